@@ -1,0 +1,146 @@
+"""Log densities of all components at a block of rows."""
+
+import math
+
+import attrs
+import numpy as np
+
+from ghfamily._common import Array
+from ghfamily.density.blocks import Block
+from ghfamily.density.missing import Projection
+from ghfamily.density.parameters import Parameters, apply
+from ghfamily.mixing.lookup import DirectLookup, PosteriorTable, TableLookup, posteriors
+
+TABLE_FROM = 600  # rows in a block; below this a table has about as many nodes as there are rows
+_CANCELLATION = 1e4  # sqrt(δρ) above which subtracting it would lose more than 1e-12
+
+
+@attrs.frozen(eq=False)
+class Evaluation:
+    """G components at B rows."""
+
+    log_joint: Array  # log π + log density, (G, B)
+    residuals: Array  # W(x - μ), (G, p, B)
+    distance: Array  # δ before any blur, (G, B)
+    rho: Array  # (G, 1), or (G, B) if the rows' patterns differ
+    lookup: DirectLookup | TableLookup
+    projection: Projection | None
+
+
+class Evaluator:
+    """Evaluates blocks under one set of parameters, and keeps the tables that they share.
+
+    Parameters
+    ----------
+    parameters : Parameters
+    blur : ndarray of shape (G,), optional
+        Added to every squared distance.
+    extent : ndarray of shape (2, p), optional
+        The corners of a box around the rows. It only makes the tables smaller.
+    """
+
+    def __init__(
+        self, parameters: Parameters, blur: Array | None = None, extent: Array | None = None
+    ) -> None:
+        self.parameters, self.blur, self.extent = parameters, blur, extent
+        self._tables: dict[tuple[int, ...], PosteriorTable] = {}
+        # One product whitens for all components. Rows are centred first, or data far from the
+        # origin would lose digits.
+        self._centre = parameters.locations[parameters.weights.argmax()]
+        shift = apply(parameters.whiteners, self._centre - parameters.locations)
+        stacked = np.concatenate([parameters.whiteners, shift[:, :, None]], axis=2)
+        self._whiten = stacked.reshape(-1, stacked.shape[2])
+        log_weights = np.log(np.maximum(parameters.weights, 1e-300))
+        self._constant = (log_weights - parameters.log_determinants / 2)[:, None]
+
+    def __call__(self, block: Block) -> Evaluation:
+        parameters, (p, size) = self.parameters, block.values.shape
+        centred = np.empty((p + 1, size))
+        np.subtract(block.values, self._centre[:, None], out=centred[:p])
+        centred[p] = 1
+        constant = self._constant - block.dimension * math.log(2 * math.pi) / 2
+        skewness, rho = parameters.white_skewness[:, :, None], parameters.rho[:, None]
+        projection = None
+        if block.patterns is not None:
+            centred[np.isnan(centred)] = 0
+            projection = Projection(parameters, block.patterns, block.pattern)
+            skewness, rho = projection.skewness, projection.rho
+            constant = constant - projection.log_determinant_change / 2
+
+        residuals = (self._whiten @ centred).reshape(-1, p, size)
+        if projection is not None:
+            projection.project(residuals)
+        distance = np.einsum("gpb,gpb->gb", residuals, residuals)
+        if distance.min() < 1e-12 and projection is None:
+            self._recompute_nearest(block, residuals, distance)
+        if block.dimension == 0:  # nothing is observed; what is left is rounding
+            residuals[:], distance[:], rho = 0, 0, np.zeros_like(rho)
+
+        blur: Array | float = 0.0 if self.blur is None else self.blur[:, None]
+        if block.blur is not None:
+            blur = blur + block.blur
+        delta = np.fmin(distance + blur, 1e300)
+        lookup = self._look_up(block, delta, rho)
+        log_joint = lookup.log_evidence() + constant
+        if rho.any():
+            log_joint += self._skewness_term(residuals, skewness, delta, rho, blur)
+        return Evaluation(log_joint, residuals, distance, rho, lookup, projection)
+
+    def _recompute_nearest(self, block: Block, residuals: Array, distance: Array) -> None:
+        """Near a pole the density needs δ to relative precision, and an exact 0 at μ."""
+        g, i = np.nonzero(distance < 1e-12)
+        for k in np.unique(g):
+            rows = i[g == k]
+            offsets = block.values[:, rows] - self.parameters.locations[k, :, None]
+            residuals[k][:, rows] = exact = self.parameters.whiteners[k] @ offsets
+            distance[k, rows] = (exact**2).sum(axis=0)
+
+    def _look_up(self, block: Block, delta: Array, rho: Array) -> DirectLookup | TableLookup:
+        laws, key = self.parameters.laws, block.key
+        if key is None or delta.shape[1] < TABLE_FROM or block.dimension == 0:
+            return DirectLookup(delta, posteriors(laws, delta, rho, block.dimension))
+        if key not in self._tables:  # threads may both build it; the results are identical
+            self._tables[key] = PosteriorTable(laws, rho, block.dimension, *self._delta_range())
+        return self._tables[key].look_up(delta)
+
+    def _delta_range(self) -> tuple[float, float]:
+        smallest = 0.0 if self.blur is None else float(self.blur.min())
+        if self.extent is None:
+            return smallest, np.inf
+        reach = np.abs(self.extent[:, None] - self.parameters.locations).max(axis=0)
+        return smallest, (apply(np.abs(self.parameters.whiteners), reach) ** 2).sum(axis=1).max()
+
+    @staticmethod
+    def _skewness_term(
+        residuals: Array, skewness: Array, delta: Array, rho: Array, blur: Array | float
+    ) -> Array:
+        """(x - μ)'Σ⁻¹α - sqrt(δρ), which is never positive."""
+        if skewness.shape[2] == 1:
+            linear = (skewness.mT @ residuals)[:, 0]
+        else:
+            linear = np.einsum("gpb,gpb->gb", skewness, residuals)
+        root = np.sqrt(delta)
+        root *= np.sqrt(rho)
+        if linear.max() < _CANCELLATION:
+            return np.subtract(linear, root, out=root)
+        # Far out along α: δρ - linear² is ρ times the squared distance from that line.
+        across = residuals - skewness * (linear / np.maximum(rho, 1e-300))[:, None]
+        gap = rho * (np.einsum("gpb,gpb->gb", across, across) + blur)
+        return np.where(linear > 1, -gap / np.maximum(linear + root, 1), linear - root)
+
+
+def normalize(log_joint: Array) -> tuple[Array, Array]:
+    """The mixture's log density (B,) and the posterior probabilities (G, B)."""
+    peak = log_joint.max(axis=0)
+    if np.isfinite(peak).all():
+        shares = log_joint - peak
+    else:  # at a pole, the components that have it share the row
+        with np.errstate(invalid="ignore"):
+            shares = np.where(log_joint == peak, 0.0, log_joint - peak)
+    # Denormal numbers would slow every later pass a hundredfold.
+    negligible = shares < -300
+    np.exp(np.maximum(shares, -300, out=shares), out=shares)
+    shares[negligible] = 0
+    total = shares.sum(axis=0)
+    shares *= 1 / total
+    return peak + np.log(total), shares

@@ -1,0 +1,76 @@
+"""The parameters of a mixture, stacked, with the factorizations that densities need."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import attrs
+import numpy as np
+
+from ghfamily._common import Array
+from ghfamily.exceptions import FitError
+from ghfamily.mixing import MixingDistribution
+
+
+@attrs.frozen(eq=False)
+class Parameters:
+    """π (G,), μ (G, p), Σ (G, p, p), α (G, p) and G mixing laws. Nothing is validated here."""
+
+    weights: Array
+    locations: Array
+    scales: Array
+    skewness: Array
+    laws: tuple[MixingDistribution, ...]
+
+    @cached_property
+    def factors(self) -> Array:
+        """Lower triangular L with Σ = LL'."""
+        try:
+            factors = np.linalg.cholesky(self.scales)
+        except np.linalg.LinAlgError:
+            raise FitError("a component's scale matrix became singular") from None
+        if not np.isfinite(factors).all():
+            raise FitError("a component's scale matrix overflowed")
+        return factors
+
+    @cached_property
+    def whiteners(self) -> Array:
+        """W = L⁻¹."""
+        # Inverting at unit variances keeps the pivoting independent of the columns' units.
+        spread = np.sqrt(self.scales.diagonal(axis1=1, axis2=2))
+        return np.linalg.inv(self.factors / spread[:, :, None]) / spread[:, None, :]
+
+    @cached_property
+    def precisions(self) -> Array:
+        """Σ⁻¹."""
+        return self.whiteners.mT @ self.whiteners
+
+    @cached_property
+    def log_determinants(self) -> Array:
+        """log |Σ|."""
+        return 2 * np.log(self.factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+    @cached_property
+    def white_skewness(self) -> Array:
+        """Wα."""
+        return apply(self.whiteners, self.skewness)
+
+    @cached_property
+    def rho(self) -> Array:
+        """α'Σ⁻¹α."""
+        return (self.white_skewness**2).sum(axis=1)
+
+    def rescaled(self, forms: Sequence[tuple[MixingDistribution, float]]) -> Self:
+        """Take new laws Y₀, and fold each factor c of Y = c Y₀ into α and Σ."""
+        factor = np.array([factor for _, factor in forms])
+        return attrs.evolve(
+            self,
+            scales=self.scales * factor[:, None, None],
+            skewness=self.skewness * factor[:, None],
+            laws=tuple(law for law, _ in forms),
+        )
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """Multiply matrix g into vector g."""
+    return (matrices @ vectors[..., None])[..., 0]

@@ -1,0 +1,1 @@
+"""The one EM algorithm, for every family, structure and source of rows."""

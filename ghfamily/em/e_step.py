@@ -1,0 +1,80 @@
+"""The E-step: one block of rows in, its statistics out."""
+
+import attrs
+import numpy as np
+
+from ghfamily._common import Array
+from ghfamily.density.blocks import Block
+from ghfamily.density.evaluate import Evaluation, Evaluator, normalize
+from ghfamily.density.parameters import apply
+from ghfamily.em.profile import Profile, Shell
+from ghfamily.em.statistics import Statistics
+
+
+@attrs.frozen(eq=False)
+class EStep:
+    """A function from a block to its statistics.
+
+    Attributes
+    ----------
+    evaluator : Evaluator
+    allowed : bool (K + 1, G), optional
+        The components that a row of each label may belong to. The last line is for label -1.
+    obey_labels : bool
+        Take the labels as the responsibilities. This turns a partition into a start.
+    with_profile : bool
+    """
+
+    evaluator: Evaluator
+    allowed: Array | None = None
+    obey_labels: bool = False
+    with_profile: bool = False
+
+    def __call__(self, block: Block) -> Statistics:
+        found = self.evaluator(block)
+        log_density, weight = self.memberships(block, found)
+        if block.weights is not None:
+            weight, log_density = weight * block.weights, log_density * block.weights
+
+        residuals = found.residuals
+        over_y = weight * found.lookup.inverse_mean()
+        scaled = residuals * over_y[:, None]
+        z, z_over_y = apply(residuals, weight), apply(residuals, over_y)
+        zz_over_y = scaled @ residuals.mT
+        if found.projection is not None:  # the terms of Z = z + Y u + sqrt(Y) Q e beyond z
+            drift = np.broadcast_to(found.projection.drift, residuals.shape)
+            times_y = weight * found.lookup.mean()
+            weighted = drift * weight[:, None]
+            cross = weighted @ residuals.mT
+            z += apply(drift, times_y)
+            z_over_y += weighted.sum(axis=2)
+            zz_over_y += cross + cross.mT + (drift * times_y[:, None]) @ drift.mT
+            zz_over_y += found.projection.conditional_scatter(weight)
+
+        points = found.lookup.condense(weight)
+        profile = Profile()
+        if self.with_profile:
+            shell = Shell(block.dimension, found.rho, points.delta, points.weight)
+            profile = Profile.of(block.key, shell)
+        return Statistics(
+            log_likelihood=float(log_density.sum()),
+            count=weight.sum(axis=1),
+            y=(points.weight * points.mean).sum(axis=1),
+            inverse_y=over_y.sum(axis=1),
+            log_y=(points.weight * points.log_mean).sum(axis=1),
+            z=z,
+            z_over_y=z_over_y,
+            zz_over_y=zz_over_y,
+            profile=profile,
+            nearest=found.distance.min(axis=1),
+        )
+
+    def memberships(self, block: Block, found: Evaluation) -> tuple[Array, Array]:
+        """Each row's term of the log-likelihood (B,), and its responsibilities (G, B)."""
+        labels, log_joint = block.labels, found.log_joint
+        if labels is not None and self.obey_labels:
+            given = labels.T if labels.ndim == 2 else labels == np.arange(len(log_joint))[:, None]
+            return np.zeros(len(labels)), given.astype(float)
+        if labels is not None and self.allowed is not None:
+            log_joint = np.where(self.allowed.T[:, labels], log_joint, -np.inf)
+        return normalize(log_joint)

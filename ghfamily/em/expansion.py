@@ -1,0 +1,57 @@
+"""Parameter expansion, with a Newton step for the laws.
+
+EM is slowest in two coupled directions: a law's shape, of which the data tell far less than the
+unseen Y would, and the scale of Y, which it can only trade against Σ bit by bit. So the scale of Y
+is set free, shape and scale take one Newton step on the observed likelihood, and the scale is
+folded into α and Σ. The step is only a proposal: the driver keeps it if the objective rises.
+"""
+
+import numpy as np
+
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.problem import Point, Problem
+from ghfamily.mixing import newton
+
+
+def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: float) -> Parameters:
+    """Add new laws and scales to `stepped`, the M-step of `point`."""
+    old, sums = point.parameters, point.statistics
+    prior = problem.safeguards.scale_weight(sums.count)
+    (G, p), d = old.locations.shape, problem.law.n_parameters
+    scale_is_free = problem.structure.volume == "V" or G == 1
+    if not d and not scale_is_free:
+        return stepped
+
+    # For each component: the stencil of laws, then its own law at a larger scale.
+    here = np.array([law._coordinates() for law in old.laws]).reshape(G, d)
+    trials = (here[:, None] + newton.stencil(d)[1:]).tolist()
+    laws = [
+        candidate
+        for law, points in zip(old.laws, trials, strict=True)
+        for candidate in (law, *map(law._at, points), law)
+    ]
+    k = len(laws) // G
+    scale = np.tile(np.r_[np.ones(k - 1), np.exp(newton.STEP)], G)
+    found = sums.profile.evaluate(laws, np.repeat(np.arange(G), k), scale)
+    value, scale_slope = (term.reshape(G, k) for term in found)
+
+    # The M-step has already measured the slope in the scale, priors and all.
+    turn = old.whiteners @ stepped.factors
+    stretch = (turn**2).sum(axis=(1, 2)) / p
+    slope, curvature = np.empty((G, d + 1)), np.empty((G, d + 1, d + 1))
+    slope[:, :d] = newton.gradient(value, d)
+    slope[:, d] = (sums.count + prior) * p / 2 * np.log(stretch)
+    curvature[:, :d, :d] = newton.hessian(value, d)
+    curvature[:, d, :d] = curvature[:, :d, d] = newton.gradient(scale_slope, d)
+    curvature[:, d, d] = (scale_slope[:, -1] - scale_slope[:, 0]) / newton.STEP - prior * p / 2
+    if not np.isfinite(slope.sum() + curvature.sum()):
+        return stepped
+
+    room = np.full((2, G, d + 1), 0.0)
+    room[:, :, :d] = problem.law._coordinate_limits()[:, None] - here
+    room[:, :, d] = np.array([[-np.inf], [np.inf]]) if scale_is_free else 0
+    count = sums.count[:, None]
+    move = newton.uphill_move(slope / count, curvature / count[:, None], room[0], room[1], radius)
+    factors = np.exp(move[:, d]) / stretch if scale_is_free else np.ones(G)
+    laws = [law._at(to) for law, to in zip(old.laws, (here + move[:, :d]).tolist(), strict=True)]
+    return stepped.rescaled(list(zip(laws, factors, strict=True)))

@@ -1,0 +1,87 @@
+"""Where each component's rows lie in δ: enough to judge another mixing law without the data."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ghfamily._common import Array
+from ghfamily.mixing import MixingDistribution, Posterior
+from ghfamily.mixing.lookup import posteriors
+from ghfamily.special.table import NODES_PER_CELL, Lattice
+
+# In log δ. It is the same for every block, so that the weights on it add.
+_LATTICE = Lattice(start=-40.0, width=2.0, n_cells=50)
+
+
+class Shell(NamedTuple):
+    """Weighted distances (G, k) of rows with `dimension` observed cells; ρ is (G, k or 1)."""
+
+    dimension: int
+    rho: Array
+    delta: Array
+    weight: Array
+
+
+@attrs.frozen(eq=False)
+class Profile:
+    """Lattice weights for each common pattern of missing cells, and the other rows one by one."""
+
+    binned: dict[tuple[int, ...], Shell] = attrs.field(factory=dict)
+    loose: tuple[Shell, ...] = ()
+
+    @classmethod
+    def of(cls, key: tuple[int, ...] | None, shell: Shell) -> "Profile":
+        """The profile of one block."""
+        if key is None:
+            return cls(loose=(shell,))
+        weight = _LATTICE.condense(*_LATTICE.locate(np.log(shell.delta)), shell.weight)
+        return cls({key: shell._replace(delta=np.exp(_LATTICE.nodes), weight=weight)})
+
+    def __add__(self, other: "Profile") -> "Profile":
+        binned = self.binned | other.binned
+        for key in self.binned.keys() & other.binned.keys():
+            binned[key] = binned[key]._replace(weight=self.binned[key].weight + binned[key].weight)
+        return Profile(binned, self.loose + other.loose)
+
+    def __mul__(self, factor: float) -> "Profile":
+        """Fade the weights. Loose rows go once they hardly count, or a stream would keep all."""
+        binned = {key: s._replace(weight=s.weight * factor) for key, s in self.binned.items()}
+        loose = tuple(s._replace(weight=s.weight * factor) for s in self.loose)
+        heaviest = max((s.weight.max() for s in self.loose), default=0.0)
+        return Profile(binned, tuple(s for s in loose[-64:] if s.weight.max() > 1e-6 * heaviest))
+
+    @cached_property
+    def _shells(self) -> list[Shell]:
+        return [*map(_occupied, self.binned.values()), *self.loose]
+
+    def evaluate(
+        self, laws: Sequence[MixingDistribution], components: Array, scale: Array
+    ) -> tuple[Array, Array]:
+        """Try law k on the rows of component ``components[k]``, with Y multiplied by ``scale[k]``.
+
+        Returns the rows' summed log evidence, and the slope of their log-likelihood in the log of
+        the scale. Each is up to a constant that does not depend on the law.
+        """
+        value, slope = np.zeros((2, len(laws)))
+        for shell in self._shells:
+            delta = shell.delta[components] / scale[:, None]
+            rho, weight = shell.rho[components] * scale[:, None], shell.weight[components]
+            post: Posterior = posteriors(laws, delta, rho, shell.dimension)
+            value += (weight * post.log_evidence).sum(axis=1)
+            slope += (weight * (delta * post.inverse_mean - rho * post.mean)).sum(axis=1) / 2
+        return value, slope
+
+
+def _occupied(shell: Shell) -> Shell:
+    """Keep only each component's cells that matter; far ones can matter with little weight."""
+    weight = shell.weight.reshape(len(shell.weight), -1, NODES_PER_CELL)
+    delta = shell.delta.reshape(-1, NODES_PER_CELL)
+    mass = np.abs(weight).sum(axis=2)
+    importance = mass * (1 + np.sqrt(delta[:, 0]))
+    count = max((importance > 1e-7 * mass.sum(axis=1, keepdims=True)).sum(axis=1).max(), 1)
+    cells = np.argsort(-importance, axis=1)[:, :count]
+    kept = weight[np.arange(len(weight))[:, None], cells].reshape(len(weight), -1)
+    return shell._replace(delta=delta[cells].reshape(kept.shape), weight=kept)

@@ -1,0 +1,54 @@
+"""Totals of a finished model over a data set, and the criteria that follow from them."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ghfamily._common import Array
+from ghfamily.density.blocks import Block
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.data import Dataset
+from ghfamily.em.e_step import EStep
+from ghfamily.em.safeguards import Piles, Safeguards
+
+
+class Totals(NamedTuple):
+    """Weighted sums over rows. For the criteria, lower is better."""
+
+    weight: float
+    log_likelihood: float
+    fair_log_likelihood: float  # with piles blurred, so that no peak is rewarded for them
+    entropy: float  # -Σ log of each row's largest responsibility
+
+    def aic(self, n_parameters: int) -> float:
+        return -2 * self.fair_log_likelihood + 2 * n_parameters
+
+    def bic(self, n_parameters: int) -> float:
+        return -2 * self.fair_log_likelihood + n_parameters * math.log(self.weight)
+
+    def icl(self, n_parameters: int) -> float:
+        return self.bic(n_parameters) + 2 * self.entropy
+
+
+def total(
+    data: Dataset, parameters: Parameters, piles: Piles, allowed: Array | None = None
+) -> Totals:
+    """Sum over every row that has weight and an observed cell, under the model's own density."""
+    drop_unusable = Safeguards.none(parameters.locations.shape[1]).prepare
+    e_step = EStep(Evaluator(parameters), allowed)
+    sums = data.with_blocking(prepare=drop_unusable).sum(partial(_block_totals, e_step, piles))
+    if sums is None:
+        raise ValueError("X has no row with both an observed cell and a positive weight")
+    return Totals(*sums.tolist())
+
+
+def _block_totals(e_step: EStep, piles: Piles, block: Block) -> Array:
+    log_density, shares = e_step.memberships(block, e_step.evaluator(block))
+    fair, blurred = log_density, piles(block)
+    if blurred.blur is not None:
+        fair, _ = e_step.memberships(blurred, e_step.evaluator(blurred))
+    terms = np.array([np.ones_like(fair), log_density, fair, -np.log(shares.max(axis=0))])
+    return terms.sum(axis=1) if block.weights is None else terms @ block.weights

@@ -1,0 +1,54 @@
+"""Stepwise EM for streams: the same E-step and M-step, on a fading average of the statistics."""
+
+import attrs
+
+from ghfamily.density.blocks import Rows
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.data import ArrayData
+from ghfamily.em.m_step import update_laws
+from ghfamily.em.problem import Problem
+from ghfamily.em.safeguards import smoothing
+from ghfamily.em.statistics import Statistics
+
+_ROWS_PER_UPDATE = 4096
+_DECAY = 0.65  # the step is (batch weight / all weight)^_DECAY; any power in (½, 1] converges
+
+
+@attrs.frozen(eq=False)
+class Stream:
+    """A model that has seen a weight of `seen`, and statistics that are scaled to that weight."""
+
+    problem: Problem
+    parameters: Parameters
+    statistics: Statistics
+    seen: float
+
+    @classmethod
+    def begin(cls, problem: Problem, parameters: Parameters, seen: float) -> "Stream":
+        """Start from a fitted model; the rows of `problem` stand for those it has seen."""
+        statistics = problem.evaluate(parameters).statistics
+        problem = problem.replace(accelerate=False)
+        return cls(problem, parameters, statistics * (seen / statistics.count.sum()), seen)
+
+    def absorb(self, rows: Rows) -> "Stream":
+        """Learn from more rows. A large batch makes several updates, each from all over it."""
+        stream, count = self, max(len(rows) // _ROWS_PER_UPDATE, 1)
+        for first in range(count):
+            stream = stream._update(rows[first::count])
+        return stream
+
+    def _update(self, rows: Rows) -> "Stream":
+        problem, old, guards = self.problem, self.parameters, self.problem.safeguards
+        if guards.are_on:
+            epsilon = smoothing(self.seen / problem.survey.unit, old.locations.shape[1])
+            problem = problem.replace(safeguards=attrs.evolve(guards, epsilon=epsilon))
+        blocking = attrs.evolve(problem.data.blocking, maybe_missing=True)
+        fresh = ArrayData(rows, blocking=blocking).sum(problem.e_step(old))
+        if fresh is None:
+            return self
+        weight = float(fresh.count.sum())
+        seen = self.seen + weight
+        step = (weight / seen) ** _DECAY
+        sums = self.statistics * ((1 - step) * seen / self.seen) + fresh * (step * seen / weight)
+        new = attrs.evolve(problem.maximize(old, sums), laws=update_laws(old.laws, sums))
+        return Stream(problem, new, sums.moved(old, new), seen)

@@ -1,0 +1,240 @@
+"""Discriminant analysis, model-based classification, and everything between."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from sklearn.base import ClassifierMixin
+
+from ghfamily._common import Array, PathLike, Seed
+from ghfamily.density import rowwise
+from ghfamily.density.blocks import Block
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.parameters import Parameters
+from ghfamily.estimators import inputs
+from ghfamily.estimators.base import MixtureEstimator, computing, warn
+from ghfamily.estimators.labels import add_new_groups, encode_labels
+from ghfamily.estimators.options import Options, check_integer, check_number
+from ghfamily.mixing import MixingDistribution
+
+
+class GHClassifier(ClassifierMixin, MixtureEstimator):
+    """A classifier with a mixture for each class, which also learns from unlabelled rows.
+
+    Parameters
+    ----------
+    family : str or MixingDistribution, default: "vg"
+    components_per_class : int or dict, default: 1
+        One number for all classes, or one for each.
+    extra_components : int, default: 0
+        Groups that no label has shown. They are called "new group 1", ... among text labels, and
+        -2, -3, ... (or lower, if those are taken) among numbers.
+    supervision : float in [0, 1], default: 0.5
+        The weight of the labelled rows, against ``1 - supervision`` for the others. 1 is
+        discriminant analysis, 0.5 the paper's likelihood, and 0 clusters the unlabelled rows and
+        uses the labels only to name the clusters.
+    unlabelled : object, default: "auto"
+        The label of unlabelled rows, beside None and NaN. "auto" is -1, unless the labels are
+        exactly -1 and 1.
+    covariance_type, symmetric, regularization, init, n_init, max_iter, tol, accelerate, \
+warm_start, n_jobs, random_state, verbose
+        As in `GHMixture`.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (K,)
+        The sorted classes, then the names of the extra groups.
+    component_classes_ : ndarray of shape (G,)
+        The class of each component.
+    transduction_ : ndarray of shape (n,)
+        The given label of each training row, or else the predicted one.
+
+    All the attributes of `GHMixture` are there too. `log_likelihood_` is that of the rows and
+    their known labels, under the weights of `supervision` scaled so that the larger is 1.
+    """
+
+    classes_: Array
+    _owners: Array  # each component's index in classes_
+    _transduction: Array
+
+    def __init__(
+        self,
+        family: str | MixingDistribution = "vg",
+        *,
+        components_per_class: int | Mapping[Any, int] = 1,
+        extra_components: int = 0,
+        supervision: float = 0.5,
+        unlabelled: Any = "auto",
+        covariance_type: str = "full",
+        symmetric: bool = False,
+        regularization: str | None = "auto",
+        init: Any = "auto",
+        n_init: int | str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-6,
+        accelerate: bool = True,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.components_per_class = components_per_class
+        self.extra_components = extra_components
+        self.supervision = supervision
+        self.unlabelled = unlabelled
+        self.covariance_type = covariance_type
+        self.symmetric = symmetric
+        self.regularization = regularization
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.accelerate = accelerate
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, checkpoint: PathLike | None = None
+    ) -> Self:
+        """Fit to labelled and unlabelled rows.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+        y : array_like of shape (n,)
+            Numbers or strings; None, NaN or the `unlabelled` marker where the class is unknown.
+        sample_weight, checkpoint
+            As in `GHMixture.fit`.
+        """
+        options, matrix = Options.of(self), inputs.to_matrix(X)
+        supervision = check_number("supervision", self.supervision, 0, 1)
+        extra = check_integer("extra_components", self.extra_components, 0)
+        known, codes = encode_labels(y, matrix.shape[0], self.unlabelled)
+        given = inputs.to_weights(sample_weight, matrix)
+        given = np.ones(len(codes)) if given is None else np.asarray(given, float)
+        if not ((given >= 0) & (given < np.inf)).all() or not given[codes >= 0].any():
+            raise ValueError(
+                "sample_weight must be finite, not negative, and not zero for all labelled rows"
+            )
+        # A class whose rows all have weight zero is as absent as if they were dropped.
+        present = np.bincount(codes[codes >= 0], given[codes >= 0]) > 0
+        known, codes = known[present], np.r_[np.where(present, present.cumsum() - 1, -1), -1][codes]
+
+        sizes = self._sizes(known)
+        owners = np.repeat(np.arange(known.size + extra), [*sizes, *[1] * extra])
+        weights = self._row_weights(codes, given, supervision, extra)
+        if not weights[codes < 0].any():
+            _check_class_sizes(known, sizes, codes[weights > 0], matrix.shape[1], options)
+        classes = add_new_groups(known, extra, self.unlabelled)
+        if options.warm_start and not np.array_equal(getattr(self, "classes_", classes), classes):
+            raise ValueError("warm_start needs the classes of the last fit")
+
+        allowed = np.vstack([owners == np.arange(known.size)[:, None], np.ones(owners.size, bool)])
+        with computing():
+            workspace = self._workspace(
+                X, matrix, owners.size, weights, codes if supervision else None
+            )
+            outcome = self._solve(
+                workspace, owners.size, allowed if supervision else None, checkpoint
+            )
+            model = outcome.distribution._parameters
+            if not supervision:
+                owners = _name_clusters(model, matrix, codes, given, owners)
+        self._adopt(outcome, X)
+        self.classes_, self._owners, self._transduction = classes, owners, codes
+        if (codes < 0).any():
+            self._transduction = np.where(
+                codes < 0, self._predict(X, np.arange(classes.size)), codes
+            )
+        warn(workspace.notes + outcome.notes(options.tol))
+        return self
+
+    def _sizes(self, classes: Array) -> list[int]:
+        wanted = self.components_per_class
+        if not isinstance(wanted, Mapping):
+            return [check_integer("components_per_class", wanted, 1)] * classes.size
+        if differing := set(wanted) ^ set(classes.tolist()):
+            raise ValueError(f"components_per_class and y disagree on the classes {differing}")
+        return [
+            check_integer(f"components_per_class[{c!r}]", wanted[c], 1) for c in classes.tolist()
+        ]
+
+    @staticmethod
+    def _row_weights(codes: Array, given: Array, supervision: float, extra: int) -> Array:
+        if supervision == 1 or not given[codes < 0].any():
+            if extra or not supervision:
+                wanted = f"extra_components={extra}" if extra else "supervision=0"
+                raise ValueError(f"{wanted} needs unlabelled rows, and supervision below 1")
+            return given * (codes >= 0)
+        shares = np.where(codes >= 0, supervision, 1 - supervision)
+        return given * shares / max(supervision, 1 - supervision)
+
+    @property
+    def component_classes_(self) -> Array:
+        """The class of each component, shape (G,)."""
+        _ = self._fitted
+        return self.classes_[self._owners]
+
+    @property
+    def transduction_(self) -> Array:
+        """The given label of each training row, or else the predicted one, shape (n,)."""
+        _ = self._fitted
+        return self.classes_[self._transduction]
+
+    def predict(self, X: Any) -> Array:
+        """The likeliest class of each row of X (n, p), shape (n,)."""
+        _ = self._fitted
+        return self._predict(X, self.classes_)
+
+    def predict_proba(self, X: Any) -> Array:
+        """The probability of each of `classes_` for each row of X (n, p), shape (n, K)."""
+        function = partial(_class_probabilities, Evaluator(self._model), self._owners)
+        return self._map(X, function, np.empty((0, self.classes_.size)))
+
+    def _predict(self, X: Any, names: Array) -> Array:
+        return self._map(
+            X, partial(_likeliest, Evaluator(self._model), self._owners, names), names[:0]
+        )
+
+    def _group_names(self) -> list[str]:
+        return [str(name) for name in self.component_classes_]
+
+
+def _class_probabilities(evaluator: Evaluator, owners: Array, block: Block) -> Array:
+    return rowwise.probabilities(evaluator, block) @ np.eye(owners.max() + 1)[owners]
+
+
+def _likeliest(evaluator: Evaluator, owners: Array, names: Array, block: Block) -> Array:
+    return names[_class_probabilities(evaluator, owners, block).argmax(axis=1)]
+
+
+def _name_clusters(
+    model: Parameters, matrix: Any, codes: Array, weights: Array, owners: Array
+) -> Array:
+    """Hand out `owners` to the components so that most labelled rows get their class."""
+    rows, G = np.flatnonzero(codes >= 0), owners.size
+    data = inputs.to_dataset(np.asarray(matrix[rows]), G, 1)
+    shares = data.map_rows(partial(rowwise.probabilities, Evaluator(model)), np.empty((0, G)))
+    agreement = (shares.T * weights[rows]) @ (codes[rows, None] == owners)
+    return owners[linear_sum_assignment(agreement, maximize=True)[1]]
+
+
+def _check_class_sizes(
+    classes: Array, sizes: list[int], codes: Array, p: int, options: Options
+) -> None:
+    """With no unlabelled rows to help, each class must carry its own components."""
+    each, remedy = 1, "lower components_per_class"
+    if not options.regularized and not options.structure.is_shared:
+        each = p + 1 if options.structure.orientation == "V" else 2
+        remedy = "use regularization='auto'"
+    for name, size, count in zip(classes.tolist(), sizes, np.bincount(codes), strict=True):
+        if count < size * each:
+            raise ValueError(
+                f"class {name!r} has {count} labelled row(s) (n_samples={codes.size}), and its "
+                f"{size} component(s) in {p} column(s) need {size * each}; {remedy}"
+            )

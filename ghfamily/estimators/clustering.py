@@ -1,0 +1,260 @@
+"""Model-based clustering and density estimation."""
+
+from functools import partial
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from sklearn.base import DensityMixin
+
+from ghfamily._common import Array, PathLike, Seed, make_generator
+from ghfamily.density import rowwise
+from ghfamily.density.blocks import Block, Rows
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.em.data import ArrayData
+from ghfamily.em.scoring import total
+from ghfamily.em.stepwise import Stream
+from ghfamily.estimators import inputs
+from ghfamily.estimators.base import MixtureEstimator, computing, warn
+from ghfamily.estimators.options import Options, check_integer
+from ghfamily.estimators.outcome import to_distribution, to_start
+from ghfamily.mixing import MixingDistribution
+
+_WARM_UP_ROWS = 10_000  # a stream's first rows are kept, and fitted as a whole
+
+
+class GHMixture(DensityMixin, MixtureEstimator):
+    """A finite mixture of variance-gamma or other normal variance-mean distributions.
+
+    Parameters
+    ----------
+    n_components : int, default: 1
+        The number of groups, G.
+    family : str or MixingDistribution, default: "vg"
+        "vg", "gh", "skew-t", "sal", "nig", "hyperbolic", "t", "laplace", "gaussian", "slash",
+        "contaminated", a registered name, or a law to start from.
+    covariance_type : str, default: "full"
+        "full", "tied", "diag", "spherical", or one of mclust's names from "EII" to "VVV".
+    symmetric : bool, default: False
+        Hold the skewness at 0.
+    regularization : "auto" or None, default: "auto"
+        "auto" bounds the likelihood with weak priors. None is plain maximum likelihood, which
+        often degenerates, and then warns.
+    init : str or array_like of shape (n,) or (n, G), default: "auto"
+        "auto" searches a varied pool of starts. Otherwise "kmeans", "whitened-kmeans", "ward" or
+        "random", or the labels or responsibilities to start from.
+    n_init : int or "auto", default: "auto"
+        The number of starts. "auto" is 20 for ``init="auto"``, and otherwise 1.
+    max_iter : int, default: 1000
+        The most iterations of a run. An iteration is one E-step.
+    tol : float, default: 1e-6
+        Stop when the objective per row is this close to its estimated limit. 0 runs `max_iter`.
+    accelerate : bool, default: True
+        False is plain EM.
+    warm_start : bool, default: False
+        Start from the last fit, if there is one, instead of from `init`.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each core. It does not change the result.
+    random_state : int, Generator or RandomState, optional
+    verbose : int, default: 0
+        If not 0, show a progress bar.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (G,)
+    components_ : tuple of NormalVarianceMean
+    distribution_ : MixtureDistribution
+    locations_, skewness_, means_ : ndarray of shape (G, p)
+    scales_, covariances_ : ndarray of shape (G, p, p)
+    log_likelihood_ : float
+    history_ : ndarray of shape (n_iter_,)
+    converged_ : bool
+    degeneracy_ : str or None
+    n_iter_, n_parameters_, n_features_in_ : int
+    feature_names_in_ : ndarray of shape (p,), if X had column names
+    metadata_ : dict
+        Empty after a fit. JSON data that you put here are saved with the model.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> X = load_wine().data
+    >>> GHMixture(3, random_state=0).fit(X).predict_proba(X).shape
+    (178, 3)
+    """
+
+    _stream: Stream | None = None
+    _first_rows: Rows | None = None
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        family: str | MixingDistribution = "vg",
+        *,
+        covariance_type: str = "full",
+        symmetric: bool = False,
+        regularization: str | None = "auto",
+        init: Any = "auto",
+        n_init: int | str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-6,
+        accelerate: bool = True,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.family = family
+        self.covariance_type = covariance_type
+        self.symmetric = symmetric
+        self.regularization = regularization
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.accelerate = accelerate
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        checkpoint: PathLike | None = None,
+    ) -> Self:
+        """Fit the mixture.
+
+        Parameters
+        ----------
+        X : array_like, frame, memory-mapped array or Dask collection of shape (n, p)
+            NaN marks a cell that is missing at random.
+        y : ignored
+        sample_weight : array_like of shape (n,), optional
+            How many times each row counts.
+        checkpoint : path, optional
+            The run is saved there as it goes, and resumed from there if the file exists.
+        """
+        G, options = check_integer("n_components", self.n_components, 1), Options.of(self)
+        matrix = inputs.to_matrix(X)
+        with computing():
+            workspace = self._workspace(X, matrix, G, inputs.to_weights(sample_weight, matrix))
+            outcome = self._solve(workspace, G, checkpoint=checkpoint)
+        self._adopt(outcome, X)
+        self._stream = self._first_rows = None
+        warn(workspace.notes + outcome.notes(options.tol))
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn from one more batch of a stream, by stepwise EM.
+
+        The first 10,000 rows are kept and fitted with the full search, again each time that their
+        number has doubled. Afterwards `log_likelihood_` is that of the latest batch.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            Rows in random order: a stream sorted by group forgets its first groups.
+        y : ignored
+        sample_weight : array_like of shape (n,), optional
+        """
+        if inputs.is_dask(X):
+            raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
+        is_first = not self.__sklearn_is_fitted__()
+        if is_first:
+            self.fit(X, sample_weight=sample_weight)
+        data = self._dataset(X, sample_weight)
+        assert isinstance(data, ArrayData)
+        with computing():
+            if is_first:
+                self._keep_or_begin(data.rows)
+            else:
+                self._learn(data)
+        return self
+
+    def _keep_or_begin(self, rows: Rows) -> None:
+        """Begin the stream from the rows that the model was just fitted to."""
+        self._first_rows = Rows.join([rows]) if len(rows) < _WARM_UP_ROWS else None
+        self._n_refitted = len(rows)
+        self._stream = self._begin_stream(
+            Rows.join([rows[:: 1 + len(rows) // (2 * _WARM_UP_ROWS)]])
+        )
+
+    def _begin_stream(self, rows: Rows) -> Stream:
+        G = len(self.components_)
+        workspace = self._workspace(None, rows.values, G, rows.weights)
+        problem = workspace.problem(self._options, G)
+        return Stream.begin(problem, to_start(self._model), self._outcome.seen)
+
+    def _learn(self, data: ArrayData) -> None:
+        kept = self._first_rows
+        if kept is not None:
+            kept = Rows.join([kept, data.rows])
+            if len(kept) >= min(2 * self._n_refitted, _WARM_UP_ROWS) and isinstance(self.init, str):
+                G = len(self.components_)
+                self._adopt(self._solve(self._workspace(None, kept.values, G, kept.weights), G))
+                self._keep_or_begin(kept)
+                return
+        # After fit or load the rows are gone, and draws from the model stand for them.
+        stream = self._stream or self._begin_stream(Rows(self.distribution_.rvs(20_000, 0)))
+        stream = stream.absorb(data.rows)
+        distribution = to_distribution(stream.parameters, stream.problem)
+        totals = total(data, distribution._parameters, self._outcome.piles)
+        self._outcome = attrs.evolve(
+            self._outcome,
+            distribution=distribution,
+            totals=totals,
+            converged=False,
+            seen=stream.seen,
+        )
+        self._stream = stream
+        self._first_rows = kept if kept is not None and len(kept) < _WARM_UP_ROWS else None
+
+    def predict(self, X: Any) -> Array:
+        """The likeliest component of each row of X (n, p), shape (n,)."""
+        return self._map(X, partial(_likeliest, Evaluator(self._model)), np.empty(0, np.intp))
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """`fit`, then `predict`, shape (n,)."""
+        return self.fit(X, sample_weight=sample_weight).predict(X)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each component's posterior probability for each row of X (n, p), shape (n, G)."""
+        function = partial(rowwise.probabilities, Evaluator(self._model))
+        return self._map(X, function, np.empty((0, len(self.components_))))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log density of the rows of X (n, p). Higher is better."""
+        totals = self._totals(X, sample_weight)
+        return totals.log_likelihood / totals.weight
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Array, Array]:
+        """Draw rows, shape (n_samples, p), with their components, shape (n_samples,).
+
+        Without a `random_state` the estimator's own is used.
+        """
+        rng = make_generator(self.random_state if random_state is None else random_state)
+        return rowwise.draw(self._model, check_integer("n_samples", n_samples, 1), rng)
+
+    def bic(self, X: Any, sample_weight: Any = None) -> float:
+        """-2 log-likelihood + parameters × log n on X (n, p). Lower is better.
+
+        If the fit warned of tied rows, all three criteria count those at a blurred density.
+        """
+        return self._totals(X, sample_weight).bic(self.n_parameters_)
+
+    def aic(self, X: Any, sample_weight: Any = None) -> float:
+        """-2 log-likelihood + 2 × parameters on X (n, p). Lower is better."""
+        return self._totals(X, sample_weight).aic(self.n_parameters_)
+
+    def icl(self, X: Any, sample_weight: Any = None) -> float:
+        """`bic` - 2 Σ log(each row's largest probability) on X (n, p). Lower is better."""
+        return self._totals(X, sample_weight).icl(self.n_parameters_)
+
+
+def _likeliest(evaluator: Evaluator, block: Block) -> Array:
+    return evaluator(block).log_joint.argmax(axis=0)

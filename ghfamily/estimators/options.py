@@ -1,0 +1,125 @@
+"""The estimators' arguments, checked and resolved."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import attrs
+import joblib
+import numpy as np
+
+from ghfamily._common import Array
+from ghfamily.covariance import Structure, get_structure
+from ghfamily.em.search import POOL_SIZE
+from ghfamily.em.starts import METHODS
+from ghfamily.families import Family, get_family
+
+
+def check_integer(name: str, value: Any, least: int) -> int:
+    """An integer argument, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be an integer of at least {least}, got {value!r}")
+    return int(value)
+
+
+def check_number(name: str, value: Any, least: float, most: float) -> float:
+    """A real argument, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+        raise ValueError(f"{name} must be a number in [{least:g}, {most:g}], got {value!r}")
+    return float(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """A boolean argument, or an error that names it."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def count_workers(n_jobs: Any) -> int:
+    """Resolve ``n_jobs`` as scikit-learn does."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer, got {n_jobs!r}")
+    return int(joblib.effective_n_jobs(n_jobs))
+
+
+@attrs.frozen(eq=False)
+class Options:
+    """What both estimators are told about the model and the search."""
+
+    family: Family
+    structure: Structure
+    symmetric: bool
+    regularized: bool
+    init: Any
+    n_starts: int
+    max_iter: int
+    tol: float
+    accelerate: bool
+    warm_start: bool
+
+    @classmethod
+    def of(cls, estimator: Any) -> "Options":
+        """Read and check an estimator's attributes."""
+        e, family = estimator, get_family(estimator.family)
+        if not (e.regularization is None or str(e.regularization) == "auto"):
+            raise ValueError(f"regularization must be 'auto' or None, got {e.regularization!r}")
+        named = isinstance(e.init, str)
+        if e.init is None or (named and e.init not in ("auto", *METHODS)):
+            raise ValueError(
+                f"init must be one of auto, {', '.join(METHODS)}, or an array of labels or "
+                f"responsibilities; got {e.init!r}"
+            )
+        n_starts = POOL_SIZE if named and e.init == "auto" else 1
+        if str(e.n_init) != "auto":
+            n_starts = check_integer("n_init", e.n_init, 1)
+        if n_starts > 1 and not named:
+            raise ValueError(
+                f"n_init={e.n_init} has no use when init is an array: that is one start"
+            )
+        if not isinstance(e.verbose, bool):
+            check_integer("verbose", e.verbose, 0)
+        return cls(
+            family=family,
+            structure=get_structure(e.covariance_type),
+            symmetric=check_flag("symmetric", e.symmetric) or family.symmetric,
+            regularized=e.regularization is not None,
+            init=e.init,
+            n_starts=n_starts,
+            max_iter=check_integer("max_iter", e.max_iter, 1),
+            tol=check_number("tol", e.tol, 0, 1e300),
+            accelerate=check_flag("accelerate", e.accelerate),
+            warm_start=check_flag("warm_start", e.warm_start),
+        )
+
+    def n_parameters(self, n_components: int, p: int) -> int:
+        """The number of free parameters."""
+        each = p * (1 if self.symmetric else 2) + self.family.start(p).n_parameters
+        return n_components * (each + 1) - 1 + self.structure.n_parameters(n_components, p)
+
+    def initial_labels(self, n_rows: int, n_components: int) -> Array:
+        """``init`` as integer labels (n,) or as responsibilities (n, G)."""
+        given = np.asarray(self.init)
+        if given.shape not in ((n_rows,), (n_rows, n_components)):
+            raise ValueError(
+                f"init must have shape ({n_rows},) or ({n_rows}, {n_components}), got {given.shape}"
+            )
+        if given.ndim == 2:
+            if given.dtype.kind not in "fiub" or not (given >= 0).all():
+                raise ValueError("init must hold non-negative responsibilities")
+            sums = given.sum(axis=1, keepdims=True, dtype=float)
+            if (wrong := ~(np.abs(sums - 1) < 1e-3)).any():
+                raise ValueError(
+                    f"the responsibilities in row {wrong.argmax()} of init do not sum to 1"
+                )
+            if not (used := given.any(axis=0)).all():
+                raise ValueError(f"init gives no row to component {used.argmin()}")
+            return given / sums
+        if given.dtype.kind == "f" and np.isnan(given).any():
+            raise ValueError(f"init has no label in row {np.isnan(given).argmax()}")
+        given = given.astype(str) if given.dtype == object else given
+        names = np.unique(given)
+        if names.size != n_components:
+            raise ValueError(
+                f"init has {names.size} distinct labels, for {n_components} components"
+            )
+        return np.searchsorted(names, given)

@@ -1,0 +1,89 @@
+"""From a finished run to the model that a user sees, and to what they should be told about it."""
+
+import attrs
+from sklearn.exceptions import ConvergenceWarning
+
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.degeneracy import find_collapse, find_empty, step_off_poles
+from ghfamily.em.driver import Run
+from ghfamily.em.problem import Problem
+from ghfamily.em.safeguards import Piles
+from ghfamily.em.scoring import Totals, total
+from ghfamily.estimators.workspace import Note, Workspace
+from ghfamily.exceptions import DataWarning, DegenerateFitWarning
+from ghfamily.mixture import MixtureDistribution
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    """Everything that a fit leaves behind."""
+
+    distribution: MixtureDistribution
+    totals: Totals
+    history: list[float]
+    converged: bool
+    degeneracy: str | None
+    piles: Piles
+    stiffness: float
+    seen: float  # the weight of all rows that the model has learnt from
+
+    @classmethod
+    def of(cls, run: Run, workspace: Workspace) -> "Outcome":
+        """Evaluate the model of a run afresh, on all the rows."""
+        problem, guards = run.problem, run.problem.safeguards
+        distribution = to_distribution(step_off_poles(problem, run.point), problem)
+        return cls(
+            distribution=distribution,
+            totals=total(workspace.data, distribution._parameters, guards.piles, problem.allowed),
+            history=list(run.history),
+            converged=run.converged,
+            degeneracy=_degeneracy(run, workspace),
+            piles=guards.piles,
+            stiffness=guards.stiffness,
+            seen=problem.total_weight,
+        )
+
+    def notes(self, tol: float) -> list[Note]:
+        """The warnings that this result deserves."""
+        notes = []
+        if self.degeneracy:
+            message = (
+                f"the fit is degenerate: {self.degeneracy}. Its likelihood is not to be trusted"
+            )
+            notes.append(Note(DegenerateFitWarning, message))
+        elif not self.converged and tol > 0:
+            message = (
+                f"EM did not converge in {len(self.history)} iterations; raise max_iter or tol"
+            )
+            notes.append(Note(ConvergenceWarning, message))
+        if self.stiffness:
+            message = (
+                "a component was collapsing onto tied values (duplicates, or a column clipped at a "
+                "limit), so the scale matrices were pulled more strongly towards each other"
+            )
+            notes.append(Note(DataWarning, message))
+        return notes
+
+
+def to_distribution(parameters: Parameters, problem: Problem) -> MixtureDistribution:
+    """Put each law in its standard form, unless that would undo equal volumes."""
+    if problem.structure.volume == "V" or problem.n_components == 1:
+        parameters = parameters.rescaled([law.standard_form() for law in parameters.laws])
+    return MixtureDistribution._from_parameters(parameters)
+
+
+def to_start(parameters: Parameters) -> Parameters:
+    """Undo `to_distribution`."""
+    return parameters.rescaled([law._fitting_form() for law in parameters.laws])
+
+
+def _degeneracy(run: Run, workspace: Workspace) -> str | None:
+    if run.failure:
+        advice = "" if run.problem.safeguards.are_on else "; regularization='auto' prevents this"
+        return run.failure + advice
+    if collapse := find_collapse(run.problem, run.point):
+        column = workspace.names[collapse.column]
+        return f"component {collapse.component} collapsed onto tied values in {column}"
+    if (empty := find_empty(run.problem, run.point)) is not None:
+        return f"component {empty} is empty, so the data support fewer components"
+    return None

@@ -1,0 +1,63 @@
+"""A fitted model as text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ghfamily._common import text_table
+from ghfamily.estimators.options import Options
+from ghfamily.estimators.outcome import Outcome
+from ghfamily.toolkit.moments import component_covariances, component_means
+
+
+def summarize(
+    outcome: Outcome, options: Options, n_parameters: int, columns: Sequence[str], groups: list[str]
+) -> str:
+    """The criteria, then a table with a column for each component."""
+    model, totals = outcome.distribution._parameters, outcome.totals
+    bic, symmetry = totals.bic(n_parameters), ", symmetric" if options.symmetric else ""
+    status = "converged" if outcome.converged else "NOT converged"
+    lines = [
+        f"{options.family.name} mixture: {len(groups)} component(s), "
+        f"{options.structure.name} scale matrices{symmetry}",
+        f"{totals.weight:.10g} rows, {len(columns)} column(s), {n_parameters} parameters; "
+        f"{status} after {len(outcome.history)} iterations; "
+        f"regularization {'auto' if options.regularized else 'none'}",
+        "",
+        f"log-likelihood   {totals.log_likelihood:12.2f}",
+        f"BIC              {bic:12.2f}  (lower is better)",
+        f"ICL              {totals.icl(n_parameters):12.2f}  (lower is better)",
+        f"AIC              {totals.aic(n_parameters):12.2f}  (lower is better)",
+        f"BIC, 2l - ρ log n{-bic:12.2f}  (the paper's sign: higher is better)",
+        "",
+    ]
+    rows = [["weight", *(f"{w:.4f}" for w in model.weights)]]
+    limited = False
+    for name, domain in model.laws[0].domains().items():
+        free = name in model.laws[0]._free()
+        values = np.array([getattr(law, name) for law in model.laws])
+        at_limit = free & np.isclose(values[:, None], domain.limits, rtol=1e-3, atol=0).any(axis=1)
+        limited |= at_limit.any()
+        cells = [
+            f"{value:.4g}" + "*" * int(mark) for value, mark in zip(values, at_limit, strict=True)
+        ]
+        rows.append([name if free else f"{name} (fixed)", *cells])
+    sections = {
+        "mean": component_means(model),
+        "standard deviation": np.sqrt(component_covariances(model).diagonal(axis1=1, axis2=2)),
+        "location μ": model.locations,
+        **({} if options.symmetric else {"skewness α": model.skewness}),
+    }
+    for title, table in sections.items():
+        rows.append([title, *[""] * len(groups)])
+        rows += [
+            [f"  {c}", *(f"{v:.5g}" for v in row)] for c, row in zip(columns, table.T, strict=True)
+        ]
+    lines += [text_table(["component", *groups], rows), ""]
+    if limited:
+        lines.append("* at its limit; a shape at its upper cap means a nearly Gaussian component")
+    if outcome.piles.shares.size:
+        lines.append("The criteria count tied rows at a blurred density.")
+    if outcome.degeneracy:
+        lines.append(f"DEGENERATE: {outcome.degeneracy}")
+    return "\n".join(lines).rstrip()

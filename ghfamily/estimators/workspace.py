@@ -1,0 +1,133 @@
+"""Data made ready for fitting: checked, surveyed and given its safeguards, once for any model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ghfamily._common import Array
+from ghfamily.em.data import ArrayData, Dataset
+from ghfamily.em.problem import Problem
+from ghfamily.em.safeguards import Safeguards, find_far_rows, find_piles, find_redundant_columns
+from ghfamily.estimators.inputs import checked_survey
+from ghfamily.estimators.options import Options
+from ghfamily.exceptions import DataWarning, FitError
+
+
+class Note(NamedTuple):
+    """A warning that has not been raised yet."""
+
+    category: type[Warning]
+    message: str
+
+
+class Workspace:
+    """Checks `data`, and holds what all models fitted to it share.
+
+    Attributes
+    ----------
+    data : Dataset
+        All the rows, as given.
+    notes : list of Note
+        What the user should know about them.
+    """
+
+    def __init__(self, data: Dataset, names: Sequence[str], regularized: bool) -> None:
+        self.names, self.notes = names, list[Note]()
+        self.survey = survey = checked_survey(data, names)
+        self.n_rows = sum(scan.n_rows for scan in survey.scans)
+        if not survey.n_usable:
+            raise ValueError(
+                "no row can be used: every one is all NaN or has a sample_weight of zero"
+            )
+        if (absent := np.isnan(survey.extent[0])).any():
+            raise ValueError(f"{names[absent.argmax()]} has no observed value: it is all NaN")
+        complete = not survey.n_incomplete and survey.n_usable == self.n_rows
+        self.data = data.with_blocking(maybe_missing=not complete)
+        self.check_enough_rows(1)
+
+        piles, redundant = find_piles(survey), find_redundant_columns(survey)
+        if regularized:
+            far = find_far_rows(survey)
+            self.safeguards = Safeguards.automatic(survey, piles, far, redundant)
+            if far.labels is not None and len(far):
+                columns = (np.abs(far.values - survey.centre) / survey.reach)[0]
+                self._note(
+                    f"row(s) {', '.join(map(str, far.labels))} lie over 10,000 times further out "
+                    f"than the rest (see {names[np.nanargmax(columns)]}). These outliers were left "
+                    "out of the estimates, but count in the likelihood; check them"
+                )
+        else:
+            self.safeguards = Safeguards.none(len(names))
+        self.redundancy = self._describe_redundancy(redundant)
+        if self.redundancy and regularized:
+            self._note(
+                f"{self.redundancy}, so the data have no density. A floor on the variances stands "
+                "in, and the level of the likelihood depends on it"
+            )
+        if piles.shares.size:
+            point = ", ".join(f"{value:g}" for value in piles.points[0])
+            self._note(
+                f"{piles.shares.sum():.1%} of the rows are tied: exact duplicates of "
+                f"{piles.shares.size} point(s), such as ({point}). "
+                + ("The fit and the criteria blur them; " if regularized else "")
+                + "if they stand for missing or idle records, remove them"
+            )
+        self._rows = self.data.with_blocking(prepare=self.safeguards.prepare)
+        if survey.is_exhaustive:  # fit the distinct rows in sorted order
+            threads = data.n_threads if isinstance(data, ArrayData) else 1
+            self._rows = ArrayData(survey.sample, threads, blocking=self._rows.blocking)
+
+    def check_enough_rows(self, n_components: int) -> None:
+        """There must be a distinct row for each component, and two in any case."""
+        distinct = len(self.survey.sample)
+        if distinct < max(n_components, 2):
+            raise ValueError(
+                f"X has only {distinct} distinct row(s) (n_samples={self.n_rows}), and "
+                f"n_components={n_components} needs at least {max(n_components, 2)}"
+            )
+
+    def problem(self, options: Options, n_components: int, allowed: Array | None = None) -> Problem:
+        """The optimization problem for one model."""
+        self.check_enough_rows(n_components)
+        guards, p = self.safeguards, len(self.names)
+        if self.redundancy and not options.regularized and options.structure.orientation != "I":
+            raise FitError(
+                f"every start would fail, because {self.redundancy}: the scale matrices are "
+                "singular. Drop columns, or use regularization='auto'"
+            )
+        if n_components == 1 or options.structure.is_shared:  # nothing to pull together
+            guards = attrs.evolve(guards, scale_prior=0.0)
+        law = options.family.start(p)._fitting_form()[0]
+        within = np.clip(law._coordinates(), *law._coordinate_limits())
+        return Problem(
+            data=self._rows,
+            total_weight=self.survey.total_weight,
+            survey=self.survey,
+            n_components=n_components,
+            law=law if np.array_equal(within, law._coordinates()) else law._at(within),
+            symmetric=options.symmetric,
+            structure=options.structure,
+            safeguards=guards,
+            tol=options.tol,
+            accelerate=options.accelerate,
+            allowed=allowed,
+        )
+
+    def _describe_redundancy(self, columns: list[int]) -> str:
+        n, p = len(self.survey.sample), len(self.names)
+        constant = np.ptp(self.survey.extent, axis=0) == 0
+        reasons = [
+            f"{self.names[j]} is "
+            + ("constant" if constant[j] else "collinear (a linear combination of earlier columns)")
+            for j in columns[:5]
+        ]
+        if len(columns) > 5:
+            reasons.append(f"so are {len(columns) - 5} more")
+        if n <= p:
+            reasons.append(f"there are {p} columns and only {n} distinct rows")
+        return " and ".join(reasons)
+
+    def _note(self, message: str) -> None:
+        self.notes.append(Note(DataWarning, message))

@@ -1,0 +1,187 @@
+"""The registry of families: a name, a mixing law to start from, and whether it may be skewed."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, TypeAlias
+
+import attrs
+
+from ghfamily.mixing import (
+    GIG,
+    Contaminated,
+    Exponential,
+    Gamma,
+    InverseGamma,
+    MixingDistribution,
+    Pareto,
+    PointMass,
+)
+
+ENTRY_POINT_GROUP = "ghfamily.families"
+
+Embedding: TypeAlias = Callable[[Any], MixingDistribution]
+
+
+@attrs.frozen
+class Family:
+    """A family of components.
+
+    `start` maps the number of columns to the law that a fit starts from. `special_cases` maps the
+    name of each family nested in this one to a function from its laws to equivalent ones here.
+    """
+
+    name: str
+    start: Callable[[int], MixingDistribution]
+    symmetric: bool = False
+    special_cases: Mapping[str, Embedding] = attrs.field(factory=dict)
+    description: str = ""
+
+
+@attrs.frozen
+class _Always:
+    law: MixingDistribution
+
+    def __call__(self, _: object) -> MixingDistribution:
+        return self.law
+
+
+_registry: dict[str, Family] = {}
+_built_in: set[str] = set()
+
+
+def register_family(
+    name: str,
+    mixing: MixingDistribution | type[MixingDistribution] | Callable[[int], MixingDistribution],
+    *,
+    symmetric: bool = False,
+    special_cases: Mapping[str, Embedding] | None = None,
+    description: str = "",
+    overwrite: bool = False,
+) -> None:
+    """Give a mixing distribution a name that every ``family=`` accepts.
+
+    Parameters
+    ----------
+    name : str
+    mixing : MixingDistribution, its class, or a function of the number of columns
+        The law that a fit starts from.
+    symmetric : bool
+        Hold the skewness at 0.
+    special_cases : dict, optional
+        For each family nested in this one, a function from a fitted law of that family to the
+        equivalent law of this one. `compare` starts from those fits.
+    description : str
+        One line for listings. The default is the first line of the class's docstring.
+    overwrite : bool
+        Replace an earlier registration of the name. Built-in families cannot be replaced.
+    """
+    if not isinstance(name, str) or not name.strip():
+        raise ValueError(f"name must be a non-empty string, got {name!r}")
+    if name in _built_in:
+        raise ValueError(f"{name!r} is a built-in family; choose another name")
+    if name in _registry and not overwrite:
+        raise ValueError(f"the family {name!r} is already registered; pass overwrite=True")
+    source = mixing() if isinstance(mixing, type) else mixing
+    start = _Always(source) if isinstance(source, MixingDistribution) else source
+    if not callable(start) or not isinstance(example := start(1), MixingDistribution):
+        raise TypeError(f"mixing must be a MixingDistribution, got {mixing!r}")
+    description = description or (type(example).__doc__ or "").strip().partition("\n")[0]
+    _registry[name] = Family(name, start, symmetric, dict(special_cases or {}), description)
+
+
+def available_families() -> dict[str, str]:
+    """The name and the description of every family, installed plugins included."""
+    return {name: family.description for name, family in registered().items()}
+
+
+def registered() -> dict[str, Family]:
+    """Every family by name."""
+    _load_plugins()
+    return _registry
+
+
+def get_family(family: object) -> Family:
+    """Resolve a ``family=`` argument: a name, or a law to start from."""
+    if isinstance(family, MixingDistribution):
+        lower, upper = family.support()
+        return Family(repr(family), _Always(family), symmetric=lower == upper)
+    if isinstance(family, str) and (family in _registry or family in registered()):
+        return _registry[family]
+    raise ValueError(
+        f"unknown family {family!r}; pass an instance of MixingDistribution or one of "
+        + ", ".join(registered())
+    )
+
+
+def is_nested(small: Family, large: Family) -> bool:
+    """Whether a chain of special cases leads from `large` down to `small`."""
+    return any(
+        name == small.name or is_nested(small, get_family(name)) for name in large.special_cases
+    )
+
+
+@cache
+def _load_plugins() -> None:
+    # Not at import, since a plugin's module imports ghfamily itself.
+    for point in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            target = point.load()
+            if point.name in _built_in or point.name not in _registry:
+                register_family(point.name, target)
+        except Exception as error:
+            warnings.warn(
+                f"the family plugin {point.name!r} ({point.value}) was skipped: "
+                f"{type(error).__name__}: {error}",
+                stacklevel=2,
+            )
+
+
+def _as_gig(law: Any) -> MixingDistribution:
+    return GIG(*law.gig_parameters())
+
+
+def _unchanged(law: MixingDistribution) -> MixingDistribution:
+    return law
+
+
+def _register_built_in() -> None:
+    def add(name: str, law: Any, text: str, cases: Any = None, symmetric: bool = False) -> None:
+        register_family(name, law, symmetric=symmetric, special_cases=cases, description=text)
+        _built_in.add(name)
+
+    def gaussian_limit(law: MixingDistribution, **values: float) -> dict[str, Embedding]:
+        limited = {name: law.domains()[name].clip(value) for name, value in values.items()}
+        return {"gaussian": _Always(law.with_parameters(**limited))}
+
+    add(
+        "vg",
+        Gamma(),
+        "variance-gamma* (gamma mixing with mean 1)",
+        {"sal": _Always(Gamma(1.0)), **gaussian_limit(Gamma(), shape=math.inf)},
+    )
+    add(
+        "gh",
+        GIG(),
+        "generalized hyperbolic (GIG mixing)",
+        dict.fromkeys(["vg", "skew-t", "nig", "hyperbolic"], _as_gig),
+    )
+    add("skew-t", InverseGamma(), "skew-t (inverse gamma mixing)", {"t": _unchanged})
+    add("sal", Exponential(), "shifted asymmetric Laplace", {"laplace": _unchanged})
+    add("nig", GIG.nig(), "normal inverse Gaussian", gaussian_limit(GIG.nig(), omega=math.inf))
+    add("hyperbolic", GIG.hyperbolic, "hyperbolic (GIG mixing with index (p + 1)/2)")
+    add("t", InverseGamma(), "Student's t", gaussian_limit(InverseGamma(), df=math.inf), True)
+    add("laplace", Exponential(), "symmetric Laplace", symmetric=True)
+    add("gaussian", PointMass(), "Gaussian", symmetric=True)
+    add("slash", Pareto(), "skewed slash (Pareto mixing)")
+    add(
+        "contaminated",
+        Contaminated(),
+        "contaminated normal (two-point mixing), which flags outliers",
+        gaussian_limit(Contaminated(), fraction=0, inflation=1),
+    )
+
+
+_register_built_in()

@@ -1,0 +1,247 @@
+"""The plugin interface, with a numerical default for everything but the density."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ghfamily._common import Array, Seed, make_generator
+from ghfamily.mixing import newton, numerical
+from ghfamily.mixing.parameters import Domain, declared_domains
+from ghfamily.special.quadrature import LogIntegrand, integrate, quantiles
+
+
+class Posterior(NamedTuple):
+    """What a row at squared Mahalanobis distance δ says about Y.
+
+    Attributes
+    ----------
+    log_evidence : ndarray
+        log ∫ y^(-p/2) exp(-(δ/y + ρy)/2) g(y) dy + sqrt(δρ). The last term takes out what would
+        cancel against the skewness term of the density in a far tail.
+    mean, inverse_mean, log_mean : ndarray
+        E[Y | x], E[1/Y | x] and E[log Y | x]: the paper's a, b and c.
+    """
+
+    log_evidence: Array
+    mean: Array
+    inverse_mean: Array
+    log_mean: Array
+
+
+@attrs.frozen
+class MixingStatistics:
+    """What the E-step has learnt about one component's Y.
+
+    Attributes
+    ----------
+    mean, inverse_mean, log_mean : float
+        The posterior means of Y, 1/Y and log Y, averaged over the component's rows.
+    log_likelihood : callable
+        Maps a sequence of k candidate laws to the mean log-likelihood of those rows under each,
+        shape (k,), up to a constant. It is there for laws with the default `update`.
+    """
+
+    mean: float
+    inverse_mean: float
+    log_mean: float
+    log_likelihood: Callable[[Sequence["MixingDistribution"]], Array]
+
+
+def _to_fixed(value: bool | str | Iterable[str]) -> bool | tuple[str, ...]:
+    if isinstance(value, bool):
+        return value
+    return (value,) if isinstance(value, str) else tuple(value)
+
+
+@attrs.frozen
+class MixingDistribution(ABC):
+    """The law of the positive variable Y that mixes a normal's mean and variance.
+
+    A subclass is a frozen attrs class. It declares its free parameters with `positive`, `real` or
+    `bounded` and defines `logpdf`. It overrides whatever else it has a closed form for.
+
+    Parameters
+    ----------
+    fixed : bool, str or sequence of str, keyword only
+        The parameters that a fit leaves as they are. True means all of them.
+    """
+
+    fixed: bool | tuple[str, ...] = attrs.field(
+        default=False, converter=_to_fixed, kw_only=True, repr=False
+    )
+
+    @fixed.validator
+    def _check_fixed(self, _: Any, fixed: bool | tuple[str, ...]) -> None:
+        known = self.domains()
+        for name in () if isinstance(fixed, bool) else fixed:
+            if name not in known:
+                raise ValueError(
+                    f"fixed: {type(self).__name__} has no parameter {name!r}; it has {list(known)}"
+                )
+
+    # The distribution
+
+    @abstractmethod
+    def logpdf(self, y: Array) -> Array:
+        """Log density at positive `y`, of any shape; -inf outside the support."""
+
+    def support(self) -> tuple[float, float]:
+        """The ends of the interval on which the density is positive."""
+        return self._found_support
+
+    @cached_property
+    def _found_support(self) -> tuple[float, float]:
+        return numerical.find_support(self.logpdf, type(self).__name__)
+
+    def moment(self, order: float) -> float:
+        """E[Y^order] for a real order; inf if it does not exist."""
+        return numerical.moment(self.logpdf, self.support(), order)
+
+    def mean(self) -> float:
+        """E[Y]."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """Var[Y]; inf if it does not exist."""
+        second = self.moment(2)
+        return second if second == np.inf else max(second - self.mean() ** 2, 0.0)
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """Draw values of Y, shape (size,)."""
+        uniform = make_generator(random_state).random(size)
+        return quantiles(lambda y, _: self.logpdf(y), *self.support(), uniform)
+
+    # Given a row
+
+    def posterior(self, delta: ArrayLike, rho: ArrayLike, dimension: int) -> Posterior:
+        """The evidence of rows, and the moments of Y given each.
+
+        Parameters
+        ----------
+        delta : array_like
+            Squared Mahalanobis distances, δ = (x - μ)'Σ⁻¹(x - μ).
+        rho : array_like
+            ρ = α'Σ⁻¹α, broadcast against `delta`.
+        dimension : int
+            The number of coordinates, p.
+        """
+        delta, rho = np.broadcast_arrays(np.asarray(delta, float), np.asarray(rho, float))
+        flat_delta, flat_rho = delta.reshape(-1, 1), rho.reshape(-1, 1)
+
+        def log_f(y: Array, rows: Array) -> Array:
+            return self.logpdf(y) + log_kernel(y, flat_delta[rows], flat_rho[rows], dimension)
+
+        terms = integrate(log_f, delta.size, *self.support(), moments=True)
+        if (at_location := flat_delta[:, 0] == 0).any():
+            # Quadrature would report a pole as a large finite number.
+            for term, order in ((terms.log_value, 0), (terms.inverse_mean, 1)):
+                if self.moment(-dimension / 2 - order) == np.inf:
+                    term[at_location] = np.inf
+        return Posterior(*(term.reshape(delta.shape) for term in terms))
+
+    def _log_expectation(self, log_f: LogIntegrand, size: int, bend: Array) -> Array:
+        """log E[f(Y)] for `size` positive functions, each of which may turn sharply at `bend`."""
+        return numerical.log_expectation(self.logpdf, self.support(), log_f, size, bend)
+
+    def _given(self, delta: float, rho: float, dimension: int) -> "MixingDistribution":
+        """The law of Y given a row."""
+        return ConditionalLaw(self, delta, rho, dimension)
+
+    # Fitting
+
+    @classmethod
+    def domains(cls) -> dict[str, Domain]:
+        """The parameters that a fit can estimate, by name."""
+        return declared_domains(cls)
+
+    def parameters(self) -> dict[str, float]:
+        """Their values."""
+        return {name: getattr(self, name) for name in self.domains()}
+
+    def with_parameters(self, **values: float) -> Self:
+        """A copy with other values for some parameters."""
+        return attrs.evolve(self, **values)  # type: ignore[arg-type]
+
+    @property
+    def n_parameters(self) -> int:
+        """How many parameters a fit estimates."""
+        return len(self._free())
+
+    def update(self, statistics: MixingStatistics) -> Self:
+        """The M-step: a law that explains the component's rows at least as well as this one.
+
+        The default climbs the likelihood itself rather than the expected log density of Y, which
+        could move neither an end of the support nor an atom.
+        """
+        return self._climb(statistics.log_likelihood, steps=1)
+
+    def standard_form(self) -> tuple[Self, float]:
+        """The identifiable law Y₀ and the factor c for which Y = c Y₀.
+
+        Only a law that can be written with a redundant scale overrides this.
+        """
+        return self, 1.0
+
+    def _fitting_form(self) -> tuple[Self, float]:
+        """As `standard_form`, for the scale at which the law is fitted."""
+        return self.standard_form()
+
+    def _free(self) -> dict[str, Domain]:
+        if isinstance(self.fixed, bool):
+            return {} if self.fixed else self.domains()
+        return {name: d for name, d in self.domains().items() if name not in self.fixed}
+
+    def _coordinates(self) -> list[float]:
+        """The free parameters, each mapped to the real line."""
+        return [domain.to_real(getattr(self, name)) for name, domain in self._free().items()]
+
+    def _coordinate_limits(self) -> Array:
+        """Lower and upper limits of the coordinates, shape (2, n_parameters)."""
+        limits = [[d.to_real(limit) for limit in d.limits] for d in self._free().values()]
+        return np.array(limits).reshape(-1, 2).T
+
+    def _at(self, coordinates: Iterable[float]) -> Self:
+        """Invert `_coordinates`."""
+        pairs = zip(self._free().items(), coordinates, strict=True)
+        values = {name: domain.from_real(value) for (name, domain), value in pairs}
+        return self.with_parameters(**values) if values else self
+
+    def _climb(self, objective: Callable[[Sequence[Self]], Array], steps: int) -> Self:
+        start = np.array(self._coordinates())
+        lower, upper = self._coordinate_limits()
+        end = newton.ascend(
+            lambda points: objective([self._at(p) for p in points]), start, lower, upper, steps
+        )
+        return self if end is start else self._at(end)
+
+
+@attrs.frozen
+class ConditionalLaw(MixingDistribution):
+    """The law of Y given a row, for a `prior` that has no closed form for it."""
+
+    prior: MixingDistribution
+    delta: float
+    rho: float
+    dimension: int
+
+    @cached_property
+    def _log_evidence(self) -> float:
+        return float(self.prior.posterior(self.delta, self.rho, self.dimension).log_evidence)
+
+    def logpdf(self, y: Array) -> Array:
+        kernel = log_kernel(y, self.delta, self.rho, self.dimension)
+        return self.prior.logpdf(y) + kernel - self._log_evidence
+
+    def support(self) -> tuple[float, float]:
+        return self.prior.support()
+
+
+def log_kernel(y: Array, delta: Array | float, rho: Array | float, dimension: int) -> Array:
+    """The factor by which a row tilts the law of Y, scaled as `Posterior.log_evidence` is."""
+    root = np.sqrt(y)
+    return -0.5 * (np.sqrt(delta) / root - np.sqrt(rho) * root) ** 2 - dimension * np.log(root)

@@ -1,0 +1,132 @@
+"""The posteriors of G laws at many rows: directly, or through a table in log δ."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ghfamily._common import Array
+from ghfamily.mixing.base import MixingDistribution, Posterior
+from ghfamily.mixing.gig_type import GIGType, gig_posterior
+from ghfamily.special.table import Lattice, fit_cells, interpolate, rough_cells
+
+_CELL_WIDTH = 0.5
+_LOWEST, _HIGHEST = -16.0, 30.0  # of log δ; the few rows beyond are evaluated directly
+_TOLERANCE = 1e-9  # on the last term kept; the first one dropped is smaller by far
+_LARGEST_MOMENT = 1e100  # E[Y | x] is infinite for the heaviest symmetric tails
+
+
+def posteriors(
+    laws: Sequence[MixingDistribution], delta: Array, rho: Array, dimension: int
+) -> Posterior:
+    """Law g's posterior at row g of `delta`, shape (G, n), and of `rho`, shape (G, n or 1)."""
+    members: Sequence[Any] = laws
+    if all(type(law).posterior is GIGType.posterior for law in laws):
+        lam, chi, psi = np.array([law.gig_parameters() for law in members]).T[:, :, None]
+        result = gig_posterior(lam, chi, psi, delta, rho, dimension)
+    elif all(law is laws[0] for law in laws):
+        result = laws[0].posterior(delta, rho, dimension)
+    else:
+        each = [law.posterior(d, r, dimension) for law, d, r in zip(laws, delta, rho, strict=True)]
+        result = Posterior(*np.stack(each, axis=1))
+    return result._replace(mean=np.minimum(result.mean, _LARGEST_MOMENT))
+
+
+class Condensed(NamedTuple):
+    """Weighted points, shape (G, k), that sum smooth functions of log δ as the rows do."""
+
+    delta: Array
+    weight: Array
+    mean: Array
+    log_mean: Array
+
+
+@attrs.frozen(eq=False)
+class DirectLookup:
+    """Posteriors computed for each row. Arrays have shape (G, n)."""
+
+    delta: Array
+    posterior: Posterior
+
+    def log_evidence(self) -> Array:
+        return self.posterior.log_evidence
+
+    def mean(self) -> Array:
+        return self.posterior.mean
+
+    def inverse_mean(self) -> Array:
+        return self.posterior.inverse_mean
+
+    def condense(self, weight: Array) -> Condensed:
+        return Condensed(self.delta, weight, self.posterior.mean, self.posterior.log_mean)
+
+
+class PosteriorTable:
+    """The posteriors of G laws, tabulated for δ between `smallest` and `largest`."""
+
+    def __init__(
+        self,
+        laws: Sequence[MixingDistribution],
+        rho: Array,
+        dimension: int,
+        smallest: float,
+        largest: float,
+    ) -> None:
+        self.laws, self.rho, self.dimension = laws, rho, dimension
+        low, high = np.clip(np.log(np.maximum([smallest, largest], 1e-300)), _LOWEST, _HIGHEST)
+        self.lattice = Lattice.covering(low, max(low, high), _CELL_WIDTH)
+        self.delta = np.tile(np.exp(self.lattice.nodes), (len(laws), 1))
+        self.values = posteriors(laws, self.delta, rho, dimension)
+        self.coefficients = [fit_cells(values) for values in self.values[:3]]
+        rough = rough_cells(self.values.log_evidence, 1.0, _TOLERANCE)
+        rough |= rough_cells(self.values.inverse_mean, 0.0, 10 * _TOLERANCE)
+        self.rough = rough.reshape(len(laws), -1)
+        self.rough[:, [0, -1]] = True  # rows beyond the table land in these
+
+    def look_up(self, delta: Array) -> "TableLookup":
+        """Locate rows, shape (G, n), and compute those that the table cannot serve."""
+        cell, offset = self.lattice.locate(np.log(np.maximum(delta, 1e-300)))
+        missed = self.rough.take(cell, mode="clip")
+        rows, exact = np.empty(0, np.intp), None
+        if missed.any():
+            rows = np.flatnonzero(missed.any(axis=0))
+            rest = delta[:, rows]
+            exact = DirectLookup(rest, posteriors(self.laws, rest, self.rho, self.dimension))
+        return TableLookup(self, cell, offset, rows, exact)
+
+
+@attrs.frozen(eq=False)
+class TableLookup:
+    """Posteriors read from a table, but for `exact_rows`. The methods are `DirectLookup`'s."""
+
+    table: PosteriorTable
+    cell: Array
+    offset: Array
+    exact_rows: Array
+    exact: DirectLookup | None
+
+    def _read(self, field: int) -> Array:
+        values = interpolate(self.table.coefficients[field], self.cell, self.offset)
+        if self.exact is not None:
+            values[:, self.exact_rows] = self.exact.posterior[field]
+        return values
+
+    def log_evidence(self) -> Array:
+        return self._read(0)
+
+    def mean(self) -> Array:
+        return self._read(1)
+
+    def inverse_mean(self) -> Array:
+        return self._read(2)
+
+    def condense(self, weight: Array) -> Condensed:
+        table, rest = self.table, None
+        if self.exact is not None:
+            rest = self.exact.condense(weight[:, self.exact_rows])
+            weight = weight.copy()
+            weight[:, self.exact_rows] = 0
+        on_nodes = table.lattice.condense(self.cell, self.offset, weight)
+        nodes = Condensed(table.delta, on_nodes, table.values.mean, table.values.log_mean)
+        return nodes if rest is None else Condensed(*np.concatenate([nodes, rest], axis=2))

@@ -1,0 +1,60 @@
+"""A whole mixture as a distribution."""
+
+from functools import cached_property
+from typing import Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ghfamily._common import Array
+from ghfamily.component import BY_VALUE, NormalVarianceMean, frozen_array
+from ghfamily.density.parameters import Parameters
+from ghfamily.toolkit.base import Distribution
+
+
+def _weights(value: ArrayLike) -> Array:
+    return frozen_array(value)
+
+
+@attrs.frozen
+class MixtureDistribution(Distribution):
+    """A finite mixture of `NormalVarianceMean` components, with the same methods as one.
+
+    A fitted estimator holds one as ``distribution_``.
+
+    Parameters
+    ----------
+    weights : array_like of shape (G,)
+        Positive, with sum 1.
+    components : sequence of G NormalVarianceMean
+    """
+
+    weights: Array = attrs.field(converter=_weights, eq=BY_VALUE, hash=False)
+    components: tuple[NormalVarianceMean, ...] = attrs.field(converter=tuple)
+
+    def __attrs_post_init__(self) -> None:
+        if not all(isinstance(c, NormalVarianceMean) for c in self.components):
+            raise TypeError("components must be instances of NormalVarianceMean")
+        if len({c.dimension for c in self.components}) != 1:
+            raise ValueError("components must be at least one, and all of one dimension")
+        if self.weights.shape != (len(self.components),):
+            raise ValueError(f"weights must have one entry for each of {len(self.components)}")
+        if not ((self.weights > 0).all() and abs(self.weights.sum() - 1) < 1e-8):
+            raise ValueError(f"weights must be positive and sum to 1, got {self.weights}")
+
+    @cached_property
+    def _parameters(self) -> Parameters:  # type: ignore[override]
+        return Parameters(
+            self.weights,
+            np.array([c.location for c in self.components]),
+            np.array([c.scale for c in self.components]),
+            np.array([c.skewness for c in self.components]),
+            tuple(c.mixing for c in self.components),
+        )
+
+    @classmethod
+    def _from_parameters(cls, parameters: Parameters) -> Self:
+        (kept,) = np.nonzero(parameters.weights)  # conditioning can rule a component out
+        components = tuple(NormalVarianceMean._from_parameters(parameters, g) for g in kept)
+        return cls(parameters.weights[kept], components)

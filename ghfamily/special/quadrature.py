@@ -1,0 +1,130 @@
+"""Many integrals of positive functions over parts of (0, ∞) at once, in logarithms.
+
+The interval is mapped to the real line so that the integrand decays at both ends. Each integral
+then gets its own trapezoid rule, which zooms in on the mass and doubles its nodes until it agrees
+with the rule on every other node.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, log_expit
+
+from ghfamily._common import Array
+
+# (y of shape (k, nodes) or (1, nodes), which integrals of shape (k,)) -> log f(y)
+LogIntegrand: TypeAlias = Callable[[Array, Array], Array]
+
+LOG_LIMIT = 600.0  # y stays within exp(±600)
+_DEPTH = 32.0
+_SCAN = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(LOG_LIMIT))
+_FIRST_NODES, _MOST_NODES = 65, 8193
+_AGREEMENT = 1e-6  # halving the step squares the error of an analytic integrand
+_CELLS = 2**15
+
+
+class Integral(NamedTuple):
+    """log ∫ f, and the means of y, 1/y and log y under the density f / ∫ f."""
+
+    log_value: Array
+    mean: Array
+    inverse_mean: Array
+    log_mean: Array
+
+
+def integrate(
+    log_f: LogIntegrand, size: int, lower: ArrayLike, upper: ArrayLike, *, moments: bool = False
+) -> Integral:
+    """Compute `size` integrals from `lower` to `upper`.
+
+    The ends are scalars or have shape (size,). The lower ones are all zero or all positive, and
+    the upper ones all finite or all infinite. The means are accurate only with ``moments=True``.
+    """
+    result = np.empty((4, size))
+    result[0], result[1:3], result[3] = -np.inf, 1.0, 0.0
+    with np.errstate(all="ignore"):
+        for rows, t, mass, log_unit in _rules(log_f, size, lower, upper, moments):
+            total = mass.sum(axis=1)
+            result[0, rows] = log_unit + np.log(total)
+            if moments:
+                y = np.exp(t)
+                for k, values in enumerate((y, 1 / y, t), start=1):
+                    result[k, rows] = np.einsum("ij,ij->i", mass, values) / total
+    return Integral(*result)
+
+
+def quantiles(log_f: LogIntegrand, lower: float, upper: float, probabilities: Array) -> Array:
+    """Invert the distribution function of one density, to about 1e-6 in probability."""
+    with np.errstate(all="ignore"):
+        ((_, t, mass, _),) = _rules(log_f, 1, lower, upper, False, 4 * _MOST_NODES - 3)
+    cumulative = np.cumsum(mass[0]) - mass[0] / 2
+    return np.exp(np.interp(probabilities * mass.sum(), cumulative, t[0]))
+
+
+def _rules(
+    log_f: LogIntegrand,
+    size: int,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    moments: bool,
+    first_nodes: int = _FIRST_NODES,
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Yield finished rules: which integrals, log y at the nodes, their masses, the log unit."""
+    ends = np.log(lower), np.log(upper)
+
+    def evaluate(u: Array, rows: Array) -> tuple[Array, Array, Array, Array, Array]:
+        t, log_slope = _to_interval(u, *(e[rows, None] if np.ndim(e) else e for e in ends))
+        f = log_f(np.exp(t), rows) + (t + log_slope)
+        f = np.where(f < np.inf, f, -np.inf)  # a density may overflow where it has no mass
+        peak = f.max(axis=1)
+        f -= peak[:, None]
+        matters = f > -_DEPTH
+        if moments:
+            for tilted in (f + t, f - t):
+                matters |= tilted > tilted.max(axis=1, keepdims=True) - _DEPTH
+        u, line = np.broadcast_to(u, f.shape), np.arange(len(f))
+        first = np.maximum(matters.argmax(axis=1) - 1, 0)
+        last = np.minimum(f.shape[1] - matters[:, ::-1].argmax(axis=1), f.shape[1] - 1)
+        return t, f, peak, u[line, first], u[line, last]
+
+    def pieces(rows: Array, nodes: int) -> list[Array]:
+        return np.array_split(rows, -(-rows.size * nodes // _CELLS)) if rows.size else []
+
+    low, high = np.empty(size), np.empty(size)
+    work = []
+    for rows in pieces(np.arange(size), _SCAN.size):
+        _, _, peak, low[rows], high[rows] = evaluate(_SCAN[None], rows)
+        work += [(part, first_nodes) for part in pieces(rows[peak > -np.inf], first_nodes)]
+
+    while work:
+        rows, nodes = work.pop()
+        width = high[rows] - low[rows]
+        u = low[rows, None] + width[:, None] * np.linspace(0, 1, nodes)
+        t, f, peak, low[rows], high[rows] = evaluate(u, rows)
+        mass = np.exp(f)
+        error = np.abs(2 * mass[:, ::2].sum(axis=1) / mass.sum(axis=1) - 1)
+        filled = (high[rows] - low[rows]) / width
+        # Rounding in a huge exponent is noise that no finer rule removes.
+        settled = (error < _AGREEMENT + 1e-14 * np.abs(peak)) & (filled > 0.25)
+        zoom = ~settled & (filled < 0.6) & (width > 1e-11)
+        refine = ~settled & ~zoom & (nodes < _MOST_NODES)
+        alive = peak > -np.inf
+        done = ~zoom & ~refine & alive
+        if done.any():
+            yield rows[done], t[done], mass[done], (peak + np.log(width / (nodes - 1)))[done]
+        for mask, count in ((zoom, nodes), (refine, 2 * nodes - 1)):
+            work += [(part, count) for part in pieces(rows[mask & alive], count)]
+
+
+def _to_interval(u: Array, low: Array, high: Array) -> tuple[Array, Array | float]:
+    """Map the real line onto log y in (low, high); also return the log of the slope."""
+    open_below, open_above = np.isinf(low).all(), np.isinf(high).all()
+    if open_below and open_above:
+        return u, 0.0
+    if open_above:
+        return low - log_expit(-u), log_expit(u)
+    if open_below:
+        return high + log_expit(u), log_expit(-u)
+    return low + (high - low) * expit(u), np.log(high - low) + log_expit(u) + log_expit(-u)

@@ -1,0 +1,1 @@
+"""What a component and a whole mixture can both do as distributions."""
