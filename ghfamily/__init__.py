@@ -5,8 +5,10 @@ from ghfamily.component import NormalVarianceMean
 from ghfamily.estimators.classification import GHClassifier
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.families import available_families, register_family
+from ghfamily.inference import bootstrap, likelihood_ratio_test
 from ghfamily.mixture import MixtureDistribution
 from ghfamily.persistence import load
+from ghfamily.selection import compare
 
 __all__ = [
     "GHClassifier",
@@ -15,6 +17,9 @@ __all__ = [
     "NormalVarianceMean",
     "__version__",
     "available_families",
+    "bootstrap",
+    "compare",
+    "likelihood_ratio_test",
     "load",
     "register_family",
 ]

@@ -84,6 +84,9 @@ def register_family(
         raise ValueError(f"{name!r} is a built-in family; choose another name")
     if name in _registry and not overwrite:
         raise ValueError(f"the family {name!r} is already registered; pass overwrite=True")
+    for case in special_cases or {}:
+        if case == name or case not in _registry:
+            raise ValueError(f"special_cases names {case!r}, which is not another known family")
     source = mixing() if isinstance(mixing, type) else mixing
     start = _Always(source) if isinstance(source, MixingDistribution) else source
     if not callable(start) or not isinstance(example := start(1), MixingDistribution):
@@ -116,11 +119,14 @@ def get_family(family: object) -> Family:
     )
 
 
-def is_nested(small: Family, large: Family) -> bool:
-    """Whether a chain of special cases leads from `large` down to `small`."""
-    return any(
-        name == small.name or is_nested(small, get_family(name)) for name in large.special_cases
-    )
+def embedding(small: Family, large: Family) -> Embedding | None:
+    """The map from laws of `small` to equivalent laws of `large`, if the one is nested."""
+    if small.name in large.special_cases:
+        return large.special_cases[small.name]
+    for name, outer in large.special_cases.items():
+        if (inner := embedding(small, get_family(name))) is not None:
+            return lambda law: outer(inner(law))  # noqa: B023  (the loop ends here)
+    return None
 
 
 @cache
@@ -148,6 +154,8 @@ def _unchanged(law: MixingDistribution) -> MixingDistribution:
 
 
 def _register_built_in() -> None:
+    """Figure 1 of the paper from the bottom up, and two laws that use only the plugin API."""
+
     def add(name: str, law: Any, text: str, cases: Any = None, symmetric: bool = False) -> None:
         register_family(name, law, symmetric=symmetric, special_cases=cases, description=text)
         _built_in.add(name)
@@ -156,25 +164,25 @@ def _register_built_in() -> None:
         limited = {name: law.domains()[name].clip(value) for name, value in values.items()}
         return {"gaussian": _Always(law.with_parameters(**limited))}
 
+    add("gaussian", PointMass(), "Gaussian", symmetric=True)
+    add("laplace", Exponential(), "symmetric Laplace", symmetric=True)
+    add("sal", Exponential(), "shifted asymmetric Laplace", {"laplace": _unchanged})
     add(
         "vg",
         Gamma(),
         "variance-gamma* (gamma mixing with mean 1)",
         {"sal": _Always(Gamma(1.0)), **gaussian_limit(Gamma(), shape=math.inf)},
     )
+    add("t", InverseGamma(), "Student's t", gaussian_limit(InverseGamma(), df=math.inf), True)
+    add("skew-t", InverseGamma(), "skew-t (inverse gamma mixing)", {"t": _unchanged})
+    add("nig", GIG.nig(), "normal inverse Gaussian", gaussian_limit(GIG.nig(), omega=math.inf))
+    add("hyperbolic", GIG.hyperbolic, "hyperbolic (GIG mixing with index (p + 1)/2)")
     add(
         "gh",
         GIG(),
         "generalized hyperbolic (GIG mixing)",
         dict.fromkeys(["vg", "skew-t", "nig", "hyperbolic"], _as_gig),
     )
-    add("skew-t", InverseGamma(), "skew-t (inverse gamma mixing)", {"t": _unchanged})
-    add("sal", Exponential(), "shifted asymmetric Laplace", {"laplace": _unchanged})
-    add("nig", GIG.nig(), "normal inverse Gaussian", gaussian_limit(GIG.nig(), omega=math.inf))
-    add("hyperbolic", GIG.hyperbolic, "hyperbolic (GIG mixing with index (p + 1)/2)")
-    add("t", InverseGamma(), "Student's t", gaussian_limit(InverseGamma(), df=math.inf), True)
-    add("laplace", Exponential(), "symmetric Laplace", symmetric=True)
-    add("gaussian", PointMass(), "Gaussian", symmetric=True)
     add("slash", Pareto(), "skewed slash (Pareto mixing)")
     add(
         "contaminated",

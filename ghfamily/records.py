@@ -21,7 +21,7 @@ from ghfamily.mixture import MixtureDistribution
 
 def write_record(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
     """Write atomically. Floats get their shortest form that reads back to the same bits."""
-    body = json.loads(json.dumps(content, allow_nan=False, default=_plain))
+    body = json.loads(to_json(content))
     record = {"format": kind, "format_version": version, **body}
     text = json.dumps({**record, "sha256": _checksum(record)}, indent=1)
     with atomic_path(path) as temporary:
@@ -50,6 +50,11 @@ def read_record(path: PathLike, kind: str, version: int) -> Iterator[dict[str, A
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         reason = f"it lacks the field {error}" if isinstance(error, KeyError) else error
         raise ModelFileError(f"cannot read {path}: {reason}") from None
+
+
+def to_json(content: object) -> str:
+    """Strict JSON, with NumPy's arrays and numbers as plain ones."""
+    return json.dumps(content, allow_nan=False, default=_plain)
 
 
 def _checksum(record: dict[str, Any]) -> str:

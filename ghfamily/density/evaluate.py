@@ -21,7 +21,7 @@ class Evaluation:
 
     log_joint: Array  # log π + log density, (G, B)
     residuals: Array  # W(x - μ), (G, p, B)
-    distance: Array  # δ before any blur, (G, B)
+    nearest: Array  # the smallest δ before any blur, (G,)
     rho: Array  # (G, 1), or (G, B) if the rows' patterns differ
     lookup: DirectLookup | TableLookup
     projection: Projection | None
@@ -71,7 +71,8 @@ class Evaluator:
         if projection is not None:
             projection.project(residuals)
         distance = np.einsum("gpb,gpb->gb", residuals, residuals)
-        if distance.min() < 1e-12 and projection is None:
+        nearest = distance.min(axis=1)
+        if nearest.min() < 1e-12 and projection is None:
             self._recompute_nearest(block, residuals, distance)
         if block.dimension == 0:  # nothing is observed; what is left is rounding
             residuals[:], distance[:], rho = 0, 0, np.zeros_like(rho)
@@ -79,12 +80,14 @@ class Evaluator:
         blur: Array | float = 0.0 if self.blur is None else self.blur[:, None]
         if block.blur is not None:
             blur = blur + block.blur
-        delta = np.fmin(distance + blur, 1e300)
+        delta = distance + blur
+        if not delta.max() < 1e300:
+            delta = np.fmin(delta, 1e300)
         lookup = self._look_up(block, delta, rho)
         log_joint = lookup.log_evidence() + constant
         if rho.any():
             log_joint += self._skewness_term(residuals, skewness, delta, rho, blur)
-        return Evaluation(log_joint, residuals, distance, rho, lookup, projection)
+        return Evaluation(log_joint, residuals, nearest, rho, lookup, projection)
 
     def _recompute_nearest(self, block: Block, residuals: Array, distance: Array) -> None:
         """Near a pole the density needs δ to relative precision, and an exact 0 at μ."""
@@ -99,9 +102,16 @@ class Evaluator:
         laws, key = self.parameters.laws, block.key
         if key is None or delta.shape[1] < TABLE_FROM or block.dimension == 0:
             return DirectLookup(delta, posteriors(laws, delta, rho, block.dimension))
-        if key not in self._tables:  # threads may both build it; the results are identical
-            self._tables[key] = PosteriorTable(laws, rho, block.dimension, *self._delta_range())
-        return self._tables[key].look_up(delta)
+        return self.table(key, rho).look_up(delta)
+
+    def table(self, missing: tuple[int, ...], rho: Array) -> PosteriorTable:
+        """The table for rows with these missing columns. Two threads may build it, identically."""
+        if missing not in self._tables:
+            laws, p = self.parameters.laws, self.parameters.locations.shape[1]
+            self._tables[missing] = PosteriorTable(
+                laws, rho, p - len(missing), *self._delta_range()
+            )
+        return self._tables[missing]
 
     def _delta_range(self) -> tuple[float, float]:
         smallest = 0.0 if self.blur is None else float(self.blur.min())
@@ -138,9 +148,9 @@ def normalize(log_joint: Array) -> tuple[Array, Array]:
         with np.errstate(invalid="ignore"):
             shares = np.where(log_joint == peak, 0.0, log_joint - peak)
     # Denormal numbers would slow every later pass a hundredfold.
-    negligible = shares < -300
-    np.exp(np.maximum(shares, -300, out=shares), out=shares)
-    shares[negligible] = 0
+    counts = shares > -300
+    np.exp(shares.clip(-300, 0, out=shares), out=shares)
+    shares *= counts
     total = shares.sum(axis=0)
     shares *= 1 / total
     return peak + np.log(total), shares

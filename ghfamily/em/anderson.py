@@ -8,6 +8,7 @@ from ghfamily.density.parameters import Parameters, apply
 from ghfamily.exceptions import FitError
 
 _MEMORY = 6
+_RIDGE = 1e-4
 
 
 class Anderson:
@@ -39,14 +40,14 @@ class Anderson:
             measured[k:-1],
         )
         gram = changes @ changes.T
-        gram += np.diag(1e-8 * gram.diagonal() + 1e-300)
+        gram += np.diag(_RIDGE * gram.diagonal() + 1e-300)
         mix = np.linalg.solve(gram, -changes @ step)
-        jump, measured_jump = mix @ vectors[k:-1], mix @ offsets
-        length = np.linalg.norm(step)
-        # While steps are growing, the fixed point lies behind: a saddle, to be left the faster.
-        if (measured_jump + step) @ step < 0:
-            jump = -jump
-        jump *= min(1.0, self.reach * length / (np.linalg.norm(measured_jump) + 1e-300))
+        # While steps are growing, the fixed point is a saddle that lies behind. Then the last
+        # move is repeated instead, which gathers speed across the plateau.
+        if (mix @ offsets + step) @ step < 0:
+            mix = -np.eye(k - 1)[-1]
+        longest = self.reach * np.linalg.norm(step)
+        jump = mix @ vectors[k:-1] * min(1.0, longest / (np.linalg.norm(mix @ offsets) + 1e-300))
         try:
             return self._restore(self.images[-1] + jump)
         except (np.linalg.LinAlgError, FitError):
@@ -54,8 +55,10 @@ class Anderson:
             return None
 
     def judge(self, accepted: bool) -> None:
-        """Dare more after a success, and less after a failure."""
-        self.reach = min(2 * self.reach, 1e4) if accepted else max(self.reach / 4, 1.0)
+        """Dare more after a success. After a failure dare less, and forget what misled."""
+        self.reach = min(2 * self.reach, 1e4) if accepted else max(self.reach / 4, 4.0)
+        if not accepted:
+            self.steps, self.images = self.steps[-1:], self.images[-1:]
 
     def _whiten(self, vectors: Array) -> Array:
         """Into coordinates where length is about statistical distance, whatever the units."""

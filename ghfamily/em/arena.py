@@ -16,6 +16,8 @@ from ghfamily.em.safeguards import smoothing
 from ghfamily.em.starts import Partitioner, subsample
 from ghfamily.exceptions import FitError
 
+_DOUBTFUL = 0.15
+
 
 class Arena:
     """The rows that a search works on, its random numbers, and a record of what has failed."""
@@ -89,4 +91,18 @@ class Arena:
             labels = self.partitioner.split(labels, victim, lost, self.rng)
         if problem.allowed is not None:
             labels = self.partitioner.reconcile(labels, problem.allowed, self.rng)
+        return labels
+
+    def cores(self, run: Run) -> Array:
+        """The clusters of a run, with each one's most doubtful rows left out as -1."""
+        evaluator = run.problem.e_step(run.point.parameters).evaluator
+
+        def lead(block: Block) -> Array:
+            log_joint = np.sort(evaluator(block).log_joint, axis=0)
+            return log_joint[-1] - log_joint[-2]
+
+        labels = self.partition(run)
+        leads = self.data.with_blocking(prepare=None).map_rows(lead, np.empty(0))
+        for g in np.unique(labels):
+            labels[(labels == g) & (leads < np.quantile(leads[labels == g], _DOUBTFUL))] = -1
         return labels

@@ -43,11 +43,30 @@ def find_singularity(problem: Problem, point: Point) -> str | None:
 
 
 def find_empty(problem: Problem, point: Point) -> int | None:
-    """A component with less than half a row, unless it is some class's only one."""
-    empty = point.statistics.count < 0.5 * problem.survey.unit
+    """A component with too few rows to have a shape, unless it is some class's only one."""
+    rows = point.statistics.count / problem.survey.unit
+    empty = rows < (2.5 if rows.mean() > 10 else 0.1)
     if problem.allowed is not None:
         empty &= ~problem.allowed[problem.allowed.sum(axis=1) == 1].any(axis=0)
     return int(empty.argmax()) if empty.any() else None
+
+
+def find_spike(problem: Problem, point: Point) -> int | None:
+    """A component whose location one row has captured in spite of the blur.
+
+    That row then outweighs all others in the update of μ, and its density is far above the one
+    that the objective gave it.
+    """
+    parameters, sums, guards = point.parameters, point.statistics, problem.safeguards
+    blur, p = guards.blur(parameters), parameters.locations.shape[1]
+    # E[1/Y | x] is below (p + 1)/δ near any pole, which rules most components out cheaply.
+    heavy = 0.4 * sums.inverse_y / problem.survey.unit
+    for g in np.flatnonzero(((p + 1) / (sums.nearest + blur) > heavy) & (blur < 1) & guards.are_on):
+        delta = max(sums.nearest[g], 1e-30) + np.array([0, blur[g]])
+        post = parameters.laws[g].posterior(delta, parameters.rho[g], p)
+        if post.inverse_mean[1] > heavy[g] and post.log_evidence[0] - post.log_evidence[1] > 2:
+            return int(g)
+    return None
 
 
 def find_collapse(problem: Problem, point: Point) -> Collapse | None:

@@ -10,6 +10,8 @@ from ghfamily.density.parameters import apply
 from ghfamily.em.profile import Profile, Shell
 from ghfamily.em.statistics import Statistics
 
+_PART = 1000
+
 
 @attrs.frozen(eq=False)
 class EStep:
@@ -38,9 +40,7 @@ class EStep:
 
         residuals = found.residuals
         over_y = weight * found.lookup.inverse_mean()
-        scaled = residuals * over_y[:, None]
-        z, z_over_y = apply(residuals, weight), apply(residuals, over_y)
-        zz_over_y = scaled @ residuals.mT
+        z, z_over_y, zz_over_y = _moments(residuals, weight, over_y)
         if found.projection is not None:  # the terms of Z = z + Y u + sqrt(Y) Q e beyond z
             drift = np.broadcast_to(found.projection.drift, residuals.shape)
             times_y = weight * found.lookup.mean()
@@ -66,7 +66,7 @@ class EStep:
             z_over_y=z_over_y,
             zz_over_y=zz_over_y,
             profile=profile,
-            nearest=found.distance.min(axis=1),
+            nearest=found.nearest,
         )
 
     def memberships(self, block: Block, found: Evaluation) -> tuple[Array, Array]:
@@ -78,3 +78,21 @@ class EStep:
         if labels is not None and self.allowed is not None:
             log_joint = np.where(self.allowed.T[:, labels], log_joint, -np.inf)
         return normalize(log_joint)
+
+
+def _moments(residuals: Array, weight: Array, over_y: Array) -> tuple[Array, Array, Array]:
+    """Σ weight Z, Σ over_y Z and Σ over_y ZZ' for each component, from one product."""
+    G, p, size = residuals.shape
+    left = np.empty((G, p + 2, size))
+    np.multiply(residuals, over_y[:, None], out=left[:, :p])
+    left[:, p], left[:, p + 1] = weight, over_y
+    # matmul keeps the GIL if its result is small, however long the sums. Parts make it larger.
+    parts = size // _PART
+    head = parts * _PART
+    sums = left[:, :, head:] @ residuals[:, :, head:].mT
+    if parts:
+        a, b = (
+            m[:, :, :head].reshape(G, -1, parts, _PART).swapaxes(1, 2) for m in (left, residuals)
+        )
+        sums += (a @ b.mT).sum(axis=1)
+    return sums[:, p], sums[:, p + 1], sums[:, :p]

@@ -10,7 +10,7 @@ from ghfamily._common import Array
 from ghfamily.covariance import Structure
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.data import Dataset
+from ghfamily.em.data import ArrayData, Dataset
 from ghfamily.em.e_step import EStep
 from ghfamily.em.m_step import update_normal_part
 from ghfamily.em.safeguards import Safeguards
@@ -78,7 +78,10 @@ class Problem:
     def evaluate(self, parameters: Parameters) -> Point:
         """The E-step over all rows."""
         try:
-            statistics = self.data.sum(self.e_step(parameters))
+            e_step = self.e_step(parameters)
+            if isinstance(self.data, ArrayData) and len(self.data.rows) > self.data.blocking.size:
+                e_step.evaluator.table((), parameters.rho[:, None])  # once, not in each thread
+            statistics = self.data.sum(e_step)
             penalty = self.safeguards.penalty(parameters, statistics.count)
         except np.linalg.LinAlgError:
             raise FitError("a component's scale matrix became singular") from None

@@ -1,20 +1,19 @@
-"""What to do about a component that has emptied, or collapsed onto tied values."""
+"""What to do about a component that has emptied, spiked, or collapsed onto tied values."""
 
 import attrs
+import numpy as np
 
 from ghfamily.em.arena import Arena
-from ghfamily.em.degeneracy import find_collapse, find_empty
+from ghfamily.em.degeneracy import find_collapse, find_empty, find_spike
 from ghfamily.em.driver import Observer, Run
 
 _RESTARTS = 3
 
 
 def is_sound(run: Run) -> bool:
-    """Whether the run has met no singularity, and no component is empty or collapsed."""
-    problem, point = run.problem, run.point
-    return (
-        not run.failure and find_empty(problem, point) is None and not find_collapse(problem, point)
-    )
+    """Whether the run has met no singularity, and no component is empty, spiked or collapsed."""
+    finders = (find_empty, find_spike, find_collapse)
+    return not run.failure and all(find(run.problem, run.point) is None for find in finders)
 
 
 def rank(run: Run) -> tuple[bool, float]:
@@ -47,19 +46,29 @@ def stiffen(arena: Arena, collapsed: Run, rival: Run, max_iter: int) -> Run:
     return rival
 
 
+def widen(run: Run, max_iter: int, observe: Observer | None) -> Run:
+    """Blur each spiked component more, until its location lets go of the row."""
+    while not run.failure and (g := find_spike(run.problem, run.point)) is not None:
+        guards, parameters = run.problem.safeguards, run.point.parameters
+        blur = guards.blur(parameters)
+        widening = guards.widening + np.where(np.arange(blur.size) == g, 4 * blur + 1e-3, 0)
+        problem = run.problem.replace(safeguards=attrs.evolve(guards, widening=widening))
+        run = Run(problem, parameters).advance(max_iter, observe)
+    return run
+
+
 def repair(arena: Arena, run: Run, max_iter: int, observe: Observer | None) -> Run:
-    """Make a finished run sound if possible: stiffen the prior, or restart the component."""
-    if run.problem.n_components == 1 or not run.problem.safeguards.are_on:
+    """Make a finished run sound if possible: guard it more strongly, or restart a component."""
+    if is_sound(run) or not run.problem.safeguards.are_on:
         return run
     run = stiffen(arena, run, run, max_iter)
-    problem = run.problem
-    for _ in range(_RESTARTS):
+    problem, run = run.problem, widen(run, max_iter, observe)
+    for _ in range(_RESTARTS if problem.n_components > 1 else 0):
         if is_sound(run):
             break
         collapse = find_collapse(problem, run.point)
         lost = collapse.component if collapse else int(run.point.statistics.count.argmin())
         starts = arena.starts(arena.localize(problem), [arena.partition(run, lost)])
-        run = max(
-            [run, *(r.advance(max_iter, observe) for r in arena.runs(problem, starts))], key=rank
-        )
+        for again in arena.runs(problem, starts):
+            run = max(run, widen(again.advance(max_iter, observe), max_iter, observe), key=rank)
     return run

@@ -48,6 +48,7 @@ class Safeguards:
     skewness_prior: float = 0.0  # τ
     scale_prior: float = 0.0  # κ, but for:
     stiffness: float = 0.0  # what a collapse has added to κ, as a share of the total weight
+    widening: Array | float = 0.0  # what a spike has added to each component's ε
     fence: Array | None = None  # (2, p); rows outside this box are set aside
 
     @classmethod
@@ -89,7 +90,8 @@ class Safeguards:
 
     def blur(self, parameters: Parameters) -> Array:
         """What is added to each component's δ, shape (G,)."""
-        return self.epsilon + parameters.precisions.diagonal(axis1=1, axis2=2) @ self.noise
+        rounding = parameters.precisions.diagonal(axis1=1, axis2=2) @ self.noise
+        return self.epsilon + self.widening + rounding
 
     def scale_weight(self, counts: Array) -> float:
         """κ, for components that hold these weights."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import chain, cycle, islice
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -15,15 +16,26 @@ from ghfamily.em.repair import is_sound, rank, repair, stiffen
 from ghfamily.em.starts import METHODS
 from ghfamily.mixing import InverseGamma
 
-POOL_SIZE = 20
+POOL_SIZE = 16
 _POOL = ("kmeans", "whitened-kmeans", "ward")
 _POOL_REST = ("whitened-kmeans", "kmeans", "whitened-kmeans", "random")
 _PILOT_LAW = InverseGamma(df=10, fixed=True)
-# (iterations so far, how many runs go on)
-_PILOT_ROUNDS = ((6, 8), (16, 3))
-_ROUNDS = ((5, 3), (12, 1))
 _REARRANGEMENTS = 4
 _SETTLED = 20  # iterations after which runs can be compared
+
+
+class Round(NamedTuple):
+    """After `until` iterations, at most `survivors` go on, and none over `lag` per row behind."""
+
+    until: int
+    survivors: int
+    lag: float = np.inf
+
+
+_SIFT = (Round(4, 7), Round(14, 3))
+_HEATS = (Round(2, 4, 0.5), Round(5, 3, 0.15), Round(10, 2, 0.02), Round(_SETTLED, 1))
+_AUDITION = (Round(5, 2, 0.1),)
+_CHALLENGE = (Round(3, 2, 0.15), Round(6, 2, 0.04), Round(10, 2, 0.01), Round(_SETTLED, 1))
 
 
 class Search:
@@ -37,10 +49,8 @@ class Search:
         local = arena.localize(problem)
         self.pool = arena.starts(local, self._partitions(problem, method, n_starts))
         if self.thorough and len(self.pool) > 3:
-            # A t mixture needs no Bessel function, so it sifts the pool cheaply. It can mislead
-            # on skewed groups, so the first partitions also go on as they are.
-            pilot = local.replace(law=_PILOT_LAW, symmetric=True, tol=1e-4)
-            sifted = _race(self._runs(pilot, self.pool), _PILOT_ROUNDS, _SETTLED)
+            # The pilot can mislead on skewed groups, so the first partitions also go on unsifted.
+            sifted = _race(self._runs(_pilot(local), self.pool), _SIFT, _SETTLED)
             self.pool = [run.point.parameters for run in sifted] + self.pool[: len(_POOL)]
 
     def best(
@@ -57,7 +67,7 @@ class Search:
             raise arena.error()
         best = runs[0]
         if len(runs) > 1:
-            (best,) = _race(runs, _ROUNDS if self.thorough else ((_SETTLED, 1),), max_iter)
+            (best,) = _race(runs, _HEATS if self.thorough else _HEATS[-1:], max_iter)
         if self.thorough and not arena.is_labelled:
             best = self._rearrange(best, runs, max_iter)
         best = stiffen(arena, max(runs, key=lambda run: run.point.objective), best, max_iter)
@@ -100,29 +110,40 @@ class Search:
             yield labels if allowed is None else make.reconcile(labels, allowed, rng)
 
     def _rearrange(self, best: Run, runs: list[Run], max_iter: int) -> Run:
-        """Split and merge: dissolve one component, split another, and keep what is better."""
+        """Try partitions near the best one, and keep what is better.
+
+        Split and merge moves a misplaced component. Refitting to the cores frees rows that, in
+        many dimensions, hold on to whichever component they have helped to shape.
+        """
         arena, problem, G = self.arena, best.problem, best.problem.n_components
-        best.advance(min(_SETTLED, max_iter))
-        for lost in islice(cycle(arena.rng.permutation(G)), max(_REARRANGEMENTS, G)):
-            for run in arena.runs(problem, arena.starts(problem, [arena.partition(best, lost)])):
-                for until, lag in ((6, 0.1), (12, 0.02), (_SETTLED, 0.0)):
-                    run.advance(min(until, max_iter))
-                    behind = (best.point.objective - run.point.objective) / problem.total_weight
-                    if behind > lag and is_sound(best):
-                        break
+        pilot = _pilot(problem)
+        holder = self._runs(pilot, arena.starts(problem, [arena.partition(best)]))
+        for lost in [*islice(cycle(arena.rng.permutation(G)), max(_REARRANGEMENTS, G)), None]:
+            labels = arena.cores(best) if lost is None else arena.partition(best, lost)
+            starts = arena.starts(problem, [labels])
+            if lost is not None and is_sound(best):
+                auditions = _race(holder + self._runs(pilot, starts), _AUDITION, _SETTLED)
+                starts = [run.point.parameters for run in auditions if run not in holder]
+            for run in self._runs(problem, starts):
                 runs.append(run)
-                best = max(best, run, key=rank)
+                (best,) = _race([best, run], _CHALLENGE, max_iter)
         return best
 
 
-def _race(runs: list[Run], rounds: Sequence[tuple[int, int]], max_iter: int) -> list[Run]:
+def _pilot(problem: Problem) -> Problem:
+    """A t mixture by plain EM: robust, and cheap because it needs no Bessel function."""
+    return problem.replace(law=_PILOT_LAW, symmetric=True, tol=1e-4, accelerate=False)
+
+
+def _race(runs: list[Run], rounds: Sequence[Round], max_iter: int) -> list[Run]:
     """Successive halving. Of runs that have found the same optimum, one goes on."""
-    for until, survivors in rounds:
+    for until, survivors, lag in rounds:
         ranked = sorted((run.advance(min(until, max_iter)) for run in runs), key=rank, reverse=True)
         runs = []
         for run in ranked:
-            if len(runs) < survivors and not any(_same_optimum(run, other) for other in runs):
-                runs.append(run)
+            behind = (ranked[0].point.objective - run.point.objective) / run.problem.total_weight
+            if len(runs) < survivors and behind <= lag:
+                runs += [] if any(_same_optimum(run, other) for other in runs) else [run]
     return runs
 
 

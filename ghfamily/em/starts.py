@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from scipy.cluster import hierarchy
 from scipy.optimize import linear_sum_assignment
+from sklearn import config_context
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import pairwise_distances_argmin
@@ -23,7 +24,10 @@ _WARD_ROWS = 1500
 def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> KMeans:
     """One run of k-means from k-means++."""
     model = KMeans(k, n_init=1, max_iter=30, random_state=int(rng.integers(2**31)))
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with (
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        config_context(assume_finite=True, skip_parameter_validation=True),
+    ):
         return model.fit(points, sample_weight=weights)
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
@@ -18,6 +19,15 @@ def _pools(user_api: str) -> ThreadpoolController:
     return ThreadpoolController().select(user_api=user_api)
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large array, untouched. glibc then keeps freed work arrays of up to that size.
+
+    Otherwise it hands them back after every block, and the next block faults them in again.
+    """
+    np.empty(30_000_000, np.uint8)
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Products of blocks are too small to share out, and one thread makes them reproducible.
@@ -26,6 +36,7 @@ def single_threaded_blas() -> Iterator[None]:
     OpenMP's belongs to the calling thread.
     """
     global _users, _limiter
+    _keep_freed_memory()
     with _lock:
         if not _users:
             _limiter = _pools("blas").limit(limits=1)

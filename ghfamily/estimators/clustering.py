@@ -44,7 +44,7 @@ class GHMixture(DensityMixin, MixtureEstimator):
         "auto" searches a varied pool of starts. Otherwise "kmeans", "whitened-kmeans", "ward" or
         "random", or the labels or responsibilities to start from.
     n_init : int or "auto", default: "auto"
-        The number of starts. "auto" is 20 for ``init="auto"``, and otherwise 1.
+        The number of starts. "auto" is 16 for ``init="auto"``, and otherwise 1.
     max_iter : int, default: 1000
         The most iterations of a run. An iteration is one E-step.
     tol : float, default: 1e-6

@@ -85,5 +85,5 @@ def _degeneracy(run: Run, workspace: Workspace) -> str | None:
         column = workspace.names[collapse.column]
         return f"component {collapse.component} collapsed onto tied values in {column}"
     if (empty := find_empty(run.problem, run.point)) is not None:
-        return f"component {empty} is empty, so the data support fewer components"
+        return f"component {empty} holds next to no rows: outliers, or one component too many"
     return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ghfamily._common import text_table
 from ghfamily.estimators.options import Options
-from ghfamily.estimators.outcome import Outcome
+from ghfamily.estimators.outcome import Outcome, to_start
 from ghfamily.toolkit.moments import component_covariances, component_means
 
 
@@ -14,7 +14,8 @@ def summarize(
     outcome: Outcome, options: Options, n_parameters: int, columns: Sequence[str], groups: list[str]
 ) -> str:
     """The criteria, then a table with a column for each component."""
-    model, totals = outcome.distribution._parameters, outcome.totals
+    # With χ = ψ, a nearly gamma GIG has a huge Y and a tiny α, which would tell a reader nothing.
+    model, totals = to_start(outcome.distribution._parameters), outcome.totals
     bic, symmetry = totals.bic(n_parameters), ", symmetric" if options.symmetric else ""
     status = "converged" if outcome.converged else "NOT converged"
     lines = [
@@ -55,7 +56,9 @@ def summarize(
         ]
     lines += [text_table(["component", *groups], rows), ""]
     if limited:
-        lines.append("* at its limit; a shape at its upper cap means a nearly Gaussian component")
+        lines.append("* at its limit; at an upper cap, the component is nearly Gaussian")
+    if not np.allclose(model.scales, outcome.distribution._parameters.scales, 1e-9, 0):
+        lines.append("α is shown for Y scaled to a typical value of 1, unlike in skewness_.")
     if outcome.piles.shares.size:
         lines.append("The criteria count tied rows at a blurred density.")
     if outcome.degeneracy:

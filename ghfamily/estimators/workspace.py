@@ -99,14 +99,12 @@ class Workspace:
             )
         if n_components == 1 or options.structure.is_shared:  # nothing to pull together
             guards = attrs.evolve(guards, scale_prior=0.0)
-        law = options.family.start(p)._fitting_form()[0]
-        within = np.clip(law._coordinates(), *law._coordinate_limits())
         return Problem(
             data=self._rows,
             total_weight=self.survey.total_weight,
             survey=self.survey,
             n_components=n_components,
-            law=law if np.array_equal(within, law._coordinates()) else law._at(within),
+            law=options.family.start(p)._fitting_form()[0]._within_limits(),
             symmetric=options.symmetric,
             structure=options.structure,
             safeguards=guards,

@@ -211,6 +211,10 @@ class MixingDistribution(ABC):
         values = {name: domain.from_real(value) for (name, domain), value in pairs}
         return self.with_parameters(**values) if values else self
 
+    def _within_limits(self) -> Self:
+        within = np.clip(self._coordinates(), *self._coordinate_limits())
+        return self if np.array_equal(within, self._coordinates()) else self._at(within)
+
     def _climb(self, objective: Callable[[Sequence[Self]], Array], steps: int) -> Self:
         start = np.array(self._coordinates())
         lower, upper = self._coordinate_limits()

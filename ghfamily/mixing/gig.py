@@ -8,9 +8,20 @@ import attrs
 from ghfamily.mixing.gig_type import GIGType
 from ghfamily.mixing.parameters import Domain
 
+
+class _Concentration(Domain):
+    """Linear near 0, where the likelihood goes with ω², so that Newton steps reach the edge."""
+
+    def to_real(self, value: float) -> float:
+        return math.asinh(value / 0.2)
+
+    def from_real(self, coordinate: float) -> float:
+        return 0.2 * abs(math.sinh(coordinate))
+
+
 _DOMAINS = {
     "lam": Domain(-math.inf, math.inf, (-500.0, 500.0)),
-    "omega": Domain(0.0, math.inf, (1e-6, 1000.0)),
+    "omega": _Concentration(0.0, math.inf, (1e-6, 1000.0)),
 }
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from ghfamily._common import Array
 from ghfamily.mixing.base import MixingDistribution, Posterior
 from ghfamily.mixing.gig_type import GIGType, gig_posterior
-from ghfamily.special.table import Lattice, fit_cells, interpolate, rough_cells
+from ghfamily.special.table import Lattice, interpolate, rough_cells
 
-_CELL_WIDTH = 0.5
+_CELL_WIDTH, _SLICES = 0.5, 32
 _LOWEST, _HIGHEST = -16.0, 30.0  # of log δ; the few rows beyond are evaluated directly
 _TOLERANCE = 1e-9  # on the last term kept; the first one dropped is smaller by far
 _LARGEST_MOMENT = 1e100  # E[Y | x] is infinite for the heaviest symmetric tails
@@ -75,25 +75,45 @@ class PosteriorTable:
     ) -> None:
         self.laws, self.rho, self.dimension = laws, rho, dimension
         low, high = np.clip(np.log(np.maximum([smallest, largest], 1e-300)), _LOWEST, _HIGHEST)
-        self.lattice = Lattice.covering(low, max(low, high), _CELL_WIDTH)
+        first, last = low // _CELL_WIDTH - 1, max(low, high) // _CELL_WIDTH + 1
+        self.lattice = Lattice(first * _CELL_WIDTH, _CELL_WIDTH, int(last - first) + 1, _SLICES, 5)
         self.delta = np.tile(np.exp(self.lattice.nodes), (len(laws), 1))
         self.values = posteriors(laws, self.delta, rho, dimension)
-        self.coefficients = [fit_cells(values) for values in self.values[:3]]
-        rough = rough_cells(self.values.log_evidence, 1.0, _TOLERANCE)
-        rough |= rough_cells(self.values.inverse_mean, 0.0, 10 * _TOLERANCE)
-        self.rough = rough.reshape(len(laws), -1)
-        self.rough[:, [0, -1]] = True  # rows beyond the table land in these
+        self.coefficients = np.array([self.lattice.fit(values) for values in self.values[:3]])
+        rough = _is_rough(self.values).reshape(len(laws), -1)
+        self.unserved = np.repeat(rough[:, :, None], _SLICES, axis=2)
+        for g in np.flatnonzero(rough.any(axis=1)):
+            self._refine(g, np.flatnonzero(rough[g]))
+        self.unserved[:, 0, 0] = self.unserved[:, -1, -1] = True  # rows beyond the table land here
+
+    def _refine(self, g: int, cells: Array) -> None:
+        """Sample cells more finely. A law with an edge or with atoms turns sharply in some."""
+        fine = self.lattice.finer(4)
+        delta = np.exp(fine.nodes.reshape(self.lattice.n_cells, -1)[cells]).reshape(1, -1)
+        values = posteriors([self.laws[g]], delta, self.rho[[g]], self.dimension)
+        by_cell = self.coefficients.reshape(3, fine.terms, *self.unserved.shape)
+        for field in range(3):
+            by_cell[field, :, g][:, cells] = fine.fit(values[field]).reshape(
+                -1, cells.size, _SLICES
+            )
+        self.unserved[g, cells] = np.repeat(_is_rough(values), fine.slices).reshape(-1, _SLICES)
 
     def look_up(self, delta: Array) -> "TableLookup":
         """Locate rows, shape (G, n), and compute those that the table cannot serve."""
-        cell, offset = self.lattice.locate(np.log(np.maximum(delta, 1e-300)))
-        missed = self.rough.take(cell, mode="clip")
+        with np.errstate(divide="ignore"):
+            cell, offset = self.lattice.locate(np.log(delta))
+        missed = self.unserved.take(cell, mode="clip")
         rows, exact = np.empty(0, np.intp), None
         if missed.any():
             rows = np.flatnonzero(missed.any(axis=0))
             rest = delta[:, rows]
             exact = DirectLookup(rest, posteriors(self.laws, rest, self.rho, self.dimension))
         return TableLookup(self, cell, offset, rows, exact)
+
+
+def _is_rough(values: Posterior) -> Array:
+    rough = rough_cells(values.log_evidence, 1.0, _TOLERANCE)
+    return rough | rough_cells(values.inverse_mean, 0.0, 10 * _TOLERANCE)
 
 
 @attrs.frozen(eq=False)

@@ -18,7 +18,7 @@ from scipy.special import logsumexp
 from ghfamily._common import Array
 
 _DEPTH = 33.0  # nodes stop where the integrand is exp(-33) of its peak
-_CELLS = 12_000  # points × nodes in one pass: the work arrays stay in cache
+_CELLS = 15_000  # points × nodes in one pass: the work arrays stay in cache
 _WIDEST = 600.0  # exp(-s) is safe up to here
 
 
@@ -75,7 +75,9 @@ def bessel_k_terms(order: ArrayLike, x: ArrayLike) -> BesselK:
     -------
     BesselK
     """
-    order, x = np.broadcast_arrays(np.asarray(order, float), np.asarray(x, float))
+    order, x = np.asarray(order, float), np.asarray(x, float)
+    zeros = np.zeros(np.broadcast(order, x).shape)
+    order, x = order + zeros, x + zeros
     if not np.isfinite(order).all():
         raise ValueError("order must be finite")
     if not ((x > 0) & (x < np.inf)).all():
@@ -119,7 +121,8 @@ def _of_nonnegative_order(nu: Array, x: Array) -> tuple[Array, Array, Array, Arr
         start += i.size
 
     down = sums[1] - mode
-    up = np.logaddexp(down, np.log(2 * nu) - log_x)  # the recurrence, all of its terms positive
+    # The recurrence K_{ν+1} = K_{ν-1} + (2ν/x) K_ν, in which all terms are positive.
+    up = np.log(np.exp(down + log_x) + 2 * nu) - log_x
     return sums[0] + nu * mode - excess, up, down, mode + sums[2]
 
 

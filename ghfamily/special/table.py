@@ -1,6 +1,10 @@
-"""Piecewise polynomial interpolation on a regular lattice, and its adjoint."""
+"""Piecewise polynomial interpolation on a regular lattice, and its adjoint.
 
-from functools import cached_property
+A function is sampled at the Chebyshev nodes of wide cells, which takes few evaluations. For
+reading, each cell's polynomial can be cut into many slices of lower degree, which takes few passes.
+"""
+
+from functools import cache, cached_property
 
 import attrs
 import numpy as np
@@ -10,14 +14,22 @@ from ghfamily._common import Array
 
 NODES_PER_CELL = 8
 _NODES = chebyshev.chebpts1(NODES_PER_CELL)
-# Values at a cell's nodes -> coefficients of the powers of the offset from its centre.
-_TO_POWERS = np.linalg.inv(np.vander(_NODES / 2, increasing=True))
-_TO_LAST_TERM = np.linalg.inv(chebyshev.chebvander(_NODES, NODES_PER_CELL - 1))[-1]
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, NODES_PER_CELL - 1))
+
+
+@cache
+def _slicing(slices: int, terms: int) -> Array:
+    """Values at a cell's nodes -> powers of the offset in each slice; (terms, nodes, slices)."""
+    offsets = chebyshev.chebpts1(terms) / 2
+    points = (np.arange(slices)[:, None] + 0.5 + offsets) * (2 / slices) - 1
+    values = chebyshev.chebvander(points, NODES_PER_CELL - 1) @ _TO_CHEBYSHEV
+    powers = np.linalg.inv(np.vander(offsets, increasing=True)) @ values
+    return np.ascontiguousarray(powers.transpose(1, 2, 0))
 
 
 @attrs.frozen
 class Lattice:
-    """Adjacent cells of one width, each with its own Chebyshev nodes.
+    """Adjacent cells of one width, each cut into `slices` polynomials of `terms` terms.
 
     Every method works on a stack of G functions at once, one for each row of its arguments.
     """
@@ -25,12 +37,8 @@ class Lattice:
     start: float
     width: float
     n_cells: int
-
-    @classmethod
-    def covering(cls, low: float, high: float, width: float) -> "Lattice":
-        """Cells on multiples of `width`, with a spare one beyond each end of the range."""
-        first, last = int(low // width) - 1, int(high // width) + 1
-        return cls(first * width, width, last - first + 1)
+    slices: int = 1
+    terms: int = NODES_PER_CELL
 
     @cached_property
     def nodes(self) -> Array:
@@ -38,52 +46,59 @@ class Lattice:
         centres = np.arange(self.n_cells)[:, None] + 0.5
         return (self.start + self.width * (centres + _NODES / 2)).ravel()
 
+    def finer(self, factor: int) -> "Lattice":
+        """The same slices, in `factor` times as many cells."""
+        width, slices = self.width / factor, self.slices // factor
+        return Lattice(self.start, width, self.n_cells * factor, slices, self.terms)
+
+    def fit(self, values: Array) -> Array:
+        """Coefficients, shape (terms, all slices), from values at the nodes of whole cells."""
+        cells = values.reshape(-1, NODES_PER_CELL)
+        return (cells @ _slicing(self.slices, self.terms)).reshape(self.terms, -1)
+
     def locate(self, t: Array) -> tuple[Array, Array]:
-        """Cell numbers, counted through the stack, and offsets in [-½, ½] of t, shape (G, n).
+        """Slice numbers, counted through the stack, and offsets in [-½, ½] of t, shape (G, n).
 
-        Points beyond the lattice are moved to its ends.
+        Points beyond the lattice are moved to its ends. `t` is overwritten.
         """
-        offset = t - self.start
-        offset *= 1 / self.width
-        np.clip(offset, 0, self.n_cells - 1e-9, out=offset)
-        whole = np.floor(offset)
-        offset -= whole
-        offset -= 0.5
-        whole += self.n_cells * np.arange(len(t), dtype=float)[:, None]
-        return whole.astype(np.intp), offset
+        count = self.n_cells * self.slices
+        t -= self.start
+        t *= self.slices / self.width
+        t.clip(0, count - 1e-6, out=t)
+        whole = np.floor(t)
+        t -= whole
+        t -= 0.5
+        whole += count * np.arange(len(t), dtype=float)[:, None]
+        return whole.astype(np.intp), t
 
-    def condense(self, cell: Array, offset: Array, weight: Array) -> Array:
+    def condense(self, where: Array, offset: Array, weight: Array) -> Array:
         """Weights on the nodes, shape (G, n_nodes), that sum any interpolant as `weight` does.
 
         One pass over the points thus serves every function that is later summed over them.
         """
-        size = len(cell) * self.n_cells
-        moments = np.empty((NODES_PER_CELL, size))
-        flat, power, offset = cell.ravel(), weight.flatten(), offset.ravel()
-        for k in range(NODES_PER_CELL):
+        size = len(where) * self.n_cells * self.slices
+        moments = np.empty((self.terms, size))
+        flat, power, offset = where.ravel(), weight.flatten(), offset.ravel()
+        for k in range(self.terms):
             if k:
                 power *= offset
             moments[k] = np.bincount(flat, power, size)
-        return (moments.T @ _TO_POWERS).reshape(len(cell), -1)
-
-
-def fit_cells(values: Array) -> Array:
-    """Coefficients, shape (NODES_PER_CELL, G * n_cells), from values at the nodes."""
-    return _TO_POWERS @ values.reshape(-1, NODES_PER_CELL).T
+        by_cell = moments.reshape(self.terms, -1, self.slices)
+        return (by_cell @ _slicing(self.slices, self.terms).mT).sum(axis=0).reshape(len(where), -1)
 
 
 def rough_cells(values: Array, floor: float, tolerance: float) -> Array:
     """Mask of the cells whose last Chebyshev term exceeds tolerance × max(floor, |value|)."""
     cells = values.reshape(-1, NODES_PER_CELL)
     size = np.maximum(np.abs(cells).max(axis=1), floor)
-    return ~(np.abs(cells @ _TO_LAST_TERM) <= tolerance * size)
+    return ~(np.abs(cells @ _TO_CHEBYSHEV[-1]) <= tolerance * size)
 
 
-def interpolate(coefficients: Array, cell: Array, offset: Array) -> Array:
+def interpolate(coefficients: Array, where: Array, offset: Array) -> Array:
     """Evaluate by Horner's rule at located points."""
-    result = coefficients[-1].take(cell, mode="clip")
+    result = coefficients[-1].take(where, mode="clip")
     term = np.empty_like(result)
     for row in coefficients[-2::-1]:
         result *= offset
-        result += row.take(cell, mode="clip", out=term)
+        result += row.take(where, mode="clip", out=term)
     return result

@@ -1,0 +1,84 @@
+"""Fitting several families at once, each larger one also from the fits of its special cases."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.driver import Run
+from ghfamily.em.problem import Problem
+from ghfamily.em.repair import is_sound
+from ghfamily.em.search import Search
+from ghfamily.estimators.options import Options
+from ghfamily.estimators.outcome import Outcome, to_start
+from ghfamily.estimators.workspace import Workspace
+from ghfamily.exceptions import FitError
+from ghfamily.families import Embedding, embedding
+
+
+def embed(parameters: Parameters, convert: Embedding) -> Parameters:
+    """A fit of a smaller family as a start for a larger one."""
+    start = to_start(parameters)
+    start = to_start(attrs.evolve(start, laws=tuple(map(convert, start.laws))))
+    return attrs.evolve(start, laws=tuple(law._within_limits() for law in start.laws))
+
+
+def fit_families(
+    workspace: Workspace, candidates: Sequence[Options], n_components: int, seed: Sequence[int]
+) -> list[Outcome | str]:
+    """For options that differ only in the family: each one's fit, or why there is none."""
+    nested = [
+        [embedding(small.family, large.family) for small in candidates] for large in candidates
+    ]
+    results: list[Outcome | str] = [""] * len(candidates)
+    search = None
+    for k in np.argsort([sum(e is not None for e in row) for row in nested], kind="stable"):
+        options = candidates[k]
+        try:
+            problem = workspace.problem(options, n_components)
+            rng = np.random.default_rng(seed)
+            search = search or Search(problem, options.init, options.n_starts, rng)
+            smaller = [
+                (fit, embed(fit.distribution._parameters, convert))
+                for fit, convert in zip(results, nested[k], strict=True)
+                if convert is not None and isinstance(fit, Outcome) and not fit.degeneracy
+            ]
+            run = search.best(problem, options.max_iter, [start for _, start in smaller])
+            best = Outcome.of(run, workspace)
+            for fit, start in smaller:
+                best = _at_least(best, fit, start, problem, workspace, options.max_iter)
+            results[k] = best
+        except Exception as error:  # also a plugin's own: one candidate must not end the rest
+            kind = "" if isinstance(error, FitError) else f"{type(error).__name__}: "
+            results[k] = f"failed: {kind}{error}"
+    return results
+
+
+def _at_least(
+    best: Outcome,
+    special: Outcome,
+    start: Parameters,
+    problem: Problem,
+    workspace: Workspace,
+    max_iter: int,
+) -> Outcome:
+    """Improve on `best` if it is less likely than a special case.
+
+    The search ranks by the objective, and the priors may favour a slightly less likely model. So
+    climb from the special case, and failing that stay at it.
+    """
+    guards = attrs.evolve(problem.safeguards, stiffness=special.stiffness)
+    for iterations in (max_iter, 0):
+        if _standing(best) >= _standing(special, slack=problem.tol * problem.total_weight):
+            break
+        run = Run(problem.replace(safeguards=guards), start).advance(iterations)
+        if not iterations:
+            run.history, run.converged = [run.point.objective], special.converged
+        if is_sound(run):
+            best = max(best, Outcome.of(run, workspace), key=_standing)
+    return best
+
+
+def _standing(outcome: Outcome, slack: float = 0.0) -> tuple[bool, float]:
+    return outcome.degeneracy is None, outcome.totals.fair_log_likelihood - slack

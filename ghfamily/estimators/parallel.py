@@ -1,0 +1,34 @@
+"""Many independent fits. Small ones hold the GIL, so they go to processes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import joblib
+
+from ghfamily._common import ProgressBar
+from ghfamily.estimators.base import computing
+from ghfamily.estimators.options import count_workers
+
+T = TypeVar("T")
+
+
+def run_all(
+    function: Callable[..., T],
+    tasks: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    verbose: int,
+    fits_per_task: int = 1,
+) -> list[T]:
+    """``function(*task)`` for each task, in order, with a progress bar if `verbose`."""
+    parallel = joblib.Parallel(count_workers(n_jobs), return_as="generator")
+    results = []
+    with ProgressBar(total=len(tasks) * fits_per_task, unit=" fits", disable=not verbose) as bar:
+        for result in parallel(joblib.delayed(_call)(function, task) for task in tasks):
+            results.append(result)
+            bar.update(fits_per_task)
+    return results
+
+
+def _call(function: Callable[..., T], task: tuple[Any, ...]) -> T:
+    with computing():
+        return function(*task)

@@ -1,0 +1,300 @@
+"""Uncertainty by the bootstrap: tests between nested fits, and standard errors."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ghfamily._common import Array, Seed, make_generator, text_table
+from ghfamily.density import rowwise
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.driver import Run
+from ghfamily.em.repair import widen
+from ghfamily.em.search import POOL_SIZE, Search
+from ghfamily.estimators import inputs
+from ghfamily.estimators.clustering import GHMixture
+from ghfamily.estimators.nesting import embed
+from ghfamily.estimators.options import Options, check_integer, check_number
+from ghfamily.estimators.outcome import Outcome, to_start
+from ghfamily.estimators.parallel import run_all
+from ghfamily.estimators.workspace import Workspace
+from ghfamily.exceptions import DegenerateFitWarning, FitError
+from ghfamily.families import Embedding, embedding
+from ghfamily.toolkit.moments import component_means
+
+__all__ = ["BootstrapResult", "LikelihoodRatioResult", "bootstrap", "likelihood_ratio_test"]
+
+T = TypeVar("T")
+
+
+@attrs.frozen(eq=False)
+class LikelihoodRatioResult:
+    """The result of `likelihood_ratio_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the alternative's gain in log-likelihood.
+    p_value : float
+        (1 + replicates at least as large) / (1 + replicates).
+    replicates : ndarray of shape (n_bootstrap - n_failed,)
+    n_failed : int
+    """
+
+    statistic: float
+    p_value: float
+    replicates: Array = attrs.field(repr=False)
+    n_failed: int
+
+
+@attrs.frozen(eq=False, repr=False)
+class BootstrapResult:
+    """The result of `bootstrap`. Print it for a table.
+
+    The dictionaries have the keys "weights", "locations", "skewness", "scales" and "means", and
+    one for each free parameter of the mixing law, such as "shape".
+
+    Attributes
+    ----------
+    estimates, standard_errors : dict of ndarray of shape (G, ...)
+    intervals : dict of ndarray of shape (2, G, ...)
+        Lower and upper percentile limits.
+    replicates : dict of ndarray of shape (n_bootstrap - n_failed, G, ...)
+    level : float
+    n_failed : int
+    """
+
+    estimates: dict[str, Array]
+    standard_errors: dict[str, Array]
+    intervals: dict[str, Array]
+    replicates: dict[str, Array]
+    level: float
+    n_failed: int
+
+    def __repr__(self) -> str:
+        rows = []
+        for name, estimate in self.estimates.items():
+            columns = (estimate, self.standard_errors[name], *self.intervals[name])
+            for index in np.ndindex(estimate.shape):
+                if len(index) < 3 or index[1] >= index[2]:
+                    rows.append([f"{name}{list(index)}", *(f"{c[index]:.4g}" for c in columns)])
+        limits = [f"{50 + side * 50 * self.level:g}%" for side in (-1, 1)]
+        return text_table(["parameter", "estimate", "std. error", *limits], rows)
+
+
+def likelihood_ratio_test(
+    null: GHMixture,
+    alternative: GHMixture,
+    X: Any,
+    *,
+    n_bootstrap: int = 199,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    verbose: int = 0,
+) -> LikelihoodRatioResult:
+    """Test a fit against a larger one by the parametric bootstrap.
+
+    The χ² limit does not hold where the null lies on the edge of the alternative, as it does for
+    fewer components and for most special cases. So both are refitted to draws from the null.
+
+    Parameters
+    ----------
+    null, alternative : GHMixture
+        Both fitted to `X` without weights. The null has fewer components, a nested family, a
+        nested structure, symmetry or a fixed shape.
+    X : array_like of shape (n, p)
+        Its missing cells are missing in every draw too.
+    n_bootstrap : int
+    n_jobs, random_state, verbose
+        As in `compare`.
+    """
+    values = _training_rows(X, null, alternative)
+    convert = _check_nested(null, alternative)
+    gain = (
+        alternative._totals(X, None).fair_log_likelihood - null._totals(X, None).fair_log_likelihood
+    )
+    sizes = (null._options, alternative._options, len(alternative.components_))
+    replicate = partial(_ratio_replicate, null._model, *sizes, convert, np.isnan(values))
+    found = np.array(_replicate(replicate, n_bootstrap, n_jobs, random_state, verbose))
+    statistic = max(2 * gain, 0.0)
+    p_value = float((1 + (found >= statistic).sum()) / (1 + found.size))
+    return LikelihoodRatioResult(statistic, p_value, found, n_bootstrap - found.size)
+
+
+def bootstrap(
+    model: GHMixture,
+    X: Any,
+    *,
+    n_bootstrap: int = 200,
+    level: float = 0.95,
+    parametric: bool = False,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    verbose: int = 0,
+) -> BootstrapResult:
+    """Standard errors and intervals for a fitted model.
+
+    Each replicate starts at the model, and its components are matched to the model's by how
+    alike they classify the rows.
+
+    Parameters
+    ----------
+    model : GHMixture
+        Fitted to `X` without weights.
+    X : array_like of shape (n, p)
+    n_bootstrap : int
+    level : float
+        The coverage of the intervals.
+    parametric : bool
+        Draw from the model, instead of resampling the rows.
+    n_jobs, random_state, verbose
+        As in `compare`.
+    """
+    values, level = _training_rows(X, model), check_number("level", level, 0.01, 0.9999)
+    replicate = partial(_estimate_replicate, model._model, model._options, values, parametric)
+    found = _replicate(replicate, n_bootstrap, n_jobs, random_state, verbose)
+    estimates = _estimates(model._model)
+    stacked = {name: np.array([one[name] for one in found]) for name in estimates}
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    with np.errstate(invalid="ignore"):  # a mean that does not exist has no standard error
+        errors = {name: v.std(axis=0, ddof=1) for name, v in stacked.items()}
+        intervals = {name: np.quantile(v, tails, axis=0) for name, v in stacked.items()}
+    return BootstrapResult(estimates, errors, intervals, stacked, level, n_bootstrap - len(found))
+
+
+def _training_rows(X: Any, *models: GHMixture) -> Array:
+    for model in models:
+        if not isinstance(model, GHMixture):
+            raise TypeError(f"expected a fitted GHMixture, got {type(model).__name__}")
+        if model.degeneracy_:
+            raise ValueError(f"the model is degenerate: {model.degeneracy_}")
+        if not np.allclose(model._totals(X, None)[:2], model._fitted.totals[:2], rtol=1e-8):
+            raise ValueError("X must be the data that the model was fitted to, without weights")
+    return np.asarray(inputs.to_matrix(X), float)
+
+
+def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
+    """The map from the null's laws to the alternative's, or an error that says what is not nested."""
+    small, large = null._options, alternative._options
+    inner, outer = (o.family.start(null.n_features_in_) for o in (small, large))
+    convert = embedding(small.family, large.family)
+    held = {name: value for name, value in outer.parameters().items() if name not in outer._free()}
+    if type(inner) is type(outer) and inner._free().keys() <= outer._free().keys():
+        if held.items() <= inner.parameters().items():
+            convert = partial(attrs.evolve, fixed=outer.fixed)
+    elif inner.support() == (1, 1) and convert is None:  # any law comes near the Gaussian
+        convert = lambda _: outer  # noqa: E731
+    letters = zip(small.structure.name, large.structure.name, strict=True)
+    faults = {
+        "components": len(null.components_) > len(alternative.components_),
+        "family": convert is None,
+        "structure": any("IEV".index(a) > "IEV".index(b) for a, b in letters),
+        "symmetry": large.symmetric and not small.symmetric,
+        "number of parameters": null.n_parameters_ >= alternative.n_parameters_,
+        "regularization": small.regularized != large.regularized,
+    }
+    if convert is None or any(faults.values()):
+        which = " and ".join(name for name, fault in faults.items() if fault)
+        raise ValueError(f"null is not nested in alternative: check their {which}")
+    return convert
+
+
+def _replicate(
+    function: Callable[[np.random.Generator], T],
+    count: int,
+    n_jobs: int | None,
+    random_state: Seed,
+    verbose: int,
+) -> list[T]:
+    seeds = make_generator(random_state).integers(
+        2**63, size=check_integer("n_bootstrap", count, 2)
+    )
+    results = run_all(_attempt, [(function, seed) for seed in seeds], n_jobs, verbose)
+    failures: Sequence[FitError] = [r for r in results if isinstance(r, FitError)]
+    if failures:
+        message = f"{len(failures)} of {count} replicates failed; the first: {failures[0]}"
+        if 2 * len(failures) >= count:
+            raise FitError(message)
+        warnings.warn(message, DegenerateFitWarning, stacklevel=3)
+    return [r for r in results if not isinstance(r, FitError)]
+
+
+def _attempt(function: Callable[[np.random.Generator], T], seed: int) -> T | FitError:
+    try:
+        return function(np.random.default_rng(seed))
+    except ValueError as error:
+        return FitError(str(error))
+
+
+def _refit(
+    rows: Array, options: Options, G: int, start: Parameters | None, rng: np.random.Generator
+) -> Outcome:
+    """Fit from `start`, or from a search if there is none."""
+    names = inputs.column_names(None, rows.shape[1])
+    workspace = Workspace(inputs.to_dataset(rows, G, 1), names, options.regularized)
+    problem = workspace.problem(options, G)
+    if start is None:
+        how = (
+            (options.init, options.n_starts)
+            if isinstance(options.init, str)
+            else ("auto", POOL_SIZE)
+        )
+        run = Search(problem, *how, rng).best(problem, options.max_iter)
+    else:
+        run = widen(Run(problem, start).advance(options.max_iter), options.max_iter, None)
+    if run.failure:
+        raise FitError(run.failure)
+    return Outcome.of(run, workspace)
+
+
+def _draw_like(model: Parameters, missing: Array, rng: np.random.Generator) -> Array:
+    return np.where(missing, np.nan, rowwise.draw(model, len(missing), rng)[0])
+
+
+def _ratio_replicate(
+    truth: Parameters,
+    small: Options,
+    large: Options,
+    G: int,
+    convert: Embedding,
+    missing: Array,
+    rng: np.random.Generator,
+) -> float:
+    rows = _draw_like(truth, missing, rng)
+    null = _refit(rows, small, len(truth.laws), to_start(truth), rng)
+    start = embed(null.distribution._parameters, convert) if len(truth.laws) == G else None
+    alternative = _refit(rows, large, G, start, rng)
+    return max(2 * (alternative.totals.fair_log_likelihood - null.totals.fair_log_likelihood), 0.0)
+
+
+def _estimate_replicate(
+    model: Parameters, options: Options, values: Array, parametric: bool, rng: np.random.Generator
+) -> dict[str, Array]:
+    n, G = len(values), len(model.laws)
+    rows = (
+        _draw_like(model, np.isnan(values), rng) if parametric else values[rng.integers(n, size=n)]
+    )
+    fitted = _refit(rows, options, G, to_start(model), rng).distribution._parameters
+    data = inputs.to_dataset(values[:: 1 + n // 5000], G, 1)
+    before, after = (
+        data.map_rows(partial(rowwise.probabilities, Evaluator(m)), np.empty((0, G)))
+        for m in (model, fitted)
+    )
+    order = linear_sum_assignment(np.sqrt(before).T @ np.sqrt(after), maximize=True)[1]
+    return {name: estimate[order] for name, estimate in _estimates(fitted).items()}
+
+
+def _estimates(model: Parameters) -> dict[str, Array]:
+    shapes = {n: np.array([getattr(law, n) for law in model.laws]) for n in model.laws[0]._free()}
+    return shapes | {
+        "weights": model.weights,
+        "locations": model.locations,
+        "skewness": model.skewness,
+        "scales": model.scales,
+        "means": component_means(model),
+    }

@@ -1,0 +1,247 @@
+"""Which family, how many groups, which structure."""
+
+import math
+from collections.abc import Iterable
+from itertools import product
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ghfamily._common import Seed, import_extra, make_generator, text_table
+from ghfamily.em.scoring import total
+from ghfamily.estimators import inputs
+from ghfamily.estimators.base import computing, warn
+from ghfamily.estimators.clustering import GHMixture
+from ghfamily.estimators.nesting import fit_families
+from ghfamily.estimators.options import Options, check_integer
+from ghfamily.estimators.outcome import Outcome
+from ghfamily.estimators.parallel import run_all
+from ghfamily.exceptions import FitError
+from ghfamily.mixing import MixingDistribution
+
+__all__ = ["Candidate", "Comparison", "compare"]
+
+DEFAULT_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
+# criterion -> its field of Candidate, its heading, and the sign that makes lower better
+CRITERIA = {
+    "bic": ("bic", "BIC", 1),
+    "icl": ("icl", "ICL", 1),
+    "aic": ("aic", "AIC", 1),
+    "cv": ("cv_log_likelihood", "held-out log-likelihood per row", -1),
+}
+_SHARED_OPTIONS = ("symmetric", "regularization", "init", "n_init", "max_iter", "tol", "accelerate")
+
+
+@attrs.frozen
+class Candidate:
+    """One row of a comparison. A figure that was not computed is NaN.
+
+    Attributes
+    ----------
+    family, covariance_type : str
+    n_components, n_parameters : int
+    log_likelihood : float
+    bic, icl, aic : float
+        Lower is better.
+    cv_log_likelihood : float
+        Held out, per row, if the criterion was "cv". Higher is better.
+    converged : bool
+    reason : str or None
+        Why the candidate failed or is degenerate. If there is one, it cannot win.
+    model : GHMixture or None
+    """
+
+    family: str
+    n_components: int
+    covariance_type: str
+    n_parameters: int
+    log_likelihood: float = math.nan
+    bic: float = math.nan
+    icl: float = math.nan
+    aic: float = math.nan
+    cv_log_likelihood: float = math.nan
+    converged: bool = False
+    reason: str | None = None
+    model: GHMixture | None = attrs.field(default=None, repr=False, eq=False)
+
+
+@attrs.frozen(repr=False)
+class Comparison:
+    """The result of `compare`. Print it for a table.
+
+    Attributes
+    ----------
+    rows : tuple of Candidate
+        Best first; those with a `reason` come last.
+    criterion : str
+    """
+
+    rows: tuple[Candidate, ...]
+    criterion: str
+
+    @property
+    def best(self) -> GHMixture:
+        """The winning model, fitted to all rows."""
+        first = self.rows[0]
+        if first.reason is not None or first.model is None:
+            raise FitError(f"no candidate gave a sound fit; the first: {first.reason}")
+        return first.model
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """The rows as dictionaries, without their models."""
+        return [attrs.asdict(row, filter=lambda f, _: f.name != "model") for row in self.rows]
+
+    def to_frame(self) -> Any:
+        """The rows as a pandas DataFrame."""
+        return import_extra("pandas", "cli").DataFrame(self.to_records())
+
+    def __repr__(self) -> str:
+        header = ["family", "G", "structure", "parameters", "log-lik", "BIC", "ICL", "AIC"]
+        header += ["held-out"] * (self.criterion == "cv")
+        lines = []
+        for r in self.rows:
+            cells = [f"{value:.1f}" for value in (r.log_likelihood, r.bic, r.icl, r.aic)]
+            cells += [f"{r.cv_log_likelihood:.4f}"] * (self.criterion == "cv")
+            note = r.reason or ("" if r.converged else "not converged")
+            names = [r.family, str(r.n_components), r.covariance_type, str(r.n_parameters)]
+            lines.append([*names, *(cell.replace("nan", "-") for cell in cells), note])
+        return (
+            f"Ranked by {CRITERIA[self.criterion][1]}, best first. For BIC, ICL and AIC lower is "
+            "better; for likelihoods, higher.\n"
+            + text_table([*header, ""], lines, left=(0, 2, len(header)))
+        )
+
+
+def compare(
+    X: Any,
+    families: Iterable[str | MixingDistribution] | str = DEFAULT_FAMILIES,
+    n_components: Iterable[int] | int = range(1, 6),
+    covariance_types: Iterable[str] | str = ("full",),
+    criterion: str = "bic",
+    *,
+    cv: int | None = None,
+    sample_weight: Any = None,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    verbose: int = 0,
+    **options: Any,
+) -> Comparison:
+    """Fit every combination of family, number of components and structure, and rank them.
+
+    Families share their starts, and each also starts from the fits of its special cases.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, p)
+    families, n_components, covariance_types : sequences, or single values
+        As in `GHMixture`.
+    criterion : {"bic", "icl", "aic", "cv"}
+        "cv" is the cross-validated log-likelihood.
+    cv : int, default: 5
+        The number of folds for that criterion.
+    sample_weight : array_like of shape (n,), optional
+    n_jobs : int, optional
+        The number of processes. It does not change the result.
+    random_state : int, Generator or RandomState, optional
+    verbose : int, default: 0
+        If not 0, show a progress bar.
+    **options
+        `GHMixture`'s symmetric, regularization, init (by name), n_init, max_iter, tol, accelerate.
+
+    Returns
+    -------
+    Comparison
+    """
+    if criterion not in CRITERIA:
+        raise ValueError(f"criterion must be one of {', '.join(CRITERIA)}, got {criterion!r}")
+    if cv is not None and criterion != "cv":
+        raise ValueError(f"cv={cv} has no use unless criterion='cv'")
+    if unknown := sorted(set(options) - set(_SHARED_OPTIONS)):
+        raise TypeError(f"compare() does not take {', '.join(unknown)}")
+    if not isinstance(options.get("init", ""), str):
+        raise ValueError("init must name a method: one array cannot start every candidate")
+    counts = [check_integer("n_components", G, 1) for G in _listed("n_components", n_components)]
+    kinds = _listed("families", families)
+    grid = [
+        [GHMixture(G, f, covariance_type=c, random_state=random_state, **options) for f in kinds]
+        for G, c in product(counts, _listed("covariance_types", covariance_types))
+    ]
+    settings = [[Options.of(model) for model in models] for models in grid]
+
+    matrix, rng = inputs.to_matrix(X), make_generator(random_state)
+    seed, weights = int(rng.integers(2**63)), inputs.to_weights(sample_weight, matrix)
+    held_out = _folds(matrix.shape[0], 5 if cv is None else cv, rng) if criterion == "cv" else []
+    given = 1.0 if weights is None else weights
+    with computing():
+        spaces = [
+            grid[0][0]._workspace(X, matrix, max(counts), w)
+            for w in [weights, *(given * ~fold for fold in held_out)]
+        ]
+    tasks = [
+        (space, setting, models[0].n_components, (seed, models[0].n_components))
+        for models, setting in zip(grid, settings, strict=True)
+        for space in spaces
+    ]
+    results = iter(run_all(fit_families, tasks, n_jobs, verbose, len(kinds)))
+    tests = [inputs.to_dataset(matrix, max(counts), 1, given * fold) for fold in held_out]
+
+    rows = []
+    for models in grid:
+        by_family = zip(*[next(results) for _ in spaces], strict=True)
+        for model, (fit, *folds) in zip(models, by_family, strict=True):
+            rows.append(_cross_validate(_candidate(model, fit, X, matrix.shape[1]), folds, tests))
+    field, _, sign = CRITERIA[criterion]
+    rows.sort(
+        key=lambda r: (r.reason is not None, np.nan_to_num(sign * getattr(r, field), nan=1e308))
+    )
+    winner = rows[0].model if rows[0].reason is None else None
+    warn(spaces[0].notes + ([] if winner is None else winner._outcome.notes(winner.tol)))
+    return Comparison(tuple(rows), criterion)
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    many = isinstance(values, Iterable) and not isinstance(values, str)
+    listed = list(values) if many else [values]
+    if not listed:
+        raise ValueError(f"{name} is empty")
+    return [value for k, value in enumerate(listed) if value not in listed[:k]]
+
+
+def _folds(n: int, count: int, rng: np.random.Generator) -> list[Any]:
+    if check_integer("cv", count, 2) > n:
+        raise ValueError(f"cv={count} is more folds than the {n} rows of X")
+    fold = rng.permutation(n) % count
+    return [fold == k for k in range(count)]
+
+
+def _candidate(model: GHMixture, fit: Outcome | str, X: Any, p: int) -> Candidate:
+    options, G = Options.of(model), model.n_components
+    k = options.n_parameters(G, p)
+    row = Candidate(options.family.name, G, model.covariance_type, k)
+    if isinstance(fit, str):
+        return attrs.evolve(row, reason=fit)
+    model._adopt(fit, X)
+    return attrs.evolve(
+        row,
+        log_likelihood=fit.totals.log_likelihood,
+        bic=fit.totals.bic(k),
+        icl=fit.totals.icl(k),
+        aic=fit.totals.aic(k),
+        converged=fit.converged,
+        reason=fit.degeneracy and f"degenerate: {fit.degeneracy}",
+        model=model,
+    )
+
+
+def _cross_validate(row: Candidate, fits: list[Outcome | str], tests: list[Any]) -> Candidate:
+    if not tests or row.model is None:
+        return row
+    log_likelihood = weight = 0.0
+    for k, (fit, test) in enumerate(zip(fits, tests, strict=True)):
+        if isinstance(fit, str):
+            return attrs.evolve(row, reason=row.reason or f"fold {k} {fit}")
+        with computing():
+            totals = total(test, fit.distribution._parameters, row.model._outcome.piles)
+        log_likelihood, weight = log_likelihood + totals.fair_log_likelihood, weight + totals.weight
+    return attrs.evolve(row, cv_log_likelihood=log_likelihood / weight)
