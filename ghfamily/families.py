@@ -125,7 +125,7 @@ def embedding(small: Family, large: Family) -> Embedding | None:
         return large.special_cases[small.name]
     for name, outer in large.special_cases.items():
         if (inner := embedding(small, get_family(name))) is not None:
-            return lambda law: outer(inner(law))  # noqa: B023  (the loop ends here)
+            return lambda law: outer(inner(law))
     return None
 
 

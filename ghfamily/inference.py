@@ -20,7 +20,7 @@ from ghfamily.estimators import inputs
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import embed
 from ghfamily.estimators.options import Options, check_integer, check_number
-from ghfamily.estimators.outcome import Outcome, to_start
+from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.parallel import run_all
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DegenerateFitWarning, FitError
@@ -266,7 +266,7 @@ def _ratio_replicate(
     rng: np.random.Generator,
 ) -> float:
     rows = _draw_like(truth, missing, rng)
-    null = _refit(rows, small, len(truth.laws), to_start(truth), rng)
+    null = _refit(rows, small, len(truth.laws), truth.fitting_form(), rng)
     start = embed(null.distribution._parameters, convert) if len(truth.laws) == G else None
     alternative = _refit(rows, large, G, start, rng)
     return max(2 * (alternative.totals.fair_log_likelihood - null.totals.fair_log_likelihood), 0.0)
@@ -279,7 +279,7 @@ def _estimate_replicate(
     rows = (
         _draw_like(model, np.isnan(values), rng) if parametric else values[rng.integers(n, size=n)]
     )
-    fitted = _refit(rows, options, G, to_start(model), rng).distribution._parameters
+    fitted = _refit(rows, options, G, model.fitting_form(), rng).distribution._parameters
     data = inputs.to_dataset(values[:: 1 + n // 5000], G, 1)
     before, after = (
         data.map_rows(partial(rowwise.probabilities, Evaluator(m)), np.empty((0, G)))

@@ -7,8 +7,8 @@ import numpy as np
 
 from ghfamily._common import PathLike
 from ghfamily._version import __version__
-from ghfamily.em.safeguards import Piles
 from ghfamily.em.scoring import Totals
+from ghfamily.em.ties import Ties
 from ghfamily.estimators.classification import GHClassifier
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.outcome import Outcome
@@ -40,8 +40,9 @@ def save(model: Any, path: PathLike) -> None:
             "totals": {name: _encode(value) for name, value in outcome.totals._asdict().items()},
             "converged": outcome.converged,
             "degeneracy": outcome.degeneracy,
-            "tied_points": outcome.piles.points,
-            "tied_shares": outcome.piles.shares,
+            "tied_points": outcome.ties.points,
+            "tied_shares": outcome.ties.shares,
+            "rounding": outcome.ties.rounding,
             "stiffness": outcome.stiffness,
             "seen": outcome.seen,
             "history": outcome.history,
@@ -89,7 +90,7 @@ def load(path: PathLike) -> GHMixture | GHClassifier:
             history=[float(value) for value in fit["history"]],
             converged=bool(fit["converged"]),
             degeneracy=fit["degeneracy"],
-            piles=Piles(points, np.array(fit["tied_shares"], float).reshape(len(points))),
+            ties=Ties(points, np.array(fit["tied_shares"], float).reshape(len(points)), np.array(fit["rounding"], float).reshape(p)),
             stiffness=float(fit["stiffness"]),
             seen=float(fit["seen"]),
         )

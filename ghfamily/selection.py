@@ -242,6 +242,6 @@ def _cross_validate(row: Candidate, fits: list[Outcome | str], tests: list[Any])
         if isinstance(fit, str):
             return attrs.evolve(row, reason=row.reason or f"fold {k} {fit}")
         with computing():
-            totals = total(test, fit.distribution._parameters, row.model._outcome.piles)
+            totals = total(test, fit.distribution._parameters, row.model._outcome.ties)
         log_likelihood, weight = log_likelihood + totals.fair_log_likelihood, weight + totals.weight
     return attrs.evolve(row, cv_log_likelihood=log_likelihood / weight)

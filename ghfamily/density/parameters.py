@@ -70,6 +70,10 @@ class Parameters:
             laws=tuple(law for law, _ in forms),
         )
 
+    def fitting_form(self) -> Self:
+        """The same model with Y at the scale at which it is fitted, and blurred."""
+        return self.rescaled([law._fitting_form() for law in self.laws])
+
 
 def apply(matrices: Array, vectors: Array) -> Array:
     """Multiply matrix g into vector g."""

@@ -39,7 +39,8 @@ def stiffen(arena: Arena, collapsed: Run, rival: Run, max_iter: int) -> Run:
     starts = arena.starts(problem, [arena.partition(collapsed)])
     for run in arena.runs(problem, starts):
         to_beat = arena.runs(problem, [rival.point.parameters] if is_sound(rival) else [])
-        if is_sound(run.advance(max_iter)) and all(
+        run = widen(run.advance(max_iter), max_iter, None)
+        if is_sound(run) and all(
             rank(run) > rank(other.advance(max_iter)) for other in to_beat
         ):
             return run
@@ -55,6 +56,16 @@ def widen(run: Run, max_iter: int, observe: Observer | None) -> Run:
         problem = run.problem.replace(safeguards=attrs.evolve(guards, widening=widening))
         run = Run(problem, parameters).advance(max_iter, observe)
     return run
+
+
+def redeem(arena: Arena, tempting: Run, best: Run, max_iter: int) -> Run:
+    """Give a run that beat `best` only by degenerating a fair second chance."""
+    if tempting is best or is_sound(tempting) or not tempting.problem.safeguards.are_on:
+        return best
+    tempting.advance(min(max_iter, 60))
+    if find_collapse(tempting.problem, tempting.point):
+        return stiffen(arena, tempting, best, max_iter)
+    return max(best, widen(tempting, max_iter, None), key=rank)
 
 
 def repair(arena: Arena, run: Run, max_iter: int, observe: Observer | None) -> Run:

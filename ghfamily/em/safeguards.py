@@ -9,33 +9,14 @@ from typing import Self
 
 import attrs
 import numpy as np
-from scipy.special import gammaincinv
 
 from ghfamily._common import Array
 from ghfamily.density.blocks import Block, Rows
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.survey import Survey, merge_ties
+from ghfamily.em.survey import Survey
+from ghfamily.em.ties import Ties
 
-_PILE = 5.0  # a pile has this many times the weight of any of its neighbours
 _FENCE = 1e4  # in units of a column's reach
-
-
-@attrs.frozen(eq=False)
-class Piles:
-    """Points (k, p) with far more copies than their neighbours, and each one's share of all."""
-
-    points: Array
-    shares: Array
-
-    def __call__(self, block: Block) -> Block:
-        """Blur the copies over the ball that would hold as many rows of a Gaussian."""
-        if not self.shares.size:
-            return block
-        radii = np.maximum(2 * gammaincinv(len(block.values) / 2, self.shares.clip(max=0.5)), 0.25)
-        blur = np.zeros(block.index.size)
-        for point, radius in zip(self.points, radii, strict=True):
-            blur[(block.values == point[:, None]).all(axis=0)] = radius
-        return attrs.evolve(block, blur=blur) if blur.any() else block
 
 
 @attrs.frozen(eq=False)
@@ -43,7 +24,7 @@ class Safeguards:
     """The constants of the objective. With the defaults it is the plain log-likelihood."""
 
     noise: Array  # diag R, (p,)
-    piles: Piles
+    ties: Ties
     epsilon: float = 1e-30  # ε; even the plain algorithm must not divide by δ = 0
     skewness_prior: float = 0.0  # τ
     scale_prior: float = 0.0  # κ, but for:
@@ -54,20 +35,19 @@ class Safeguards:
     @classmethod
     def none(cls, p: int) -> Self:
         """Plain maximum likelihood."""
-        return cls(np.zeros(p), Piles(np.empty((0, p)), np.empty(0)))
+        return cls(np.zeros(p), Ties(np.empty((0, p)), np.empty(0), np.zeros(p)))
 
     @classmethod
-    def automatic(cls, survey: Survey, piles: Piles, far: Rows, redundant: list[int]) -> Self:
+    def automatic(cls, survey: Survey, ties: Ties, far: Rows, redundant: list[int]) -> Self:
         """The defaults, from the data alone."""
         p = survey.centre.size
-        steps = np.array([np.median(np.diff(v)) if v.size > 1 else 0.0 for v in survey.levels])
         floor = np.full(p, 1e-20)
         floor[redundant] = 1e-6
         if len(survey.sample) <= p + 1:
             floor[:] = 0.05  # the data say nothing about most directions
         return cls(
-            noise=np.maximum(steps**2 / 12, floor * survey.reach**2),
-            piles=piles,
+            noise=np.maximum(survey.rounding_variance, floor * survey.reach**2),
+            ties=ties,
             epsilon=smoothing(survey.total_weight / survey.unit, p),
             skewness_prior=survey.unit,
             scale_prior=(p + 1) * survey.unit,
@@ -80,13 +60,13 @@ class Safeguards:
         return self.skewness_prior > 0
 
     def prepare(self, block: Block) -> Block:
-        """Drop the rows that the fit does not use, and blur the piles."""
+        """Drop the rows that the fit does not use, and blur the ties."""
         keep = np.full(block.index.size, block.dimension > 0)
         if block.weights is not None:
             keep &= block.weights > 0
         if self.fence is not None:
             keep &= ~_outside(block.values.T, self.fence)
-        return self.piles(block.keep(keep))
+        return self.ties.blur_piles(block.keep(keep))
 
     def blur(self, parameters: Parameters) -> Array:
         """What is added to each component's δ, shape (G,)."""
@@ -110,21 +90,6 @@ class Safeguards:
 def smoothing(n: float, p: int) -> float:
     """ε: about the squared distance between neighbours at the centre of n rows."""
     return 0.1 * n ** (-2 / p)
-
-
-def find_piles(survey: Survey) -> Piles:
-    """Among the heaviest points, those that rounding does not explain."""
-    sample = merge_ties(attrs.evolve(survey.sample, labels=None))
-    sample = sample[~np.isnan(sample.values).any(axis=1)]
-    weights = sample.weights_or_ones()
-    enough = max(_PILE * survey.unit, 1e-3 * weights.sum())
-    found = []
-    for i in np.argsort(-weights, kind="stable")[:10]:
-        if weights[i] >= enough and len(sample) > 10:
-            distance = (((sample.values - sample.values[i]) / survey.reach) ** 2).sum(axis=1)
-            if weights[i] >= _PILE * weights[np.argpartition(distance, range(5))[1:5]].max():
-                found.append(i)
-    return Piles(sample.values[found], weights[found] / survey.sample.weights_or_ones().sum())
 
 
 def find_far_rows(survey: Survey) -> Rows:

@@ -12,7 +12,8 @@ from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.data import Dataset
 from ghfamily.em.e_step import EStep
-from ghfamily.em.safeguards import Piles, Safeguards
+from ghfamily.em.safeguards import Safeguards
+from ghfamily.em.ties import Ties
 
 
 class Totals(NamedTuple):
@@ -20,7 +21,7 @@ class Totals(NamedTuple):
 
     weight: float
     log_likelihood: float
-    fair_log_likelihood: float  # with piles blurred, so that no peak is rewarded for them
+    fair_log_likelihood: float  # with ties blurred, so that no peak is rewarded for them
     entropy: float  # -Σ log of each row's largest responsibility
 
     def aic(self, n_parameters: int) -> float:
@@ -34,21 +35,25 @@ class Totals(NamedTuple):
 
 
 def total(
-    data: Dataset, parameters: Parameters, piles: Piles, allowed: Array | None = None
+    data: Dataset, parameters: Parameters, ties: Ties, allowed: Array | None = None
 ) -> Totals:
     """Sum over every row that has weight and an observed cell, under the model's own density."""
     drop_unusable = Safeguards.none(parameters.locations.shape[1]).prepare
-    e_step = EStep(Evaluator(parameters), allowed)
-    sums = data.with_blocking(prepare=drop_unusable).sum(partial(_block_totals, e_step, piles))
+    exact, blurred = EStep(Evaluator(parameters), allowed), None
+    if ties:
+        fitted = parameters.fitting_form()
+        blur = fitted.precisions.diagonal(axis1=1, axis2=2) @ ties.rounding
+        blurred = EStep(Evaluator(fitted, blur), allowed)
+    sums = data.with_blocking(prepare=drop_unusable).sum(partial(_block_totals, exact, blurred, ties))
     if sums is None:
         raise ValueError("X has no row with both an observed cell and a positive weight")
     return Totals(*sums.tolist())
 
 
-def _block_totals(e_step: EStep, piles: Piles, block: Block) -> Array:
-    log_density, shares = e_step.memberships(block, e_step.evaluator(block))
-    fair, blurred = log_density, piles(block)
-    if blurred.blur is not None:
-        fair, _ = e_step.memberships(blurred, e_step.evaluator(blurred))
+def _block_totals(exact: EStep, blurred: EStep | None, ties: Ties, block: Block) -> Array:
+    log_density, shares = exact.memberships(block, exact.evaluator(block))
+    fair = log_density
+    if blurred is not None:
+        fair, _ = blurred.memberships(block, blurred.evaluator(ties.blur_piles(block)))
     terms = np.array([np.ones_like(fair), log_density, fair, -np.log(shares.max(axis=0))])
     return terms.sum(axis=1) if block.weights is None else terms @ block.weights

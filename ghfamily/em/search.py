@@ -12,7 +12,7 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.arena import Arena
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.repair import is_sound, rank, repair, stiffen
+from ghfamily.em.repair import is_sound, rank, redeem, repair
 from ghfamily.em.starts import METHODS
 from ghfamily.mixing import InverseGamma
 
@@ -21,6 +21,7 @@ _POOL = ("kmeans", "whitened-kmeans", "ward")
 _POOL_REST = ("whitened-kmeans", "kmeans", "whitened-kmeans", "random")
 _PILOT_LAW = InverseGamma(df=10, fixed=True)
 _REARRANGEMENTS = 4
+_ENOUGH_RELATIVES = 3  # with this many fitted special cases, the pool has nothing left to give
 _SETTLED = 20  # iterations after which runs can be compared
 
 
@@ -50,7 +51,9 @@ class Search:
         self.pool = arena.starts(local, self._partitions(problem, method, n_starts))
         if self.thorough and len(self.pool) > 3:
             # The pilot can mislead on skewed groups, so the first partitions also go on unsifted.
-            sifted = _race(self._runs(_pilot(local), self.pool), _SIFT, _SETTLED)
+            pilots = self._runs(_pilot(local), self.pool)
+            sifted = _race(pilots, _SIFT, _SETTLED)
+            sifted += [run for run in [max(pilots, key=_objective)] if run not in sifted]
             self.pool = [run.point.parameters for run in sifted] + self.pool[: len(_POOL)]
 
     def best(
@@ -62,15 +65,16 @@ class Search:
     ) -> Run:
         """The best run for a family, at its end. `extra` starts join the pool."""
         arena, local = self.arena, self.arena.localize(problem)
-        runs = self._runs(local, self.pool) + arena.runs(local, extra)
+        inherits = len(extra) >= _ENOUGH_RELATIVES
+        runs = self._runs(local, self.pool[: 1 if inherits else None]) + arena.runs(local, extra)
         if not runs:
             raise arena.error()
         best = runs[0]
         if len(runs) > 1:
             (best,) = _race(runs, _HEATS if self.thorough else _HEATS[-1:], max_iter)
-        if self.thorough and not arena.is_labelled:
+        if self.thorough and not arena.is_labelled and not inherits:
             best = self._rearrange(best, runs, max_iter)
-        best = stiffen(arena, max(runs, key=lambda run: run.point.objective), best, max_iter)
+        best = redeem(arena, max(runs, key=_objective), best, max_iter)
 
         # A run can still degenerate late; then the next best takes its place.
         ended: list[Run] = []
@@ -128,6 +132,10 @@ class Search:
                 runs.append(run)
                 (best,) = _race([best, run], _CHALLENGE, max_iter)
         return best
+
+
+def _objective(run: Run) -> float:
+    return run.point.objective
 
 
 def _pilot(problem: Problem) -> Problem:

@@ -127,6 +127,11 @@ class Survey:
         reach = np.array([np.quantile(np.abs(v - c), 0.9, method="lower") for v, c in pairs])
         return np.where(reach > 0, reach, np.maximum(np.ptp(self.extent, axis=0), 1.0))
 
+    @cached_property
+    def rounding_variance(self) -> Array:
+        """That of a uniform error as wide as each column's typical step between values."""
+        return np.array([np.median(np.diff(v)) ** 2 / 12 if v.size > 1 else 0.0 for v in self.levels])
+
     def standardize(self, values: Array) -> Array:
         """Centre and scale robustly, and pull far values in so that none dominates."""
         return np.clip((values - self.centre) / self.reach, -6, 6)

@@ -30,7 +30,7 @@ from ghfamily.em.threads import single_threaded_blas
 from ghfamily.estimators import inputs
 from ghfamily.estimators.checkpoint import Checkpoint
 from ghfamily.estimators.options import Options, count_workers
-from ghfamily.estimators.outcome import Outcome, to_start
+from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.summary import summarize
 from ghfamily.estimators.workspace import Note, Workspace
 from ghfamily.exceptions import FitError
@@ -113,7 +113,7 @@ class MixtureEstimator(BaseEstimator):
         return Outcome.of(run, workspace)
 
     def _warm_run(self, problem: Problem) -> Run:
-        start, before = to_start(self._model), self._options
+        start, before = self._model.fitting_form(), self._options
         wanted = (problem.n_components, problem.survey.centre.size)
         if start.locations.shape != wanted:
             raise ValueError(
@@ -297,7 +297,7 @@ class MixtureEstimator(BaseEstimator):
 
     def _totals(self, X: Any, sample_weight: Any) -> Totals:
         with computing():
-            return total(self._dataset(X, sample_weight), self._model, self._fitted.piles)
+            return total(self._dataset(X, sample_weight), self._model, self._fitted.ties)
 
 
 def _run_from_labels(problem: Problem, workspace: Workspace, options: Options) -> Run:

@@ -17,7 +17,7 @@ from ghfamily.em.stepwise import Stream
 from ghfamily.estimators import inputs
 from ghfamily.estimators.base import MixtureEstimator, computing, warn
 from ghfamily.estimators.options import Options, check_integer
-from ghfamily.estimators.outcome import to_distribution, to_start
+from ghfamily.estimators.outcome import to_distribution
 from ghfamily.mixing import MixingDistribution
 
 _WARM_UP_ROWS = 10_000  # a stream's first rows are kept, and fitted as a whole
@@ -188,7 +188,7 @@ class GHMixture(DensityMixin, MixtureEstimator):
         G = len(self.components_)
         workspace = self._workspace(None, rows.values, G, rows.weights)
         problem = workspace.problem(self._options, G)
-        return Stream.begin(problem, to_start(self._model), self._outcome.seen)
+        return Stream.begin(problem, self._model.fitting_form(), self._outcome.seen)
 
     def _learn(self, data: ArrayData) -> None:
         kept = self._first_rows
@@ -203,7 +203,7 @@ class GHMixture(DensityMixin, MixtureEstimator):
         stream = self._stream or self._begin_stream(Rows(self.distribution_.rvs(20_000, 0)))
         stream = stream.absorb(data.rows)
         distribution = to_distribution(stream.parameters, stream.problem)
-        totals = total(data, distribution._parameters, self._outcome.piles)
+        totals = total(data, distribution._parameters, self._outcome.ties)
         self._outcome = attrs.evolve(
             self._outcome,
             distribution=distribution,

@@ -11,7 +11,7 @@ from ghfamily.em.problem import Problem
 from ghfamily.em.repair import is_sound
 from ghfamily.em.search import Search
 from ghfamily.estimators.options import Options
-from ghfamily.estimators.outcome import Outcome, to_start
+from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.families import Embedding, embedding
@@ -19,8 +19,8 @@ from ghfamily.families import Embedding, embedding
 
 def embed(parameters: Parameters, convert: Embedding) -> Parameters:
     """A fit of a smaller family as a start for a larger one."""
-    start = to_start(parameters)
-    start = to_start(attrs.evolve(start, laws=tuple(map(convert, start.laws))))
+    start = parameters.fitting_form()
+    start = attrs.evolve(start, laws=tuple(map(convert, start.laws))).fitting_form()
     return attrs.evolve(start, laws=tuple(law._within_limits() for law in start.laws))
 
 

@@ -7,8 +7,8 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.degeneracy import find_collapse, find_empty, step_off_poles
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.safeguards import Piles
 from ghfamily.em.scoring import Totals, total
+from ghfamily.em.ties import Ties
 from ghfamily.estimators.workspace import Note, Workspace
 from ghfamily.exceptions import DataWarning, DegenerateFitWarning
 from ghfamily.mixture import MixtureDistribution
@@ -23,7 +23,7 @@ class Outcome:
     history: list[float]
     converged: bool
     degeneracy: str | None
-    piles: Piles
+    ties: Ties
     stiffness: float
     seen: float  # the weight of all rows that the model has learnt from
 
@@ -34,11 +34,11 @@ class Outcome:
         distribution = to_distribution(step_off_poles(problem, run.point), problem)
         return cls(
             distribution=distribution,
-            totals=total(workspace.data, distribution._parameters, guards.piles, problem.allowed),
+            totals=total(workspace.data, distribution._parameters, guards.ties, problem.allowed),
             history=list(run.history),
             converged=run.converged,
             degeneracy=_degeneracy(run, workspace),
-            piles=guards.piles,
+            ties=guards.ties,
             stiffness=guards.stiffness,
             seen=problem.total_weight,
         )
@@ -70,11 +70,6 @@ def to_distribution(parameters: Parameters, problem: Problem) -> MixtureDistribu
     if problem.structure.volume == "V" or problem.n_components == 1:
         parameters = parameters.rescaled([law.standard_form() for law in parameters.laws])
     return MixtureDistribution._from_parameters(parameters)
-
-
-def to_start(parameters: Parameters) -> Parameters:
-    """Undo `to_distribution`."""
-    return parameters.rescaled([law._fitting_form() for law in parameters.laws])
 
 
 def _degeneracy(run: Run, workspace: Workspace) -> str | None:

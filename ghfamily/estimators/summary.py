@@ -6,7 +6,7 @@ import numpy as np
 
 from ghfamily._common import text_table
 from ghfamily.estimators.options import Options
-from ghfamily.estimators.outcome import Outcome, to_start
+from ghfamily.estimators.outcome import Outcome
 from ghfamily.toolkit.moments import component_covariances, component_means
 
 
@@ -15,7 +15,7 @@ def summarize(
 ) -> str:
     """The criteria, then a table with a column for each component."""
     # With χ = ψ, a nearly gamma GIG has a huge Y and a tiny α, which would tell a reader nothing.
-    model, totals = to_start(outcome.distribution._parameters), outcome.totals
+    model, totals = outcome.distribution._parameters.fitting_form(), outcome.totals
     bic, symmetry = totals.bic(n_parameters), ", symmetric" if options.symmetric else ""
     status = "converged" if outcome.converged else "NOT converged"
     lines = [
@@ -59,7 +59,7 @@ def summarize(
         lines.append("* at its limit; at an upper cap, the component is nearly Gaussian")
     if not np.allclose(model.scales, outcome.distribution._parameters.scales, 1e-9, 0):
         lines.append("α is shown for Y scaled to a typical value of 1, unlike in skewness_.")
-    if outcome.piles.shares.size:
+    if outcome.ties:
         lines.append("The criteria count tied rows at a blurred density.")
     if outcome.degeneracy:
         lines.append(f"DEGENERATE: {outcome.degeneracy}")

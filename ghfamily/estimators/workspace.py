@@ -9,7 +9,8 @@ import numpy as np
 from ghfamily._common import Array
 from ghfamily.em.data import ArrayData, Dataset
 from ghfamily.em.problem import Problem
-from ghfamily.em.safeguards import Safeguards, find_far_rows, find_piles, find_redundant_columns
+from ghfamily.em.safeguards import Safeguards, find_far_rows, find_redundant_columns
+from ghfamily.em.ties import find_ties
 from ghfamily.estimators.inputs import checked_survey
 from ghfamily.estimators.options import Options
 from ghfamily.exceptions import DataWarning, FitError
@@ -47,10 +48,10 @@ class Workspace:
         self.data = data.with_blocking(maybe_missing=not complete)
         self.check_enough_rows(1)
 
-        piles, redundant = find_piles(survey), find_redundant_columns(survey)
+        ties, redundant = find_ties(survey), find_redundant_columns(survey)
         if regularized:
             far = find_far_rows(survey)
-            self.safeguards = Safeguards.automatic(survey, piles, far, redundant)
+            self.safeguards = Safeguards.automatic(survey, ties, far, redundant)
             if far.labels is not None and len(far):
                 columns = (np.abs(far.values - survey.centre) / survey.reach)[0]
                 self._note(
@@ -66,11 +67,16 @@ class Workspace:
                 f"{self.redundancy}, so the data have no density. A floor on the variances stands "
                 "in, and the level of the likelihood depends on it"
             )
-        if piles.shares.size:
-            point = ", ".join(f"{value:g}" for value in piles.points[0])
+        if ties.rounding.any():
             self._note(
-                f"{piles.shares.sum():.1%} of the rows are tied: exact duplicates of "
-                f"{piles.shares.size} point(s), such as ({point}). "
+                "most rows are tied, because the values are coarsely rounded"
+                + ". The fit and the criteria allow for that" * regularized
+            )
+        elif ties.shares.size:
+            point = ", ".join(f"{value:g}" for value in ties.points[0])
+            self._note(
+                f"{ties.shares.sum():.1%} of the rows are tied: exact duplicates of "
+                f"{ties.shares.size} point(s), such as ({point}). "
                 + ("The fit and the criteria blur them; " if regularized else "")
                 + "if they stand for missing or idle records, remove them"
             )
