@@ -12,7 +12,7 @@ from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)  # cached properties are much faster without slots
 class Parameters:
     """π (G,), μ (G, p), Σ (G, p, p), α (G, p) and G mixing laws. Nothing is validated here."""
 
@@ -44,6 +44,13 @@ class Parameters:
     def precisions(self) -> Array:
         """Σ⁻¹."""
         return self.whiteners.mT @ self.whiteners
+
+    @cached_property
+    def mean_precision(self) -> tuple[Array, Array]:
+        """The mean of the Σ⁻¹ as its diagonal's roots, and the matrix divided by them."""
+        mean = self.precisions.sum(axis=0) / len(self.laws)
+        spread = np.sqrt(mean.diagonal())
+        return spread, mean / (spread[:, None] * spread)
 
     @cached_property
     def log_determinants(self) -> Array:

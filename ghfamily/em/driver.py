@@ -7,7 +7,7 @@ import attrs
 
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.anderson import Anderson
-from ghfamily.em.degeneracy import find_singularity
+from ghfamily.em.degeneracy import find_collapse, find_empty, find_singularity, find_spike
 from ghfamily.em.expansion import expanded_step
 from ghfamily.em.m_step import update_laws
 from ghfamily.em.problem import Point, Problem
@@ -41,10 +41,19 @@ class Run:
         self.history: list[float] = []
         self.converged = False
         self.failure: str | None = None
+        self._sound: bool | None = None
         self._kept = [self.point.objective]
         self._anderson = Anderson(problem.structure)
         self._radius = LONGEST_MOVE
         self._proposals = self._propose(self.point)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether no singularity was met, and no component is empty, spiked or collapsed."""
+        if self._sound is None:
+            finders = (find_empty, find_spike, find_collapse)
+            self._sound = all(find(self.problem, self.point) is None for find in finders)
+        return self._sound and not self.failure
 
     def advance(self, until: int, observe: Observer | None = None) -> Self:
         """Iterate until `history` has `until` entries, or the run has ended."""
@@ -76,7 +85,7 @@ class Run:
         else:  # where EM itself leads is where the run is going
             self.failure = trouble
         if accepted:
-            self.point, self._proposals = trial, self._propose(trial)
+            self.point, self._proposals, self._sound = trial, self._propose(trial), None
             self._kept.append(trial.objective)
             self.converged = self._has_converged()
 

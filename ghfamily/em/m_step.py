@@ -58,10 +58,8 @@ def update_normal_part(
 
 def harmonic_mean(parameters: Parameters) -> Array:
     """The matrix Ψ that the prior on the scales is centred on."""
-    precision = parameters.precisions.mean(axis=0)
-    spread = np.sqrt(precision.diagonal())
-    units = np.outer(spread, spread)
-    return np.linalg.inv(precision / units) / units
+    spread, precision = parameters.mean_precision
+    return np.linalg.inv(precision) / (spread[:, None] * spread)
 
 
 def update_laws(

@@ -10,15 +10,9 @@ from ghfamily.em.driver import Observer, Run
 _RESTARTS = 3
 
 
-def is_sound(run: Run) -> bool:
-    """Whether the run has met no singularity, and no component is empty, spiked or collapsed."""
-    finders = (find_empty, find_spike, find_collapse)
-    return not run.failure and all(find(run.problem, run.point) is None for find in finders)
-
-
 def rank(run: Run) -> tuple[bool, float]:
     """Sort key. A degenerate run loses to any sound one, however high its objective."""
-    return is_sound(run), run.point.objective
+    return run.is_sound, run.point.objective
 
 
 def stiffen(arena: Arena, collapsed: Run, rival: Run, max_iter: int) -> Run:
@@ -38,9 +32,9 @@ def stiffen(arena: Arena, collapsed: Run, rival: Run, max_iter: int) -> Run:
     )
     starts = arena.starts(problem, [arena.partition(collapsed)])
     for run in arena.runs(problem, starts):
-        to_beat = arena.runs(problem, [rival.point.parameters] if is_sound(rival) else [])
+        to_beat = arena.runs(problem, [rival.point.parameters] if rival.is_sound else [])
         run = widen(run.advance(max_iter), max_iter, None)
-        if is_sound(run) and all(
+        if run.is_sound and all(
             rank(run) > rank(other.advance(max_iter)) for other in to_beat
         ):
             return run
@@ -60,7 +54,7 @@ def widen(run: Run, max_iter: int, observe: Observer | None) -> Run:
 
 def redeem(arena: Arena, tempting: Run, best: Run, max_iter: int) -> Run:
     """Give a run that beat `best` only by degenerating a fair second chance."""
-    if tempting is best or is_sound(tempting) or not tempting.problem.safeguards.are_on:
+    if tempting is best or tempting.is_sound or not tempting.problem.safeguards.are_on:
         return best
     tempting.advance(min(max_iter, 60))
     if find_collapse(tempting.problem, tempting.point):
@@ -70,12 +64,12 @@ def redeem(arena: Arena, tempting: Run, best: Run, max_iter: int) -> Run:
 
 def repair(arena: Arena, run: Run, max_iter: int, observe: Observer | None) -> Run:
     """Make a finished run sound if possible: guard it more strongly, or restart a component."""
-    if is_sound(run) or not run.problem.safeguards.are_on:
+    if run.is_sound or not run.problem.safeguards.are_on:
         return run
     run = stiffen(arena, run, run, max_iter)
     problem, run = run.problem, widen(run, max_iter, observe)
     for _ in range(_RESTARTS if problem.n_components > 1 else 0):
-        if is_sound(run):
+        if run.is_sound:
             break
         collapse = find_collapse(problem, run.point)
         lost = collapse.component if collapse else int(run.point.statistics.count.argmin())

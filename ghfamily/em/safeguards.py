@@ -81,8 +81,9 @@ class Safeguards:
         """What the priors take from the objective."""
         total = self.skewness_prior * parameters.rho.sum() / 2
         if self.scale_prior:
-            factor = np.linalg.cholesky(parameters.precisions.mean(axis=0))
-            divergence = parameters.log_determinants / 2 + np.log(factor.diagonal()).sum()
+            spread, precision = parameters.mean_precision
+            log_target = -np.linalg.slogdet(precision)[1] - 2 * np.log(spread).sum()
+            divergence = (parameters.log_determinants - log_target) / 2
             total += self.scale_weight(counts) * divergence.sum()
         return float(total)
 

@@ -12,16 +12,18 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.arena import Arena
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.repair import is_sound, rank, redeem, repair
+from ghfamily.em.repair import rank, redeem, repair
 from ghfamily.em.starts import METHODS
 from ghfamily.mixing import InverseGamma
 
 POOL_SIZE = 16
 _POOL = ("kmeans", "whitened-kmeans", "ward")
-_POOL_REST = ("whitened-kmeans", "kmeans", "whitened-kmeans", "random")
+_POOL_REST = ("whitened-kmeans", "random", "whitened-kmeans", "kmeans", "random")
 _PILOT_LAW = InverseGamma(df=10, fixed=True)
-_REARRANGEMENTS = 4
+_EFFORT = 16  # over the number of components: how many raw starts and moves can be afforded
+_RAW_LAG = 0.3
 _ENOUGH_RELATIVES = 3  # with this many fitted special cases, the pool has nothing left to give
+_CLOSE = 8.0  # in units of log-likelihood
 _SETTLED = 20  # iterations after which runs can be compared
 
 
@@ -33,7 +35,7 @@ class Round(NamedTuple):
     lag: float = np.inf
 
 
-_SIFT = (Round(4, 7), Round(14, 3))
+_SIFT = (Round(4, 6, 0.5), Round(12, 3, 0.2))
 _HEATS = (Round(2, 4, 0.5), Round(5, 3, 0.15), Round(10, 2, 0.02), Round(_SETTLED, 1))
 _AUDITION = (Round(5, 2, 0.1),)
 _CHALLENGE = (Round(3, 2, 0.15), Round(6, 2, 0.04), Round(10, 2, 0.01), Round(_SETTLED, 1))
@@ -50,11 +52,20 @@ class Search:
         local = arena.localize(problem)
         self.pool = arena.starts(local, self._partitions(problem, method, n_starts))
         if self.thorough and len(self.pool) > 3:
-            # The pilot can mislead on skewed groups, so the first partitions also go on unsifted.
-            pilots = self._runs(_pilot(local), self.pool)
-            sifted = _race(pilots, _SIFT, _SETTLED)
-            sifted += [run for run in [max(pilots, key=_objective)] if run not in sifted]
-            self.pool = [run.point.parameters for run in sifted] + self.pool[: len(_POOL)]
+            self.pool = self._sift(_pilot(local))
+
+    def _sift(self, pilot: Problem) -> list[Parameters]:
+        """The best pilot fits. They can mislead on skewed groups, so some starts also stay raw."""
+        pilots = {run: start for start in self.pool for run in self._runs(pilot, [start])}
+        if not pilots:
+            return self.pool
+        sifted = _race(list(pilots), _SIFT, _SETTLED)
+        floor = sifted[0].point.objective - _RAW_LAG * pilot.total_weight
+        first = islice(pilots.items(), max(len(_POOL), _EFFORT // pilot.n_components))
+        raw = [start for run, start in first if run.point.objective > floor]
+        # The highest may be degenerate; it goes on so that it can be redeemed.
+        sifted += [run for run in [max(pilots, key=_objective)] if run not in sifted]
+        return [run.point.parameters for run in sifted] + raw
 
     def best(
         self,
@@ -81,7 +92,7 @@ class Search:
         for run in [best, *sorted((r for r in runs if r is not best), key=rank, reverse=True)[:3]]:
             for final in self._on_all_rows(run, problem, max_iter):
                 ended.append(repair(arena, final.advance(max_iter, observe), max_iter, observe))
-            if ended and is_sound(ended[-1]):
+            if ended and ended[-1].is_sound:
                 break
         if not ended:
             raise arena.error()
@@ -122,10 +133,10 @@ class Search:
         arena, problem, G = self.arena, best.problem, best.problem.n_components
         pilot = _pilot(problem)
         holder = self._runs(pilot, arena.starts(problem, [arena.partition(best)]))
-        for lost in [*islice(cycle(arena.rng.permutation(G)), max(_REARRANGEMENTS, G)), None]:
+        for lost in [*islice(cycle(arena.rng.permutation(G)), max(_EFFORT // G, G)), None]:
             labels = arena.cores(best) if lost is None else arena.partition(best, lost)
             starts = arena.starts(problem, [labels])
-            if lost is not None and is_sound(best):
+            if lost is not None and best.is_sound:
                 auditions = _race(holder + self._runs(pilot, starts), _AUDITION, _SETTLED)
                 starts = [run.point.parameters for run in auditions if run not in holder]
             for run in self._runs(problem, starts):
@@ -149,8 +160,10 @@ def _race(runs: list[Run], rounds: Sequence[Round], max_iter: int) -> list[Run]:
         ranked = sorted((run.advance(min(until, max_iter)) for run in runs), key=rank, reverse=True)
         runs = []
         for run in ranked:
-            behind = (ranked[0].point.objective - run.point.objective) / run.problem.total_weight
-            if len(runs) < survivors and behind <= lag:
+            behind = ranked[0].point.objective - run.point.objective
+            # On few rows, optima lie so close that a short run cannot tell which is the better.
+            too_close = survivors > 1 and behind < _CLOSE * run.problem.survey.unit
+            if len(runs) < survivors * (1 + too_close) and (too_close or behind <= lag * run.problem.total_weight):
                 runs += [] if any(_same_optimum(run, other) for other in runs) else [run]
     return runs
 

@@ -1,17 +1,14 @@
 """Partitions to start from, and the sample of the data that they are made on."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 
 import attrs
 import numpy as np
 from scipy.cluster import hierarchy
+from scipy.cluster.vq import vq
 from scipy.optimize import linear_sum_assignment
-from sklearn import config_context
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import pairwise_distances_argmin
+from scipy.spatial.distance import cdist
 
 from ghfamily._common import Array
 from ghfamily.density.blocks import Rows
@@ -19,16 +16,36 @@ from ghfamily.em.survey import Survey
 
 _CANDIDATE_CELLS = 2_000_000
 _WARD_ROWS = 1500
+_LLOYD_STEPS = 20
 
 
-def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> KMeans:
-    """One run of k-means from k-means++."""
-    model = KMeans(k, n_init=1, max_iter=30, random_state=int(rng.integers(2**31)))
-    with (
-        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
-        config_context(assume_finite=True, skip_parameter_validation=True),
-    ):
-        return model.fit(points, sample_weight=weights)
+def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Labels and centres of weighted k-means, from greedy k-means++.
+
+    scikit-learn's spends milliseconds on checks, which for a pool of starts on a few hundred rows
+    is more than the arithmetic; SciPy's takes no weights.
+    """
+    nearest, centres = np.ones(len(points)), np.empty((k, points.shape[1]))
+    for j in range(k):
+        chances = np.cumsum(weights * nearest + 1e-300)
+        trials = points[chances.searchsorted(chances[-1] * rng.random(3 if j else 1))]
+        distances = np.minimum(cdist(trials, points, "sqeuclidean"), nearest if j else np.inf)
+        best = (distances @ weights).argmin()
+        centres[j], nearest = trials[best], distances[best]
+    labels = closest(points, centres)
+    for _ in range(_LLOYD_STEPS):
+        members = (labels == np.arange(k)[:, None]) * weights
+        mass = members.sum(axis=1, keepdims=True)
+        np.divide(members @ points, mass, out=centres, where=mass > 0)
+        before, labels = labels, closest(points, centres)
+        if (labels == before).all():
+            break
+    return labels, centres
+
+
+def closest(points: Array, centres: Array) -> Array:
+    """The index of each point's nearest centre."""
+    return vq(points, centres, check_finite=False)[0].astype(np.intp)
 
 
 def subsample(survey: Survey, size: int, n_components: int, rng: np.random.Generator) -> Rows:
@@ -43,8 +60,8 @@ def subsample(survey: Survey, size: int, n_components: int, rng: np.random.Gener
     points = np.nan_to_num((rows.values - survey.centre) / survey.reach).clip(-30, 30)
     weights = rows.weights_or_ones()
     few = rng.choice(len(rows), min(len(rows), 5000), replace=False)
-    centres = k_means(points[few], weights[few], 3 * n_components + 10, rng).cluster_centers_
-    cell = pairwise_distances_argmin(points, centres)
+    centres = k_means(points[few], weights[few], 3 * n_components + 10, rng)[1]
+    cell = closest(points, centres)
     distance = weights * ((points - centres[cell]) ** 2).sum(axis=1) + 1e-300
     shares = [weights, weights, weights / np.bincount(cell, weights)[cell], distance]
     if rows.labels is not None:  # every class must be there
@@ -79,10 +96,10 @@ class Partitioner:
         return whiten(self.standardized, self.weights)
 
     def by_k_means(self, k: int, rng: np.random.Generator) -> Array:
-        return k_means(self.standardized, self.weights, k, rng).labels_
+        return k_means(self.standardized, self.weights, k, rng)[0]
 
     def by_whitened_k_means(self, k: int, rng: np.random.Generator) -> Array:
-        return k_means(self.whitened, self.weights, k, rng).labels_
+        return k_means(self.whitened, self.weights, k, rng)[0]
 
     def by_ward(self, k: int, rng: np.random.Generator) -> Array:
         points, n = self.standardized, len(self.rows)
@@ -90,12 +107,12 @@ class Partitioner:
         if n > max(_WARD_ROWS, k):
             few = rng.choice(n, max(_WARD_ROWS, k), replace=False)
         labels = hierarchy.fcluster(hierarchy.ward(points[few]), k, "maxclust") - 1
-        return labels if few.size == n else labels[pairwise_distances_argmin(points, points[few])]
+        return labels if few.size == n else labels[closest(points, points[few])]
 
     def by_random_centres(self, k: int, rng: np.random.Generator) -> Array:
+        points = self.whitened if rng.random() < 0.5 else self.standardized
         chances = self.weights / self.weights.sum()
-        centres = self.standardized[rng.choice(len(chances), k, replace=False, p=chances)]
-        return pairwise_distances_argmin(self.standardized, centres)
+        return closest(points, points[rng.choice(len(points), k, replace=False, p=chances)])
 
     def split(self, labels: Array, which: int, new: int, rng: np.random.Generator) -> Array:
         """Cut cluster `which` in two, and call one half `new`."""
@@ -103,8 +120,13 @@ class Partitioner:
         labels = labels.copy()
         if members.size > 1:
             points, weights = self.standardized[members], self.weights[members]
-            points = whiten(points, weights) if rng.random() < 0.5 else points
-            labels[members[k_means(points, weights, 2, rng).labels_ == 1]] = new
+            method = rng.integers(3)
+            points = whiten(points, weights) if method else points
+            if method == 2:  # k-means would only ever peel the tail off a heavy-tailed cluster
+                side = points @ rng.standard_normal(points.shape[1])
+                labels[members[side > np.median(side)]] = new
+            else:
+                labels[members[k_means(points, weights, 2, rng)[0] == 1]] = new
         return labels
 
     def by_classes(self, allowed: Array, rng: np.random.Generator) -> Array:
@@ -115,7 +137,7 @@ class Partitioner:
             members, own = np.flatnonzero(self.rows.labels == known), np.flatnonzero(mask)
             k = min(own.size, members.size)
             points, weights = self.standardized[members], self.weights[members]
-            labels[members] = own[k_means(points, weights, k, rng).labels_ if k > 1 else 0]
+            labels[members] = own[k_means(points, weights, k, rng)[0] if k > 1 else 0]
         return labels
 
     def reconcile(self, labels: Array, allowed: Array, rng: np.random.Generator) -> Array:

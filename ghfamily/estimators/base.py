@@ -23,7 +23,7 @@ from ghfamily.em.arena import Arena
 from ghfamily.em.data import Dataset
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.repair import is_sound, repair
+from ghfamily.em.repair import repair
 from ghfamily.em.scoring import Totals, total
 from ghfamily.em.search import Search
 from ghfamily.em.threads import single_threaded_blas
@@ -101,7 +101,7 @@ class MixtureEstimator(BaseEstimator):
                 run = search.best(problem, options.max_iter, observe=observe)
             else:
                 before = run.point
-                if not is_sound(run.advance(options.max_iter, observe)):
+                if not run.advance(options.max_iter, observe).is_sound:
                     run = repair(Arena(problem, rng), run, options.max_iter, observe)
                 gain = (run.point.objective - before.objective) / problem.total_weight
                 if warm and run.converged and 0 <= gain < 10 * options.tol:

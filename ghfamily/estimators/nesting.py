@@ -8,7 +8,6 @@ import numpy as np
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.repair import is_sound
 from ghfamily.em.search import Search
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.outcome import Outcome
@@ -75,7 +74,7 @@ def _at_least(
         run = Run(problem.replace(safeguards=guards), start).advance(iterations)
         if not iterations:
             run.history, run.converged = [run.point.objective], special.converged
-        if is_sound(run):
+        if run.is_sound:
             best = max(best, Outcome.of(run, workspace), key=_standing)
     return best
 

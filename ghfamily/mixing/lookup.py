@@ -23,14 +23,13 @@ def posteriors(
     """Law g's posterior at row g of `delta`, shape (G, n), and of `rho`, shape (G, n or 1)."""
     members: Sequence[Any] = laws
     if all(type(law).posterior is GIGType.posterior for law in laws):
-        lam, chi, psi = np.array([law.gig_parameters() for law in members]).T[:, :, None]
-        result = gig_posterior(lam, chi, psi, delta, rho, dimension)
+        result = gig_posterior(members, delta, rho, dimension)
     elif all(law is laws[0] for law in laws):
         result = laws[0].posterior(delta, rho, dimension)
     else:
         each = [law.posterior(d, r, dimension) for law, d, r in zip(laws, delta, rho, strict=True)]
         result = Posterior(*np.stack(each, axis=1))
-    return result._replace(mean=np.minimum(result.mean, _LARGEST_MOMENT))
+    return Posterior(result[0], np.minimum(result.mean, _LARGEST_MOMENT), *result[2:])
 
 
 class Condensed(NamedTuple):

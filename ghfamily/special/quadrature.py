@@ -10,7 +10,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, log_expit
 
 from ghfamily._common import Array
 
@@ -123,8 +122,9 @@ def _to_interval(u: Array, low: Array, high: Array) -> tuple[Array, Array | floa
     open_below, open_above = np.isinf(low).all(), np.isinf(high).all()
     if open_below and open_above:
         return u, 0.0
+    up = np.log1p(np.exp(u))  # rises from 0 like exp(u), then like u
     if open_above:
-        return low - log_expit(-u), log_expit(u)
+        return low + up, u - up
     if open_below:
-        return high + log_expit(u), log_expit(-u)
-    return low + (high - low) * expit(u), np.log(high - low) + log_expit(u) + log_expit(-u)
+        return high - np.log1p(np.exp(-u)), -up
+    return low + (high - low) * np.exp(u - up), np.log(high - low) + u - 2 * up
