@@ -179,7 +179,7 @@ def _training_rows(X: Any, *models: GHMixture) -> Array:
 
 
 def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
-    """The map from the null's laws to the alternative's, or an error that says what is not nested."""
+    """The map from the null's laws to the alternative's, or an error that names the fault."""
     small, large = null._options, alternative._options
     inner, outer = (o.family.start(null.n_features_in_) for o in (small, large))
     convert = embedding(small.family, large.family)

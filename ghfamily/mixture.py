@@ -1,5 +1,6 @@
 """A whole mixture as a distribution."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Self
 
@@ -9,12 +10,17 @@ from numpy.typing import ArrayLike
 
 from ghfamily._common import Array
 from ghfamily.component import BY_VALUE, NormalVarianceMean, frozen_array
+from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
 from ghfamily.toolkit.base import Distribution
 
 
 def _weights(value: ArrayLike) -> Array:
     return frozen_array(value)
+
+
+def _components(value: Iterable[NormalVarianceMean]) -> tuple[NormalVarianceMean, ...]:
+    return tuple(value)
 
 
 @attrs.frozen
@@ -31,7 +37,7 @@ class MixtureDistribution(Distribution):
     """
 
     weights: Array = attrs.field(converter=_weights, eq=BY_VALUE, hash=False)
-    components: tuple[NormalVarianceMean, ...] = attrs.field(converter=tuple)
+    components: tuple[NormalVarianceMean, ...] = attrs.field(converter=_components)
 
     def __attrs_post_init__(self) -> None:
         if not all(isinstance(c, NormalVarianceMean) for c in self.components):
@@ -42,6 +48,10 @@ class MixtureDistribution(Distribution):
             raise ValueError(f"weights must have one entry for each of {len(self.components)}")
         if not ((self.weights > 0).all() and abs(self.weights.sum() - 1) < 1e-8):
             raise ValueError(f"weights must be positive and sum to 1, got {self.weights}")
+
+    def responsibilities(self, X: ArrayLike) -> Array:
+        """Each component's posterior probability at X (..., p), shape (..., G)."""
+        return self._at_points(rowwise.probabilities, X, len(self.components))
 
     @cached_property
     def _parameters(self) -> Parameters:  # type: ignore[override]
@@ -55,6 +65,6 @@ class MixtureDistribution(Distribution):
 
     @classmethod
     def _from_parameters(cls, parameters: Parameters) -> Self:
-        (kept,) = np.nonzero(parameters.weights)  # conditioning can rule a component out
+        kept = np.flatnonzero(parameters.weights).tolist()  # conditioning can rule a component out
         components = tuple(NormalVarianceMean._from_parameters(parameters, g) for g in kept)
         return cls(parameters.weights[kept], components)

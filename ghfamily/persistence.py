@@ -90,7 +90,11 @@ def load(path: PathLike) -> GHMixture | GHClassifier:
             history=[float(value) for value in fit["history"]],
             converged=bool(fit["converged"]),
             degeneracy=fit["degeneracy"],
-            ties=Ties(points, np.array(fit["tied_shares"], float).reshape(len(points)), np.array(fit["rounding"], float).reshape(p)),
+            ties=Ties(
+                points,
+                np.array(fit["tied_shares"], float).reshape(len(points)),
+                np.array(fit["rounding"], float).reshape(p),
+            ),
             stiffness=float(fit["stiffness"]),
             seen=float(fit["seen"]),
         )

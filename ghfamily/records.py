@@ -122,7 +122,7 @@ def _class_name(cls: type) -> str:
     return cls.__name__ if built_in else f"{cls.__module__}.{cls.__name__}"
 
 
-def _subclasses(cls: type) -> Iterator[type]:
+def _subclasses(cls: Any) -> Iterator[type]:
     for subclass in cls.__subclasses__():
         if not inspect.isabstract(subclass):
             yield subclass

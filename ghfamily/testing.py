@@ -174,7 +174,7 @@ def _check_identifiable(law: MixingDistribution) -> None:
     lengths = np.linalg.norm(effects, axis=0)
     for name, length in zip(law._free(), lengths, strict=False):
         _require(length > 1e-14, law, f"the parameter {name} has no effect; remove it")
-    left_over = np.abs(np.linalg.qr(effects / lengths, mode="r").diagonal())
+    left_over = np.abs(np.linalg.qr(effects / lengths).R.diagonal())
     _require(left_over[:-1].min() > 1e-5, law, "its parameters are redundant; remove or fix one")
     _require(
         left_over[-1] > 1e-5,

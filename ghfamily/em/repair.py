@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ghfamily.em.arena import Arena
-from ghfamily.em.degeneracy import find_collapse, find_empty, find_spike
+from ghfamily.em.degeneracy import find_collapse, find_spike
 from ghfamily.em.driver import Observer, Run
 
 _RESTARTS = 3
@@ -34,9 +34,7 @@ def stiffen(arena: Arena, collapsed: Run, rival: Run, max_iter: int) -> Run:
     for run in arena.runs(problem, starts):
         to_beat = arena.runs(problem, [rival.point.parameters] if rival.is_sound else [])
         run = widen(run.advance(max_iter), max_iter, None)
-        if run.is_sound and all(
-            rank(run) > rank(other.advance(max_iter)) for other in to_beat
-        ):
+        if run.is_sound and all(rank(run) > rank(other.advance(max_iter)) for other in to_beat):
             return run
     return rival
 

@@ -118,7 +118,7 @@ def find_redundant_columns(survey: Survey) -> list[int]:
         return np.flatnonzero(constant).tolist()
     varying = np.flatnonzero(np.ptp(values, axis=0) > 0)
     centred = values[:, varying] - values[:, varying].mean(axis=0)
-    left_over = np.abs(np.linalg.qr(centred, mode="r").diagonal())
+    left_over = np.abs(np.linalg.qr(centred).R.diagonal())
     constant[varying] |= left_over < 1e-6 * np.linalg.norm(centred, axis=0)
     return np.flatnonzero(constant).tolist()
 

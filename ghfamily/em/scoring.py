@@ -44,7 +44,9 @@ def total(
         fitted = parameters.fitting_form()
         blur = fitted.precisions.diagonal(axis1=1, axis2=2) @ ties.rounding
         blurred = EStep(Evaluator(fitted, blur), allowed)
-    sums = data.with_blocking(prepare=drop_unusable).sum(partial(_block_totals, exact, blurred, ties))
+    sums = data.with_blocking(prepare=drop_unusable).sum(
+        partial(_block_totals, exact, blurred, ties)
+    )
     if sums is None:
         raise ValueError("X has no row with both an observed cell and a positive weight")
     return Totals(*sums.tolist())

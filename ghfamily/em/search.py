@@ -163,7 +163,9 @@ def _race(runs: list[Run], rounds: Sequence[Round], max_iter: int) -> list[Run]:
             behind = ranked[0].point.objective - run.point.objective
             # On few rows, optima lie so close that a short run cannot tell which is the better.
             too_close = survivors > 1 and behind < _CLOSE * run.problem.survey.unit
-            if len(runs) < survivors * (1 + too_close) and (too_close or behind <= lag * run.problem.total_weight):
+            if len(runs) < survivors * (1 + too_close) and (
+                too_close or behind <= lag * run.problem.total_weight
+            ):
                 runs += [] if any(_same_optimum(run, other) for other in runs) else [run]
     return runs
 

@@ -1,7 +1,7 @@
 """A first look at the data: one pass for totals and extremes, and a sample for all else."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -29,7 +29,7 @@ class Scan(NamedTuple):
 def usable(rows: Rows) -> Array:
     """Mask of the rows that say something about the parameters."""
     absent = np.isnan(rows.values)
-    mask = ~absent.all(axis=1) if absent.any() else np.ones(len(rows), bool)
+    mask: Any = ~absent.all(axis=1) if absent.any() else np.ones(len(rows), bool)
     return mask if rows.weights is None else mask & (rows.weights > 0)
 
 
@@ -130,7 +130,9 @@ class Survey:
     @cached_property
     def rounding_variance(self) -> Array:
         """That of a uniform error as wide as each column's typical step between values."""
-        return np.array([np.median(np.diff(v)) ** 2 / 12 if v.size > 1 else 0.0 for v in self.levels])
+        return np.array(
+            [np.median(np.diff(v)) ** 2 / 12 if v.size > 1 else 0.0 for v in self.levels]
+        )
 
     def standardize(self, values: Array) -> Array:
         """Centre and scale robustly, and pull far values in so that none dominates."""

@@ -32,7 +32,7 @@ from ghfamily.estimators.checkpoint import Checkpoint
 from ghfamily.estimators.options import Options, count_workers
 from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.summary import summarize
-from ghfamily.estimators.workspace import Note, Workspace
+from ghfamily.estimators.workspace import Note, Workspace, check_memory
 from ghfamily.exceptions import FitError
 from ghfamily.mixture import MixtureDistribution
 from ghfamily.toolkit import moments
@@ -75,6 +75,7 @@ class MixtureEstimator(BaseEstimator):
     def _workspace(
         self, X: Any, matrix: Any, n_components: int, weights: Any, labels: Array | None = None
     ) -> Workspace:
+        check_memory(n_components, matrix.shape[1])
         data = inputs.to_dataset(matrix, n_components, count_workers(self.n_jobs), weights, labels)
         names = inputs.column_names(X, matrix.shape[1])
         return Workspace(data, names, Options.of(self).regularized)

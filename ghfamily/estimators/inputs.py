@@ -30,7 +30,7 @@ def to_matrix(X: Any, lengths: bool = True) -> Any:
     if hasattr(X, "columns") and hasattr(X, "dtypes") and 0 not in X.shape:
         X = _frame_matrix(X)
     elif isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     elif isinstance(X, list | tuple):
         if len({np.shape(row) for row in X}) > 1:
             raise ValueError("the rows of X differ in length")
@@ -148,7 +148,7 @@ def checked_survey(data: Dataset, names: Sequence[str]) -> Survey:
 def check_lazily(names: Sequence[str], block: Block) -> Block:
     """The check for infinite values, for a result that is not computed yet."""
     if (bad := (np.abs(block.values) > LARGEST_VALUE).any(axis=1)).any():
-        raise _infinite(names[bad.argmax()])
+        raise _infinite(names[int(bad.argmax())])
     return block
 
 

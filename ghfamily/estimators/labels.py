@@ -44,7 +44,7 @@ def encode_labels(y: Any, n_rows: int, unlabelled: Any) -> tuple[Array, Array]:
         if any(texts) and not all(texts):
             raise ValueError(
                 f"y mixes text and other labels, such as {labels[texts.index(True)]!r} and "
-                f"{labels[texts.index(False)]!r}; if one marks unlabelled rows, pass it as unlabelled"
+                f"{labels[texts.index(False)]!r}; if one is a marker, pass it as unlabelled"
             )
         labels = labels if all(texts) else np.array(labels.tolist())
     if labels.dtype.kind == "f" and np.isinf(labels).any():

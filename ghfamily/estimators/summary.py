@@ -37,8 +37,8 @@ def summarize(
     for name, domain in model.laws[0].domains().items():
         free = name in model.laws[0]._free()
         values = np.array([getattr(law, name) for law in model.laws])
-        at_limit = free & np.isclose(values[:, None], domain.limits, rtol=1e-3, atol=0).any(axis=1)
-        limited |= at_limit.any()
+        at_limit = [free and np.isclose(v, domain.limits, rtol=1e-3, atol=0).any() for v in values]
+        limited |= any(at_limit)
         cells = [
             f"{value:.4g}" + "*" * int(mark) for value, mark in zip(values, at_limit, strict=True)
         ]

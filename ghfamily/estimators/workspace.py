@@ -1,5 +1,6 @@
 """Data made ready for fitting: checked, surveyed and given its safeguards, once for any model."""
 
+import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,27 @@ from ghfamily.em.ties import find_ties
 from ghfamily.estimators.inputs import checked_survey
 from ghfamily.estimators.options import Options
 from ghfamily.exceptions import DataWarning, FitError
+
+_MATRICES_PER_COMPONENT = 100  # about what a search holds at its peak
+
+
+def memory_limit() -> float:
+    """The machine's memory in bytes, or 16 GB where the system does not tell."""
+    try:
+        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError, OSError):
+        return 16e9
+
+
+def check_memory(n_components: int, p: int) -> None:
+    """Refuse at once a model whose p × p matrices cannot be held."""
+    needed = 8.0 * _MATRICES_PER_COMPONENT * n_components * p * p
+    if needed > memory_limit():
+        raise ValueError(
+            f"{n_components} component(s) in {p:,} columns need about {needed / 1e9:,.0f} GB of "
+            f"memory, and the limit is this machine's {memory_limit() / 1e9:,.0f} GB; "
+            "use fewer columns"
+        )
 
 
 class Note(NamedTuple):
@@ -43,7 +65,7 @@ class Workspace:
                 "no row can be used: every one is all NaN or has a sample_weight of zero"
             )
         if (absent := np.isnan(survey.extent[0])).any():
-            raise ValueError(f"{names[absent.argmax()]} has no observed value: it is all NaN")
+            raise ValueError(f"{names[int(absent.argmax())]} has no observed value: it is all NaN")
         complete = not survey.n_incomplete and survey.n_usable == self.n_rows
         self.data = data.with_blocking(maybe_missing=not complete)
         self.check_enough_rows(1)

@@ -248,4 +248,5 @@ class ConditionalLaw(MixingDistribution):
 def log_kernel(y: Array, delta: Array | float, rho: Array | float, dimension: int) -> Array:
     """The factor by which a row tilts the law of Y, scaled as `Posterior.log_evidence` is."""
     root = np.sqrt(y)
-    return -0.5 * (np.sqrt(delta) / root - np.sqrt(rho) * root) ** 2 - dimension * np.log(root)
+    gap = np.sqrt(delta / 2) / root - np.sqrt(rho / 2) * root
+    return -dimension * np.log(root) - gap * gap

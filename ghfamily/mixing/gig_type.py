@@ -121,7 +121,9 @@ def _integrals(lam: Array, chi: Array, psi: Array) -> list[Array]:
         _gamma_integrals(-lam, chi / 2, inverse=True),
         strict=True,
     )
-    return [np.where(inner, both, np.where(psi > 0, no_chi, no_psi)) for both, no_chi, no_psi in cases]
+    return [
+        np.where(inner, both, np.where(psi > 0, no_chi, no_psi)) for both, no_chi, no_psi in cases
+    ]
 
 
 def _bessel_integrals(lam: Array, chi: Array, psi: Array) -> list[Array]:
@@ -138,6 +140,13 @@ def _bessel_integrals(lam: Array, chi: Array, psi: Array) -> list[Array]:
 def _gamma_integrals(shape: Array, rate: Array, inverse: bool) -> list[Array]:
     """On the edges, Y (if χ = 0) or 1/Y (if ψ = 0) is gamma. A shape ≤ 0 diverges."""
     shape, log_rate = np.maximum(shape, 0.0), np.log(rate)
-    log_norm, log_mean = special.gammaln(shape) - shape * log_rate, special.digamma(shape) - log_rate
+    log_norm, log_mean = (
+        special.gammaln(shape) - shape * log_rate,
+        special.digamma(shape) - log_rate,
+    )
     mean, reciprocal = shape / rate, rate / np.maximum(shape - 1, 0.0)
-    return [log_norm, reciprocal, mean, -log_mean] if inverse else [log_norm, mean, reciprocal, log_mean]
+    return (
+        [log_norm, reciprocal, mean, -log_mean]
+        if inverse
+        else [log_norm, mean, reciprocal, log_mean]
+    )

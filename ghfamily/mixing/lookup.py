@@ -81,7 +81,7 @@ class PosteriorTable:
         self.coefficients = np.array([self.lattice.fit(values) for values in self.values[:3]])
         rough = _is_rough(self.values).reshape(len(laws), -1)
         self.unserved = np.repeat(rough[:, :, None], _SLICES, axis=2)
-        for g in np.flatnonzero(rough.any(axis=1)):
+        for g in np.flatnonzero(rough.any(axis=1)).tolist():
             self._refine(g, np.flatnonzero(rough[g]))
         self.unserved[:, 0, 0] = self.unserved[:, -1, -1] = True  # rows beyond the table land here
 

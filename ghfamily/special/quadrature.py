@@ -77,13 +77,12 @@ def _rules(
         t, log_slope = _to_interval(u, *(e[rows, None] if np.ndim(e) else e for e in ends))
         f = log_f(np.exp(t), rows) + (t + log_slope)
         f = np.where(f < np.inf, f, -np.inf)  # a density may overflow where it has no mass
-        peak = f.max(axis=1)
+        line, top = np.arange(len(f)), f.argmax(axis=1)
+        peak = f[line, top]
         f -= peak[:, None]
-        matters = f > -_DEPTH
-        if moments:
-            for tilted in (f + t, f - t):
-                matters |= tilted > tilted.max(axis=1, keepdims=True) - _DEPTH
-        u, line = np.broadcast_to(u, f.shape), np.arange(len(f))
+        u, t = np.broadcast_to(u, f.shape), np.broadcast_to(t, f.shape)
+        # The means of y and 1/y tilt the integrand by exp(±t).
+        matters = (f + np.abs(t - t[line, top, None]) if moments else f) > -_DEPTH
         first = np.maximum(matters.argmax(axis=1) - 1, 0)
         last = np.minimum(f.shape[1] - matters[:, ::-1].argmax(axis=1), f.shape[1] - 1)
         return t, f, peak, u[line, first], u[line, last]

@@ -170,12 +170,14 @@ class Distribution(ABC):
         deficit = self._elementwise("expected_shortfall", tails.expected_deficit, -loss)
         return loss + deficit / (1 - np.asarray(level))
 
-    def _at_points(self, function: Callable[[Evaluator, Block], Array], X: ArrayLike) -> Array:
+    def _at_points(
+        self, function: Callable[[Evaluator, Block], Array], X: ArrayLike, *each: int
+    ) -> Array:
         points, shape = self._check_points(X)
-        result, evaluator = np.empty(len(points)), Evaluator(self._parameters)
+        result, evaluator = np.empty((len(points), *each)), Evaluator(self._parameters)
         for block in make_blocks(Rows(points), block_rows(*self._parameters.locations.shape)):
             result[block.index] = function(evaluator, block)
-        return result.reshape(shape)[()]
+        return result.reshape((*shape, *each))[()]
 
     def _check_points(self, X: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         points, p = np.asarray(X, float), self.dimension

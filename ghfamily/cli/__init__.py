@@ -1,0 +1,39 @@
+"""The ``ghfamily`` command: a thin layer from files to the library and back."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ghfamily._common import import_extra
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return the exit status. Any failure is one line on stderr."""
+    try:
+        for module in ("click", "pandas"):
+            import_extra(module, "cli")
+        from ghfamily.cli.commands import run
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return run(arguments)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        say("error: interrupted")
+        return 130
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror and error.filename:
+            say(f"error: {error.filename}: {error.strerror}")
+        elif isinstance(error, ValueError | OSError | ImportError):
+            say(f"error: {error}")
+        else:
+            say(f"error: {type(error).__name__}: {error}")
+        return 1
+
+
+def say(message: str) -> None:
+    """One line on stderr. Control characters from a file do not reach the terminal."""
+    print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr)

@@ -1,0 +1,273 @@
+"""Pictures of fitted models. Each function draws on `ax`, or on a new figure, and returns it."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ghfamily._common import Array, import_extra
+from ghfamily.estimators import inputs
+from ghfamily.estimators.base import MixtureEstimator
+from ghfamily.mixture import MixtureDistribution
+from ghfamily.selection import CRITERIA, Comparison
+
+plt = import_extra("matplotlib.pyplot", "plot")
+
+__all__ = ["clusters", "convergence", "criteria", "histogram", "qq", "uncertainty"]
+
+# Paul Tol's "muted" scheme and black. Markers and labels repeat what the colours say.
+_COLOURS = (
+    *("#332288", "#CC6677", "#117733", "#88CCEE", "#882255"),
+    *("#DDCC77", "#44AA99", "#AA4499", "#999933", "#000000"),
+)
+_MARKERS = "o^sDvPX<>*h"
+_MOST_POINTS = 12_000
+_MOST_COLUMNS = 5
+_CONTOUR_MASS = (0.9, 0.5)
+
+Column = int | str
+
+
+def clusters(
+    model: MixtureEstimator, X: Any, columns: Sequence[Column] | None = None, ax: Any = None
+) -> Any:
+    """The rows by cluster, with contours that hold 50% and 90% of each component.
+
+    One column gives a histogram, two a scatter plot, and more a grid of pairs. Contours and
+    curves are those of the exact marginals. Of many rows, a sample is drawn.
+
+    Parameters
+    ----------
+    model : fitted GHMixture or GHClassifier
+    X : array_like of shape (n, p)
+    columns : sequence of k indices or names, default: the first five
+    ax : Axes, or for k > 2 an array of them of shape (k, k)
+    """
+    chosen, names = _columns(model, columns)
+    if len(chosen) == 1:
+        return histogram(model, X, chosen[0], ax)
+    values, shares = _sample(model, X)
+    labels, k = shares.argmax(axis=1), len(chosen)
+    if k == 2:
+        ax = _axes(ax)
+        _scatter(ax, model.distribution_.marginal(chosen), values[:, chosen], labels, 1.0)
+        ax.set(xlabel=names[0], ylabel=names[1])
+        _legend(ax, model, loc="best", ncols=1 + shares.shape[1] // 6)
+        return ax
+
+    if ax is None:
+        ax = plt.subplots(k, k, figsize=(2.2 * k + 1,) * 2, layout="constrained")[1]
+    if np.shape(ax) != (k, k):
+        raise ValueError(f"for {k} columns ax must be a {k} × {k} array of Axes")
+    ax = np.asarray(ax)
+    for i, j in combinations(range(k), 2):
+        pair = [chosen[i], chosen[j]]
+        _scatter(ax[j, i], model.distribution_.marginal(pair), values[:, pair], labels, 0.4)
+        ax[j, i].tick_params(labelbottom=j == k - 1, labelleft=i == 0)
+        ax[i, j].set_axis_off()
+    for i, (column, name) in enumerate(zip(chosen, names, strict=True)):
+        _density(ax[i, i], model.distribution_.marginal(column), values[:, column])
+        ax[i, i].tick_params(labelbottom=i == k - 1, left=False, labelleft=False)
+        ax[-1, i].set_xlabel(name)
+        ax[i, 0].set_ylabel(name if i else "density")
+    title = f"{k} of {model.n_features_in_} columns" if k < model.n_features_in_ else None
+    _legend(ax[0, -1], model, loc="upper right", title=title).set_in_layout(False)
+    return ax
+
+
+def histogram(model: MixtureEstimator, X: Any, column: Column | None = None, ax: Any = None) -> Any:
+    """A histogram of one column of X (n, p), with the fitted density and its components."""
+    values, marginal, name = _one_column(model, X, column)
+    ax = _axes(ax)
+    _density(ax, marginal, values)
+    ax.set(xlabel=name, ylabel="density")
+    if len(marginal.components) > 1:
+        _legend(ax, model, markers=False, ncols=1 + len(marginal.components) // 6)
+    return ax
+
+
+def qq(model: MixtureEstimator, X: Any, column: Column | None = None, ax: Any = None) -> Any:
+    """The quantiles of one column of X (n, p) against the fitted ones, down to the extremes."""
+    values, marginal, name = _one_column(model, X, column)
+    n = values.size
+    tail = np.geomspace(1, n / 2 + 1, 100).astype(int).clip(max=n) - 1
+    ranks = np.unique(np.r_[tail, n - 1 - tail, np.linspace(0, n - 1, 100).astype(int)])
+    fitted = marginal.ppf((ranks + 0.5) / n)
+    ax = _axes(ax)
+    ax.plot(fitted, np.sort(values)[ranks], "o", color=_COLOURS[0], markersize=3)
+    ax.axline((fitted[0], fitted[0]), slope=1, color="0.5", linewidth=1, zorder=1)
+    ax.set(xlabel="fitted quantile", ylabel=f"observed {name}")
+    return ax
+
+
+def criteria(comparison: Comparison, ax: Any = None) -> Any:
+    """The criterion of a comparison against G, with a line for each family and structure."""
+    field, heading, sign = CRITERIA[comparison.criterion]
+    sound = [row for row in comparison.rows if row.reason is None]
+    if not sound:
+        raise ValueError("no candidate of the comparison gave a sound fit")
+    ax, counts = _axes(ax), sorted({row.n_components for row in comparison.rows})
+    series = sorted({(row.family, row.covariance_type) for row in sound})
+    for k, key in enumerate(series):
+        found = {
+            r.n_components: getattr(r, field) for r in sound if (r.family, r.covariance_type) == key
+        }
+        label = _text(" ".join(key) if len({c for _, c in series}) > 1 else key[0])
+        ax.plot(counts, [found.get(G, np.nan) for G in counts], label=label, **_style(k))
+    best = sound[0].n_components, getattr(sound[0], field)
+    ax.plot(*best, "o", markersize=16, fillstyle="none", color="k", label="best")
+    better = "lower" if sign > 0 else "higher"
+    ax.set(xlabel="number of components", ylabel=f"{heading} ({better} is better)", xticks=counts)
+    ax.legend(ncols=1 + len(series) // 10, fontsize="small")
+    return ax
+
+
+def uncertainty(
+    model: MixtureEstimator, X: Any, columns: Sequence[Column] | None = None, ax: Any = None
+) -> Any:
+    """The rows of X (n, p) in two columns, shaded by 1 - their largest cluster probability."""
+    chosen, names = _columns(
+        model, range(min(model.n_features_in_, 2)) if columns is None else columns
+    )
+    if len(chosen) > 2:
+        raise ValueError(f"uncertainty draws one or two columns, got {len(chosen)}")
+    values, shares = _sample(model, X)
+    doubt = 1 - shares.max(axis=1)
+    order = np.argsort(doubt)  # the doubtful rows go on top
+    x, doubt = values[order][:, chosen], doubt[order]
+    ax = _axes(ax)
+    y, label = (x[:, 1], names[1]) if len(chosen) == 2 else (doubt, "uncertainty")
+    size = _marker_size(len(x)) * (1 + 4 * doubt)
+    points = ax.scatter(x[:, 0], y, size, doubt, cmap="cividis_r", vmin=0, vmax=max(0.5, doubt[-1]))
+    points.set(linewidth=0, rasterized=True)
+    ax.figure.colorbar(points, ax=ax, label="1 − largest probability")
+    ax.set(xlabel=names[0], ylabel=label)
+    return ax
+
+
+def convergence(model: MixtureEstimator, ax: Any = None) -> Any:
+    """The objective after each iteration of the winning run."""
+    ax, history = _axes(ax), model.history_
+    ax.plot(
+        np.arange(1, history.size + 1), history, markersize=4 * (history.size < 80), **_style(0)
+    )
+    ax.set(xlabel="iteration", ylabel="objective (higher is better)")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return ax
+
+
+def _axes(ax: Any) -> Any:
+    return plt.subplots(figsize=(7, 5), layout="constrained")[1] if ax is None else ax
+
+
+def _style(g: int) -> dict[str, str]:
+    return {"color": _COLOURS[g % len(_COLOURS)], "marker": _MARKERS[g % len(_MARKERS)]}
+
+
+def _text(name: object) -> str:
+    """Users' names are text, not mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def _marker_size(n: int) -> float:
+    return float(np.clip(12_000 / max(n, 1), 2.5, 18))
+
+
+def _columns(
+    model: MixtureEstimator, columns: Sequence[Column] | None
+) -> tuple[list[int], list[str]]:
+    p = model.distribution_.dimension
+    names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(p)]))
+    chosen = []
+    for column in range(min(p, _MOST_COLUMNS)) if columns is None else columns:
+        if column not in names and column not in range(p):
+            raise ValueError(f"the model has no column {column!r}")
+        chosen.append(names.index(column) if isinstance(column, str) else int(column))
+    return chosen, [_text(names[j]) for j in chosen]
+
+
+def _one_column(
+    model: MixtureEstimator, X: Any, column: Column | None
+) -> tuple[Array, MixtureDistribution, str]:
+    if column is None and model.distribution_.dimension > 1:
+        raise ValueError("the model has several columns; choose one with column=")
+    (j,), (name,) = _columns(model, [0 if column is None else column])
+    values = np.asarray(_matrix(model, X)[:, j], float)
+    return values[~np.isnan(values)], model.distribution_.marginal(j), name
+
+
+def _matrix(model: MixtureEstimator, X: Any) -> Any:
+    matrix = inputs.to_matrix(X)
+    model._check_columns(X, matrix.shape[1], reset=False)
+    return matrix
+
+
+def _sample(model: MixtureEstimator, X: Any) -> tuple[Array, Array]:
+    """At most `_MOST_POINTS` rows, and their components' probabilities."""
+    matrix = _matrix(model, X)
+    if (n := matrix.shape[0]) > _MOST_POINTS:
+        matrix = matrix[np.sort(np.random.default_rng(0).choice(n, _MOST_POINTS, replace=False))]
+    values = np.asarray(matrix, float)
+    return values, model.distribution_.responsibilities(values)
+
+
+def _span(values: Array) -> tuple[float, float]:
+    """The range of the values, but for any so far out that they would squash the rest."""
+    least, low, high, most = np.nanquantile(values, [0, 0.02, 0.98, 1])
+    low, high = max(least, low - 2 * (high - low)), min(most, high + 2 * (high - low))
+    margin = 0.04 * (high - low) or 1.0
+    return low - margin, high + margin
+
+
+def _scatter(
+    ax: Any, pair: MixtureDistribution, points: Array, labels: Array, scale: float
+) -> None:
+    size, many = scale * _marker_size(len(points)), len(points) > 2000
+    for g in np.argsort(-pair.weights):  # small clusters go on top
+        component, style = pair.components[g], _style(g)
+        own = points[labels == g]
+        ax.scatter(*own.T, size, alpha=0.3 if many else 0.6, linewidths=0, rasterized=many, **style)
+        draws = component.rvs(4000, random_state=0)
+        levels = np.unique(np.quantile(component.logpdf(draws), 1 - np.array(_CONTOUR_MASS)))
+        x, y = (np.linspace(*_span(column), 120) for column in draws.T)
+        height = component.logpdf(np.stack(np.meshgrid(x, y), axis=-1)).clip(max=levels[-1] + 50)
+        ax.contour(
+            x, y, height, levels, colors=style["color"], linewidths=(0.7, 1.4), linestyles="-"
+        )
+        if len(pair.components) > 4:
+            box = {"boxstyle": "circle,pad=0.1", "fc": "white", "ec": style["color"], "alpha": 0.85}
+            ax.annotate(
+                str(g), np.median(draws, axis=0), ha="center", va="center", size=7, bbox=box
+            )
+    ax.set(xlim=_span(points[:, 0]), ylim=_span(points[:, 1]))
+
+
+def _density(ax: Any, marginal: MixtureDistribution, values: Array) -> None:
+    span, bins = _span(values), int(np.clip(1.5 * np.sqrt(values.size), 10, 100))
+    counts, edges = np.histogram(values, bins, span)
+    heights = counts / (np.isfinite(values).sum() * (edges[1] - edges[0]))
+    ax.stairs(heights, edges, fill=True, color="0.85")
+    x = np.linspace(*span, 500)
+    if len(marginal.components) > 1:
+        for g, (weight, component) in enumerate(
+            zip(marginal.weights, marginal.components, strict=True)
+        ):
+            ax.plot(x, weight * component.pdf(x), color=_style(g)["color"], linewidth=1.3)
+    density = marginal.pdf(x)
+    ax.plot(
+        x, density, color="0.2", linewidth=1, linestyle="--" if marginal.weights.size > 1 else "-"
+    )
+    ax.set(xlim=span, ylim=(0, 1.08 * np.clip(density.max(), heights.max(), 2 * heights.max())))
+
+
+def _legend(ax: Any, model: MixtureEstimator, markers: bool = True, **options: Any) -> Any:
+    names, numbered = model._group_names(), len(model.components_) > 4
+    labels = [
+        f"{g}: " * (numbered and name != str(g)) + f"{_text(name)} ({weight:.0%})"
+        for g, (name, weight) in enumerate(zip(names, model.weights_, strict=True))
+    ]
+    styles = [_style(g) | ({} if markers else {"marker": ""}) for g in range(len(names))]
+    handles = [plt.Line2D([], [], **style) for style in styles]
+    return ax.legend(handles, labels, fontsize="small", **options)
