@@ -23,8 +23,7 @@ _COLOURS = (
 )
 _MARKERS = "o^sDvPX<>*h"
 _MOST_POINTS = 12_000
-_MOST_COLUMNS = 5
-_CONTOUR_MASS = (0.9, 0.5)
+_MOST_COLUMNS = 6
 
 Column = int | str
 
@@ -35,13 +34,14 @@ def clusters(
     """The rows by cluster, with contours that hold 50% and 90% of each component.
 
     One column gives a histogram, two a scatter plot, and more a grid of pairs. Contours and
-    curves are those of the exact marginals. Of many rows, a sample is drawn.
+    curves are those of the exact marginals. Of many rows a sample is drawn, and of more than
+    four components only the inner contours.
 
     Parameters
     ----------
     model : fitted GHMixture or GHClassifier
     X : array_like of shape (n, p)
-    columns : sequence of k indices or names, default: the first five
+    columns : sequence of k indices or names, default: the first six
     ax : Axes, or for k > 2 an array of them of shape (k, k)
     """
     chosen, names = _columns(model, columns)
@@ -172,7 +172,7 @@ def _text(name: object) -> str:
 
 
 def _marker_size(n: int) -> float:
-    return float(np.clip(12_000 / max(n, 1), 2.5, 18))
+    return float(np.clip(12_000 / max(n, 1), 4, 18))
 
 
 def _columns(
@@ -225,18 +225,25 @@ def _scatter(
     ax: Any, pair: MixtureDistribution, points: Array, labels: Array, scale: float
 ) -> None:
     size, many = scale * _marker_size(len(points)), len(points) > 2000
+    crowded = len(pair.components) > 4
     for g in np.argsort(-pair.weights):  # small clusters go on top
         component, style = pair.components[g], _style(g)
         own = points[labels == g]
         ax.scatter(*own.T, size, alpha=0.3 if many else 0.6, linewidths=0, rasterized=many, **style)
         draws = component.rvs(4000, random_state=0)
-        levels = np.unique(np.quantile(component.logpdf(draws), 1 - np.array(_CONTOUR_MASS)))
+        levels = np.unique(np.quantile(component.logpdf(draws), [0.5] if crowded else [0.1, 0.5]))
         x, y = (np.linspace(*_span(column), 120) for column in draws.T)
         height = component.logpdf(np.stack(np.meshgrid(x, y), axis=-1)).clip(max=levels[-1] + 50)
         ax.contour(
-            x, y, height, levels, colors=style["color"], linewidths=(0.7, 1.4), linestyles="-"
+            x,
+            y,
+            height,
+            levels,
+            colors=style["color"],
+            linewidths=1.4 if crowded else (0.7, 1.4),
+            linestyles="-",
         )
-        if len(pair.components) > 4:
+        if crowded:
             box = {"boxstyle": "circle,pad=0.1", "fc": "white", "ec": style["color"], "alpha": 0.85}
             ax.annotate(
                 str(g), np.median(draws, axis=0), ha="center", va="center", size=7, bbox=box

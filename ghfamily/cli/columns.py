@@ -59,6 +59,8 @@ class Columns:
         named_so = _IDENTIFIER.fullmatch(name) and len(set(cells)) == len(cells) > 4
         if named_so and not any(set(str(cell)) & {".", ","} for cell in cells[:100]):
             return "identifiers"
+        if name.lower() in ("date", "datetime", "timestamp"):  # which may be saved as numbers
+            return "dates"
         values = self.values(name)
         if np.isnan(values).all():
             return "empty"

@@ -49,6 +49,12 @@ def _parse_groups(_: object, __: object, text: str | None) -> list[int] | None:
     return sorted(set(counts))
 
 
+def _positive(_: object, __: object, value: float | None) -> float | None:
+    if value is not None and not 0 < value < float("inf"):
+        raise click.BadParameter(f"{value} is not a positive number")
+    return value
+
+
 def _names_of(look_up: Callable[[str], object]) -> Callable[..., list[str]]:
     def parse(_: object, __: object, lists: Sequence[str]) -> list[str]:
         names = [name.strip() for item in lists for name in item.split(",")]
@@ -144,7 +150,8 @@ def _model_options(families: Sequence[str]) -> Callable[[Any], Any]:
         option("--weight", metavar="NAME", help="A column of how many times each row counts."),
         option(
             "--arcsinh",
-            type=click.FloatRange(1e-300, 1e300),
+            type=float,
+            callback=_positive,
             metavar="COFACTOR",
             help="Fit arcsinh(x / COFACTOR) (usually 150 in flow cytometry, 5 in mass).",
         ),

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands separators and spellings of NA."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,7 +24,21 @@ _MISSING = NO_LABEL | {
     "—",
     "?",
 }
-_SIGNS = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_UNLIKE = frozenset("⁰¹²³⁴⁵⁶⁷⁸⁹")  # exponents and footnotes must not become digits
+_ACCOUNTING = re.compile(r"\((\d[^()]*)\)|(\d[^-]*)-")
+
+
+def _canonical(cell: str) -> str:
+    """Plain digits, spaces and signs; (1.5) and 1.5- are negative."""
+    if not cell.isascii():
+        cell = (
+            unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+            if _UNLIKE.isdisjoint(cell)
+            else cell
+        )
+    negative = cell.endswith((")", "-")) and _ACCOUNTING.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -43,13 +58,13 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    cell = cell.translate(_SIGNS)
+    cell = _canonical(cell)
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
 def is_ambiguous(cell: str) -> bool:
     """Whether a cell, like 1,234, is a different number under each decimal mark."""
-    return bool(_EITHER.fullmatch(cell.translate(_SIGNS)))
+    return bool(_EITHER.fullmatch(_canonical(cell)))
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:
@@ -57,7 +72,7 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
     votes = {".": 0, ",": 0}
     for cell in cells:
         if "." in cell or "," in cell:
-            fits = [mark for mark, p in _NUMBER.items() if p.fullmatch(cell.translate(_SIGNS))]
+            fits = [mark for mark, p in _NUMBER.items() if p.fullmatch(_canonical(cell))]
             if len(fits) == 1:
                 votes[fits[0]] += 1
                 if votes[fits[0]] > 200:
@@ -79,7 +94,7 @@ def parse(cells: Sequence[str], decimal: str) -> tuple[Array, list[int]]:
     clean = str.maketrans({" ": "", "'": "", ".,".replace(decimal, ""): "", decimal: "."})
     values, bad, pattern = np.full(len(cells), np.nan), [], _NUMBER[decimal]
     for i, cell in enumerate(cells):
-        if pattern.fullmatch(text := cell.translate(_SIGNS)):
+        if pattern.fullmatch(text := _canonical(cell)):
             values[i] = float(text.translate(clean))
         elif not is_missing(cell):
             bad.append(i)

@@ -15,6 +15,7 @@ import numpy as np
 
 from ghfamily._common import import_extra
 from ghfamily.cli.delimited import read_delimited
+from ghfamily.cli.numbers import is_number
 from ghfamily.cli.table import Line, Table, distinct_names, find_table
 from ghfamily.estimators.workspace import memory_limit
 
@@ -102,7 +103,7 @@ def _read_workbook(content: bytes, options: ReadOptions) -> Table:
         name, rows = "", []
         for name in visible if options.sheet is None else {options.sheet} & set(names):
             rows = cells(name, True)
-            if sum(any(v is not None for v in row) for row in rows) > 1:
+            if sum(any(is_number(_cell_text(v)) for v in row) for row in rows[:200]) > 1:
                 break
         formulas = cells(name, False) if any(None in row for row in rows) else []
     if not name:

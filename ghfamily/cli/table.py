@@ -73,9 +73,11 @@ def find_table(lines: list[Line], header: bool | None, ragged: bool = False) -> 
     names = list(lines[top][1]) if wide else []
     if not wide:
         notes.append("found no header, so the columns are called column1, column2, ...")
-    elif names[0].startswith("#") and len(names) > 1:  # as NumPy's savetxt writes it
-        names = [names[0][1:].strip(), *names[1:]] if names[0] != "#" else names
     width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    if names[:1] == ["#"] and len(names) > width:  # as NumPy's savetxt writes a header
+        del names[0]
+    elif names and names[0].startswith("# "):
+        names[0] = names[0][2:]
     if ragged:
         width = max(len(names), *(len(cells) for _, cells in body))
     elif len(names) == width - 1 and wide and any(cells[-1] for _, cells in body):

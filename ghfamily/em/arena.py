@@ -27,9 +27,11 @@ class Arena:
         size = max(2000, G * max(300, 8 * survey.centre.size))
         too_many = len(survey.sample) > 1.5 * size
         self.rng, self.failures = rng, Counter[str]()
-        self.is_sample = too_many or not survey.is_exhaustive
         self.rows = subsample(survey, size, G, rng) if too_many else survey.sample
         self.data = ArrayData(self.rows, blocking=problem.data.blocking)
+        self.is_sample = not (
+            isinstance(problem.data, ArrayData) and problem.data.rows is self.rows
+        )
         self.partitioner = Partitioner(self.rows, survey)
         self.is_labelled = self.rows.labels is not None and bool((self.rows.labels >= 0).all())
 

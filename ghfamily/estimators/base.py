@@ -138,7 +138,7 @@ class MixtureEstimator(BaseEstimator):
 
             def observe(run: Run) -> None:
                 per_row = run.point.objective / run.problem.total_weight
-                bar.set_description("EM", refresh=False)
+                bar.set_description_str("EM", refresh=False)
                 bar.set_postfix_str(f"objective per row {per_row:.6f}", refresh=False)
                 bar.update(len(run.history) - bar.n)
                 if saver is not None:

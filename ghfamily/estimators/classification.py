@@ -148,9 +148,8 @@ warm_start, n_jobs, random_state, verbose
         self._adopt(outcome, X)
         self.classes_, self._owners, self._transduction = classes, owners, codes
         if (codes < 0).any():
-            self._transduction = np.where(
-                codes < 0, self._predict(X, np.arange(classes.size)), codes
-            )
+            predicted = self._predict(X, np.arange(classes.size))
+            self._transduction = np.where(codes < 0, np.asarray(predicted), codes)
         warn(workspace.notes + outcome.notes(options.tol))
         return self
 

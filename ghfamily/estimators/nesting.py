@@ -65,10 +65,11 @@ def _at_least(
     """Improve on `best` if it is less likely than a special case.
 
     The search ranks by the objective, and the priors may favour a slightly less likely model. So
-    climb from the special case, and failing that stay at it.
+    climb from the special case, and failing that stay at it, unless that would hide that this
+    family degenerates.
     """
     guards = attrs.evolve(problem.safeguards, stiffness=special.stiffness)
-    for iterations in (max_iter, 0):
+    for iterations in (max_iter,) if best.degeneracy else (max_iter, 0):
         if _standing(best) >= _standing(special, slack=problem.tol * problem.total_weight):
             break
         run = Run(problem.replace(safeguards=guards), start).advance(iterations)

@@ -76,9 +76,10 @@ class Workspace:
             self.safeguards = Safeguards.automatic(survey, ties, far, redundant)
             if far.labels is not None and len(far):
                 columns = (np.abs(far.values - survey.centre) / survey.reach)[0]
+                column = names[int(np.nanargmax(columns))]
                 self._note(
                     f"row(s) {', '.join(map(str, far.labels))} lie over 10,000 times further out "
-                    f"than the rest (see {names[np.nanargmax(columns)]}). These outliers were left "
+                    f"than the rest (see {column}). These outliers were left "
                     "out of the estimates, but count in the likelihood; check them"
                 )
         else:
@@ -103,9 +104,8 @@ class Workspace:
                 + "if they stand for missing or idle records, remove them"
             )
         self._rows = self.data.with_blocking(prepare=self.safeguards.prepare)
-        if survey.is_exhaustive:  # fit the distinct rows in sorted order
-            threads = data.n_threads if isinstance(data, ArrayData) else 1
-            self._rows = ArrayData(survey.sample, threads, blocking=self._rows.blocking)
+        if survey.is_exhaustive and isinstance(self._rows, ArrayData):
+            self._rows = attrs.evolve(self._rows, rows=survey.sample)  # distinct, and sorted
 
     def check_enough_rows(self, n_components: int) -> None:
         """There must be a distinct row for each component, and two in any case."""

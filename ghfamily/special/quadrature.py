@@ -2,7 +2,7 @@
 
 The interval is mapped to the real line so that the integrand decays at both ends. Each integral
 then gets its own trapezoid rule, which zooms in on the mass and doubles its nodes until it agrees
-with the rule on every other node.
+with the rule on every third node.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ LOG_LIMIT = 600.0  # y stays within exp(±600)
 _DEPTH = 32.0
 _SCAN = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(LOG_LIMIT))
 _FIRST_NODES, _MOST_NODES = 65, 8193
-_AGREEMENT = 1e-6  # halving the step squares the error of an analytic integrand
+_AGREEMENT = 2e-5  # a third of the step cubes the error of an analytic integrand
 _CELLS = 2**15
 
 
@@ -102,7 +102,10 @@ def _rules(
         u = low[rows, None] + width[:, None] * np.linspace(0, 1, nodes)
         t, f, peak, low[rows], high[rows] = evaluate(u, rows)
         mass = np.exp(f)
-        error = np.abs(2 * mass[:, ::2].sum(axis=1) / mass.sum(axis=1) - 1)
+        # How far off the rule on every third node can be, whatever its phase. The plain difference
+        # of two rules would pass by luck whenever it changes sign.
+        angle = 2 * np.pi / 3 * np.arange(nodes)
+        error = np.hypot(mass @ np.cos(angle), mass @ np.sin(angle)) / mass.sum(axis=1)
         filled = (high[rows] - low[rows]) / width
         # Rounding in a huge exponent is noise that no finer rule removes.
         settled = (error < _AGREEMENT + 1e-14 * np.abs(peak)) & (filled > 0.25)

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture
+def real_data():
+    """Read a public data set that the project does not ship, or skip."""
+    import pandas as pd
+
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("GHFAMILY_DATA", default))
+
+    def read(name):
+        if not (folder / f"{name}.csv").exists():
+            pytest.skip(f"{name}.csv is not in the folder that GHFAMILY_DATA names")
+        frame = pd.read_csv(folder / f"{name}.csv")
+        labels = frame.pop("class").to_numpy() if "class" in frame else None
+        return frame.to_numpy(float), labels
+
+    return read

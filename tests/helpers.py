@@ -1,0 +1,73 @@
+"""Data, independent references and example plugins for the tests."""
+
+from pathlib import Path
+
+import attrs
+import numpy as np
+from scipy import integrate, special, stats
+
+from ghfamily.mixing import MixingDistribution, positive
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+NINE = ["vg", "gh", "skew-t", "sal", "nig", "hyperbolic", "t", "laplace", "gaussian"]
+FAMILIES = [*NINE, "slash", "contaminated"]
+
+
+def groups(n=300, p=2, G=2, gap=8.0, seed=0, shape=3.0):
+    """Skewed groups drawn without the library, and their labels."""
+    rng = np.random.default_rng(seed)
+    labels = np.arange(n) % G
+    y = rng.gamma(shape, 1 / shape, (n, 1))
+    skewness, mixing = rng.normal(0, 0.6, (G, p)), np.eye(p) + 0.2 * rng.normal(size=(p, p))
+    noise = np.sqrt(y) * rng.normal(size=(n, p)) @ mixing
+    return gap * labels[:, None] + y * skewness[labels] + noise, labels
+
+
+def with_holes(X, share=0.2, seed=0):
+    return np.where(np.random.default_rng(seed).random(X.shape) < share, np.nan, X)
+
+
+def assert_close(actual, expected, tolerance):
+    """The error over max(1, |value|)."""
+    error = np.abs(np.asarray(actual) - expected) / np.maximum(1, np.abs(expected))
+    assert error.max() <= tolerance
+
+
+def assert_never_falls(model):
+    assert (np.diff(model.history_) >= 0).all()
+
+
+def density_by_quadrature(component, x, mixing_pdf, lower=0.0, upper=np.inf):
+    def integrand(y):
+        mean, cov = component.location + y * component.skewness, y * component.scale
+        return stats.multivariate_normal.pdf(x, mean, cov) * mixing_pdf(y)
+
+    return integrate.quad(integrand, lower, upper, epsabs=0, epsrel=1e-11, limit=300)[0]
+
+
+@attrs.frozen
+class PlainGamma(MixingDistribution):
+    shape: float = positive(default=4.0)
+
+    def logpdf(self, y):
+        k = self.shape
+        return k * np.log(k) - special.gammaln(k) + (k - 1) * np.log(y) - k * y
+
+
+@attrs.frozen
+class LogNormal(MixingDistribution):
+    sigma: float = positive(default=0.5)
+
+    def logpdf(self, y):
+        return stats.lognorm.logpdf(y, self.sigma)
+
+
+@attrs.frozen
+class LogUniform(MixingDistribution):
+    """Its support moves with its parameter, and is not declared."""
+
+    width: float = positive(default=1.0, limits=(0.05, 20))
+
+    def logpdf(self, y):
+        return stats.loguniform.logpdf(y, np.exp(-self.width), np.exp(self.width))

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from ghfamily.mixing import GIG, Contaminated, Exponential, Gamma, InverseGamma, Pareto, PointMass
+from ghfamily.mixing.lookup import PosteriorTable
+from tests.helpers import LogNormal, assert_close
+
+LAWS = [
+    *(Gamma(0.1), Gamma(2.5), Gamma(500), Exponential(), InverseGamma(0.5), InverseGamma(1000)),
+    *(GIG(-4, 1e-3, 1e-3), GIG(2, 1e3, 1e3), PointMass(), Pareto(1.5), LogNormal(0.8)),
+    Contaminated(0.01, 100),
+]
+
+
+@pytest.mark.parametrize("law", LAWS, ids=repr)
+@pytest.mark.parametrize(("rho", "p"), [(0.0, 3), (0.8, 1), (50.0, 12)])
+def test_the_table_agrees_with_direct_evaluation(law, rho, p):
+    rng = np.random.default_rng(0)
+    delta = np.exp(rng.uniform(-20, 35, (1, 1500)))  # beyond both ends of the table
+    found = PosteriorTable([law], np.array([[rho]]), p, 0, np.inf).look_up(delta)
+    exact = law.posterior(delta, rho, p)
+    assert_close(found.log_evidence(), exact.log_evidence, 1e-9)
+    np.testing.assert_allclose(found.inverse_mean(), exact.inverse_mean, rtol=1e-8)
+
+    weight = rng.random(delta.shape) * (delta < 1e3)
+    tolerance = 1e-5 if isinstance(law, Contaminated) else 1e-8  # sums use the unrefined cells
+    points = found.condense(weight)
+    assert_close(
+        (points.weight * points.log_mean).sum(), (weight * exact.log_mean).sum(), tolerance
+    )
+    assert_close((points.weight * points.mean).sum(), (weight * exact.mean).sum(), tolerance)

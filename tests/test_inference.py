@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from ghfamily import GHMixture, bootstrap, inference, likelihood_ratio_test
+from tests.helpers import groups
+
+
+def fit(X, G=1, family="vg", **options):
+    return GHMixture(G, family, random_state=0, **options).fit(X)
+
+
+def test_where_the_chi_square_holds_the_replicates_follow_it():
+    X = np.random.default_rng(0).normal(size=(300, 3))
+    null, alternative = (fit(X, 1, "gaussian", covariance_type=c) for c in ("diag", "full"))
+    result = likelihood_ratio_test(null, alternative, X, n_bootstrap=200, random_state=0)
+    assert stats.kstest(result.replicates, stats.chi2(3).cdf).pvalue > 0.01
+    assert result.p_value == pytest.approx(stats.chi2.sf(result.statistic, 3), abs=0.1)
+
+
+def test_on_a_boundary_about_half_the_replicates_are_zero():
+    X = np.random.default_rng(0).normal(size=(400, 2))
+    result = likelihood_ratio_test(
+        fit(X, 1, "gaussian"), fit(X, 1, "t"), X, n_bootstrap=60, random_state=0
+    )
+    assert 0.35 < (result.replicates < 1e-3).mean() < 0.8 and result.replicates.max() > 1
+
+
+@pytest.mark.parametrize(
+    ("null", "alternative"), [((2, "gaussian"), (2, "vg")), ((1, "vg"), (2, "vg"))]
+)
+def test_a_false_null_is_rejected(null, alternative):
+    X, _ = groups(300, shape=1.2)
+    fits = fit(X, *null, n_init=2), fit(X, *alternative, n_init=2)
+    assert likelihood_ratio_test(*fits, X, n_bootstrap=9, random_state=0).p_value == 0.1
+
+
+def test_fits_must_be_nested_and_of_these_data():
+    X, _ = groups(100)
+    with pytest.raises(ValueError, match=r"not nested.*family"):
+        likelihood_ratio_test(fit(X, 1, "t"), fit(X), X)
+    with pytest.raises(ValueError, match="fitted to"):
+        bootstrap(fit(X), X[:50])
+
+
+@pytest.mark.parametrize("parametric", [False, True])
+def test_standard_errors_are_the_textbook_ones_whatever_the_order(parametric, monkeypatch):
+    X = np.random.default_rng(0).normal(size=(400, 1)) + 20 * (np.arange(400) < 100)[:, None]
+    model, refit = fit(X, 2, "gaussian"), inference._refit
+
+    def shuffled(rows, options, G, start, rng):  # from a search, components come in any order
+        return refit(rows, options, G, None, rng)
+
+    model._fitted_with["n_init"] = 1
+    monkeypatch.setattr(inference, "_refit", shuffled)
+    result = bootstrap(model, X, n_bootstrap=150, parametric=parametric, random_state=0)
+    expected = np.sqrt(model.scales_[:, 0, 0] / (400 * model.weights_))
+    np.testing.assert_allclose(result.standard_errors["means"][:, 0], expected, rtol=0.2)
+    np.testing.assert_allclose(
+        result.standard_errors["weights"], np.sqrt(0.25 * 0.75 / 400), rtol=0.2
+    )
+    np.testing.assert_allclose(
+        np.ptp(result.intervals["means"], axis=0)[:, 0], 3.92 * expected, rtol=0.25
+    )
+
+
+def test_shapes_get_intervals():
+    X, _ = groups(1000, G=1)
+    result = bootstrap(fit(X), X, n_bootstrap=40, random_state=0)
+    lower, upper = result.intervals["shape"][:, 0]
+    assert 1.5 < lower < 3 < upper < 10 and "shape[0]" in str(result)
