@@ -59,9 +59,9 @@ class EStep:
         return Statistics(
             log_likelihood=float(log_density.sum()),
             count=weight.sum(axis=1),
-            y=(points.weight * points.mean).sum(axis=1),
+            y=points.y,
             inverse_y=over_y.sum(axis=1),
-            log_y=(points.weight * points.log_mean).sum(axis=1),
+            log_y=points.log_y,
             z=z,
             z_over_y=z_over_y,
             zz_over_y=zz_over_y,

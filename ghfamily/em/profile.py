@@ -37,7 +37,8 @@ class Profile:
         """The profile of one block."""
         if key is None:
             return cls(loose=(shell,))
-        weight = _LATTICE.condense(*_LATTICE.locate(np.log(shell.delta)), shell.weight)
+        moments = _LATTICE.moments(*_LATTICE.locate(np.log(shell.delta)), shell.weight)
+        weight = _LATTICE.node_weights(moments)
         return cls({key: shell._replace(delta=np.exp(_LATTICE.nodes), weight=weight)})
 
     def __add__(self, other: "Profile") -> "Profile":

@@ -50,7 +50,7 @@ def scan_piece(rows: Rows) -> Scan:
     return Scan(len(rows), kept.shape[1], n_incomplete, total, extent, bad_cell, bad_weight)
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)  # so that what is cached travels to other processes
 class Survey:
     """What is known about the data before any model is fitted."""
 

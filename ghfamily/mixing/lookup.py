@@ -33,12 +33,12 @@ def posteriors(
 
 
 class Condensed(NamedTuple):
-    """Weighted points, shape (G, k), that sum smooth functions of log δ as the rows do."""
+    """Weighted points (G, k) that stand for the rows, and their Σ E[Y] and Σ E[log Y], (G,)."""
 
     delta: Array
     weight: Array
-    mean: Array
-    log_mean: Array
+    y: Array
+    log_y: Array
 
 
 @attrs.frozen(eq=False)
@@ -58,7 +58,8 @@ class DirectLookup:
         return self.posterior.inverse_mean
 
     def condense(self, weight: Array) -> Condensed:
-        return Condensed(self.delta, weight, self.posterior.mean, self.posterior.log_mean)
+        y, log_y = (np.vecdot(weight, values) for values in self.posterior[1::2])
+        return Condensed(self.delta, weight, y, log_y)
 
 
 class PosteriorTable:
@@ -77,9 +78,9 @@ class PosteriorTable:
         first, last = low // _CELL_WIDTH - 1, max(low, high) // _CELL_WIDTH + 1
         self.lattice = Lattice(first * _CELL_WIDTH, _CELL_WIDTH, int(last - first) + 1, _SLICES, 5)
         self.delta = np.tile(np.exp(self.lattice.nodes), (len(laws), 1))
-        self.values = posteriors(laws, self.delta, rho, dimension)
-        self.coefficients = np.array([self.lattice.fit(values) for values in self.values[:3]])
-        rough = _is_rough(self.values).reshape(len(laws), -1)
+        sampled = posteriors(laws, self.delta, rho, dimension)
+        self.coefficients = np.array([self.lattice.fit(values) for values in sampled])
+        rough = _is_rough(sampled).reshape(len(laws), -1)
         self.unserved = np.repeat(rough[:, :, None], _SLICES, axis=2)
         for g in np.flatnonzero(rough.any(axis=1)).tolist():
             self._refine(g, np.flatnonzero(rough[g]))
@@ -90,8 +91,8 @@ class PosteriorTable:
         fine = self.lattice.finer(4)
         delta = np.exp(fine.nodes.reshape(self.lattice.n_cells, -1)[cells]).reshape(1, -1)
         values = posteriors([self.laws[g]], delta, self.rho[[g]], self.dimension)
-        by_cell = self.coefficients.reshape(3, fine.terms, *self.unserved.shape)
-        for field in range(3):
+        by_cell = self.coefficients.reshape(len(values), fine.terms, *self.unserved.shape)
+        for field in range(len(values)):
             by_cell[field, :, g][:, cells] = fine.fit(values[field]).reshape(
                 -1, cells.size, _SLICES
             )
@@ -146,6 +147,12 @@ class TableLookup:
             rest = self.exact.condense(weight[:, self.exact_rows])
             weight = weight.copy()
             weight[:, self.exact_rows] = 0
-        on_nodes = table.lattice.condense(self.cell, self.offset, weight)
-        nodes = Condensed(table.delta, on_nodes, table.values.mean, table.values.log_mean)
-        return nodes if rest is None else Condensed(*np.concatenate([nodes, rest], axis=2))
+        moments = table.lattice.moments(self.cell, self.offset, weight)
+        y, log_y = np.einsum(
+            "fkgs,kgs->fg", table.coefficients[1::2].reshape(2, *moments.shape), moments
+        )
+        nodes = Condensed(table.delta, table.lattice.node_weights(moments), y, log_y)
+        if rest is None:
+            return nodes
+        delta, weight = np.concatenate([nodes[:2], rest[:2]], axis=2)
+        return Condensed(delta, weight, y + rest.y, log_y + rest.log_y)

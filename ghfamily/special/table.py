@@ -71,10 +71,11 @@ class Lattice:
         whole += count * np.arange(len(t), dtype=float)[:, None]
         return whole.astype(np.intp), t
 
-    def condense(self, where: Array, offset: Array, weight: Array) -> Array:
-        """Weights on the nodes, shape (G, n_nodes), that sum any interpolant as `weight` does.
+    def moments(self, where: Array, offset: Array, weight: Array) -> Array:
+        """Σ weight × offset^k in each slice, shape (terms, G, slices of one function).
 
-        One pass over the points thus serves every function that is later summed over them.
+        Against an interpolant's coefficients they give its weighted sum over the points, so one
+        pass serves every function.
         """
         size = len(where) * self.n_cells * self.slices
         moments = np.empty((self.terms, size))
@@ -83,8 +84,13 @@ class Lattice:
             if k:
                 power *= offset
             moments[k] = np.bincount(flat, power, size)
+        return moments.reshape(self.terms, len(where), -1)
+
+    def node_weights(self, moments: Array) -> Array:
+        """Weights on the nodes, shape (G, n_nodes), that sum smooth functions as the points do."""
         by_cell = moments.reshape(self.terms, -1, self.slices)
-        return (by_cell @ _slicing(self.slices, self.terms).mT).sum(axis=0).reshape(len(where), -1)
+        weights = (by_cell @ _slicing(self.slices, self.terms).mT).sum(axis=0)
+        return weights.reshape(moments.shape[1], -1)
 
 
 def rough_cells(values: Array, floor: float, tolerance: float) -> Array:

@@ -23,9 +23,7 @@ def test_the_table_agrees_with_direct_evaluation(law, rho, p):
     np.testing.assert_allclose(found.inverse_mean(), exact.inverse_mean, rtol=1e-8)
 
     weight = rng.random(delta.shape) * (delta < 1e3)
-    tolerance = 1e-5 if isinstance(law, Contaminated) else 1e-8  # sums use the unrefined cells
-    points = found.condense(weight)
-    assert_close(
-        (points.weight * points.log_mean).sum(), (weight * exact.log_mean).sum(), tolerance
-    )
-    assert_close((points.weight * points.mean).sum(), (weight * exact.mean).sum(), tolerance)
+    sums = found.condense(weight)
+    assert_close(sums.log_y, (weight * exact.log_mean).sum(), 1e-9)
+    assert_close(sums.y, (weight * exact.mean).sum(), 1e-9)
+    assert_close((sums.weight * np.log1p(sums.delta)).sum(), (weight * np.log1p(delta)).sum(), 1e-9)

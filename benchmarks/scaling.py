@@ -1,0 +1,120 @@
+"""Time and memory as the rows grow: in memory, mapped, on Dask workers and as a stream."""
+
+import pickle
+import tempfile
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+from common import interleaved, per_iteration, seconds, simulate
+from distributed import Client, LocalCluster, wait
+from sklearn.mixture import GaussianMixture
+from threadpoolctl import threadpool_limits
+
+from ghfamily import GHMixture
+from ghfamily.density.blocks import Rows, make_blocks
+from ghfamily.estimators.options import Options
+
+MILLION = 1_000_000
+
+
+def peak_megabytes(function: Callable[[], object]) -> float:
+    """The most that Python and NumPy hold at once. A mapped file's pages are the system's."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def fill(X: np.ndarray) -> np.ndarray:
+    for k in range(len(X) // MILLION):
+        X[k * MILLION : (k + 1) * MILLION] = simulate(MILLION, seed=k)[0]
+    return X
+
+
+def continued(model: GHMixture, k: int, n_jobs: int = 1) -> GHMixture:
+    copy = pickle.loads(pickle.dumps(model))
+    return copy.set_params(warm_start=True, max_iter=k, tol=0, n_jobs=n_jobs)
+
+
+def growth(X: np.ndarray, start: GHMixture) -> None:
+    ours = partial(continued, start)
+
+    def peer(k: int) -> GaussianMixture:
+        return GaussianMixture(5, init_params="random_from_data", max_iter=k, tol=0)
+
+    timers = {"1e6": per_iteration(ours, X[:MILLION], 20), "1e7": per_iteration(ours, X, 3)}
+    times = interleaved(timers | {"peer": per_iteration(peer, X[:MILLION], 3)}, 5)
+    print(
+        f"One iteration, seconds (peer: GaussianMixture at 1e6): {times.median().round(2).to_dict()}"
+    )
+    print(f"From 1e6 to 1e7 rows: {(times['1e7'] / times['1e6']).median():.1f}-fold")
+    fit = GHMixture(5, random_state=0, n_jobs=2).fit
+    print(
+        f"A default fit of 1e7 rows ({X.nbytes / 1e6:.0f} MB): {peak_megabytes(lambda: fit(X)):.0f} MB more"
+    )
+
+
+def workers(X: np.ndarray, start: GHMixture) -> None:
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
+        lazy = da.arange(10, chunks=1).map_blocks(
+            lambda k: simulate(MILLION, seed=k[0])[0], new_axis=1, chunks=(MILLION, 8), dtype=float
+        )
+        wait(lazy := lazy.persist())
+        timers = {
+            "threads": lambda: seconds(lambda: continued(start, 5, 2).fit(X)),
+            "workers": lambda: seconds(lambda: continued(start, 5).fit(lazy)),
+        }
+        times = interleaved(timers, 3)
+    print(f"Two Dask workers against two threads: {(times.workers / times.threads).median():.2f}")
+    rows = X[:10_000]
+    problem = start._workspace(rows, rows, 5, None).problem(Options.of(start), 5)
+    task = problem.e_step(start._model)
+    size = len(pickle.dumps(task))
+    result = task(next(make_blocks(Rows(rows), len(rows))))
+    print(
+        f"A chunk's task is {size / 1e3:.0f} kB, and its result {len(pickle.dumps(result)) / 1e3:.0f} kB"
+    )
+
+
+def stream(X: np.ndarray) -> None:
+    batch, model = GHMixture(5, random_state=0).fit(X), GHMixture(5, random_state=0)
+    taken = seconds(lambda: [model.partial_fit(part) for part in 2 * np.split(X, 1000)])
+    print(
+        f"Two passes of partial_fit: {batch.score(X) - model.score(X):.5f} per row short, {taken:.0f} s"
+    )
+
+
+def mapped() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "rows.npy"
+        fill(np.lib.format.open_memmap(path, "w+", np.float32, (50 * MILLION, 8))).flush()
+        X, model = np.load(path, mmap_mode="r"), GHMixture(5, random_state=0, n_jobs=2)
+        for name in ("fit", "score", "score_samples"):
+            peaks: list[float] = []
+            taken = seconds(
+                lambda n=name, p=peaks: p.append(peak_megabytes(lambda: getattr(model, n)(X)))
+            )
+            print(
+                f"{name} on 5e7 mapped float32 rows: {peaks[0]:.0f} MB, {taken:.0f} s", flush=True
+            )
+        print(f"({model.n_iter_} iterations, converged: {model.converged_})")
+
+
+def main() -> None:
+    threadpool_limits(1)
+    X = fill(np.empty((10 * MILLION, 8)))
+    start = GHMixture(5, init="kmeans", max_iter=2, random_state=0).fit(X[:2000])
+    growth(X, start)
+    workers(X, start)
+    stream(X[:MILLION])
+    mapped()
+
+
+if __name__ == "__main__":
+    main()
