@@ -43,7 +43,7 @@ def simulate(n: int, p: int = 8, G: int = 5, seed: int = 0) -> tuple[np.ndarray,
 
 
 def real_data() -> dict[str, tuple[np.ndarray, np.ndarray | None, int]]:
-    """Name -> X, known groups (-1 if unknown) and G, from the folder on the command line, if any."""
+    """Name -> X, known groups (-1 if unknown) and G, from the command line's folder, if any."""
     if len(sys.argv) > 1:
         frames = {path.stem: pd.read_csv(path) for path in sorted(Path(sys.argv[1]).glob("*.csv"))}
         if not frames:

@@ -87,9 +87,8 @@ def main() -> None:
     show("Held-out log-likelihood per row (higher is better)", likelihoods)
     show("Adjusted Rand index over seeds", indices)
     show("The default vg fit", efforts, 2)
-    print(
-        f"median share of plain EM's E-steps: {np.median([e['share'] for e in efforts.values()]):.2f}"
-    )
+    share = np.median([effort["share"] for effort in efforts.values()])
+    print(f"median share of plain EM's E-steps: {share:.2f}")
 
 
 if __name__ == "__main__":

@@ -49,14 +49,11 @@ def growth(X: np.ndarray, start: GHMixture) -> None:
 
     timers = {"1e6": per_iteration(ours, X[:MILLION], 20), "1e7": per_iteration(ours, X, 3)}
     times = interleaved(timers | {"peer": per_iteration(peer, X[:MILLION], 3)}, 5)
-    print(
-        f"One iteration, seconds (peer: GaussianMixture at 1e6): {times.median().round(2).to_dict()}"
-    )
+    print(f"One iteration, s (peer: GaussianMixture at 1e6): {times.median().round(2).to_dict()}")
     print(f"From 1e6 to 1e7 rows: {(times['1e7'] / times['1e6']).median():.1f}-fold")
     fit = GHMixture(5, random_state=0, n_jobs=2).fit
-    print(
-        f"A default fit of 1e7 rows ({X.nbytes / 1e6:.0f} MB): {peak_megabytes(lambda: fit(X)):.0f} MB more"
-    )
+    peak = peak_megabytes(lambda: fit(X))
+    print(f"A default fit of 1e7 rows ({X.nbytes / 1e6:.0f} MB): {peak:.0f} MB more")
 
 
 def workers(X: np.ndarray, start: GHMixture) -> None:
@@ -78,16 +75,14 @@ def workers(X: np.ndarray, start: GHMixture) -> None:
     size = len(pickle.dumps(task))
     result = task(next(make_blocks(Rows(rows), len(rows))))
     print(
-        f"A chunk's task is {size / 1e3:.0f} kB, and its result {len(pickle.dumps(result)) / 1e3:.0f} kB"
+        f"A chunk's task: {size / 1e3:.0f} kB; its result: {len(pickle.dumps(result)) / 1e3:.0f} kB"
     )
 
 
 def stream(X: np.ndarray) -> None:
     batch, model = GHMixture(5, random_state=0).fit(X), GHMixture(5, random_state=0)
     taken = seconds(lambda: [model.partial_fit(part) for part in 2 * np.split(X, 1000)])
-    print(
-        f"Two passes of partial_fit: {batch.score(X) - model.score(X):.5f} per row short, {taken:.0f} s"
-    )
+    print(f"Two passes of partial_fit: {batch.score(X) - model.score(X):.5f} short, {taken:.0f} s")
 
 
 def mapped() -> None:

@@ -1,5 +1,6 @@
 """One iteration, beside scikit-learn's GaussianMixture and studenttmixture."""
 
+import contextlib
 from functools import partial
 
 import attrs
@@ -25,6 +26,12 @@ class LogNormal(MixingDistribution):
         return stats.lognorm.logpdf(y, self.sigma)
 
 
+class Student(EMStudentMixture):
+    def fit(self, X: np.ndarray) -> None:
+        with contextlib.redirect_stdout(None):  # it reports each run that max_iter ends
+            super().fit(X)
+
+
 def ours(labels: np.ndarray, family: object, k: int, n_jobs: int = 1) -> GHMixture:
     return GHMixture(G, family, init=labels, max_iter=k, tol=0, n_jobs=n_jobs)
 
@@ -46,7 +53,7 @@ def main() -> None:
                 G, init_params="random", max_iter=k, tol=0
             ),
             **{f: partial(ours, labels, f) for f in ("vg", "gh", "skew-t", "sal")},
-            "studenttmixture": lambda k: EMStudentMixture(G, 1e-300, max_iter=k, init_type="k++"),
+            "studenttmixture": lambda k: Student(G, 1e-300, max_iter=k, init_type="k++"),
         }
         functions = {name: per_iteration(make, X) for name, make in makers.items()}
         report(f"One iteration, n = {N:,}, p = {p}, G = {G}", functions, 3 if p == 50 else ROUNDS)
@@ -61,13 +68,13 @@ def main() -> None:
     }
     report("Against built-in vg, p = 8", {"vg": vg, **others})
 
-    for n in (N, 10 * N):
-        X, labels = simulate(n)
+    for n, p in ((N, 8), (10 * N, 8), (N, 50)):
+        X, labels = simulate(n, p)
         threads = {
             f"{j} thread(s)": per_iteration(partial(ours, labels, "vg", n_jobs=j), X)
             for j in (2, 1)
         }
-        report(f"Threads, n = {n:,}", threads, 15 if n == N else 5)
+        report(f"Threads, n = {n:,}, p = {p}", threads, 15 if n * p < 1e6 else 5)
 
     def alone() -> float:
         X, labels = simulate(N)

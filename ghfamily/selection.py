@@ -10,8 +10,9 @@ import numpy as np
 
 from ghfamily._common import Seed, import_extra, make_generator, text_table
 from ghfamily.em.scoring import total
+from ghfamily.em.threads import computing
 from ghfamily.estimators import inputs
-from ghfamily.estimators.base import computing, warn
+from ghfamily.estimators.base import warn
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import fit_families
 from ghfamily.estimators.options import Options, check_integer

@@ -91,7 +91,7 @@ class Block:
 
 def block_rows(n_components: int, n_features: int) -> int:
     """Rows to a block: few enough for the cache, enough to hide Python's overhead."""
-    return int(np.clip(750_000 // (n_components * (n_features + 4)), 1024, 32768))
+    return int(np.clip(1_000_000 // (n_components * (n_features + 4)), 1024, 32768))
 
 
 def even_slices(n: int, most: int) -> list[slice]:

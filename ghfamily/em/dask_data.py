@@ -10,7 +10,7 @@ import numpy as np
 from ghfamily._common import Array, import_extra
 from ghfamily.density.blocks import Block, Rows
 from ghfamily.em.data import ArrayData, Blocking, Dataset
-from ghfamily.em.threads import single_threaded_blas
+from ghfamily.em.threads import computing
 
 T = TypeVar("T")
 
@@ -63,13 +63,12 @@ class _Task:
     function: Callable[..., Any]
 
     def __call__(self, values: Array, weights: Array, labels: Array, *arguments: Any) -> Any:
-        # The driver checks the totals for overflow.
-        with single_threaded_blas(), np.errstate(all="ignore"):
+        with computing():
             return self.function(Rows(np.asarray(values), weights, labels), *arguments)
 
 
 def _map_chunk(
     function: Callable[[Block], Array], blocking: Blocking, like: Array, values: Array
 ) -> Array:
-    with single_threaded_blas():
+    with computing():
         return ArrayData(Rows(np.asarray(values)), blocking=blocking).map_rows(function, like)

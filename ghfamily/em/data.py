@@ -3,7 +3,6 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial, reduce
 from typing import Any, Self, TypeAlias, TypeVar
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ghfamily._common import Array
 from ghfamily.density.blocks import Block, Rows, even_slices, make_blocks
+from ghfamily.em.threads import share_out
 
 T = TypeVar("T")
 Prepare: TypeAlias = Callable[[Block], Block]
@@ -104,37 +104,20 @@ class ArrayData(Dataset):
             for block in self.blocking(self.rows[piece]):
                 result[piece][block.index] = function(block)
 
-        list(self._map(fill, self._pieces))
+        self._map(fill, self._pieces)
         return result
 
     def with_labels(self, labels: Array | None) -> Self:
         return attrs.evolve(self, rows=attrs.evolve(self.rows, labels=labels))
 
-    def _map(self, function: Callable[..., T], *columns: Sequence[Any]) -> Iterator[T]:
-        if self.n_threads == 1 or len(columns[0]) < 2:
-            yield from map(function, *columns)
-            return
-        handling = np.geterr()
-
-        def work(*arguments: Any) -> T:
-            with np.errstate(**handling):  # type: ignore[arg-type]  # it is set per thread
-                return function(*arguments)
-
-        pool = ThreadPoolExecutor(self.n_threads, thread_name_prefix="ghfamily")
-        try:
-            yield from pool.map(work, *columns)
-        finally:  # also on Ctrl-C
-            pool.shutdown(cancel_futures=True)
+    def _map(self, function: Callable[..., T], *columns: Sequence[Any]) -> list[T]:
+        return share_out(function, list(zip(*columns, strict=True)), self.n_threads)
 
 
 def add_up(terms: Iterable[Any]) -> Any:
     """The sum of the terms that are not None, or None."""
-    remaining = iter(terms)
-    try:
-        present = (term for term in remaining if term is not None)
-        return reduce(operator.add, present, next(present, None))
-    finally:  # an interrupt between two terms must stop the threads behind them too
-        getattr(remaining, "close", bool)()
+    present = (term for term in terms if term is not None)
+    return reduce(operator.add, present, next(present, None))
 
 
 def _sum_piece(function: Callable[[Block], T], blocking: Blocking, rows: Rows) -> T:

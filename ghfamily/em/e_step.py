@@ -55,7 +55,7 @@ class EStep:
         profile = Profile()
         if self.with_profile:
             shell = Shell(block.dimension, found.rho, points.delta, points.weight)
-            profile = Profile.of(block.key, shell)
+            profile = Profile.of(block.key, shell, points.lattice)
         return Statistics(
             log_likelihood=float(log_density.sum()),
             count=weight.sum(axis=1),
@@ -88,11 +88,12 @@ def _moments(residuals: Array, weight: Array, over_y: Array) -> tuple[Array, Arr
     left[:, p], left[:, p + 1] = weight, over_y
     # matmul keeps the GIL if its result is small, however long the sums. Parts make it larger.
     parts = size // _PART
-    head = parts * _PART
+    head = size - size % max(parts, 1) if parts else 0
     sums = left[:, :, head:] @ residuals[:, :, head:].mT
     if parts:
         a, b = (
-            m[:, :, :head].reshape(G, -1, parts, _PART).swapaxes(1, 2) for m in (left, residuals)
+            m[:, :, :head].reshape(G, -1, parts, head // parts).swapaxes(1, 2)
+            for m in (left, residuals)
         )
         sums += (a @ b.mT).sum(axis=1)
     return sums[:, p], sums[:, p + 1], sums[:, :p]

@@ -12,8 +12,9 @@ from ghfamily.mixing import MixingDistribution, Posterior
 from ghfamily.mixing.lookup import posteriors
 from ghfamily.special.table import NODES_PER_CELL, Lattice
 
-# In log δ. It is the same for every block, so that the weights on it add.
+# In log δ. Its cells are wide, so that trying a law takes few evaluations.
 _LATTICE = Lattice(start=-40.0, width=2.0, n_cells=50)
+_NODES = np.exp(_LATTICE.nodes)
 
 
 class Shell(NamedTuple):
@@ -29,17 +30,20 @@ class Shell(NamedTuple):
 class Profile:
     """Lattice weights for each common pattern of missing cells, and the other rows one by one."""
 
-    binned: dict[tuple[int, ...], Shell] = attrs.field(factory=dict)
+    binned: dict[tuple[tuple[int, ...], Lattice], Shell] = attrs.field(factory=dict)
     loose: tuple[Shell, ...] = ()
 
     @classmethod
-    def of(cls, key: tuple[int, ...] | None, shell: Shell) -> "Profile":
-        """The profile of one block."""
-        if key is None:
+    def of(
+        cls, pattern: tuple[int, ...] | None, shell: Shell, lattice: Lattice | None
+    ) -> "Profile":
+        """The profile of one block, whose points may already be the nodes of a lattice."""
+        if pattern is None:
             return cls(loose=(shell,))
-        moments = _LATTICE.moments(*_LATTICE.locate(np.log(shell.delta)), shell.weight)
-        weight = _LATTICE.node_weights(moments)
-        return cls({key: shell._replace(delta=np.exp(_LATTICE.nodes), weight=weight)})
+        if lattice is None:
+            moments = _LATTICE.moments(*_LATTICE.locate(np.log(shell.delta)), shell.weight)
+            shell = shell._replace(delta=_NODES, weight=_LATTICE.node_weights(moments))
+        return cls({(pattern, lattice or _LATTICE): shell})
 
     def __add__(self, other: "Profile") -> "Profile":
         binned = self.binned | other.binned
@@ -56,7 +60,10 @@ class Profile:
 
     @cached_property
     def _shells(self) -> list[Shell]:
-        return [*map(_occupied, self.binned.values()), *self.loose]
+        coarse = Profile()
+        for (pattern, lattice), shell in self.binned.items():
+            coarse += Profile.of(pattern, shell, _LATTICE if lattice == _LATTICE else None)
+        return [*map(_occupied, coarse.binned.values()), *self.loose]
 
     def evaluate(
         self, laws: Sequence[MixingDistribution], components: Array, scale: Array

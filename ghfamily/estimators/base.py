@@ -26,7 +26,7 @@ from ghfamily.em.problem import Problem
 from ghfamily.em.repair import repair
 from ghfamily.em.scoring import Totals, total
 from ghfamily.em.search import Search
-from ghfamily.em.threads import single_threaded_blas
+from ghfamily.em.threads import computing
 from ghfamily.estimators import inputs
 from ghfamily.estimators.checkpoint import Checkpoint
 from ghfamily.estimators.options import Options, count_workers
@@ -37,13 +37,6 @@ from ghfamily.exceptions import FitError
 from ghfamily.mixture import MixtureDistribution
 from ghfamily.toolkit import moments
 from ghfamily.toolkit.outliers import OutlierScorer
-
-
-@contextmanager
-def computing() -> Iterator[None]:
-    """One BLAS thread, and no warnings from proposals that the driver will reject anyway."""
-    with single_threaded_blas(), np.errstate(all="ignore"):
-        yield
 
 
 def warn(notes: Iterable[Note]) -> None:

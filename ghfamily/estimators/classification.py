@@ -13,8 +13,9 @@ from ghfamily.density import rowwise
 from ghfamily.density.blocks import Block
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
+from ghfamily.em.threads import computing
 from ghfamily.estimators import inputs
-from ghfamily.estimators.base import MixtureEstimator, computing, warn
+from ghfamily.estimators.base import MixtureEstimator, warn
 from ghfamily.estimators.labels import add_new_groups, encode_labels
 from ghfamily.estimators.options import Options, check_integer, check_number
 from ghfamily.mixing import MixingDistribution

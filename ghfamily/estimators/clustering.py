@@ -14,8 +14,9 @@ from ghfamily.density.evaluate import Evaluator
 from ghfamily.em.data import ArrayData
 from ghfamily.em.scoring import total
 from ghfamily.em.stepwise import Stream
+from ghfamily.em.threads import computing
 from ghfamily.estimators import inputs
-from ghfamily.estimators.base import MixtureEstimator, computing, warn
+from ghfamily.estimators.base import MixtureEstimator, warn
 from ghfamily.estimators.options import Options, check_integer
 from ghfamily.estimators.outcome import to_distribution
 from ghfamily.mixing import MixingDistribution

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import joblib
 
 from ghfamily._common import ProgressBar
-from ghfamily.estimators.base import computing
+from ghfamily.em.threads import computing
 from ghfamily.estimators.options import count_workers
 
 T = TypeVar("T")

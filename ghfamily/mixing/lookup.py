@@ -39,6 +39,7 @@ class Condensed(NamedTuple):
     weight: Array
     y: Array
     log_y: Array
+    lattice: Lattice | None = None  # if the points are just its nodes
 
 
 @attrs.frozen(eq=False)
@@ -76,11 +77,12 @@ class PosteriorTable:
         self.laws, self.rho, self.dimension = laws, rho, dimension
         low, high = np.clip(np.log(np.maximum([smallest, largest], 1e-300)), _LOWEST, _HIGHEST)
         first, last = low // _CELL_WIDTH - 1, max(low, high) // _CELL_WIDTH + 1
-        self.lattice = Lattice(first * _CELL_WIDTH, _CELL_WIDTH, int(last - first) + 1, _SLICES, 5)
-        self.delta = np.tile(np.exp(self.lattice.nodes), (len(laws), 1))
+        cells = Lattice(first * _CELL_WIDTH, _CELL_WIDTH, int(last - first) + 1)
+        self.delta = np.tile(np.exp(cells.nodes), (len(laws), 1))
         sampled = posteriors(laws, self.delta, rho, dimension)
-        self.coefficients = np.array([self.lattice.fit(values) for values in sampled])
         rough = _is_rough(sampled).reshape(len(laws), -1)
+        self.lattice = attrs.evolve(cells, slices=_SLICES, terms=5 if rough.any() else 4)
+        self.coefficients = np.array([self.lattice.fit(values) for values in sampled])
         self.unserved = np.repeat(rough[:, :, None], _SLICES, axis=2)
         for g in np.flatnonzero(rough.any(axis=1)).tolist():
             self._refine(g, np.flatnonzero(rough[g]))
@@ -151,7 +153,7 @@ class TableLookup:
         y, log_y = np.einsum(
             "fkgs,kgs->fg", table.coefficients[1::2].reshape(2, *moments.shape), moments
         )
-        nodes = Condensed(table.delta, table.lattice.node_weights(moments), y, log_y)
+        nodes = Condensed(table.delta, table.lattice.node_weights(moments), y, log_y, table.lattice)
         if rest is None:
             return nodes
         delta, weight = np.concatenate([nodes[:2], rest[:2]], axis=2)
