@@ -1,14 +1,16 @@
 """Time and memory as the rows grow: in memory, mapped, on Dask workers and as a stream."""
 
+import concurrent.futures
 import pickle
 import tempfile
-import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import psutil
 from common import interleaved, per_iteration, seconds, simulate
 from distributed import Client, LocalCluster, wait
 from sklearn.mixture import GaussianMixture
@@ -22,12 +24,19 @@ MILLION = 1_000_000
 
 
 def peak_megabytes(function: Callable[[], object]) -> float:
-    """The most that Python and NumPy hold at once. A mapped file's pages are the system's."""
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+    """The rise in resident memory that no file backs (on Linux), sampled every 20 ms."""
+
+    def private() -> int:
+        memory = psutil.Process().memory_info()
+        return memory.rss - getattr(memory, "shared", 0)
+
+    before = peak = private()
+    with ThreadPoolExecutor(1) as pool:
+        job = pool.submit(function)
+        while not concurrent.futures.wait([job], 0.02).done:
+            peak = max(peak, private())
+        job.result()
+        return (max(peak, private()) - before) / 1e6
 
 
 def fill(X: np.ndarray) -> np.ndarray:
@@ -51,9 +60,6 @@ def growth(X: np.ndarray, start: GHMixture) -> None:
     times = interleaved(timers | {"peer": per_iteration(peer, X[:MILLION], 3)}, 5)
     print(f"One iteration, s (peer: GaussianMixture at 1e6): {times.median().round(2).to_dict()}")
     print(f"From 1e6 to 1e7 rows: {(times['1e7'] / times['1e6']).median():.1f}-fold")
-    fit = GHMixture(5, random_state=0, n_jobs=2).fit
-    peak = peak_megabytes(lambda: fit(X))
-    print(f"A default fit of 1e7 rows ({X.nbytes / 1e6:.0f} MB): {peak:.0f} MB more")
 
 
 def workers(X: np.ndarray, start: GHMixture) -> None:
@@ -103,12 +109,15 @@ def mapped() -> None:
 
 def main() -> None:
     threadpool_limits(1)
+    with ProcessPoolExecutor(1) as fresh:  # memory that was freed here could hide its own
+        fresh.submit(mapped).result()
     X = fill(np.empty((10 * MILLION, 8)))
+    peak = peak_megabytes(lambda: GHMixture(5, random_state=0, n_jobs=2).fit(X))
+    print(f"A default fit of 1e7 rows ({X.nbytes / 1e6:.0f} MB): {peak:.0f} MB more", flush=True)
     start = GHMixture(5, init="kmeans", max_iter=2, random_state=0).fit(X[:2000])
     growth(X, start)
     workers(X, start)
     stream(X[:MILLION])
-    mapped()
 
 
 if __name__ == "__main__":

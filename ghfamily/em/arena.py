@@ -3,20 +3,25 @@
 from collections import Counter
 from collections.abc import Iterable
 
-import attrs
 import numpy as np
 
 from ghfamily._common import Array
-from ghfamily.density.blocks import Block
+from ghfamily.density.blocks import Block, Rows
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.data import ArrayData
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.safeguards import smoothing
 from ghfamily.em.starts import Partitioner, subsample
 from ghfamily.exceptions import FitError
 
 _DOUBTFUL = 0.15
+
+
+def on_sample(problem: Problem, rows: Rows) -> Problem:
+    """The same problem on other rows, with the smoothing that their number calls for."""
+    total, guards = float(rows.weights_or_ones().sum()), problem.safeguards
+    data = ArrayData(rows, blocking=problem.data.blocking)
+    return problem.replace(data=data, total_weight=total, safeguards=guards.for_weight(total))
 
 
 class Arena:
@@ -39,12 +44,7 @@ class Arena:
         """The same problem on these rows."""
         if not self.is_sample:
             return problem
-        total, guards = float(self.partitioner.weights.sum()), problem.safeguards
-        if guards.are_on:
-            epsilon = smoothing(total / problem.survey.unit, problem.survey.centre.size)
-            guards = attrs.evolve(guards, epsilon=epsilon)
-        tol = max(problem.tol, 1e-5)
-        return problem.replace(data=self.data, total_weight=total, safeguards=guards, tol=tol)
+        return on_sample(problem, self.rows).replace(tol=max(problem.tol, 1e-5))
 
     def starts(self, problem: Problem, partitions: Iterable[Array]) -> list[Parameters]:
         """A start from each distinct partition that gives one."""

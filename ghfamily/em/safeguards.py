@@ -48,11 +48,17 @@ class Safeguards:
         return cls(
             noise=np.maximum(survey.rounding_variance, floor * survey.reach**2),
             ties=ties,
-            epsilon=smoothing(survey.total_weight / survey.unit, p),
             skewness_prior=survey.unit,
             scale_prior=(p + 1) * survey.unit,
             fence=_fence(survey) if len(far) else None,
-        )
+        ).for_weight(survey.total_weight)
+
+    def for_weight(self, total: float) -> Self:
+        """With the ε for so many rows: about the squared distance between central neighbours."""
+        if not self.are_on:
+            return self
+        n = total / self.skewness_prior  # τ is the weight of one observation
+        return attrs.evolve(self, epsilon=0.1 * n ** (-2 / self.noise.size))
 
     @property
     def are_on(self) -> bool:
@@ -86,11 +92,6 @@ class Safeguards:
             divergence = (parameters.log_determinants - log_target) / 2
             total += self.scale_weight(counts) * divergence.sum()
         return float(total)
-
-
-def smoothing(n: float, p: int) -> float:
-    """ε: about the squared distance between neighbours at the centre of n rows."""
-    return 0.1 * n ** (-2 / p)
 
 
 def find_far_rows(survey: Survey) -> Rows:

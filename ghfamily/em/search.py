@@ -9,7 +9,7 @@ import numpy as np
 
 from ghfamily._common import Array
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.arena import Arena
+from ghfamily.em.arena import Arena, on_sample
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
 from ghfamily.em.repair import rank, redeem, repair
@@ -22,6 +22,7 @@ _POOL_REST = ("whitened-kmeans", "random", "whitened-kmeans", "kmeans", "random"
 _PILOT_LAW = InverseGamma(df=10, fixed=True)
 _EFFORT = 16  # over the number of components: how many raw starts and moves can be afforded
 _RAW_LAG = 0.3
+_STAGE_ROWS = 200_000
 _ENOUGH_RELATIVES = 3  # with this many fitted special cases, the pool has nothing left to give
 _CLOSE = 8.0  # in units of log-likelihood
 _SETTLED = 20  # iterations after which runs can be compared
@@ -103,7 +104,12 @@ class Search:
             return [run]
         run.advance(min(max_iter, 3 * _SETTLED))
         guards = attrs.evolve(problem.safeguards, stiffness=run.problem.safeguards.stiffness)
-        return self.arena.runs(problem.replace(safeguards=guards), [run.point.parameters])
+        problem, survey = problem.replace(safeguards=guards), problem.survey
+        if survey.n_usable > 4 * _STAGE_ROWS:  # a larger sample first saves passes over all rows
+            stage = on_sample(problem, survey.draw(_STAGE_ROWS, self.arena.rng))
+            for better in self.arena.runs(stage, [run.point.parameters]):
+                run = better if better.advance(min(max_iter, 5 * _SETTLED)).is_sound else run
+        return self.arena.runs(problem, [run.point.parameters])
 
     def _runs(self, problem: Problem, starts: list[Parameters]) -> list[Run]:
         laws = (problem.law,) * problem.n_components

@@ -7,7 +7,6 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.data import ArrayData
 from ghfamily.em.m_step import update_laws
 from ghfamily.em.problem import Problem
-from ghfamily.em.safeguards import smoothing
 from ghfamily.em.statistics import Statistics
 
 _ROWS_PER_UPDATE = 4096
@@ -38,10 +37,8 @@ class Stream:
         return stream
 
     def _update(self, rows: Rows) -> "Stream":
-        problem, old, guards = self.problem, self.parameters, self.problem.safeguards
-        if guards.are_on:
-            epsilon = smoothing(self.seen / problem.survey.unit, old.locations.shape[1])
-            problem = problem.replace(safeguards=attrs.evolve(guards, epsilon=epsilon))
+        problem = self.problem.replace(safeguards=self.problem.safeguards.for_weight(self.seen))
+        old = self.parameters
         blocking = attrs.evolve(problem.data.blocking, maybe_missing=True)
         fresh = ArrayData(rows, blocking=blocking).sum(problem.e_step(old))
         if fresh is None:

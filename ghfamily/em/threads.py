@@ -4,19 +4,21 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ghfamily.em.heap import keep_freed_memory
+
 T = TypeVar("T")
 
 _caller = threading.local()
 _lock = threading.Lock()
 _users = 0
-_limiter: Any = None
+_settings = ExitStack()
 
 
 @contextmanager
@@ -28,11 +30,10 @@ def computing() -> Iterator[None]:
     if hasattr(_caller, "helpers"):
         yield
         return
-    _keep_freed_memory()
     # Its threads start when first needed, and then stay warm from one pass to the next.
     _caller.helpers = ThreadPoolExecutor(1024, "ghfamily")
     try:
-        with _single_threaded_blas(), np.errstate(all="ignore"), _caller.helpers:
+        with _process_settings(), np.errstate(all="ignore"), _caller.helpers:
             yield
     finally:
         del _caller.helpers
@@ -75,25 +76,17 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@cache
-def _keep_freed_memory() -> None:
-    """Free one large array, untouched. glibc then keeps freed work arrays of up to that size.
-
-    Otherwise it hands them back after every block, and the next block faults them in again.
-    """
-    np.empty(30_000_000, np.uint8)
-
-
 @contextmanager
-def _single_threaded_blas() -> Iterator[None]:
-    """Products of blocks are too small to share out, and one thread makes them reproducible.
+def _process_settings() -> Iterator[None]:
+    """One BLAS thread, since products of blocks are too small to share out; and a warm heap.
 
-    The BLAS setting is global, so the first thread to enter sets it and the last one restores it.
+    Both settings are global, so the first thread to enter makes them and the last undoes them.
     """
-    global _users, _limiter
+    global _users
     with _lock:
         if not _users:
-            _limiter = _blas().limit(limits=1)
+            _settings.enter_context(_blas().limit(limits=1))
+            _settings.enter_context(keep_freed_memory())
         _users += 1
     try:
         yield
@@ -101,4 +94,4 @@ def _single_threaded_blas() -> Iterator[None]:
         with _lock:
             _users -= 1
             if not _users:
-                _limiter.restore_original_limits()
+                _settings.close()

@@ -124,9 +124,15 @@ def _to_interval(u: Array, low: Array, high: Array) -> tuple[Array, Array | floa
     open_below, open_above = np.isinf(low).all(), np.isinf(high).all()
     if open_below and open_above:
         return u, 0.0
-    up = np.log1p(np.exp(u))  # rises from 0 like exp(u), then like u
-    if open_above:
-        return low + up, u - up
     if open_below:
-        return high - np.log1p(np.exp(-u)), -up
-    return low + (high - low) * np.exp(u - up), np.log(high - low) + u - 2 * up
+        t, log_slope = _to_interval(-u, -high, -low)
+        return -t, log_slope
+    # A finite end is approached doubly exponentially, or most nodes would be spent next to it.
+    below, above = np.exp(-u), 0.0 if open_above else np.exp(u)
+    v, log_speed = u - below + above, np.log1p(below + above)
+    rounded = np.log1p(np.exp(-np.abs(v)))
+    log_share = np.minimum(v, 0) - rounded  # of the logistic function
+    if open_above:
+        return low + (np.maximum(v, 0) + rounded), log_share + log_speed
+    log_slope = np.log(high - low) - np.abs(v) - 2 * rounded + log_speed
+    return low + (high - low) * np.exp(log_share), log_slope

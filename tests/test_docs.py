@@ -1,0 +1,72 @@
+"""The README, the manual and the examples run, and the package installs."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import zipfile
+
+import matplotlib.pyplot as plt
+import pytest
+
+from ghfamily import families
+from ghfamily.cli import main
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SAYS = {
+    "classify": "48 of the unseen cultivar",
+    "compare_families": "lower is better",
+    "daily_returns": "shortfall",
+    "demo_data": "Wolberg",
+    "lognormal_family": "sigma",
+}
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["example"])
+    monkeypatch.setattr(families, "_registry", dict(families.registered()))
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_a_page_runs_and_its_links_lead_somewhere(page):
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(code, names)
+    runpy.run_path(str(ROOT / "examples" / "demo_data.py"))
+    for command in re.findall(r"^ghfamily (.*)", text, re.MULTILINE):
+        assert main(shlex.split(command, comments=True)) == 0
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / (target or page.name)
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_an_example_runs(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert SAYS[path.stem] in capsys.readouterr().out
+
+
+def test_the_wheel_works_alone_and_needs_no_extra(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert "ghfamily/py.typed" in wheel.namelist()
+        wheel.extractall(tmp_path)
+    script = (
+        "import sys; sys.modules.update(dict.fromkeys("
+        "['pandas', 'matplotlib', 'dask', 'click', 'flowio', 'openpyxl', 'pyarrow']))\n"
+        "import ghfamily; ghfamily.GHMixture().fit([[0], [1], [3]]); print(ghfamily.__file__)\n"
+        "import ghfamily.plot"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stdout.startswith(str(tmp_path))
+    assert 'pip install ".[plot]"' in result.stderr.splitlines()[-1]
