@@ -20,7 +20,9 @@ LOG_LIMIT = 600.0  # y stays within exp(±600)
 _DEPTH = 32.0
 _SCAN = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(LOG_LIMIT))
 _FIRST_NODES, _MOST_NODES = 65, 8193
-_AGREEMENT = 2e-5  # a third of the step cubes the error of an analytic integrand
+# A third of the step cubes the error, unless a sharp turn carries only a little of the mass. That
+# happens in tail probabilities, but not in the posteriors, for which speed counts.
+_AGREEMENT, _POSTERIOR_AGREEMENT = 1e-9, 2e-5
 _CELLS = 2**15
 
 
@@ -72,6 +74,7 @@ def _rules(
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """Yield finished rules: which integrals, log y at the nodes, their masses, the log unit."""
     ends = np.log(lower), np.log(upper)
+    agreement = _POSTERIOR_AGREEMENT if moments else _AGREEMENT
 
     def evaluate(u: Array, rows: Array) -> tuple[Array, Array, Array, Array, Array]:
         t, log_slope = _to_interval(u, *(e[rows, None] if np.ndim(e) else e for e in ends))
@@ -108,7 +111,7 @@ def _rules(
         error = np.hypot(mass @ np.cos(angle), mass @ np.sin(angle)) / mass.sum(axis=1)
         filled = (high[rows] - low[rows]) / width
         # Rounding in a huge exponent is noise that no finer rule removes.
-        settled = (error < _AGREEMENT + 1e-14 * np.abs(peak)) & (filled > 0.25)
+        settled = (error < agreement + 1e-14 * np.abs(peak)) & (filled > 0.25)
         zoom = ~settled & (filled < 0.6) & (width > 1e-11)
         refine = ~settled & ~zoom & (nodes < _MOST_NODES)
         alive = peak > -np.inf
