@@ -15,6 +15,7 @@ from ghfamily.em.starts import Partitioner, subsample
 from ghfamily.exceptions import FitError
 
 _DOUBTFUL = 0.15
+_EXAMPLES = 30  # labelled rows of each class that a sample gets, so that none goes missing
 
 
 def on_sample(problem: Problem, rows: Rows) -> Problem:
@@ -33,6 +34,8 @@ class Arena:
         too_many = len(survey.sample) > 1.5 * size
         self.rng, self.failures = rng, Counter[str]()
         self.rows = subsample(survey, size, G, rng) if too_many else survey.sample
+        if self.rows.labels is not None and (too_many or not survey.is_exhaustive):
+            self.rows = Rows.join([self.rows, survey.examples(_EXAMPLES)])
         self.data = ArrayData(self.rows, blocking=problem.data.blocking)
         self.is_sample = not (
             isinstance(problem.data, ArrayData) and problem.data.rows is self.rows

@@ -64,8 +64,6 @@ def subsample(survey: Survey, size: int, n_components: int, rng: np.random.Gener
     cell = closest(points, centres)
     distance = weights * ((points - centres[cell]) ** 2).sum(axis=1) + 1e-300
     shares = [weights, weights, weights / np.bincount(cell, weights)[cell], distance]
-    if rows.labels is not None:  # every class must be there
-        shares.append(weights / np.bincount(rows.labels + 1, weights)[rows.labels + 1])
     chance = np.minimum(size * np.mean([share / share.sum() for share in shares], axis=0), 1)
     (chosen,) = np.nonzero(rng.random(len(rows)) < chance)
     weights = weights[chosen] / chance[chosen]

@@ -1,6 +1,6 @@
 """A first look at the data: one pass for totals and extremes, and a sample for all else."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import attrs
@@ -101,6 +101,11 @@ class Survey:
         local = [part - start for part, start in zip(parts, starts, strict=False)]
         return Rows.join(list(self.data.map_pieces(_take_usable, local)))
 
+    def examples(self, per_class: int) -> Rows:
+        """Some labelled rows of every class, however few there are in all."""
+        pick = partial(_first_of_each_class, per_class)
+        return pick(Rows.join(list(self.data.map_pieces(pick))))
+
     @cached_property
     def unit(self) -> float:
         """The weight of one observation: 1, unless the weights average less than that."""
@@ -141,6 +146,13 @@ class Survey:
 
 def _take_usable(rows: Rows, ranks: Array) -> Rows:
     return rows[np.flatnonzero(usable(rows))[ranks]]
+
+
+def _first_of_each_class(count: int, rows: Rows) -> Rows:
+    assert rows.labels is not None
+    labels = np.where(usable(rows), rows.labels, -1)
+    found = [np.flatnonzero(labels == k)[:count] for k in np.unique(labels[labels >= 0])]
+    return rows[np.concatenate([np.empty(0, int), *found])]
 
 
 def merge_ties(rows: Rows) -> Rows:

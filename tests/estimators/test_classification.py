@@ -134,3 +134,10 @@ def test_a_class_with_fewer_rows_than_columns(family, count):
 def test_bad_labels(labels, options, message):
     with pytest.raises(ValueError, match=message):
         GHClassifier(**options).fit(X, labels)
+
+
+def test_a_handful_of_labels_among_many_rows_is_not_lost():
+    data, group = groups(900_000, 8, 4)
+    labels = np.where(np.arange(len(data)) < 4, group, -1)
+    model = GHClassifier("gaussian", n_init=3, tol=1e-3, random_state=0).fit(data, labels)
+    assert (model.transduction_ == group).mean() > 0.99
