@@ -114,8 +114,8 @@ def get_family(family: object) -> Family:
     if isinstance(family, str) and (family in _registry or family in registered()):
         return _registry[family]
     raise ValueError(
-        f"unknown family {family!r}; pass an instance of MixingDistribution or one of "
-        + ", ".join(registered())
+        f"unknown family {family!r}; the known ones are {', '.join(registered())}"
+        + ("" if isinstance(family, str) else "; or pass an instance of MixingDistribution")
     )
 
 

@@ -29,7 +29,10 @@ Column = int | str
 
 
 def clusters(
-    model: MixtureEstimator, X: Any, columns: Sequence[Column] | None = None, ax: Any = None
+    model: MixtureEstimator,
+    X: Any,
+    columns: Sequence[Column] | Column | None = None,
+    ax: Any = None,
 ) -> Any:
     """The rows by cluster, with contours that hold 50% and 90% of each component.
 
@@ -124,7 +127,10 @@ def criteria(comparison: Comparison, ax: Any = None) -> Any:
 
 
 def uncertainty(
-    model: MixtureEstimator, X: Any, columns: Sequence[Column] | None = None, ax: Any = None
+    model: MixtureEstimator,
+    X: Any,
+    columns: Sequence[Column] | Column | None = None,
+    ax: Any = None,
 ) -> Any:
     """The rows of X (n, p) in two columns, shaded by 1 - their largest cluster probability."""
     chosen, names = _columns(
@@ -176,11 +182,12 @@ def _marker_size(n: int) -> float:
 
 
 def _columns(
-    model: MixtureEstimator, columns: Sequence[Column] | None
+    model: MixtureEstimator, columns: Sequence[Column] | Column | None
 ) -> tuple[list[int], list[str]]:
     p = model.distribution_.dimension
     names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(p)]))
     chosen = []
+    columns = [columns] if isinstance(columns, int | str) else columns
     for column in range(min(p, _MOST_COLUMNS)) if columns is None else columns:
         if column not in names and column not in range(p):
             raise ValueError(f"the model has no column {column!r}")
@@ -229,7 +236,8 @@ def _scatter(
     for g in np.argsort(-pair.weights):  # small clusters go on top
         component, style = pair.components[g], _style(g)
         own = points[labels == g]
-        ax.scatter(*own.T, size, alpha=0.3 if many else 0.6, linewidths=0, rasterized=many, **style)
+        dots = ax.scatter(*own.T, size, alpha=0.3 if many else 0.6, linewidths=0, **style)
+        dots.set(rasterized=many, snap=False)  # snapped to pixels, a small cross can vanish
         draws = component.rvs(4000, random_state=0)
         levels = np.unique(np.quantile(component.logpdf(draws), [0.5] if crowded else [0.1, 0.5]))
         x, y = (np.linspace(*_span(column), 120) for column in draws.T)

@@ -63,3 +63,19 @@ def test_criteria_uncertainty_and_convergence():
     shades = plot.uncertainty(MODEL, X).collections[0].get_array()
     np.testing.assert_allclose(shades, np.sort(1 - MODEL.predict_proba(X).max(axis=1)))
     assert np.array_equal(plot.convergence(MODEL).lines[0].get_ydata(), MODEL.history_)
+
+
+def test_every_one_of_ten_groups_leaves_ink():
+    data, labels = groups(1500, 3, 10)
+    model = GHMixture(10, "gaussian", init=labels).fit(data)
+    ax = plot.clusters(model, data)[1, 0]
+
+    def pixels():
+        ax.figure.canvas.draw()
+        return np.array(ax.figure.canvas.buffer_rgba())
+
+    for dots in [c for c in ax.collections if not isinstance(c, ContourSet)]:
+        before = pixels()
+        dots.set_visible(False)
+        assert (pixels() != before).any()
+    assert plot.clusters(model, data, 2).get_xlabel() == "x2"

@@ -66,7 +66,9 @@ def match(source: Columns, model: Any) -> Data:
     """The columns that a saved model was fitted to, by name, transformed as they were then."""
     left_out: dict[str, str] = {}
     if hasattr(model, "feature_names_in_"):
-        names = {name: source.find(name) for name in model.feature_names_in_}
+        names = dict(
+            zip(model.feature_names_in_, source.find_each(model.feature_names_in_), strict=True)
+        )
     else:
         found, left_out = source.measurements(source.table.names)
         if len(found) != model.n_features_in_:

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -37,10 +37,17 @@ class Columns:
         hint = f"did you mean {close[0]!r}?" if close else f"it has {listing(self.table.names)}"
         raise ValueError(f"the file has no column {name!r}; {hint}")
 
+    def find_each(self, names: Iterable[str]) -> list[str]:
+        """`find` for many, with one error for all that are absent."""
+        names, own = list(names), set(map(_fold, self.cells))
+        if len(absent := [repr(name) for name in names if _fold(name) not in own]) > 1:
+            raise ValueError(f"the file has no columns {listing(absent)}")
+        return [self.find(name) for name in names]
+
     def find_all(self, lists: Sequence[str]) -> list[str]:
         """Resolve repeated, comma-separated options. A name may itself hold a comma."""
         split = (n for item in lists for n in ([item] if item in self.cells else item.split(",")))
-        return list(dict.fromkeys(self.find(name.strip()) for name in split))
+        return list(dict.fromkeys(self.find_each(name.strip() for name in split)))
 
     def measurements(self, candidates: Sequence[str]) -> tuple[list[str], dict[str, str]]:
         """The candidates that are measurements, and the reason against each of the others."""
@@ -90,7 +97,7 @@ class Columns:
         return f"row {self.table.row_numbers[i]}, column {name!r}: {cell!r} {complaint}"
 
     def _parse(self, name: str) -> Array:
-        cells = self.cells[name]
+        cells = numbers.without_symbol(self.cells[name])
         mark = self.decimal or numbers.decimal_mark(cells)
         doubtful = None
         if mark is None:

@@ -59,7 +59,10 @@ def _names_of(look_up: Callable[[str], object]) -> Callable[..., list[str]]:
     def parse(_: object, __: object, lists: Sequence[str]) -> list[str]:
         names = [name.strip() for item in lists for name in item.split(",")]
         for name in names:
-            look_up(name)
+            try:
+                look_up(name)
+            except ValueError as error:
+                raise click.BadParameter(str(error)) from None
         return names
 
     return parse
@@ -322,6 +325,14 @@ def _fit_one(data: analysis.Data, given: dict[str, Any]) -> Any:
     known = len(set(data.labels) - {None})
     if not known:
         raise ValueError(f"the label column {given['label']!r} is blank in every row")
+    labels = [label for label in data.labels if label is not None]
+    if known > 10 and (
+        2 * known > len(labels) or any(re.fullmatch(r"-?\d+[.,]\d*[1-9]", x) for x in labels)
+    ):
+        raise ValueError(
+            f"the label column {given['label']!r} has {known} different values, so it looks like "
+            "a measurement or an identifier rather than groups"
+        )
     extra = given["groups"][0] - known if given["groups"] else 0
     if extra < 0 or (extra and None not in set(data.labels)):
         raise ValueError(

@@ -57,8 +57,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number under either decimal mark."""
-    cell = _canonical(cell)
+    """Whether a cell is a number under either decimal mark, with or without a symbol."""
+    cell = _canonical(without_symbol([cell])[0])
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
@@ -78,6 +78,15 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
                 if votes[fits[0]] > 200:
                     break
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def without_symbol(cells: Sequence[str]) -> Sequence[str]:
+    """Drop a percent or currency sign, if every cell has the same one. 2% becomes 2."""
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    for symbol in set(first) & set("%$€£¥"):
+        if all(symbol in cell or is_missing(cell) for cell in cells):
+            return [cell.replace(symbol, "", 1).strip() for cell in cells]
+    return cells
 
 
 def parse_plain(cells: Sequence[str]) -> Array | None:

@@ -37,7 +37,7 @@ class GHClassifier(ClassifierMixin, MixtureEstimator):
         discriminant analysis, 0.5 the paper's likelihood, and 0 clusters the unlabelled rows and
         uses the labels only to name the clusters.
     unlabelled : object, default: "auto"
-        The label of unlabelled rows, beside None and NaN. "auto" is -1, unless the labels are
+        The label of unlabelled rows, beside None, NaN and "". "auto" is -1, unless the labels are
         exactly -1 and 1.
     covariance_type, symmetric, regularization, init, n_init, max_iter, tol, accelerate, \
 warm_start, n_jobs, random_state, verbose

@@ -22,7 +22,7 @@ def encode_labels(y: Any, n_rows: int, unlabelled: Any) -> tuple[Array, Array]:
     if len(y) != n_rows:
         raise ValueError(f"y has {len(y)} labels, for {n_rows} rows of X")
 
-    known = y == y  # not NaN
+    known = (y == y) & (y != "")  # neither NaN nor blank
     if y.dtype == object:
         known &= np.array([value is not None for value in y], bool)
     if isinstance(unlabelled, str) and unlabelled == "auto":
@@ -34,7 +34,7 @@ def encode_labels(y: Any, n_rows: int, unlabelled: Any) -> tuple[Array, Array]:
         known &= y != unlabelled
     if not known.any():
         raise ValueError(
-            "y has no labelled row: every label is None, NaN or the unlabelled marker. "
+            "y has no labelled row: every label is None, NaN, blank or the unlabelled marker. "
             "To cluster without labels, use GHMixture"
         )
 

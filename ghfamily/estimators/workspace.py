@@ -70,6 +70,11 @@ class Workspace:
         self.data = data.with_blocking(maybe_missing=not complete)
         self.check_enough_rows(1)
 
+        if survey.total_weight < 2:
+            self._note(
+                f"the weights sum to {survey.total_weight:.3g}, which the criteria take as the "
+                "number of rows; scale them to a mean of 1 before comparing models"
+            )
         ties, redundant = find_ties(survey), find_redundant_columns(survey)
         if regularized:
             far = find_far_rows(survey)
@@ -111,9 +116,10 @@ class Workspace:
         """There must be a distinct row for each component, and two in any case."""
         distinct = len(self.survey.sample)
         if distinct < max(n_components, 2):
+            wanted = f"n_components={n_components}" if distinct > 1 else "any fit"
             raise ValueError(
-                f"X has only {distinct} distinct row(s) (n_samples={self.n_rows}), and "
-                f"n_components={n_components} needs at least {max(n_components, 2)}"
+                f"the data have only {distinct} distinct row(s) (n_samples={self.n_rows}), and "
+                f"{wanted} needs at least {max(n_components, 2)}"
             )
 
     def problem(self, options: Options, n_components: int, allowed: Array | None = None) -> Problem:

@@ -92,6 +92,7 @@ def test_a_group_that_no_label_has_shown(names, blank, new):
     [
         (["a", "b", None], {}, ["a", "b"]),
         (["a", "b", np.nan], {}, ["a", "b"]),
+        (["a", "b", ""], {}, ["a", "b"]),
         (["a", "b", -1], {}, ["a", "b"]),
         (["a", "b", "?"], {"unlabelled": "?"}, ["a", "b"]),
         ([-1, 1, 1], {}, [-1, 1]),

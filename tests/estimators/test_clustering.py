@@ -103,7 +103,8 @@ def test_weights_are_repetitions(family, n):
 
 def test_weights_that_sum_to_one_do_not_let_the_priors_win():
     plain = GHMixture(2, init=LABELS).fit(X)
-    scaled = GHMixture(2, init=LABELS).fit(X, sample_weight=np.full(300, 1 / 300))
+    with pytest.warns(UserWarning, match="weights sum to 1"):
+        scaled = GHMixture(2, init=LABELS).fit(X, sample_weight=np.full(300, 1 / 300))
     np.testing.assert_allclose(scaled.scales_, plain.scales_, rtol=1e-5)
 
 
