@@ -9,6 +9,7 @@ from ghfamily.exceptions import FitError
 
 _MEMORY = 6
 _RIDGE = 1e-4
+_LINEAR = 0.3  # steps longer than this, in standard deviations, say little about the next ones
 
 
 class Anderson:
@@ -39,6 +40,8 @@ class Anderson:
             measured[: k - 1] - measured[k - 1],
             measured[k:-1],
         )
+        if np.linalg.norm(step) > _LINEAR:
+            return None
         gram = changes @ changes.T
         gram += np.diag(_RIDGE * gram.diagonal() + 1e-300)
         mix = np.linalg.solve(gram, -changes @ step)

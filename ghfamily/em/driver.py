@@ -120,5 +120,6 @@ class Run:
     def _has_converged(self) -> bool:
         kept, tolerance = self._kept, self.problem.tol * self.problem.total_weight
         # Accelerated gains are uneven, so one small one may be luck.
-        steady = not self.problem.accelerate or kept[-1] - kept[-4:][0] < 3 * tolerance
-        return steady and aitken_converged(kept, tolerance)
+        return aitken_converged(kept, tolerance) and (
+            not self.problem.accelerate or kept[-2] - kept[-3] < 10 * tolerance
+        )
