@@ -86,7 +86,10 @@ class Anderson:
         # A combination of matrices that obey the structure need not obey it.
         scales = self.structure.solve(scales * weights[:, None, None], weights, self.latest.scales)
         laws = self.latest.laws
-        shapes = shapes.clip(*laws[0]._coordinate_limits()).tolist()
+        # Older steps would pull a shape back off the limit that it has just reached.
+        (lower, upper), latest = laws[0]._coordinate_limits(), self._split(self.images[-1])[-1][0]
+        at_limit = np.minimum(latest - lower, upper - latest) < 1e-9
+        shapes = np.where(at_limit, latest, shapes.clip(lower, upper)).tolist()
         laws = tuple(law._at(shape) for law, shape in zip(laws, shapes, strict=True))
         scales = (scales + scales.mT) / 2
         return Parameters(weights / weights.sum(), locations, scales, skewness, laws)
