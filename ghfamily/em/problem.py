@@ -56,6 +56,10 @@ class Problem:
         """A copy with other fields."""
         return attrs.evolve(self, **changes)
 
+    def guarded(self, **changes: Any) -> Self:
+        """A copy with other constants in its safeguards."""
+        return self.replace(safeguards=attrs.evolve(self.safeguards, **changes))
+
     @cached_property
     def searches_shapes(self) -> bool:
         """Whether acceleration moves the laws by Newton steps on the profile."""

@@ -1,6 +1,5 @@
 """What to do about a component that has emptied, spiked, or collapsed onto tied values."""
 
-import attrs
 import numpy as np
 
 from ghfamily.em.arena import Arena
@@ -27,9 +26,7 @@ def stiffen(arena: Arena, collapsed: Run, rival: Run, max_iter: int) -> Run:
         return rival
     # Shrinking gains count/2 for each unit of log|Σ|, and costs the prior κ(G - 1)/2.
     extra = 2 * collapsed.point.statistics.count[collapse.component] / (problem.n_components - 1)
-    problem = problem.replace(
-        safeguards=attrs.evolve(guards, stiffness=guards.stiffness + extra / problem.total_weight)
-    )
+    problem = problem.guarded(stiffness=guards.stiffness + extra / problem.total_weight)
     starts = arena.starts(problem, [arena.partition(collapsed)])
     for run in arena.runs(problem, starts):
         to_beat = arena.runs(problem, [rival.point.parameters] if rival.is_sound else [])
@@ -45,7 +42,7 @@ def widen(run: Run, max_iter: int, observe: Observer | None) -> Run:
         guards, parameters = run.problem.safeguards, run.point.parameters
         blur = guards.blur(parameters)
         widening = guards.widening + np.where(np.arange(blur.size) == g, 4 * blur + 1e-3, 0)
-        problem = run.problem.replace(safeguards=attrs.evolve(guards, widening=widening))
+        problem = run.problem.guarded(widening=widening)
         run = Run(problem, parameters).advance(max_iter, observe)
     return run
 

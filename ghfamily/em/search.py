@@ -103,8 +103,8 @@ class Search:
         if not self.arena.is_sample:
             return [run]
         run.advance(min(max_iter, 3 * _SETTLED))
-        guards = attrs.evolve(problem.safeguards, stiffness=run.problem.safeguards.stiffness)
-        problem, survey = problem.replace(safeguards=guards), problem.survey
+        problem = problem.guarded(stiffness=run.problem.safeguards.stiffness)
+        survey = problem.survey
         if survey.n_usable > 4 * _STAGE_ROWS:  # a larger sample first saves passes over all rows
             stage = on_sample(problem, survey.draw(_STAGE_ROWS, self.arena.rng))
             for better in self.arena.runs(stage, [run.point.parameters]):

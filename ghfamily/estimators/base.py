@@ -7,7 +7,6 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-import attrs
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
@@ -119,8 +118,7 @@ class MixtureEstimator(BaseEstimator):
         if before.family.start(wanted[1]) != Options.of(self).family.start(wanted[1]):
             raise ValueError("warm_start cannot change the family")
         stiffness = self._outcome.stiffness if problem.safeguards.scale_prior else 0.0
-        guards = attrs.evolve(problem.safeguards, stiffness=stiffness)
-        return Run(problem.replace(safeguards=guards), start)
+        return Run(problem.guarded(stiffness=stiffness), start)
 
     @contextmanager
     def _progress(self, saver: Checkpoint | None) -> Iterator[Observer]:

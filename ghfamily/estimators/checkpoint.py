@@ -4,7 +4,6 @@ import hashlib
 import os
 import time
 
-import attrs
 import numpy as np
 
 from ghfamily._common import PathLike, check_writable
@@ -45,10 +44,10 @@ class Checkpoint:
                     f"it is the checkpoint of a fit with different {' and '.join(other)}; "
                     "delete it or choose another path"
                 )
-            guards = attrs.evolve(self.problem.safeguards, stiffness=record["stiffness"])
+            problem = self.problem.guarded(stiffness=record["stiffness"])
             start = decode_parameters(record["components"])._parameters
             history, converged = record["history"], record["converged_at"]
-        run = Run(self.problem.replace(safeguards=guards), start)
+        run = Run(problem, start)
         run.history = history
         run.converged = converged is not None and converged <= self.problem.tol
         return run

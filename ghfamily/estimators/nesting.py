@@ -68,11 +68,11 @@ def _at_least(
     climb from the special case, and failing that stay at it, unless that would hide that this
     family degenerates.
     """
-    guards = attrs.evolve(problem.safeguards, stiffness=special.stiffness)
+    problem = problem.guarded(stiffness=special.stiffness)
     for iterations in (max_iter,) if best.degeneracy else (max_iter, 0):
         if _standing(best) >= _standing(special, slack=problem.tol * problem.total_weight):
             break
-        run = Run(problem.replace(safeguards=guards), start).advance(iterations)
+        run = Run(problem, start).advance(iterations)
         if not iterations:
             run.history, run.converged = [run.point.objective], special.converged
         if run.is_sound:
