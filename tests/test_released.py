@@ -1,0 +1,68 @@
+"""What is released keeps working: its names, signatures, commands and saved models."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ghfamily import load
+from tests import interface
+from tests.helpers import DATA
+
+RELEASES = sorted(DATA.glob("interface_*.json"))
+SAVED = sorted(DATA.glob("saved_v*/*.model.json"))
+
+
+def breaks(released, current):
+    """Why a call that suits the released arguments could fail, or mean something else, now."""
+    if released is None or current is None:
+        return [] if released is None else ["it is no longer callable"]
+    faults = [f"{old[0]} was removed or changed" for old in released if old not in current]
+    before, after = ([a for a in side if "POSITIONAL" in a[1]] for side in (released, current))
+    if after[: len(before)] != before:
+        faults.append("the positional arguments moved")
+    known = [old[0] for old in released]
+    added = [new for new in current if new[0] not in known and not new[1].startswith("VAR")]
+    return faults + [f"{new[0]} is new and required" for new in added if new[2] is None]
+
+
+@pytest.mark.parametrize("path", RELEASES, ids=lambda path: path.stem)
+def test_the_released_interface_is_all_there(path):
+    released, current = json.loads(path.read_text()), interface.describe()
+    for part, entries in released.items():
+        assert sorted(entries.keys() - current[part].keys()) == []
+        for name, old in entries.items():
+            new = current[part][name]
+            faults = breaks(old, new) if part == "library" else [x for x in old if x not in new]
+            assert faults == [], name
+
+
+@pytest.mark.parametrize(
+    ("changed", "passes"),
+    [
+        (lambda a, b=1, new=2, *, c=3, other=4: 0, True),
+        (lambda a, *, c=3: 0, False),
+        (lambda a, new=2, b=1, *, c=3: 0, False),
+        (lambda a, b=2, *, c=3: 0, False),
+        (lambda a, *, b=1, c=3: 0, False),
+        (lambda a, b=1, *, c=3, new: 0, False),
+    ],
+)
+def test_only_additions_pass(changed, passes):
+    released = interface.arguments(lambda a, b=1, *, c=3: 0)
+    assert (not breaks(released, interface.arguments(changed))) == passes
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_saved_model_gives_the_numbers_that_it_gave(path, tmp_path):
+    expected = json.loads(path.with_name(path.name.replace(".model", ".expected")).read_text())
+    rows = np.array(expected["rows"], float)
+    load(path).save(tmp_path / "again.json")
+    for model in (load(path), load(tmp_path / "again.json")):
+        X = pd.DataFrame(rows, columns=getattr(model, "feature_names_in_", None))
+        assert model.predict(X).tolist() == expected["labels"]
+        for name, value in expected["methods"].items():
+            np.testing.assert_allclose(getattr(model, name)(X), value, 1e-9, 1e-12, err_msg=name)
+        for name, value in expected["attributes"].items():
+            np.testing.assert_allclose(getattr(model, name), value, 1e-12, err_msg=name)
