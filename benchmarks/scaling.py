@@ -17,7 +17,7 @@ from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
 from ghfamily import GHMixture
-from ghfamily.density.blocks import Rows, make_blocks
+from ghfamily.data.rows import Rows, make_blocks
 from ghfamily.estimators.options import Options
 
 MILLION = 1_000_000

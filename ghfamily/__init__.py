@@ -1,14 +1,14 @@
 """Finite mixtures of variance-gamma and other generalized hyperbolic distributions."""
 
 from ghfamily._version import __version__
-from ghfamily.component import NormalVarianceMean
+from ghfamily.distributions.component import NormalVarianceMean
+from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.estimators.classification import GHClassifier
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.families import available_families, register_family
 from ghfamily.inference import bootstrap, likelihood_ratio_test
-from ghfamily.mixture import MixtureDistribution
-from ghfamily.persistence import load
 from ghfamily.selection import compare
+from ghfamily.storage.models import load
 
 __all__ = [
     "GHClassifier",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ghfamily.component import NormalVarianceMean
+from ghfamily.distributions.component import NormalVarianceMean
 from ghfamily.mixing import GIG, Gamma, GIGType
 from ghfamily.special import bessel_k_terms
 

@@ -9,14 +9,13 @@ import attrs
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ghfamily._common import Array, Seed, make_generator, text_table
+from ghfamily.common import Array, Seed, make_generator, text_table
+from ghfamily.data import inputs
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
+from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
-from ghfamily.em.repair import widen
-from ghfamily.em.search import POOL_SIZE, Search
-from ghfamily.estimators import inputs
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import embed
 from ghfamily.estimators.options import Options, check_integer, check_number
@@ -25,7 +24,8 @@ from ghfamily.estimators.parallel import run_all
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.families import Embedding, embedding
-from ghfamily.toolkit.moments import component_means
+from ghfamily.search.repair import widen
+from ghfamily.search.search import POOL_SIZE, Search
 
 __all__ = ["BootstrapResult", "LikelihoodRatioResult", "bootstrap", "likelihood_ratio_test"]
 

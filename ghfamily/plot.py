@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ghfamily._common import Array, import_extra
-from ghfamily.estimators import inputs
+from ghfamily.common import Array, import_extra
+from ghfamily.data import inputs
+from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.estimators.base import MixtureEstimator
-from ghfamily.mixture import MixtureDistribution
 from ghfamily.selection import CRITERIA, Comparison
 
 plt = import_extra("matplotlib.pyplot", "plot")

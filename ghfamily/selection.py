@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily._common import Seed, import_extra, make_generator, text_table
+from ghfamily.common import Seed, import_extra, make_generator, text_table
+from ghfamily.data import inputs
+from ghfamily.data.threads import computing
 from ghfamily.em.scoring import total
-from ghfamily.em.threads import computing
-from ghfamily.estimators import inputs
 from ghfamily.estimators.base import warn
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import fit_families

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ghfamily._common import Array
-from ghfamily.mixing import DiscreteMixing, MixingDistribution, MixingStatistics, numerical
-from ghfamily.records import decode_law, encode_law, to_json
+from ghfamily.common import Array
+from ghfamily.mixing import DiscreteMixing, MixingDistribution, MixingStatistics
+from ghfamily.special import numerical
 from ghfamily.special.quadrature import integrate
+from ghfamily.storage.records import decode_law, encode_law, to_json
 
 __all__ = ["check_mixing_distribution"]
 

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ghfamily._common import import_extra
+from ghfamily.common import import_extra
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

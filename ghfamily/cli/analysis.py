@@ -8,12 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily._common import Array, atomic_path, import_extra
 from ghfamily.cli import say
-from ghfamily.cli.columns import Columns, listing
-from ghfamily.cli.numbers import parse_plain
+from ghfamily.common import Array, import_extra
+from ghfamily.data.memory import check_memory
 from ghfamily.estimators.classification import GHClassifier
-from ghfamily.estimators.workspace import check_memory
+from ghfamily.io.columns import Columns, listing
+from ghfamily.io.numbers import parse_plain
+from ghfamily.storage.atomic import atomic_path
 
 
 @attrs.frozen

@@ -11,12 +11,13 @@ import click
 from sklearn.metrics import adjusted_rand_score
 
 import ghfamily
-from ghfamily._common import import_extra, text_table
-from ghfamily.cli import analysis, say, writing
-from ghfamily.cli.columns import Columns
-from ghfamily.cli.reading import ReadOptions, read_table
+from ghfamily.cli import analysis, say
+from ghfamily.common import import_extra, text_table
 from ghfamily.covariance import get_structure
 from ghfamily.families import get_family
+from ghfamily.io import writing
+from ghfamily.io.columns import Columns
+from ghfamily.io.reading import ReadOptions, read_table
 from ghfamily.selection import CRITERIA, DEFAULT_FAMILIES
 
 _DEFAULT_GROUPS = [1, 2, 3, 4, 5]

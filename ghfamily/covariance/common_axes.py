@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 
 
 def recover_axes(matrices: Array) -> Array:

@@ -9,7 +9,7 @@ problem in volumes and shapes, the same for all fourteen.
 import attrs
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.covariance.common_axes import recover_axes, rotate_axes
 
 _MOST_ROUNDS = 30  # each round lowers the criterion, so the next M-step can carry on

@@ -5,11 +5,11 @@ import math
 import attrs
 import numpy as np
 
-from ghfamily._common import Array
-from ghfamily.density.blocks import Block
+from ghfamily.common import Array
+from ghfamily.data.rows import Block
+from ghfamily.density.lookup import DirectLookup, PosteriorTable, TableLookup, posteriors
 from ghfamily.density.missing import Projection
 from ghfamily.density.parameters import Parameters, apply
-from ghfamily.mixing.lookup import DirectLookup, PosteriorTable, TableLookup, posteriors
 
 TABLE_FROM = 600  # rows in a block; below this a table has about as many nodes as there are rows
 _CANCELLATION = 1e4  # sqrt(δρ) above which subtracting it would lose more than 1e-12

@@ -9,7 +9,7 @@ z = (I - QQ')Z, whatever is filled in, and given Y the whole residual is
 
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.density.parameters import Parameters
 
 

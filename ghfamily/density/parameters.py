@@ -7,7 +7,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
 

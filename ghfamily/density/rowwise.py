@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ghfamily._common import Array
-from ghfamily.density.blocks import Block
+from ghfamily.common import Array
+from ghfamily.data.rows import Block
 from ghfamily.density.evaluate import Evaluator, normalize
 from ghfamily.density.parameters import Parameters
 

@@ -1,1 +1,1 @@
-"""The one EM algorithm, for every family, structure and source of rows."""
+"""How one run climbs: the objective, the E-step, the M-step, acceleration and the driver."""

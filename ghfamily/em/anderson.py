@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.density.parameters import Parameters, apply
 from ghfamily.exceptions import FitError

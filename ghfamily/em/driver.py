@@ -13,7 +13,7 @@ from ghfamily.em.m_step import update_laws
 from ghfamily.em.problem import Point, Problem
 from ghfamily.em.stopping import aitken_converged
 from ghfamily.exceptions import FitError
-from ghfamily.mixing.newton import LONGEST_MOVE
+from ghfamily.special.newton import LONGEST_MOVE
 
 Observer: TypeAlias = Callable[["Run"], None]
 

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from ghfamily._common import Array
-from ghfamily.density.blocks import Block
+from ghfamily.common import Array
+from ghfamily.data.rows import Block
 from ghfamily.density.evaluate import Evaluation, Evaluator, normalize
 from ghfamily.density.parameters import apply
 from ghfamily.em.profile import Profile, Shell

@@ -10,7 +10,7 @@ import numpy as np
 
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.problem import Point, Problem
-from ghfamily.mixing import newton
+from ghfamily.special import newton
 
 
 def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: float) -> Parameters:

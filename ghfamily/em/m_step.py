@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.density.parameters import Parameters, apply
 from ghfamily.em.safeguards import Safeguards

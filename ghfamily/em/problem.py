@@ -6,16 +6,16 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.covariance import Structure
+from ghfamily.data.dataset import ArrayData, Dataset
+from ghfamily.data.survey import Survey
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.data import ArrayData, Dataset
 from ghfamily.em.e_step import EStep
 from ghfamily.em.m_step import update_normal_part
 from ghfamily.em.safeguards import Safeguards
 from ghfamily.em.statistics import Statistics
-from ghfamily.em.survey import Survey
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, PointMass
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
+from ghfamily.density.lookup import posteriors
 from ghfamily.mixing import MixingDistribution, Posterior
-from ghfamily.mixing.lookup import posteriors
 from ghfamily.special.table import NODES_PER_CELL, Lattice
 
 # In log δ. Its cells are wide, so that trying a law takes few evaluations.

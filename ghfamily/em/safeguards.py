@@ -10,10 +10,10 @@ from typing import Self
 import attrs
 import numpy as np
 
-from ghfamily._common import Array
-from ghfamily.density.blocks import Block, Rows
+from ghfamily.common import Array
+from ghfamily.data.rows import Block, Rows
+from ghfamily.data.survey import Survey
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.survey import Survey
 from ghfamily.em.ties import Ties
 
 _FENCE = 1e4  # in units of a column's reach

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ghfamily._common import Array
-from ghfamily.density.blocks import Block
+from ghfamily.common import Array
+from ghfamily.data.dataset import Dataset
+from ghfamily.data.rows import Block
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.data import Dataset
 from ghfamily.em.e_step import EStep
 from ghfamily.em.safeguards import Safeguards
 from ghfamily.em.ties import Ties

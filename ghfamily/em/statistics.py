@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.density.parameters import Parameters, apply
 from ghfamily.em.profile import Profile
 

@@ -2,9 +2,9 @@
 
 import attrs
 
-from ghfamily.density.blocks import Rows
+from ghfamily.data.dataset import ArrayData
+from ghfamily.data.rows import Rows
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.data import ArrayData
 from ghfamily.em.m_step import update_laws
 from ghfamily.em.problem import Problem
 from ghfamily.em.statistics import Statistics

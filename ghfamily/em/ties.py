@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 from scipy.special import gammaincinv
 
-from ghfamily._common import Array
-from ghfamily.density.blocks import Block
-from ghfamily.em.survey import Survey, merge_ties
+from ghfamily.common import Array
+from ghfamily.data.rows import Block
+from ghfamily.data.survey import Survey, merge_ties
 
 _PILE = 5.0  # a pile has this many times the weight of any of its neighbours
 _COARSE = 0.04  # a grid step, in units of a column's reach

@@ -1,1 +1,1 @@
-"""The scikit-learn estimators, and the checks on what users hand them."""
+"""The scikit-learn estimators."""

@@ -12,30 +12,31 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import validate_data
 
-from ghfamily._common import Array, PathLike, ProgressBar, make_generator
-from ghfamily.component import NormalVarianceMean
+from ghfamily.common import Array, PathLike, ProgressBar, make_generator
+from ghfamily.data import inputs
+from ghfamily.data.dataset import Dataset
+from ghfamily.data.memory import check_memory
+from ghfamily.data.rows import Block
+from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
-from ghfamily.density.blocks import Block
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.arena import Arena
-from ghfamily.em.data import Dataset
+from ghfamily.distributions import moments
+from ghfamily.distributions.component import NormalVarianceMean
+from ghfamily.distributions.mixture import MixtureDistribution
+from ghfamily.distributions.outliers import OutlierScorer
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.repair import repair
 from ghfamily.em.scoring import Totals, total
-from ghfamily.em.search import Search
-from ghfamily.em.threads import computing
-from ghfamily.estimators import inputs
-from ghfamily.estimators.checkpoint import Checkpoint
 from ghfamily.estimators.options import Options, count_workers
 from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.summary import summarize
-from ghfamily.estimators.workspace import Note, Workspace, check_memory
+from ghfamily.estimators.workspace import Note, Workspace
 from ghfamily.exceptions import FitError
-from ghfamily.mixture import MixtureDistribution
-from ghfamily.toolkit import moments
-from ghfamily.toolkit.outliers import OutlierScorer
+from ghfamily.search.repair import repair
+from ghfamily.search.sample import Arena
+from ghfamily.search.search import Search
+from ghfamily.storage.checkpoint import Checkpoint
 
 
 def warn(notes: Iterable[Note]) -> None:
@@ -257,7 +258,7 @@ class MixtureEstimator(BaseEstimator):
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model as JSON, atomically. `ghfamily.load` reads it."""
-        from ghfamily.persistence import save  # it needs the subclasses of this one
+        from ghfamily.storage.models import save  # it needs the subclasses of this one
 
         save(self, path)
 

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import ClassifierMixin
 
-from ghfamily._common import Array, PathLike, Seed
+from ghfamily.common import Array, PathLike, Seed
+from ghfamily.data import inputs
+from ghfamily.data.labels import add_new_groups, encode_labels
+from ghfamily.data.rows import Block
+from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
-from ghfamily.density.blocks import Block
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.threads import computing
-from ghfamily.estimators import inputs
 from ghfamily.estimators.base import MixtureEstimator, warn
-from ghfamily.estimators.labels import add_new_groups, encode_labels
 from ghfamily.estimators.options import Options, check_integer, check_number
 from ghfamily.mixing import MixingDistribution
 

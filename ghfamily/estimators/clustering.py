@@ -7,15 +7,15 @@ import attrs
 import numpy as np
 from sklearn.base import DensityMixin
 
-from ghfamily._common import Array, PathLike, Seed, make_generator
+from ghfamily.common import Array, PathLike, Seed, make_generator
+from ghfamily.data import inputs
+from ghfamily.data.dataset import ArrayData
+from ghfamily.data.rows import Block, Rows
+from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
-from ghfamily.density.blocks import Block, Rows
 from ghfamily.density.evaluate import Evaluator
-from ghfamily.em.data import ArrayData
 from ghfamily.em.scoring import total
 from ghfamily.em.stepwise import Stream
-from ghfamily.em.threads import computing
-from ghfamily.estimators import inputs
 from ghfamily.estimators.base import MixtureEstimator, warn
 from ghfamily.estimators.options import Options, check_integer
 from ghfamily.estimators.outcome import to_distribution

@@ -8,12 +8,12 @@ import numpy as np
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.search import Search
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.families import Embedding, embedding
+from ghfamily.search.search import Search
 
 
 def embed(parameters: Parameters, convert: Embedding) -> Parameters:

@@ -7,11 +7,11 @@ import attrs
 import joblib
 import numpy as np
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.covariance import Structure, get_structure
-from ghfamily.em.search import POOL_SIZE
-from ghfamily.em.starts import METHODS
 from ghfamily.families import Family, get_family
+from ghfamily.search.partitions import METHODS
+from ghfamily.search.search import POOL_SIZE
 
 
 def check_integer(name: str, value: Any, least: int) -> int:

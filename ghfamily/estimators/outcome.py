@@ -4,6 +4,7 @@ import attrs
 from sklearn.exceptions import ConvergenceWarning
 
 from ghfamily.density.parameters import Parameters
+from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.degeneracy import find_collapse, find_empty, step_off_poles
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
@@ -11,7 +12,6 @@ from ghfamily.em.scoring import Totals, total
 from ghfamily.em.ties import Ties
 from ghfamily.estimators.workspace import Note, Workspace
 from ghfamily.exceptions import DataWarning, DegenerateFitWarning
-from ghfamily.mixture import MixtureDistribution
 
 
 @attrs.frozen(eq=False)

@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 
 import joblib
 
-from ghfamily._common import ProgressBar
-from ghfamily.em.threads import computing
+from ghfamily.common import ProgressBar
+from ghfamily.data.threads import computing
 from ghfamily.estimators.options import count_workers
 
 T = TypeVar("T")

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ghfamily._common import text_table
+from ghfamily.common import text_table
+from ghfamily.distributions.moments import component_covariances, component_means
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.outcome import Outcome
-from ghfamily.toolkit.moments import component_covariances, component_means
 
 
 def summarize(

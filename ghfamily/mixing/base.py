@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ghfamily._common import Array, Seed, make_generator
-from ghfamily.mixing import newton, numerical
+from ghfamily.common import Array, Seed, make_generator
 from ghfamily.mixing.parameters import Domain, declared_domains
+from ghfamily.special import newton, numerical
 from ghfamily.special.quadrature import LogIntegrand, integrate, quantiles
 
 

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.mixing.base import Posterior
 from ghfamily.mixing.discrete import DiscreteMixing
 from ghfamily.mixing.parameters import bounded

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from ghfamily._common import Array, Seed, make_generator
+from ghfamily.common import Array, Seed, make_generator
 from ghfamily.mixing.base import MixingDistribution, Posterior, log_kernel
 from ghfamily.special.quadrature import LogIntegrand
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from ghfamily._common import Array, Seed, make_generator
+from ghfamily.common import Array, Seed, make_generator
 from ghfamily.mixing.base import MixingDistribution, MixingStatistics, Posterior
 from ghfamily.special.bessel import bessel_k_terms
 

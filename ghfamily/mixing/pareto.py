@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 from ghfamily.mixing.base import MixingDistribution
 from ghfamily.mixing.parameters import positive
 

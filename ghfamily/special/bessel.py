@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 
 _DEPTH = 33.0  # nodes stop where the integrand is exp(-33) of its peak
 _CELLS = 15_000  # points × nodes in one pass: the work arrays stay in cache

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 
 # (y of shape (k, nodes) or (1, nodes), which integrals of shape (k,)) -> log f(y)
 LogIntegrand: TypeAlias = Callable[[Array, Array], Array]

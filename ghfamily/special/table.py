@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ghfamily._common import Array
+from ghfamily.common import Array
 
 NODES_PER_CELL = 8
 _NODES = chebyshev.chebpts1(NODES_PER_CELL)

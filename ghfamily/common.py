@@ -1,0 +1,56 @@
+"""Type aliases and the few helpers that every layer needs."""
+
+import importlib
+import os
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class ProgressBar(tqdm):
+    """A bar on stderr, without the watchdog thread that would outlive it."""
+
+    monitor_interval = 0
+
+
+def make_generator(random_state: Seed) -> np.random.Generator:
+    """Turn a ``random_state`` into a generator, without touching NumPy's global state."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "random_state must be None, a non-negative integer or a NumPy generator, "
+            f"got {random_state!r}"
+        ) from None
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say in one line how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'this needs {module.split(".")[0]}: run pip install ".[{extra}]" '
+            "in your clone of ghfamily"
+        ) from error
+
+
+def text_table(header: list[str], rows: list[list[str]], left: tuple[int, ...] = (0,)) -> str:
+    """Lay out cells in columns, right-aligned but for those in `left`."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if j in left else cell.rjust(width)
+            for j, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ).rstrip()
+        for line in [header, *rows]
+    )

@@ -1,0 +1,134 @@
+"""Cutting rows into blocks that fit the cache and share a number of observed coordinates."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+
+# A pattern of missing cells with this many rows gets blocks of its own, and with them a table.
+_COMMON_PATTERN = 1000
+
+
+@attrs.frozen(eq=False)
+class Rows:
+    """Rows as they are stored: values (n, p) of any real dtype, which are never copied whole.
+
+    `labels` are integers (n,), with -1 for unknown, or responsibilities (n, G).
+    """
+
+    values: Array
+    weights: Array | None = None
+    labels: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> "Rows":
+        weights, labels = (None if a is None else a[index] for a in (self.weights, self.labels))
+        return Rows(self.values[index], weights, labels)
+
+    @classmethod
+    def join(cls, parts: "list[Rows]") -> "Rows":
+        """Stack the parts. Those without weights count once."""
+        labels = [part.labels for part in parts if part.labels is not None]
+        return cls(
+            np.concatenate([part.values for part in parts], dtype=float),
+            np.concatenate([part.weights_or_ones() for part in parts]),
+            np.concatenate(labels) if labels else None,
+        )
+
+    def weights_or_ones(self) -> Array:
+        """The weights as floats, shape (n,)."""
+        return np.ones(len(self)) if self.weights is None else np.asarray(self.weights, float)
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """B rows in float64, each with k missing cells.
+
+    Attributes
+    ----------
+    values : (p, B), so that every pass runs along contiguous rows
+    index : where the rows came from
+    weights, labels : as in `Rows`
+    patterns : (P, k), the missing columns of each pattern; None if k = 0
+    pattern : (B,), each row's pattern; None if there is only one
+    blur : (B,), added to the rows' squared distances
+    """
+
+    values: Array
+    index: Array
+    weights: Array | None = None
+    labels: Array | None = None
+    patterns: Array | None = None
+    pattern: Array | None = None
+    blur: Array | None = None
+
+    @property
+    def dimension(self) -> int:
+        """The number of observed coordinates of a row."""
+        return len(self.values) - (0 if self.patterns is None else self.patterns.shape[1])
+
+    @property
+    def key(self) -> tuple[int, ...] | None:
+        """The missing columns if all rows share them, else None."""
+        if self.pattern is not None:
+            return None
+        return () if self.patterns is None else tuple(self.patterns[0].tolist())
+
+    def keep(self, mask: Array) -> Self:
+        """The block with only the rows in `mask`."""
+        if mask.all():
+            return self
+        names = ("index", "weights", "labels", "pattern", "blur")
+        kept = {n: getattr(self, n)[mask] for n in names if getattr(self, n) is not None}
+        return attrs.evolve(self, values=np.ascontiguousarray(self.values[:, mask]), **kept)
+
+
+def block_rows(n_components: int, n_features: int) -> int:
+    """Rows to a block: few enough for the cache, enough to hide Python's overhead."""
+    return int(np.clip(1_000_000 // (n_components * (n_features + 4)), 1024, 32768))
+
+
+def even_slices(n: int, most: int) -> list[slice]:
+    """Cover range(n) with the fewest slices of at most `most`, of nearly equal lengths."""
+    count = -(-n // most)
+    return [slice(a, b) for a, b in pairwise(n * k // max(count, 1) for k in range(count + 1))]
+
+
+def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[Block]:
+    """Blocks of at most `size` rows that together hold every row once."""
+
+    def block(part: Rows, index: Array, *missing: Array | None) -> Block:
+        values = np.ascontiguousarray(part.values.T, dtype=float)
+        return Block(values, index, part.weights, part.labels, *missing)
+
+    absent = np.isnan(rows.values) if maybe_missing else None
+    if absent is None or not absent.any():
+        for part in even_slices(len(rows), size):
+            yield block(rows[part], np.arange(part.start, part.stop))
+        return
+
+    packed = np.packbits(absent, axis=1)
+    order = np.lexsort(packed.T)
+    is_first = np.r_[True, (packed[order[1:]] != packed[order[:-1]]).any(axis=1)]
+    masks, which = absent[order[is_first]], np.cumsum(is_first) - 1
+    # Rare patterns are pooled by their number of missing cells; a common one stands alone.
+    rare = np.bincount(which) < _COMMON_PATTERN
+    group = np.where(rare, -1 - masks.sum(axis=1), np.arange(len(masks)))[which]
+    for name in np.unique(group):
+        members = np.flatnonzero(group == name)
+        for part in even_slices(members.size, size):
+            index = order[members[part]]
+            used, pattern = np.unique(which[members[part]], return_inverse=True)
+            columns = np.nonzero(masks[used])[1].reshape(used.size, -1)
+            yield block(
+                rows[index],
+                index,
+                columns if columns.size else None,
+                pattern if used.size > 1 else None,
+            )

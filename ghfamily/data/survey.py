@@ -1,0 +1,169 @@
+"""A first look at the data: one pass for totals and extremes, and a sample for all else."""
+
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.data.dataset import Dataset
+from ghfamily.data.rows import Rows
+
+SAMPLE_ROWS = 20_000
+LARGEST_VALUE = 1e150  # squares must not overflow
+
+
+class Scan(NamedTuple):
+    """One piece's totals. A row is usable if it has weight and an observed cell."""
+
+    n_rows: int
+    n_usable: int
+    n_incomplete: int
+    total_weight: float
+    extent: Array  # (2, p): the least and the greatest value in each column, or NaN
+    bad_cell: tuple[int, int] | None
+    bad_weight: int | None
+
+
+def usable(rows: Rows) -> Array:
+    """Mask of the rows that say something about the parameters."""
+    absent = np.isnan(rows.values)
+    mask: Any = ~absent.all(axis=1) if absent.any() else np.ones(len(rows), bool)
+    return mask if rows.weights is None else mask & (rows.weights > 0)
+
+
+def scan_piece(rows: Rows) -> Scan:
+    """Totals, extremes and the first invalid entries."""
+    values, weights = np.ascontiguousarray(rows.values.T, float), rows.weights_or_ones()
+    bad_cell = bad_weight = None
+    if (huge := np.abs(values) > LARGEST_VALUE).any():
+        row = int(huge.any(axis=0).argmax())
+        bad_cell = row, int(huge[:, row].argmax())
+    if (invalid := ~((weights >= 0) & (weights < np.inf))).any():
+        bad_weight = int(invalid.argmax())
+    mask = usable(rows)
+    kept = values if mask.all() else values[:, mask]
+    extent = np.array([f.reduce(kept, axis=1, initial=np.nan) for f in (np.fmin, np.fmax)])
+    n_incomplete = int(np.isnan(kept).any(axis=0).sum())
+    total = 0.0 if bad_weight is not None else float(weights[mask].sum())
+    return Scan(len(rows), kept.shape[1], n_incomplete, total, extent, bad_cell, bad_weight)
+
+
+@attrs.frozen(eq=False, slots=False)  # so that what is cached travels to other processes
+class Survey:
+    """What is known about the data before any model is fitted."""
+
+    data: Dataset
+    scans: list[Scan]
+
+    @classmethod
+    def of(cls, data: Dataset) -> "Survey":
+        """Pass over the data once."""
+        return cls(data, list(data.map_pieces(scan_piece)))
+
+    @cached_property
+    def n_usable(self) -> int:
+        return sum(scan.n_usable for scan in self.scans)
+
+    @cached_property
+    def n_incomplete(self) -> int:
+        return sum(scan.n_incomplete for scan in self.scans)
+
+    @cached_property
+    def total_weight(self) -> float:
+        return sum(scan.total_weight for scan in self.scans)
+
+    @cached_property
+    def extent(self) -> Array:
+        corners = np.concatenate([scan.extent for scan in self.scans])
+        return np.array([np.fmin.reduce(corners), np.fmax.reduce(corners)])
+
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether `sample` holds every usable row."""
+        return self.n_usable <= SAMPLE_ROWS
+
+    @cached_property
+    def sample(self) -> Rows:
+        """Distinct rows, sorted, each with the summed weight of its copies.
+
+        The seed is fixed so that the objective depends on the data alone.
+        """
+        return merge_ties(self.draw(SAMPLE_ROWS, np.random.default_rng(0)))
+
+    def draw(self, size: int, rng: np.random.Generator) -> Rows:
+        """At most `size` usable rows, uniformly. The draw does not depend on the pieces."""
+        n = self.n_usable
+        ranks = np.arange(n) if n <= size else np.sort(rng.choice(n, size, replace=False))
+        starts = np.cumsum([0] + [scan.n_usable for scan in self.scans])
+        parts = np.split(ranks, np.searchsorted(ranks, starts[1:-1]))
+        local = [part - start for part, start in zip(parts, starts, strict=False)]
+        return Rows.join(list(self.data.map_pieces(_take_usable, local)))
+
+    def examples(self, per_class: int) -> Rows:
+        """Some labelled rows of every class, however few there are in all."""
+        pick = partial(_first_of_each_class, per_class)
+        return pick(Rows.join(list(self.data.map_pieces(pick))))
+
+    @cached_property
+    def unit(self) -> float:
+        """The weight of one observation: 1, unless the weights average less than that."""
+        return min(1.0, float(self.sample.weights_or_ones().mean()))
+
+    @cached_property
+    def levels(self) -> list[Array]:
+        """Each column's distinct values, sorted."""
+        found = [np.unique(column[~np.isnan(column)]) for column in self.sample.values.T]
+        return [
+            values if values.size > 1 else np.unique(ends)  # the sample may have missed the rest
+            for values, ends in zip(found, self.extent.T, strict=True)
+        ]
+
+    @cached_property
+    def centre(self) -> Array:
+        """A robust centre of each column."""
+        return np.array([(v[(v.size - 1) // 2] + v[v.size // 2]) / 2 for v in self.levels])
+
+    @cached_property
+    def reach(self) -> Array:
+        """How far from the centre nine in ten of a column's distinct values lie."""
+        pairs = zip(self.levels, self.centre, strict=True)
+        reach = np.array([np.quantile(np.abs(v - c), 0.9, method="lower") for v, c in pairs])
+        return np.where(reach > 0, reach, np.maximum(np.ptp(self.extent, axis=0), 1.0))
+
+    @cached_property
+    def rounding_variance(self) -> Array:
+        """That of a uniform error as wide as each column's typical step between values."""
+        return np.array(
+            [np.median(np.diff(v)) ** 2 / 12 if v.size > 1 else 0.0 for v in self.levels]
+        )
+
+    def standardize(self, values: Array) -> Array:
+        """Centre and scale robustly, and pull far values in so that none dominates."""
+        return np.clip((values - self.centre) / self.reach, -6, 6)
+
+
+def _take_usable(rows: Rows, ranks: Array) -> Rows:
+    return rows[np.flatnonzero(usable(rows))[ranks]]
+
+
+def _first_of_each_class(count: int, rows: Rows) -> Rows:
+    assert rows.labels is not None
+    labels = np.where(usable(rows), rows.labels, -1)
+    found = [np.flatnonzero(labels == k)[:count] for k in np.unique(labels[labels >= 0])]
+    return rows[np.concatenate([np.empty(0, int), *found])]
+
+
+def merge_ties(rows: Rows) -> Rows:
+    """Sort the rows and merge copies, so that neither order nor repetition can matter."""
+    keys = np.where(np.isnan(rows.values), np.inf, rows.values)
+    if rows.labels is not None:
+        keys = np.column_stack([keys, rows.labels])
+    order = np.argsort(keys[:, 0])
+    if (keys[order[1:], 0] != keys[order[:-1], 0]).all():
+        return rows[order]
+    order = np.lexsort(keys.T[::-1])
+    (first,) = np.nonzero(np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
+    weights = np.add.reduceat(rows.weights_or_ones()[order], first)
+    return attrs.evolve(rows[order[first]], weights=weights)

@@ -1,0 +1,1 @@
+"""What a fitted model can tell: densities, moments, tails, outliers and risk."""

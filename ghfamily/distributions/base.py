@@ -1,0 +1,222 @@
+"""The methods of a distribution, written once for one component and for a mixture of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ghfamily.common import Array, Seed, make_generator
+from ghfamily.data.rows import Block, Rows, block_rows, make_blocks
+from ghfamily.density import rowwise
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.parameters import Parameters, apply
+from ghfamily.distributions import moments, tails
+
+
+class Distribution(ABC):
+    """A finite mixture of normal variance-mean distributions, or a single one."""
+
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def _parameters(self) -> Parameters: ...
+
+    @classmethod
+    @abstractmethod
+    def _from_parameters(cls, parameters: Parameters) -> Self: ...
+
+    @property
+    def dimension(self) -> int:
+        """The number of coordinates, p."""
+        return self._parameters.locations.shape[1]
+
+    def logpdf(self, X: ArrayLike) -> Array:
+        """Log density. A NaN cell is missing, and its row gets the marginal density of the rest.
+
+        Parameters
+        ----------
+        X : array_like of shape (..., p)
+            For p = 1 the last axis may be left out.
+
+        Returns
+        -------
+        ndarray of shape (...)
+        """
+        return self._at_points(rowwise.log_density, X)
+
+    def pdf(self, X: ArrayLike) -> Array:
+        """Density, with the shapes of `logpdf`."""
+        return np.exp(self.logpdf(X))
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """Draw rows, shape (size, p)."""
+        if not isinstance(size, int | np.integer) or size < 0:
+            raise ValueError(f"size must be a non-negative integer, got {size!r}")
+        return rowwise.draw(self._parameters, size, make_generator(random_state))[0]
+
+    def mean(self) -> Array:
+        """The mean, shape (p,). Where it does not exist it is ±inf or NaN."""
+        return moments.mean(self._parameters)
+
+    def cov(self) -> Array:
+        """The covariance, shape (p, p). Where it does not exist it is ±inf or NaN."""
+        return moments.covariance(self._parameters)
+
+    def affine(self, matrix: ArrayLike, shift: ArrayLike = 0.0) -> Self:
+        """The distribution of ``matrix @ X + shift``.
+
+        Parameters
+        ----------
+        matrix : array_like of shape (k, p) or (p,)
+            Of rank k. A vector, such as a portfolio's holdings, gives one dimension.
+        shift : array_like of shape (k,), or a number
+        """
+        A, shift, old = (
+            np.atleast_2d(np.asarray(matrix, float)),
+            np.asarray(shift),
+            self._parameters,
+        )
+        if A.ndim != 2 or A.shape[1] != self.dimension or not np.isfinite(A).all():
+            raise ValueError(f"matrix must be finite with {self.dimension} columns, got {A.shape}")
+        if shift.shape not in ((), (len(A),)):
+            raise ValueError(f"shift must be a number or have shape ({len(A)},), got {shift.shape}")
+        image = A @ old.factors[0]
+        if np.linalg.matrix_rank(image / (np.abs(image).max(axis=1)[:, None] + 1e-300)) < len(A):
+            raise ValueError("the rows of matrix must be linearly independent")
+        locations, skewness = old.locations @ A.T + shift, old.skewness @ A.T
+        return self._from_parameters(
+            attrs.evolve(old, locations=locations, scales=A @ old.scales @ A.T, skewness=skewness)
+        )
+
+    def marginal(self, indices: int | Sequence[int]) -> Self:
+        """The distribution of some coordinates, in the order given."""
+        return self.affine(np.eye(self.dimension)[self._check_indices(indices)])
+
+    def conditional(self, indices: int | Sequence[int], values: ArrayLike) -> Self:
+        """The distribution of the other coordinates, in their order, given some.
+
+        Parameters
+        ----------
+        indices : int or sequence of k ints
+            The coordinates that are known.
+        values : array_like of shape (k,)
+        """
+        known, old = self._check_indices(indices), self._parameters
+        x, rest = np.atleast_1d(np.asarray(values, float)), np.delete(range(self.dimension), known)
+        if x.shape != known.shape or not np.isfinite(x).all():
+            raise ValueError(f"values must be {known.size} finite numbers, one for each index")
+        if not rest.size:
+            raise ValueError("indices must leave at least one coordinate free")
+        seen = self.marginal(known.tolist())._parameters
+        block = Block(x[:, None], np.zeros(1, int))
+        if rowwise.log_density(Evaluator(seen), block)[0] == np.inf:
+            raise ValueError("values lie on a pole of the density, where no conditional exists")
+        weights = rowwise.probabilities(Evaluator(seen), block)[0]
+        residual = apply(seen.whiteners, x - seen.locations)
+        slope = old.scales[:, rest[:, None], known] @ seen.whiteners.mT
+        rows = zip(old.laws, (residual**2).sum(axis=1), seen.rho, strict=True)
+        return self._from_parameters(
+            Parameters(
+                weights=weights,
+                locations=old.locations[:, rest] + apply(slope, residual),
+                scales=old.scales[:, rest[:, None], rest] - slope @ slope.mT,
+                skewness=old.skewness[:, rest] - apply(slope, seen.white_skewness),
+                laws=tuple(law._given(float(d), float(r), known.size) for law, d, r in rows),
+            )
+        )
+
+    def cdf(self, x: ArrayLike) -> Array:
+        """P(X ≤ x) in one dimension, with the shape of `x`."""
+        return self._elementwise("cdf", partial(tails.lower_tail, side=1), x)
+
+    def sf(self, x: ArrayLike) -> Array:
+        """P(X > x) in one dimension, accurate where ``1 - cdf(x)`` is not."""
+        return self._elementwise("sf", partial(tails.lower_tail, side=-1), x)
+
+    def ppf(self, q: ArrayLike) -> Array:
+        """The inverse of `cdf`, with the shape of `q`."""
+        return self._elementwise("ppf", partial(tails.quantile, side=1), _probability(q))
+
+    def isf(self, q: ArrayLike) -> Array:
+        """The inverse of `sf`, with the shape of `q`."""
+        return self._elementwise("isf", partial(tails.quantile, side=-1), _probability(q))
+
+    def skew(self) -> float:
+        """The third standardized moment in one dimension (not the parameter α)."""
+        return moments.standardized_moment(self._univariate("skew"), 3)
+
+    def kurtosis(self) -> float:
+        """The excess kurtosis in one dimension, which is 0 for a Gaussian."""
+        return moments.standardized_moment(self._univariate("kurtosis"), 4) - 3
+
+    def value_at_risk(self, level: ArrayLike = 0.99) -> Array:
+        """The loss, -X, that is exceeded with probability ``1 - level``, in one dimension."""
+        self._univariate("value_at_risk")
+        level = np.asarray(level, float)
+        if not ((level >= 0.5) & (level < 1)).all():
+            raise ValueError(
+                f"level must be a confidence level in [0.5, 1), like 0.99; got {level}"
+            )
+        return -self.ppf(1 - level)
+
+    def expected_shortfall(self, level: ArrayLike = 0.99) -> Array:
+        """The mean loss beyond `value_at_risk`; inf if the lower tail has no mean."""
+        loss = self.value_at_risk(level)
+        deficit = self._elementwise("expected_shortfall", tails.expected_deficit, -loss)
+        return loss + deficit / (1 - np.asarray(level))
+
+    def _at_points(
+        self, function: Callable[[Evaluator, Block], Array], X: ArrayLike, *each: int
+    ) -> Array:
+        points, shape = self._check_points(X)
+        result, evaluator = np.empty((len(points), *each)), Evaluator(self._parameters)
+        for block in make_blocks(Rows(points), block_rows(*self._parameters.locations.shape)):
+            result[block.index] = function(evaluator, block)
+        return result.reshape((*shape, *each))[()]
+
+    def _check_points(self, X: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        points, p = np.asarray(X, float), self.dimension
+        if p == 1 and (points.ndim < 2 or (points.ndim > 2 and points.shape[-1] != 1)):
+            points = points[..., None]
+        if points.shape[-1:] != (p,):
+            raise ValueError(f"X must have {p} columns, got shape {points.shape}")
+        flat = points.reshape(-1, p)
+        if np.isinf(flat).any():
+            row, column = np.argwhere(np.isinf(flat))[0]
+            raise ValueError(f"X is infinite in row {row}, column {column}")
+        return flat, points.shape[:-1]
+
+    def _check_indices(self, indices: int | Sequence[int]) -> Array:
+        found, p = np.atleast_1d(indices), self.dimension
+        valid = found.ndim == 1 and found.dtype.kind in "iu" and ((-p <= found) & (found < p)).all()
+        if not valid or np.unique(found % p).size < found.size:
+            raise ValueError(f"indices must be distinct integers below {p}, got {indices!r}")
+        return found % p
+
+    def _univariate(self, method: str) -> Parameters:
+        if self.dimension != 1:
+            raise ValueError(
+                f"{method} needs one dimension, and this distribution has {self.dimension}; "
+                "take marginal(j) or affine(weights) first"
+            )
+        return self._parameters
+
+    def _elementwise(
+        self, method: str, function: Callable[[Parameters, Array], Array], x: ArrayLike
+    ) -> Array:
+        x = np.asarray(x, float)
+        if np.isnan(x).any():
+            raise ValueError(f"the argument of {method} contains NaN")
+        return function(self._univariate(method), x.ravel()).reshape(x.shape)[()]
+
+
+def _probability(q: ArrayLike) -> Array:
+    q = np.asarray(q, float)
+    if not ((q >= 0) & (q <= 1)).all():
+        raise ValueError("q must lie in [0, 1]")
+    return q

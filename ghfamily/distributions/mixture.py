@@ -1,0 +1,70 @@
+"""A whole mixture as a distribution."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ghfamily.common import Array
+from ghfamily.density import rowwise
+from ghfamily.density.parameters import Parameters
+from ghfamily.distributions.base import Distribution
+from ghfamily.distributions.component import BY_VALUE, NormalVarianceMean, frozen_array
+
+
+def _weights(value: ArrayLike) -> Array:
+    return frozen_array(value)
+
+
+def _components(value: Iterable[NormalVarianceMean]) -> tuple[NormalVarianceMean, ...]:
+    return tuple(value)
+
+
+@attrs.frozen
+class MixtureDistribution(Distribution):
+    """A finite mixture of `NormalVarianceMean` components, with the same methods as one.
+
+    A fitted estimator holds one as ``distribution_``.
+
+    Parameters
+    ----------
+    weights : array_like of shape (G,)
+        Positive, with sum 1.
+    components : sequence of G NormalVarianceMean
+    """
+
+    weights: Array = attrs.field(converter=_weights, eq=BY_VALUE, hash=False)
+    components: tuple[NormalVarianceMean, ...] = attrs.field(converter=_components)
+
+    def __attrs_post_init__(self) -> None:
+        if not all(isinstance(c, NormalVarianceMean) for c in self.components):
+            raise TypeError("components must be instances of NormalVarianceMean")
+        if len({c.dimension for c in self.components}) != 1:
+            raise ValueError("components must be at least one, and all of one dimension")
+        if self.weights.shape != (len(self.components),):
+            raise ValueError(f"weights must have one entry for each of {len(self.components)}")
+        if not ((self.weights > 0).all() and abs(self.weights.sum() - 1) < 1e-8):
+            raise ValueError(f"weights must be positive and sum to 1, got {self.weights}")
+
+    def responsibilities(self, X: ArrayLike) -> Array:
+        """Each component's posterior probability at X (..., p), shape (..., G)."""
+        return self._at_points(rowwise.probabilities, X, len(self.components))
+
+    @cached_property
+    def _parameters(self) -> Parameters:  # type: ignore[override]
+        return Parameters(
+            self.weights,
+            np.array([c.location for c in self.components]),
+            np.array([c.scale for c in self.components]),
+            np.array([c.skewness for c in self.components]),
+            tuple(c.mixing for c in self.components),
+        )
+
+    @classmethod
+    def _from_parameters(cls, parameters: Parameters) -> Self:
+        kept = np.flatnonzero(parameters.weights).tolist()  # conditioning can rule a component out
+        components = tuple(NormalVarianceMean._from_parameters(parameters, g) for g in kept)
+        return cls(parameters.weights[kept], components)

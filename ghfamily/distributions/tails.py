@@ -1,0 +1,85 @@
+"""Univariate tails, as expectations over Y of normal tails, so that tiny ones stay accurate."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+from scipy.optimize import elementwise
+
+from ghfamily.common import Array
+from ghfamily.density.parameters import Parameters
+
+
+def log_tail(model: Parameters, x: Array, side: int) -> Array:
+    """log P(X ≤ x) for side 1, and log P(X > x) for side -1; x is finite, shape (n,)."""
+    return _expect(model, x, side, lambda z, _: special.log_ndtr(z))
+
+
+def lower_tail(model: Parameters, x: Array, side: int) -> Array:
+    """The probability itself. The larger of the two tails is one minus the smaller."""
+    result = (side * x > 0).astype(float)
+    (finite,) = np.nonzero(np.isfinite(x))
+    result[finite] = np.exp(log_tail(model, x[finite], side))
+    large = finite[result[finite] > 0.5]
+    result[large] = -np.expm1(log_tail(model, x[large], -side))
+    return result
+
+
+def quantile(model: Parameters, q: Array, side: int) -> Array:
+    """Invert `lower_tail`."""
+    result = np.where(q > 0.5, side, -side) * np.inf
+    centre = model.weights @ model.locations[:, 0]
+    spread = np.sqrt(model.scales.min())
+    for own, chosen, tail in ((side, q <= 0.5, q), (-side, q > 0.5, 1 - q)):
+
+        def excess(u: Array, target: Array, own: int = own) -> Array:
+            x = centre + spread * np.sinh(u.ravel())  # reaches any tail in a few doublings
+            return np.maximum(log_tail(model, x, own), -1e4).reshape(u.shape) - target
+
+        (rows,) = np.nonzero(chosen & (tail > 0))
+        if rows.size:
+            target = (np.log(tail[rows]),)
+            bracket = elementwise.bracket_root(excess, -2.0, 2.0, xmin=-600, xmax=600, args=target)
+            tolerances = {"xatol": 1e-15, "xrtol": 1e-15, "fatol": 1e-12}
+            root = elementwise.find_root(
+                excess, bracket.bracket, args=target, tolerances=tolerances
+            )
+            found = centre + spread * np.sinh(root.x)
+            result[rows] = np.where(bracket.success, found, result[rows])
+    return result
+
+
+def expected_deficit(model: Parameters, x: Array) -> Array:
+    """E[max(x - X, 0)], or inf if the lower tail has no mean."""
+    for law, skewness in zip(model.laws, model.skewness[:, 0], strict=True):
+        if skewness <= 0 and law.moment(1 if skewness else 0.5) == np.inf:
+            return np.full(x.shape, np.inf)
+    return np.exp(_expect(model, x, 1, lambda z, spread: np.log(spread) + _log_normal_deficit(z)))
+
+
+def _log_normal_deficit(z: Array) -> Array:
+    """log(z Φ(z) + φ(z))."""
+    log_phi = -0.5 * z * z - 0.5 * np.log(2 * np.pi)
+    with np.errstate(all="ignore"):
+        below = np.log1p(z * np.sqrt(np.pi / 2) * special.erfcx(-z / np.sqrt(2)))
+        below = np.where(z < -1e4, -2 * np.log(-z), below)
+        return np.where(z < 0, log_phi + below, np.log(z * special.ndtr(z) + np.exp(log_phi)))
+
+
+def _expect(
+    model: Parameters, x: Array, side: int, log_term: Callable[[Array, Array], Array]
+) -> Array:
+    """log E[term(z, spread)], where given Y the point x has that z-score and X that spread."""
+
+    def of_component(g: int) -> Array:
+        gap, skewness = side * (x - model.locations[g, 0]), side * model.skewness[g, 0]
+
+        def log_f(y: Array, rows: Array) -> Array:
+            spread = np.sqrt(model.scales[g, 0, 0]) * np.sqrt(y)
+            return log_term((gap[rows, None] - skewness * y) / spread, spread)
+
+        bend = np.abs(gap / skewness) if skewness else np.zeros(x.size)
+        return np.log(model.weights[g]) + model.laws[g]._log_expectation(log_f, x.size, bend)
+
+    with np.errstate(all="ignore"):
+        return np.logaddexp.reduce([of_component(g) for g in range(len(model.laws))])

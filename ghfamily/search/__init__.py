@@ -1,0 +1,1 @@
+"""Which optimum: starts, racing, split and merge."""

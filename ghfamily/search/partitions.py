@@ -1,0 +1,164 @@
+"""Partitions to start from, and the sample of the data that they are made on."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy.cluster import hierarchy
+from scipy.cluster.vq import vq
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ghfamily.common import Array
+from ghfamily.data.rows import Rows
+from ghfamily.data.survey import Survey
+
+_CANDIDATE_CELLS = 2_000_000
+_WARD_ROWS = 1500
+_LLOYD_STEPS = 20
+
+
+def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Labels and centres of weighted k-means, from greedy k-means++.
+
+    scikit-learn's spends milliseconds on checks, which for a pool of starts on a few hundred rows
+    is more than the arithmetic; SciPy's takes no weights.
+    """
+    nearest, centres = np.ones(len(points)), np.empty((k, points.shape[1]))
+    for j in range(k):
+        chances = np.cumsum(weights * nearest + 1e-300)
+        trials = points[chances.searchsorted(chances[-1] * rng.random(3 if j else 1))]
+        distances = np.minimum(cdist(trials, points, "sqeuclidean"), nearest if j else np.inf)
+        best = (distances @ weights).argmin()
+        centres[j], nearest = trials[best], distances[best]
+    labels = closest(points, centres)
+    for _ in range(_LLOYD_STEPS):
+        members = (labels == np.arange(k)[:, None]) * weights
+        mass = members.sum(axis=1, keepdims=True)
+        np.divide(members @ points, mass, out=centres, where=mass > 0)
+        before, labels = labels, closest(points, centres)
+        if (labels == before).all():
+            break
+    return labels, centres
+
+
+def closest(points: Array, centres: Array) -> Array:
+    """The index of each point's nearest centre."""
+    return vq(points, centres, check_finite=False)[0].astype(np.intp)
+
+
+def subsample(survey: Survey, size: int, n_components: int, rng: np.random.Generator) -> Rows:
+    """About `size` rows that stand for all, with weights that undo the unequal chances.
+
+    Half of the chances go equally to the cells of a fine partition, and by distance within a
+    cell, so a small cluster gets far more rows than its share.
+    """
+    rows = survey.sample
+    if not survey.is_exhaustive:
+        rows = survey.draw(max(_CANDIDATE_CELLS // survey.centre.size, 4 * size), rng)
+    points = np.nan_to_num((rows.values - survey.centre) / survey.reach).clip(-30, 30)
+    weights = rows.weights_or_ones()
+    few = rng.choice(len(rows), min(len(rows), 5000), replace=False)
+    centres = k_means(points[few], weights[few], 3 * n_components + 10, rng)[1]
+    cell = closest(points, centres)
+    distance = weights * ((points - centres[cell]) ** 2).sum(axis=1) + 1e-300
+    shares = [weights, weights, weights / np.bincount(cell, weights)[cell], distance]
+    chance = np.minimum(size * np.mean([share / share.sum() for share in shares], axis=0), 1)
+    (chosen,) = np.nonzero(rng.random(len(rows)) < chance)
+    weights = weights[chosen] / chance[chosen]
+    return attrs.evolve(rows[chosen], weights=weights * (survey.unit / weights.mean()))
+
+
+@attrs.frozen(eq=False)
+class Partitioner:
+    """Makes partitions of `rows` by each method. Missing cells count as the column's centre."""
+
+    rows: Rows
+    survey: Survey
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.rows.weights_or_ones()
+
+    @cached_property
+    def standardized(self) -> Array:
+        points = np.nan_to_num(self.survey.standardize(self.rows.values))
+        points -= np.average(points, axis=0, weights=self.weights)
+        spread = np.sqrt(np.average(points**2, axis=0, weights=self.weights))
+        return points / np.where(spread > 1e-12, spread, 1)
+
+    @cached_property
+    def whitened(self) -> Array:
+        """Without correlations, so that one dominant direction, such as size, hides no groups."""
+        return whiten(self.standardized, self.weights)
+
+    def by_k_means(self, k: int, rng: np.random.Generator) -> Array:
+        return k_means(self.standardized, self.weights, k, rng)[0]
+
+    def by_whitened_k_means(self, k: int, rng: np.random.Generator) -> Array:
+        return k_means(self.whitened, self.weights, k, rng)[0]
+
+    def by_ward(self, k: int, rng: np.random.Generator) -> Array:
+        points, n = self.standardized, len(self.rows)
+        few = np.arange(n)
+        if n > max(_WARD_ROWS, k):
+            few = rng.choice(n, max(_WARD_ROWS, k), replace=False)
+        labels = hierarchy.fcluster(hierarchy.ward(points[few]), k, "maxclust") - 1
+        return labels if few.size == n else labels[closest(points, points[few])]
+
+    def by_random_centres(self, k: int, rng: np.random.Generator) -> Array:
+        points = self.whitened if rng.random() < 0.5 else self.standardized
+        chances = self.weights / self.weights.sum()
+        return closest(points, points[rng.choice(len(points), k, replace=False, p=chances)])
+
+    def split(self, labels: Array, which: int, new: int, rng: np.random.Generator) -> Array:
+        """Cut cluster `which` in two, and call one half `new`."""
+        (members,) = np.nonzero(labels == which)
+        labels = labels.copy()
+        if members.size > 1:
+            points, weights = self.standardized[members], self.weights[members]
+            method = rng.integers(3)
+            points = whiten(points, weights) if method else points
+            if method == 2:  # k-means would only ever peel the tail off a heavy-tailed cluster
+                side = points @ rng.standard_normal(points.shape[1])
+                labels[members[side > np.median(side)]] = new
+            else:
+                labels[members[k_means(points, weights, 2, rng)[0] == 1]] = new
+        return labels
+
+    def by_classes(self, allowed: Array, rng: np.random.Generator) -> Array:
+        """Split each class's labelled rows among its components; the other rows get -1."""
+        assert self.rows.labels is not None
+        labels = np.full(len(self.rows), -1)
+        for known, mask in enumerate(allowed[:-1]):
+            members, own = np.flatnonzero(self.rows.labels == known), np.flatnonzero(mask)
+            k = min(own.size, members.size)
+            points, weights = self.standardized[members], self.weights[members]
+            labels[members] = own[k_means(points, weights, k, rng)[0] if k > 1 else 0]
+        return labels
+
+    def reconcile(self, labels: Array, allowed: Array, rng: np.random.Generator) -> Array:
+        """Rename clusters to agree best with the known classes, then move the rows that do not."""
+        assert self.rows.labels is not None
+        permitted = allowed[self.rows.labels]
+        agreement = np.zeros((allowed.shape[1],) * 2)
+        np.add.at(agreement, labels, permitted * self.weights[:, None])
+        labels = linear_sum_assignment(agreement, maximize=True)[1][labels]
+        fits = permitted[np.arange(len(labels)), labels]
+        return np.where(fits, labels, self.by_classes(allowed, rng))
+
+
+def whiten(points: Array, weights: Array) -> Array:
+    """Principal components at unit variance; the slightest ones are not blown up."""
+    centred = points - np.average(points, axis=0, weights=weights)
+    variances, axes = np.linalg.eigh((centred.T * weights) @ centred / weights.sum())
+    return centred @ axes / np.sqrt(variances.clip(0) + 1e-4 * variances[-1] + 1e-300)
+
+
+METHODS: dict[str, Callable[[Partitioner, int, np.random.Generator], Array]] = {
+    "kmeans": Partitioner.by_k_means,
+    "whitened-kmeans": Partitioner.by_whitened_k_means,
+    "ward": Partitioner.by_ward,
+    "random": Partitioner.by_random_centres,
+}

@@ -1,0 +1,113 @@
+"""Where starts are made and tried: all the rows if they are few, and otherwise a sample."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.data.dataset import ArrayData
+from ghfamily.data.rows import Block, Rows
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.driver import Run
+from ghfamily.em.problem import Problem
+from ghfamily.exceptions import FitError
+from ghfamily.search.partitions import Partitioner, subsample
+
+_DOUBTFUL = 0.15
+_EXAMPLES = 30  # labelled rows of each class that a sample gets, so that none goes missing
+
+
+def on_sample(problem: Problem, rows: Rows) -> Problem:
+    """The same problem on other rows, with the smoothing that their number calls for."""
+    total, guards = float(rows.weights_or_ones().sum()), problem.safeguards
+    data = ArrayData(rows, blocking=problem.data.blocking)
+    return problem.replace(data=data, total_weight=total, safeguards=guards.for_weight(total))
+
+
+class Arena:
+    """The rows that a search works on, its random numbers, and a record of what has failed."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        survey, G = problem.survey, problem.n_components
+        size = max(2000, G * max(300, 8 * survey.centre.size))
+        too_many = len(survey.sample) > 1.5 * size
+        self.rng, self.failures = rng, Counter[str]()
+        self.rows = subsample(survey, size, G, rng) if too_many else survey.sample
+        if self.rows.labels is not None and (too_many or not survey.is_exhaustive):
+            self.rows = Rows.join([self.rows, survey.examples(_EXAMPLES)])
+        self.data = ArrayData(self.rows, blocking=problem.data.blocking)
+        self.is_sample = not (
+            isinstance(problem.data, ArrayData) and problem.data.rows is self.rows
+        )
+        self.partitioner = Partitioner(self.rows, survey)
+        self.is_labelled = self.rows.labels is not None and bool((self.rows.labels >= 0).all())
+
+    def localize(self, problem: Problem) -> Problem:
+        """The same problem on these rows."""
+        if not self.is_sample:
+            return problem
+        return on_sample(problem, self.rows).replace(tol=max(problem.tol, 1e-5))
+
+    def starts(self, problem: Problem, partitions: Iterable[Array]) -> list[Parameters]:
+        """A start from each distinct partition that gives one."""
+        distinct = {}
+        for labels in partitions:
+            _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+            distinct[first[inverse].tobytes()] = labels  # the same under any renaming
+        starts = []
+        for labels in distinct.values():
+            try:
+                starts.append(problem.start_from(labels, self.data))
+            except FitError as error:
+                self.failures[str(error)] += 1
+        return starts
+
+    def runs(self, problem: Problem, starts: Iterable[Parameters]) -> list[Run]:
+        """A run from each start that can be evaluated."""
+        runs = []
+        for start in starts:
+            try:
+                runs.append(Run(problem, start))
+            except FitError as error:
+                self.failures[str(error)] += 1
+        return runs
+
+    def error(self) -> FitError:
+        """One error for all that failed."""
+        reasons = "; ".join(f"{reason} ({count}×)" for reason, count in self.failures.items())
+        return FitError(f"every start failed: {reasons}")
+
+    def partition(self, run: Run, lost: int | None = None) -> Array:
+        """The clusters of a run. Component `lost` gives up its rows and takes half of another's."""
+        problem = run.problem
+        evaluator = problem.e_step(run.point.parameters).evaluator
+
+        def likeliest(block: Block) -> Array:
+            log_joint = evaluator(block).log_joint
+            if lost is not None:
+                log_joint[lost] = -np.inf
+            return log_joint.argmax(axis=0)
+
+        labels = self.data.with_blocking(prepare=None).map_rows(likeliest, np.empty(0, int))
+        if lost is not None:
+            sizes = np.bincount(labels, self.partitioner.weights)
+            victim = int(self.rng.choice(len(sizes), p=sizes / sizes.sum()))
+            labels = self.partitioner.split(labels, victim, lost, self.rng)
+        if problem.allowed is not None:
+            labels = self.partitioner.reconcile(labels, problem.allowed, self.rng)
+        return labels
+
+    def cores(self, run: Run) -> Array:
+        """The clusters of a run, with each one's most doubtful rows left out as -1."""
+        evaluator = run.problem.e_step(run.point.parameters).evaluator
+
+        def lead(block: Block) -> Array:
+            log_joint = np.sort(evaluator(block).log_joint, axis=0)
+            return log_joint[-1] - log_joint[-2]
+
+        labels = self.partition(run)
+        leads = self.data.with_blocking(prepare=None).map_rows(lead, np.empty(0))
+        for g in np.unique(labels):
+            labels[(labels == g) & (leads < np.quantile(leads[labels == g], _DOUBTFUL))] = -1
+        return labels

@@ -1,1 +1,0 @@
-"""What a component and a whole mixture can both do as distributions."""

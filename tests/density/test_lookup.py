@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from ghfamily.density.lookup import PosteriorTable
+from ghfamily.mixing import GIG, Contaminated, Exponential, Gamma, InverseGamma, Pareto, PointMass
+from tests.helpers import LogNormal, assert_close
+
+LAWS = [
+    *(Gamma(0.1), Gamma(2.5), Gamma(500), Exponential(), InverseGamma(0.5), InverseGamma(1000)),
+    *(GIG(-4, 1e-3, 1e-3), GIG(2, 1e3, 1e3), PointMass(), Pareto(1.5), LogNormal(0.8)),
+    Contaminated(0.01, 100),
+]
+
+
+@pytest.mark.parametrize("law", LAWS, ids=repr)
+@pytest.mark.parametrize(("rho", "p"), [(0.0, 3), (0.8, 1), (50.0, 12)])
+def test_the_table_agrees_with_direct_evaluation(law, rho, p):
+    rng = np.random.default_rng(0)
+    delta = np.exp(rng.uniform(-20, 35, (1, 1500)))  # beyond both ends of the table
+    found = PosteriorTable([law], np.array([[rho]]), p, 0, np.inf).look_up(delta)
+    exact = law.posterior(delta, rho, p)
+    assert_close(found.log_evidence(), exact.log_evidence, 1e-9)
+    np.testing.assert_allclose(found.inverse_mean(), exact.inverse_mean, rtol=1e-8)
+
+    weight = rng.random(delta.shape) * (delta < 1e3)
+    sums = found.condense(weight)
+    assert_close(sums.log_y, (weight * exact.log_mean).sum(), 1e-9)
+    assert_close(sums.y, (weight * exact.mean).sum(), 1e-9)
+    assert_close((sums.weight * np.log1p(sums.delta)).sum(), (weight * np.log1p(delta)).sum(), 1e-9)

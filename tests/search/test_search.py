@@ -1,0 +1,102 @@
+import threading
+
+import attrs
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from ghfamily import GHMixture
+from ghfamily.em.e_step import EStep
+from ghfamily.exceptions import FitError
+from ghfamily.search.partitions import METHODS
+from tests.helpers import LogNormal, groups, with_holes
+
+
+@pytest.mark.parametrize("holes", [0, 0.1])
+@pytest.mark.parametrize("init", ["auto", *METHODS])
+def test_every_method_finds_separated_groups(init, holes):
+    X, labels = groups(240, 4, 3)
+    model = GHMixture(3, init=init, n_init=5, random_state=0)
+    assert adjusted_rand_score(labels, model.fit_predict(with_holes(X, holes))) > 0.95
+
+
+def test_labels_and_responsibilities_are_the_same_start():
+    X, labels = groups()
+    names = np.array(["a", "b"])[labels]
+    fits = [GHMixture(2, init=init).fit(X) for init in (labels, names, np.eye(2)[labels])]
+    assert len({fit.log_likelihood_ for fit in fits}) == 1
+    assert (fits[0].predict(X) == labels).mean() > 0.99
+
+
+def test_groups_that_a_dominant_direction_hides():
+    rng = np.random.default_rng(0)
+    labels = np.arange(200) % 2
+    X = (
+        rng.normal(0, 10, (200, 1))
+        + rng.normal(0, 0.3, (200, 4))
+        + np.outer(labels, [1, -1, 1, -1])
+    )
+    assert adjusted_rand_score(labels, GHMixture(2, random_state=0).fit_predict(X)) > 0.95
+
+
+def test_a_small_cluster_survives_the_subsample():
+    X, _ = groups(200_000, 3)
+    X[:100] = np.random.default_rng(0).normal([20, -10, 0], 0.5, (100, 3))
+    found = GHMixture(3, random_state=0).fit_predict(X)
+    assert (found[:100] == found[0]).all() and (found == found[0]).sum() < 105
+
+
+def test_starts_differ_under_a_fixed_seed():
+    X = np.random.default_rng(0).random((200, 2))
+    few, many = (GHMixture(6, "gaussian", init="random", n_init=n, random_state=1) for n in (1, 12))
+    assert many.fit(X).history_[-1] > few.fit(X).history_[-1] + 0.01
+
+
+def test_an_empty_component_is_restarted():
+    X, labels = groups(300, 2, 3)
+    start = np.eye(3)[labels.clip(max=1)] * (1 - 1e-6) + [0, 0, 1e-6]
+    model = GHMixture(3, init=start, random_state=0).fit(X)
+    assert model.degeneracy_ is None and adjusted_rand_score(labels, model.predict(X)) > 0.95
+
+
+@pytest.mark.parametrize("holes", [0, 0.1])
+def test_threads_change_no_digit(holes):
+    X = with_holes(groups(70_000, 3)[0], holes)
+    one, two = (GHMixture(2, n_jobs=j, n_init=2, random_state=0).fit(X) for j in (1, 2))
+    assert one.components_ == two.components_
+    assert np.array_equal(one.score_samples(X), two.score_samples(X))
+
+
+def test_the_global_random_state_is_neither_used_nor_changed():
+    X, _ = groups()
+    before = np.random.get_state()  # noqa: NPY002
+    GHMixture(2).fit(X).sample(5)
+    np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
+
+
+def test_when_every_start_fails_one_error_says_why():
+    @attrs.frozen
+    class Broken(LogNormal):
+        def posterior(self, delta, rho, dimension):
+            return super().posterior(delta, rho, dimension)._replace(log_evidence=delta * np.nan)
+
+    with pytest.raises(FitError, match="every start failed: the likelihood is not finite"):
+        GHMixture(2, Broken(), random_state=0).fit(groups()[0])
+
+
+def test_an_interrupt_leaves_no_threads_and_the_last_model(monkeypatch):
+    X, labels = groups(150_000)
+    model = GHMixture(2, init=labels, n_jobs=2, verbose=1, max_iter=2, tol=0).fit(X)
+    fitted, threads, original = model.components_, set(threading.enumerate()), EStep.__call__
+    calls = iter(range(1000))
+
+    def interrupted(self, block):
+        if next(calls) == 7:
+            raise KeyboardInterrupt
+        return original(self, block)
+
+    monkeypatch.setattr(EStep, "__call__", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(X)
+    assert set(threading.enumerate()) <= threads
+    assert model.components_ == fitted
