@@ -24,8 +24,10 @@ from ghfamily.estimators.parallel import run_all
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.families import Embedding, embedding
+from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.search.repair import widen
-from ghfamily.search.search import POOL_SIZE, Search
+from ghfamily.search.search import Search
+from ghfamily.search.settings import N_STARTS
 
 __all__ = ["BootstrapResult", "LikelihoodRatioResult", "bootstrap", "likelihood_ratio_test"]
 
@@ -183,8 +185,15 @@ def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
     small, large = null._options, alternative._options
     inner, outer = (o.family.start(null.n_features_in_) for o in (small, large))
     convert = embedding(small.family, large.family)
-    held = {name: value for name, value in outer.parameters().items() if name not in outer._free()}
-    if type(inner) is type(outer) and inner._free().keys() <= outer._free().keys():
+    held = {
+        name: value
+        for name, value in outer.parameters().items()
+        if name not in free_parameters(outer)
+    }
+    if (
+        type(inner) is type(outer)
+        and free_parameters(inner).keys() <= free_parameters(outer).keys()
+    ):
         if held.items() <= inner.parameters().items():
             convert = partial(attrs.evolve, fixed=outer.fixed)
     elif inner.support() == (1, 1) and convert is None:  # any law comes near the Gaussian
@@ -242,7 +251,7 @@ def _refit(
         how = (
             (options.init, options.n_starts)
             if isinstance(options.init, str)
-            else ("auto", POOL_SIZE)
+            else ("auto", N_STARTS)
         )
         run = Search(problem, *how, rng).best(problem, options.max_iter)
     else:
@@ -290,7 +299,9 @@ def _estimate_replicate(
 
 
 def _estimates(model: Parameters) -> dict[str, Array]:
-    shapes = {n: np.array([getattr(law, n) for law in model.laws]) for n in model.laws[0]._free()}
+    shapes = {
+        n: np.array([getattr(law, n) for law in model.laws]) for n in free_parameters(model.laws[0])
+    }
     return shapes | {
         "weights": model.weights,
         "locations": model.locations,

@@ -7,6 +7,13 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.mixing import DiscreteMixing, MixingDistribution, MixingStatistics
+from ghfamily.mixing.coordinates import (
+    at_coordinates,
+    climb,
+    coordinates,
+    free_parameters,
+    within_limits,
+)
 from ghfamily.special import numerical
 from ghfamily.special.quadrature import integrate
 from ghfamily.storage.records import decode_law, encode_law, to_json
@@ -34,7 +41,7 @@ def check_mixing_distribution(mixing: MixingDistribution) -> None:
     if not isinstance(mixing, MixingDistribution):
         raise TypeError(f"mixing must be an instance of MixingDistribution, got {mixing!r}")
     with np.errstate(all="ignore"):
-        fitted = mixing._fitting_form()[0]
+        fitted = mixing.fitting_form()[0]
         for law in [mixing, *(_moved(fitted, step) for step in (-0.4, 0.4) if fitted.n_parameters)]:
             for check in (_check_density, _check_moments, _check_posterior, _check_sampler):
                 check(law)
@@ -51,7 +58,7 @@ def _require(condition: object, law: MixingDistribution, message: str) -> None:
 
 
 def _moved(law: MixingDistribution, step: Array | float) -> MixingDistribution:
-    return law._at(np.array(law._coordinates()) + step)._within_limits()
+    return within_limits(at_coordinates(law, np.array(coordinates(law)) + step))
 
 
 def _generic(law: MixingDistribution) -> type[MixingDistribution]:
@@ -121,7 +128,7 @@ def _check_sampler(law: MixingDistribution) -> None:
     _require(np.array_equal(draws, again), law, "the sampler rvs must draw from random_state alone")
     points = np.quantile(draws, np.linspace(0.02, 0.98, 25), method="lower")
     if isinstance(law, DiscreteMixing):
-        values, probabilities = law._atoms()
+        values, probabilities = (np.asarray(part, float) for part in law.atoms())
         expected = (values <= points[:, None]) @ probabilities
     else:
         lower, upper = law.support()
@@ -167,13 +174,16 @@ def _check_identifiable(law: MixingDistribution) -> None:
     def log_density(law: MixingDistribution, log_scale: float = 0.0) -> Array:
         return law.posterior(delta / np.exp(log_scale), 0.0, 2).log_evidence - log_scale
 
-    here, axes = np.array(law._coordinates()), h * np.eye(law.n_parameters)
-    slopes = [log_density(law._at(here + a)) - log_density(law._at(here - a)) for a in axes]
+    here, axes = np.array(coordinates(law)), h * np.eye(law.n_parameters)
+    slopes = [
+        log_density(at_coordinates(law, here + a)) - log_density(at_coordinates(law, here - a))
+        for a in axes
+    ]
     effects = np.array([*slopes, log_density(law, h) - log_density(law, -h)]).T / (
         1 + delta[:, None]
     )
     lengths = np.linalg.norm(effects, axis=0)
-    for name, length in zip(law._free(), lengths, strict=False):
+    for name, length in zip(free_parameters(law), lengths, strict=False):
         _require(length > 1e-14, law, f"the parameter {name} has no effect; remove it")
     left_over = np.abs(np.linalg.qr(effects / lengths).R.diagonal())
     _require(left_over[:-1].min() > 1e-5, law, "its parameters are redundant; remove or fix one")
@@ -193,7 +203,7 @@ def _check_update(law: MixingDistribution) -> None:
     def log_likelihood(laws: Sequence[MixingDistribution]) -> Array:
         return np.array([one.posterior(delta, 0.0, p).log_evidence.mean() for one in laws])
 
-    top = law._climb(log_likelihood, steps=12)
+    top = climb(law, log_likelihood, steps=12)
     for current in (_moved(law, -0.8), _moved(law, 0.8), top):
         first = before = log_likelihood([current])[0]
         for _ in range(3):

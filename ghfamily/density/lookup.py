@@ -8,7 +8,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.mixing.base import MixingDistribution, Posterior
-from ghfamily.mixing.gig_type import GIGType, gig_posterior
+from ghfamily.mixing.gig import GIGType, gig_posterior
 from ghfamily.special.table import Lattice, interpolate, rough_cells
 
 _CELL_WIDTH, _SLICES = 0.5, 32

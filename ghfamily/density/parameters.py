@@ -79,7 +79,7 @@ class Parameters:
 
     def fitting_form(self) -> Self:
         """The same model with Y at the scale at which it is fitted, and blurred."""
-        return self.rescaled([law._fitting_form() for law in self.laws])
+        return self.rescaled([law.fitting_form() for law in self.laws])
 
 
 def apply(matrices: Array, vectors: Array) -> Array:

@@ -126,7 +126,7 @@ class Distribution(ABC):
                 locations=old.locations[:, rest] + apply(slope, residual),
                 scales=old.scales[:, rest[:, None], rest] - slope @ slope.mT,
                 skewness=old.skewness[:, rest] - apply(slope, seen.white_skewness),
-                laws=tuple(law._given(float(d), float(r), known.size) for law, d, r in rows),
+                laws=tuple(law.given_row(float(d), float(r), known.size) for law, d, r in rows),
             )
         )
 

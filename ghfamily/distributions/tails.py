@@ -79,7 +79,7 @@ def _expect(
             return log_term((gap[rows, None] - skewness * y) / spread, spread)
 
         bend = np.abs(gap / skewness) if skewness else np.zeros(x.size)
-        return np.log(model.weights[g]) + model.laws[g]._log_expectation(log_f, x.size, bend)
+        return np.log(model.weights[g]) + model.laws[g].log_expectation(log_f, x.size, bend)
 
     with np.errstate(all="ignore"):
         return np.logaddexp.reduce([of_component(g) for g in range(len(model.laws))])

@@ -6,6 +6,7 @@ from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.density.parameters import Parameters, apply
 from ghfamily.exceptions import FitError
+from ghfamily.mixing.coordinates import at_coordinates, coordinate_limits, coordinates
 
 _MEMORY = 6
 _RIDGE = 1e-4
@@ -87,10 +88,10 @@ class Anderson:
         scales = self.structure.solve(scales * weights[:, None, None], weights, self.latest.scales)
         laws = self.latest.laws
         # Older steps would pull a shape back off the limit that it has just reached.
-        (lower, upper), latest = laws[0]._coordinate_limits(), self._split(self.images[-1])[-1][0]
+        (lower, upper), latest = coordinate_limits(laws[0]), self._split(self.images[-1])[-1][0]
         at_limit = np.minimum(latest - lower, upper - latest) < 1e-9
         shapes = np.where(at_limit, latest, shapes.clip(lower, upper)).tolist()
-        laws = tuple(law._at(shape) for law, shape in zip(laws, shapes, strict=True))
+        laws = tuple(at_coordinates(law, shape) for law, shape in zip(laws, shapes, strict=True))
         scales = (scales + scales.mT) / 2
         return Parameters(weights / weights.sum(), locations, scales, skewness, laws)
 
@@ -102,6 +103,6 @@ def _flatten(parameters: Parameters) -> Array:
         parameters.locations,
         parameters.skewness,
         parameters.scales.reshape(G, -1),
-        np.array([law._coordinates() for law in parameters.laws]),
+        np.array([coordinates(law) for law in parameters.laws]),
     ]
     return np.concatenate(parts, axis=1).ravel()

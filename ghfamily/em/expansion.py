@@ -10,6 +10,7 @@ import numpy as np
 
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.problem import Point, Problem
+from ghfamily.mixing.coordinates import at_coordinates, coordinate_limits, coordinates
 from ghfamily.special import newton
 
 
@@ -23,12 +24,12 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
         return stepped
 
     # For each component: the stencil of laws, then its own law at a larger scale.
-    here = np.array([law._coordinates() for law in old.laws]).reshape(G, d)
+    here = np.array([coordinates(law) for law in old.laws]).reshape(G, d)
     trials = (here[:, None] + newton.stencil(d)[1:]).tolist()
     laws = [
         candidate
         for law, points in zip(old.laws, trials, strict=True)
-        for candidate in (law, *map(law._at, points), law)
+        for candidate in (law, *(at_coordinates(law, point) for point in points), law)
     ]
     k = len(laws) // G
     scale = np.tile(np.r_[np.ones(k - 1), np.exp(newton.STEP)], G)
@@ -48,10 +49,13 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
         return stepped
 
     room = np.full((2, G, d + 1), 0.0)
-    room[:, :, :d] = problem.law._coordinate_limits()[:, None] - here
+    room[:, :, :d] = coordinate_limits(problem.law)[:, None] - here
     room[:, :, d] = np.array([[-np.inf], [np.inf]]) if scale_is_free else 0
     count = sums.count[:, None]
     move = newton.uphill_move(slope / count, curvature / count[:, None], room[0], room[1], radius)
     factors = np.exp(move[:, d]) / stretch if scale_is_free else np.ones(G)
-    laws = [law._at(to) for law, to in zip(old.laws, (here + move[:, :d]).tolist(), strict=True)]
+    laws = [
+        at_coordinates(law, to)
+        for law, to in zip(old.laws, (here + move[:, :d]).tolist(), strict=True)
+    ]
     return stepped.rescaled(list(zip(laws, factors, strict=True)))

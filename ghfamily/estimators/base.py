@@ -34,7 +34,7 @@ from ghfamily.estimators.summary import summarize
 from ghfamily.estimators.workspace import Note, Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.search.repair import repair
-from ghfamily.search.sample import Arena
+from ghfamily.search.sample import SearchSample
 from ghfamily.search.search import Search
 from ghfamily.storage.checkpoint import Checkpoint
 
@@ -96,7 +96,7 @@ class MixtureEstimator(BaseEstimator):
             else:
                 before = run.point
                 if not run.advance(options.max_iter, observe).is_sound:
-                    run = repair(Arena(problem, rng), run, options.max_iter, observe)
+                    run = repair(SearchSample(problem, rng), run, options.max_iter, observe)
                 gain = (run.point.objective - before.objective) / problem.total_weight
                 if warm and run.converged and 0 <= gain < 10 * options.tol:
                     # It had converged. The last digits of the priors could only cost likelihood.

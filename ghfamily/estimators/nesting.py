@@ -13,6 +13,7 @@ from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.families import Embedding, embedding
+from ghfamily.mixing.coordinates import within_limits
 from ghfamily.search.search import Search
 
 
@@ -20,7 +21,7 @@ def embed(parameters: Parameters, convert: Embedding) -> Parameters:
     """A fit of a smaller family as a start for a larger one."""
     start = parameters.fitting_form()
     start = attrs.evolve(start, laws=tuple(map(convert, start.laws))).fitting_form()
-    return attrs.evolve(start, laws=tuple(law._within_limits() for law in start.laws))
+    return attrs.evolve(start, laws=tuple(within_limits(law) for law in start.laws))
 
 
 def fit_families(

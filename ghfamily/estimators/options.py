@@ -11,7 +11,7 @@ from ghfamily.common import Array
 from ghfamily.covariance import Structure, get_structure
 from ghfamily.families import Family, get_family
 from ghfamily.search.partitions import METHODS
-from ghfamily.search.search import POOL_SIZE
+from ghfamily.search.settings import N_STARTS
 
 
 def check_integer(name: str, value: Any, least: int) -> int:
@@ -69,7 +69,7 @@ class Options:
                 f"init must be one of auto, {', '.join(METHODS)}, or an array of labels or "
                 f"responsibilities; got {e.init!r}"
             )
-        n_starts = POOL_SIZE if named and e.init == "auto" else 1
+        n_starts = N_STARTS if named and e.init == "auto" else 1
         if str(e.n_init) != "auto":
             n_starts = check_integer("n_init", e.n_init, 1)
         if n_starts > 1 and not named:

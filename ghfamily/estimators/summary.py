@@ -8,6 +8,7 @@ from ghfamily.common import text_table
 from ghfamily.distributions.moments import component_covariances, component_means
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.outcome import Outcome
+from ghfamily.mixing.coordinates import free_parameters
 
 
 def summarize(
@@ -35,7 +36,7 @@ def summarize(
     rows = [["weight", *(f"{w:.4f}" for w in model.weights)]]
     limited = False
     for name, domain in model.laws[0].domains().items():
-        free = name in model.laws[0]._free()
+        free = name in free_parameters(model.laws[0])
         values = np.array([getattr(law, name) for law in model.laws])
         at_limit = [free and np.isclose(v, domain.limits, rtol=1e-3, atol=0).any() for v in values]
         limited |= any(at_limit)

@@ -14,6 +14,7 @@ from ghfamily.em.safeguards import Safeguards, find_far_rows, find_redundant_col
 from ghfamily.em.ties import find_ties
 from ghfamily.estimators.options import Options
 from ghfamily.exceptions import DataWarning, FitError
+from ghfamily.mixing.coordinates import within_limits
 
 
 class Note(NamedTuple):
@@ -116,7 +117,7 @@ class Workspace:
             total_weight=self.survey.total_weight,
             survey=self.survey,
             n_components=n_components,
-            law=options.family.start(p)._fitting_form()[0]._within_limits(),
+            law=within_limits(options.family.start(p).fitting_form()[0]),
             symmetric=options.symmetric,
             structure=options.structure,
             safeguards=guards,

@@ -5,8 +5,7 @@ from ghfamily.mixing.contaminated import Contaminated
 from ghfamily.mixing.discrete import DiscreteMixing
 from ghfamily.mixing.exponential import Exponential
 from ghfamily.mixing.gamma import Gamma
-from ghfamily.mixing.gig import GIG
-from ghfamily.mixing.gig_type import GIGType
+from ghfamily.mixing.gig import GIG, GIGType
 from ghfamily.mixing.inverse_gamma import InverseGamma
 from ghfamily.mixing.parameters import bounded, positive, real
 from ghfamily.mixing.pareto import Pareto

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ghfamily.common import Array, Seed, make_generator
+from ghfamily.mixing.coordinates import climb, free_parameters
 from ghfamily.mixing.parameters import Domain, declared_domains
-from ghfamily.special import newton, numerical
+from ghfamily.special import numerical
 from ghfamily.special.quadrature import LogIntegrand, integrate, quantiles
 
 
@@ -144,12 +145,12 @@ class MixingDistribution(ABC):
                     term[at_location] = np.inf
         return Posterior(*(term.reshape(delta.shape) for term in terms))
 
-    def _log_expectation(self, log_f: LogIntegrand, size: int, bend: Array) -> Array:
+    def log_expectation(self, log_f: LogIntegrand, size: int, bend: Array) -> Array:
         """log E[f(Y)] for `size` positive functions, each of which may turn sharply at `bend`."""
         return numerical.log_expectation(self.logpdf, self.support(), log_f, size, bend)
 
-    def _given(self, delta: float, rho: float, dimension: int) -> "MixingDistribution":
-        """The law of Y given a row."""
+    def given_row(self, delta: float, rho: float, dimension: int) -> "MixingDistribution":
+        """The law of Y given a row, with the arguments of `posterior`."""
         return ConditionalLaw(self, delta, rho, dimension)
 
     # Fitting
@@ -170,7 +171,7 @@ class MixingDistribution(ABC):
     @property
     def n_parameters(self) -> int:
         """How many parameters a fit estimates."""
-        return len(self._free())
+        return len(free_parameters(self))
 
     def update(self, statistics: MixingStatistics) -> Self:
         """The M-step: a law that explains the component's rows at least as well as this one.
@@ -178,7 +179,7 @@ class MixingDistribution(ABC):
         The default climbs the likelihood itself rather than the expected log density of Y, which
         could move neither an end of the support nor an atom.
         """
-        return self._climb(statistics.log_likelihood, steps=1)
+        return climb(self, statistics.log_likelihood, steps=1)
 
     def standard_form(self) -> tuple[Self, float]:
         """The identifiable law Y₀ and the factor c for which Y = c Y₀.
@@ -187,41 +188,9 @@ class MixingDistribution(ABC):
         """
         return self, 1.0
 
-    def _fitting_form(self) -> tuple[Self, float]:
+    def fitting_form(self) -> tuple[Self, float]:
         """As `standard_form`, for the scale at which the law is fitted."""
         return self.standard_form()
-
-    def _free(self) -> dict[str, Domain]:
-        if isinstance(self.fixed, bool):
-            return {} if self.fixed else self.domains()
-        return {name: d for name, d in self.domains().items() if name not in self.fixed}
-
-    def _coordinates(self) -> list[float]:
-        """The free parameters, each mapped to the real line."""
-        return [domain.to_real(getattr(self, name)) for name, domain in self._free().items()]
-
-    def _coordinate_limits(self) -> Array:
-        """Lower and upper limits of the coordinates, shape (2, n_parameters)."""
-        limits = [[d.to_real(limit) for limit in d.limits] for d in self._free().values()]
-        return np.array(limits).reshape(-1, 2).T
-
-    def _at(self, coordinates: Iterable[float]) -> Self:
-        """Invert `_coordinates`."""
-        pairs = zip(self._free().items(), coordinates, strict=True)
-        values = {name: domain.from_real(value) for (name, domain), value in pairs}
-        return self.with_parameters(**values) if values else self
-
-    def _within_limits(self) -> Self:
-        within = np.clip(self._coordinates(), *self._coordinate_limits())
-        return self if np.array_equal(within, self._coordinates()) else self._at(within)
-
-    def _climb(self, objective: Callable[[Sequence[Self]], Array], steps: int) -> Self:
-        start = np.array(self._coordinates())
-        lower, upper = self._coordinate_limits()
-        end = newton.ascend(
-            lambda points: objective([self._at(p) for p in points]), start, lower, upper, steps
-        )
-        return self if end is start else self._at(end)
 
 
 @attrs.frozen

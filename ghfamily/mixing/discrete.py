@@ -68,11 +68,13 @@ class DiscreteMixing(MixingDistribution):
         total = shares.sum(axis=0)
         return values, peak + np.log(total), shares / total
 
-    def _log_expectation(self, log_f: LogIntegrand, size: int, bend: Array) -> Array:
+    def log_expectation(self, log_f: LogIntegrand, size: int, bend: Array) -> Array:
+        """See `MixingDistribution.log_expectation`."""
         values, probabilities = self._atoms()
         return logsumexp(log_f(values[None], np.arange(size)) + np.log(probabilities), axis=1)
 
-    def _given(self, delta: float, rho: float, dimension: int) -> MixingDistribution:
+    def given_row(self, delta: float, rho: float, dimension: int) -> MixingDistribution:
+        """The same values, with their probabilities given a row."""
         values, _, shares = self._shares(delta, rho, dimension)
         return Atoms(tuple(values.tolist()), tuple(shares.tolist())) if values.size > 1 else self
 

@@ -2,7 +2,7 @@
 
 import attrs
 
-from ghfamily.mixing.gig_type import GIGType
+from ghfamily.mixing.gig import GIGType
 
 
 @attrs.frozen

@@ -7,7 +7,7 @@ import attrs
 from scipy import optimize, special
 
 from ghfamily.mixing.base import MixingStatistics
-from ghfamily.mixing.gig_type import GIGType
+from ghfamily.mixing.gig import GIGType
 from ghfamily.mixing.parameters import positive
 
 

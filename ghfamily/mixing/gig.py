@@ -1,12 +1,87 @@
-"""Generalized inverse Gaussian mixing: the generalized hyperbolic distribution."""
+"""Generalized inverse Gaussian mixing, and the closed forms that it shares with its limits."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Self
 
 import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
 
-from ghfamily.mixing.gig_type import GIGType
+from ghfamily.common import Array, Seed, make_generator
+from ghfamily.mixing.base import MixingDistribution, MixingStatistics, Posterior
+from ghfamily.mixing.coordinates import climb
 from ghfamily.mixing.parameters import Domain
+from ghfamily.special.gig import integrals, log_norms
+
+
+@attrs.frozen
+class GIGType(MixingDistribution):
+    """A generalized inverse Gaussian law, or one of its limits χ = 0 and ψ = 0.
+
+    A subclass declares its parameters and defines `gig_parameters`.
+    """
+
+    @abstractmethod
+    def gig_parameters(self) -> tuple[float, float, float]:
+        """(λ, χ, ψ), for the density ∝ y^(λ-1) exp(-(χ/y + ψy)/2)."""
+
+    def logpdf(self, y: ArrayLike) -> Array:
+        """Log density at `y`, of any shape."""
+        y = np.asarray(y, float)
+        lam, chi, psi = self.gig_parameters()
+        with np.errstate(all="ignore"):
+            exponent = (lam - 1) * np.log(y) - 0.5 * (np.sqrt(chi / y) - np.sqrt(psi * y)) ** 2
+        outside = (y <= 0) | (y == np.inf)
+        return np.where(outside, -np.inf, exponent - log_norms([(lam, chi, psi)])[0])[()]
+
+    def support(self) -> tuple[float, float]:
+        """(0, inf)."""
+        return 0.0, np.inf
+
+    def moment(self, order: float) -> float:
+        """E[Y^order] for a real order; inf if it does not exist."""
+        lam, chi, psi = self.gig_parameters()
+        raised, plain = log_norms([(lam + order, chi, psi), (lam, chi, psi)])
+        return float(np.exp(raised - plain))
+
+    def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
+        """Draw values of Y, shape (size,)."""
+        rng = make_generator(random_state)
+        lam, chi, psi = self.gig_parameters()
+        if chi == 0:
+            return rng.gamma(lam, 2 / psi, size)
+        if psi == 0:
+            return 1 / rng.gamma(-lam, 2 / chi, size)
+        omega = math.sqrt(chi * psi)
+        if not 1e-2 < omega < 1e2 or abs(lam) > 20:  # SciPy's sampler overflows or stalls out here
+            return MixingDistribution.rvs(self, size, rng)
+        return stats.geninvgauss.rvs(lam, omega, scale=omega / psi, size=size, random_state=rng)
+
+    def posterior(self, delta: ArrayLike, rho: ArrayLike, dimension: int) -> Posterior:
+        """See `MixingDistribution.posterior`. Given a row, Y is GIG(λ - p/2, χ + δ, ψ + ρ)."""
+        delta, rho = np.broadcast_arrays(np.asarray(delta, float), np.asarray(rho, float))
+        terms = gig_posterior([self], delta.reshape(1, -1), rho.reshape(1, -1), dimension)
+        return Posterior(*(term.reshape(delta.shape) for term in terms))
+
+    def update(self, statistics: MixingStatistics) -> Self:
+        """The M-step: climb the expected log density of Y."""
+
+        def expected_logpdf(laws: Sequence[GIGType]) -> Array:
+            triples = [law.gig_parameters() for law in laws]
+            lam, chi, psi = np.array(triples).T
+            spread = chi * statistics.inverse_mean + psi * statistics.mean
+            log_norm = log_norms(triples) - np.sqrt(chi * psi)
+            return lam * statistics.log_mean - spread / 2 - log_norm
+
+        return climb(self, expected_logpdf, steps=2)
+
+    def given_row(self, delta: float, rho: float, dimension: int) -> MixingDistribution:
+        """A `GIG`: the family is closed under conditioning."""
+        lam, chi, psi = self.gig_parameters()
+        return GIG(lam - dimension / 2, chi + delta, psi + rho)
 
 
 class _Concentration(Domain):
@@ -93,6 +168,23 @@ class GIG(GIGType):
             return self, 1.0
         return attrs.evolve(self, chi=self.omega, psi=self.omega), math.sqrt(self.chi / self.psi)
 
-    def _fitting_form(self) -> tuple[Self, float]:
+    def fitting_form(self) -> tuple[Self, float]:
+        """The law with ψ - χ = 2λ, and its factor."""
         law = self.with_parameters(omega=self.omega or _DOMAINS["omega"].limits[0])
         return law, law.psi / self.psi if self.lam > 0 else self.chi / law.chi
+
+
+def gig_posterior(laws: Sequence[GIGType], delta: Array, rho: Array, dimension: int) -> Posterior:
+    """Law g's posterior at row g of `delta` and `rho`, for all laws in one pass."""
+    triples = [law.gig_parameters() for law in laws]
+    lam, chi, psi = np.array(triples, float).T[:, :, None]
+    with np.errstate(all="ignore"):
+        chi_after, psi_after = chi + delta, psi + rho
+        log_norm, *moments = integrals(lam - dimension / 2, chi_after, psi_after)
+        log_norm -= log_norms(triples)[:, None]
+        if psi_after.any():  # take off sqrt((χ+δ)(ψ+ρ)) - sqrt(χψ) - sqrt(δρ), without subtracting
+            root_chi, root_psi, root_delta, root_rho = map(np.sqrt, (chi, psi, delta, rho))
+            total = np.sqrt(chi_after) * np.sqrt(psi_after) + root_delta * root_rho
+            total += root_chi * root_psi + 1e-300
+            log_norm -= (root_chi * root_rho - root_psi * root_delta) ** 2 / total
+    return Posterior(log_norm, *moments)

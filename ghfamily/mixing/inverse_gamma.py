@@ -6,7 +6,7 @@ import attrs
 
 from ghfamily.mixing.base import MixingStatistics
 from ghfamily.mixing.gamma import solve_shape
-from ghfamily.mixing.gig_type import GIGType
+from ghfamily.mixing.gig import GIGType
 from ghfamily.mixing.parameters import positive
 
 

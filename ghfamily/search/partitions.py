@@ -13,10 +13,7 @@ from scipy.spatial.distance import cdist
 from ghfamily.common import Array
 from ghfamily.data.rows import Rows
 from ghfamily.data.survey import Survey
-
-_CANDIDATE_CELLS = 2_000_000
-_WARD_ROWS = 1500
-_LLOYD_STEPS = 20
+from ghfamily.search import settings
 
 
 def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -33,7 +30,7 @@ def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> 
         best = (distances @ weights).argmin()
         centres[j], nearest = trials[best], distances[best]
     labels = closest(points, centres)
-    for _ in range(_LLOYD_STEPS):
+    for _ in range(settings.LLOYD_STEPS):
         members = (labels == np.arange(k)[:, None]) * weights
         mass = members.sum(axis=1, keepdims=True)
         np.divide(members @ points, mass, out=centres, where=mass > 0)
@@ -56,7 +53,7 @@ def subsample(survey: Survey, size: int, n_components: int, rng: np.random.Gener
     """
     rows = survey.sample
     if not survey.is_exhaustive:
-        rows = survey.draw(max(_CANDIDATE_CELLS // survey.centre.size, 4 * size), rng)
+        rows = survey.draw(max(settings.CANDIDATE_CELLS // survey.centre.size, 4 * size), rng)
     points = np.nan_to_num((rows.values - survey.centre) / survey.reach).clip(-30, 30)
     weights = rows.weights_or_ones()
     few = rng.choice(len(rows), min(len(rows), 5000), replace=False)
@@ -102,8 +99,8 @@ class Partitioner:
     def by_ward(self, k: int, rng: np.random.Generator) -> Array:
         points, n = self.standardized, len(self.rows)
         few = np.arange(n)
-        if n > max(_WARD_ROWS, k):
-            few = rng.choice(n, max(_WARD_ROWS, k), replace=False)
+        if n > max(settings.WARD_ROWS, k):
+            few = rng.choice(n, max(settings.WARD_ROWS, k), replace=False)
         labels = hierarchy.fcluster(hierarchy.ward(points[few]), k, "maxclust") - 1
         return labels if few.size == n else labels[closest(points, points[few])]
 

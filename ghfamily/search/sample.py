@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
+import attrs
 import numpy as np
 
 from ghfamily.common import Array
@@ -12,10 +13,8 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
 from ghfamily.exceptions import FitError
+from ghfamily.search import settings
 from ghfamily.search.partitions import Partitioner, subsample
-
-_DOUBTFUL = 0.15
-_EXAMPLES = 30  # labelled rows of each class that a sample gets, so that none goes missing
 
 
 def on_sample(problem: Problem, rows: Rows) -> Problem:
@@ -25,17 +24,18 @@ def on_sample(problem: Problem, rows: Rows) -> Problem:
     return problem.replace(data=data, total_weight=total, safeguards=guards.for_weight(total))
 
 
-class Arena:
+class SearchSample:
     """The rows that a search works on, its random numbers, and a record of what has failed."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         survey, G = problem.survey, problem.n_components
-        size = max(2000, G * max(300, 8 * survey.centre.size))
+        each = max(settings.ROWS_PER_COMPONENT, settings.ROWS_PER_DIMENSION * survey.centre.size)
+        size = max(settings.SAMPLE_ROWS, G * each)
         too_many = len(survey.sample) > 1.5 * size
         self.rng, self.failures = rng, Counter[str]()
         self.rows = subsample(survey, size, G, rng) if too_many else survey.sample
         if self.rows.labels is not None and (too_many or not survey.is_exhaustive):
-            self.rows = Rows.join([self.rows, survey.examples(_EXAMPLES)])
+            self.rows = Rows.join([self.rows, survey.examples(settings.LABELLED_ROWS)])
         self.data = ArrayData(self.rows, blocking=problem.data.blocking)
         self.is_sample = not (
             isinstance(problem.data, ArrayData) and problem.data.rows is self.rows
@@ -47,7 +47,7 @@ class Arena:
         """The same problem on these rows."""
         if not self.is_sample:
             return problem
-        return on_sample(problem, self.rows).replace(tol=max(problem.tol, 1e-5))
+        return on_sample(problem, self.rows).replace(tol=max(problem.tol, settings.SAMPLE_TOL))
 
     def starts(self, problem: Problem, partitions: Iterable[Array]) -> list[Parameters]:
         """A start from each distinct partition that gives one."""
@@ -73,32 +73,37 @@ class Arena:
                 self.failures[str(error)] += 1
         return runs
 
+    def fresh_runs(self, problem: Problem, starts: Iterable[Parameters]) -> list[Run]:
+        """As `runs`, with the problem's starting law in place of the starts' own."""
+        laws = (problem.law,) * problem.n_components
+        return self.runs(problem, (attrs.evolve(start, laws=laws) for start in starts))
+
     def error(self) -> FitError:
         """One error for all that failed."""
-        reasons = "; ".join(f"{reason} ({count}×)" for reason, count in self.failures.items())
+        reasons = "; ".join(f"{reason} ({count} times)" for reason, count in self.failures.items())
         return FitError(f"every start failed: {reasons}")
 
-    def partition(self, run: Run, lost: int | None = None) -> Array:
-        """The clusters of a run. Component `lost` gives up its rows and takes half of another's."""
+    def partition(self, run: Run, merged: int | None = None) -> Array:
+        """The clusters of a run. Component `merged` gives up its rows for half of another's."""
         problem = run.problem
         evaluator = problem.e_step(run.point.parameters).evaluator
 
         def likeliest(block: Block) -> Array:
             log_joint = evaluator(block).log_joint
-            if lost is not None:
-                log_joint[lost] = -np.inf
+            if merged is not None:
+                log_joint[merged] = -np.inf
             return log_joint.argmax(axis=0)
 
         labels = self.data.with_blocking(prepare=None).map_rows(likeliest, np.empty(0, int))
-        if lost is not None:
+        if merged is not None:
             sizes = np.bincount(labels, self.partitioner.weights)
-            victim = int(self.rng.choice(len(sizes), p=sizes / sizes.sum()))
-            labels = self.partitioner.split(labels, victim, lost, self.rng)
+            split = int(self.rng.choice(len(sizes), p=sizes / sizes.sum()))
+            labels = self.partitioner.split(labels, split, merged, self.rng)
         if problem.allowed is not None:
             labels = self.partitioner.reconcile(labels, problem.allowed, self.rng)
         return labels
 
-    def cores(self, run: Run) -> Array:
+    def trimmed(self, run: Run) -> Array:
         """The clusters of a run, with each one's most doubtful rows left out as -1."""
         evaluator = run.problem.e_step(run.point.parameters).evaluator
 
@@ -109,5 +114,7 @@ class Arena:
         labels = self.partition(run)
         leads = self.data.with_blocking(prepare=None).map_rows(lead, np.empty(0))
         for g in np.unique(labels):
-            labels[(labels == g) & (leads < np.quantile(leads[labels == g], _DOUBTFUL))] = -1
+            labels[
+                (labels == g) & (leads < np.quantile(leads[labels == g], settings.TRIMMED_SHARE))
+            ] = -1
         return labels

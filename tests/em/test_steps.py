@@ -9,6 +9,7 @@ from ghfamily import GHMixture, NormalVarianceMean
 from ghfamily.em.stopping import aitken_converged
 from ghfamily.estimators.options import Options
 from ghfamily.mixing import GIG, Gamma, InverseGamma
+from ghfamily.mixing.coordinates import free_parameters
 from tests.helpers import FAMILIES, assert_never_falls, groups, with_holes
 
 PLAIN = {"regularization": None, "accelerate": False}
@@ -111,7 +112,7 @@ def test_simulated_parameters_are_recovered(law):
     ]
     X = np.r_[truth[0].rvs(12_000, 0), truth[1].rvs(18_000, 1)]
     model = GHMixture(
-        2, law.with_parameters(**dict.fromkeys(law._free(), 5.0)), random_state=0
+        2, law.with_parameters(**dict.fromkeys(free_parameters(law), 5.0)), random_state=0
     ).fit(X)
     assert sorted(model.weights_) == pytest.approx([0.4, 0.6], abs=0.01)
     for g, true in zip(np.argsort(model.weights_), truth, strict=True):

@@ -1,0 +1,59 @@
+"""How much the search tries. Each figure trades time against the chance of the best optimum."""
+
+import math
+from typing import NamedTuple
+
+from ghfamily.mixing import InverseGamma
+
+
+class Round(NamedTuple):
+    """One stage of successive halving."""
+
+    iterations: int  # how far each run has got when they are compared
+    survivors: int  # at most so many go on
+    largest_gap: float = math.inf  # nor any that is this far behind the leader, per row
+
+
+# Starts
+
+N_STARTS = 16
+# The deterministic or nearly deterministic methods once, then those that vary most with the seed.
+FIRST_METHODS = ("kmeans", "whitened-kmeans", "ward")
+REPEATED_METHODS = ("whitened-kmeans", "random", "whitened-kmeans", "kmeans", "random")
+LLOYD_STEPS = 20  # a start need not be a converged k-means
+WARD_ROWS = 1500  # Ward's method is quadratic in the rows
+
+# Short runs, as in the emEM of Biernacki, Celeux and Govaert
+
+PILOT_LAW = InverseGamma(df=10, fixed=True)  # robust, and needs no Bessel function
+PILOT_TOL = 1e-4  # a pilot is only a start
+SHORT_RUN = 20  # iterations after which the order of runs rarely changes
+# The gaps narrow as runs settle. They are wide enough that an eventual winner is rarely dropped.
+PILOT_ROUNDS = (Round(4, 6, 0.5), Round(12, 3, 0.2))
+FAMILY_ROUNDS = (Round(2, 4, 0.5), Round(5, 3, 0.15), Round(10, 2, 0.02), Round(SHORT_RUN, 1))
+# Pilots can mislead on skewed groups, so partitions also race as they are, unless this far behind.
+HOPELESS_GAP = 0.3  # per row
+# On few rows optima lie this close in log-likelihood, and a short run cannot rank them.
+UNDECIDED_GAP = 8.0
+# Two runs this near in objective per row and in every weight have found one optimum.
+SAME_OBJECTIVE, SAME_WEIGHT = 2e-3, 0.01
+ENOUGH_SPECIAL_CASES = 3  # with this many as starts, fresh partitions have nothing left to give
+FALLBACK_RUNS = 3  # runners-up that may replace a winner that degenerates late
+
+# Split and merge, as in the SMEM of Ueda and others
+
+MOVE_BUDGET = (
+    16  # over G, the number of moves and of unpiloted starts: each costs in proportion to G
+)
+PILOT_MOVE_ROUNDS = (Round(5, 2, 0.1),)
+MOVE_ROUNDS = (Round(3, 2, 0.15), Round(6, 2, 0.04), Round(10, 2, 0.01), Round(SHORT_RUN, 1))
+TRIMMED_SHARE = 0.15  # of each cluster's least certain rows, left out of a trimmed refit
+
+# The sample that a search on many rows works on
+
+# Enough rows for each component's skewness and scale matrix to be told from noise.
+SAMPLE_ROWS, ROWS_PER_COMPONENT, ROWS_PER_DIMENSION = 2000, 300, 8
+SAMPLE_TOL = 1e-5  # the sample's own error is larger
+CANDIDATE_CELLS = 2_000_000  # the sample is chosen among this many cells, which bounds the memory
+LABELLED_ROWS = 30  # of each class are added, so that none goes missing
+REFINEMENT_ROWS = 200_000  # a fit to this many saves most passes over four times as many
