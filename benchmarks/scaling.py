@@ -17,8 +17,10 @@ from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
 from ghfamily import GHMixture
+from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import Rows, make_blocks
-from ghfamily.estimators.options import Options
+from ghfamily.estimators.base import options_of
+from ghfamily.estimators.workspace import Workspace
 
 MILLION = 1_000_000
 
@@ -76,7 +78,7 @@ def workers(X: np.ndarray, start: GHMixture) -> None:
         times = interleaved(timers, 3)
     print(f"Two Dask workers against two threads: {(times.workers / times.threads).median():.2f}")
     rows = X[:10_000]
-    problem = start._workspace(rows, rows, 5, None).problem(Options.of(start), 5)
+    problem = Workspace(Matrix(rows), 5, True).problem(options_of(start), 5)
     task = problem.e_step(start._model)
     size = len(pickle.dumps(task))
     result = task(next(make_blocks(Rows(rows), len(rows))))

@@ -5,10 +5,10 @@ from ghfamily.distributions.component import NormalVarianceMean
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.estimators.classification import GHClassifier
 from ghfamily.estimators.clustering import GHMixture
+from ghfamily.estimators.loading import load
 from ghfamily.families import available_families, register_family
 from ghfamily.inference import bootstrap, likelihood_ratio_test
 from ghfamily.selection import compare
-from ghfamily.storage.models import load
 
 __all__ = [
     "GHClassifier",

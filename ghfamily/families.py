@@ -1,13 +1,16 @@
 """The registry of families: a name, a mixing law to start from, and whether it may be skewed."""
 
 import math
+import pickle
 import warnings
 from collections.abc import Callable, Mapping
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from importlib.metadata import entry_points
 from typing import Any, TypeAlias
 
 import attrs
+import cloudpickle
 
 from ghfamily.mixing import (
     GIG,
@@ -38,10 +41,21 @@ class Family:
     symmetric: bool = False
     special_cases: Mapping[str, Embedding] = attrs.field(factory=dict)
     description: str = ""
+    nested: tuple["Family", ...] = ()  # the special cases, so that a worker needs no registry
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Its functions may be lambdas, which plain pickle refuses.
+        return _restore_family, (cloudpickle.dumps(attrs.astuple(self, recurse=False)),)
+
+
+def _restore_family(fields: bytes) -> Family:
+    return Family(*pickle.loads(fields))
 
 
 @attrs.frozen
-class _Always:
+class Always:
+    """A function that returns one law."""
+
     law: MixingDistribution
 
     def __call__(self, _: object) -> MixingDistribution:
@@ -88,11 +102,13 @@ def register_family(
         if case == name or case not in _registry:
             raise ValueError(f"special_cases names {case!r}, which is not another known family")
     source = mixing() if isinstance(mixing, type) else mixing
-    start = _Always(source) if isinstance(source, MixingDistribution) else source
+    start = Always(source) if isinstance(source, MixingDistribution) else source
     if not callable(start) or not isinstance(example := start(1), MixingDistribution):
         raise TypeError(f"mixing must be a MixingDistribution, got {mixing!r}")
     description = description or (type(example).__doc__ or "").strip().partition("\n")[0]
-    _registry[name] = Family(name, start, symmetric, dict(special_cases or {}), description)
+    cases = dict(special_cases or {})
+    nested = tuple(_registry[case] for case in cases)
+    _registry[name] = Family(name, start, symmetric, cases, description, nested)
 
 
 def available_families() -> dict[str, str]:
@@ -106,13 +122,24 @@ def registered() -> dict[str, Family]:
     return _registry
 
 
-def get_family(family: object) -> Family:
-    """Resolve a ``family=`` argument: a name, or a law to start from."""
+def pack_own_families() -> dict[str, bytes]:
+    """The families that this process has added, pickled, for an estimator to carry to a worker."""
+    packed = {}
+    for name in sorted(_registry.keys() - _built_in):
+        with suppress(Exception):  # one that cannot travel must not hold back estimators of others
+            packed[name] = pickle.dumps(_registry[name])
+    return packed
+
+
+def get_family(family: object, carried: Mapping[str, bytes] | None = None) -> Family:
+    """Resolve a ``family=`` argument: a law to start from, or a name known here or in `carried`."""
     if isinstance(family, MixingDistribution):
         lower, upper = family.support()
-        return Family(repr(family), _Always(family), symmetric=lower == upper)
+        return Family(repr(family), Always(family), symmetric=lower == upper)
     if isinstance(family, str) and (family in _registry or family in registered()):
         return _registry[family]
+    if isinstance(family, str) and carried and family in carried:
+        return pickle.loads(carried[family])
     raise ValueError(
         f"unknown family {family!r}; the known ones are {', '.join(registered())}"
         + ("" if isinstance(family, str) else "; or pass an instance of MixingDistribution")
@@ -123,10 +150,14 @@ def embedding(small: Family, large: Family) -> Embedding | None:
     """The map from laws of `small` to equivalent laws of `large`, if the one is nested."""
     if small.name in large.special_cases:
         return large.special_cases[small.name]
-    for name, outer in large.special_cases.items():
-        if (inner := embedding(small, get_family(name))) is not None:
-            return lambda law: outer(inner(law))
+    for middle, outer in zip(large.nested, large.special_cases.values(), strict=True):
+        if (inner := embedding(small, middle)) is not None:
+            return partial(_compose, outer, inner)
     return None
+
+
+def _compose(outer: Embedding, inner: Embedding, law: Any) -> MixingDistribution:
+    return outer(inner(law))
 
 
 @cache
@@ -162,7 +193,7 @@ def _register_built_in() -> None:
 
     def gaussian_limit(law: MixingDistribution, **values: float) -> dict[str, Embedding]:
         limited = {name: law.domains()[name].clip(value) for name, value in values.items()}
-        return {"gaussian": _Always(law.with_parameters(**limited))}
+        return {"gaussian": Always(law.with_parameters(**limited))}
 
     add("gaussian", PointMass(), "Gaussian", symmetric=True)
     add("laplace", Exponential(), "symmetric Laplace", symmetric=True)
@@ -171,7 +202,7 @@ def _register_built_in() -> None:
         "vg",
         Gamma(),
         "variance-gamma* (gamma mixing with mean 1)",
-        {"sal": _Always(Gamma(1.0)), **gaussian_limit(Gamma(), shape=math.inf)},
+        {"sal": Always(Gamma(1.0)), **gaussian_limit(Gamma(), shape=math.inf)},
     )
     add("t", InverseGamma(), "Student's t", gaussian_limit(InverseGamma(), df=math.inf), True)
     add("skew-t", InverseGamma(), "skew-t (inverse gamma mixing)", {"t": _unchanged})

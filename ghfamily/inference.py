@@ -10,20 +10,21 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ghfamily.common import Array, Seed, make_generator, text_table
-from ghfamily.data import inputs
+from ghfamily.data.inputs import Matrix, to_matrix
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
+from ghfamily.em.outcome import Outcome
+from ghfamily.estimators.base import fit_of, totals_on
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import embed
 from ghfamily.estimators.options import Options, check_integer, check_number
-from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.parallel import run_all
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DegenerateFitWarning, FitError
-from ghfamily.families import Embedding, embedding
+from ghfamily.families import Always, Embedding, embedding
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.search.repair import widen
 from ghfamily.search.search import Search
@@ -117,11 +118,11 @@ def likelihood_ratio_test(
     """
     values = _training_rows(X, null, alternative)
     convert = _check_nested(null, alternative)
-    gain = (
-        alternative._totals(X, None).fair_log_likelihood - null._totals(X, None).fair_log_likelihood
+    gain = totals_on(alternative, X).fair_log_likelihood - totals_on(null, X).fair_log_likelihood
+    sizes = (fit_of(null).options, fit_of(alternative).options, len(alternative.components_))
+    replicate = partial(
+        _ratio_replicate, fit_of(null).outcome.parameters, *sizes, convert, np.isnan(values)
     )
-    sizes = (null._options, alternative._options, len(alternative.components_))
-    replicate = partial(_ratio_replicate, null._model, *sizes, convert, np.isnan(values))
     found = np.array(_replicate(replicate, n_bootstrap, n_jobs, random_state, verbose))
     statistic = max(2 * gain, 0.0)
     p_value = float((1 + (found >= statistic).sum()) / (1 + found.size))
@@ -158,9 +159,15 @@ def bootstrap(
         As in `compare`.
     """
     values, level = _training_rows(X, model), check_number("level", level, 0.01, 0.9999)
-    replicate = partial(_estimate_replicate, model._model, model._options, values, parametric)
+    replicate = partial(
+        _estimate_replicate,
+        fit_of(model).outcome.parameters,
+        fit_of(model).options,
+        values,
+        parametric,
+    )
     found = _replicate(replicate, n_bootstrap, n_jobs, random_state, verbose)
-    estimates = _estimates(model._model)
+    estimates = _estimates(fit_of(model).outcome.parameters)
     stacked = {name: np.array([one[name] for one in found]) for name in estimates}
     tails = [(1 - level) / 2, (1 + level) / 2]
     with np.errstate(invalid="ignore"):  # a mean that does not exist has no standard error
@@ -175,14 +182,14 @@ def _training_rows(X: Any, *models: GHMixture) -> Array:
             raise TypeError(f"expected a fitted GHMixture, got {type(model).__name__}")
         if model.degeneracy_:
             raise ValueError(f"the model is degenerate: {model.degeneracy_}")
-        if not np.allclose(model._totals(X, None)[:2], model._fitted.totals[:2], rtol=1e-8):
+        if not np.allclose(totals_on(model, X)[:2], fit_of(model).outcome.totals[:2], rtol=1e-8):
             raise ValueError("X must be the data that the model was fitted to, without weights")
-    return np.asarray(inputs.to_matrix(X), float)
+    return to_matrix(X).take()
 
 
 def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
     """The map from the null's laws to the alternative's, or an error that names the fault."""
-    small, large = null._options, alternative._options
+    small, large = fit_of(null).options, fit_of(alternative).options
     inner, outer = (o.family.start(null.n_features_in_) for o in (small, large))
     convert = embedding(small.family, large.family)
     held = {
@@ -197,7 +204,7 @@ def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
         if held.items() <= inner.parameters().items():
             convert = partial(attrs.evolve, fixed=outer.fixed)
     elif inner.support() == (1, 1) and convert is None:  # any law comes near the Gaussian
-        convert = lambda _: outer  # noqa: E731
+        convert = Always(outer)
     letters = zip(small.structure.name, large.structure.name, strict=True)
     faults = {
         "components": len(null.components_) > len(alternative.components_),
@@ -244,8 +251,7 @@ def _refit(
     rows: Array, options: Options, G: int, start: Parameters | None, rng: np.random.Generator
 ) -> Outcome:
     """Fit from `start`, or from a search if there is none."""
-    names = inputs.column_names(None, rows.shape[1])
-    workspace = Workspace(inputs.to_dataset(rows, G, 1), names, options.regularized)
+    workspace = Workspace(Matrix(rows), G, options.regularized)
     problem = workspace.problem(options, G)
     if start is None:
         how = (
@@ -258,7 +264,7 @@ def _refit(
         run = widen(Run(problem, start).advance(options.max_iter), options.max_iter, None)
     if run.failure:
         raise FitError(run.failure)
-    return Outcome.of(run, workspace)
+    return workspace.outcome(run)
 
 
 def _draw_like(model: Parameters, missing: Array, rng: np.random.Generator) -> Array:
@@ -276,7 +282,7 @@ def _ratio_replicate(
 ) -> float:
     rows = _draw_like(truth, missing, rng)
     null = _refit(rows, small, len(truth.laws), truth.fitting_form(), rng)
-    start = embed(null.distribution._parameters, convert) if len(truth.laws) == G else None
+    start = embed(null.parameters, convert) if len(truth.laws) == G else None
     alternative = _refit(rows, large, G, start, rng)
     return max(2 * (alternative.totals.fair_log_likelihood - null.totals.fair_log_likelihood), 0.0)
 
@@ -288,8 +294,8 @@ def _estimate_replicate(
     rows = (
         _draw_like(model, np.isnan(values), rng) if parametric else values[rng.integers(n, size=n)]
     )
-    fitted = _refit(rows, options, G, model.fitting_form(), rng).distribution._parameters
-    data = inputs.to_dataset(values[:: 1 + n // 5000], G, 1)
+    fitted = _refit(rows, options, G, model.fitting_form(), rng).parameters
+    data = Matrix(values[:: 1 + n // 5000]).dataset(G)
     before, after = (
         data.map_rows(partial(rowwise.probabilities, Evaluator(m)), np.empty((0, G)))
         for m in (model, fitted)

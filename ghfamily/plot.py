@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ghfamily.common import Array, import_extra
-from ghfamily.data import inputs
 from ghfamily.distributions.mixture import MixtureDistribution
-from ghfamily.estimators.base import MixtureEstimator
+from ghfamily.estimators.base import MixtureEstimator, column_names, group_names, matrix_for
 from ghfamily.selection import CRITERIA, Comparison
 
 plt = import_extra("matplotlib.pyplot", "plot")
@@ -23,7 +22,7 @@ _COLOURS = (
 )
 _MARKERS = "o^sDvPX<>*h"
 _MOST_POINTS = 12_000
-_MOST_COLUMNS = 6
+MOST_COLUMNS = 6
 
 Column = int | str
 
@@ -116,7 +115,7 @@ def criteria(comparison: Comparison, ax: Any = None) -> Any:
         found = {
             r.n_components: getattr(r, field) for r in sound if (r.family, r.covariance_type) == key
         }
-        label = _text(" ".join(key) if len({c for _, c in series}) > 1 else key[0])
+        label = plain_text(" ".join(key) if len({c for _, c in series}) > 1 else key[0])
         ax.plot(counts, [found.get(G, np.nan) for G in counts], label=label, **_style(k))
     best = sound[0].n_components, getattr(sound[0], field)
     ax.plot(*best, "o", markersize=16, fillstyle="none", color="k", label="best")
@@ -172,7 +171,7 @@ def _style(g: int) -> dict[str, str]:
     return {"color": _COLOURS[g % len(_COLOURS)], "marker": _MARKERS[g % len(_MARKERS)]}
 
 
-def _text(name: object) -> str:
+def plain_text(name: object) -> str:
     """Users' names are text, not mathematics."""
     return str(name).replace("$", r"\$")
 
@@ -185,14 +184,14 @@ def _columns(
     model: MixtureEstimator, columns: Sequence[Column] | Column | None
 ) -> tuple[list[int], list[str]]:
     p = model.distribution_.dimension
-    names = list(getattr(model, "feature_names_in_", [f"x{j}" for j in range(p)]))
+    names = column_names(model)
     chosen = []
     columns = [columns] if isinstance(columns, int | str) else columns
-    for column in range(min(p, _MOST_COLUMNS)) if columns is None else columns:
+    for column in range(min(p, MOST_COLUMNS)) if columns is None else columns:
         if column not in names and column not in range(p):
             raise ValueError(f"the model has no column {column!r}")
         chosen.append(names.index(column) if isinstance(column, str) else int(column))
-    return chosen, [_text(names[j]) for j in chosen]
+    return chosen, [plain_text(names[j]) for j in chosen]
 
 
 def _one_column(
@@ -201,22 +200,17 @@ def _one_column(
     if column is None and model.distribution_.dimension > 1:
         raise ValueError("the model has several columns; choose one with column=")
     (j,), (name,) = _columns(model, [0 if column is None else column])
-    values = np.asarray(_matrix(model, X)[:, j], float)
+    values = matrix_for(model, X).take(np.s_[:, j])
     return values[~np.isnan(values)], model.distribution_.marginal(j), name
-
-
-def _matrix(model: MixtureEstimator, X: Any) -> Any:
-    matrix = inputs.to_matrix(X)
-    model._check_columns(X, matrix.shape[1], reset=False)
-    return matrix
 
 
 def _sample(model: MixtureEstimator, X: Any) -> tuple[Array, Array]:
     """At most `_MOST_POINTS` rows, and their components' probabilities."""
-    matrix = _matrix(model, X)
+    matrix = matrix_for(model, X)
+    rows: Any = slice(None)
     if (n := matrix.shape[0]) > _MOST_POINTS:
-        matrix = matrix[np.sort(np.random.default_rng(0).choice(n, _MOST_POINTS, replace=False))]
-    values = np.asarray(matrix, float)
+        rows = np.sort(np.random.default_rng(0).choice(n, _MOST_POINTS, replace=False))
+    values = matrix.take(rows)
     return values, model.distribution_.responsibilities(values)
 
 
@@ -278,9 +272,9 @@ def _density(ax: Any, marginal: MixtureDistribution, values: Array) -> None:
 
 
 def _legend(ax: Any, model: MixtureEstimator, markers: bool = True, **options: Any) -> Any:
-    names, numbered = model._group_names(), len(model.components_) > 4
+    names, numbered = group_names(model), len(model.components_) > 4
     labels = [
-        f"{g}: " * (numbered and name != str(g)) + f"{_text(name)} ({weight:.0%})"
+        f"{g}: " * (numbered and name != str(g)) + f"{plain_text(name)} ({weight:.0%})"
         for g, (name, weight) in enumerate(zip(names, model.weights_, strict=True))
     ]
     styles = [_style(g) | ({} if markers else {"marker": ""}) for g in range(len(names))]

@@ -9,19 +9,22 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Seed, import_extra, make_generator, text_table
-from ghfamily.data import inputs
+from ghfamily.data.arrays import is_dask
+from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.threads import computing
+from ghfamily.em.outcome import Outcome
 from ghfamily.em.scoring import total
-from ghfamily.estimators.base import warn
+from ghfamily.estimators.base import adopt, fit_of, options_of, warn
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import fit_families
-from ghfamily.estimators.options import Options, check_integer
-from ghfamily.estimators.outcome import Outcome
+from ghfamily.estimators.options import check_integer
 from ghfamily.estimators.parallel import run_all
+from ghfamily.estimators.scorers import labelled_scorer
+from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
 
-__all__ = ["Candidate", "Comparison", "compare"]
+__all__ = ["Candidate", "Comparison", "compare", "labelled_scorer"]
 
 DEFAULT_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 # criterion -> its field of Candidate, its heading, and the sign that makes lower better
@@ -143,7 +146,7 @@ def compare(
         The number of folds for that criterion.
     sample_weight : array_like of shape (n,), optional
     n_jobs : int, optional
-        The number of processes. It does not change the result.
+        The number of processes, or for Dask data of threads. It does not change the result.
     random_state : int, Generator or RandomState, optional
     verbose : int, default: 0
         If not 0, show a progress bar.
@@ -168,15 +171,15 @@ def compare(
         [GHMixture(G, f, covariance_type=c, random_state=random_state, **options) for f in kinds]
         for G, c in product(counts, _listed("covariance_types", covariance_types))
     ]
-    settings = [[Options.of(model) for model in models] for models in grid]
+    settings = [[options_of(model) for model in models] for models in grid]
 
-    matrix, rng = inputs.to_matrix(X), make_generator(random_state)
-    seed, weights = int(rng.integers(2**63)), inputs.to_weights(sample_weight, matrix)
+    matrix, rng = to_matrix(X), make_generator(random_state)
+    seed, weights = int(rng.integers(2**63)), to_weights(sample_weight, matrix)
     held_out = _folds(matrix.shape[0], 5 if cv is None else cv, rng) if criterion == "cv" else []
     given = 1.0 if weights is None else weights
     with computing():
         spaces = [
-            grid[0][0]._workspace(X, matrix, max(counts), w)
+            Workspace(matrix, max(counts), settings[0][0].regularized, w)
             for w in [weights, *(given * ~fold for fold in held_out)]
         ]
     tasks = [
@@ -184,20 +187,22 @@ def compare(
         for models, setting in zip(grid, settings, strict=True)
         for space in spaces
     ]
-    results = iter(run_all(fit_families, tasks, n_jobs, verbose, len(kinds)))
-    tests = [inputs.to_dataset(matrix, max(counts), 1, given * fold) for fold in held_out]
+    # Dask's chunks belong to this process's client, and its workers do the arithmetic.
+    in_threads = is_dask(matrix.values)
+    results = iter(run_all(fit_families, tasks, n_jobs, verbose, len(kinds), in_threads))
+    tests = [matrix.dataset(max(counts), 1, given * fold) for fold in held_out]
 
     rows = []
     for models in grid:
         by_family = zip(*[next(results) for _ in spaces], strict=True)
         for model, (fit, *folds) in zip(models, by_family, strict=True):
-            rows.append(_cross_validate(_candidate(model, fit, X, matrix.shape[1]), folds, tests))
+            rows.append(_cross_validate(_candidate(model, fit, matrix.shape[1]), folds, tests))
     field, _, sign = CRITERIA[criterion]
     rows.sort(
         key=lambda r: (r.reason is not None, np.nan_to_num(sign * getattr(r, field), nan=1e308))
     )
     winner = rows[0].model if rows[0].reason is None else None
-    warn(spaces[0].notes + ([] if winner is None else winner._outcome.notes(winner.tol)))
+    warn(spaces[0].notes + ([] if winner is None else fit_of(winner).outcome.notes(winner.tol)))
     return Comparison(tuple(rows), criterion)
 
 
@@ -216,13 +221,13 @@ def _folds(n: int, count: int, rng: np.random.Generator) -> list[Any]:
     return [fold == k for k in range(count)]
 
 
-def _candidate(model: GHMixture, fit: Outcome | str, X: Any, p: int) -> Candidate:
-    options, G = Options.of(model), model.n_components
+def _candidate(model: GHMixture, fit: Outcome | str, p: int) -> Candidate:
+    options, G = options_of(model), model.n_components
     k = options.n_parameters(G, p)
     row = Candidate(options.family.name, G, model.covariance_type, k)
     if isinstance(fit, str):
         return attrs.evolve(row, reason=fit)
-    model._adopt(fit, X)
+    adopt(model, fit)
     return attrs.evolve(
         row,
         log_likelihood=fit.totals.log_likelihood,
@@ -243,6 +248,6 @@ def _cross_validate(row: Candidate, fits: list[Outcome | str], tests: list[Any])
         if isinstance(fit, str):
             return attrs.evolve(row, reason=row.reason or f"fold {k} {fit}")
         with computing():
-            totals = total(test, fit.distribution._parameters, row.model._outcome.ties)
+            totals = total(test, fit.parameters, fit_of(row.model).outcome.ties)
         log_likelihood, weight = log_likelihood + totals.fair_log_likelihood, weight + totals.weight
     return attrs.evolve(row, cv_log_likelihood=log_likelihood / weight)

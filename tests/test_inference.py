@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 from scipy import stats
@@ -49,9 +50,8 @@ def test_standard_errors_are_the_textbook_ones_whatever_the_order(parametric, mo
     model, refit = fit(X, 2, "gaussian"), inference._refit
 
     def shuffled(rows, options, G, start, rng):  # from a search, components come in any order
-        return refit(rows, options, G, None, rng)
+        return refit(rows, attrs.evolve(options, n_starts=1), G, None, rng)
 
-    model._fitted_with["n_init"] = 1
     monkeypatch.setattr(inference, "_refit", shuffled)
     result = bootstrap(model, X, n_bootstrap=150, parametric=parametric, random_state=0)
     expected = np.sqrt(model.scales_[:, 0, 0] / (400 * model.weights_))

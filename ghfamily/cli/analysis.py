@@ -11,6 +11,7 @@ import numpy as np
 from ghfamily.cli import say
 from ghfamily.common import Array, import_extra
 from ghfamily.data.memory import check_memory
+from ghfamily.estimators.base import fit_of, group_names
 from ghfamily.estimators.classification import GHClassifier
 from ghfamily.io.columns import Columns, listing
 from ghfamily.io.numbers import parse_plain
@@ -136,9 +137,9 @@ def with_input(results: dict[str, Any], data: Data, path: str | None) -> dict[st
 
 def describe(model: Any, data: Data) -> dict[str, Any]:
     """The model for programs."""
-    totals, k, options = model._fitted.totals, model.n_parameters_, model._options
+    totals, k, options = fit_of(model).outcome.totals, model.n_parameters_, fit_of(model).options
     components = zip(
-        model._group_names(), model.weights_, model.components_, model.means_, strict=True
+        group_names(model), model.weights_, model.components_, model.means_, strict=True
     )
     return {
         "family": options.family.name,
@@ -189,14 +190,16 @@ def draw(path: str, model: Any, data: Data, comparison: Any = None) -> None:
     """The clusters; beside them the criteria of a comparison, or for one column a Q-Q plot."""
     from ghfamily import plot
 
-    k = min(model.n_features_in_, plot._MOST_COLUMNS)
+    k = min(model.n_features_in_, plot.MOST_COLUMNS)
     side = max(5.0, 2.2 * k + 1)
     panels = [side + 1] + [5.0] * (k == 1) + [6.0] * (comparison is not None)
     figure = plot.plt.Figure(figsize=(sum(panels), side), layout="constrained")
     first, *others = figure.subfigures(1, len(panels), width_ratios=panels, squeeze=False)[0]
     plot.clusters(model, data.X, ax=first.subplots(k, k) if k > 2 else first.subplots())
     first.suptitle(
-        plot._text(f"{model._options.family.name}, {len(model.components_)} component(s)")
+        plot.plain_text(
+            f"{fit_of(model).options.family.name}, {len(model.components_)} component(s)"
+        )
     )
     if k == 1:
         plot.qq(model, data.X, ax=others[0].subplots())

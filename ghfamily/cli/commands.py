@@ -3,7 +3,8 @@
 import io
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import attrs
@@ -25,10 +26,9 @@ _DEFAULT_GROUPS = [1, 2, 3, 4, 5]
 
 def run(arguments: Sequence[str] | None) -> int:
     """Dispatch. A mistake in the usage is one line, with status 2."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # the summary has Greek letters
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return command.main(arguments, "ghfamily", standalone_mode=False) or 0
+        with _escaping_output():
+            return command.main(arguments, "ghfamily", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
     except click.ClickException as error:
@@ -36,6 +36,16 @@ def run(arguments: Sequence[str] | None) -> int:
     except click.Abort:
         raise KeyboardInterrupt from None
     return 2
+
+
+@contextmanager
+def _escaping_output() -> Iterator[None]:
+    """A name from a file may have letters that the terminal's encoding lacks."""
+    with ExitStack() as undo:
+        if isinstance(stream := sys.stdout, io.TextIOWrapper):
+            undo.callback(stream.reconfigure, errors=stream.errors)
+            stream.reconfigure(errors="backslashreplace")
+        yield
 
 
 def _parse_groups(_: object, __: object, text: str | None) -> list[int] | None:

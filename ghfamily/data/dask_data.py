@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
+from uuid import uuid4
 
 import attrs
-import numpy as np
 
 from ghfamily.common import Array, import_extra
+from ghfamily.data.arrays import fill_masked
 from ghfamily.data.dataset import ArrayData, Blocking, Dataset
 from ghfamily.data.rows import Block, Rows
 from ghfamily.data.threads import computing
@@ -40,7 +41,8 @@ class DaskData(Dataset):
         self, function: Callable[..., T], arguments: Sequence[Any] | None = None
     ) -> Iterable[T]:
         dask = import_extra("dask", "dask")
-        task = dask.delayed(_Task(function), name="ghfamily", traverse=False)
+        # A name of its own, or fits that share a cluster would run each other's function.
+        task = dask.delayed(_Task(function), name=f"ghfamily-{uuid4().hex}", traverse=False)
         columns = self._chunks if arguments is None else [*self._chunks, arguments]
         return dask.compute(*(task(*piece) for piece in zip(*columns, strict=True)))
 
@@ -64,11 +66,11 @@ class _Task:
 
     def __call__(self, values: Array, weights: Array, labels: Array, *arguments: Any) -> Any:
         with computing():
-            return self.function(Rows(np.asarray(values), weights, labels), *arguments)
+            return self.function(Rows(fill_masked(values), weights, labels), *arguments)
 
 
 def _map_chunk(
     function: Callable[[Block], Array], blocking: Blocking, like: Array, values: Array
 ) -> Array:
     with computing():
-        return ArrayData(Rows(np.asarray(values)), blocking=blocking).map_rows(function, like)
+        return ArrayData(Rows(fill_masked(values)), blocking=blocking).map_rows(function, like)

@@ -1,82 +1,64 @@
-"""From what a user passes as X to a `Dataset`, with errors that name the row and the column."""
+"""From a user's X and weights to a `Dataset`, with errors that name the row and the column."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
+from scipy import sparse
 from sklearn.utils import check_array
 
 from ghfamily.common import Array, import_extra
+from ghfamily.data.arrays import Labelled, fill_masked, is_dask, real_array, unwrap
+from ghfamily.data.columns import Names, describe_columns, to_names
 from ghfamily.data.dask_data import DaskData
 from ghfamily.data.dataset import ArrayData, Blocking, Dataset
 from ghfamily.data.rows import Block, Rows, block_rows
 from ghfamily.data.survey import LARGEST_VALUE, Survey
 
 
-def is_dask(X: object) -> bool:
-    """Whether X is a Dask collection, without importing Dask."""
-    return hasattr(X, "__dask_graph__")
+@attrs.frozen(eq=False)
+class Matrix:
+    """A NumPy or Dask array of real numbers, shape (n, p), and its columns' names."""
+
+    values: Any
+    columns: Names = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(n, p)."""
+        return self.values.shape
+
+    def describe_columns(self) -> list[str]:
+        """How messages refer to each column."""
+        return describe_columns(self.columns, self.shape[1])
+
+    def take(self, index: Any = slice(None)) -> Array:
+        """Some cells, in memory and in float64."""
+        return np.asarray(real_array(Labelled(self.values[index]), "X"), float)
+
+    def dataset(
+        self, n_components: int, n_threads: int = 1, weights: Any = None, labels: Any = None
+    ) -> Dataset:
+        """The rows, in blocks that suit so many components."""
+        blocking = Blocking(block_rows(n_components, self.shape[1]))
+        if is_dask(self.values):
+            return DaskData(self.values, weights, labels, blocking=blocking)
+        return ArrayData(Rows(self.values, weights, labels), n_threads, blocking=blocking)
 
 
-def column_names(X: Any, p: int) -> list[str]:
-    """How messages refer to each column."""
-    return [f"column {name!r}" for name in getattr(X, "columns", range(p))]
-
-
-def to_matrix(X: Any, lengths: bool = True) -> Any:
-    """A NumPy or Dask array of real numbers, shape (n, p). Numeric arrays are not copied."""
-    if is_dask(X):
-        return _dask_matrix(X, lengths)
-    if hasattr(X, "columns") and hasattr(X, "dtypes") and 0 not in X.shape:
-        X = _frame_matrix(X)
-    elif isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(float), np.nan)
-    elif isinstance(X, list | tuple):
-        if len({np.shape(row) for row in X}) > 1:
-            raise ValueError("the rows of X differ in length")
-        plain = np.asarray(X)
-        X = np.array(X, object) if plain.dtype.kind in "US" else plain
-    if getattr(X, "size", None) == 0 and X.shape[0] == 0:
-        raise ValueError(f"X is empty: found 0 sample(s) (shape={X.shape})")
-    X = check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
-    if X.dtype.kind in "fiub":
-        return X
-    names = column_names(X, X.shape[1])
-    return np.column_stack([_numbers(c, name) for c, name in zip(X.T, names, strict=True)])
-
-
-def _frame_matrix(frame: Any) -> Array:
-    """Column by column, which serves pandas and polars alike and finds the one at fault."""
-    single = all(str(dtype).lower() == "float32" for dtype in frame.dtypes)
-    matrix = np.empty(frame.shape, np.float32 if single else float, order="F")
-    for j, name in enumerate(column_names(frame, frame.shape[1])):
-        if hasattr(frame, "iloc"):
-            column = frame.iloc[:, j]
-            values = column.to_numpy()
-            if values.dtype == object:
-                values = column.to_numpy(object, na_value=np.nan)
-        else:
-            values = np.asarray(frame[frame.columns[j]])
-        matrix[:, j] = _numbers(values, name)
-    return matrix
-
-
-def _numbers(column: Array, name: str) -> Array:
-    if column.dtype.kind in "fiub":
-        return column
-    if column.dtype.kind not in "OUST":
-        raise ValueError(f"X must hold real numbers, but {name} has dtype {column.dtype}")
-    numbers = np.empty(len(column))
-    for row, value in enumerate(column.tolist()):
-        try:
-            numbers[row] = np.nan if value is None else float(value)
-        except ValueError:
-            raise ValueError(
-                f"X must be numeric, but {name} holds the text {value!r} in row {row}"
-            ) from None
-        except TypeError as error:
-            raise TypeError(f"X must be numeric in row {row}, {name}: {error}") from None
-    return numbers
+def to_matrix(X: Any, lengths: bool = True) -> Matrix:
+    """Convert X. Numeric arrays are not copied. With `lengths`, Dask's chunks get known sizes."""
+    found = unwrap(X, "X")
+    if is_dask(found.values):
+        values = _dask_matrix(found.values, lengths)
+    else:
+        refused = sparse.issparse(X) or getattr(getattr(X, "dtype", None), "kind", "") == "c"
+        values = X if refused else real_array(found, "X")
+        if values.shape[:1] == (0,):
+            raise ValueError(f"X is empty: found 0 sample(s) (shape={values.shape})")
+        values = check_array(values, dtype=None, ensure_all_finite=False, input_name="X")
+    return Matrix(values, to_names(found.labels, "X"))
 
 
 def _dask_matrix(X: Any, lengths: bool) -> Any:
@@ -85,8 +67,7 @@ def _dask_matrix(X: Any, lengths: bool) -> Any:
         for name, dtype in X.dtypes.items():
             if getattr(dtype, "kind", "O") not in "fiub":
                 raise ValueError(f"X must be numeric, but column {name!r} has dtype {dtype}")
-        X = X.astype(float)
-    X = dask_array(X, lengths)
+    X = _dask_array(X, lengths)
     if X.ndim != 2 or X.dtype.kind not in "fiub":
         raise ValueError(f"X must be a 2D array of real numbers, got {X.ndim}D of {X.dtype}")
     if 0 in X.shape:
@@ -94,40 +75,30 @@ def _dask_matrix(X: Any, lengths: bool) -> Any:
     return X.rechunk({1: -1}) if len(X.chunks[1]) > 1 else X
 
 
-def dask_array(X: Any, lengths: bool = True) -> Any:
-    """A Dask frame, series or array as an array; with `lengths`, one whose chunks are known."""
-    X = X.to_dask_array() if hasattr(X, "to_dask_array") else X
+def _dask_array(X: Any, lengths: bool = True) -> Any:
+    X = X.astype(float).to_dask_array() if hasattr(X, "to_dask_array") else X
     return X.copy().compute_chunk_sizes() if lengths and np.isnan(X.shape[0]) else X
 
 
-def to_weights(sample_weight: Any, X: Any) -> Any:
+def to_weights(sample_weight: Any, matrix: Matrix) -> Any:
     """Weights of shape (n,), or None. Their values are checked in the pass over the data."""
     if sample_weight is None:
         return None
-    if is_dask(sample_weight) and is_dask(X):
-        weights = dask_array(sample_weight).astype(float)
+    found = unwrap(sample_weight, "sample_weight")
+    if is_dask(found.values) and is_dask(matrix.values):
+        weights = _dask_array(found.values).astype(float).map_blocks(fill_masked, dtype=float)
     else:
         try:
-            weights = np.asarray(sample_weight)
-            weights = weights if weights.dtype.kind == "f" else weights.astype(float)
-        except (TypeError, ValueError):
-            raise ValueError("sample_weight must be numeric") from None
-    if weights.shape != (X.shape[0],):
+            weights = real_array(found, "sample_weight")
+        except TypeError as error:
+            raise ValueError(str(error)) from None
+        weights = weights if weights.dtype.kind == "f" else weights.astype(float)
+    if weights.shape != matrix.shape[:1]:
         raise ValueError(
-            f"sample_weight must have shape ({X.shape[0]},), one for each row of X, "
+            f"sample_weight must have shape ({matrix.shape[0]},), one for each row of X, "
             f"got {weights.shape}"
         )
     return weights
-
-
-def to_dataset(
-    X: Any, n_components: int, n_threads: int, weights: Any = None, labels: Any = None
-) -> Dataset:
-    """Wrap a matrix from `to_matrix`."""
-    blocking = Blocking(block_rows(n_components, X.shape[1]))
-    if is_dask(X):
-        return DaskData(X, weights, labels, blocking=blocking)
-    return ArrayData(Rows(X, weights, labels), n_threads, blocking=blocking)
 
 
 def checked_survey(data: Dataset, names: Sequence[str]) -> Survey:
@@ -137,10 +108,7 @@ def checked_survey(data: Dataset, names: Sequence[str]) -> Survey:
         if scan.bad_cell is not None:
             raise _infinite(f"row {start + scan.bad_cell[0]}, {names[scan.bad_cell[1]]}")
         if scan.bad_weight is not None:
-            raise ValueError(
-                "sample_weight must be finite and not negative, and is not in row "
-                f"{start + scan.bad_weight}"
-            )
+            raise invalid_weight(start + scan.bad_weight)
         start += scan.n_rows
     return survey
 
@@ -153,4 +121,9 @@ def check_lazily(names: Sequence[str], block: Block) -> Block:
 
 
 def _infinite(place: str) -> ValueError:
-    return ValueError(f"X has an infinite value (inf, or beyond ±{LARGEST_VALUE:g}) in {place}")
+    return ValueError(f"X has an infinite value (inf, or beyond +-{LARGEST_VALUE:g}) in {place}")
+
+
+def invalid_weight(row: int) -> ValueError:
+    """The error for a weight that cannot be used."""
+    return ValueError(f"sample_weight is negative, infinite or missing in row {row}")

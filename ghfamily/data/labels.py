@@ -7,30 +7,47 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from ghfamily.common import Array
+from ghfamily.data.arrays import Frame, is_dask, is_null, unwrap
+from ghfamily.data.rows import UNLABELLED
 
 
-def encode_labels(y: Any, n_rows: int, unlabelled: Any) -> tuple[Array, Array]:
-    """The sorted classes, and each row's index among them, or -1 if it has no label."""
+def to_labels(y: Any, name: str) -> tuple[Array, Array]:
+    """Labels of any type, and a mask of those that are there: not masked, null, NaN or blank."""
+    values = unwrap(y, name).values
+    if is_dask(values):
+        values = unwrap(values.compute(), name).values
+    if isinstance(values, Frame):
+        values = np.transpose([values.column(j) for j in range(values.shape[1])])
+    present, labels = ~np.ma.getmaskarray(values), np.asarray(np.ma.getdata(values))
+    if labels.dtype == object:
+        null = np.array([is_null(value) for value in labels.flat], bool).reshape(labels.shape)
+        labels, present = np.where(null, np.array(None), labels), present & ~null
+    return labels, present & (labels == labels) & (labels != "")
+
+
+def labelled_rows(
+    y: Any, n_rows: int, unlabelled: Any, classes: Array | None = None
+) -> tuple[Array, Array]:
+    """The labels of the labelled rows, and a mask of those rows.
+
+    Whether "auto" takes -1 for a class follows from `classes`, or without them from `y`.
+    """
     if y is None:
         raise ValueError("GHClassifier requires y to be passed, but the target y is None")
-    if isinstance(y, list | tuple):
-        y = np.array(y, object)  # NumPy would turn NaN and -1 beside strings into text
-    elif hasattr(y, "iloc") and np.asarray(y).dtype == object:
-        y = y.to_numpy(object, na_value=None)
-    y = np.asarray(y)
-    y = y if y.ndim == 1 else column_or_1d(y, warn=True)
+    y, known = to_labels(y, "y")
+    if y.ndim != 1:
+        y, known = column_or_1d(y, warn=True), known.ravel()
     if len(y) != n_rows:
         raise ValueError(f"y has {len(y)} labels, for {n_rows} rows of X")
 
-    known = (y == y) & (y != "")  # neither NaN nor blank
-    if y.dtype == object:
-        known &= np.array([value is not None for value in y], bool)
     if isinstance(unlabelled, str) and unlabelled == "auto":
-        minus_one = (y == -1) | (y == "-1")
-        rest = y[known & ~minus_one]
-        if not (rest.size and ((rest == 1) | (rest == "1")).all()):
-            known &= ~minus_one
-    elif unlabelled is not None:
+        if classes is None:
+            rest = y[known & ~_equals(y, -1)]
+            is_class = rest.size > 0 and _equals(rest, 1).all()
+        else:
+            is_class = _equals(classes, -1).any()
+        known &= is_class | ~_equals(y, -1)
+    elif not is_null(unlabelled):
         known &= y != unlabelled
     if not known.any():
         raise ValueError(
@@ -49,10 +66,25 @@ def encode_labels(y: Any, n_rows: int, unlabelled: Any) -> tuple[Array, Array]:
         labels = labels if all(texts) else np.array(labels.tolist())
     if labels.dtype.kind == "f" and np.isinf(labels).any():
         raise ValueError("Input y contains infinity")
+    return labels, known
+
+
+def _equals(labels: Array, number: int) -> Array:
+    return (labels == number) | (labels == str(number))
+
+
+def encode_labels(y: Any, weights: Array, unlabelled: Any) -> tuple[Array, Array]:
+    """The sorted classes, and each row's index among them, or `UNLABELLED`.
+
+    A class whose rows all have weight zero is as absent as if they were dropped.
+    """
+    labels, known = labelled_rows(y, len(weights), unlabelled)
     check_classification_targets(np.tile(np.unique(labels), 3))  # tiled: few rows a class is fine
-    classes, index = np.unique(labels, return_inverse=True)
-    codes = np.full(n_rows, -1)
-    codes[known] = index
+    classes = np.unique(labels[weights[known] > 0])
+    if not classes.size:
+        raise ValueError("sample_weight must not be zero for all labelled rows")
+    codes = np.full(len(weights), UNLABELLED)
+    codes[known] = np.where(np.isin(labels, classes), classes.searchsorted(labels), UNLABELLED)
     return classes, codes
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ghfamily.common import Array
 
+UNLABELLED = -1  # the code of a row without a label
 # A pattern of missing cells with this many rows gets blocks of its own, and with them a table.
 _COMMON_PATTERN = 1000
 
@@ -17,7 +18,7 @@ _COMMON_PATTERN = 1000
 class Rows:
     """Rows as they are stored: values (n, p) of any real dtype, which are never copied whole.
 
-    `labels` are integers (n,), with -1 for unknown, or responsibilities (n, G).
+    `labels` are integers (n,), with `UNLABELLED` for unknown, or responsibilities (n, G).
     """
 
     values: Array
@@ -132,3 +133,8 @@ def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[B
                 columns if columns.size else None,
                 pattern if used.size > 1 else None,
             )
+
+
+def permitted(allowed: Array, labels: Array) -> Array:
+    """The components (n, G) that rows may belong to, from those (K, G) of each class."""
+    return allowed[labels.clip(0)] | (labels == UNLABELLED)[:, None]

@@ -4,21 +4,16 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ghfamily.data.heap import keep_freed_memory
-
 T = TypeVar("T")
 
 _caller = threading.local()
-_lock = threading.Lock()
-_users = 0
-_settings = ExitStack()
 
 
 @contextmanager
@@ -33,7 +28,7 @@ def computing() -> Iterator[None]:
     # Its threads start when first needed, and then stay warm from one pass to the next.
     _caller.helpers = ThreadPoolExecutor(1024, "ghfamily")
     try:
-        with _process_settings(), np.errstate(all="ignore"), _caller.helpers:
+        with _one_blas_thread(), np.errstate(all="ignore"), _caller.helpers:
             yield
     finally:
         del _caller.helpers
@@ -76,22 +71,42 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@contextmanager
-def _process_settings() -> Iterator[None]:
-    """One BLAS thread, since products of blocks are too small to share out; and a warm heap.
+def _is_limited() -> bool:
+    return all(library.num_threads == 1 for library in _blas().lib_controllers)
 
-    Both settings are global, so the first thread to enter makes them and the last undoes them.
+
+class _SharedLimit:
+    """Holds a process-wide BLAS to one thread while any call is computing.
+
+    threadpoolctl lets only the thread that set such a limit lift it. Calls overlap and end in any
+    order, so a thread of its own does both.
     """
-    global _users
-    with _lock:
-        if not _users:
-            _settings.enter_context(_blas().limit(limits=1))
-            _settings.enter_context(keep_freed_memory())
-        _users += 1
-    try:
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users and not _is_limited():
+                with ExitStack() as undo:
+                    owner, limit = undo.enter_context(ThreadPoolExecutor(1)), ExitStack()
+                    undo.callback(lambda: owner.submit(limit.close).result())
+                    owner.submit(lambda: limit.enter_context(_blas().limit(limits=1))).result()
+                    self._undo = undo.pop_all()
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+
+_shared_limit = _SharedLimit()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Products of blocks are too small to share out. Some libraries count for each thread."""
+    with _shared_limit, nullcontext() if _is_limited() else _blas().limit(limits=1):
         yield
-    finally:
-        with _lock:
-            _users -= 1
-            if not _users:
-                _settings.close()

@@ -1,26 +1,31 @@
 """The methods of a distribution, written once for one component and for a mixture of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Self
+from typing import Any, Self, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ghfamily.common import Array, Seed, make_generator
+from ghfamily.data.arrays import real_array, to_floats, unwrap
+from ghfamily.data.columns import Names, align, positions, to_names
 from ghfamily.data.rows import Block, Rows, block_rows, make_blocks
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters, apply
 from ghfamily.distributions import moments, tails
 
+Indices: TypeAlias = int | str | Sequence[int | str]
+
 
 class Distribution(ABC):
     """A finite mixture of normal variance-mean distributions, or a single one."""
 
     __slots__ = ()
+    columns: Names
 
     @property
     @abstractmethod
@@ -28,7 +33,7 @@ class Distribution(ABC):
 
     @classmethod
     @abstractmethod
-    def _from_parameters(cls, parameters: Parameters) -> Self: ...
+    def _from_parameters(cls, parameters: Parameters, columns: Names = None) -> Self: ...
 
     @property
     def dimension(self) -> int:
@@ -41,7 +46,7 @@ class Distribution(ABC):
         Parameters
         ----------
         X : array_like of shape (..., p)
-            For p = 1 the last axis may be left out.
+            For p = 1 the last axis may be left out. Named columns are matched by name.
 
         Returns
         -------
@@ -73,41 +78,51 @@ class Distribution(ABC):
         Parameters
         ----------
         matrix : array_like of shape (k, p) or (p,)
-            Of rank k. A vector, such as a portfolio's holdings, gives one dimension.
+            Of rank k. A vector, such as a portfolio's holdings, gives one dimension. A dict, a
+            Series or a frame is matched by name, and a column that it leaves out gets 0. A
+            frame's index names the result's columns.
         shift : array_like of shape (k,), or a number
         """
-        A, shift, old = (
-            np.atleast_2d(np.asarray(matrix, float)),
-            np.asarray(shift),
-            self._parameters,
-        )
+        found = unwrap(matrix, "matrix")
+        A = np.atleast_2d(_by_name(matrix, self.columns, "matrix", absent=0.0))
+        columns = to_names(found.row_labels, "matrix")
+        shift, old = _by_name(shift, columns, "shift"), self._parameters
         if A.ndim != 2 or A.shape[1] != self.dimension or not np.isfinite(A).all():
             raise ValueError(f"matrix must be finite with {self.dimension} columns, got {A.shape}")
-        if shift.shape not in ((), (len(A),)):
-            raise ValueError(f"shift must be a number or have shape ({len(A)},), got {shift.shape}")
+        if shift.shape not in ((), (len(A),)) or not np.isfinite(shift).all():
+            raise ValueError(f"shift must be finite, and a number or of shape ({len(A)},)")
         image = A @ old.factors[0]
         if np.linalg.matrix_rank(image / (np.abs(image).max(axis=1)[:, None] + 1e-300)) < len(A):
             raise ValueError("the rows of matrix must be linearly independent")
         locations, skewness = old.locations @ A.T + shift, old.skewness @ A.T
-        return self._from_parameters(
-            attrs.evolve(old, locations=locations, scales=A @ old.scales @ A.T, skewness=skewness)
+        scales = A @ old.scales @ A.T
+        new = attrs.evolve(old, locations=locations, scales=scales, skewness=skewness)
+        return self._from_parameters(new, columns)
+
+    def marginal(self, indices: Indices) -> Self:
+        """The distribution of some coordinates, by position or name, in the order given."""
+        kept, old = self._check_indices(indices), self._parameters
+        new = attrs.evolve(
+            old,
+            locations=old.locations[:, kept],
+            scales=old.scales[:, kept[:, None], kept],
+            skewness=old.skewness[:, kept],
         )
+        return self._from_parameters(new, self._names(kept))
 
-    def marginal(self, indices: int | Sequence[int]) -> Self:
-        """The distribution of some coordinates, in the order given."""
-        return self.affine(np.eye(self.dimension)[self._check_indices(indices)])
-
-    def conditional(self, indices: int | Sequence[int], values: ArrayLike) -> Self:
+    def conditional(self, indices: Indices, values: ArrayLike) -> Self:
         """The distribution of the other coordinates, in their order, given some.
 
         Parameters
         ----------
-        indices : int or sequence of k ints
+        indices : position or name, or a sequence of k
             The coordinates that are known.
         values : array_like of shape (k,)
+            A dict or a Series is matched by name.
         """
         known, old = self._check_indices(indices), self._parameters
-        x, rest = np.atleast_1d(np.asarray(values, float)), np.delete(range(self.dimension), known)
+        x = np.atleast_1d(_by_name(values, self._names(known), "values"))
+        rest = np.delete(range(self.dimension), known)
         if x.shape != known.shape or not np.isfinite(x).all():
             raise ValueError(f"values must be {known.size} finite numbers, one for each index")
         if not rest.size:
@@ -127,7 +142,8 @@ class Distribution(ABC):
                 scales=old.scales[:, rest[:, None], rest] - slope @ slope.mT,
                 skewness=old.skewness[:, rest] - apply(slope, seen.white_skewness),
                 laws=tuple(law.given_row(float(d), float(r), known.size) for law, d, r in rows),
-            )
+            ),
+            self._names(rest),
         )
 
     def cdf(self, x: ArrayLike) -> Array:
@@ -157,7 +173,7 @@ class Distribution(ABC):
     def value_at_risk(self, level: ArrayLike = 0.99) -> Array:
         """The loss, -X, that is exceeded with probability ``1 - level``, in one dimension."""
         self._univariate("value_at_risk")
-        level = np.asarray(level, float)
+        level = to_floats(level, "level")
         if not ((level >= 0.5) & (level < 1)).all():
             raise ValueError(
                 f"level must be a confidence level in [0.5, 1), like 0.99; got {level}"
@@ -168,7 +184,7 @@ class Distribution(ABC):
         """The mean loss beyond `value_at_risk`; inf if the lower tail has no mean."""
         loss = self.value_at_risk(level)
         deficit = self._elementwise("expected_shortfall", tails.expected_deficit, -loss)
-        return loss + deficit / (1 - np.asarray(level))
+        return loss + deficit / (1 - to_floats(level, "level"))
 
     def _at_points(
         self, function: Callable[[Evaluator, Block], Array], X: ArrayLike, *each: int
@@ -180,7 +196,10 @@ class Distribution(ABC):
         return result.reshape((*shape, *each))[()]
 
     def _check_points(self, X: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        points, p = np.asarray(X, float), self.dimension
+        found, p = unwrap(X, "X"), self.dimension
+        points = np.asarray(real_array(found, "X"), float)
+        if p > 1 or points.ndim > 1 or isinstance(X, Mapping):  # else the labels are of points
+            points = align(points, found.labels, self.columns, "X")
         if p == 1 and (points.ndim < 2 or (points.ndim > 2 and points.shape[-1] != 1)):
             points = points[..., None]
         if points.shape[-1:] != (p,):
@@ -191,11 +210,20 @@ class Distribution(ABC):
             raise ValueError(f"X is infinite in row {row}, column {column}")
         return flat, points.shape[:-1]
 
-    def _check_indices(self, indices: int | Sequence[int]) -> Array:
-        found, p = np.atleast_1d(indices), self.dimension
+    def _names(self, indices: Array) -> Names:
+        return self.columns and tuple(self.columns[j] for j in indices)
+
+    def _check_indices(self, indices: Indices) -> Array:
+        items: Any = indices if np.iterable(indices) and not isinstance(indices, str) else [indices]
+        found = np.array(
+            [positions([j], self.columns, "indices")[0] if isinstance(j, str) else j for j in items]
+        )
+        p = self.dimension
         valid = found.ndim == 1 and found.dtype.kind in "iu" and ((-p <= found) & (found < p)).all()
         if not valid or np.unique(found % p).size < found.size:
-            raise ValueError(f"indices must be distinct integers below {p}, got {indices!r}")
+            raise ValueError(
+                f"indices must be distinct names, or integers below {p}, got {indices!r}"
+            )
         return found % p
 
     def _univariate(self, method: str) -> Parameters:
@@ -209,14 +237,27 @@ class Distribution(ABC):
     def _elementwise(
         self, method: str, function: Callable[[Parameters, Array], Array], x: ArrayLike
     ) -> Array:
-        x = np.asarray(x, float)
+        x = to_floats(x, f"the argument of {method}")
         if np.isnan(x).any():
-            raise ValueError(f"the argument of {method} contains NaN")
+            raise ValueError(f"the argument of {method} contains NaN or a missing value")
         return function(self._univariate(method), x.ravel()).reshape(x.shape)[()]
 
 
 def _probability(q: ArrayLike) -> Array:
-    q = np.asarray(q, float)
+    q = to_floats(q, "q")
     if not ((q >= 0) & (q <= 1)).all():
         raise ValueError("q must lie in [0, 1]")
     return q
+
+
+def _by_name(value: Any, known: Names, name: str, absent: float | None = None) -> Array:
+    found = unwrap(value, name)
+    if isinstance(value, Mapping):  # unlike a Series, it has no order to fall back on
+        positions(list(value), known, name)
+    values = np.asarray(real_array(found, name), float)
+    return align(values, found.labels, known, name, absent=absent)
+
+
+def parameters_of(distribution: Distribution) -> Parameters:
+    """The stacked parameters."""
+    return distribution._parameters

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ghfamily.common import Array
+from ghfamily.data.columns import Names
 from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import Distribution
@@ -16,7 +17,7 @@ from ghfamily.distributions.component import BY_VALUE, NormalVarianceMean, froze
 
 
 def _weights(value: ArrayLike) -> Array:
-    return frozen_array(value)
+    return frozen_array(value, "weights")
 
 
 def _components(value: Iterable[NormalVarianceMean]) -> tuple[NormalVarianceMean, ...]:
@@ -44,10 +45,17 @@ class MixtureDistribution(Distribution):
             raise TypeError("components must be instances of NormalVarianceMean")
         if len({c.dimension for c in self.components}) != 1:
             raise ValueError("components must be at least one, and all of one dimension")
+        if len({c.columns for c in self.components} - {None}) > 1:
+            raise ValueError("components must have the same columns, in the same order")
         if self.weights.shape != (len(self.components),):
             raise ValueError(f"weights must have one entry for each of {len(self.components)}")
         if not ((self.weights > 0).all() and abs(self.weights.sum() - 1) < 1e-8):
             raise ValueError(f"weights must be positive and sum to 1, got {self.weights}")
+
+    @property
+    def columns(self) -> Names:  # type: ignore[override]
+        """The names of the coordinates, or None."""
+        return next((c.columns for c in self.components if c.columns), None)
 
     def responsibilities(self, X: ArrayLike) -> Array:
         """Each component's posterior probability at X (..., p), shape (..., G)."""
@@ -64,7 +72,14 @@ class MixtureDistribution(Distribution):
         )
 
     @classmethod
-    def _from_parameters(cls, parameters: Parameters) -> Self:
+    def _from_parameters(cls, parameters: Parameters, columns: Names = None) -> Self:
         kept = np.flatnonzero(parameters.weights).tolist()  # conditioning can rule a component out
-        components = tuple(NormalVarianceMean._from_parameters(parameters, g) for g in kept)
+        components = tuple(
+            NormalVarianceMean._from_parameters(parameters, columns, g) for g in kept
+        )
         return cls(parameters.weights[kept], components)
+
+
+def mixture_of(parameters: Parameters, columns: Names = None) -> MixtureDistribution:
+    """The distribution of stacked parameters, with every check of the constructors."""
+    return MixtureDistribution._from_parameters(parameters, columns)

@@ -1,6 +1,6 @@
 """The EM loop."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Self, TypeAlias
 
 import attrs
@@ -35,17 +35,29 @@ class Run:
         Why the run cannot go on, if it has met a singularity.
     """
 
-    def __init__(self, problem: Problem, start: Parameters) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        start: Parameters,
+        history: Sequence[float] = (),
+        converged: bool = False,
+    ) -> None:
         self.problem = problem
         self.point = problem.evaluate(start)
-        self.history: list[float] = []
-        self.converged = False
+        self.history, self.converged = list(history), converged
         self.failure: str | None = None
         self._sound: bool | None = None
         self._kept = [self.point.objective]
         self._anderson = Anderson(problem.structure)
         self._radius = LONGEST_MOVE
         self._proposals = self._propose(self.point)
+
+    @classmethod
+    def ended_at(cls, problem: Problem, parameters: Parameters, converged: bool) -> Self:
+        """A run whose one iteration is the E-step at given parameters."""
+        run = cls(problem, parameters, converged=converged)
+        run.history.append(run.point.objective)
+        return run
 
     @property
     def is_sound(self) -> bool:

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.data.rows import Block
+from ghfamily.data.rows import Block, permitted
 from ghfamily.density.evaluate import Evaluation, Evaluator, normalize
 from ghfamily.density.parameters import apply
 from ghfamily.em.profile import Profile, Shell
@@ -20,8 +20,8 @@ class EStep:
     Attributes
     ----------
     evaluator : Evaluator
-    allowed : bool (K + 1, G), optional
-        The components that a row of each label may belong to. The last line is for label -1.
+    allowed : bool (K, G), optional
+        The components that a row of each class may belong to.
     obey_labels : bool
         Take the labels as the responsibilities. This turns a partition into a start.
     with_profile : bool
@@ -76,7 +76,7 @@ class EStep:
             given = labels.T if labels.ndim == 2 else labels == np.arange(len(log_joint))[:, None]
             return np.zeros(len(labels)), given.astype(float)
         if labels is not None and self.allowed is not None:
-            log_joint = np.where(self.allowed.T[:, labels], log_joint, -np.inf)
+            log_joint = np.where(permitted(self.allowed, labels).T, log_joint, -np.inf)
         return normalize(log_joint)
 
 

@@ -1,21 +1,20 @@
 """What `GHMixture` and `GHClassifier` share: running a fit, and reading a fitted model."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from types import SimpleNamespace
-from typing import Any
+from types import MappingProxyType
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
-from sklearn.utils.validation import validate_data
 
-from ghfamily.common import Array, PathLike, ProgressBar, make_generator
-from ghfamily.data import inputs
+from ghfamily.common import Array, PathLike, make_generator
+from ghfamily.data.arrays import is_dask
+from ghfamily.data.columns import describe_mismatch
 from ghfamily.data.dataset import Dataset
-from ghfamily.data.memory import check_memory
+from ghfamily.data.inputs import Matrix, check_lazily, checked_survey, to_matrix, to_weights
 from ghfamily.data.rows import Block
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
@@ -25,18 +24,15 @@ from ghfamily.distributions import moments
 from ghfamily.distributions.component import NormalVarianceMean
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.outliers import OutlierScorer
-from ghfamily.em.driver import Observer, Run
-from ghfamily.em.problem import Problem
+from ghfamily.em.outcome import Note, Outcome
 from ghfamily.em.scoring import Totals, total
+from ghfamily.estimators.fitted import Fit
+from ghfamily.estimators.fitting import solve
 from ghfamily.estimators.options import Options, count_workers
-from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.summary import summarize
-from ghfamily.estimators.workspace import Note, Workspace
-from ghfamily.exceptions import FitError
-from ghfamily.search.repair import repair
-from ghfamily.search.sample import SearchSample
-from ghfamily.search.search import Search
-from ghfamily.storage.checkpoint import Checkpoint
+from ghfamily.estimators.workspace import Workspace
+from ghfamily.families import pack_own_families
+from ghfamily.storage.models import SavedModel, write_model
 
 
 def warn(notes: Iterable[Note]) -> None:
@@ -52,8 +48,10 @@ class MixtureEstimator(BaseEstimator):
     random_state: Any
     verbose: int
     n_features_in_: int
-    _outcome: Outcome
-    _fitted_with: dict[str, Any]  # the arguments at the time of the fit
+    feature_names_in_: Array
+    metadata_: dict[str, Any]
+    _fit: Fit | None = None
+    _carried: Mapping[str, bytes] = MappingProxyType({})  # families of the process it came from
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -61,106 +59,52 @@ class MixtureEstimator(BaseEstimator):
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_outcome")
+        return self._fit is not None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A grid search names the family only in the worker, so every registered one goes along.
+        carried = {**self._carried, **pack_own_families()}
+        return super().__getstate__() | ({"_carried": carried} if carried else {})
+
+    def __sklearn_clone__(self) -> Self:
+        clone = super().__sklearn_clone__()
+        if self._carried:
+            clone._carried = self._carried
+        return clone
 
     # Fitting
 
+    @classmethod
+    def _library_class(cls) -> Any:
+        """The library's estimator that this class is, or derives from."""
+        return next(base for base in cls.__mro__ if base.__module__.startswith("ghfamily."))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._library_class()._get_param_names()}
+
     def _workspace(
-        self, X: Any, matrix: Any, n_components: int, weights: Any, labels: Array | None = None
+        self, matrix: Matrix, n_components: int, weights: Any, labels: Array | None = None
     ) -> Workspace:
-        check_memory(n_components, matrix.shape[1])
-        data = inputs.to_dataset(matrix, n_components, count_workers(self.n_jobs), weights, labels)
-        names = inputs.column_names(X, matrix.shape[1])
-        return Workspace(data, names, Options.of(self).regularized)
+        regularized, n_threads = options_of(self).regularized, count_workers(self.n_jobs)
+        return Workspace(matrix, n_components, regularized, weights, labels, n_threads)
 
-    def _solve(
-        self,
-        workspace: Workspace,
-        n_components: int,
-        allowed: Array | None = None,
-        checkpoint: PathLike | None = None,
-    ) -> Outcome:
-        options, rng = Options.of(self), make_generator(self.random_state)
-        problem = workspace.problem(options, n_components, allowed)
-        saver = None if checkpoint is None else Checkpoint(checkpoint, problem)
-        warm = options.warm_start and self.__sklearn_is_fitted__()
-        with self._progress(saver) as observe:
-            run = None if saver is None else saver.resume()
-            if run is None and warm:
-                run = self._warm_run(problem)
-            if run is None and not isinstance(options.init, str):
-                run = _run_from_labels(problem, workspace, options)
-            if run is None:
-                search = Search(problem, options.init, options.n_starts, rng)
-                run = search.best(problem, options.max_iter, observe=observe)
-            else:
-                before = run.point
-                if not run.advance(options.max_iter, observe).is_sound:
-                    run = repair(SearchSample(problem, rng), run, options.max_iter, observe)
-                gain = (run.point.objective - before.objective) / problem.total_weight
-                if warm and run.converged and 0 <= gain < 10 * options.tol:
-                    # It had converged. The last digits of the priors could only cost likelihood.
-                    run.point, run.history = before, [before.objective]
-            observe(run)
-        if saver is not None:
-            saver.write(run)
-        return Outcome.of(run, workspace)
-
-    def _warm_run(self, problem: Problem) -> Run:
-        start, before = self._model.fitting_form(), self._options
-        wanted = (problem.n_components, problem.survey.centre.size)
-        if start.locations.shape != wanted:
-            raise ValueError(
-                f"warm_start needs the {start.locations.shape} components and columns of the "
-                f"last fit, got {wanted}"
-            )
-        if (before.structure, before.symmetric) != (problem.structure, problem.symmetric):
-            raise ValueError("warm_start cannot change covariance_type or symmetric")
-        if before.family.start(wanted[1]) != Options.of(self).family.start(wanted[1]):
-            raise ValueError("warm_start cannot change the family")
-        stiffness = self._outcome.stiffness if problem.safeguards.scale_prior else 0.0
-        return Run(problem.guarded(stiffness=stiffness), start)
-
-    @contextmanager
-    def _progress(self, saver: Checkpoint | None) -> Iterator[Observer]:
-        if not self.verbose:
-            yield saver or (lambda _: None)
-            return
-        with ProgressBar(desc="choosing a start", unit=" iterations") as bar:
-
-            def observe(run: Run) -> None:
-                per_row = run.point.objective / run.problem.total_weight
-                bar.set_description_str("EM", refresh=False)
-                bar.set_postfix_str(f"objective per row {per_row:.6f}", refresh=False)
-                bar.update(len(run.history) - bar.n)
-                if saver is not None:
-                    saver(run)
-
-            yield observe
-
-    def _adopt(self, outcome: Outcome, X: Any = None) -> None:
-        """Become the fitted model. Until now nothing has changed, so a failed fit loses nothing."""
-        if X is not None:
-            self._check_columns(X, outcome.distribution.dimension, reset=True)
-            self.metadata_: dict[str, Any] = {}
-        self._outcome, self._fitted_with = outcome, self.get_params(deep=False)
+    def _solve(self, workspace: Workspace, n_components: int, **details: Any) -> Outcome:
+        options, rng = options_of(self), make_generator(self.random_state)
+        previous = self._fit if options.warm_start else None
+        known = previous and previous.outcome.distribution.columns
+        if known and workspace.columns and workspace.columns != known:
+            raise ValueError(f"warm_start: {describe_mismatch(workspace.columns, known)}")
+        return solve(workspace, options, n_components, rng, previous=previous, **details)
 
     # The fitted model
 
     @property
     def _fitted(self) -> Outcome:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet; call fit first")
-        return self._outcome
+        return fit_of(self).outcome
 
     @property
     def _model(self) -> Parameters:
-        return self._fitted.distribution._parameters
-
-    @property
-    def _options(self) -> Options:
-        _ = self._fitted
-        return Options.of(SimpleNamespace(**self._fitted_with))
+        return self._fitted.parameters
 
     @property
     def distribution_(self) -> MixtureDistribution:
@@ -230,7 +174,7 @@ class MixtureEstimator(BaseEstimator):
     @property
     def n_parameters_(self) -> int:
         """The number of free parameters."""
-        return self._options.n_parameters(*self._model.locations.shape)
+        return fit_of(self).options.n_parameters(*self._model.locations.shape)
 
     def score_samples(self, X: Any) -> Array:
         """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out."""
@@ -252,51 +196,107 @@ class MixtureEstimator(BaseEstimator):
 
     def summary(self) -> str:
         """The criteria and the components' parameters, as a table to print."""
-        outcome, default = self._fitted, (f"x{j}" for j in range(self.n_features_in_))
-        columns = [str(name) for name in getattr(self, "feature_names_in_", default)]
-        return summarize(outcome, self._options, self.n_parameters_, columns, self._group_names())
+        fit, names = fit_of(self), self._group_names()
+        return summarize(fit.outcome, fit.options, self.n_parameters_, column_names(self), names)
 
     def save(self, path: PathLike) -> None:
-        """Write the fitted model as JSON, atomically. `ghfamily.load` reads it."""
-        from ghfamily.storage.models import save  # it needs the subclasses of this one
+        """Write the fitted model as JSON, atomically. `ghfamily.load` reads it.
 
-        save(self, path)
+        A subclass is saved as the library's estimator that it derives from.
+        """
+        restore = partial(self._library_class()._from_saved, carried=self._carried)
+        write_model(path, self._to_saved(), restore)
+
+    def _to_saved(self) -> SavedModel:
+        fit, name = fit_of(self), self._library_class().__name__
+        return SavedModel(name, fit.arguments, self.metadata_, fit.outcome)
+
+    @classmethod
+    def _from_saved(cls, saved: SavedModel, carried: Mapping[str, bytes] = _carried) -> Self:
+        known = cls._get_param_names()
+        if unknown := sorted(set(saved.arguments) - set(known)):
+            warnings.warn(f"{cls.__name__} has no use for the saved {unknown}", stacklevel=5)
+        model = cls(**{name: saved.arguments[name] for name in known if name in saved.arguments})
+        if carried:
+            model._carried = carried
+        adopt(model, saved.outcome)
+        model.metadata_ = saved.metadata
+        return model
 
     def _group_names(self) -> list[str]:
         return [str(g) for g in range(len(self.components_))]
 
-    def _check_columns(self, X: Any, p: int, reset: bool) -> None:
-        if inputs.is_dask(X) and hasattr(X, "columns"):
-            X = X._meta
-        stand_in = X if hasattr(X, "columns") else np.empty((0, p))
-        validate_data(self, stand_in, reset=reset, skip_check_array=True)
-
     def _dataset(self, X: Any, sample_weight: Any = None, lazy: bool = False) -> Dataset:
-        n_components, matrix = len(self.components_), inputs.to_matrix(X, lengths=not lazy)
-        self._check_columns(X, matrix.shape[1], reset=False)
-        weights, names = (
-            inputs.to_weights(sample_weight, matrix),
-            inputs.column_names(X, matrix.shape[1]),
-        )
-        data = inputs.to_dataset(matrix, n_components, count_workers(self.n_jobs), weights)
-        if lazy and inputs.is_dask(matrix):
-            return data.with_blocking(prepare=partial(inputs.check_lazily, names))
-        inputs.checked_survey(data, names)
+        matrix = matrix_for(self, X, lengths=not lazy)
+        weights, names = to_weights(sample_weight, matrix), matrix.describe_columns()
+        data = matrix.dataset(len(self.components_), count_workers(self.n_jobs), weights)
+        if lazy and is_dask(matrix.values):
+            return data.with_blocking(prepare=partial(check_lazily, names))
+        checked_survey(data, names)
         return data
 
     def _map(self, X: Any, function: Callable[[Block], Array], like: Array) -> Array:
         with computing():
             return self._dataset(X, lazy=True).map_rows(function, like)
 
-    def _totals(self, X: Any, sample_weight: Any) -> Totals:
-        with computing():
-            return total(self._dataset(X, sample_weight), self._model, self._fitted.ties)
+
+# What the rest of the library needs from an estimator. As methods these would be public.
 
 
-def _run_from_labels(problem: Problem, workspace: Workspace, options: Options) -> Run:
-    labels = options.initial_labels(workspace.n_rows, problem.n_components)
-    rows = workspace.data.with_blocking(prepare=problem.safeguards.prepare)
-    try:
-        return Run(problem, problem.start_from(labels, rows))
-    except FitError as error:
-        raise FitError(f"the start given as init failed: {error}") from None
+def options_of(model: MixtureEstimator) -> Options:
+    """The current arguments, checked."""
+    return Options.of(model._arguments(), model._carried)
+
+
+def fit_of(model: MixtureEstimator) -> Fit:
+    """The fitted state, or `NotFittedError`."""
+    if model._fit is None:
+        raise NotFittedError(f"This {type(model).__name__} is not fitted yet; call fit first")
+    return model._fit
+
+
+def adopt(model: MixtureEstimator, outcome: Outcome) -> None:
+    """Make `model` fitted. Until now nothing has changed, so a failed fit loses nothing."""
+    model._fit = Fit(outcome, model._arguments(), options_of(model))
+    model.n_features_in_, model.metadata_ = outcome.distribution.dimension, {}
+    if outcome.distribution.columns is not None:
+        model.feature_names_in_ = np.array(outcome.distribution.columns, object)
+    elif hasattr(model, "feature_names_in_"):
+        del model.feature_names_in_
+
+
+def column_names(model: MixtureEstimator) -> list[str]:
+    """The columns' names, or x0, x1, ..."""
+    distribution = model.distribution_
+    return list(distribution.columns or (f"x{j}" for j in range(distribution.dimension)))
+
+
+def group_names(model: MixtureEstimator) -> list[str]:
+    """What to call each component."""
+    return model._group_names()
+
+
+def matrix_for(model: MixtureEstimator, X: Any, lengths: bool = True) -> Matrix:
+    """Convert X, and refuse it unless it has the model's columns."""
+    p, kind = model.distribution_.dimension, type(model).__name__
+    matrix, known = to_matrix(X, lengths), tuple(getattr(model, "feature_names_in_", ()))
+    if matrix.columns and known and matrix.columns != known:
+        raise ValueError(describe_mismatch(matrix.columns, known))
+    if matrix.shape[1] != p:
+        raise ValueError(
+            f"X has {matrix.shape[1]} features, but {kind} is expecting {p} features as input."
+        )
+    # The wording is scikit-learn's, so that users' filters apply.
+    if known and not matrix.columns:
+        message = f"X does not have valid feature names, but {kind} was fitted with feature names"
+        warnings.warn(message, stacklevel=5)
+    elif matrix.columns and not known:
+        message = f"X has feature names, but {kind} was fitted without feature names"
+        warnings.warn(message, stacklevel=5)
+    return matrix
+
+
+def totals_on(model: MixtureEstimator, X: Any, sample_weight: Any = None) -> Totals:
+    """The sums behind the score and the criteria."""
+    with computing():
+        return total(model._dataset(X, sample_weight), model._model, model._fitted.ties)

@@ -4,21 +4,25 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, Self
 
+import attrs
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 
 from ghfamily.common import Array, PathLike, Seed
-from ghfamily.data import inputs
-from ghfamily.data.labels import add_new_groups, encode_labels
-from ghfamily.data.rows import Block
+from ghfamily.data.arrays import to_floats
+from ghfamily.data.inputs import Matrix, invalid_weight, to_matrix, to_weights
+from ghfamily.data.labels import add_new_groups, encode_labels, labelled_rows
+from ghfamily.data.rows import UNLABELLED, Block
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.estimators.base import MixtureEstimator, warn
+from ghfamily.estimators.base import MixtureEstimator, adopt, matrix_for, options_of, warn
 from ghfamily.estimators.options import Options, check_integer, check_number
 from ghfamily.mixing import MixingDistribution
+from ghfamily.storage.models import Classes, SavedModel
 
 
 class GHClassifier(ClassifierMixin, MixtureEstimator):
@@ -46,7 +50,8 @@ warm_start, n_jobs, random_state, verbose
     Attributes
     ----------
     classes_ : ndarray of shape (K,)
-        The sorted classes, then the names of the extra groups.
+        The sorted classes, then the names of the extra groups. scikit-learn's scorers take all
+        of it to be sorted; wrap them in `ghfamily.selection.labelled_scorer`.
     component_classes_ : ndarray of shape (G,)
         The class of each component.
     transduction_ : ndarray of shape (n,)
@@ -112,45 +117,43 @@ warm_start, n_jobs, random_state, verbose
         sample_weight, checkpoint
             As in `GHMixture.fit`.
         """
-        options, matrix = Options.of(self), inputs.to_matrix(X)
+        options, matrix = options_of(self), to_matrix(X)
         supervision = check_number("supervision", self.supervision, 0, 1)
         extra = check_integer("extra_components", self.extra_components, 0)
-        known, codes = encode_labels(y, matrix.shape[0], self.unlabelled)
-        given = inputs.to_weights(sample_weight, matrix)
-        given = np.ones(len(codes)) if given is None else np.asarray(given, float)
-        if not ((given >= 0) & (given < np.inf)).all() or not given[codes >= 0].any():
-            raise ValueError(
-                "sample_weight must be finite, not negative, and not zero for all labelled rows"
-            )
-        # A class whose rows all have weight zero is as absent as if they were dropped.
-        present = np.bincount(codes[codes >= 0], given[codes >= 0]) > 0
-        known, codes = known[present], np.r_[np.where(present, present.cumsum() - 1, -1), -1][codes]
+        given = to_weights(sample_weight, matrix)
+        given = np.ones(matrix.shape[0]) if given is None else to_floats(given, "sample_weight")
+        if not (valid := (given >= 0) & (given < np.inf)).all():
+            raise invalid_weight(int(valid.argmin()))
+        known, codes = encode_labels(y, given, self.unlabelled)
 
         sizes = self._sizes(known)
         owners = np.repeat(np.arange(known.size + extra), [*sizes, *[1] * extra])
         weights = self._row_weights(codes, given, supervision, extra)
-        if not weights[codes < 0].any():
+        if not weights[codes == UNLABELLED].any():
             _check_class_sizes(known, sizes, codes[weights > 0], matrix.shape[1], options)
         classes = add_new_groups(known, extra, self.unlabelled)
         if options.warm_start and not np.array_equal(getattr(self, "classes_", classes), classes):
             raise ValueError("warm_start needs the classes of the last fit")
 
-        allowed = np.vstack([owners == np.arange(known.size)[:, None], np.ones(owners.size, bool)])
+        allowed = owners == np.arange(known.size)[:, None]
         with computing():
             workspace = self._workspace(
-                X, matrix, owners.size, weights, codes if supervision else None
+                matrix, owners.size, weights, codes if supervision else None
             )
             outcome = self._solve(
-                workspace, owners.size, allowed if supervision else None, checkpoint
+                workspace,
+                owners.size,
+                allowed=allowed if supervision else None,
+                checkpoint=checkpoint,
             )
-            model = outcome.distribution._parameters
+            model = outcome.parameters
             if not supervision:
                 owners = _name_clusters(model, matrix, codes, given, owners)
-        self._adopt(outcome, X)
+        adopt(self, outcome)
         self.classes_, self._owners, self._transduction = classes, owners, codes
-        if (codes < 0).any():
+        if (codes == UNLABELLED).any():
             predicted = self._predict(X, np.arange(classes.size))
-            self._transduction = np.where(codes < 0, np.asarray(predicted), codes)
+            self._transduction = np.where(codes == UNLABELLED, np.asarray(predicted), codes)
         warn(workspace.notes + outcome.notes(options.tol))
         return self
 
@@ -166,12 +169,12 @@ warm_start, n_jobs, random_state, verbose
 
     @staticmethod
     def _row_weights(codes: Array, given: Array, supervision: float, extra: int) -> Array:
-        if supervision == 1 or not given[codes < 0].any():
+        if supervision == 1 or not given[codes == UNLABELLED].any():
             if extra or not supervision:
                 wanted = f"extra_components={extra}" if extra else "supervision=0"
                 raise ValueError(f"{wanted} needs unlabelled rows, and supervision below 1")
-            return given * (codes >= 0)
-        shares = np.where(codes >= 0, supervision, 1 - supervision)
+            return given * (codes != UNLABELLED)
+        shares = np.where(codes != UNLABELLED, supervision, 1 - supervision)
         return given * shares / max(supervision, 1 - supervision)
 
     @property
@@ -196,6 +199,27 @@ warm_start, n_jobs, random_state, verbose
         function = partial(_class_probabilities, Evaluator(self._model), self._owners)
         return self._map(X, function, np.empty((0, self.classes_.size)))
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy on the labelled rows of X (n, p); the others do not count."""
+        matrix = matrix_for(self, X)
+        labels, known = labelled_rows(y, matrix.shape[0], self.unlabelled, self.classes_)
+        weights = to_weights(sample_weight, matrix)
+        weights = None if weights is None else to_floats(weights, "sample_weight")[known]
+        predicted = np.asarray(self.predict(X))[known]
+        return float(accuracy_score(labels, predicted, sample_weight=weights))
+
+    def _to_saved(self) -> SavedModel:
+        saved = super()._to_saved()
+        return attrs.evolve(saved, classes=Classes(self.classes_, self._owners, self._transduction))
+
+    @classmethod
+    def _from_saved(cls, saved: SavedModel, **details: Any) -> Self:  # type: ignore[override]
+        if saved.classes is None:
+            raise KeyError("classes")
+        model = super()._from_saved(saved, **details)
+        model.classes_, model._owners, model._transduction = saved.classes
+        return model
+
     def _predict(self, X: Any, names: Array) -> Array:
         return self._map(
             X, partial(_likeliest, Evaluator(self._model), self._owners, names), names[:0]
@@ -214,11 +238,11 @@ def _likeliest(evaluator: Evaluator, owners: Array, names: Array, block: Block) 
 
 
 def _name_clusters(
-    model: Parameters, matrix: Any, codes: Array, weights: Array, owners: Array
+    model: Parameters, matrix: Matrix, codes: Array, weights: Array, owners: Array
 ) -> Array:
     """Hand out `owners` to the components so that most labelled rows get their class."""
-    rows, G = np.flatnonzero(codes >= 0), owners.size
-    data = inputs.to_dataset(np.asarray(matrix[rows]), G, 1)
+    rows, G = np.flatnonzero(codes != UNLABELLED), owners.size
+    data = Matrix(matrix.take(rows)).dataset(G)
     shares = data.map_rows(partial(rowwise.probabilities, Evaluator(model)), np.empty((0, G)))
     agreement = (shares.T * weights[rows]) @ (codes[rows, None] == owners)
     return owners[linear_sum_assignment(agreement, maximize=True)[1]]

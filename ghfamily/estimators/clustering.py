@@ -8,20 +8,21 @@ import numpy as np
 from sklearn.base import DensityMixin
 
 from ghfamily.common import Array, PathLike, Seed, make_generator
-from ghfamily.data import inputs
+from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
-from ghfamily.data.rows import Block, Rows
+from ghfamily.data.inputs import Matrix, to_matrix, to_weights
+from ghfamily.data.rows import Block
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
-from ghfamily.em.scoring import total
-from ghfamily.em.stepwise import Stream
-from ghfamily.estimators.base import MixtureEstimator, warn
-from ghfamily.estimators.options import Options, check_integer
-from ghfamily.estimators.outcome import to_distribution
+from ghfamily.estimators.base import MixtureEstimator, adopt, fit_of, options_of, totals_on, warn
+from ghfamily.estimators.fitted import Fit
+from ghfamily.estimators.options import check_integer
+from ghfamily.estimators.streaming import StreamState
 from ghfamily.mixing import MixingDistribution
+from ghfamily.storage.models import SavedModel
 
-_WARM_UP_ROWS = 10_000  # a stream's first rows are kept, and fitted as a whole
+_MODEL_ARGUMENTS = ("n_components", "family", "covariance_type", "symmetric", "regularization")
 
 
 class GHMixture(DensityMixin, MixtureEstimator):
@@ -84,8 +85,7 @@ class GHMixture(DensityMixin, MixtureEstimator):
     (178, 3)
     """
 
-    _stream: Stream | None = None
-    _first_rows: Rows | None = None
+    _stream: StreamState | None = None
 
     def __init__(
         self,
@@ -140,13 +140,13 @@ class GHMixture(DensityMixin, MixtureEstimator):
         checkpoint : path, optional
             The run is saved there as it goes, and resumed from there if the file exists.
         """
-        G, options = check_integer("n_components", self.n_components, 1), Options.of(self)
-        matrix = inputs.to_matrix(X)
+        G, options = check_integer("n_components", self.n_components, 1), options_of(self)
+        matrix = to_matrix(X)
         with computing():
-            workspace = self._workspace(X, matrix, G, inputs.to_weights(sample_weight, matrix))
+            workspace = self._workspace(matrix, G, to_weights(sample_weight, matrix))
             outcome = self._solve(workspace, G, checkpoint=checkpoint)
-        self._adopt(outcome, X)
-        self._stream = self._first_rows = None
+        adopt(self, outcome)
+        self._stream = None
         warn(workspace.notes + outcome.notes(options.tol))
         return self
 
@@ -163,57 +163,47 @@ class GHMixture(DensityMixin, MixtureEstimator):
         y : ignored
         sample_weight : array_like of shape (n,), optional
         """
-        if inputs.is_dask(X):
+        if is_dask(unwrap(X, "X").values):
             raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
-        is_first = not self.__sklearn_is_fitted__()
+        is_first = self._fit is None
         if is_first:
             self.fit(X, sample_weight=sample_weight)
-        data = self._dataset(X, sample_weight)
-        assert isinstance(data, ArrayData)
+        self._check_same_model()
+        batch = self._dataset(X, sample_weight)
+        assert isinstance(batch, ArrayData)
         with computing():
             if is_first:
-                self._keep_or_begin(data.rows)
+                self._stream = StreamState.after_search(fit_of(self), batch.rows)
             else:
-                self._learn(data)
+                self._fit, self._stream = self._learn(batch)
         return self
 
-    def _keep_or_begin(self, rows: Rows) -> None:
-        """Begin the stream from the rows that the model was just fitted to."""
-        self._first_rows = Rows.join([rows]) if len(rows) < _WARM_UP_ROWS else None
-        self._n_refitted = len(rows)
-        self._stream = self._begin_stream(
-            Rows.join([rows[:: 1 + len(rows) // (2 * _WARM_UP_ROWS)]])
-        )
+    def _learn(self, batch: ArrayData) -> tuple[Fit, StreamState]:
+        fit = fit_of(self)
+        state = self._stream or StreamState.without_rows(fit)
+        warm_up = state.warm_up and state.warm_up.extended(batch.rows)
+        if warm_up and warm_up.is_due_a_search and isinstance(self.init, str):
+            rows, G = warm_up.rows, len(self.components_)
+            matrix = Matrix(rows.values, self.distribution_.columns)
+            outcome = self._solve(self._workspace(matrix, G, rows.weights), G)
+            fit = Fit(outcome, self._arguments(), options_of(self))
+            return fit, StreamState.after_search(fit, rows)
+        state = state.after_batch(batch.rows, warm_up)
+        return attrs.evolve(fit, outcome=state.outcome(fit.outcome, batch)), state
 
-    def _begin_stream(self, rows: Rows) -> Stream:
-        G = len(self.components_)
-        workspace = self._workspace(None, rows.values, G, rows.weights)
-        problem = workspace.problem(self._options, G)
-        return Stream.begin(problem, self._model.fitting_form(), self._outcome.seen)
+    def _check_same_model(self) -> None:
+        before = fit_of(self).arguments
+        if changed := [name for name in _MODEL_ARGUMENTS if getattr(self, name) != before[name]]:
+            raise ValueError(
+                f"partial_fit continues the fitted model, so {' and '.join(changed)} cannot "
+                "change; call fit, or begin the stream again with a clone"
+            )
 
-    def _learn(self, data: ArrayData) -> None:
-        kept = self._first_rows
-        if kept is not None:
-            kept = Rows.join([kept, data.rows])
-            if len(kept) >= min(2 * self._n_refitted, _WARM_UP_ROWS) and isinstance(self.init, str):
-                G = len(self.components_)
-                self._adopt(self._solve(self._workspace(None, kept.values, G, kept.weights), G))
-                self._keep_or_begin(kept)
-                return
-        # After fit or load the rows are gone, and draws from the model stand for them.
-        stream = self._stream or self._begin_stream(Rows(self.distribution_.rvs(20_000, 0)))
-        stream = stream.absorb(data.rows)
-        distribution = to_distribution(stream.parameters, stream.problem)
-        totals = total(data, distribution._parameters, self._outcome.ties)
-        self._outcome = attrs.evolve(
-            self._outcome,
-            distribution=distribution,
-            totals=totals,
-            converged=False,
-            seen=stream.seen,
-        )
-        self._stream = stream
-        self._first_rows = kept if kept is not None and len(kept) < _WARM_UP_ROWS else None
+    @classmethod
+    def _from_saved(cls, saved: SavedModel, **details: Any) -> Self:  # type: ignore[override]
+        # The components are the truth; a stream once saved an n_components that was set later.
+        arguments = saved.arguments | {"n_components": len(saved.outcome.parameters.laws)}
+        return super()._from_saved(attrs.evolve(saved, arguments=arguments), **details)
 
     def predict(self, X: Any) -> Array:
         """The likeliest component of each row of X (n, p), shape (n,)."""
@@ -230,7 +220,7 @@ class GHMixture(DensityMixin, MixtureEstimator):
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean log density of the rows of X (n, p). Higher is better."""
-        totals = self._totals(X, sample_weight)
+        totals = totals_on(self, X, sample_weight)
         return totals.log_likelihood / totals.weight
 
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Array, Array]:
@@ -246,15 +236,15 @@ class GHMixture(DensityMixin, MixtureEstimator):
 
         If the fit warned of tied rows, all three criteria count those at a blurred density.
         """
-        return self._totals(X, sample_weight).bic(self.n_parameters_)
+        return totals_on(self, X, sample_weight).bic(self.n_parameters_)
 
     def aic(self, X: Any, sample_weight: Any = None) -> float:
         """-2 log-likelihood + 2 × parameters on X (n, p). Lower is better."""
-        return self._totals(X, sample_weight).aic(self.n_parameters_)
+        return totals_on(self, X, sample_weight).aic(self.n_parameters_)
 
     def icl(self, X: Any, sample_weight: Any = None) -> float:
         """`bic` - 2 Σ log(each row's largest probability) on X (n, p). Lower is better."""
-        return self._totals(X, sample_weight).icl(self.n_parameters_)
+        return totals_on(self, X, sample_weight).icl(self.n_parameters_)
 
 
 def _likeliest(evaluator: Evaluator, block: Block) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
+from ghfamily.em.outcome import Outcome
 from ghfamily.em.problem import Problem
 from ghfamily.estimators.options import Options
-from ghfamily.estimators.outcome import Outcome
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.families import Embedding, embedding
@@ -40,12 +40,12 @@ def fit_families(
             rng = np.random.default_rng(seed)
             search = search or Search(problem, options.init, options.n_starts, rng)
             smaller = [
-                (fit, embed(fit.distribution._parameters, convert))
+                (fit, embed(fit.parameters, convert))
                 for fit, convert in zip(results, nested[k], strict=True)
                 if convert is not None and isinstance(fit, Outcome) and not fit.degeneracy
             ]
             run = search.best(problem, options.max_iter, [start for _, start in smaller])
-            best = Outcome.of(run, workspace)
+            best = workspace.outcome(run)
             for fit, start in smaller:
                 best = _at_least(best, fit, start, problem, workspace, options.max_iter)
             results[k] = best
@@ -73,11 +73,12 @@ def _at_least(
     for iterations in (max_iter,) if best.degeneracy else (max_iter, 0):
         if _standing(best) >= _standing(special, slack=problem.tol * problem.total_weight):
             break
-        run = Run(problem, start).advance(iterations)
-        if not iterations:
-            run.history, run.converged = [run.point.objective], special.converged
+        if iterations:
+            run = Run(problem, start).advance(iterations)
+        else:
+            run = Run.ended_at(problem, start, special.converged)
         if run.is_sound:
-            best = max(best, Outcome.of(run, workspace), key=_standing)
+            best = max(best, workspace.outcome(run), key=_standing)
     return best
 
 

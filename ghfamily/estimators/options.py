@@ -1,6 +1,8 @@
 """The estimators' arguments, checked and resolved."""
 
+from collections.abc import Mapping
 from numbers import Integral, Real
+from types import SimpleNamespace
 from typing import Any
 
 import attrs
@@ -9,6 +11,8 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure, get_structure
+from ghfamily.data.arrays import to_floats
+from ghfamily.data.labels import to_labels
 from ghfamily.families import Family, get_family
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.settings import N_STARTS
@@ -56,11 +60,13 @@ class Options:
     tol: float
     accelerate: bool
     warm_start: bool
+    verbose: bool
 
     @classmethod
-    def of(cls, estimator: Any) -> "Options":
-        """Read and check an estimator's attributes."""
-        e, family = estimator, get_family(estimator.family)
+    def of(cls, arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> "Options":
+        """Check an estimator's arguments. `carried` is as in `get_family`."""
+        e = SimpleNamespace(**arguments)
+        family = get_family(e.family, carried)
         if not (e.regularization is None or str(e.regularization) == "auto"):
             raise ValueError(f"regularization must be 'auto' or None, got {e.regularization!r}")
         named = isinstance(e.init, str)
@@ -89,6 +95,7 @@ class Options:
             tol=check_number("tol", e.tol, 0, 1e300),
             accelerate=check_flag("accelerate", e.accelerate),
             warm_start=check_flag("warm_start", e.warm_start),
+            verbose=bool(e.verbose),
         )
 
     def n_parameters(self, n_components: int, p: int) -> int:
@@ -98,13 +105,16 @@ class Options:
 
     def initial_labels(self, n_rows: int, n_components: int) -> Array:
         """``init`` as integer labels (n,) or as responsibilities (n, G)."""
-        given = np.asarray(self.init)
+        given, present = to_labels(self.init, "init")
         if given.shape not in ((n_rows,), (n_rows, n_components)):
             raise ValueError(
                 f"init must have shape ({n_rows},) or ({n_rows}, {n_components}), got {given.shape}"
             )
+        if not present.all():
+            raise ValueError(f"init has no label in row {np.argwhere(~present)[0, 0]}")
         if given.ndim == 2:
-            if given.dtype.kind not in "fiub" or not (given >= 0).all():
+            given = to_floats(given, "init")
+            if not (given >= 0).all():
                 raise ValueError("init must hold non-negative responsibilities")
             sums = given.sum(axis=1, keepdims=True, dtype=float)
             if (wrong := ~(np.abs(sums - 1) < 1e-3)).any():
@@ -114,9 +124,9 @@ class Options:
             if not (used := given.any(axis=0)).all():
                 raise ValueError(f"init gives no row to component {used.argmin()}")
             return given / sums
-        if given.dtype.kind == "f" and np.isnan(given).any():
-            raise ValueError(f"init has no label in row {np.isnan(given).argmax()}")
-        given = given.astype(str) if given.dtype == object else given
+        if given.dtype == object:
+            given = np.array(given.tolist())  # numbers sort as numbers, and anything else as text
+            given = given.astype(str) if given.dtype == object else given
         names = np.unique(given)
         if names.size != n_components:
             raise ValueError(

@@ -1,6 +1,7 @@
 """Many independent fits. Small ones hold the GIL, so they go to processes."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
@@ -18,9 +19,16 @@ def run_all(
     n_jobs: int | None,
     verbose: int,
     fits_per_task: int = 1,
+    in_threads: bool = False,
 ) -> list[T]:
     """``function(*task)`` for each task, in order, with a progress bar if `verbose`."""
-    parallel = joblib.Parallel(count_workers(n_jobs), return_as="generator")
+    pool = partial(joblib.Parallel, count_workers(n_jobs))
+    if in_threads:
+        pool = partial(pool, backend="threading")
+    try:
+        parallel = pool(return_as="generator")
+    except ValueError:  # the multiprocessing backend only returns all results at once
+        parallel = pool()
     results = []
     with ProgressBar(total=len(tasks) * fits_per_task, unit=" fits", disable=not verbose) as bar:
         for result in parallel(joblib.delayed(_call)(function, task) for task in tasks):

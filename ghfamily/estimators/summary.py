@@ -6,8 +6,8 @@ import numpy as np
 
 from ghfamily.common import text_table
 from ghfamily.distributions.moments import component_covariances, component_means
+from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.options import Options
-from ghfamily.estimators.outcome import Outcome
 from ghfamily.mixing.coordinates import free_parameters
 
 
@@ -16,7 +16,7 @@ def summarize(
 ) -> str:
     """The criteria, then a table with a column for each component."""
     # With χ = ψ, a nearly gamma GIG has a huge Y and a tiny α, which would tell a reader nothing.
-    model, totals = outcome.distribution._parameters.fitting_form(), outcome.totals
+    model, totals = outcome.parameters.fitting_form(), outcome.totals
     bic, symmetry = totals.bic(n_parameters), ", symmetric" if options.symmetric else ""
     status = "converged" if outcome.converged else "NOT converged"
     lines = [
@@ -30,7 +30,7 @@ def summarize(
         f"BIC              {bic:12.2f}  (lower is better)",
         f"ICL              {totals.icl(n_parameters):12.2f}  (lower is better)",
         f"AIC              {totals.aic(n_parameters):12.2f}  (lower is better)",
-        f"BIC, 2l - ρ log n{-bic:12.2f}  (the paper's sign: higher is better)",
+        f"BIC, 2l - k log n{-bic:12.2f}  (the paper's sign: higher is better)",
         "",
     ]
     rows = [["weight", *(f"{w:.4f}" for w in model.weights)]]
@@ -47,8 +47,8 @@ def summarize(
     sections = {
         "mean": component_means(model),
         "standard deviation": np.sqrt(component_covariances(model).diagonal(axis1=1, axis2=2)),
-        "location μ": model.locations,
-        **({} if options.symmetric else {"skewness α": model.skewness}),
+        "location": model.locations,
+        **({} if options.symmetric else {"skewness": model.skewness}),
     }
     for title, table in sections.items():
         rows.append([title, *[""] * len(groups)])
@@ -58,8 +58,10 @@ def summarize(
     lines += [text_table(["component", *groups], rows), ""]
     if limited:
         lines.append("* at its limit; at an upper cap, the component is nearly Gaussian")
-    if not np.allclose(model.scales, outcome.distribution._parameters.scales, 1e-9, 0):
-        lines.append("α is shown for Y scaled to a typical value of 1, unlike in skewness_.")
+    if not np.allclose(model.scales, outcome.parameters.scales, 1e-9, 0):
+        lines.append(
+            "The skewness is shown for Y scaled to a typical value of 1, unlike in skewness_."
+        )
     if outcome.ties:
         lines.append("The criteria count tied rows at a blurred density.")
     if outcome.degeneracy:

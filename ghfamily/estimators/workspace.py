@@ -1,14 +1,16 @@
 """Data made ready for fitting: checked, surveyed and given its safeguards, once for any model."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.data.dataset import ArrayData, Dataset
-from ghfamily.data.inputs import checked_survey
+from ghfamily.data.dataset import ArrayData
+from ghfamily.data.inputs import Matrix, checked_survey
+from ghfamily.data.memory import check_memory
+from ghfamily.em.driver import Run
+from ghfamily.em.outcome import Note, Outcome
 from ghfamily.em.problem import Problem
 from ghfamily.em.safeguards import Safeguards, find_far_rows, find_redundant_columns
 from ghfamily.em.ties import find_ties
@@ -17,15 +19,8 @@ from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.mixing.coordinates import within_limits
 
 
-class Note(NamedTuple):
-    """A warning that has not been raised yet."""
-
-    category: type[Warning]
-    message: str
-
-
 class Workspace:
-    """Checks `data`, and holds what all models fitted to it share.
+    """Checks the rows, and holds what all models fitted to it share.
 
     Attributes
     ----------
@@ -35,8 +30,19 @@ class Workspace:
         What the user should know about them.
     """
 
-    def __init__(self, data: Dataset, names: Sequence[str], regularized: bool) -> None:
-        self.names, self.notes = names, list[Note]()
+    def __init__(
+        self,
+        matrix: Matrix,
+        n_components: int,
+        regularized: bool,
+        weights: Any = None,
+        labels: Array | None = None,
+        n_threads: int = 1,
+    ) -> None:
+        check_memory(n_components, matrix.shape[1])
+        data = matrix.dataset(n_components, n_threads, weights, labels)
+        self.columns, self.notes = matrix.columns, list[Note]()
+        self.names = names = matrix.describe_columns()
         self.survey = survey = checked_survey(data, names)
         self.n_rows = sum(scan.n_rows for scan in survey.scans)
         if not survey.n_usable:
@@ -125,6 +131,10 @@ class Workspace:
             accelerate=options.accelerate,
             allowed=allowed,
         )
+
+    def outcome(self, run: Run) -> Outcome:
+        """The result of a finished run."""
+        return Outcome.of(run, self.data, self.columns)
 
     def _describe_redundancy(self, columns: list[int]) -> str:
         n, p = len(self.survey.sample), len(self.names)

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ghfamily.common import Array
-from ghfamily.data.rows import Rows
+from ghfamily.data.rows import UNLABELLED, Rows, permitted
 from ghfamily.data.survey import Survey
 from ghfamily.search import settings
 
@@ -125,10 +125,10 @@ class Partitioner:
         return labels
 
     def by_classes(self, allowed: Array, rng: np.random.Generator) -> Array:
-        """Split each class's labelled rows among its components; the other rows get -1."""
+        """Split each class's labelled rows among its components; the others stay unlabelled."""
         assert self.rows.labels is not None
-        labels = np.full(len(self.rows), -1)
-        for known, mask in enumerate(allowed[:-1]):
+        labels = np.full(len(self.rows), UNLABELLED)
+        for known, mask in enumerate(allowed):
             members, own = np.flatnonzero(self.rows.labels == known), np.flatnonzero(mask)
             k = min(own.size, members.size)
             points, weights = self.standardized[members], self.weights[members]
@@ -138,11 +138,11 @@ class Partitioner:
     def reconcile(self, labels: Array, allowed: Array, rng: np.random.Generator) -> Array:
         """Rename clusters to agree best with the known classes, then move the rows that do not."""
         assert self.rows.labels is not None
-        permitted = allowed[self.rows.labels]
+        options = permitted(allowed, self.rows.labels)
         agreement = np.zeros((allowed.shape[1],) * 2)
-        np.add.at(agreement, labels, permitted * self.weights[:, None])
+        np.add.at(agreement, labels, options * self.weights[:, None])
         labels = linear_sum_assignment(agreement, maximize=True)[1][labels]
-        fits = permitted[np.arange(len(labels)), labels]
+        fits = options[np.arange(len(labels)), labels]
         return np.where(fits, labels, self.by_classes(allowed, rng))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData
-from ghfamily.data.rows import Block, Rows
+from ghfamily.data.rows import UNLABELLED, Block, Rows
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
@@ -104,7 +104,7 @@ class SearchSample:
         return labels
 
     def trimmed(self, run: Run) -> Array:
-        """The clusters of a run, with each one's most doubtful rows left out as -1."""
+        """The clusters of a run, with each one's most doubtful rows unlabelled."""
         evaluator = run.problem.e_step(run.point.parameters).evaluator
 
         def lead(block: Block) -> Array:
@@ -116,5 +116,5 @@ class SearchSample:
         for g in np.unique(labels):
             labels[
                 (labels == g) & (leads < np.quantile(leads[labels == g], settings.TRIMMED_SHARE))
-            ] = -1
+            ] = UNLABELLED
         return labels

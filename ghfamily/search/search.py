@@ -111,7 +111,7 @@ class Search:
         if G == 1:
             yield np.zeros(len(make.rows), int)
             return
-        if method == "auto" and allowed is not None and allowed[:-1].any(axis=0).all():
+        if method == "auto" and allowed is not None and allowed.any(axis=0).all():
             repeats = n_starts if self.sample.is_labelled else 1
             yield from (make.by_classes(allowed, rng) for _ in range(repeats))
             n_starts -= repeats

@@ -1,18 +1,25 @@
 """Saving a long run as it goes, and resuming it."""
 
-import hashlib
+import json
 import os
 import time
 
-import numpy as np
-
 from ghfamily.common import PathLike
+from ghfamily.data.fingerprint import fingerprint
+from ghfamily.distributions.base import parameters_of
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
 from ghfamily.storage.atomic import check_writable
-from ghfamily.storage.records import decode_parameters, encode_parameters, read_record, write_record
+from ghfamily.storage.records import (
+    decode_parameters,
+    encode_law,
+    encode_parameters,
+    read_record,
+    to_json,
+    write_record,
+)
 
-_KIND, _VERSION = "ghfamily-checkpoint", 1
+_KIND, _VERSION = "ghfamily-checkpoint", 2
 
 
 class Checkpoint:
@@ -20,19 +27,16 @@ class Checkpoint:
 
     def __init__(self, path: PathLike, problem: Problem) -> None:
         self.path, self.problem, self._due = path, problem, 0.0
-        survey, digest = problem.survey, hashlib.sha256()
-        for array in (survey.extent, survey.sample.values, survey.sample.weights):
-            digest.update(np.ascontiguousarray(array).tobytes())
-        if survey.sample.labels is not None:
-            digest.update(survey.sample.labels.tobytes())
-        self.identity = {
-            "data": f"{survey.n_usable} rows, {digest.hexdigest()[:16]}",
+        identity = {
+            "data, weights or labels": fingerprint(problem.survey.data),
             "n_components": problem.n_components,
-            "family": f"{problem.law!r}, fixed={problem.law.fixed}",
+            "components_per_class": problem.allowed,
+            "family": encode_law(problem.law),
             "covariance_type": problem.structure.name,
             "symmetric": problem.symmetric,
             "regularization": problem.safeguards.are_on,
         }
+        self.identity = json.loads(to_json(identity))
         check_writable(path)
 
     def resume(self) -> Run | None:
@@ -40,18 +44,17 @@ class Checkpoint:
         if not os.path.exists(self.path):
             return None
         with read_record(self.path, _KIND, _VERSION) as record:
+            if record["format_version"] != _VERSION:
+                raise ValueError("it is the checkpoint of an earlier release; delete it")
             if other := [k for k, value in self.identity.items() if record["fit"][k] != value]:
                 raise ValueError(
                     f"it is the checkpoint of a fit with different {' and '.join(other)}; "
                     "delete it or choose another path"
                 )
             problem = self.problem.guarded(stiffness=record["stiffness"])
-            start = decode_parameters(record["components"])._parameters
+            start = parameters_of(decode_parameters(record["components"]))
             history, converged = record["history"], record["converged_at"]
-        run = Run(problem, start)
-        run.history = history
-        run.converged = converged is not None and converged <= self.problem.tol
-        return run
+        return Run(problem, start, history, converged is not None and converged <= problem.tol)
 
     def __call__(self, run: Run) -> None:
         if time.monotonic() >= self._due:

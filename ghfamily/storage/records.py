@@ -12,12 +12,22 @@ import attrs
 import numpy as np
 
 from ghfamily.common import PathLike
+from ghfamily.data.columns import Names
 from ghfamily.density.parameters import Parameters
-from ghfamily.distributions.mixture import MixtureDistribution
+from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
 from ghfamily.exceptions import ModelFileError
 from ghfamily.families import registered
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.atomic import atomic_path
+
+DECODING_ERRORS = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+)
 
 
 def write_record(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
@@ -48,7 +58,7 @@ def read_record(path: PathLike, kind: str, version: int) -> Iterator[dict[str, A
         raise ModelFileError(f"{path} was edited or damaged: its checksum does not match")
     try:
         yield record
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+    except DECODING_ERRORS as error:
         reason = f"it lacks the field {error}" if isinstance(error, KeyError) else error
         raise ModelFileError(f"cannot read {path}: {reason}") from None
 
@@ -83,14 +93,12 @@ def encode_parameters(model: Parameters) -> list[dict[str, Any]]:
     ]
 
 
-def decode_parameters(entries: list[dict[str, Any]]) -> MixtureDistribution:
+def decode_parameters(entries: list[dict[str, Any]], columns: Names = None) -> MixtureDistribution:
     """Invert `encode_parameters`, with every check of the constructors."""
     keys = ("weight", "location", "scale", "skewness")
     weights, locations, scales, skewness = (np.array([e[k] for e in entries], float) for k in keys)
     laws = tuple(decode_law(entry["mixing"]) for entry in entries)
-    return MixtureDistribution._from_parameters(
-        Parameters(weights, locations, scales, skewness, laws)
-    )
+    return mixture_of(Parameters(weights, locations, scales, skewness, laws), columns)
 
 
 def encode_law(law: MixingDistribution) -> dict[str, Any]:

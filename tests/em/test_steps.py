@@ -6,8 +6,10 @@ from scipy import optimize, special
 from sklearn.mixture import GaussianMixture
 
 from ghfamily import GHMixture, NormalVarianceMean
+from ghfamily.data.inputs import Matrix
 from ghfamily.em.stopping import aitken_converged
-from ghfamily.estimators.options import Options
+from ghfamily.estimators.base import options_of
+from ghfamily.estimators.workspace import Workspace
 from ghfamily.mixing import GIG, Gamma, InverseGamma
 from ghfamily.mixing.coordinates import free_parameters
 from tests.helpers import FAMILIES, assert_never_falls, groups, with_holes
@@ -90,7 +92,7 @@ def test_statistics_add_and_move():
     model = GHMixture(2, init=labels, regularization=None).fit(X)
 
     def sums(rows):
-        problem = model._workspace(rows, rows, 2, None).problem(Options.of(model), 2)
+        problem = Workspace(Matrix(rows), 2, False).problem(options_of(model), 2)
         return problem.evaluate(model._model).statistics, problem
 
     (whole, problem), parts = sums(X), sums(X[:300])[0] + sums(X[300:])[0]

@@ -1,0 +1,36 @@
+"""From a file to the estimator that it names."""
+
+from typing import Any
+
+from ghfamily.common import PathLike
+from ghfamily.estimators.classification import GHClassifier
+from ghfamily.estimators.clustering import GHMixture
+from ghfamily.storage.models import SavedModel, read_model
+
+_ESTIMATORS: dict[str, Any] = {cls.__name__: cls for cls in (GHMixture, GHClassifier)}
+
+
+def load(path: PathLike) -> GHMixture | GHClassifier:
+    """Read a model that ``save`` wrote. No code is run, and nothing the file names is imported.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    GHMixture or GHClassifier
+        Fitted, and with the same predictions to the last bit.
+
+    Raises
+    ------
+    ModelFileError
+        If the file is truncated, edited or too new, or needs a plugin that is not there.
+    """
+    return read_model(path, _restore)
+
+
+def _restore(saved: SavedModel) -> Any:
+    if saved.estimator not in _ESTIMATORS:
+        raise ValueError(f"unknown estimator {saved.estimator!r}")
+    return _ESTIMATORS[saved.estimator]._from_saved(saved)
