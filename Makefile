@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 OUT = demo-output
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-lowest lint bench clean
 
 demo: $(VENV)/.demo
 	mkdir -p $(OUT)
@@ -14,6 +14,17 @@ demo: $(VENV)/.demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto
+
+# The built wheel, beside the oldest release of each requirement that pyproject.toml allows.
+test-lowest: $(VENV)/.dev
+	rm -rf dist $(VENV)-lowest/work
+	$(BIN)/pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
+	$(PYTHON) -m venv $(VENV)-lowest
+	$(BIN)/python .ci/lowest.py > dist/lowest.txt
+	$(VENV)-lowest/bin/pip uninstall --quiet --yes ghfamily
+	$(VENV)-lowest/bin/pip install --quiet --disable-pip-version-check -r dist/lowest.txt polars dist/*.whl
+	mkdir $(VENV)-lowest/work
+	cd $(VENV)-lowest/work && ../bin/python $(CURDIR)/.ci/smoke.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -39,4 +50,4 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 clean:
-	rm -rf $(VENV) $(OUT) dist
+	rm -rf $(VENV) $(VENV)-lowest $(OUT) dist

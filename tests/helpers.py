@@ -6,6 +6,10 @@ import attrs
 import numpy as np
 from scipy import integrate, special, stats
 
+from ghfamily.data.inputs import to_matrix
+from ghfamily.em.m_step import update_laws
+from ghfamily.estimators.base import options_of
+from ghfamily.estimators.workspace import Workspace
 from ghfamily.mixing import MixingDistribution, positive
 
 ROOT = Path(__file__).parents[1]
@@ -34,8 +38,19 @@ def assert_close(actual, expected, tolerance):
     assert error.max() <= tolerance
 
 
-def assert_never_falls(model):
-    assert (np.diff(model.history_) >= 0).all()
+def problem_of(model, X):
+    """The problem that a clustering of X solves."""
+    options, G = options_of(model), model.n_components
+    return Workspace(to_matrix(X), G, options.regularized).problem(options, G)
+
+
+def em_gains(problem, parameters):
+    """What each half of the M-step gains by itself, with no driver to discard a loss."""
+    point = problem.evaluate(parameters)
+    normal_part = problem.maximize(parameters, point.statistics)
+    laws = attrs.evolve(parameters, laws=update_laws(parameters.laws, point.statistics))
+    after = [problem.evaluate(half) for half in (normal_part, laws)]
+    return [half.objective - point.objective for half in after], after
 
 
 def density_by_quadrature(component, x, mixing_pdf, lower=0.0, upper=np.inf):

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from ghfamily.cli.messages import say
 from ghfamily.common import import_extra
 
 
@@ -32,8 +33,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
         else:
             say(f"error: {type(error).__name__}: {error}")
         return 1
-
-
-def say(message: str) -> None:
-    """One line on stderr. Control characters from a file do not reach the terminal."""
-    print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr)

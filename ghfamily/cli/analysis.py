@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily.cli import say
+from ghfamily.cli.messages import say
 from ghfamily.common import Array, import_extra
 from ghfamily.data.memory import check_memory
 from ghfamily.estimators.base import fit_of, group_names

@@ -12,7 +12,8 @@ import click
 from sklearn.metrics import adjusted_rand_score
 
 import ghfamily
-from ghfamily.cli import analysis, say
+from ghfamily.cli import analysis
+from ghfamily.cli.messages import say
 from ghfamily.common import import_extra, text_table
 from ghfamily.covariance import get_structure
 from ghfamily.families import get_family

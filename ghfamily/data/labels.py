@@ -18,6 +18,7 @@ def to_labels(y: Any, name: str) -> tuple[Array, Array]:
         values = unwrap(values.compute(), name).values
     if isinstance(values, Frame):
         values = np.transpose([values.column(j) for j in range(values.shape[1])])
+    values = np.asanyarray(values)
     present, labels = ~np.ma.getmaskarray(values), np.asarray(np.ma.getdata(values))
     if labels.dtype == object:
         null = np.array([is_null(value) for value in labels.flat], bool).reshape(labels.shape)

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from ghfamily import GHMixture
 from ghfamily.covariance import STRUCTURES
-from tests.helpers import DATA, FAMILIES, assert_never_falls, groups, with_holes
+from tests.helpers import DATA, FAMILIES, groups, with_holes
 
 ROWS = pd.read_csv(DATA / "mclust_rows.csv")
 GROUP = ROWS.pop("group")
@@ -60,7 +60,6 @@ def test_every_family_obeys_every_structure(family, name):
     X = with_holes(X, 0.05) if name.startswith("V") else X
     options = {"covariance_type": name, "symmetric": symmetric, "max_iter": 6, "tol": 0}
     model = GHMixture(3, family, init=labels, **options).fit(X)
-    assert_never_falls(model)
     assert model.history_[-1] > model.history_[0]
     skewed = not symmetric and family not in ("t", "laplace", "gaussian")
     assert model.skewness_.any() == skewed

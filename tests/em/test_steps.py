@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,13 +7,19 @@ from scipy import optimize, special
 from sklearn.mixture import GaussianMixture
 
 from ghfamily import GHMixture, NormalVarianceMean
-from ghfamily.data.inputs import Matrix
+from ghfamily.em.problem import Problem
 from ghfamily.em.stopping import aitken_converged
-from ghfamily.estimators.base import options_of
-from ghfamily.estimators.workspace import Workspace
 from ghfamily.mixing import GIG, Gamma, InverseGamma
 from ghfamily.mixing.coordinates import free_parameters
-from tests.helpers import FAMILIES, assert_never_falls, groups, with_holes
+from tests.helpers import (
+    FAMILIES,
+    LogNormal,
+    LogUniform,
+    em_gains,
+    groups,
+    problem_of,
+    with_holes,
+)
 
 PLAIN = {"regularization": None, "accelerate": False}
 
@@ -62,16 +69,37 @@ def test_one_plain_step_is_the_papers(n):
     assert model.history_[-1] == pytest.approx(model.log_likelihood_, rel=1e-11)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("family", FAMILIES)
+def assert_the_m_step_climbs(problem, labels):
+    parameters = problem.start_from(labels, problem.survey.data)
+    for step in range(4):
+        (normal_gain, law_gain), after = em_gains(problem, parameters)
+        assert normal_gain > 0 and law_gain > -1e-9
+        assert law_gain > 0 or step or not problem.law.n_parameters
+        parameters = after[step % 2].parameters
+
+
+@pytest.mark.parametrize("family", [*FAMILIES, LogNormal(), LogUniform()], ids=str)
 @settings(max_examples=6)
-@given(st.integers(0, 1000), st.integers(1, 4), st.booleans(), st.sampled_from(["auto", None]))
-def test_the_history_never_falls(family, seed, p, accelerate, regularization):
+@given(st.integers(0, 1000), st.integers(1, 4), st.sampled_from(["auto", None]), st.booleans())
+def test_the_m_step_itself_climbs(family, seed, p, regularization, holes):
     X, labels = groups(80, p, gap=2, seed=seed)
-    options = {"accelerate": accelerate, "regularization": regularization}
-    model = GHMixture(2, family, init=labels, max_iter=15, tol=0, **options).fit(X)
-    assert_never_falls(model)
-    assert model.n_iter_ == 15 or model.degeneracy_
+    X = with_holes(X, 0.1 * holes * (p > 1), seed)
+    model = GHMixture(2, family, regularization=regularization)
+    assert_the_m_step_climbs(problem_of(model, X), labels)
+
+
+@pytest.mark.parametrize("field", ["locations", "scales", "skewness"])
+def test_a_wrong_m_step_is_noticed(field, monkeypatch):
+    X, labels = groups(80, 2, gap=2)
+    right = Problem.maximize
+
+    def wrong(*arguments):
+        new = right(*arguments)
+        return attrs.evolve(new, **{field: 1.5 * getattr(new, field) + 0.3})
+
+    monkeypatch.setattr(Problem, "maximize", wrong)
+    with pytest.raises(AssertionError):
+        assert_the_m_step_climbs(problem_of(GHMixture(2), X), labels)
 
 
 @pytest.mark.parametrize("holes", [0, 0.2])
@@ -92,7 +120,7 @@ def test_statistics_add_and_move():
     model = GHMixture(2, init=labels, regularization=None).fit(X)
 
     def sums(rows):
-        problem = Workspace(Matrix(rows), 2, False).problem(options_of(model), 2)
+        problem = problem_of(model, rows)
         return problem.evaluate(model._model).statistics, problem
 
     (whole, problem), parts = sums(X), sums(X[:300])[0] + sums(X[300:])[0]

@@ -5,7 +5,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHClassifier, GHMixture
-from tests.helpers import FAMILIES, assert_never_falls, groups
+from tests.helpers import FAMILIES, groups
 
 X, Y = groups(300, 3, 3, gap=2.5)
 KNOWN = np.arange(300) < 75
@@ -59,7 +59,6 @@ def test_transduction(family):
     model = GHClassifier(family, n_init=2, random_state=0).fit(X, PARTIAL)
     assert np.array_equal(model.transduction_, np.where(KNOWN, Y, model.predict(X)))
     assert (model.transduction_ == Y).mean() > 0.9
-    assert_never_falls(model)
 
 
 def test_several_components_a_class():

@@ -4,12 +4,14 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import attrs
 import dask
 import dask.array as da
 import dask.dataframe as dd
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,7 +22,7 @@ from ghfamily import GHClassifier, GHMixture, compare, load
 from ghfamily.em.driver import Run
 from ghfamily.exceptions import ModelFileError
 from ghfamily.mixing import MixingDistribution, positive
-from tests.helpers import ROOT, assert_close, assert_never_falls, groups, with_holes
+from tests.helpers import ROOT, assert_close, groups, with_holes
 
 X, LABELS = groups(30_000, 3, gap=3)
 CHUNKS = ((11_000, 0, 1, 499, 18_500, 0), (2, 1))
@@ -109,6 +111,32 @@ def test_a_worker_that_dies_in_mid_fit(client, monkeypatch):
     assert victim not in client.run(os.getpid).values()
 
 
+def test_fits_that_share_a_cluster(client):
+    def fit(G, rows):
+        return GHMixture(G, "gaussian", n_init=1, random_state=0).fit(rows).log_likelihood_
+
+    with client.as_current(), _using(client), ThreadPoolExecutor(3) as pool:
+        lazy = client.persist(da.from_array(X[:900], (300, 3)))
+        found = list(pool.map(fit, [1, 2, 3], [lazy] * 3))
+        rows = compare(lazy, "gaussian", [1, 2], n_init=1, n_jobs=2).rows
+    assert found == pytest.approx([fit(G, X[:900]) for G in (1, 2, 3)], abs=0.1)
+    assert [row.log_likelihood for row in rows] == pytest.approx(found[1::-1], abs=0.1)
+
+
+def test_compare_on_the_dask_backend_of_joblib(client):
+    options = {"n_init": 1, "random_state": 0}
+    with joblib.parallel_config("dask", client=client):
+        rows = compare(X[:300], "vg", [1, 2], n_jobs=2, **options).rows
+    alone = compare(X[:300], "vg", [1, 2], **options).rows
+    assert [row.bic for row in rows] == [row.bic for row in alone]
+
+
+def test_a_stream_refuses_another_model():
+    model = GHMixture(2, n_init=1).partial_fit(X[:100]).set_params(n_components=3, n_jobs=2)
+    with pytest.raises(ValueError, match="n_components cannot change"):
+        model.partial_fit(X[100:200])
+
+
 def test_predictions_stay_lazy():
     model = GHMixture(2, init=LABELS).fit(X)
     data, started = with_holes(X, 0.1), []
@@ -176,7 +204,6 @@ def test_a_killed_fit_resumes(tmp_path):
     )  # that init is not used
     unbroken = GHMixture(2, init=LABELS, **plain | {"max_iter": resumed.n_iter_}).fit(X)
     assert_same_model(resumed, unbroken)
-    assert_never_falls(resumed)
 
     saved = path.read_bytes()
     with pytest.raises(ModelFileError, match="different data"):

@@ -20,7 +20,6 @@ from tests.helpers import (
     LogUniform,
     PlainGamma,
     assert_close,
-    assert_never_falls,
     density_by_quadrature,
     groups,
 )
@@ -45,7 +44,6 @@ def test_a_gamma_given_only_its_logpdf_fits_like_vg(accelerate):
     generic, built_in = (GHMixture(2, f, **options).fit(X) for f in (PlainGamma(), "vg"))
     assert generic.score(X) == pytest.approx(built_in.score(X), abs=1e-6)
     assert generic.n_parameters_ == built_in.n_parameters_
-    assert_never_falls(generic)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +100,6 @@ def test_parameters_are_recovered_also_where_they_move_the_support(truth, accele
     model = GHMixture(1, type(truth)(), accelerate=accelerate, random_state=0).fit(X)
     assert model.components_[0].mixing.parameters() == pytest.approx(truth.parameters(), rel=0.15)
     assert model.converged_
-    assert_never_falls(model)
 
 
 def test_a_plugin_works_in_the_classifier_and_in_compare():

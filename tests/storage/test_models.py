@@ -1,6 +1,9 @@
 import json
 import os
+import subprocess
 import sys
+import tracemalloc
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -9,8 +12,9 @@ import pytest
 from ghfamily import GHClassifier, GHMixture, load
 from ghfamily.exceptions import ModelFileError
 from ghfamily.mixing import InverseGamma
+from ghfamily.storage.atomic import atomic_path
 from ghfamily.storage.records import write_record
-from tests.helpers import DATA, FAMILIES, LogNormal, groups, with_holes
+from tests.helpers import DATA, FAMILIES, ROOT, LogNormal, groups, with_holes
 
 X, LABELS = groups(700, 3)
 FRAME = pd.DataFrame(with_holes(X, 0.02), columns=["größe", "b", "c"])
@@ -85,13 +89,101 @@ def test_damaged_files(damage, message, tmp_path):
     ],
 )
 def test_wrong_content_under_a_right_checksum(change, message, tmp_path):
-    record = json.loads((DATA / "mixture_v1.json").read_text())
+    with pytest.raises(ModelFileError, match=message):
+        load(rewritten("mixture_v1.json", change, tmp_path / "model.json"))
+
+
+def rewritten(name, change, path):
+    record = json.loads((DATA / name).read_text())
     del record["sha256"]
     change(record)
-    write_record(tmp_path / "model.json", "ghfamily-model", 1, record)
-    with pytest.raises(ModelFileError, match=message):
-        load(tmp_path / "model.json")
-    assert "this" not in sys.modules
+    write_record(path, "ghfamily-model", 1, record)
+    return path
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda r: r["components"][0]["mixing"].update({"class": "named_module.Law"}),
+        lambda r: r["arguments"].update(family="named_module:Law"),
+        lambda r: r["arguments"].update(
+            family={"law": {"class": "named_module.Law", "fields": {}}}
+        ),
+        lambda r: r.update(estimator="named_module.Law"),
+    ],
+)
+def test_a_module_that_a_file_names_is_not_imported(change, tmp_path, monkeypatch):
+    (tmp_path / "named_module.py").write_text("from tests.helpers import LogNormal as Law")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(ModelFileError, match="named_module"):
+        load(rewritten("mixture_v1.json", change, tmp_path / "model.json"))
+    assert find_spec("named_module") and "named_module" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda r: r["classes"].update(dtype="U500000000"),
+        lambda r: r["classes"].update(dtype="(9999,9999)f8"),
+        lambda r: r["classes"].update(dtype="U", labels=["x" * 20_000, *[""] * 20_000]),
+        lambda r: r["arguments"].update(init={"array": ["x" * 20_000, *[""] * 20_000]}, n_init=2),
+    ],
+)
+def test_a_small_file_cannot_ask_for_much_memory(change, tmp_path):
+    path = rewritten("classifier_v1.json", change, tmp_path / "model.json")
+    tracemalloc.start()
+    with pytest.raises(ModelFileError):
+        load(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
+def test_a_subclass_is_saved_as_its_base(tmp_path):
+    class Mine(GHMixture):
+        def __init__(self, groups=2, note="x"):
+            super().__init__(groups, n_init=1)
+            self.groups, self.note = groups, note
+
+    model = Mine().fit(X)
+    model.save(tmp_path / "model.json")
+    loaded = load(tmp_path / "model.json")
+    assert type(loaded) is GHMixture and loaded.n_components == 2
+    assert loaded.components_ == model.components_
+
+
+def test_what_earlier_saves_got_wrong_still_opens(tmp_path):
+    def change(record):
+        record["arguments"].update(n_components=7, note="x")
+
+    with pytest.warns(UserWarning, match="note"):
+        model = load(rewritten("mixture_v1.json", change, tmp_path / "model.json"))
+    assert model.n_components == len(model.components_) < 7
+
+
+def test_what_could_not_be_loaded_is_not_saved(tmp_path):
+    model = load(DATA / "mixture_v1.json")
+    model.metadata_ = ["not", "a", "dict"]
+    with pytest.raises(ValueError, match="not saved"):
+        model.save(tmp_path / "model.json")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_killed_writer_is_cleared_up_and_a_live_one_is_not(tmp_path):
+    path, script = (
+        tmp_path / "model.json",
+        (
+            "import os, sys; from ghfamily.storage.atomic import atomic_path\n"
+            "with atomic_path(sys.argv[1]) as temporary: temporary.write_text('{'); os._exit(9)"
+        ),
+    )
+    (tmp_path / ".model.20240131.json").write_text("a user's backup")
+    subprocess.run([sys.executable, "-c", script, path], cwd=ROOT)
+    assert len(list(tmp_path.iterdir())) == 2
+    with atomic_path(path) as live:
+        live.write_text("slow")
+        load(DATA / "mixture_v1.json").save(path)
+    assert sorted(p.read_text() for p in tmp_path.iterdir()) == ["a user's backup", "slow"]
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
