@@ -78,7 +78,7 @@ def workers(X: np.ndarray, start: GHMixture) -> None:
         times = interleaved(timers, 3)
     print(f"Two Dask workers against two threads: {(times.workers / times.threads).median():.2f}")
     rows = X[:10_000]
-    problem = Workspace(Matrix(rows), 5, True).problem(options_of(start), 5)
+    problem = Workspace(Matrix(rows), 5, options_of(start)).problem(options_of(start), 5)
     task = problem.e_step(start._model)
     size = len(pickle.dumps(task))
     result = task(next(make_blocks(Rows(rows), len(rows))))

@@ -7,16 +7,17 @@ from typing import Any, TypeVar
 
 import attrs
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ghfamily.common import Array, Seed, make_generator, text_table
 from ghfamily.data.inputs import Matrix, to_matrix
+from ghfamily.data.rows import Rows
+from ghfamily.data.screening import Screen
 from ghfamily.density import rowwise
-from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
+from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
-from ghfamily.em.outcome import Outcome
+from ghfamily.em.outcome import Outcome, with_all_columns
 from ghfamily.estimators.base import fit_of, totals_on
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import embed
@@ -26,7 +27,7 @@ from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.families import Always, Embedding, embedding
 from ghfamily.mixing.coordinates import free_parameters
-from ghfamily.search.repair import widen
+from ghfamily.search.order import matching_order
 from ghfamily.search.search import Search
 from ghfamily.search.settings import N_STARTS
 
@@ -119,7 +120,11 @@ def likelihood_ratio_test(
     values = _training_rows(X, null, alternative)
     convert = _check_nested(null, alternative)
     gain = totals_on(alternative, X).fair_log_likelihood - totals_on(null, X).fair_log_likelihood
-    sizes = (fit_of(null).options, fit_of(alternative).options, len(alternative.components_))
+    sizes = (
+        _screened_options(null, X),
+        _screened_options(alternative, X),
+        len(alternative.components_),
+    )
     replicate = partial(
         _ratio_replicate, fit_of(null).outcome.parameters, *sizes, convert, np.isnan(values)
     )
@@ -161,18 +166,21 @@ def bootstrap(
     values, level = _training_rows(X, model), check_number("level", level, 0.01, 0.9999)
     replicate = partial(
         _estimate_replicate,
-        fit_of(model).outcome.parameters,
-        fit_of(model).options,
+        fit_of(model).outcome,
+        _screened_options(model, X),
         values,
         parametric,
     )
     found = _replicate(replicate, n_bootstrap, n_jobs, random_state, verbose)
-    estimates = _estimates(fit_of(model).outcome.parameters)
+    estimates = _estimates(fit_of(model).outcome.all_parameters)
     stacked = {name: np.array([one[name] for one in found]) for name in estimates}
+    # Weibull's positions, k/(B + 1), keep the level however few the replicates.
     tails = [(1 - level) / 2, (1 + level) / 2]
     with np.errstate(invalid="ignore"):  # a mean that does not exist has no standard error
         errors = {name: v.std(axis=0, ddof=1) for name, v in stacked.items()}
-        intervals = {name: np.quantile(v, tails, axis=0) for name, v in stacked.items()}
+        intervals = {
+            name: np.quantile(v, tails, axis=0, method="weibull") for name, v in stacked.items()
+        }
     return BootstrapResult(estimates, errors, intervals, stacked, level, n_bootstrap - len(found))
 
 
@@ -184,7 +192,14 @@ def _training_rows(X: Any, *models: GHMixture) -> Array:
             raise ValueError(f"the model is degenerate: {model.degeneracy_}")
         if not np.allclose(totals_on(model, X)[:2], fit_of(model).outcome.totals[:2], rtol=1e-8):
             raise ValueError("X must be the data that the model was fitted to, without weights")
-    return to_matrix(X).take()
+    return fit_of(models[0]).outcome.screen(Rows(to_matrix(X).take())).values
+
+
+def _screened_options(model: GHMixture, X: Any) -> Options:
+    """The model's options, for the columns that `_training_rows` leaves."""
+    fit = fit_of(model)
+    variances, kept = fit.options.added_variances(to_matrix(X)), fit.outcome.screen.kept
+    return attrs.evolve(fit.options, reg_covar=variances if kept is None else variances[kept])
 
 
 def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
@@ -251,7 +266,7 @@ def _refit(
     rows: Array, options: Options, G: int, start: Parameters | None, rng: np.random.Generator
 ) -> Outcome:
     """Fit from `start`, or from a search if there is none."""
-    workspace = Workspace(Matrix(rows), G, options.regularized)
+    workspace = Workspace(Matrix(rows), G, options, screen=Screen())
     problem = workspace.problem(options, G)
     if start is None:
         how = (
@@ -261,7 +276,7 @@ def _refit(
         )
         run = Search(problem, *how, rng).best(problem, options.max_iter)
     else:
-        run = widen(Run(problem, start).advance(options.max_iter), options.max_iter, None)
+        run = Run(problem, problem.begin(start)).advance(options.max_iter)
     if run.failure:
         raise FitError(run.failure)
     return workspace.outcome(run)
@@ -288,20 +303,16 @@ def _ratio_replicate(
 
 
 def _estimate_replicate(
-    model: Parameters, options: Options, values: Array, parametric: bool, rng: np.random.Generator
+    outcome: Outcome, options: Options, values: Array, parametric: bool, rng: np.random.Generator
 ) -> dict[str, Array]:
+    model = outcome.parameters
     n, G = len(values), len(model.laws)
     rows = (
         _draw_like(model, np.isnan(values), rng) if parametric else values[rng.integers(n, size=n)]
     )
     fitted = _refit(rows, options, G, model.fitting_form(), rng).parameters
-    data = Matrix(values[:: 1 + n // 5000]).dataset(G)
-    before, after = (
-        data.map_rows(partial(rowwise.probabilities, Evaluator(m)), np.empty((0, G)))
-        for m in (model, fitted)
-    )
-    order = linear_sum_assignment(np.sqrt(before).T @ np.sqrt(after), maximize=True)[1]
-    return {name: estimate[order] for name, estimate in _estimates(fitted).items()}
+    fitted = fitted.reordered(matching_order(model, fitted, values))
+    return _estimates(parameters_of(with_all_columns(fitted, outcome.screen, None)))
 
 
 def _estimates(model: Parameters) -> dict[str, Array]:

@@ -13,7 +13,6 @@ from ghfamily.data.arrays import is_dask
 from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.threads import computing
 from ghfamily.em.outcome import Outcome
-from ghfamily.em.scoring import total
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import fit_families
@@ -34,7 +33,16 @@ CRITERIA = {
     "aic": ("aic", "AIC", 1),
     "cv": ("cv_log_likelihood", "held-out log-likelihood per row", -1),
 }
-_SHARED_OPTIONS = ("symmetric", "regularization", "init", "n_init", "max_iter", "tol", "accelerate")
+_SHARED_OPTIONS = (
+    "symmetric",
+    "regularization",
+    "reg_covar",
+    "init",
+    "n_init",
+    "max_iter",
+    "tol",
+    "accelerate",
+)
 
 
 @attrs.frozen
@@ -151,7 +159,8 @@ def compare(
     verbose : int, default: 0
         If not 0, show a progress bar.
     **options
-        `GHMixture`'s symmetric, regularization, init (by name), n_init, max_iter, tol, accelerate.
+        `GHMixture`'s symmetric, regularization, reg_covar, init (by name), n_init, max_iter, tol
+        and accelerate.
 
     Returns
     -------
@@ -178,9 +187,10 @@ def compare(
     held_out = _folds(matrix.shape[0], 5 if cv is None else cv, rng) if criterion == "cv" else []
     given = 1.0 if weights is None else weights
     with computing():
-        spaces = [
-            Workspace(matrix, max(counts), settings[0][0].regularized, w)
-            for w in [weights, *(given * ~fold for fold in held_out)]
+        spaces = [Workspace(matrix, max(counts), settings[0][0], weights)]
+        spaces += [
+            Workspace(matrix, max(counts), settings[0][0], given * ~fold, screen=spaces[0].screen)
+            for fold in held_out
         ]
     tasks = [
         (space, setting, models[0].n_components, (seed, models[0].n_components))
@@ -196,7 +206,9 @@ def compare(
     for models in grid:
         by_family = zip(*[next(results) for _ in spaces], strict=True)
         for model, (fit, *folds) in zip(models, by_family, strict=True):
-            rows.append(_cross_validate(_candidate(model, fit, matrix.shape[1]), folds, tests))
+            rows.append(
+                _cross_validate(_candidate(model, fit, spaces[0].survey.centre.size), folds, tests)
+            )
     field, _, sign = CRITERIA[criterion]
     rows.sort(
         key=lambda r: (r.reason is not None, np.nan_to_num(sign * getattr(r, field), nan=1e308))
@@ -248,6 +260,6 @@ def _cross_validate(row: Candidate, fits: list[Outcome | str], tests: list[Any])
         if isinstance(fit, str):
             return attrs.evolve(row, reason=row.reason or f"fold {k} {fit}")
         with computing():
-            totals = total(test, fit.parameters, fit_of(row.model).outcome.ties)
+            totals = fit.totals_on(test)
         log_likelihood, weight = log_likelihood + totals.fair_log_likelihood, weight + totals.weight
     return attrs.evolve(row, cv_log_likelihood=log_likelihood / weight)

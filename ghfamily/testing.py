@@ -14,7 +14,7 @@ from ghfamily.mixing.coordinates import (
     free_parameters,
     within_limits,
 )
-from ghfamily.special import numerical
+from ghfamily.mixing.normalization import total_mass
 from ghfamily.special.quadrature import integrate
 from ghfamily.storage.records import decode_law, encode_law, to_json
 
@@ -71,7 +71,6 @@ def _check_density(law: MixingDistribution) -> None:
         values, probabilities = (np.asarray(part, float) for part in law.atoms())
         valid = (values > 0).all() and (probabilities >= 0).all()
         _require(valid, law, "atoms() must give positive values and non-negative probabilities")
-        mass = probabilities.sum()
     else:
         grid = np.geomspace(1e-3, 1e3, 60).reshape(6, 10)
         try:
@@ -82,7 +81,7 @@ def _check_density(law: MixingDistribution) -> None:
         lower, upper = law.support()
         inside = (grid >= lower) & (grid <= upper)
         _require(not np.isnan(log_density[inside]).any(), law, "logpdf is NaN inside the support")
-        mass = numerical.moment(law.logpdf, (lower, upper), 0)
+    mass = total_mass(law)
     _require(
         abs(mass - 1) < 1e-6,
         law,

@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+# Shrinking a seed says nothing, and each step of it is a fit.
+_QUICK = {"deadline": None, "derandomize": True, "database": None, "phases": ["generate"]}
+settings.register_profile("quick", max_examples=25, **_QUICK)
 settings.load_profile("quick")
 os.environ["MPLBACKEND"] = "Agg"
 

@@ -41,16 +41,15 @@ def assert_close(actual, expected, tolerance):
 def problem_of(model, X):
     """The problem that a clustering of X solves."""
     options, G = options_of(model), model.n_components
-    return Workspace(to_matrix(X), G, options.regularized).problem(options, G)
+    return Workspace(to_matrix(X), G, options).problem(options, G)
 
 
-def em_gains(problem, parameters):
+def em_gains(problem, point):
     """What each half of the M-step gains by itself, with no driver to discard a loss."""
-    point = problem.evaluate(parameters)
-    normal_part = problem.maximize(parameters, point.statistics)
+    parameters, (normal_part, smoothing) = point.parameters, problem.maximize(point)
     laws = attrs.evolve(parameters, laws=update_laws(parameters.laws, point.statistics))
-    after = [problem.evaluate(half) for half in (normal_part, laws)]
-    return [half.objective - point.objective for half in after], after
+    after = [problem.evaluate(half, smoothing) for half in (normal_part, laws)]
+    return [problem.gain(point, half) for half in after], after
 
 
 def density_by_quadrature(component, x, mixing_pdf, lower=0.0, upper=np.inf):

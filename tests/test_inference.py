@@ -53,7 +53,7 @@ def test_standard_errors_are_the_textbook_ones_whatever_the_order(parametric, mo
         return refit(rows, attrs.evolve(options, n_starts=1), G, None, rng)
 
     monkeypatch.setattr(inference, "_refit", shuffled)
-    result = bootstrap(model, X, n_bootstrap=150, parametric=parametric, random_state=0)
+    result = bootstrap(model, X, n_bootstrap=300, parametric=parametric, random_state=0)
     expected = np.sqrt(model.scales_[:, 0, 0] / (400 * model.weights_))
     np.testing.assert_allclose(result.standard_errors["means"][:, 0], expected, rtol=0.2)
     np.testing.assert_allclose(

@@ -9,7 +9,7 @@ import attrs
 
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import fill_masked
-from ghfamily.data.dataset import ArrayData, Blocking, Dataset
+from ghfamily.data.dataset import ArrayData, Blocking, Dataset, call_through
 from ghfamily.data.rows import Block, Rows
 from ghfamily.data.threads import computing
 
@@ -41,6 +41,7 @@ class DaskData(Dataset):
         self, function: Callable[..., T], arguments: Sequence[Any] | None = None
     ) -> Iterable[T]:
         dask = import_extra("dask", "dask")
+        function = partial(call_through, self.screen, function)
         # A name of its own, or fits that share a cluster would run each other's function.
         task = dask.delayed(_Task(function), name=f"ghfamily-{uuid4().hex}", traverse=False)
         columns = self._chunks if arguments is None else [*self._chunks, arguments]
@@ -48,7 +49,7 @@ class DaskData(Dataset):
 
     def map_rows(self, function: Callable[[Block], Array], like: Array) -> Any:
         return self.values.map_blocks(
-            partial(_map_chunk, function, self.blocking, like),
+            partial(_map_chunk, function, self.blocking, self.screen, like),
             chunks=(self.values.chunks[0], *like.shape[1:]),
             drop_axis=[1] if like.ndim == 1 else [],
             meta=like,
@@ -70,7 +71,9 @@ class _Task:
 
 
 def _map_chunk(
-    function: Callable[[Block], Array], blocking: Blocking, like: Array, values: Array
+    function: Callable[[Block], Array], blocking: Blocking, screen: Any, like: Array, values: Array
 ) -> Array:
     with computing():
-        return ArrayData(Rows(fill_masked(values)), blocking=blocking).map_rows(function, like)
+        return ArrayData(Rows(fill_masked(values)), blocking=blocking, screen=screen).map_rows(
+            function, like
+        )

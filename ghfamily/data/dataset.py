@@ -44,6 +44,7 @@ class Dataset(ABC):
     """Rows that can be passed over any number of times."""
 
     blocking: Blocking
+    screen: Any = None  # applied to each piece as it is read
 
     @abstractmethod
     def map_pieces(
@@ -63,6 +64,12 @@ class Dataset(ABC):
         """Add `function` over all blocks, always in one order, so threads change no digit."""
         return add_up(self.map_pieces(partial(_sum_piece, function, self.blocking)))
 
+    def screened(self, screen: Any) -> Self:
+        """The rows as `screen` shows them. One that is false changes nothing."""
+        return (
+            attrs.evolve(self, screen=screen).with_blocking(maybe_missing=True) if screen else self
+        )
+
     def with_blocking(self, **changes: Any) -> Self:
         """The same rows, blocked differently."""
         return attrs.evolve(self, blocking=attrs.evolve(self.blocking, **changes))
@@ -81,12 +88,13 @@ class ArrayData(Dataset):
 
     @cached_property
     def _blocks(self) -> list[Block]:
-        return list(self.blocking(self.rows))
+        return list(self.blocking(through(self.screen, self.rows)))
 
     def map_pieces(
         self, function: Callable[..., T], arguments: Sequence[Any] | None = None
     ) -> Iterable[T]:
         extra = [] if arguments is None else [arguments]
+        function = partial(call_through, self.screen, function)
         return self._map(function, [self.rows[piece] for piece in self._pieces], *extra)
 
     def sum(self, function: Callable[[Block], T]) -> T:
@@ -94,14 +102,17 @@ class ArrayData(Dataset):
             return add_up(self._map(function, self._blocks))
         if self.blocking.maybe_missing:
             pieces = [self.rows[part] for part in even_slices(len(self.rows), _ROWS_TO_SORT)]
-            return add_up(self._map(partial(_sum_piece, function, self.blocking), pieces))
+            summing = partial(
+                call_through, self.screen, partial(_sum_piece, function, self.blocking)
+            )
+            return add_up(self._map(summing, pieces))
         return super().sum(function)
 
     def map_rows(self, function: Callable[[Block], Array], like: Array) -> Array:
         result = np.empty((len(self.rows), *like.shape[1:]), like.dtype)
 
         def fill(piece: slice) -> None:
-            for block in self.blocking(self.rows[piece]):
+            for block in self.blocking(through(self.screen, self.rows[piece])):
                 result[piece][block.index] = function(block)
 
         self._map(fill, self._pieces)
@@ -122,3 +133,13 @@ def add_up(terms: Iterable[Any]) -> Any:
 
 def _sum_piece(function: Callable[[Block], T], blocking: Blocking, rows: Rows) -> T:
     return add_up(map(function, blocking(rows)))
+
+
+def through(screen: Callable[[Rows], Rows] | None, rows: Rows) -> Rows:
+    """The rows as a screen, if there is one, shows them."""
+    return rows if screen is None else screen(rows)
+
+
+def call_through(screen: Any, function: Callable[..., T], rows: Rows, *arguments: Any) -> T:
+    """A function of the screened rows."""
+    return function(through(screen, rows), *arguments)

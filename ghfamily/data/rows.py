@@ -58,7 +58,6 @@ class Block:
     weights, labels : as in `Rows`
     patterns : (P, k), the missing columns of each pattern; None if k = 0
     pattern : (B,), each row's pattern; None if there is only one
-    blur : (B,), added to the rows' squared distances
     """
 
     values: Array
@@ -67,7 +66,6 @@ class Block:
     labels: Array | None = None
     patterns: Array | None = None
     pattern: Array | None = None
-    blur: Array | None = None
 
     @property
     def dimension(self) -> int:
@@ -85,7 +83,7 @@ class Block:
         """The block with only the rows in `mask`."""
         if mask.all():
             return self
-        names = ("index", "weights", "labels", "pattern", "blur")
+        names = ("index", "weights", "labels", "pattern")
         kept = {n: getattr(self, n)[mask] for n in names if getattr(self, n) is not None}
         return attrs.evolve(self, values=np.ascontiguousarray(self.values[:, mask]), **kept)
 
@@ -138,3 +136,9 @@ def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[B
 def permitted(allowed: Array, labels: Array) -> Array:
     """The components (n, G) that rows may belong to, from those (K, G) of each class."""
     return allowed[labels.clip(0)] | (labels == UNLABELLED)[:, None]
+
+
+def informative(block: Block) -> Block:
+    """Drop the rows that have no weight, or no observed cell."""
+    keep = np.full(block.index.size, block.dimension > 0)
+    return block.keep(keep if block.weights is None else keep & (block.weights > 0))

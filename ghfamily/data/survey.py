@@ -126,22 +126,30 @@ class Survey:
         return np.array([(v[(v.size - 1) // 2] + v[v.size // 2]) / 2 for v in self.levels])
 
     @cached_property
-    def reach(self) -> Array:
+    def spread(self) -> Array:
         """How far from the centre nine in ten of a column's distinct values lie."""
         pairs = zip(self.levels, self.centre, strict=True)
-        reach = np.array([np.quantile(np.abs(v - c), 0.9, method="lower") for v, c in pairs])
-        return np.where(reach > 0, reach, np.maximum(np.ptp(self.extent, axis=0), 1.0))
+        spread = np.array([np.quantile(np.abs(v - c), 0.9, method="lower") for v, c in pairs])
+        return np.where(spread > 0, spread, np.maximum(np.ptp(self.extent, axis=0), 1.0))
 
     @cached_property
-    def rounding_variance(self) -> Array:
-        """That of a uniform error as wide as each column's typical step between values."""
-        return np.array(
-            [np.median(np.diff(v)) ** 2 / 12 if v.size > 1 else 0.0 for v in self.levels]
-        )
+    def steps(self) -> list[Array]:
+        """For each of the `levels` that is tied, a typical gap between the values around it."""
+        found, weights = [], self.sample.weights_or_ones()
+        for levels, column in zip(self.levels, self.sample.values.T, strict=True):
+            seen = ~np.isnan(column)
+            copies = np.bincount(levels.searchsorted(column[seen]), weights[seen], levels.size)
+            gaps = np.diff(levels) if levels.size > 1 else np.ones(1)
+            # The lower median of four, so that a value far from all others takes their step.
+            windows = np.lib.stride_tricks.sliding_window_view(gaps, min(4, gaps.size))
+            typical = np.sort(windows)[:, (windows.shape[1] - 1) // 2]
+            nearest = (np.arange(levels.size) - 2).clip(0, typical.size - 1)
+            found.append(typical[nearest] * (copies > 1.999 * self.unit))
+        return found
 
     def standardize(self, values: Array) -> Array:
         """Centre and scale robustly, and pull far values in so that none dominates."""
-        return np.clip((values - self.centre) / self.reach, -6, 6)
+        return np.clip((values - self.centre) / self.spread, -6, 6)
 
 
 def _take_usable(rows: Rows, ranks: Array) -> Rows:

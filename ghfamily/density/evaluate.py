@@ -21,7 +21,7 @@ class Evaluation:
 
     log_joint: Array  # log π + log density, (G, B)
     residuals: Array  # W(x - μ), (G, p, B)
-    nearest: Array  # the smallest δ before any blur, (G,)
+    nearest: Array  # the smallest δ before anything is added, (G,)
     rho: Array  # (G, 1), or (G, B) if the rows' patterns differ
     lookup: DirectLookup | TableLookup
     projection: Projection | None
@@ -33,16 +33,22 @@ class Evaluator:
     Parameters
     ----------
     parameters : Parameters
-    blur : ndarray of shape (G,), optional
+    added : ndarray of shape (G,), optional
         Added to every squared distance.
     extent : ndarray of shape (2, p), optional
         The corners of a box around the rows. It only makes the tables smaller.
+    offset : ndarray of shape (G,), optional
+        Added to the log densities.
     """
 
     def __init__(
-        self, parameters: Parameters, blur: Array | None = None, extent: Array | None = None
+        self,
+        parameters: Parameters,
+        added: Array | None = None,
+        extent: Array | None = None,
+        offset: Array | None = None,
     ) -> None:
-        self.parameters, self.blur, self.extent = parameters, blur, extent
+        self.parameters, self.added, self.extent = parameters, added, extent
         self._tables: dict[tuple[int, ...], PosteriorTable] = {}
         # One product whitens for all components. Rows are centred first, or data far from the
         # origin would lose digits.
@@ -51,6 +57,7 @@ class Evaluator:
         stacked = np.concatenate([parameters.whiteners, shift[:, :, None]], axis=2)
         self._whiten = stacked.reshape(-1, stacked.shape[2])
         log_weights = np.log(np.maximum(parameters.weights, 1e-300))
+        log_weights += 0.0 if offset is None else offset
         self._constant = (log_weights - parameters.log_determinants / 2)[:, None]
 
     def __call__(self, block: Block) -> Evaluation:
@@ -77,16 +84,14 @@ class Evaluator:
         if block.dimension == 0:  # nothing is observed; what is left is rounding
             residuals[:], distance[:], rho = 0, 0, np.zeros_like(rho)
 
-        blur: Array | float = 0.0 if self.blur is None else self.blur[:, None]
-        if block.blur is not None:
-            blur = blur + block.blur
-        delta = distance + blur
+        added: Array | float = 0.0 if self.added is None else self.added[:, None]
+        delta = distance + added
         if not delta.max() < 1e300:
             delta = np.fmin(delta, 1e300)
         lookup = self._look_up(block, delta, rho)
         log_joint = lookup.log_evidence() + constant
         if rho.any():
-            log_joint += self._skewness_term(residuals, skewness, delta, rho, blur)
+            log_joint += self._skewness_term(residuals, skewness, delta, rho, added)
         return Evaluation(log_joint, residuals, nearest, rho, lookup, projection)
 
     def _recompute_nearest(self, block: Block, residuals: Array, distance: Array) -> None:
@@ -114,7 +119,7 @@ class Evaluator:
         return self._tables[missing]
 
     def _delta_range(self) -> tuple[float, float]:
-        smallest = 0.0 if self.blur is None else float(self.blur.min())
+        smallest = 0.0 if self.added is None else float(self.added.min())
         if self.extent is None:
             return smallest, np.inf
         reach = np.abs(self.extent[:, None] - self.parameters.locations).max(axis=0)
@@ -122,7 +127,7 @@ class Evaluator:
 
     @staticmethod
     def _skewness_term(
-        residuals: Array, skewness: Array, delta: Array, rho: Array, blur: Array | float
+        residuals: Array, skewness: Array, delta: Array, rho: Array, added: Array | float
     ) -> Array:
         """(x - μ)'Σ⁻¹α - sqrt(δρ), which is never positive."""
         if skewness.shape[2] == 1:
@@ -135,7 +140,7 @@ class Evaluator:
             return np.subtract(linear, root, out=root)
         # Far out along α: δρ - linear² is ρ times the squared distance from that line.
         across = residuals - skewness * (linear / np.maximum(rho, 1e-300))[:, None]
-        gap = rho * (np.einsum("gpb,gpb->gb", across, across) + blur)
+        gap = rho * (np.einsum("gpb,gpb->gb", across, across) + added)
         return np.where(linear > 1, -gap / np.maximum(linear + root, 1), linear - root)
 
 

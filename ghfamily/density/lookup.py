@@ -9,6 +9,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.mixing.base import MixingDistribution, Posterior
 from ghfamily.mixing.gig import GIGType, gig_posterior
+from ghfamily.special.gig import integrals
 from ghfamily.special.table import Lattice, interpolate, rough_cells
 
 _CELL_WIDTH, _SLICES = 0.5, 32
@@ -158,3 +159,12 @@ class TableLookup:
             return nodes
         delta, weight = np.concatenate([nodes[:2], rest[:2]], axis=2)
         return Condensed(delta, weight, y + rest.y, log_y + rest.log_y)
+
+
+def log_typical(laws: Sequence[MixingDistribution]) -> Array:
+    """E[log Y], which every law has: that of the posterior given nothing. Shape (G,)."""
+    if all(type(law).posterior is GIGType.posterior for law in laws):
+        members: Sequence[Any] = laws
+        with np.errstate(all="ignore"):
+            return integrals(*np.array([law.gig_parameters() for law in members], float).T)[3]
+    return posteriors(laws, np.full((len(laws), 1), 1e-300), np.zeros((len(laws), 1)), 0)[3][:, 0]

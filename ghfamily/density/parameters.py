@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.density.lookup import log_typical
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
 
@@ -46,11 +47,22 @@ class Parameters:
         return self.whiteners.mT @ self.whiteners
 
     @cached_property
-    def mean_precision(self) -> tuple[Array, Array]:
-        """The mean of the Σ⁻¹ as its diagonal's roots, and the matrix divided by them."""
-        mean = self.precisions.sum(axis=0) / len(self.laws)
-        spread = np.sqrt(mean.diagonal())
-        return spread, mean / (spread[:, None] * spread)
+    def common_shape(self) -> tuple[float, Array]:
+        """The least Σ_g KL(c_g Ψ ‖ Σ_g) over a matrix Ψ and factors c, and those c_g Ψ."""
+        G, p = self.locations.shape
+        spread = np.sqrt(np.exp(np.log(self.scales.diagonal(axis1=1, axis2=2)).mean(axis=0)))
+        units = np.outer(spread, spread)
+        precisions = (self.precisions * units).reshape(G, -1)
+        log_determinants = self.log_determinants - 2 * np.log(spread).sum()
+        factors = np.exp(log_determinants / p)
+        for _ in range(100):
+            shape = np.linalg.inv((factors @ precisions).reshape(p, p) / G)
+            before, factors = factors, p / (precisions @ shape.ravel())
+            if np.abs(factors / before - 1).max() < 1e-5:  # the divergence is flat at its least
+                break
+        log_targets = p * np.log(factors) + np.linalg.slogdet(shape)[1]
+        divergence = float((log_determinants - log_targets).sum()) / 2
+        return divergence, factors[:, None, None] * (shape * units)
 
     @cached_property
     def log_determinants(self) -> Array:
@@ -67,6 +79,11 @@ class Parameters:
         """α'Σ⁻¹α."""
         return (self.white_skewness**2).sum(axis=1)
 
+    @cached_property
+    def log_typical_y(self) -> Array:
+        """E[log Y], which says at what scale each law has pinned Y."""
+        return log_typical(self.laws)
+
     def rescaled(self, forms: Sequence[tuple[MixingDistribution, float]]) -> Self:
         """Take new laws Y₀, and fold each factor c of Y = c Y₀ into α and Σ."""
         factor = np.array([factor for _, factor in forms])
@@ -77,8 +94,23 @@ class Parameters:
             laws=tuple(law for law, _ in forms),
         )
 
+    def reordered(self, order: Array) -> "Parameters":
+        """Component ``order[g]`` becomes component g."""
+        arrays = (self.weights, self.locations, self.scales, self.skewness)
+        weights, locations, scales, skewness = (array[order] for array in arrays)
+        return Parameters(weights, locations, scales, skewness, tuple(self.laws[g] for g in order))
+
+    def marginal(self, kept: Array) -> Self:
+        """The parameters of some columns."""
+        return attrs.evolve(
+            self,
+            locations=self.locations[:, kept],
+            scales=self.scales[:, kept[:, None], kept],
+            skewness=self.skewness[:, kept],
+        )
+
     def fitting_form(self) -> Self:
-        """The same model with Y at the scale at which it is fitted, and blurred."""
+        """The same model with Y at the scale at which it is fitted."""
         return self.rescaled([law.fitting_form() for law in self.laws])
 
 

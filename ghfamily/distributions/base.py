@@ -101,14 +101,8 @@ class Distribution(ABC):
 
     def marginal(self, indices: Indices) -> Self:
         """The distribution of some coordinates, by position or name, in the order given."""
-        kept, old = self._check_indices(indices), self._parameters
-        new = attrs.evolve(
-            old,
-            locations=old.locations[:, kept],
-            scales=old.scales[:, kept[:, None], kept],
-            skewness=old.skewness[:, kept],
-        )
-        return self._from_parameters(new, self._names(kept))
+        kept = self._check_indices(indices)
+        return self._from_parameters(self._parameters.marginal(kept), self._names(kept))
 
     def conditional(self, indices: Indices, values: ArrayLike) -> Self:
         """The distribution of the other coordinates, in their order, given some.

@@ -1,20 +1,14 @@
 """Recognizing fits whose likelihood comes from a singularity rather than from the data."""
 
-from typing import NamedTuple
-
 import attrs
 import numpy as np
 
+from ghfamily.common import Array
+from ghfamily.density.lookup import posteriors
 from ghfamily.density.parameters import Parameters
+from ghfamily.em.m_step import regress
 from ghfamily.em.problem import Point, Problem
 from ghfamily.mixing import MixingDistribution
-
-
-class Collapse(NamedTuple):
-    """A component that has shrunk onto tied values, and the column where it is thinnest."""
-
-    component: int
-    column: int
 
 
 def has_pole(law: MixingDistribution, p: int) -> bool:
@@ -24,7 +18,7 @@ def has_pole(law: MixingDistribution, p: int) -> bool:
 
 def find_singularity(problem: Problem, point: Point) -> str | None:
     """Why the plain algorithm must stop here, if it must. The safeguards leave no such points."""
-    if problem.safeguards.are_on:
+    if problem.priors is not None:
         return None
     parameters = point.parameters
     for g in np.flatnonzero(point.statistics.nearest < 1e-13):
@@ -36,7 +30,7 @@ def find_singularity(problem: Problem, point: Point) -> str | None:
     # Each column's variance given the others, against its own variance and the data's.
     precision = parameters.precisions.diagonal(axis1=1, axis2=2)
     own = parameters.scales.diagonal(axis1=1, axis2=2) + parameters.skewness**2
-    thin = (precision * np.maximum(own, 1e-10 * problem.survey.reach**2) > 1e11).any(axis=1)
+    thin = (precision * np.maximum(own, 1e-10 * problem.survey.spread**2) > 1e11).any(axis=1)
     if thin.any():
         return f"the scale matrix of component {thin.argmax()} became singular (a ridge)"
     return None
@@ -51,52 +45,34 @@ def find_empty(problem: Problem, point: Point) -> int | None:
     return int(empty.argmax()) if empty.any() else None
 
 
-def find_spike(problem: Problem, point: Point) -> int | None:
-    """A component whose location one row has captured in spite of the blur.
+def find_cusp(problem: Problem, point: Point) -> int | None:
+    """A component of a plain fit whose location one row holds, so that EM cannot move it."""
+    if problem.priors is not None:
+        return None
+    parameters, sums = point.parameters, point.statistics
+    delta, p = sums.nearest[:, None] + 1e-30, parameters.locations.shape[1]
+    weight = posteriors(parameters.laws, delta, parameters.rho[:, None], p).inverse_mean[:, 0]
+    held = (problem.survey.unit * weight > sums.inverse_y / 2) & (sums.nearest < 1e-6)
+    return int(held.argmax()) if held.any() else None
 
-    That row then outweighs all others in the update of μ, and its density is far above the one
-    that the objective gave it.
+
+def find_tied(problem: Problem, point: Point) -> Array:
+    """Mask (G, p) of the columns in which a component's rows spread over no more than one value."""
+    parameters, sums = point.parameters, point.statistics
+    variances = regress(parameters, sums, 0.0, True).scatter.diagonal(axis1=1, axis2=2)
+    variances = variances * (np.exp(sums.log_y / sums.count) / sums.count)[:, None]
+    return variances.clip(0) < problem.ties.resolution(parameters.locations) ** 2 / 10
+
+
+def step_off_poles(point: Point) -> Parameters:
+    """Move a location that lies on a row, as symmetry or ties can make it, within its smoothing.
+
+    The smoothed objective does not notice such a row, but the model's own likelihood would.
     """
-    parameters, sums, guards = point.parameters, point.statistics, problem.safeguards
-    blur, p = guards.blur(parameters), parameters.locations.shape[1]
-    # E[1/Y | x] is below (p + 1)/δ near any pole, which rules most components out cheaply.
-    heavy = 0.4 * sums.inverse_y / problem.survey.unit
-    for g in np.flatnonzero(((p + 1) / (sums.nearest + blur) > heavy) & (blur < 1) & guards.are_on):
-        delta = max(sums.nearest[g], 1e-30) + np.array([0, blur[g]])
-        post = parameters.laws[g].posterior(delta, parameters.rho[g], p)
-        if post.inverse_mean[1] > heavy[g] and post.log_evidence[0] - post.log_evidence[1] > 2:
-            return int(g)
-    return None
-
-
-def find_collapse(problem: Problem, point: Point) -> Collapse | None:
-    """A component that only the noise floor holds up, in a direction where others are wide."""
-    parameters, sums, guards = point.parameters, point.statistics, problem.safeguards
-    floor = (sums.inverse_y / (sums.count + guards.scale_weight(sums.count)))[
-        :, None
-    ] * guards.noise
-    half = parameters.whiteners * np.sqrt(floor)[:, None, :]
-    for g in np.flatnonzero((half**2).sum(axis=(1, 2)) > 0.3):
-        shares, directions = np.linalg.eigh(half[g] @ half[g].T)
-        for direction in directions.T[shares > 0.3] @ parameters.whiteners[g]:  # unit variance in g
-            scores = np.nan_to_num(problem.survey.standardize(problem.survey.sample.values))
-            widest = (scores @ (direction * problem.survey.reach)).var()
-            if problem.n_components > 1:
-                widest = min(widest, (direction @ parameters.scales @ direction).max())
-            if widest > 100:
-                return Collapse(int(g), int(np.abs(direction * problem.survey.reach).argmax()))
-    return None
-
-
-def step_off_poles(problem: Problem, point: Point) -> Parameters:
-    """Move a location that lies on a row, as symmetry can make it, by much less than its error.
-
-    The blurred objective does not notice such a row, but the model's own likelihood would.
-    """
-    parameters, guards = point.parameters, problem.safeguards
-    clearance = 0.01 * min(guards.epsilon, problem.survey.unit / problem.total_weight)
-    locations = parameters.locations.copy()
-    for g in np.flatnonzero(point.statistics.nearest < clearance):
-        if guards.are_on and has_pole(parameters.laws[g], locations.shape[1]):
-            locations[g] += 2 * np.sqrt(clearance) * parameters.factors[g, :, 0]
+    parameters, locations = point.parameters, point.parameters.locations.copy()
+    if point.smoothing is not None:
+        radius = point.smoothing.distances(parameters) / 4
+        for g in np.flatnonzero(point.statistics.nearest < radius / 100):
+            if has_pole(parameters.laws[g], locations.shape[1]):
+                locations[g] += np.sqrt(radius[g]) * parameters.factors[g, :, 0]
     return attrs.evolve(parameters, locations=locations)

@@ -1,21 +1,31 @@
 """The EM loop."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import attrs
 
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.anderson import Anderson
-from ghfamily.em.degeneracy import find_collapse, find_empty, find_singularity, find_spike
+from ghfamily.em.degeneracy import find_empty, find_singularity
 from ghfamily.em.expansion import expanded_step
-from ghfamily.em.m_step import update_laws
 from ghfamily.em.problem import Point, Problem
+from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.stopping import aitken_converged
 from ghfamily.exceptions import FitError
 from ghfamily.special.newton import LONGEST_MOVE
 
 Observer: TypeAlias = Callable[["Run"], None]
+
+_FREE_ITERATIONS, _SLOWING = 100, 0.95  # few runs that do not cycle take longer
+
+
+class Proposal(NamedTuple):
+    """Parameters to try. Unless it is a step of EM itself, `judge` is told whether it was kept."""
+
+    parameters: Parameters
+    smoothing: Smoothing | None
+    judge: Callable[[bool], None] | None = None
 
 
 class Run:
@@ -29,43 +39,29 @@ class Run:
     point : Point
         The best parameters so far.
     history : list of float
-        The objective after each iteration.
+        The objective after each iteration. When the safeguards adapt, the earlier entries move
+        with it, so that each difference is what that iteration gained.
     converged : bool
     failure : str or None
         Why the run cannot go on, if it has met a singularity.
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        start: Parameters,
-        history: Sequence[float] = (),
-        converged: bool = False,
+        self, problem: Problem, point: Point, history: Sequence[float] = (), converged: bool = False
     ) -> None:
-        self.problem = problem
-        self.point = problem.evaluate(start)
+        self.problem, self.point = problem, point
         self.history, self.converged = list(history), converged
         self.failure: str | None = None
-        self._sound: bool | None = None
-        self._kept = [self.point.objective]
+        self._climbed = [0.0]  # the total gain after each kept proposal
+        self._is_confirming = False
         self._anderson = Anderson(problem.structure)
         self._radius = LONGEST_MOVE
-        self._proposals = self._propose(self.point)
-
-    @classmethod
-    def ended_at(cls, problem: Problem, parameters: Parameters, converged: bool) -> Self:
-        """A run whose one iteration is the E-step at given parameters."""
-        run = cls(problem, parameters, converged=converged)
-        run.history.append(run.point.objective)
-        return run
+        self._proposals = self._propose(point)
 
     @property
     def is_sound(self) -> bool:
-        """Whether no singularity was met, and no component is empty, spiked or collapsed."""
-        if self._sound is None:
-            finders = (find_empty, find_spike, find_collapse)
-            self._sound = all(find(self.problem, self.point) is None for find in finders)
-        return self._sound and not self.failure
+        """Whether no singularity was met, and no component is empty."""
+        return not self.failure and find_empty(self.problem, self.point) is None
 
     def advance(self, until: int, observe: Observer | None = None) -> Self:
         """Iterate until `history` has `until` entries, or the run has ended."""
@@ -77,61 +73,71 @@ class Run:
                 break
             if proposal is None:  # not even EM can gain more than rounding loses
                 self.converged = self.problem.tol > 0
-                self._proposals = self._propose(self.point, again=True)
+                self._proposals = self._propose(self.point, plain=True)
                 continue
-            self._try(*proposal)
+            self._try(proposal)
             self.history.append(self.point.objective)
             if observe is not None:
                 observe(self)
         return self
 
-    def _try(self, parameters: Parameters, judge: Callable[[bool], None] | None) -> None:
+    def _try(self, proposal: Proposal) -> None:
+        problem, gain = self.problem, 0.0
         try:
-            trial = self.problem.evaluate(parameters)
-            trouble = find_singularity(self.problem, trial)
+            trial = problem.evaluate(proposal.parameters, proposal.smoothing)
+            trouble, gain = find_singularity(problem, trial), problem.gain(self.point, trial)
         except FitError as error:
-            trial, trouble = self.point, str(error)
-        accepted = not trouble and trial.objective > self.point.objective
-        if judge is not None:
-            judge(accepted)
+            trouble = str(error)
+        accepted = not trouble and gain > 0
+        if proposal.judge is not None:
+            proposal.judge(accepted)
         else:  # where EM itself leads is where the run is going
             self.failure = trouble
         if accepted:
-            self.point, self._proposals, self._sound = trial, self._propose(trial), None
-            self._kept.append(trial.objective)
-            self.converged = self._has_converged()
+            if problem.priors is not None or trial.smoothing is not None:
+                shift = trial.objective - gain - self.point.objective
+                self.history = [min(value + shift, trial.objective) for value in self.history]
+            self.point = trial
+            self._climbed.append(self._climbed[-1] + gain)
+            self._decide(gain, was_plain=proposal.judge is None)
 
-    def _propose(
-        self, point: Point, again: bool = False
-    ) -> Iterator[tuple[Parameters, Callable[[bool], None] | None]]:
-        """Parameters to try, each with a function that is told whether they were kept."""
+    def _decide(self, gain: float, was_plain: bool) -> None:
+        """Stop, go on, or first see whether a plain EM step agrees that nothing is left."""
+        tolerance = self.problem.tol * self.problem.total_weight
+        if self._is_confirming and was_plain and gain < tolerance:
+            self.converged = True
+            return
+        settled = aitken_converged(self._climbed, tolerance)
+        if not self.problem.accelerate:
+            self.converged = settled
+        # Accelerated gains are uneven, so one small one may be luck.
+        self._is_confirming = settled and self._climbed[-2] - self._climbed[-3] < 10 * tolerance
+        self._proposals = self._propose(self.point, plain=self._is_confirming)
+
+    def _propose(self, point: Point, plain: bool = False) -> Iterator[Proposal]:
         problem, parameters, statistics = self.problem, point.parameters, point.statistics
-        stepped = problem.maximize(parameters, statistics)
+        # On tied values the smoothing can cycle, so in a long run it narrows ever more slowly.
+        lag = 1 - _SLOWING ** max(len(self.history) - _FREE_ITERATIONS, 0)
+        stepped, smoothing = problem.maximize(point, lag)
 
         def em_step() -> Parameters:
-            return attrs.evolve(stepped, laws=update_laws(parameters.laws, statistics))
+            return attrs.evolve(stepped, laws=problem.new_laws(parameters.laws, statistics))
 
-        if problem.accelerate and not again:
+        if problem.accelerate and not plain:
             expand = problem.searches_shapes
             bold = expanded_step(problem, point, stepped, self._radius) if expand else em_step()
             self._anderson.record(parameters, bold)
             if (extrapolated := self._anderson.propose()) is not None:
-                yield extrapolated, self._anderson.judge
+                yield Proposal(extrapolated, smoothing, self._anderson.judge)
             if expand:
-                yield bold, self._judge_expansion
-        yield em_step(), None
+                yield Proposal(bold, smoothing, self._judge_expansion)
+        yield Proposal(em_step(), smoothing)
         if problem.law.n_parameters:
             # A law that climbed the likelihood did so with μ, α and Σ held; both moves together
             # can overshoot, but neither can alone.
-            yield stepped, None
-            yield attrs.evolve(parameters, laws=update_laws(parameters.laws, statistics)), None
+            yield Proposal(stepped, smoothing)
+            laws = problem.new_laws(parameters.laws, statistics)
+            yield Proposal(attrs.evolve(parameters, laws=laws), smoothing)
 
     def _judge_expansion(self, accepted: bool) -> None:
         self._radius = min(2 * self._radius, LONGEST_MOVE) if accepted else self._radius / 3
-
-    def _has_converged(self) -> bool:
-        kept, tolerance = self._kept, self.problem.tol * self.problem.total_weight
-        # Accelerated gains are uneven, so one small one may be luck.
-        return aitken_converged(kept, tolerance) and (
-            not self.problem.accelerate or kept[-2] - kept[-3] < 10 * tolerance
-        )

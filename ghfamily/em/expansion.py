@@ -8,6 +8,7 @@ folded into α and Σ. The step is only a proposal: the driver keeps it if the o
 
 import numpy as np
 
+from ghfamily.common import Array
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.problem import Point, Problem
 from ghfamily.mixing.coordinates import at_coordinates, coordinate_limits, coordinates
@@ -17,7 +18,6 @@ from ghfamily.special import newton
 def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: float) -> Parameters:
     """Add new laws and scales to `stepped`, the M-step of `point`."""
     old, sums = point.parameters, point.statistics
-    prior = problem.safeguards.scale_weight(sums.count)
     (G, p), d = old.locations.shape, problem.law.n_parameters
     scale_is_free = problem.structure.volume == "V" or G == 1
     if not d and not scale_is_free:
@@ -36,26 +36,41 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
     found = sums.profile.evaluate(laws, np.repeat(np.arange(G), k), scale)
     value, scale_slope = (term.reshape(G, k) for term in found)
 
-    # The M-step has already measured the slope in the scale, priors and all.
-    turn = old.whiteners @ stepped.factors
-    stretch = (turn**2).sum(axis=(1, 2)) / p
+    rise, stiffness = _along_the_scale(point)
     slope, curvature = np.empty((G, d + 1)), np.empty((G, d + 1, d + 1))
     slope[:, :d] = newton.gradient(value, d)
-    slope[:, d] = (sums.count + prior) * p / 2 * np.log(stretch)
+    slope[:, d] = rise
     curvature[:, :d, :d] = newton.hessian(value, d)
     curvature[:, d, :d] = curvature[:, :d, d] = newton.gradient(scale_slope, d)
-    curvature[:, d, d] = (scale_slope[:, -1] - scale_slope[:, 0]) / newton.STEP - prior * p / 2
+    curvature[:, d, d] = (
+        scale_slope[:, -1] - scale_slope[:, 0]
+    ) / newton.STEP - point.prior.volume_rows * p / 2
     if not np.isfinite(slope.sum() + curvature.sum()):
         return stepped
 
     room = np.full((2, G, d + 1), 0.0)
     room[:, :, :d] = coordinate_limits(problem.law)[:, None] - here
+    room[:, ~problem.has_shape(sums), :d] = 0
     room[:, :, d] = np.array([[-np.inf], [np.inf]]) if scale_is_free else 0
     count = sums.count[:, None]
     move = newton.uphill_move(slope / count, curvature / count[:, None], room[0], room[1], radius)
-    factors = np.exp(move[:, d]) / stretch if scale_is_free else np.ones(G)
+    # The M-step has already gone a part of the way.
+    factors = np.exp(move[:, d] - np.log1p(rise / stiffness)) if scale_is_free else np.ones(G)
     laws = [
         at_coordinates(law, to)
         for law, to in zip(old.laws, (here + move[:, :d]).tolist(), strict=True)
     ]
     return stepped.rescaled(list(zip(laws, factors, strict=True)))
+
+
+def _along_the_scale(point: Point) -> tuple[Array, Array]:
+    """The slope of EM's lower bound in log c, for α and Σ times c, and minus its curvature."""
+    old, sums, prior = point.parameters, point.statistics, point.prior
+    spread = np.trace(sums.zz_over_y, axis1=1, axis2=2) + (prior.scatter * old.precisions).sum(
+        (1, 2)
+    )
+    if point.smoothing is not None:
+        spread += sums.inverse_y * point.smoothing.distances(old)
+    drift = old.rho * (sums.y + np.ravel(prior.skewness))
+    size = (sums.count + prior.rows) * old.locations.shape[1]
+    return (spread - drift - size) / 2, size / 2 + drift

@@ -2,64 +2,55 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.density.parameters import Parameters, apply
-from ghfamily.em.safeguards import Safeguards
+from ghfamily.em.priors import Pseudodata
 from ghfamily.em.statistics import Statistics, outer
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, MixingStatistics
 
 
-def update_normal_part(
-    old: Parameters,
-    sums: Statistics,
-    structure: Structure,
-    safeguards: Safeguards,
-    symmetric: bool,
-    *,
-    from_scratch: bool = False,
-) -> Parameters:
-    """Maximize over π, μ, α and Σ, and keep the laws.
+class Regression(NamedTuple):
+    """New μ and α, each (G, p), and the weighted scatter (G, p, p) around them."""
 
-    With `from_scratch`, `old` only says in which coordinates the sums are.
-    """
+    locations: Array
+    skewness: Array
+    scatter: Array
+
+
+def regress(old: Parameters, sums: Statistics, ridge: Array | float, symmetric: bool) -> Regression:
+    """Maximize over μ and α, with the penalty ridge × ρ/2. The sums are in `old`'s coordinates."""
     count = sums.count
     if not (count > 1e-10 * count.sum()).all():
         raise FitError(f"component {count.argmin()} was left with no rows")
-    n, a, b = count[:, None], sums.y[:, None] + safeguards.skewness_prior, sums.inverse_y[:, None]
+    n, a, b = count[:, None], sums.y[:, None] + ridge, sums.inverse_y[:, None]
     # The paper's updates, with the sign of α corrected.
     skewness = np.zeros_like(sums.z)
     if not symmetric:
         skewness = (b * sums.z - n * sums.z_over_y) / np.maximum(a * b - n * n, 1e-14 * n * n)
     shift = (sums.z_over_y - n * skewness) / b
     scatter = sums.zz_over_y - outer(shift, sums.z_over_y) - outer(skewness, sums.z)
-    scatter = old.factors @ scatter @ old.factors.mT
-
-    scatter += b[:, :, None] * np.diag(safeguards.noise)
-    try:
-        if prior := safeguards.scale_weight(count):
-            target = scatter.sum(axis=0) / count.sum() if from_scratch else harmonic_mean(old)
-            scatter += prior * target
-        scales = structure.solve(scatter, count + prior, None if from_scratch else old.scales)
-    except np.linalg.LinAlgError:
-        raise FitError("a component's scale matrix became singular") from None
-    return Parameters(
-        weights=count / count.sum(),
-        locations=old.locations + apply(old.factors, shift),
-        scales=(scales + scales.mT) / 2,
-        skewness=apply(old.factors, skewness),
-        laws=old.laws,
+    return Regression(
+        old.locations + apply(old.factors, shift),
+        apply(old.factors, skewness),
+        old.factors @ scatter @ old.factors.mT,
     )
 
 
-def harmonic_mean(parameters: Parameters) -> Array:
-    """The matrix Ψ that the prior on the scales is centred on."""
-    spread, precision = parameters.mean_precision
-    return np.linalg.inv(precision) / (spread[:, None] * spread)
+def update_scales(
+    structure: Structure, scatter: Array, count: Array, prior: Pseudodata, old: Array | None
+) -> Array:
+    """Maximize over Σ. `scatter` includes the prior's."""
+    try:
+        scales = structure.solve(scatter, count + prior.rows, old)
+    except np.linalg.LinAlgError:
+        raise FitError("a component's scale matrix became singular") from None
+    return (scales + scales.mT) / 2
 
 
 def update_laws(

@@ -1,20 +1,25 @@
 """From a finished run to the model that a user sees, and to what they should be told about it."""
 
+import re
+from functools import cached_property
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ghfamily.common import Array
 from ghfamily.data.columns import Names, describe_columns
 from ghfamily.data.dataset import Dataset
+from ghfamily.data.screening import Screen
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
-from ghfamily.em.degeneracy import find_collapse, find_empty, step_off_poles
+from ghfamily.em.degeneracy import find_cusp, find_empty, find_tied, step_off_poles
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.scoring import Totals, total
-from ghfamily.em.ties import Ties
+from ghfamily.em.scoring import TieAllowance, Totals, total
+from ghfamily.em.smoothing import THINNEST
 from ghfamily.exceptions import DataWarning, DegenerateFitWarning
 
 
@@ -34,30 +39,74 @@ class Outcome:
     history: list[float]
     converged: bool
     degeneracy: str | None
-    ties: Ties
-    stiffness: float
     seen: float  # the weight of all rows that the model has learnt from
+    screen: Screen
+    allowance: TieAllowance | None
+    tied: Array  # (G, p): the columns in which a component sits on one value
 
     @classmethod
-    def of(cls, run: Run, data: Dataset, columns: Names) -> "Outcome":
-        """Evaluate the model of a run afresh, on all the rows."""
-        problem, guards = run.problem, run.problem.safeguards
-        distribution = to_distribution(step_off_poles(problem, run.point), problem, columns)
+    def of(
+        cls, run: Run, data: Dataset, screen: Screen, columns: Names, has_ties: bool
+    ) -> "Outcome":
+        """Evaluate the model of a run afresh, on all the rows as they were given."""
+        problem, point = run.problem, run.point
+        parameters = standard_form(step_off_poles(point), problem)
+        distribution, allowance = with_all_columns(parameters, screen, columns), None
+        tied = np.zeros((problem.n_components, distribution.dimension), bool)
+        if problem.priors is not None and point.smoothing is not None:
+            tied[:, slice(None) if screen.kept is None else screen.kept] = find_tied(problem, point)
+            if has_ties:
+                allowance = TieAllowance.of(point.smoothing.peak, problem.survey.centre.size)
         return cls(
             distribution=distribution,
-            totals=total(data, parameters_of(distribution), guards.ties, problem.allowed),
+            totals=total(data, parameters, screen, allowance, problem.allowed),
             history=list(run.history),
             converged=run.converged,
-            degeneracy=_degeneracy(run, columns),
-            ties=guards.ties,
-            stiffness=guards.stiffness,
+            degeneracy=_degeneracy(run),
             seen=problem.total_weight,
+            screen=screen,
+            allowance=allowance,
+            tied=tied,
         )
 
     @property
-    def parameters(self) -> Parameters:
+    def all_parameters(self) -> Parameters:
         """The distribution's, stacked."""
         return parameters_of(self.distribution)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        """Those of the columns that the model reads."""
+        kept = self.screen.kept
+        return self.all_parameters if kept is None else self.all_parameters.marginal(kept)
+
+    def totals_on(self, data: Dataset) -> Totals:
+        """The totals on other rows."""
+        return total(data, self.parameters, self.screen, self.allowance)
+
+    def reordered(self, order: Array) -> "Outcome":
+        """Component ``order[g]`` becomes component g."""
+        allowance, new = self.allowance, np.argsort(order)
+        return attrs.evolve(
+            self,
+            distribution=mixture_of(
+                self.all_parameters.reordered(order), self.distribution.columns
+            ),
+            degeneracy=self.degeneracy
+            and re.sub(r"(?<=component )\d+", lambda g: str(new[int(g[0])]), self.degeneracy),
+            allowance=allowance and allowance._replace(radii=allowance.radii[order]),
+            tied=self.tied[order],
+        )
+
+    def describe_tied(self) -> list[str]:
+        """A line for each component that sits on tied values."""
+        names = np.array(describe_columns(self.distribution.columns, self.tied.shape[1]))
+        return [
+            f"component {g} sits on tied values in {', '.join(names[mask][:5])}"
+            + ", ..." * int(mask.sum() > 5)
+            for g, mask in enumerate(self.tied)
+            if mask.any()
+        ]
 
     def notes(self, tol: float) -> list[Note]:
         """The warnings that this result deserves."""
@@ -72,31 +121,45 @@ class Outcome:
                 f"EM did not converge in {len(self.history)} iterations; raise max_iter or tol"
             )
             notes.append(Note(ConvergenceWarning, message))
-        if self.stiffness:
-            message = (
-                "a component was collapsing onto tied values (duplicates, or a column clipped at a "
-                "limit), so the scale matrices were pulled more strongly towards each other"
-            )
+        if self.allowance is None and (tied := self.describe_tied()):  # else ties are reported
+            message = f"{'; '.join(tied[:3])}. The data's resolution bounds the density there"
             notes.append(Note(DataWarning, message))
         return notes
 
 
-def to_distribution(
-    parameters: Parameters, problem: Problem, columns: Names
-) -> MixtureDistribution:
+def standard_form(parameters: Parameters, problem: Problem) -> Parameters:
     """Put each law in its standard form, unless that would undo equal volumes."""
     if problem.structure.volume == "V" or problem.n_components == 1:
-        parameters = parameters.rescaled([law.standard_form() for law in parameters.laws])
-    return mixture_of(parameters, columns)
+        return parameters.rescaled([law.standard_form() for law in parameters.laws])
+    return parameters
 
 
-def _degeneracy(run: Run, columns: Names) -> str | None:
+def with_all_columns(parameters: Parameters, screen: Screen, columns: Names) -> MixtureDistribution:
+    """Put the redundant columns back, with the least variance that keeps Σ regular."""
+    if screen.kept is None or screen.relation is None:
+        return mixture_of(parameters, columns)
+    shift, slopes = screen.relation[:, 0], screen.relation[:, 1:]
+    scales = slopes @ parameters.scales @ slopes.T
+    sizes = parameters.scales.diagonal(axis1=1, axis2=2) @ (slopes**2).T
+    least = THINNEST * np.where(slopes.any(axis=1), sizes, np.where(shift, shift**2, 1.0))
+    least[:, screen.kept] = 0
+    full = attrs.evolve(
+        parameters,
+        locations=parameters.locations @ slopes.T + shift,
+        scales=(scales + scales.mT) / 2 + least[:, :, None] * np.eye(shift.size),
+        skewness=parameters.skewness @ slopes.T,
+    )
+    return mixture_of(full, columns)
+
+
+def _degeneracy(run: Run) -> str | None:
+    advice = "; regularization='auto' prevents this" if run.problem.priors is None else ""
     if run.failure:
-        advice = "" if run.problem.safeguards.are_on else "; regularization='auto' prevents this"
         return run.failure + advice
-    if collapse := find_collapse(run.problem, run.point):
-        column = describe_columns(columns, run.problem.survey.centre.size)[collapse.column]
-        return f"component {collapse.component} collapsed onto tied values in {column}"
+    if (held := find_cusp(run.problem, run.point)) is not None:
+        return (
+            f"the location of component {held} is stuck on a row, at a cusp of the density{advice}"
+        )
     if (empty := find_empty(run.problem, run.point)) is not None:
         return f"component {empty} holds next to no rows: outliers, or one component too many"
     return None

@@ -1,5 +1,6 @@
 """One optimization problem: data, model and objective. Its steps are pure functions."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,25 +11,31 @@ from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.survey import Survey
+from ghfamily.data.ties import Ties
 from ghfamily.density.evaluate import Evaluator
-from ghfamily.density.parameters import Parameters
+from ghfamily.density.lookup import log_typical
+from ghfamily.density.parameters import Parameters, apply
 from ghfamily.em.e_step import EStep
-from ghfamily.em.m_step import update_normal_part
-from ghfamily.em.safeguards import Safeguards
+from ghfamily.em.m_step import regress, update_laws, update_scales
+from ghfamily.em.priors import Priors, Pseudodata
+from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, added_distances, against_peaks, shortfall
 from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, PointMass
 
 # Rows of rare patterns enter a profile one by one; above this, that costs more than it gains.
 _MOST_LOOSE_ROWS = 3000
+_MOST_RESUME_PASSES = 30
 
 
 @attrs.frozen(eq=False)
 class Point:
-    """Parameters, with the result of an E-step at them."""
+    """Parameters, with the result of an E-step at them under `smoothing`."""
 
     parameters: Parameters
     statistics: Statistics
+    smoothing: Smoothing | None
+    prior: Pseudodata
     objective: float
 
 
@@ -37,7 +44,7 @@ class Problem:
     """What is maximized, and how.
 
     `data` are the rows to fit, which may be a sample of those that `survey` describes. `law` is
-    the starting law, and `allowed` is as in `EStep`.
+    the starting law, and `allowed` is as in `EStep`. Without `priors` it is maximum likelihood.
     """
 
     data: Dataset
@@ -47,7 +54,9 @@ class Problem:
     law: MixingDistribution
     symmetric: bool
     structure: Structure
-    safeguards: Safeguards
+    priors: Priors | None
+    ties: Ties
+    reg_covar: Array
     tol: float
     accelerate: bool
     allowed: Array | None = None
@@ -55,10 +64,6 @@ class Problem:
     def replace(self, **changes: Any) -> Self:
         """A copy with other fields."""
         return attrs.evolve(self, **changes)
-
-    def guarded(self, **changes: Any) -> Self:
-        """A copy with other constants in its safeguards."""
-        return self.replace(safeguards=attrs.evolve(self.safeguards, **changes))
 
     @cached_property
     def searches_shapes(self) -> bool:
@@ -71,34 +76,115 @@ class Problem:
     def _needs_profile(self) -> bool:
         return self.law.n_parameters > 0 and type(self.law).update is MixingDistribution.update
 
-    def e_step(self, parameters: Parameters) -> EStep:
+    def e_step(self, parameters: Parameters, smoothing: Smoothing | None = None) -> EStep:
         """The function that takes a block to its statistics."""
-        evaluator = Evaluator(parameters, self.safeguards.blur(parameters), self.survey.extent)
+        # Even the plain algorithm must not divide by δ = 0.
+        added, offset = np.full(self.n_components, 1e-30), None
+        if smoothing is not None:
+            added, offset = added + smoothing.distances(parameters), smoothing.offset
+        evaluator = Evaluator(parameters, added, self.survey.extent, offset)
         # A user's own update may want the profile, unless there is too much of it.
         wanted = self.law.n_parameters > 0 and self.survey.n_incomplete <= _MOST_LOOSE_ROWS
         wanted = wanted or self.searches_shapes or self._needs_profile
         return EStep(evaluator, self.allowed, with_profile=wanted)
 
-    def evaluate(self, parameters: Parameters) -> Point:
+    def evaluate(self, parameters: Parameters, smoothing: Smoothing | None) -> Point:
         """The E-step over all rows."""
         try:
-            e_step = self.e_step(parameters)
+            e_step = self.e_step(parameters, smoothing)
             if isinstance(self.data, ArrayData) and len(self.data.rows) > self.data.blocking.size:
                 e_step.evaluator.table((), parameters.rho[:, None])  # once, not in each thread
-            statistics = self.data.sum(e_step)
-            penalty = self.safeguards.penalty(parameters, statistics.count)
+            return self.point(parameters, self.data.sum(e_step), smoothing)
         except np.linalg.LinAlgError:
             raise FitError("a component's scale matrix became singular") from None
-        objective = statistics.log_likelihood - penalty
-        if not np.isfinite(objective + statistics.zz_over_y.sum()):
-            raise FitError("the likelihood is not finite")
-        return Point(parameters, statistics, objective)
 
-    def maximize(self, parameters: Parameters, statistics: Statistics) -> Parameters:
-        """The M-step for everything but the laws."""
-        return update_normal_part(
-            parameters, statistics, self.structure, self.safeguards, self.symmetric
+    def point(self, parameters: Parameters, sums: Statistics, smoothing: Smoothing | None) -> Point:
+        """Add the objective: EM's lower bound on the unsmoothed likelihood, less the penalty."""
+        if not (sums.count > 1e-10 * sums.count.sum()).all() and np.isfinite(sums.count).all():
+            raise FitError(f"component {sums.count.argmin()} was left with no rows")
+        bound = sums.log_likelihood
+        if smoothing is not None:
+            taken = sums.inverse_y * smoothing.distances(parameters) / 2
+            bound += float((taken - sums.count * smoothing.offset).sum())
+        if not np.isfinite(bound + sums.zz_over_y.sum()):
+            raise FitError("the likelihood is not finite")
+        prior = self._prior(parameters, sums.count, parameters)
+        return Point(parameters, sums, smoothing, prior, bound - prior.penalty)
+
+    def gain(self, before: Point, after: Point) -> float:
+        """The rise in the objective, with the safeguards held as `before` has set them."""
+        penalty = self._prior(after.parameters, before.statistics.count, before.parameters).penalty
+        return after.statistics.log_likelihood - penalty - before.objective
+
+    def _prior(self, parameters: Parameters, count: Array, held: Parameters) -> Pseudodata:
+        if self.priors is None:
+            return Pseudodata()
+        return self.priors.at(parameters, count, held.log_typical_y)
+
+    def maximize(self, point: Point, lag: float = 0.0) -> tuple[Parameters, Smoothing | None]:
+        """The M-step for everything but the laws, and the smoothing that it assumes."""
+        old, sums, prior = point.parameters, point.statistics, point.prior
+        locations, skewness, scatter = regress(old, sums, prior.skewness, self.symmetric)
+        moved = (apply(old.whiteners, locations - old.locations) ** 2).sum(axis=1)
+        smoothing = self._smoothing(old, sums.count, sums.inverse_y, scatter, moved)
+        scatter = scatter + prior.scatter
+        if smoothing is not None:
+            if lag and point.smoothing is not None:
+                smoothing = smoothing.lagging(point.smoothing, lag, old)
+            smoothing = smoothing.balanced(old, sums.inverse_y / sums.count)
+            scatter += sums.inverse_y[:, None, None] * smoothing.covariances
+        scales = update_scales(self.structure, scatter, sums.count, prior, old.scales)
+        weights = sums.count / sums.count.sum()
+        return Parameters(weights, locations, scales, skewness, old.laws), smoothing
+
+    def has_shape(self, sums: Statistics) -> Array:
+        """Mask (G,) of the components with enough rows to tell a peak from its own smoothing."""
+        return (sums.count > 2 * PEAK_ROWS * self.survey.unit) | (self.priors is None)
+
+    def new_laws(
+        self, laws: Sequence[MixingDistribution], sums: Statistics
+    ) -> tuple[MixingDistribution, ...]:
+        """The M-step for the laws."""
+        pairs = zip(update_laws(laws, sums), laws, self.has_shape(sums), strict=True)
+        return tuple(new if is_free else old for new, old, is_free in pairs)
+
+    def _smoothing(
+        self, old: Parameters, count: Array, inverse_y: Array, scatter: Array, moved: Array | float
+    ) -> Smoothing | None:
+        if self.priors is None and not self.reg_covar.any():
+            return None
+        G, p = old.locations.shape
+        peak, covariances = np.zeros((G, p, p)), np.tile(np.diag(self.reg_covar), (G, 1, 1))
+        if self.priors is not None:
+            peak = against_peaks(old, count, inverse_y, moved, self.ties)
+            spread = scatter * (np.exp(old.log_typical_y) / count)[:, None, None] + covariances
+            spread *= np.eye(p) if self.structure.orientation == "I" else 1
+            covariances += peak + shortfall(spread, old.locations, self.ties)
+        return Smoothing(covariances, added_distances(peak, old), np.zeros(G))
+
+    def begin(self, start: Parameters) -> Point:
+        """The first E-step, smoothed as if every row had a typical Y."""
+        count = start.weights * self.total_weight
+        inverse_y, scatter = (
+            count / np.exp(start.log_typical_y),
+            start.scales * count[:, None, None],
         )
+        smoothing = self._smoothing(start, count, inverse_y, scatter, 0.0)
+        return self.evaluate(start, smoothing and smoothing.balanced(start, inverse_y / count))
+
+    def resume(self, start: Parameters) -> Point:
+        """As `begin`, for the end of an earlier run: repeated until the smoothing is as it was."""
+        point = self.begin(start)
+        for _ in range(0 if point.smoothing is None else _MOST_RESUME_PASSES):
+            before, point = point, self.evaluate(start, self.maximize(point)[1])
+            if abs(point.objective - before.objective) < 1e-8 * self.total_weight:
+                break
+        return point
+
+    def with_own_law(self, start: Parameters) -> Parameters:
+        """Give a start the problem's law, at a scale that keeps its spread."""
+        factors = np.exp(start.log_typical_y - log_typical([self.law]))
+        return start.rescaled([(self.law, factor) for factor in factors])
 
     def start_from(self, labels: Array, data: Dataset | None = None) -> Parameters:
         """The means and covariances of a partition of `data`, with no skewness."""
@@ -107,14 +193,22 @@ class Problem:
         frame = Parameters(
             weights=np.full(G, 1 / G),
             locations=np.tile(centre, (G, 1)),
-            scales=np.tile(np.diag(self.survey.reach**2 / 3), (G, 1, 1)),
+            scales=np.tile(np.diag(self.survey.spread**2 / 3), (G, 1, 1)),
             skewness=np.zeros((G, centre.size)),
             laws=(PointMass(),) * G,
         )
         # Missing cells are filled from the frame, so it takes a few passes to forget it.
         for _ in range(4 if self.survey.n_incomplete else 1):
             sums = labelled.sum(EStep(Evaluator(frame, extent=self.survey.extent), None, True))
-            frame = update_normal_part(
-                frame, sums, self.structure, self.safeguards, True, from_scratch=True
-            )
-        return attrs.evolve(frame, laws=(self.law,) * G)
+            frame = self._moments(frame, sums)
+        return self.with_own_law(frame)
+
+    def _moments(self, frame: Parameters, sums: Statistics) -> Parameters:
+        locations, skewness, scatter = regress(frame, sums, 0.0, True)
+        count = sums.count[:, None, None]
+        scatter += count * np.diag(self.reg_covar)
+        if self.priors is not None:
+            scatter = self.priors.first_scatter(scatter, sums.count, self.survey.spread)
+            scatter += count * shortfall(scatter / count, locations, self.ties)
+        scales = update_scales(self.structure, scatter, sums.count, Pseudodata(), None)
+        return Parameters(sums.count / sums.count.sum(), locations, scales, skewness, frame.laws)

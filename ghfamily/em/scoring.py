@@ -4,16 +4,17 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+import attrs
 import numpy as np
+from scipy.special import gammaincinv
 
 from ghfamily.common import Array
 from ghfamily.data.dataset import Dataset
-from ghfamily.data.rows import Block
+from ghfamily.data.rows import Block, informative
+from ghfamily.data.screening import Screen
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.e_step import EStep
-from ghfamily.em.safeguards import Safeguards
-from ghfamily.em.ties import Ties
 
 
 class Totals(NamedTuple):
@@ -21,7 +22,7 @@ class Totals(NamedTuple):
 
     weight: float
     log_likelihood: float
-    fair_log_likelihood: float  # with ties blurred, so that no peak is rewarded for them
+    fair_log_likelihood: float  # without gross values, and with no reward for a peak on tied rows
     entropy: float  # -Σ log of each row's largest responsibility
 
     def aic(self, n_parameters: int) -> float:
@@ -34,28 +35,59 @@ class Totals(NamedTuple):
         return self.bic(n_parameters) + 2 * self.entropy
 
 
+class TieAllowance(NamedTuple):
+    """What the criteria add to δ, in the model's fitting form, if the data had many equal rows.
+
+    `radii` (G,) is for all rows. Models of format version 1 add more for the copies of some
+    `points` (k, p), which were the `shares` (k,) of their data.
+    """
+
+    radii: Array
+    points: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, radii: Array, p: int) -> "TieAllowance":
+        """With no points."""
+        return cls(radii, np.empty((0, p)), np.empty(0))
+
+
 def total(
-    data: Dataset, parameters: Parameters, ties: Ties, allowed: Array | None = None
+    data: Dataset,
+    parameters: Parameters,
+    screen: Screen,
+    allowance: TieAllowance | None,
+    allowed: Array | None = None,
 ) -> Totals:
-    """Sum over every row that has weight and an observed cell, under the model's own density."""
-    drop_unusable = Safeguards.none(parameters.locations.shape[1]).prepare
-    exact, blurred = EStep(Evaluator(parameters), allowed), None
-    if ties:
-        fitted = parameters.fitting_form()
-        blur = fitted.precisions.diagonal(axis1=1, axis2=2) @ ties.rounding
-        blurred = EStep(Evaluator(fitted, blur), allowed)
-    sums = data.with_blocking(prepare=drop_unusable).sum(
-        partial(_block_totals, exact, blurred, ties)
-    )
-    if sums is None:
-        raise ValueError("X has no row with both an observed cell and a positive weight")
-    return Totals(*sums.tolist())
+    """Sum over every row that has weight and an observed cell. `parameters` are the screened."""
+
+    def sums(screen: Screen, allowance: TieAllowance | None) -> Totals:
+        function = partial(_block_totals, EStep(Evaluator(parameters), allowed), allowance)
+        found = data.screened(screen).with_blocking(prepare=informative).sum(function)
+        if found is None:
+            raise ValueError("X has no row with both an observed cell and a positive weight")
+        return Totals(*found.tolist())
+
+    fair = sums(screen, allowance)
+    if screen.limits is None:
+        return fair
+    own = sums(attrs.evolve(screen, limits=None), None)
+    return fair._replace(weight=own.weight, log_likelihood=own.log_likelihood)
 
 
-def _block_totals(exact: EStep, blurred: EStep | None, ties: Ties, block: Block) -> Array:
+def _block_totals(exact: EStep, allowance: TieAllowance | None, block: Block) -> Array:
     log_density, shares = exact.memberships(block, exact.evaluator(block))
     fair = log_density
-    if blurred is not None:
-        fair, _ = blurred.memberships(block, blurred.evaluator(ties.blur_piles(block)))
+
+    def smoothed(rows: Block, radii: Array) -> Array:
+        evaluator = Evaluator(exact.evaluator.parameters.fitting_form(), radii)
+        return exact.memberships(rows, evaluator(rows))[0]
+
+    if allowance is not None:
+        fair = smoothed(block, allowance.radii)
+        for point, share in zip(allowance.points, allowance.shares, strict=True):
+            if (copies := (point == block.values.T).all(axis=1)).any():
+                ball = max(2 * gammaincinv(point.size / 2, min(share, 0.5)), 0.25)
+                fair[copies] = smoothed(block.keep(copies), allowance.radii + ball)
     terms = np.array([np.ones_like(fair), log_density, fair, -np.log(shares.max(axis=0))])
     return terms.sum(axis=1) if block.weights is None else terms @ block.weights

@@ -5,8 +5,8 @@ import attrs
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.rows import Rows
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.m_step import update_laws
 from ghfamily.em.problem import Problem
+from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.statistics import Statistics
 
 _ROWS_PER_UPDATE = 4096
@@ -19,15 +19,16 @@ class Stream:
 
     problem: Problem
     parameters: Parameters
+    smoothing: Smoothing | None
     statistics: Statistics
     seen: float
 
     @classmethod
     def begin(cls, problem: Problem, parameters: Parameters, seen: float) -> "Stream":
         """Start from a fitted model; the rows of `problem` stand for those it has seen."""
-        statistics = problem.evaluate(parameters).statistics
-        problem = problem.replace(accelerate=False)
-        return cls(problem, parameters, statistics * (seen / statistics.count.sum()), seen)
+        point = problem.resume(parameters)
+        sums = point.statistics * (seen / point.statistics.count.sum())
+        return cls(problem.replace(accelerate=False), parameters, point.smoothing, sums, seen)
 
     def absorb(self, rows: Rows) -> "Stream":
         """Learn from more rows. A large batch makes several updates, each from all over it."""
@@ -37,15 +38,15 @@ class Stream:
         return stream
 
     def _update(self, rows: Rows) -> "Stream":
-        problem = self.problem.replace(safeguards=self.problem.safeguards.for_weight(self.seen))
-        old = self.parameters
+        problem, old = self.problem, self.parameters
         blocking = attrs.evolve(problem.data.blocking, maybe_missing=True)
-        fresh = ArrayData(rows, blocking=blocking).sum(problem.e_step(old))
+        fresh = ArrayData(rows, blocking=blocking).sum(problem.e_step(old, self.smoothing))
         if fresh is None:
             return self
         weight = float(fresh.count.sum())
         seen = self.seen + weight
         step = (weight / seen) ** _DECAY
         sums = self.statistics * ((1 - step) * seen / self.seen) + fresh * (step * seen / weight)
-        new = attrs.evolve(problem.maximize(old, sums), laws=update_laws(old.laws, sums))
-        return Stream(problem, new, sums.moved(old, new), seen)
+        stepped, smoothing = problem.maximize(problem.point(old, sums, self.smoothing))
+        new = attrs.evolve(stepped, laws=problem.new_laws(old.laws, sums))
+        return Stream(problem, new, smoothing, sums.moved(old, new), seen)

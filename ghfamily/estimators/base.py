@@ -6,6 +6,7 @@ from functools import partial
 from types import MappingProxyType
 from typing import Any, Self
 
+import attrs
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
@@ -16,6 +17,7 @@ from ghfamily.data.columns import describe_mismatch
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.inputs import Matrix, check_lazily, checked_survey, to_matrix, to_weights
 from ghfamily.data.rows import Block
+from ghfamily.data.screening import Screen
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
@@ -25,7 +27,7 @@ from ghfamily.distributions.component import NormalVarianceMean
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.outliers import OutlierScorer
 from ghfamily.em.outcome import Note, Outcome
-from ghfamily.em.scoring import Totals, total
+from ghfamily.em.scoring import Totals
 from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.fitting import solve
 from ghfamily.estimators.options import Options, count_workers
@@ -85,8 +87,8 @@ class MixtureEstimator(BaseEstimator):
     def _workspace(
         self, matrix: Matrix, n_components: int, weights: Any, labels: Array | None = None
     ) -> Workspace:
-        regularized, n_threads = options_of(self).regularized, count_workers(self.n_jobs)
-        return Workspace(matrix, n_components, regularized, weights, labels, n_threads)
+        options, n_threads = options_of(self), count_workers(self.n_jobs)
+        return Workspace(matrix, n_components, options, weights, labels, n_threads)
 
     def _solve(self, workspace: Workspace, n_components: int, **details: Any) -> Outcome:
         options, rng = options_of(self), make_generator(self.random_state)
@@ -124,27 +126,27 @@ class MixtureEstimator(BaseEstimator):
     @property
     def locations_(self) -> Array:
         """μ, shape (G, p)."""
-        return self._model.locations.copy()
+        return self._fitted.all_parameters.locations.copy()
 
     @property
     def scales_(self) -> Array:
         """Σ, shape (G, p, p) for every structure."""
-        return self._model.scales.copy()
+        return self._fitted.all_parameters.scales.copy()
 
     @property
     def skewness_(self) -> Array:
         """α, shape (G, p)."""
-        return self._model.skewness.copy()
+        return self._fitted.all_parameters.skewness.copy()
 
     @property
     def means_(self) -> Array:
         """The components' means, μ + E[Y] α, shape (G, p)."""
-        return moments.component_means(self._model)
+        return moments.component_means(self._fitted.all_parameters)
 
     @property
     def covariances_(self) -> Array:
         """The components' covariances, E[Y] Σ + Var[Y] αα', shape (G, p, p)."""
-        return moments.component_covariances(self._model)
+        return moments.component_covariances(self._fitted.all_parameters)
 
     @property
     def log_likelihood_(self) -> float:
@@ -178,7 +180,9 @@ class MixtureEstimator(BaseEstimator):
 
     def score_samples(self, X: Any) -> Array:
         """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out."""
-        return self._map(X, partial(rowwise.log_density, Evaluator(self._model)), np.empty(0))
+        return self._map(
+            X, partial(rowwise.log_density, Evaluator(self._model)), np.empty(0), self._columns_only
+        )
 
     def outlier_scores(self, X: Any) -> Array:
         """How unusual each row of X (n, p) is, shape (n,).
@@ -187,12 +191,12 @@ class MixtureEstimator(BaseEstimator):
         one row in a thousand from the model scores above 3. It is estimated from draws with a
         fixed seed, and beyond 3 it is extrapolated.
         """
-        return self._map(X, OutlierScorer(Evaluator(self._model)), np.empty(0))
+        return self._map(X, OutlierScorer(Evaluator(self._model)), np.empty(0), self._columns_only)
 
     def impute(self, X: Any) -> Array:
         """X (n, p) as an array, with each NaN replaced by its mean given the rest of its row."""
-        function = partial(rowwise.conditional_means, Evaluator(self._model))
-        return self._map(X, function, np.empty((0, self.n_features_in_)))
+        function = partial(rowwise.conditional_means, Evaluator(self._fitted.all_parameters))
+        return self._map(X, function, np.empty((0, self.n_features_in_)), Screen())
 
     def summary(self) -> str:
         """The criteria and the components' parameters, as a table to print."""
@@ -235,9 +239,17 @@ class MixtureEstimator(BaseEstimator):
         checked_survey(data, names)
         return data
 
-    def _map(self, X: Any, function: Callable[[Block], Array], like: Array) -> Array:
+    @property
+    def _columns_only(self) -> Screen:
+        """A density is of the values as they are, however gross."""
+        return attrs.evolve(self._fitted.screen, limits=None)
+
+    def _map(
+        self, X: Any, function: Callable[[Block], Array], like: Array, screen: Screen | None = None
+    ) -> Array:
+        screen = self._fitted.screen if screen is None else screen
         with computing():
-            return self._dataset(X, lazy=True).map_rows(function, like)
+            return self._dataset(X, lazy=True).screened(screen).map_rows(function, like)
 
 
 # What the rest of the library needs from an estimator. As methods these would be public.
@@ -299,4 +311,4 @@ def matrix_for(model: MixtureEstimator, X: Any, lengths: bool = True) -> Matrix:
 def totals_on(model: MixtureEstimator, X: Any, sample_weight: Any = None) -> Totals:
     """The sums behind the score and the criteria."""
     with computing():
-        return total(model._dataset(X, sample_weight), model._model, model._fitted.ties)
+        return model._fitted.totals_on(model._dataset(X, sample_weight))

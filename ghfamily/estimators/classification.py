@@ -18,7 +18,7 @@ from ghfamily.data.rows import UNLABELLED, Block
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
-from ghfamily.density.parameters import Parameters
+from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import MixtureEstimator, adopt, matrix_for, options_of, warn
 from ghfamily.estimators.options import Options, check_integer, check_number
 from ghfamily.mixing import MixingDistribution
@@ -43,8 +43,8 @@ class GHClassifier(ClassifierMixin, MixtureEstimator):
     unlabelled : object, default: "auto"
         The label of unlabelled rows, beside None, NaN and "". "auto" is -1, unless the labels are
         exactly -1 and 1.
-    covariance_type, symmetric, regularization, init, n_init, max_iter, tol, accelerate, \
-warm_start, n_jobs, random_state, verbose
+    covariance_type, symmetric, regularization, reg_covar, init, n_init, max_iter, tol, \
+accelerate, warm_start, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
@@ -76,6 +76,7 @@ warm_start, n_jobs, random_state, verbose
         covariance_type: str = "full",
         symmetric: bool = False,
         regularization: str | None = "auto",
+        reg_covar: Any = 0.0,
         init: Any = "auto",
         n_init: int | str = "auto",
         max_iter: int = 1000,
@@ -94,6 +95,7 @@ warm_start, n_jobs, random_state, verbose
         self.covariance_type = covariance_type
         self.symmetric = symmetric
         self.regularization = regularization
+        self.reg_covar = reg_covar
         self.init = init
         self.n_init = n_init
         self.max_iter = max_iter
@@ -146,9 +148,8 @@ warm_start, n_jobs, random_state, verbose
                 allowed=allowed if supervision else None,
                 checkpoint=checkpoint,
             )
-            model = outcome.parameters
             if not supervision:
-                owners = _name_clusters(model, matrix, codes, given, owners)
+                owners = _name_clusters(outcome, matrix, codes, given, owners)
         adopt(self, outcome)
         self.classes_, self._owners, self._transduction = classes, owners, codes
         if (codes == UNLABELLED).any():
@@ -238,12 +239,14 @@ def _likeliest(evaluator: Evaluator, owners: Array, names: Array, block: Block) 
 
 
 def _name_clusters(
-    model: Parameters, matrix: Matrix, codes: Array, weights: Array, owners: Array
+    outcome: Outcome, matrix: Matrix, codes: Array, weights: Array, owners: Array
 ) -> Array:
     """Hand out `owners` to the components so that most labelled rows get their class."""
     rows, G = np.flatnonzero(codes != UNLABELLED), owners.size
-    data = Matrix(matrix.take(rows)).dataset(G)
-    shares = data.map_rows(partial(rowwise.probabilities, Evaluator(model)), np.empty((0, G)))
+    data = Matrix(matrix.take(rows)).dataset(G).screened(outcome.screen)
+    shares = data.map_rows(
+        partial(rowwise.probabilities, Evaluator(outcome.parameters)), np.empty((0, G))
+    )
     agreement = (shares.T * weights[rows]) @ (codes[rows, None] == owners)
     return owners[linear_sum_assignment(agreement, maximize=True)[1]]
 
@@ -253,7 +256,11 @@ def _check_class_sizes(
 ) -> None:
     """With no unlabelled rows to help, each class must carry its own components."""
     each, remedy = 1, "lower components_per_class"
-    if not options.regularized and not options.structure.is_shared:
+    if (
+        not options.regularized
+        and not np.all(options.reg_covar)
+        and not options.structure.is_shared
+    ):
         each = p + 1 if options.structure.orientation == "V" else 2
         remedy = "use regularization='auto'"
     for name, size, count in zip(classes.tolist(), sizes, np.bincount(codes), strict=True):

@@ -20,9 +20,17 @@ from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.options import check_integer
 from ghfamily.estimators.streaming import StreamState
 from ghfamily.mixing import MixingDistribution
+from ghfamily.search.order import matching_order
 from ghfamily.storage.models import SavedModel
 
-_MODEL_ARGUMENTS = ("n_components", "family", "covariance_type", "symmetric", "regularization")
+_MODEL_ARGUMENTS = (
+    "n_components",
+    "family",
+    "covariance_type",
+    "symmetric",
+    "regularization",
+    "reg_covar",
+)
 
 
 class GHMixture(DensityMixin, MixtureEstimator):
@@ -40,8 +48,10 @@ class GHMixture(DensityMixin, MixtureEstimator):
     symmetric : bool, default: False
         Hold the skewness at 0.
     regularization : "auto" or None, default: "auto"
-        "auto" bounds the likelihood with weak priors. None is plain maximum likelihood, which
-        often degenerates, and then warns.
+        "auto" bounds the likelihood, and pulls the scale matrices together as far as the data
+        warrant. None is plain maximum likelihood, which often degenerates, and then warns.
+    reg_covar : float or array_like of shape (p,), default: 0
+        A variance that is added to each column in every component, in the units of X.
     init : str or array_like of shape (n,) or (n, G), default: "auto"
         "auto" searches a varied pool of starts. Otherwise "kmeans", "whitened-kmeans", "ward" or
         "random", or the labels or responsibilities to start from.
@@ -95,6 +105,7 @@ class GHMixture(DensityMixin, MixtureEstimator):
         covariance_type: str = "full",
         symmetric: bool = False,
         regularization: str | None = "auto",
+        reg_covar: Any = 0.0,
         init: Any = "auto",
         n_init: int | str = "auto",
         max_iter: int = 1000,
@@ -110,6 +121,7 @@ class GHMixture(DensityMixin, MixtureEstimator):
         self.covariance_type = covariance_type
         self.symmetric = symmetric
         self.regularization = regularization
+        self.reg_covar = reg_covar
         self.init = init
         self.n_init = n_init
         self.max_iter = max_iter
@@ -185,15 +197,27 @@ class GHMixture(DensityMixin, MixtureEstimator):
         if warm_up and warm_up.is_due_a_search and isinstance(self.init, str):
             rows, G = warm_up.rows, len(self.components_)
             matrix = Matrix(rows.values, self.distribution_.columns)
-            outcome = self._solve(self._workspace(matrix, G, rows.weights), G)
+            workspace = self._workspace(matrix, G, rows.weights)
+            outcome = self._solve(workspace, G)
+            warn(workspace.notes)
+            outcome = outcome.reordered(
+                matching_order(fit.outcome.all_parameters, outcome.all_parameters, rows.values)
+            )
             fit = Fit(outcome, self._arguments(), options_of(self))
             return fit, StreamState.after_search(fit, rows)
-        state = state.after_batch(batch.rows, warm_up)
-        return attrs.evolve(fit, outcome=state.outcome(fit.outcome, batch)), state
+        screen, notes = state.screen_for(fit.outcome, batch.rows)
+        warn(notes)
+        state = state.after_batch(screen(batch.rows), warm_up)
+        outcome = state.outcome(attrs.evolve(fit.outcome, screen=screen), batch)
+        return attrs.evolve(fit, outcome=outcome), state
 
     def _check_same_model(self) -> None:
         before = fit_of(self).arguments
-        if changed := [name for name in _MODEL_ARGUMENTS if getattr(self, name) != before[name]]:
+        if changed := [
+            name
+            for name in _MODEL_ARGUMENTS
+            if not np.array_equal(getattr(self, name), before[name])
+        ]:
             raise ValueError(
                 f"partial_fit continues the fitted model, so {' and '.join(changed)} cannot "
                 "change; call fit, or begin the stream again with a clone"
@@ -229,12 +253,15 @@ class GHMixture(DensityMixin, MixtureEstimator):
         Without a `random_state` the estimator's own is used.
         """
         rng = make_generator(self.random_state if random_state is None else random_state)
-        return rowwise.draw(self._model, check_integer("n_samples", n_samples, 1), rng)
+        return rowwise.draw(
+            self._fitted.all_parameters, check_integer("n_samples", n_samples, 1), rng
+        )
 
     def bic(self, X: Any, sample_weight: Any = None) -> float:
         """-2 log-likelihood + parameters × log n on X (n, p). Lower is better.
 
-        If the fit warned of tied rows, all three criteria count those at a blurred density.
+        If the fit warned of tied rows, all three criteria allow for them; gross values
+        that it set aside do not count.
         """
         return totals_on(self, X, sample_weight).bic(self.n_parameters_)
 

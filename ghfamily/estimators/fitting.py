@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ghfamily.common import Array, PathLike, ProgressBar
+from ghfamily.data.rows import informative
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.outcome import Outcome
 from ghfamily.em.problem import Problem
@@ -13,7 +14,7 @@ from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
-from ghfamily.search.repair import repair
+from ghfamily.search.repair import restart_empty
 from ghfamily.search.sample import SearchSample
 from ghfamily.search.search import Search
 from ghfamily.storage.checkpoint import Checkpoint
@@ -31,12 +32,12 @@ def solve(
 ) -> Outcome:
     """Fit from the first there is of: a checkpoint, the `previous` fit, given labels, a search."""
     problem = workspace.problem(options, n_components, allowed)
-    saver = None if checkpoint is None else Checkpoint(checkpoint, problem)
+    saver = None if checkpoint is None else Checkpoint(checkpoint, problem, workspace.given)
     with _watching(saver, options.verbose) as observe:
         if saver is not None and (resumed := saver.resume()) is not None:
             run = _finish(resumed, options, rng, observe)
         elif previous is not None:
-            run = _warm_run(problem, previous, options, rng, observe)
+            run = _warm_run(problem, workspace, previous, options, rng, observe)
         elif not isinstance(options.init, str):
             run = _finish(_run_from_labels(problem, workspace, options), options, rng, observe)
         else:
@@ -45,20 +46,25 @@ def solve(
         observe(run)
     if saver is not None:
         saver.write(run)
-    return workspace.outcome(run)
+    return workspace.outcome(run, renumber=previous is None and isinstance(options.init, str))
 
 
 def _finish(run: Run, options: Options, rng: np.random.Generator, observe: Observer) -> Run:
     if run.advance(options.max_iter, observe).is_sound:
         return run
-    return repair(SearchSample(run.problem, rng), run, options.max_iter, observe)
+    return restart_empty(SearchSample(run.problem, rng), run, options.max_iter, observe)
 
 
 def _warm_run(
-    problem: Problem, previous: Fit, options: Options, rng: np.random.Generator, observe: Observer
+    problem: Problem,
+    workspace: Workspace,
+    previous: Fit,
+    options: Options,
+    rng: np.random.Generator,
+    observe: Observer,
 ) -> Run:
-    start, before = previous.outcome.parameters.fitting_form(), previous.options
-    wanted = (problem.n_components, problem.survey.centre.size)
+    start, before = previous.outcome.all_parameters.fitting_form(), previous.options
+    wanted = (problem.n_components, len(workspace.names))
     if start.locations.shape != wanted:
         raise ValueError(
             f"warm_start needs the {start.locations.shape} components and columns of the "
@@ -68,22 +74,24 @@ def _warm_run(
         raise ValueError("warm_start cannot change covariance_type or symmetric")
     if before.family.start(wanted[1]) != options.family.start(wanted[1]):
         raise ValueError("warm_start cannot change the family")
-    stiffness = previous.outcome.stiffness if problem.safeguards.scale_prior else 0.0
-    run = Run(problem.guarded(stiffness=stiffness), start)
-    first = run.point.objective
-    run = _finish(run, options, rng, observe)
-    gain = (run.point.objective - first) / problem.total_weight
-    if run.converged and 0 <= gain < 10 * options.tol:
+    if workspace.screen.kept is not None:
+        start = start.marginal(workspace.screen.kept)
+    first = problem.resume(start)
+    run = _finish(Run(problem, first), options, rng, observe)
+    if (
+        run.converged
+        and abs(run.point.objective - first.objective) < 10 * options.tol * problem.total_weight
+    ):
         # It had converged. The last digits of the priors could only cost likelihood.
-        return Run.ended_at(run.problem, start, converged=True)
+        return Run(problem, first, [first.objective], converged=True)
     return run
 
 
 def _run_from_labels(problem: Problem, workspace: Workspace, options: Options) -> Run:
     labels = options.initial_labels(workspace.n_rows, problem.n_components)
-    rows = workspace.data.with_blocking(prepare=problem.safeguards.prepare)
+    rows = workspace.data.with_blocking(prepare=informative)
     try:
-        return Run(problem, problem.start_from(labels, rows))
+        return Run(problem, problem.begin(problem.start_from(labels, rows)))
     except FitError as error:
         raise FitError(f"the start given as init failed: {error}") from None
 

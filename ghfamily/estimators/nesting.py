@@ -45,7 +45,7 @@ def fit_families(
                 if convert is not None and isinstance(fit, Outcome) and not fit.degeneracy
             ]
             run = search.best(problem, options.max_iter, [start for _, start in smaller])
-            best = workspace.outcome(run)
+            best = workspace.outcome(run, renumber=True)
             for fit, start in smaller:
                 best = _at_least(best, fit, start, problem, workspace, options.max_iter)
             results[k] = best
@@ -69,16 +69,16 @@ def _at_least(
     climb from the special case, and failing that stay at it, unless that would hide that this
     family degenerates.
     """
-    problem = problem.guarded(stiffness=special.stiffness)
     for iterations in (max_iter,) if best.degeneracy else (max_iter, 0):
         if _standing(best) >= _standing(special, slack=problem.tol * problem.total_weight):
             break
+        point = problem.resume(start)
         if iterations:
-            run = Run(problem, start).advance(iterations)
+            run = Run(problem, point).advance(iterations)
         else:
-            run = Run.ended_at(problem, start, special.converged)
+            run = Run(problem, point, [point.objective], special.converged)
         if run.is_sound:
-            best = max(best, workspace.outcome(run), key=_standing)
+            best = max(best, workspace.outcome(run, renumber=True), key=_standing)
     return best
 
 

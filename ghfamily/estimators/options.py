@@ -11,7 +11,9 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure, get_structure
-from ghfamily.data.arrays import to_floats
+from ghfamily.data.arrays import to_floats, unwrap
+from ghfamily.data.columns import align
+from ghfamily.data.inputs import Matrix
 from ghfamily.data.labels import to_labels
 from ghfamily.families import Family, get_family
 from ghfamily.search.partitions import METHODS
@@ -54,6 +56,7 @@ class Options:
     structure: Structure
     symmetric: bool
     regularized: bool
+    reg_covar: Any
     init: Any
     n_starts: int
     max_iter: int
@@ -89,6 +92,7 @@ class Options:
             structure=get_structure(e.covariance_type),
             symmetric=check_flag("symmetric", e.symmetric) or family.symmetric,
             regularized=e.regularization is not None,
+            reg_covar=e.reg_covar,
             init=e.init,
             n_starts=n_starts,
             max_iter=check_integer("max_iter", e.max_iter, 1),
@@ -97,6 +101,18 @@ class Options:
             warm_start=check_flag("warm_start", e.warm_start),
             verbose=bool(e.verbose),
         )
+
+    def added_variances(self, matrix: Matrix) -> Array:
+        """``reg_covar`` for each column, shape (p,)."""
+        found, p = unwrap(self.reg_covar, "reg_covar"), matrix.shape[1]
+        values = align(
+            to_floats(found.values, "reg_covar"), found.labels, matrix.columns, "reg_covar"
+        )
+        if values.shape not in ((), (p,)) or not ((values >= 0) & (values < np.inf)).all():
+            raise ValueError(
+                f"reg_covar must be a non-negative number, or {p} of them; got {self.reg_covar!r}"
+            )
+        return values * np.ones(p)
 
     def n_parameters(self, n_components: int, p: int) -> int:
         """The number of free parameters."""

@@ -5,15 +5,19 @@ their number has doubled. Afterwards only stepwise EM goes on.
 """
 
 import attrs
+import numpy as np
 
+from ghfamily.data.columns import describe_columns
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import Rows
-from ghfamily.em.outcome import Outcome, to_distribution
-from ghfamily.em.scoring import total
+from ghfamily.data.screening import FAR, Screen, find_limits
+from ghfamily.data.survey import Survey
+from ghfamily.em.outcome import Note, Outcome, standard_form, with_all_columns
 from ghfamily.em.stepwise import Stream
 from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.workspace import Workspace
+from ghfamily.exceptions import DataWarning
 
 WARM_UP_ROWS = 10_000  # enough for a search, and cheap to keep
 _STAND_IN_ROWS = 20_000  # enough to give the statistics of the rows that a model has seen
@@ -55,19 +59,45 @@ class StreamState:
         return cls(_begin(fit, Rows(fit.outcome.distribution.rvs(_STAND_IN_ROWS, 0))), None)
 
     def after_batch(self, rows: Rows, warm_up: WarmUp | None) -> "StreamState":
-        """Learn by stepwise EM. `warm_up` already holds the batch."""
+        """Learn from screened rows by stepwise EM. `warm_up` already holds the batch."""
         lasts = warm_up is not None and len(warm_up.rows) < WARM_UP_ROWS
         return StreamState(self.stream.absorb(rows), warm_up if lasts else None)
+
+    def screen_for(self, before: Outcome, rows: Rows) -> tuple[Screen, list[Note]]:
+        """The model's screen, with new limits if the batch brings a new kind of gross value."""
+        screen, survey = before.screen, self.stream.problem.survey
+        values = screen(rows).values
+        if not (np.abs(values - survey.centre) > FAR * np.ptp(survey.extent, axis=0)).any():
+            return screen, []
+        kept = np.arange(rows.values.shape[1]) if screen.kept is None else screen.kept
+        names = np.array(describe_columns(before.distribution.columns, rows.values.shape[1]))[kept]
+        both = Rows.join([screen(rows), survey.sample])
+        found, notes = find_limits(
+            Survey.of(Matrix(both.values).dataset(1, 1, both.weights)), names.tolist()
+        )
+        if found is not None:
+            limits = (
+                np.outer([-np.inf, np.inf], np.ones(rows.values.shape[1]))
+                if screen.limits is None
+                else screen.limits.copy()
+            )
+            limits[:, kept] = np.where(np.isfinite(found), found, limits[:, kept])
+            screen = attrs.evolve(screen, limits=limits)
+        return screen, [Note(DataWarning, note) for note in notes]
 
     def outcome(self, before: Outcome, batch: ArrayData) -> Outcome:
         """The current model, with the totals of the latest batch."""
         stream, columns = self.stream, before.distribution.columns
-        distribution = to_distribution(stream.parameters, stream.problem, columns)
+        distribution = with_all_columns(
+            standard_form(stream.parameters, stream.problem), before.screen, columns
+        )
         now = attrs.evolve(before, distribution=distribution, converged=False, seen=stream.seen)
-        return attrs.evolve(now, totals=total(batch, now.parameters, before.ties))
+        return attrs.evolve(now, totals=now.totals_on(batch))
 
 
 def _begin(fit: Fit, rows: Rows) -> Stream:
     model, G = fit.outcome.parameters, len(fit.outcome.parameters.laws)
-    workspace = Workspace(Matrix(rows.values), G, fit.options.regularized, rows.weights)
+    workspace = Workspace(
+        Matrix(rows.values), G, fit.options, rows.weights, screen=fit.outcome.screen
+    )
     return Stream.begin(workspace.problem(fit.options, G), model.fitting_form(), fit.outcome.seen)

@@ -16,7 +16,7 @@ def summarize(
 ) -> str:
     """The criteria, then a table with a column for each component."""
     # With χ = ψ, a nearly gamma GIG has a huge Y and a tiny α, which would tell a reader nothing.
-    model, totals = outcome.parameters.fitting_form(), outcome.totals
+    model, totals = outcome.all_parameters.fitting_form(), outcome.totals
     bic, symmetry = totals.bic(n_parameters), ", symmetric" if options.symmetric else ""
     status = "converged" if outcome.converged else "NOT converged"
     lines = [
@@ -58,12 +58,22 @@ def summarize(
     lines += [text_table(["component", *groups], rows), ""]
     if limited:
         lines.append("* at its limit; at an upper cap, the component is nearly Gaussian")
-    if not np.allclose(model.scales, outcome.parameters.scales, 1e-9, 0):
+    if not np.allclose(model.scales, outcome.all_parameters.scales, 1e-9, 0):
         lines.append(
             "The skewness is shown for Y scaled to a typical value of 1, unlike in skewness_."
         )
-    if outcome.ties:
-        lines.append("The criteria count tied rows at a blurred density.")
+    lines += [f"{line.capitalize()[0]}{line[1:]}." for line in outcome.describe_tied()]
+    if outcome.allowance is not None:
+        lines.append("The criteria count tied rows at a smoothed density.")
+    if outcome.screen.limits is not None:
+        lines.append(
+            "Gross values count in the log-likelihood, but not in the fit or the criteria."
+        )
+    if outcome.screen.kept is not None:
+        redundant = ", ".join(np.delete(columns, outcome.screen.kept))
+        lines.append(
+            f"Not in the likelihood, because the other columns determine them: {redundant}."
+        )
     if outcome.degeneracy:
         lines.append(f"DEGENERATE: {outcome.degeneracy}")
     return "\n".join(lines).rstrip()

@@ -1,4 +1,4 @@
-"""Data made ready for fitting: checked, surveyed and given its safeguards, once for any model."""
+"""Data made ready for fitting: checked, surveyed and screened, once for any model."""
 
 from typing import Any
 
@@ -9,23 +9,31 @@ from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, checked_survey
 from ghfamily.data.memory import check_memory
+from ghfamily.data.rows import informative
+from ghfamily.data.screening import Screen, find_limits, find_redundant
+from ghfamily.data.survey import Survey
+from ghfamily.data.ties import Ties, describe_ties
 from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Note, Outcome
+from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
-from ghfamily.em.safeguards import Safeguards, find_far_rows, find_redundant_columns
-from ghfamily.em.ties import find_ties
 from ghfamily.estimators.options import Options
 from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.mixing.coordinates import within_limits
+from ghfamily.mixing.normalization import check_normalized
+from ghfamily.search.order import standard_order
 
 
 class Workspace:
-    """Checks the rows, and holds what all models fitted to it share.
+    """Checks the rows, and holds what all models fitted to them share.
 
     Attributes
     ----------
-    data : Dataset
+    given : Dataset
         All the rows, as given.
+    screen : Screen
+    data, survey : Dataset, Survey
+        What the screen leaves of them.
     notes : list of Note
         What the user should know about them.
     """
@@ -34,68 +42,70 @@ class Workspace:
         self,
         matrix: Matrix,
         n_components: int,
-        regularized: bool,
+        options: Options,
         weights: Any = None,
         labels: Array | None = None,
         n_threads: int = 1,
+        screen: Screen | None = None,
     ) -> None:
         check_memory(n_components, matrix.shape[1])
-        data = matrix.dataset(n_components, n_threads, weights, labels)
         self.columns, self.notes = matrix.columns, list[Note]()
-        self.names = names = matrix.describe_columns()
-        self.survey = survey = checked_survey(data, names)
-        self.n_rows = sum(scan.n_rows for scan in survey.scans)
-        if not survey.n_usable:
+        self.names, self.n_rows = matrix.describe_columns(), matrix.shape[0]
+        self.reg_covar = options.added_variances(matrix)
+        self.given = matrix.dataset(n_components, n_threads, weights, labels)
+        self.survey = checked_survey(self.given, self.names)
+        self._check_observed()
+        self._choose_screen(options.regularized, screen)
+        complete = not self.survey.n_incomplete and self.survey.n_usable == self.n_rows
+        self.data = self.given.screened(self.screen).with_blocking(maybe_missing=not complete)
+
+        if self.survey.total_weight < 2:
+            self._note(
+                f"the weights sum to {self.survey.total_weight:.3g}, which the criteria take as "
+                "the number of rows; scale them to a mean of 1 before comparing models"
+            )
+        self.ties, tied = Ties.of(self.survey, self.survey.sample), describe_ties(self.survey)
+        self.has_ties = tied is not None
+        if tied is not None:
+            self._note(tied + ". The fit and the criteria allow for that" * options.regularized)
+        self._rows = self.data.with_blocking(prepare=informative)
+        if self.survey.is_exhaustive and isinstance(self._rows, ArrayData):  # distinct, and sorted
+            self._rows = attrs.evolve(self._rows, rows=self.survey.sample, screen=None)
+
+    def _check_observed(self) -> None:
+        if not self.survey.n_usable:
             raise ValueError(
                 "no row can be used: every one is all NaN or has a sample_weight of zero"
             )
-        if (absent := np.isnan(survey.extent[0])).any():
-            raise ValueError(f"{names[int(absent.argmax())]} has no observed value: it is all NaN")
-        complete = not survey.n_incomplete and survey.n_usable == self.n_rows
-        self.data = data.with_blocking(maybe_missing=not complete)
+        if (absent := np.isnan(self.survey.extent[0])).any():
+            name = self.names[int(absent.argmax())]
+            raise ValueError(f"{name} has no observed value: it is all NaN")
         self.check_enough_rows(1)
 
-        if survey.total_weight < 2:
-            self._note(
-                f"the weights sum to {survey.total_weight:.3g}, which the criteria take as the "
-                "number of rows; scale them to a mean of 1 before comparing models"
-            )
-        ties, redundant = find_ties(survey), find_redundant_columns(survey)
-        if regularized:
-            far = find_far_rows(survey)
-            self.safeguards = Safeguards.automatic(survey, ties, far, redundant)
-            if far.labels is not None and len(far):
-                columns = (np.abs(far.values - survey.centre) / survey.reach)[0]
-                column = names[int(np.nanargmax(columns))]
-                self._note(
-                    f"row(s) {', '.join(map(str, far.labels))} lie over 10,000 times further out "
-                    f"than the rest (see {column}). These outliers were left "
-                    "out of the estimates, but count in the likelihood; check them"
-                )
+    def _choose_screen(self, regularized: bool, given: Screen | None) -> None:
+        """Set gross values aside, then redundant columns, and survey what is left."""
+        limits, notes = given.limits if given else None, list[str]()
+        if regularized and given is None:
+            limits, notes = find_limits(self.survey, self.names)
+        if limits is not None:
+            self.survey = Survey.of(self.given.screened(Screen(limits)))
+        kept, relation = find_redundant(self.survey, self.reg_covar == 0)
+        self.redundancy = self._describe_redundancy(kept)
+        if given is not None:
+            self.screen = given
+        elif regularized and 0 < kept.size < len(self.names):
+            self.screen = Screen(limits, kept, relation)
         else:
-            self.safeguards = Safeguards.none(len(names))
-        self.redundancy = self._describe_redundancy(redundant)
-        if self.redundancy and regularized:
-            self._note(
-                f"{self.redundancy}, so the data have no density. A floor on the variances stands "
-                "in, and the level of the likelihood depends on it"
-            )
-        if ties.rounding.any():
-            self._note(
-                "most rows are tied, because the values are coarsely rounded"
-                + ". The fit and the criteria allow for that" * regularized
-            )
-        elif ties.shares.size:
-            point = ", ".join(f"{value:g}" for value in ties.points[0])
-            self._note(
-                f"{ties.shares.sum():.1%} of the rows are tied: exact duplicates of "
-                f"{ties.shares.size} point(s), such as ({point}). "
-                + ("The fit and the criteria blur them; " if regularized else "")
-                + "if they stand for missing or idle records, remove them"
-            )
-        self._rows = self.data.with_blocking(prepare=self.safeguards.prepare)
-        if survey.is_exhaustive and isinstance(self._rows, ArrayData):
-            self._rows = attrs.evolve(self._rows, rows=survey.sample)  # distinct, and sorted
+            self.screen = Screen(limits)
+        if regularized and self.redundancy:
+            remedy = "The scale matrices are pulled towards their diagonals"
+            if self.screen.kept is not None:
+                remedy = "The fit and the likelihood are those of the other columns"
+            notes.append(f"{self.redundancy}, so the data have no density. {remedy}")
+        if self.screen.kept is not None:
+            self.survey = Survey.of(self.given.screened(self.screen))
+            self.reg_covar = self.reg_covar[self.screen.kept]
+        self.notes += [Note(DataWarning, note) for note in notes]
 
     def check_enough_rows(self, n_components: int) -> None:
         """There must be a distinct row for each component, and two in any case."""
@@ -110,43 +120,53 @@ class Workspace:
     def problem(self, options: Options, n_components: int, allowed: Array | None = None) -> Problem:
         """The optimization problem for one model."""
         self.check_enough_rows(n_components)
-        guards, p = self.safeguards, len(self.names)
-        if self.redundancy and not options.regularized and options.structure.orientation != "I":
+        survey, p, priors = self.survey, self.survey.centre.size, None
+        if options.regularized:
+            priors = Priors.of(options.structure, n_components, p, len(survey.sample), survey.unit)
+        elif self.redundancy and options.structure.orientation != "I":
             raise FitError(
                 f"every start would fail, because {self.redundancy}: the scale matrices are "
                 "singular. Drop columns, or use regularization='auto'"
             )
-        if n_components == 1 or options.structure.is_shared:  # nothing to pull together
-            guards = attrs.evolve(guards, scale_prior=0.0)
+        law = within_limits(options.family.start(p).fitting_form()[0])
+        check_normalized(law)
         return Problem(
             data=self._rows,
-            total_weight=self.survey.total_weight,
-            survey=self.survey,
+            total_weight=survey.total_weight,
+            survey=survey,
             n_components=n_components,
-            law=within_limits(options.family.start(p).fitting_form()[0]),
+            law=law,
             symmetric=options.symmetric,
             structure=options.structure,
-            safeguards=guards,
+            priors=priors,
+            ties=self.ties,
+            reg_covar=self.reg_covar,
             tol=options.tol,
             accelerate=options.accelerate,
             allowed=allowed,
         )
 
-    def outcome(self, run: Run) -> Outcome:
-        """The result of a finished run."""
-        return Outcome.of(run, self.data, self.columns)
+    def outcome(self, run: Run, renumber: bool = False) -> Outcome:
+        """The result of a finished run; with `renumber`, in the standard order."""
+        outcome = Outcome.of(run, self.given, self.screen, self.columns, self.has_ties)
+        if not renumber:
+            return outcome
+        return outcome.reordered(standard_order(outcome.parameters, run.problem.allowed))
 
-    def _describe_redundancy(self, columns: list[int]) -> str:
-        n, p = len(self.survey.sample), len(self.names)
-        constant = np.ptp(self.survey.extent, axis=0) == 0
+    def _describe_redundancy(self, kept: Array) -> str:
+        n, p = len(self.survey.sample), kept.size
+        constant, others = (
+            np.ptp(self.survey.extent, axis=0) == 0,
+            np.delete(range(len(self.names)), kept),
+        )
         reasons = [
             f"{self.names[j]} is "
             + ("constant" if constant[j] else "collinear (a linear combination of earlier columns)")
-            for j in columns[:5]
+            for j in others[:5]
         ]
-        if len(columns) > 5:
-            reasons.append(f"so are {len(columns) - 5} more")
-        if n <= p:
+        if len(others) > 5:
+            reasons.append(f"so are {len(others) - 5} more")
+        if n <= p and not self.reg_covar.all():
             reasons.append(f"there are {p} columns and only {n} distinct rows")
         return " and ".join(reasons)
 

@@ -54,7 +54,7 @@ def subsample(survey: Survey, size: int, n_components: int, rng: np.random.Gener
     rows = survey.sample
     if not survey.is_exhaustive:
         rows = survey.draw(max(settings.CANDIDATE_CELLS // survey.centre.size, 4 * size), rng)
-    points = np.nan_to_num((rows.values - survey.centre) / survey.reach).clip(-30, 30)
+    points = np.nan_to_num((rows.values - survey.centre) / survey.spread).clip(-30, 30)
     weights = rows.weights_or_ones()
     few = rng.choice(len(rows), min(len(rows), 5000), replace=False)
     centres = k_means(points[few], weights[few], 3 * n_components + 10, rng)[1]

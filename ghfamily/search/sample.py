@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable
 
-import attrs
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.rows import UNLABELLED, Block, Rows
+from ghfamily.data.survey import merge_ties
+from ghfamily.data.ties import Ties
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
@@ -18,10 +19,10 @@ from ghfamily.search.partitions import Partitioner, subsample
 
 
 def on_sample(problem: Problem, rows: Rows) -> Problem:
-    """The same problem on other rows, with the smoothing that their number calls for."""
-    total, guards = float(rows.weights_or_ones().sum()), problem.safeguards
-    data = ArrayData(rows, blocking=problem.data.blocking)
-    return problem.replace(data=data, total_weight=total, safeguards=guards.for_weight(total))
+    """The same problem on other rows."""
+    data, total = ArrayData(rows, blocking=problem.data.blocking), rows.weights_or_ones().sum()
+    ties = Ties.of(problem.survey, merge_ties(rows))
+    return problem.replace(data=data, total_weight=float(total), ties=ties)
 
 
 class SearchSample:
@@ -68,15 +69,14 @@ class SearchSample:
         runs = []
         for start in starts:
             try:
-                runs.append(Run(problem, start))
+                runs.append(Run(problem, problem.begin(start)))
             except FitError as error:
                 self.failures[str(error)] += 1
         return runs
 
     def fresh_runs(self, problem: Problem, starts: Iterable[Parameters]) -> list[Run]:
         """As `runs`, with the problem's starting law in place of the starts' own."""
-        laws = (problem.law,) * problem.n_components
-        return self.runs(problem, (attrs.evolve(start, laws=laws) for start in starts))
+        return self.runs(problem, map(problem.with_own_law, starts))
 
     def error(self) -> FitError:
         """One error for all that failed."""
@@ -86,7 +86,7 @@ class SearchSample:
     def partition(self, run: Run, merged: int | None = None) -> Array:
         """The clusters of a run. Component `merged` gives up its rows for half of another's."""
         problem = run.problem
-        evaluator = problem.e_step(run.point.parameters).evaluator
+        evaluator = problem.e_step(run.point.parameters, run.point.smoothing).evaluator
 
         def likeliest(block: Block) -> Array:
             log_joint = evaluator(block).log_joint
@@ -105,7 +105,7 @@ class SearchSample:
 
     def trimmed(self, run: Run) -> Array:
         """The clusters of a run, with each one's most doubtful rows unlabelled."""
-        evaluator = run.problem.e_step(run.point.parameters).evaluator
+        evaluator = run.problem.e_step(run.point.parameters, run.point.smoothing).evaluator
 
         def lead(block: Block) -> Array:
             log_joint = np.sort(evaluator(block).log_joint, axis=0)

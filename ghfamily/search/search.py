@@ -11,8 +11,8 @@ from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
 from ghfamily.search import settings
 from ghfamily.search.partitions import METHODS
-from ghfamily.search.racing import objective, pilot_of, race, rank
-from ghfamily.search.repair import repair, repair_leader
+from ghfamily.search.racing import pilot_of, race, rank
+from ghfamily.search.repair import restart_empty
 from ghfamily.search.sample import SearchSample, on_sample
 from ghfamily.search.split_merge import split_and_merge
 
@@ -44,8 +44,6 @@ class Search:
             max(len(settings.FIRST_METHODS), settings.MOVE_BUDGET // pilot.n_components),
         )
         raw = [start for run, start in first if run.point.objective > floor]
-        # The highest may be degenerate; it goes on so that it can be repaired.
-        screened += [run for run in [max(pilots, key=objective)] if run not in screened]
         return [run.point.parameters for run in screened] + raw
 
     def best(
@@ -73,14 +71,15 @@ class Search:
         if self.thorough and not sample.is_labelled and not inherits:
             best, tried = split_and_merge(sample, best, max_iter)
             runs += tried
-        best = repair_leader(sample, max(runs, key=objective), best, max_iter)
 
         # A run can still degenerate late; then the next best takes its place.
         ended: list[Run] = []
         others = sorted((run for run in runs if run is not best), key=rank, reverse=True)
         for run in [best, *others[: settings.FALLBACK_RUNS]]:
             for final in self._on_all_rows(run, problem, max_iter):
-                ended.append(repair(sample, final.advance(max_iter, observe), max_iter, observe))
+                ended.append(
+                    restart_empty(sample, final.advance(max_iter, observe), max_iter, observe)
+                )
             if ended and ended[-1].is_sound:
                 break
         if not ended:
@@ -91,7 +90,6 @@ class Search:
         if not self.sample.is_sample:
             return [run]
         run.advance(min(max_iter, 3 * settings.SHORT_RUN))
-        problem = problem.guarded(stiffness=run.problem.safeguards.stiffness)
         survey = problem.survey
         if (
             survey.n_usable > 4 * settings.REFINEMENT_ROWS

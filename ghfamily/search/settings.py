@@ -38,6 +38,7 @@ UNDECIDED_GAP = 8.0
 # Two runs this near in objective per row and in every weight have found one optimum.
 SAME_OBJECTIVE, SAME_WEIGHT = 2e-3, 0.01
 ENOUGH_SPECIAL_CASES = 3  # with this many as starts, fresh partitions have nothing left to give
+RESTARTS = 3  # of a component that has emptied
 FALLBACK_RUNS = 3  # runners-up that may replace a winner that degenerates late
 
 # Split and merge, as in the SMEM of Ueda and others

@@ -4,11 +4,15 @@ import json
 import os
 import time
 
+import numpy as np
+
 from ghfamily.common import PathLike
+from ghfamily.data.dataset import Dataset
 from ghfamily.data.fingerprint import fingerprint
 from ghfamily.distributions.base import parameters_of
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
+from ghfamily.em.smoothing import Smoothing
 from ghfamily.storage.atomic import check_writable
 from ghfamily.storage.records import (
     decode_parameters,
@@ -25,16 +29,17 @@ _KIND, _VERSION = "ghfamily-checkpoint", 2
 class Checkpoint:
     """An observer of runs that writes them to `path`, in at most a twentieth of the time."""
 
-    def __init__(self, path: PathLike, problem: Problem) -> None:
+    def __init__(self, path: PathLike, problem: Problem, data: Dataset) -> None:
         self.path, self.problem, self._due = path, problem, 0.0
         identity = {
-            "data, weights or labels": fingerprint(problem.survey.data),
+            "data, weights or labels": fingerprint(data),
             "n_components": problem.n_components,
             "components_per_class": problem.allowed,
             "family": encode_law(problem.law),
             "covariance_type": problem.structure.name,
             "symmetric": problem.symmetric,
-            "regularization": problem.safeguards.are_on,
+            "regularization": problem.priors is not None,
+            "reg_covar": problem.reg_covar,
         }
         self.identity = json.loads(to_json(identity))
         check_writable(path)
@@ -51,10 +56,13 @@ class Checkpoint:
                     f"it is the checkpoint of a fit with different {' and '.join(other)}; "
                     "delete it or choose another path"
                 )
-            problem = self.problem.guarded(stiffness=record["stiffness"])
             start = parameters_of(decode_parameters(record["components"]))
+            smoothing = record["smoothing"] and Smoothing(*map(np.array, record["smoothing"]))
             history, converged = record["history"], record["converged_at"]
-        return Run(problem, start, history, converged is not None and converged <= problem.tol)
+        point = self.problem.evaluate(start, smoothing)
+        return Run(
+            self.problem, point, history, converged is not None and converged <= self.problem.tol
+        )
 
     def __call__(self, run: Run) -> None:
         if time.monotonic() >= self._due:
@@ -65,9 +73,9 @@ class Checkpoint:
         began = time.monotonic()
         content = {
             "fit": self.identity,
-            "stiffness": run.problem.safeguards.stiffness,
             "converged_at": run.problem.tol if run.converged else None,
             "history": run.history,
+            "smoothing": run.point.smoothing,
             "components": encode_parameters(run.point.parameters),
         }
         write_record(self.path, _KIND, _VERSION, content)

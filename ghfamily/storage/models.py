@@ -12,9 +12,10 @@ from ghfamily._version import __version__
 from ghfamily.common import Array, PathLike
 from ghfamily.data.arrays import is_null
 from ghfamily.data.labels import to_labels
+from ghfamily.data.screening import Screen
+from ghfamily.distributions.base import parameters_of
 from ghfamily.em.outcome import Outcome
-from ghfamily.em.scoring import Totals
-from ghfamily.em.ties import Ties
+from ghfamily.em.scoring import TieAllowance, Totals
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.records import (
     DECODING_ERRORS,
@@ -27,7 +28,7 @@ from ghfamily.storage.records import (
     write_record,
 )
 
-FORMAT, FORMAT_VERSION = "ghfamily-model", 1
+FORMAT, FORMAT_VERSION = "ghfamily-model", 2
 T = TypeVar("T")
 _GENERATORS = (
     np.random.Generator,
@@ -70,26 +71,31 @@ def write_model(path: PathLike, model: SavedModel, restore: Callable[[SavedModel
 def read_model(path: PathLike, restore: Callable[[SavedModel], T]) -> T:
     """Read a file, and make an estimator of it by `restore`."""
     with read_record(path, FORMAT, FORMAT_VERSION) as record:
-        return restore(_decode_model(record))
+        return restore(
+            _decode_model(_from_version_1(record) if record["format_version"] == 1 else record)
+        )
 
 
 def _encode_model(model: SavedModel) -> dict[str, Any]:
-    outcome = model.outcome
+    outcome, limits = model.outcome, model.outcome.screen.limits
     content = {
         "written_by": f"ghfamily {__version__}",
         "estimator": model.estimator,
         "arguments": {name: _encode(value) for name, value in model.arguments.items()},
         "columns": outcome.distribution.columns,
         "metadata": model.metadata,
-        "components": encode_parameters(outcome.parameters),
+        "components": encode_parameters(outcome.all_parameters),
         "fit": {
             "totals": {name: _encode(value) for name, value in outcome.totals._asdict().items()},
             "converged": outcome.converged,
             "degeneracy": outcome.degeneracy,
-            "tied_points": outcome.ties.points,
-            "tied_shares": outcome.ties.shares,
-            "rounding": outcome.ties.rounding,
-            "stiffness": outcome.stiffness,
+            "tie_allowance": outcome.allowance and outcome.allowance._asdict(),
+            "tied_columns": [np.flatnonzero(mask) for mask in outcome.tied],
+            "limits": None
+            if limits is None
+            else np.where(np.isinf(limits), np.array(None), limits),
+            "kept_columns": outcome.screen.kept,
+            "relation": outcome.screen.relation,
             "seen": outcome.seen,
             "history": outcome.history,
         },
@@ -104,24 +110,54 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
 def _decode_model(record: dict[str, Any]) -> SavedModel:
     distribution = decode_parameters(record["components"], record["columns"])
     fit, p = record["fit"], distribution.dimension
-    points = np.array(fit["tied_points"], float).reshape(-1, p)
+    G, screen, allowance = len(distribution.components), _decode_screen(fit, p), None
+    if (entry := fit["tie_allowance"]) is not None:
+        radii, points, shares = (np.array(entry[key], float) for key in TieAllowance._fields)
+        allowance = TieAllowance(radii.reshape(G), points.reshape(shares.size, p), shares)
+    tied = np.zeros((G, p), bool)
+    for mask, columns in zip(tied, fit["tied_columns"], strict=True):
+        mask[columns] = True
     outcome = Outcome(
         distribution=distribution,
         totals=Totals(**{name: float(_decode(value)) for name, value in fit["totals"].items()}),
         history=[float(value) for value in fit["history"]],
         converged=bool(fit["converged"]),
         degeneracy=fit["degeneracy"],
-        ties=Ties(
-            points,
-            np.array(fit["tied_shares"], float).reshape(len(points)),
-            np.array(fit["rounding"], float).reshape(p),
-        ),
-        stiffness=float(fit["stiffness"]),
+        screen=screen,
+        allowance=allowance,
+        tied=tied,
         seen=float(fit["seen"]),
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], outcome) if "classes" in record else None
     return SavedModel(record["estimator"], arguments, dict(record["metadata"]), outcome, classes)
+
+
+def _decode_screen(fit: dict[str, Any], p: int) -> Screen:
+    limits = kept = relation = None
+    if fit["limits"] is not None:
+        limits = np.array(fit["limits"], float).reshape(2, p)
+        limits = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
+    if fit["kept_columns"] is not None:
+        kept = np.unique(np.arange(p)[fit["kept_columns"]])
+        relation = np.array(fit["relation"], float).reshape(p, 1 + kept.size)
+    return Screen(limits, kept, relation)
+
+
+def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 read every cell, and kept the variances of the rounding in place of radii."""
+    fit, allowance = record["fit"], None
+    if fit["tied_shares"] or any(fit["rounding"]):
+        precisions = (
+            parameters_of(decode_parameters(record["components"])).fitting_form().precisions
+        )
+        radii = precisions.diagonal(axis1=1, axis2=2) @ np.array(fit["rounding"], float)
+        allowance = {"radii": radii, "points": fit["tied_points"], "shares": fit["tied_shares"]}
+    added: dict[str, Any] = {
+        "tie_allowance": allowance,
+        "tied_columns": [[] for _ in record["components"]],
+    }
+    return record | {"fit": fit | added | dict.fromkeys(["limits", "kept_columns", "relation"])}
 
 
 def _decode_classes(entry: dict[str, Any], outcome: Outcome) -> Classes:

@@ -70,12 +70,12 @@ def test_one_plain_step_is_the_papers(n):
 
 
 def assert_the_m_step_climbs(problem, labels):
-    parameters = problem.start_from(labels, problem.survey.data)
+    point = problem.begin(problem.start_from(labels, problem.survey.data))
     for step in range(4):
-        (normal_gain, law_gain), after = em_gains(problem, parameters)
+        (normal_gain, law_gain), after = em_gains(problem, point)
         assert normal_gain > 0 and law_gain > -1e-9
         assert law_gain > 0 or step or not problem.law.n_parameters
-        parameters = after[step % 2].parameters
+        point = after[step % 2]
 
 
 @pytest.mark.parametrize("family", [*FAMILIES, LogNormal(), LogUniform()], ids=str)
@@ -94,8 +94,8 @@ def test_a_wrong_m_step_is_noticed(field, monkeypatch):
     right = Problem.maximize
 
     def wrong(*arguments):
-        new = right(*arguments)
-        return attrs.evolve(new, **{field: 1.5 * getattr(new, field) + 0.3})
+        new, smoothing = right(*arguments)
+        return attrs.evolve(new, **{field: 1.5 * getattr(new, field) + 0.3}), smoothing
 
     monkeypatch.setattr(Problem, "maximize", wrong)
     with pytest.raises(AssertionError):
@@ -121,15 +121,15 @@ def test_statistics_add_and_move():
 
     def sums(rows):
         problem = problem_of(model, rows)
-        return problem.evaluate(model._model).statistics, problem
+        return problem.evaluate(model._model, None).statistics, problem
 
     (whole, problem), parts = sums(X), sums(X[:300])[0] + sums(X[300:])[0]
     for name in ("log_likelihood", "count", "y", "inverse_y", "log_y", "z", "zz_over_y"):
         np.testing.assert_allclose(getattr(parts, name), getattr(whole, name), rtol=1e-9, atol=1e-7)
     other = GHMixture(2, "t", init=1 - labels).fit(X)._model
     here, there = (
-        problem.maximize(model._model, whole),
-        problem.maximize(other, whole.moved(model._model, other)),
+        problem.maximize(problem.point(model._model, whole, None))[0],
+        problem.maximize(problem.point(other, whole.moved(model._model, other), None))[0],
     )
     np.testing.assert_allclose(there.scales, here.scales, rtol=1e-9)
 

@@ -67,7 +67,7 @@ def test_format_version_1_still_opens(name):
         (lambda text: text[:400], "truncated"),
         (lambda text: "[1, 2]", "not a ghfamily-model file"),
         (lambda text: text.replace('"weight": 0.', '"weight": 0.1', 1), "edited"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "newer"),
     ],
 )
 def test_damaged_files(damage, message, tmp_path):

@@ -1,0 +1,34 @@
+"""Numbering the components, which the likelihood leaves open."""
+
+from functools import partial
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ghfamily.common import Array
+from ghfamily.data.inputs import Matrix
+from ghfamily.density import rowwise
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.parameters import Parameters
+from ghfamily.distributions.moments import component_means
+
+
+def standard_order(parameters: Parameters, allowed: Array | None = None) -> Array:
+    """By the mean of the first column, then of the next. A class keeps its own components."""
+    means = component_means(parameters)
+    centres = np.where(np.isfinite(means), means, parameters.locations)
+    keys = list(centres.T[::-1])
+    if allowed is not None:
+        keys.append(np.where(allowed.any(axis=0), allowed.argmax(axis=0), len(allowed)))
+    return np.lexsort(keys)
+
+
+def matching_order(reference: Parameters, parameters: Parameters, values: Array) -> Array:
+    """The order in which the components classify rows (n, p) most as the reference's do."""
+    G = len(reference.laws)
+    data = Matrix(values[:: 1 + len(values) // 5000]).dataset(G)
+    before, after = (
+        data.map_rows(partial(rowwise.probabilities, Evaluator(model)), np.empty((0, G)))
+        for model in (reference, parameters)
+    )
+    return linear_sum_assignment(np.sqrt(before).T @ np.sqrt(after), maximize=True)[1]
