@@ -36,7 +36,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/partial_data.py $(DATA)
-	$(BIN)/python benchmarks/selection.py
+	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/scaling.py
 
 $(VENV)/.demo: EXTRAS = cli,plot

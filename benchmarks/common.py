@@ -1,6 +1,11 @@
 """Timing, simulated data and real data for the benchmarks."""
 
+import functools
+import os
+import shutil
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -43,9 +48,10 @@ def simulate(n: int, p: int = 8, G: int = 5, seed: int = 0) -> tuple[np.ndarray,
 
 
 def real_data() -> dict[str, tuple[np.ndarray, np.ndarray | None, int]]:
-    """Name -> X, known groups (-1 if unknown) and G, from the command line's folder, if any."""
+    """Name -> X, known groups (-1 if unknown) and G, from the command line's folders, if any."""
     if len(sys.argv) > 1:
-        frames = {path.stem: pd.read_csv(path) for path in sorted(Path(sys.argv[1]).glob("*.csv"))}
+        paths = (path for folder in sys.argv[1:] for path in sorted(Path(folder).glob("*.csv")))
+        frames = {path.stem: pd.read_csv(path) for path in paths}
         if not frames:
             sys.exit(f"{sys.argv[1]} has no CSV file")
     else:
@@ -71,3 +77,22 @@ def real_data() -> dict[str, tuple[np.ndarray, np.ndarray | None, int]]:
 
 def show(title: str, rows: object, digits: int = 3) -> None:
     print(f"\n{title}\n{pd.DataFrame(rows).T.round(digits).to_string()}", flush=True)
+
+
+@functools.cache
+def has_mclust() -> bool:
+    command = ["Rscript", "-e", "library(mclust)"]
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
+
+
+def mclust(X: np.ndarray, G: int, task: str) -> np.ndarray:
+    """What mclust.R prints for a task."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(path := Path(folder) / "x.csv", X, delimiter=",")
+        command = ["Rscript", Path(__file__).with_name("mclust.R"), path, str(G), task]
+        alone = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        text = subprocess.run(command, capture_output=True, text=True, check=True, env=alone).stdout
+    return np.genfromtxt(text.splitlines(), delimiter=",")

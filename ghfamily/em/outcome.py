@@ -43,6 +43,7 @@ class Outcome:
     screen: Screen
     allowance: TieAllowance | None
     tied: Array  # (G, p): the columns in which a component sits on one value
+    peak: Array | None  # (G,): the smoothing's, from which a later run goes on
 
     @classmethod
     def of(
@@ -67,6 +68,7 @@ class Outcome:
             screen=screen,
             allowance=allowance,
             tied=tied,
+            peak=point.smoothing and point.smoothing.peak,
         )
 
     @property
@@ -96,6 +98,7 @@ class Outcome:
             and re.sub(r"(?<=component )\d+", lambda g: str(new[int(g[0])]), self.degeneracy),
             allowance=allowance and allowance._replace(radii=allowance.radii[order]),
             tied=self.tied[order],
+            peak=None if self.peak is None else self.peak[order],
         )
 
     def describe_tied(self) -> list[str]:

@@ -25,7 +25,7 @@ from ghfamily.mixing import MixingDistribution, PointMass
 
 # Rows of rare patterns enter a profile one by one; above this, that costs more than it gains.
 _MOST_LOOSE_ROWS = 3000
-_MOST_RESUME_PASSES = 30
+_MOST_RESUME_PASSES = 10
 
 
 @attrs.frozen(eq=False)
@@ -172,9 +172,13 @@ class Problem:
         smoothing = self._smoothing(start, count, inverse_y, scatter, 0.0)
         return self.evaluate(start, smoothing and smoothing.balanced(start, inverse_y / count))
 
-    def resume(self, start: Parameters) -> Point:
+    def resume(self, start: Parameters, peak: Array | None = None) -> Point:
         """As `begin`, for the end of an earlier run: repeated until the smoothing is as it was."""
-        point = self.begin(start)
+        if peak is None or self.priors is None:
+            point = self.begin(start)
+        else:
+            covariances = (peak / start.locations.shape[1])[:, None, None] * start.scales
+            point = self.evaluate(start, Smoothing(covariances, peak, np.zeros_like(peak)))
         for _ in range(0 if point.smoothing is None else _MOST_RESUME_PASSES):
             before, point = point, self.evaluate(start, self.maximize(point)[1])
             if abs(point.objective - before.objective) < 1e-8 * self.total_weight:

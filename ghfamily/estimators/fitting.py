@@ -76,7 +76,7 @@ def _warm_run(
         raise ValueError("warm_start cannot change the family")
     if workspace.screen.kept is not None:
         start = start.marginal(workspace.screen.kept)
-    first = problem.resume(start)
+    first = problem.resume(start, previous.outcome.peak)
     run = _finish(Run(problem, first), options, rng, observe)
     if (
         run.converged

@@ -72,7 +72,7 @@ def _at_least(
     for iterations in (max_iter,) if best.degeneracy else (max_iter, 0):
         if _standing(best) >= _standing(special, slack=problem.tol * problem.total_weight):
             break
-        point = problem.resume(start)
+        point = problem.resume(start, special.peak)
         if iterations:
             run = Run(problem, point).advance(iterations)
         else:

@@ -90,6 +90,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
             "converged": outcome.converged,
             "degeneracy": outcome.degeneracy,
             "tie_allowance": outcome.allowance and outcome.allowance._asdict(),
+            "peak": outcome.peak,
             "tied_columns": [np.flatnonzero(mask) for mask in outcome.tied],
             "limits": None
             if limits is None
@@ -126,6 +127,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         screen=screen,
         allowance=allowance,
         tied=tied,
+        peak=None if fit["peak"] is None else np.array(fit["peak"], float).reshape(G),
         seen=float(fit["seen"]),
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
@@ -157,7 +159,9 @@ def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
         "tie_allowance": allowance,
         "tied_columns": [[] for _ in record["components"]],
     }
-    return record | {"fit": fit | added | dict.fromkeys(["limits", "kept_columns", "relation"])}
+    return record | {
+        "fit": fit | added | dict.fromkeys(["peak", "limits", "kept_columns", "relation"])
+    }
 
 
 def _decode_classes(entry: dict[str, Any], outcome: Outcome) -> Classes:
