@@ -73,6 +73,8 @@ def step_off_poles(point: Point) -> Parameters:
     if point.smoothing is not None:
         radius = point.smoothing.distances(parameters) / 4
         for g in np.flatnonzero(point.statistics.nearest < radius / 100):
-            if has_pole(parameters.laws[g], locations.shape[1]):
+            delta = point.statistics.nearest[g] + np.array([1e-300, radius[g]])
+            own = parameters.laws[g].posterior(delta, parameters.rho[g], locations.shape[1])
+            if own.log_evidence[0] > own.log_evidence[1] + 1:
                 locations[g] += np.sqrt(radius[g]) * parameters.factors[g, :, 0]
     return attrs.evolve(parameters, locations=locations)
