@@ -42,7 +42,7 @@ bench: $(VENV)/.bench
 $(VENV)/.demo: EXTRAS = cli,plot
 $(VENV)/.dev: EXTRAS = dev
 $(VENV)/.bench: EXTRAS = bench,dask
-$(VENV)/.demo $(VENV)/.dev $(VENV)/.bench: pyproject.toml | $(BIN)/pip
+$(VENV)/.demo $(VENV)/.dev $(VENV)/.bench: pyproject.toml setup.py $(wildcard kernel/*) | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$(EXTRAS)]"
 	touch $@
 

@@ -1,6 +1,7 @@
 """Finite mixtures of variance-gamma and other generalized hyperbolic distributions."""
 
 from ghfamily._version import __version__
+from ghfamily.config import show_config
 from ghfamily.distributions.component import NormalVarianceMean
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.estimators.classification import GHClassifier
@@ -22,4 +23,5 @@ __all__ = [
     "likelihood_ratio_test",
     "load",
     "register_family",
+    "show_config",
 ]

@@ -115,7 +115,7 @@ def checked_survey(data: Dataset, names: Sequence[str]) -> Survey:
 
 def check_lazily(names: Sequence[str], block: Block) -> Block:
     """The check for infinite values, for a result that is not computed yet."""
-    if (bad := (np.abs(block.values) > LARGEST_VALUE).any(axis=1)).any():
+    if (bad := (np.abs(block.values, dtype=float) > LARGEST_VALUE).any(axis=1)).any():
         raise _infinite(names[int(bad.argmax())])
     return block
 

@@ -49,11 +49,11 @@ class Rows:
 
 @attrs.frozen(eq=False)
 class Block:
-    """B rows in float64, each with k missing cells.
+    """B rows, each with k missing cells.
 
     Attributes
     ----------
-    values : (p, B), so that every pass runs along contiguous rows
+    values : (p, B), a view in float32 or float64
     index : where the rows came from
     weights, labels : as in `Rows`
     patterns : (P, k), the missing columns of each pattern; None if k = 0
@@ -103,7 +103,9 @@ def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[B
     """Blocks of at most `size` rows that together hold every row once."""
 
     def block(part: Rows, index: Array, *missing: Array | None) -> Block:
-        values = np.ascontiguousarray(part.values.T, dtype=float)
+        values = part.values.T
+        if values.dtype not in (np.float32, np.float64):
+            values = values.astype(float)
         return Block(values, index, part.weights, part.labels, *missing)
 
     absent = np.isnan(rows.values) if maybe_missing else None

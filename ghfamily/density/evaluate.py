@@ -1,6 +1,7 @@
 """Log densities of all components at a block of rows."""
 
 import math
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -12,6 +13,7 @@ from ghfamily.density.missing import Projection
 from ghfamily.density.parameters import Parameters, apply
 
 TABLE_FROM = 600  # rows in a block; below this a table has about as many nodes as there are rows
+_LOG_TWO_PI = math.log(2 * math.pi)
 _CANCELLATION = 1e4  # sqrt(δρ) above which subtracting it would lose more than 1e-12
 
 
@@ -50,22 +52,27 @@ class Evaluator:
     ) -> None:
         self.parameters, self.added, self.extent = parameters, added, extent
         self._tables: dict[tuple[int, ...], PosteriorTable] = {}
-        # One product whitens for all components. Rows are centred first, or data far from the
-        # origin would lose digits.
-        self._centre = parameters.locations[parameters.weights.argmax()]
-        shift = apply(parameters.whiteners, self._centre - parameters.locations)
-        stacked = np.concatenate([parameters.whiteners, shift[:, :, None]], axis=2)
-        self._whiten = stacked.reshape(-1, stacked.shape[2])
         log_weights = np.log(np.maximum(parameters.weights, 1e-300))
-        log_weights += 0.0 if offset is None else offset
-        self._constant = (log_weights - parameters.log_determinants / 2)[:, None]
+        self.log_weights = log_weights if offset is None else log_weights + offset
+
+    @cached_property
+    def _centre(self) -> Array:
+        return self.parameters.locations[self.parameters.weights.argmax()]
+
+    @cached_property
+    def _whiten(self) -> Array:
+        """One product whitens for all. Rows are centred first, or far ones would lose digits."""
+        whiteners = self.parameters.whiteners
+        shift = apply(whiteners, self._centre - self.parameters.locations)
+        stacked = np.concatenate([whiteners, shift[:, :, None]], axis=2)
+        return stacked.reshape(-1, stacked.shape[2])
 
     def __call__(self, block: Block) -> Evaluation:
         parameters, (p, size) = self.parameters, block.values.shape
         centred = np.empty((p + 1, size))
         np.subtract(block.values, self._centre[:, None], out=centred[:p])
         centred[p] = 1
-        constant = self._constant - block.dimension * math.log(2 * math.pi) / 2
+        constant = self.constants(parameters, block.dimension)[:, None]
         skewness, rho = parameters.white_skewness[:, :, None], parameters.rho[:, None]
         projection = None
         if block.patterns is not None:
@@ -93,6 +100,10 @@ class Evaluator:
         if rho.any():
             log_joint += self._skewness_term(residuals, skewness, delta, rho, added)
         return Evaluation(log_joint, residuals, nearest, rho, lookup, projection)
+
+    def constants(self, observed: Parameters, dimension: int) -> Array:
+        """The terms of log π + log density that do not depend on the row, shape (G,)."""
+        return self.log_weights - (observed.log_determinants + dimension * _LOG_TWO_PI) / 2
 
     def _recompute_nearest(self, block: Block, residuals: Array, distance: Array) -> None:
         """Near a pole the density needs δ to relative precision, and an exact 0 at μ."""

@@ -1,6 +1,7 @@
 """The posteriors of G laws at many rows: directly, or through a table in log δ."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -9,10 +10,9 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.mixing.base import MixingDistribution, Posterior
 from ghfamily.mixing.gig import GIGType, gig_posterior
-from ghfamily.special.gig import integrals
-from ghfamily.special.table import Lattice, interpolate, rough_cells
+from ghfamily.special.table import Lattice, interpolate, rough_cells, subdivide, to_powers
 
-_CELL_WIDTH, _SLICES = 0.5, 32
+_CELL_WIDTH, _SLICES, _FINER = 0.5, 32, 4
 _LOWEST, _HIGHEST = -16.0, 30.0  # of log δ; the few rows beyond are evaluated directly
 _TOLERANCE = 1e-9  # on the last term kept; the first one dropped is smaller by far
 _LARGEST_MOMENT = 1e100  # E[Y | x] is infinite for the heaviest symmetric tails
@@ -79,33 +79,59 @@ class PosteriorTable:
         low, high = np.clip(np.log(np.maximum([smallest, largest], 1e-300)), _LOWEST, _HIGHEST)
         first, last = low // _CELL_WIDTH - 1, max(low, high) // _CELL_WIDTH + 1
         cells = Lattice(first * _CELL_WIDTH, _CELL_WIDTH, int(last - first) + 1)
-        self.delta = np.tile(np.exp(cells.nodes), (len(laws), 1))
-        sampled = posteriors(laws, self.delta, rho, dimension)
-        rough = _is_rough(sampled).reshape(len(laws), -1)
-        self.lattice = attrs.evolve(cells, slices=_SLICES, terms=5 if rough.any() else 4)
-        self.coefficients = np.array([self.lattice.fit(values) for values in sampled])
-        self.unserved = np.repeat(rough[:, :, None], _SLICES, axis=2)
-        for g in np.flatnonzero(rough.any(axis=1)).tolist():
-            self._refine(g, np.flatnonzero(rough[g]))
-        self.unserved[:, 0, 0] = self.unserved[:, -1, -1] = True  # rows beyond the table land here
+        self.values = np.array(posteriors(laws, self._nodes(cells), rho, dimension))
+        self.cells, self.unserved = cells, _is_rough(self.values).reshape(len(laws), -1)
+        if self.unserved.any():
+            self._refine()
+        self.unserved[:, [0, -1]] = True  # rows beyond the table land here
+        self.delta = self._nodes(self.cells)
 
-    def _refine(self, g: int, cells: Array) -> None:
-        """Sample cells more finely. A law with an edge or with atoms turns sharply in some."""
-        fine = self.lattice.finer(4)
-        delta = np.exp(fine.nodes.reshape(self.lattice.n_cells, -1)[cells]).reshape(1, -1)
-        values = posteriors([self.laws[g]], delta, self.rho[[g]], self.dimension)
-        by_cell = self.coefficients.reshape(len(values), fine.terms, *self.unserved.shape)
-        for field in range(len(values)):
-            by_cell[field, :, g][:, cells] = fine.fit(values[field]).reshape(
-                -1, cells.size, _SLICES
-            )
-        self.unserved[g, cells] = np.repeat(_is_rough(values), fine.slices).reshape(-1, _SLICES)
+    def _nodes(self, cells: Lattice) -> Array:
+        return np.exp(cells.nodes)[None].repeat(len(self.laws), axis=0)
+
+    def _refine(self) -> None:
+        """Sample rough cells more finely. A law with an edge or atoms turns sharply in some."""
+        G, coarse, rough = len(self.laws), self.cells, self.unserved
+        self.cells = Lattice(coarse.start, coarse.width / _FINER, coarse.n_cells * _FINER)
+        values = subdivide(self.values, _FINER).reshape(4, G, coarse.n_cells, -1)
+        delta = np.exp(self.cells.nodes).reshape(coarse.n_cells, -1)
+        self.unserved = rough.repeat(_FINER, axis=1)
+        for g in np.flatnonzero(rough.any(axis=1)).tolist():
+            at = delta[rough[g]].reshape(1, -1)
+            found = np.array(posteriors([self.laws[g]], at, self.rho[[g]], self.dimension))
+            values[:, g, rough[g]] = found.reshape(4, -1, delta.shape[1])
+            self.unserved[g, self.unserved[g]] = _is_rough(found)
+        self.values = values.reshape(4, G, -1)
+
+    @cached_property
+    def polynomials(self) -> Array:
+        """For the kernel: log evidence and E[1/Y], shape (2, G, cells, terms); NaN if unserved."""
+        found = to_powers(self.values[::2].reshape(2, *self.unserved.shape, -1))
+        found[:, self.unserved] = np.nan
+        return found
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """For NumPy, which needs a pass for each term: many slices of low degree."""
+        if self.cells.width == _CELL_WIDTH:
+            return attrs.evolve(self.cells, slices=_SLICES, terms=4)
+        return attrs.evolve(self.cells, slices=_SLICES // _FINER, terms=5)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """Those of the slices, for each field of the posterior."""
+        return np.array([self.lattice.fit(values) for values in self.values])
+
+    def condense(self, weight: Array) -> Condensed:
+        """From weights on the nodes, shape (G, nodes)."""
+        y, log_y = np.vecdot(self.values[1::2], weight)
+        return Condensed(self.delta, weight, y, log_y, self.cells)
 
     def look_up(self, delta: Array) -> "TableLookup":
         """Locate rows, shape (G, n), and compute those that the table cannot serve."""
         with np.errstate(divide="ignore"):
             cell, offset = self.lattice.locate(np.log(delta))
-        missed = self.unserved.take(cell, mode="clip")
+        missed = self.unserved.repeat(self.lattice.slices).take(cell, mode="clip")
         rows, exact = np.empty(0, np.intp), None
         if missed.any():
             rows = np.flatnonzero(missed.any(axis=0))
@@ -114,9 +140,9 @@ class PosteriorTable:
         return TableLookup(self, cell, offset, rows, exact)
 
 
-def _is_rough(values: Posterior) -> Array:
-    rough = rough_cells(values.log_evidence, 1.0, _TOLERANCE)
-    return rough | rough_cells(values.inverse_mean, 0.0, 10 * _TOLERANCE)
+def _is_rough(values: Array) -> Array:
+    rough = rough_cells(values[0], 1.0, _TOLERANCE)
+    return rough | rough_cells(values[2], 0.0, 10 * _TOLERANCE)
 
 
 @attrs.frozen(eq=False)
@@ -151,20 +177,15 @@ class TableLookup:
             weight = weight.copy()
             weight[:, self.exact_rows] = 0
         moments = table.lattice.moments(self.cell, self.offset, weight)
-        y, log_y = np.einsum(
-            "fkgs,kgs->fg", table.coefficients[1::2].reshape(2, *moments.shape), moments
-        )
-        nodes = Condensed(table.delta, table.lattice.node_weights(moments), y, log_y, table.lattice)
+        nodes = table.condense(table.lattice.node_weights(moments))
         if rest is None:
             return nodes
         delta, weight = np.concatenate([nodes[:2], rest[:2]], axis=2)
-        return Condensed(delta, weight, y + rest.y, log_y + rest.log_y)
+        return Condensed(delta, weight, nodes.y + rest.y, nodes.log_y + rest.log_y)
 
 
 def log_typical(laws: Sequence[MixingDistribution]) -> Array:
     """E[log Y], which every law has: that of the posterior given nothing. Shape (G,)."""
-    if all(type(law).posterior is GIGType.posterior for law in laws):
-        members: Sequence[Any] = laws
-        with np.errstate(all="ignore"):
-            return integrals(*np.array([law.gig_parameters() for law in members], float).T)[3]
-    return posteriors(laws, np.full((len(laws), 1), 1e-300), np.zeros((len(laws), 1)), 0)[3][:, 0]
+    zeros = np.zeros((len(laws), 1))
+    has_edge = all(type(law).posterior is GIGType.posterior for law in laws)
+    return posteriors(laws, zeros if has_edge else zeros + 1e-300, zeros, 0).log_mean[:, 0]

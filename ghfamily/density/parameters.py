@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.covariance.factors import Factors, common_shape, factorize
 from ghfamily.density.lookup import log_typical
-from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
 
 
@@ -24,50 +24,33 @@ class Parameters:
     laws: tuple[MixingDistribution, ...]
 
     @cached_property
+    def _factors(self) -> Factors:
+        return factorize(self.scales)
+
+    @property
     def factors(self) -> Array:
         """Lower triangular L with Σ = LL'."""
-        try:
-            factors = np.linalg.cholesky(self.scales)
-        except np.linalg.LinAlgError:
-            raise FitError("a component's scale matrix became singular") from None
-        if not np.isfinite(factors).all():
-            raise FitError("a component's scale matrix overflowed")
-        return factors
+        return self._factors.roots
 
-    @cached_property
+    @property
     def whiteners(self) -> Array:
         """W = L⁻¹."""
-        # Inverting at unit variances keeps the pivoting independent of the columns' units.
-        spread = np.sqrt(self.scales.diagonal(axis1=1, axis2=2))
-        return np.linalg.inv(self.factors / spread[:, :, None]) / spread[:, None, :]
+        return self._factors.whiteners
 
-    @cached_property
+    @property
     def precisions(self) -> Array:
         """Σ⁻¹."""
-        return self.whiteners.mT @ self.whiteners
+        return self._factors.precisions
+
+    @property
+    def log_determinants(self) -> Array:
+        """log |Σ|."""
+        return self._factors.log_determinants
 
     @cached_property
     def common_shape(self) -> tuple[float, Array]:
-        """The least Σ_g KL(c_g Ψ ‖ Σ_g) over a matrix Ψ and factors c, and those c_g Ψ."""
-        G, p = self.locations.shape
-        spread = np.sqrt(np.exp(np.log(self.scales.diagonal(axis1=1, axis2=2)).mean(axis=0)))
-        units = np.outer(spread, spread)
-        precisions = (self.precisions * units).reshape(G, -1)
-        log_determinants = self.log_determinants - 2 * np.log(spread).sum()
-        factors = np.exp(log_determinants / p)
-        for _ in range(100):
-            shape = np.linalg.inv((factors @ precisions).reshape(p, p) / G)
-            before, factors = factors, p / (precisions @ shape.ravel())
-            if np.abs(factors / before - 1).max() < 1e-5:  # the divergence is flat at its least
-                break
-        log_targets = p * np.log(factors) + np.linalg.slogdet(shape)[1]
-        divergence = float((log_determinants - log_targets).sum()) / 2
-        return divergence, factors[:, None, None] * (shape * units)
-
-    @cached_property
-    def log_determinants(self) -> Array:
-        """log |Σ|."""
-        return 2 * np.log(self.factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        """See `covariance.factors.common_shape`."""
+        return common_shape(self._factors)
 
     @cached_property
     def white_skewness(self) -> Array:

@@ -3,19 +3,43 @@
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.data.rows import Block
+from ghfamily.data.rows import Block, permitted
 from ghfamily.density.evaluate import Evaluator, normalize
+from ghfamily.density.fused import fused_pass, suits_kernel
 from ghfamily.density.parameters import Parameters
+
+
+def memberships(
+    evaluator: Evaluator, block: Block, allowed: Array | None = None
+) -> tuple[Array, Array]:
+    """Each row's log density (B,), and its components' probabilities (G, B).
+
+    `allowed` (K, G) says which components a row of each class may belong to.
+    """
+    if not suits_kernel(block):
+        return restricted(evaluator(block).log_joint, block, allowed)
+    (log_densities, shares), left, *_ = fused_pass(evaluator, block, allowed)
+    if left.any():
+        rest = block.keep(left)
+        log_densities[left], shares[:, left] = restricted(evaluator(rest).log_joint, rest, allowed)
+    return log_densities, shares
+
+
+def restricted(log_joint: Array, block: Block, allowed: Array | None) -> tuple[Array, Array]:
+    """`normalize`, over the components that the rows' labels allow."""
+    if block.labels is not None and allowed is not None:
+        log_joint = np.where(permitted(allowed, block.labels).T, log_joint, -np.inf)
+    return normalize(log_joint)
 
 
 def log_density(evaluator: Evaluator, block: Block) -> Array:
     """The mixture's log density, shape (B,)."""
-    return normalize(evaluator(block).log_joint)[0]
+    return memberships(evaluator, block)[0]
 
 
 def probabilities(evaluator: Evaluator, block: Block) -> Array:
     """Each component's posterior probability, shape (B, G)."""
-    return normalize(evaluator(block).log_joint)[1].T
+    return memberships(evaluator, block)[1].T
 
 
 def conditional_means(evaluator: Evaluator, block: Block) -> Array:

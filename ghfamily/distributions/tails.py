@@ -8,6 +8,10 @@ from scipy.optimize import elementwise
 
 from ghfamily.common import Array
 from ghfamily.density.parameters import Parameters
+from ghfamily.special.adaptive import interpolated
+
+_MANY_POINTS = 500  # from here on, interpolating the quadrature is cheaper
+_TOLERANCE = 3e-10  # on the last terms kept, in the log of a probability
 
 
 def log_tail(model: Parameters, x: Array, side: int) -> Array:
@@ -71,15 +75,29 @@ def _expect(
 ) -> Array:
     """log E[term(z, spread)], where given Y the point x has that z-score and X that spread."""
 
-    def of_component(g: int) -> Array:
-        gap, skewness = side * (x - model.locations[g, 0]), side * model.skewness[g, 0]
+    def by_quadrature(g: int, gap: Array) -> Array:
+        skewness = side * model.skewness[g, 0]
 
         def log_f(y: Array, rows: Array) -> Array:
             spread = np.sqrt(model.scales[g, 0, 0]) * np.sqrt(y)
             return log_term((gap[rows, None] - skewness * y) / spread, spread)
 
-        bend = np.abs(gap / skewness) if skewness else np.zeros(x.size)
-        return np.log(model.weights[g]) + model.laws[g].log_expectation(log_f, x.size, bend)
+        bend = np.abs(gap / skewness) if skewness else np.zeros(gap.size)
+        return model.laws[g].log_expectation(log_f, gap.size, bend)
+
+    def of_component(g: int) -> Array:
+        gap, found = side * (x - model.locations[g, 0]), np.full(x.size, np.nan)
+        # On each side of the location, where there may be a pole, it is smooth in log |gap|.
+        for sign in (-1, 1) if x.size > _MANY_POINTS else ():
+            (own,) = np.nonzero((sign * gap > 0) & np.isfinite(gap))
+
+            def at_logs(t: Array, sign: int = sign) -> Array:
+                return by_quadrature(g, sign * np.exp(t))
+
+            found[own] = interpolated(at_logs, np.log(sign * gap[own]), _TOLERANCE)
+        rest = np.isnan(found)
+        found[rest] = by_quadrature(g, gap[rest])
+        return np.log(model.weights[g]) + found
 
     with np.errstate(all="ignore"):
         return np.logaddexp.reduce([of_component(g) for g in range(len(model.laws))])

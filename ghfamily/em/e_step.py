@@ -4,11 +4,14 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.data.rows import Block, permitted
-from ghfamily.density.evaluate import Evaluation, Evaluator, normalize
+from ghfamily.data.rows import Block
+from ghfamily.density.evaluate import Evaluation, Evaluator
+from ghfamily.density.fused import Fused, fused_pass, suits_kernel
 from ghfamily.density.parameters import apply
-from ghfamily.em.profile import Profile, Shell
-from ghfamily.em.statistics import Statistics
+from ghfamily.density.rowwise import restricted
+from ghfamily.em.profile import LATTICE, NODES, Profile, Shell
+from ghfamily.em.statistics import Statistics, outer
+from ghfamily.special.table import from_moments
 
 _PART = 1000
 
@@ -25,16 +28,50 @@ class EStep:
     obey_labels : bool
         Take the labels as the responsibilities. This turns a partition into a start.
     with_profile : bool
+    diagonal : bool
+        Only the diagonal of the scatter is needed.
     """
 
     evaluator: Evaluator
     allowed: Array | None = None
     obey_labels: bool = False
     with_profile: bool = False
+    diagonal: bool = False
 
     def __call__(self, block: Block) -> Statistics:
+        if self.obey_labels or not suits_kernel(block):
+            return self._by_numpy(block)
+        fused = fused_pass(self.evaluator, block, self.allowed, LATTICE, self.diagonal)
+        sums = self._from_kernel(block, fused)
+        return sums + self._by_numpy(block.keep(fused.left)) if fused.left.any() else sums
+
+    def _from_kernel(self, block: Block, fused: Fused) -> Statistics:
+        totals, (z, z_over_y), zz_over_y, moments = fused.results
+        log_likelihood, count, y, inverse_y, log_y, nearest = totals
+        profile, rho = Profile(), fused.observed.rho[:, None]
+        if fused.table is not None:
+            delta, weight, y, log_y, lattice = fused.table.condense(from_moments(moments))
+            if self.with_profile:
+                profile = Profile.of(block.key, Shell(block.dimension, rho, delta, weight), lattice)
+        elif self.with_profile:
+            profile = Profile.of(
+                block.key, Shell(block.dimension, rho, NODES, from_moments(moments)), LATTICE
+            )
+        if block.patterns is not None:  # from the observed columns' residuals to Z, as below
+            model = self.evaluator.parameters
+            lift = model.whiteners @ model.scales[:, :, fused.columns] @ fused.observed.whiteners.mT
+            drift = model.white_skewness - apply(lift, fused.observed.white_skewness)
+            seen, unseen = apply(lift, z), np.eye(drift.shape[1]) - lift @ lift.mT
+            z = seen + y[:, None] * drift
+            z_over_y = apply(lift, z_over_y) + count[:, None] * drift
+            zz_over_y = lift @ zz_over_y @ lift.mT + count[:, None, None] * unseen
+            zz_over_y += outer(drift, z) + outer(seen, drift)
+        sums = (count, y, inverse_y, log_y, z, z_over_y, zz_over_y)
+        return Statistics(float(log_likelihood[0]), *sums, profile, nearest)
+
+    def _by_numpy(self, block: Block) -> Statistics:
         found = self.evaluator(block)
-        log_density, weight = self.memberships(block, found)
+        log_density, weight = self._memberships(block, found)
         if block.weights is not None:
             weight, log_density = weight * block.weights, log_density * block.weights
 
@@ -69,15 +106,13 @@ class EStep:
             nearest=found.nearest,
         )
 
-    def memberships(self, block: Block, found: Evaluation) -> tuple[Array, Array]:
+    def _memberships(self, block: Block, found: Evaluation) -> tuple[Array, Array]:
         """Each row's term of the log-likelihood (B,), and its responsibilities (G, B)."""
         labels, log_joint = block.labels, found.log_joint
         if labels is not None and self.obey_labels:
             given = labels.T if labels.ndim == 2 else labels == np.arange(len(log_joint))[:, None]
             return np.zeros(len(labels)), given.astype(float)
-        if labels is not None and self.allowed is not None:
-            log_joint = np.where(permitted(self.allowed, labels).T, log_joint, -np.inf)
-        return normalize(log_joint)
+        return restricted(log_joint, block, self.allowed)
 
 
 def _moments(residuals: Array, weight: Array, over_y: Array) -> tuple[Array, Array, Array]:

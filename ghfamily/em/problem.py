@@ -86,7 +86,9 @@ class Problem:
         # A user's own update may want the profile, unless there is too much of it.
         wanted = self.law.n_parameters > 0 and self.survey.n_incomplete <= _MOST_LOOSE_ROWS
         wanted = wanted or self.searches_shapes or self._needs_profile
-        return EStep(evaluator, self.allowed, with_profile=wanted)
+        return EStep(
+            evaluator, self.allowed, with_profile=wanted, diagonal=self.structure.orientation == "I"
+        )
 
     def evaluate(self, parameters: Parameters, smoothing: Smoothing | None) -> Point:
         """The E-step over all rows."""

@@ -13,8 +13,8 @@ from ghfamily.mixing import MixingDistribution, Posterior
 from ghfamily.special.table import NODES_PER_CELL, Lattice
 
 # In log δ. Its cells are wide, so that trying a law takes few evaluations.
-_LATTICE = Lattice(start=-40.0, width=2.0, n_cells=50)
-_NODES = np.exp(_LATTICE.nodes)
+LATTICE = Lattice(start=-40.0, width=2.0, n_cells=50)
+NODES = np.exp(LATTICE.nodes)
 
 
 class Shell(NamedTuple):
@@ -41,9 +41,9 @@ class Profile:
         if pattern is None:
             return cls(loose=(shell,))
         if lattice is None:
-            moments = _LATTICE.moments(*_LATTICE.locate(np.log(shell.delta)), shell.weight)
-            shell = shell._replace(delta=_NODES, weight=_LATTICE.node_weights(moments))
-        return cls({(pattern, lattice or _LATTICE): shell})
+            moments = LATTICE.moments(*LATTICE.locate(np.log(shell.delta)), shell.weight)
+            shell = shell._replace(delta=NODES, weight=LATTICE.node_weights(moments))
+        return cls({(pattern, lattice or LATTICE): shell})
 
     def __add__(self, other: "Profile") -> "Profile":
         binned = self.binned | other.binned
@@ -62,7 +62,7 @@ class Profile:
     def _shells(self) -> list[Shell]:
         coarse = Profile()
         for (pattern, lattice), shell in self.binned.items():
-            coarse += Profile.of(pattern, shell, _LATTICE if lattice == _LATTICE else None)
+            coarse += Profile.of(pattern, shell, LATTICE if lattice == LATTICE else None)
         return [*map(_occupied, coarse.binned.values()), *self.loose]
 
     def evaluate(

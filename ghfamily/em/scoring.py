@@ -14,7 +14,7 @@ from ghfamily.data.rows import Block, informative
 from ghfamily.data.screening import Screen
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.e_step import EStep
+from ghfamily.density.rowwise import memberships
 
 
 class Totals(NamedTuple):
@@ -62,7 +62,7 @@ def total(
     """Sum over every row that has weight and an observed cell. `parameters` are the screened."""
 
     def sums(screen: Screen, allowance: TieAllowance | None) -> Totals:
-        function = partial(_block_totals, EStep(Evaluator(parameters), allowed), allowance)
+        function = partial(_block_totals, Evaluator(parameters), allowed, allowance)
         found = data.screened(screen).with_blocking(prepare=informative).sum(function)
         if found is None:
             raise ValueError("X has no row with both an observed cell and a positive weight")
@@ -75,13 +75,15 @@ def total(
     return fair._replace(weight=own.weight, log_likelihood=own.log_likelihood)
 
 
-def _block_totals(exact: EStep, allowance: TieAllowance | None, block: Block) -> Array:
-    log_density, shares = exact.memberships(block, exact.evaluator(block))
+def _block_totals(
+    exact: Evaluator, allowed: Array | None, allowance: TieAllowance | None, block: Block
+) -> Array:
+    log_density, shares = memberships(exact, block, allowed)
     fair = log_density
 
     def smoothed(rows: Block, radii: Array) -> Array:
-        evaluator = Evaluator(exact.evaluator.parameters.fitting_form(), radii)
-        return exact.memberships(rows, evaluator(rows))[0]
+        evaluator = Evaluator(exact.parameters.fitting_form(), radii)
+        return memberships(evaluator, rows, allowed)[0]
 
     if allowance is not None:
         fair = smoothed(block, allowance.radii)

@@ -275,4 +275,4 @@ class GHMixture(DensityMixin, MixtureEstimator):
 
 
 def _likeliest(evaluator: Evaluator, block: Block) -> Array:
-    return evaluator(block).log_joint.argmax(axis=0)
+    return rowwise.probabilities(evaluator, block).argmax(axis=1)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from ghfamily import kernel
 from ghfamily.common import Array, Seed, make_generator
 from ghfamily.mixing.base import MixingDistribution, MixingStatistics, Posterior
 from ghfamily.mixing.coordinates import climb
@@ -177,6 +178,10 @@ class GIG(GIGType):
 def gig_posterior(laws: Sequence[GIGType], delta: Array, rho: Array, dimension: int) -> Posterior:
     """Law g's posterior at row g of `delta` and `rho`, for all laws in one pass."""
     triples = [law.gig_parameters() for law in laws]
+    if kernel.routines:
+        found = kernel.routines.gig_posterior(np.array(triples), delta, rho, dimension)
+        if found is not None:
+            return Posterior(*found)
     lam, chi, psi = np.array(triples, float).T[:, :, None]
     with np.errstate(all="ignore"):
         chi_after, psi_after = chi + delta, psi + rho

@@ -15,6 +15,7 @@ from ghfamily.common import Array
 NODES_PER_CELL = 8
 _NODES = chebyshev.chebpts1(NODES_PER_CELL)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, NODES_PER_CELL - 1))
+_TO_POWERS = np.linalg.inv(np.vander(_NODES / 2, increasing=True))
 
 
 @cache
@@ -45,11 +46,6 @@ class Lattice:
         """Where to evaluate a function, shape (n_cells * NODES_PER_CELL,)."""
         centres = np.arange(self.n_cells)[:, None] + 0.5
         return (self.start + self.width * (centres + _NODES / 2)).ravel()
-
-    def finer(self, factor: int) -> "Lattice":
-        """The same slices, in `factor` times as many cells."""
-        width, slices = self.width / factor, self.slices // factor
-        return Lattice(self.start, width, self.n_cells * factor, slices, self.terms)
 
     def fit(self, values: Array) -> Array:
         """Coefficients, shape (terms, all slices), from values at the nodes of whole cells."""
@@ -91,6 +87,23 @@ class Lattice:
         by_cell = moments.reshape(self.terms, -1, self.slices)
         weights = (by_cell @ _slicing(self.slices, self.terms).mT).sum(axis=0)
         return weights.reshape(moments.shape[1], -1)
+
+
+def subdivide(values: Array, factor: int) -> Array:
+    """From values at the nodes of cells to those at the nodes of `factor` times as many."""
+    points = (np.arange(factor)[:, None] + 0.5 + _NODES / 2).ravel() * (2 / factor) - 1
+    matrix = chebyshev.chebvander(points, NODES_PER_CELL - 1) @ _TO_CHEBYSHEV
+    return (values.reshape(-1, NODES_PER_CELL) @ matrix.T).reshape(*values.shape[:-1], -1)
+
+
+def to_powers(values: Array) -> Array:
+    """From values at a cell's nodes, along the last axis, to coefficients in its offset."""
+    return (values.reshape(-1, NODES_PER_CELL) @ _TO_POWERS.T).reshape(values.shape)
+
+
+def from_moments(moments: Array) -> Array:
+    """The adjoint of `to_powers`: from moments (G, cells, terms) to weights (G, nodes)."""
+    return (moments.reshape(-1, NODES_PER_CELL) @ _TO_POWERS).reshape(len(moments), -1)
 
 
 def rough_cells(values: Array, floor: float, tolerance: float) -> Array:

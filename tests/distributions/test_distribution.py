@@ -157,3 +157,12 @@ def test_outlier_scores_are_tail_probabilities():
 def test_misuse(call, message):
     with pytest.raises(ValueError, match=message):
         call(mixture(Gamma()))
+
+
+@pytest.mark.parametrize("law", [*LAWS, Gamma(0.1), InverseGamma(1.0), PointMass()], ids=repr)
+def test_tails_at_many_points_are_those_at_few(law):
+    d = mixture(law).marginal(2)
+    x = np.sort(np.r_[d.rvs(20_000, 0)[:, 0], np.linspace(-60, 60, 5000), -1, 1])
+    for tail in (d.cdf, d.sf):
+        np.testing.assert_allclose(tail(x)[::83], tail(x[::83]), rtol=1e-8, atol=1e-290)
+    assert np.diff(d.cdf(x)).min() > -1e-10

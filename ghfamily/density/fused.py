@@ -1,0 +1,67 @@
+"""A block through the compiled kernel, which leaves its awkward rows to the NumPy path.
+
+Those are the rows at a pole, in a far tail or beyond the table.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ghfamily import kernel
+from ghfamily.common import Array
+from ghfamily.data.rows import Block
+from ghfamily.density.evaluate import TABLE_FROM, Evaluator
+from ghfamily.density.lookup import PosteriorTable, posteriors
+from ghfamily.density.parameters import Parameters
+from ghfamily.special.table import Lattice
+
+_ONE_CELL = Lattice(0.0, 1.0, 1)
+
+
+class Fused(NamedTuple):
+    """The kernel's results, the mask (B,) of the rows that it left, and what it worked with."""
+
+    results: list[Array]
+    left: Array
+    columns: Array
+    observed: Parameters
+    table: PosteriorTable | None
+
+
+def suits_kernel(block: Block) -> bool:
+    """Whether there is a kernel, and the rows share their observed columns."""
+    return bool(kernel.routines) and block.key is not None and block.dimension > 0
+
+
+def fused_pass(
+    evaluator: Evaluator,
+    block: Block,
+    allowed: Array | None,
+    lattice: Lattice | None = None,
+    diagonal: bool = False,
+) -> Fused:
+    """Score the rows, or with a `lattice` sum their statistics. kernel/arguments.h has the layout.
+
+    The moments of log δ are on the table's cells, or for a small block on `lattice`.
+    """
+    observed, columns, key = evaluator.parameters, np.arange(len(block.values)), block.key
+    if key:
+        columns = np.delete(columns, key)
+        observed = observed.marginal(columns)
+    added = np.zeros(len(observed.laws)) if evaluator.added is None else evaluator.added
+    constants, rho = evaluator.constants(observed, columns.size), observed.rho[:, None]
+    model = kernel.compiled.Model(
+        columns, observed.locations, observed.whiteners, observed.white_skewness, added, constants
+    )
+    if block.index.size >= TABLE_FROM:
+        table = evaluator.table(key or (), rho)
+        cells, law = table.cells, table.polynomials
+    else:
+        delta = np.fmin(kernel.routines.distances(model, block.values), 1e300)
+        table, cells = None, lattice or _ONE_CELL
+        law = np.array(posteriors(observed.laws, delta, rho, columns.size))
+    left, results = kernel.routines.fused_pass(
+        *(model, block.values, cells.start, cells.width, cells.n_cells, law),
+        *(block.weights, block.labels, allowed, lattice is not None, diagonal),
+    )
+    return Fused(results, left, columns, observed, table)

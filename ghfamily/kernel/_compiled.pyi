@@ -1,0 +1,43 @@
+from ghfamily.common import Array
+
+class Model:
+    def __init__(
+        self,
+        columns: Array,
+        locations: Array,
+        whiteners: Array,
+        skewness: Array,
+        added: Array,
+        constants: Array,
+        /,
+    ) -> None: ...
+
+class Routines:
+    @property
+    def name(self) -> str: ...
+    def distances(self, model: Model, values: Array, /) -> Array: ...
+    def fused_pass(
+        self,
+        model: Model,
+        values: Array,
+        start: float,
+        width: float,
+        n_cells: int,
+        posteriors: Array,
+        weights: Array | None,
+        labels: Array | None,
+        allowed: Array | None,
+        summed: bool,
+        diagonal: bool,
+        /,
+    ) -> tuple[Array, list[Array]]: ...
+    def gig_posterior(
+        self, laws: Array, delta: Array, rho: Array, dimension: int, /
+    ) -> Array | None: ...
+    def factorize(self, matrices: Array, /) -> tuple[Array, Array, Array, Array]: ...
+    def common_shape(
+        self, precisions: Array, sizes: Array, tolerance: float, rounds: int, /
+    ) -> tuple[Array, Array, float]: ...
+    def multiply_add(self, rounds: int, /) -> float: ...
+
+def supported_routines() -> list[Routines]: ...

@@ -1,0 +1,59 @@
+// What the routines read and write. Arrays are in C order unless they have strides.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+using Index = std::ptrdiff_t;
+
+constexpr Index TERMS = 8; // of the polynomial in a table's cell
+
+// n rows of float or double, in place. Strides are in bytes.
+struct Rows {
+    const char *values;
+    Index n, row_stride, column_stride;
+    bool single;
+    const std::int64_t *columns; // (p), those that are observed
+};
+
+// G components on the p observed columns.
+struct Components {
+    Index G, p;
+    const double *locations; // (G, p)
+    const double *whiteners; // (G, p, p), lower triangular
+    const double *skewness;  // (G, p), whitened
+    const double *added;     // (G), to every squared distance
+    const double *constants; // (G), log weight and normalization
+    bool diagonal;
+};
+
+// The posteriors of Y, as polynomials on cells of log distance or else given for each row.
+struct Posteriors {
+    double start, width;
+    Index n_cells;
+    const double *polynomials; // (2, G, n_cells, TERMS): log evidence, E[1/Y]; NaN if unserved
+    const double *given;       // (4, G, n): log evidence, E[Y], E[1/Y], E[log Y]
+};
+
+// Any pointer but `left` may be null.
+struct Pass {
+    const double *weights;       // (n)
+    const std::int64_t *labels;  // (n), negative if unknown
+    const std::uint8_t *allowed; // (classes, G)
+    std::uint8_t *left;          // (n), set for the rows that the caller must do itself
+    double *log_density;         // (n)
+    double *shares;              // (G, n)
+    double *totals;              // (6, G): log-likelihood, count, Y, 1/Y, log Y, least distance
+    double *vectors;             // (2, G, p): Z, Z/Y
+    double *scatter;             // (G, p, p): ZZ'/Y
+    double *moments;             // (G, n_cells, TERMS): powers of the offset in each cell
+    bool diagonal_scatter;
+};
+
+struct Routines {
+    const char *name;
+    void (*distances)(const Rows &, const Components &, double *);
+    void (*fused_pass)(const Rows &, const Components &, const Posteriors &, const Pass &);
+    void (*gig_integrals)(Index, const double *, const double *, const double *, double *);
+    double (*multiply_add)(Index);
+};

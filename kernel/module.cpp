@@ -1,0 +1,212 @@
+// The bindings: they check shapes, make the results, and release the GIL.
+
+#include <optional>
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "arguments.h"
+#include "matrices.h"
+
+namespace py = pybind11;
+
+std::vector<Routines> supported_routines();
+
+namespace {
+
+template <class T> using Dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Doubles = Dense<double>;
+using Shape = std::vector<Index>;
+
+void require(bool condition, const char *message) {
+    if (!condition)
+        throw py::value_error(message);
+}
+
+template <class T> const T *checked(const Dense<T> &array, const Shape &shape) {
+    require(Shape(array.shape(), array.shape() + array.ndim()) == shape,
+            "an array has the wrong shape");
+    return array.data();
+}
+
+Doubles zeros(const Shape &shape) {
+    Doubles array(shape);
+    std::fill_n(array.mutable_data(), array.size(), 0.0);
+    return array;
+}
+
+// Components on some columns. It keeps its arrays alive.
+struct Model {
+    Dense<std::int64_t> columns;
+    Doubles locations, whiteners, skewness, added, constants;
+
+    Components components() const {
+        const Index G = constants.size(), p = columns.size();
+        require(G > 0 && p > 0, "there must be a component and a column");
+        Components found{G,
+                         p,
+                         checked(locations, {G, p}),
+                         checked(whiteners, {G, p, p}),
+                         checked(skewness, {G, p}),
+                         checked(added, {G}),
+                         constants.data(),
+                         true};
+        for (Index k = 0; k < G * p * p && found.diagonal; k++)
+            found.diagonal = found.whiteners[k] == 0 || k % p == k / p % p;
+        return found;
+    }
+
+    // `values` is (all columns, n).
+    Rows rows(const py::array &values) const {
+        const bool single = values.dtype().equal(py::dtype::of<float>());
+        require(values.ndim() == 2 && (single || values.dtype().equal(py::dtype::of<double>())),
+                "values must be a matrix of float32 or float64");
+        for (Index j = 0; j < columns.size(); j++)
+            require(0 <= columns.data()[j] && columns.data()[j] < values.shape(0),
+                    "no such column");
+        return {static_cast<const char *>(values.data()),
+                values.shape(1),
+                values.strides(1),
+                values.strides(0),
+                single,
+                columns.data()};
+    }
+};
+
+Doubles distances(const Routines &routines, const Model &model, const py::array &values) {
+    const Components components = model.components();
+    const Rows rows = model.rows(values);
+    Doubles result(Shape{components.G, rows.n});
+    double *out = result.mutable_data();
+    {
+        py::gil_scoped_release release;
+        routines.distances(rows, components, out);
+    }
+    return result;
+}
+
+py::tuple fused_pass(const Routines &routines, const Model &model, const py::array &values,
+                     double start, double width, Index n_cells, const Doubles &posteriors,
+                     const std::optional<Doubles> &weights,
+                     const std::optional<Dense<std::int64_t>> &labels,
+                     const std::optional<Dense<std::uint8_t>> &allowed, bool summed,
+                     bool diagonal) {
+    const Components components = model.components();
+    const Rows rows = model.rows(values);
+    const Index G = components.G, p = components.p, n = rows.n;
+    require(0 < n_cells && n_cells < 1 << 20 && width > 0 && std::isfinite(start),
+            "the lattice is not valid");
+    Posteriors law{start, width, n_cells, nullptr, nullptr};
+    if (posteriors.ndim() == 3)
+        law.given = checked(posteriors, {4, G, n});
+    else
+        law.polynomials = checked(posteriors, {2, G, n_cells, TERMS});
+
+    Pass out{};
+    out.diagonal_scatter = diagonal;
+    out.weights = weights ? checked(*weights, {n}) : nullptr;
+    if (labels && allowed) {
+        const Index n_classes = allowed->size() / G;
+        out.labels = checked(*labels, {n}), out.allowed = checked(*allowed, {n_classes, G});
+        require(!n || *std::max_element(out.labels, out.labels + n) < n_classes, "no such class");
+    }
+    Dense<bool> left(n);
+    out.left = reinterpret_cast<std::uint8_t *>(left.mutable_data());
+    py::list results;
+    auto result = [&results](Doubles array) { return results.append(array), array.mutable_data(); };
+    if (summed) {
+        out.totals = result(zeros({6, G})), out.vectors = result(zeros({2, G, p}));
+        out.scatter = result(zeros({G, p, p})), out.moments = result(zeros({G, n_cells, TERMS}));
+    } else
+        out.log_density = result(Doubles(n)), out.shares = result(Doubles(Shape{G, n}));
+    {
+        py::gil_scoped_release release;
+        routines.fused_pass(rows, components, law, out);
+    }
+    return py::make_tuple(left, results);
+}
+
+// As gig_posterior in mixing/gig.py, (4, G, n). None if an argument is beyond the routine's range.
+std::optional<Doubles> gig_posterior(const Routines &routines, const Doubles &laws,
+                                     const Doubles &delta, const Doubles &rho, int dimension) {
+    require(delta.ndim() == 2 && rho.ndim() == 2, "delta and rho must be matrices");
+    const Index G = delta.shape(0), n = delta.shape(1), size = G * n,
+                each = rho.shape(1) == 1 ? 1 : n;
+    const double *triples = checked(laws, {G, 3}), *deltas = delta.data(),
+                 *rhos = checked(rho, {G, each});
+    Doubles result(Shape{4, G, n});
+    double *out = result.mutable_data();
+    bool in_range = true;
+    {
+        std::optional<py::gil_scoped_release>
+            release; // a short call should not wait to get it back
+        if (size > 500)
+            release.emplace();
+        // The laws' own integrals come last.
+        const Index total = size + G;
+        std::vector<double> lam(total), chi(total), psi(total), found(4 * total);
+        for (Index g = 0; g < G; g++)
+            for (Index i = 0; i <= n; i++) {
+                const Index k = i < n ? g * n + i : size + g;
+                lam[k] = triples[3 * g] - (i < n ? dimension / 2.0 : 0);
+                chi[k] = triples[3 * g + 1] + (i < n ? deltas[k] : 0);
+                psi[k] = triples[3 * g + 2] + (i < n ? rhos[each == 1 ? g : k] : 0);
+                for (double value : {chi[k], psi[k]})
+                    in_range &= value == 0 || (1e-100 < value && value < 1e100);
+                in_range &= std::abs(lam[k]) < 1e4 && chi[k] + psi[k] > 0;
+            }
+        if (in_range)
+            routines.gig_integrals(total, lam.data(), chi.data(), psi.data(), found.data());
+        for (Index field = 1; field < 4; field++)
+            std::copy_n(&found[field * total], size, out + field * size);
+        for (Index g = 0; g < G; g++) {
+            const double a = std::sqrt(triples[3 * g + 1]), b = std::sqrt(triples[3 * g + 2]);
+            for (Index k = g * n; k < (g + 1) * n; k++) {
+                const double d = std::sqrt(deltas[k]), r = std::sqrt(rhos[each == 1 ? g : k]);
+                const double sum = std::sqrt(chi[k] * psi[k]) + d * r + a * b + 1e-300;
+                out[k] = found[k] - found[size + g] - (a * r - b * d) * (a * r - b * d) / sum;
+            }
+        }
+    }
+    return in_range ? std::optional(result) : std::nullopt;
+}
+
+py::tuple factorize_all(const Routines &, const Doubles &matrices) {
+    require(matrices.ndim() == 3, "matrices must be a stack");
+    const Index G = matrices.shape(0), p = matrices.shape(1);
+    const double *A = checked(matrices, {G, p, p});
+    Doubles L = zeros({G, p, p}), W = zeros({G, p, p}), inverse = zeros({G, p, p}),
+            log_determinants(G);
+    for (Index g = 0, at = 0; g < G; g++, at += p * p)
+        log_determinants.mutable_data()[g] = factorize(
+            p, A + at, L.mutable_data() + at, W.mutable_data() + at, inverse.mutable_data() + at);
+    return py::make_tuple(L, W, inverse, log_determinants);
+}
+
+py::tuple find_common_shape(const Routines &, const Doubles &precisions, const Doubles &start,
+                            double tolerance, int rounds) {
+    require(precisions.ndim() == 3 && rounds > 0, "precisions must be a stack");
+    const Index G = precisions.shape(0), p = precisions.shape(1);
+    Doubles sizes(G, checked(start, {G})), shape = zeros({p, p});
+    const double log_determinant = common_shape(G, p, checked(precisions, {G, p, p}), tolerance,
+                                                rounds, sizes.mutable_data(), shape.mutable_data());
+    return py::make_tuple(sizes, shape, log_determinant);
+}
+
+} // namespace
+
+PYBIND11_MODULE(_compiled, module) {
+    py::class_<Model>(module, "Model")
+        .def(py::init<Dense<std::int64_t>, Doubles, Doubles, Doubles, Doubles, Doubles>());
+    py::class_<Routines>(module, "Routines")
+        .def_readonly("name", &Routines::name)
+        .def("distances", distances)
+        .def("fused_pass", fused_pass)
+        .def("gig_posterior", gig_posterior)
+        .def("factorize", factorize_all)
+        .def("common_shape", find_common_shape)
+        .def("multiply_add",
+             [](const Routines &own, Index rounds) { return own.multiply_add(rounds); });
+    module.def("supported_routines", supported_routines);
+}

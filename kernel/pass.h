@@ -1,0 +1,334 @@
+// The fused pass of density/evaluate.py and em/e_step.py. Rows lie in the lanes, a tile at a time.
+
+constexpr Index TILE = 128;              // rows; all components' residuals then stay in the cache
+constexpr int WIDE = LANES == 8 ? 4 : 2; // vectors that the registers hold for each of 4 columns
+constexpr Index STRIDE = TILE + 8;       // between columns; a power of two would share cache sets
+constexpr double NEGLIGIBLE = 1e-16;     // a share that is left out of a component's sums
+
+// Zeroed, and aligned to the cache's lines.
+class Buffer {
+    std::vector<double> space;
+
+  public:
+    double *const data;
+    explicit Buffer(Index size)
+        : space(size + 8),
+          data(space.data() + (-reinterpret_cast<std::uintptr_t>(space.data()) % 64) / 8) {}
+};
+
+inline Index round_up(Index n, Index to) { return (n + to - 1) / to * to; }
+
+template <class Real>
+void read_tile(const Rows &rows, Index p, Index first, Index size, double *x) {
+    for (Index j = 0; j < p; j++) {
+        const char *cell =
+            rows.values + first * rows.row_stride + rows.columns[j] * rows.column_stride;
+        for (Index i = 0; i < size; i++, cell += rows.row_stride) {
+            Real value;
+            std::memcpy(&value, cell, sizeof value);
+            x[j * STRIDE + i] = value;
+        }
+        std::fill(x + j * STRIDE + size, x + j * STRIDE + TILE, x[j * STRIDE]);
+    }
+}
+
+// Whitens tiles. The columns are padded with zeros to a multiple of 4.
+class Whitener {
+    const Components &model;
+    Buffer x, centred, matrices;
+
+  public:
+    const Index padded;
+
+    explicit Whitener(const Components &model)
+        : model(model), x(model.p * STRIDE), centred(round_up(model.p, 4) * WIDE * LANES),
+          matrices(model.diagonal ? 0 : model.G * round_up(model.p, 4) * round_up(model.p, 4)),
+          padded(round_up(model.p, 4)) {
+        const Index p = model.p;
+        for (Index g = 0; g < model.G && !model.diagonal; g++)
+            for (Index i = 0; i < p; i++)
+                for (Index j = 0; j <= i; j++) // panels of 4 rows, column by column
+                    matrices.data[(g * padded + i / 4 * 4) * padded + j * 4 + i % 4] =
+                        model.whiteners[(g * p + i) * p + j];
+    }
+
+    void read(const Rows &rows, Index first, Index size) {
+        (rows.single ? read_tile<float> : read_tile<double>)(rows, model.p, first, size, x.data);
+    }
+
+    // z = W(x - location), with its squared length and its product with the skewness.
+    void whiten(Index g, Index size, double *z, double *distance, double *linear) {
+        const Index p = model.p;
+        const double *location = model.locations + g * p, *skewness = model.skewness + g * p;
+        for (Index at = 0; at < size; at += WIDE * LANES) {
+            Vector squares[WIDE] = {}, products[WIDE] = {};
+            auto keep = [&](Index i, int v, Vector value) {
+                store(z + i * STRIDE + at + v * LANES, value);
+                squares[v] += value * value;
+                products[v] += value * skewness[i];
+            };
+            for (Index j = 0; j < p; j++)
+                for (int v = 0; v < WIDE; v++) {
+                    Vector offset = load(x.data + j * STRIDE + at + v * LANES) - location[j];
+                    if (model.diagonal)
+                        keep(j, v, offset * model.whiteners[(g * p + j) * p + j]);
+                    else
+                        store(centred.data + (j * WIDE + v) * LANES, offset);
+                }
+            for (Index i = 0; i < p && !model.diagonal; i += 4) {
+                const double *panel = matrices.data + (g * padded + i) * padded;
+                Vector block[4][WIDE] = {};
+                for (Index j = 0; j < std::min(i + 4, p); j++)
+#pragma GCC unroll 4
+                    for (int v = 0; v < WIDE; v++) {
+                        Vector offset = load(centred.data + (j * WIDE + v) * LANES);
+#pragma GCC unroll 4
+                        for (int k = 0; k < 4; k++)
+                            block[k][v] += offset * panel[j * 4 + k];
+                    }
+#pragma GCC unroll 4
+                for (int k = 0; k < 4; k++)
+                    if (i + k < p)
+#pragma GCC unroll 4
+                        for (int v = 0; v < WIDE; v++)
+                            keep(i + k, v, block[k][v]);
+            }
+            for (int v = 0; v < WIDE; v++) {
+                store(distance + at + v * LANES, squares[v]);
+                store(linear + at + v * LANES, products[v]);
+            }
+        }
+    }
+};
+
+// `out` is (G, n), and includes what the components add.
+void distances(const Rows &rows, const Components &model, double *out) {
+    Whitener whitener(model);
+    Buffer z(model.p * STRIDE), distance(TILE), linear(TILE);
+    for (Index first = 0; first < rows.n; first += TILE) {
+        Index size = std::min(TILE, rows.n - first);
+        whitener.read(rows, first, size);
+        for (Index g = 0; g < model.G; g++) {
+            whitener.whiten(g, size, z.data, distance.data, linear.data);
+            for (Index i = 0; i < size; i++)
+                out[g * rows.n + first + i] = distance.data[i] + model.added[g];
+        }
+    }
+}
+
+// Σ w z, Σ u z and Σ u zz' of one component, kept lane by lane until the end.
+class Sums {
+    const Index p, padded;
+    const bool diagonal;
+    const Index each;
+    Buffer lanes, weighted;
+
+  public:
+    Sums(Index G, Index p, bool diagonal)
+        : p(p), padded(round_up(p, 4)), diagonal(diagonal),
+          each(LANES * (2 * p + (diagonal ? p : padded * (padded + 4) / 2))), lanes(G * each),
+          weighted(padded * STRIDE) {}
+
+    void add(Index g, const double *z, const double *w, const double *u, Index size) {
+        double *to = lanes.data + g * each;
+        auto put = [&to](Vector value) { store(to, load(to) + value), to += LANES; };
+        for (Index j = 0; j < p; j++) {
+            Vector plain{}, over_y{}, square{};
+            for (Index at = 0; at < size; at += LANES) {
+                Vector value = load(z + j * STRIDE + at), product = value * load(u + at);
+                plain += value * load(w + at), over_y += product, square += product * value;
+                store(weighted.data + j * STRIDE + at, product);
+            }
+            put(plain), put(over_y);
+            if (diagonal)
+                put(square);
+        }
+        for (Index i = 0; i < padded && !diagonal; i += 4)
+            for (Index j = 0; j < i + 4; j += WIDE) {
+                Vector block[WIDE][4] = {};
+                for (Index at = 0; at < size; at += LANES)
+#pragma GCC unroll 4
+                    for (int v = 0; v < WIDE; v++) {
+                        Vector right = load(weighted.data + (j + v) * STRIDE + at);
+#pragma GCC unroll 4
+                        for (int k = 0; k < 4; k++)
+                            block[v][k] += right * load(z + (i + k) * STRIDE + at);
+                    }
+#pragma GCC unroll 16
+                for (int k = 0; k < 4 * WIDE; k++)
+                    put(block[k / 4][k % 4]);
+            }
+    }
+
+    void write(Index g, double *z, double *z_over_y, double *scatter) const {
+        const double *from = lanes.data + g * each;
+        auto take = [&from] { return from += LANES, sum(load(from - LANES)); };
+        for (Index j = 0; j < p; j++) {
+            z[j] = take(), z_over_y[j] = take();
+            if (diagonal)
+                scatter[j * p + j] = take();
+        }
+        for (Index i = 0; i < padded && !diagonal; i += 4)
+            for (Index j = 0; j < i + 4; j++)
+                for (Index k = i; k < i + 4; k++)
+                    if (double value = take(); k < p && j <= k)
+                        scatter[k * p + j] = scatter[j * p + k] = value;
+    }
+};
+
+inline double polynomial(const double *c, double t) {
+    double square = t * t, low = c[0] + c[1] * t + square * (c[2] + c[3] * t);
+    return low + square * square * (c[4] + c[5] * t + square * (c[6] + c[7] * t));
+}
+
+class FusedPass {
+    const Rows &rows;
+    const Components &model;
+    const Posteriors &law;
+    const Pass &out;
+    const Index G, p;
+    Whitener whitener;
+    Sums sums;
+    Buffer z, packed;                // (G, padded, STRIDE), (padded, STRIDE)
+    Buffer joint, offsets, nearest;  // (G, TILE), (G, TILE), (G, LANES)
+    std::vector<std::int32_t> cells; // (G, TILE)
+    alignas(64) double distance[TILE] = {}, linear[TILE] = {}, weight[TILE] = {}, doubt[TILE] = {};
+    Index first = 0, size = 0;
+
+    // The log joint density of component g, and where each row lies in the table.
+    void evaluate(Index g) {
+        whitener.whiten(g, size, z.data + g * whitener.padded * STRIDE, distance, linear);
+        double rho = 0, *own = joint.data + g * TILE, *offset = offsets.data + g * TILE;
+        std::int32_t *cell = &cells[g * TILE];
+        for (Index j = 0; j < p; j++)
+            rho += model.skewness[g * p + j] * model.skewness[g * p + j];
+        Vector least = load(nearest.data + g * LANES), per_width = broadcast(1 / law.width);
+        for (Index at = 0; at < size; at += LANES) {
+            Vector delta = load(distance + at), along = load(linear + at);
+            least = smaller(least, delta);
+            delta += model.added[g];
+            Vector gap = along - sqrt(delta * rho);
+            // Far out along the skewness, that difference has lost its digits.
+            Mask lost = ((along > 1e4) & (gap > -1e-5 * along)) | ~(delta * (1 + rho) < 1e299);
+            store(doubt + at, lost ? broadcast(NAN) : load(doubt + at));
+            store(own + at, gap + model.constants[g]);
+            Vector place = (log(larger(delta, broadcast(1e-300))) - law.start) * per_width;
+            place = smaller(larger(place, Vector{}), broadcast(law.n_cells - 1e-6));
+            Vector whole = (place - 0.5 + ROUNDER) - ROUNDER;
+            store(offset + at, place - whole - 0.5);
+            for (int l = 0; l < LANES; l++)
+                cell[at + l] = static_cast<std::int32_t>(whole[l]);
+        }
+        store(nearest.data + g * LANES, least);
+        if (law.given)
+            for (Index i = 0; i < size; i++)
+                own[i] += law.given[g * rows.n + first + i];
+        else
+            for (Index i = 0; i < size; i++)
+                own[i] +=
+                    polynomial(law.polynomials + (g * law.n_cells + cell[i]) * TERMS, offset[i]);
+        for (Index at = 0; at < size; at += LANES) // 0 times what is not finite is NaN
+            store(doubt + at, load(doubt + at) + 0 * load(own + at));
+        for (Index i = 0; i < size && out.labels; i++)
+            if (Index label = out.labels[first + i]; label >= 0 && !out.allowed[label * G + g])
+                own[i] = -INFINITY;
+    }
+
+    // Turns `joint` into shares, and sets the weight of each row that counts.
+    void normalize() {
+        for (Index at = 0; at < size; at += LANES) {
+            Vector peak = broadcast(-INFINITY), total{};
+            for (Index g = 0; g < G; g++)
+                peak = larger(peak, load(joint.data + g * TILE + at));
+            for (Index g = 0; g < G; g++) {
+                Vector share = exp(load(joint.data + g * TILE + at) - peak);
+                store(joint.data + g * TILE + at, share), total += share;
+            }
+            Vector inverse = 1 / total;
+            for (Index g = 0; g < G; g++)
+                store(joint.data + g * TILE + at, load(joint.data + g * TILE + at) * inverse);
+            store(linear + at, peak + log(total));
+        }
+        double log_likelihood = 0;
+        for (Index i = 0; i < size; i++) {
+            bool is_left = out.left[first + i] = doubt[i] != 0;
+            weight[i] = is_left ? 0 : out.weights ? out.weights[first + i] : 1;
+            log_likelihood += is_left ? 0 : weight[i] * linear[i];
+        }
+        if (out.totals)
+            out.totals[0] += log_likelihood;
+        if (out.log_density)
+            std::copy_n(linear, size, out.log_density + first);
+        for (Index g = 0; g < G && out.shares; g++)
+            std::copy_n(joint.data + g * TILE, size, out.shares + g * rows.n + first);
+    }
+
+    void accumulate(Index g) {
+        using Four = double __attribute__((vector_size(32), aligned(8), may_alias));
+        const double *share = joint.data + g * TILE, *own = z.data + g * whitener.padded * STRIDE;
+        std::int32_t members[TILE + 1];
+        Index count = 0, left = 0;
+        for (Index i = 0; i < size; i++) {
+            members[count] = static_cast<std::int32_t>(i);
+            count += (share[i] > NEGLIGIBLE) & (weight[i] > 0);
+            left |= out.left[first + i];
+        }
+        // Copying the members together pays if they are few, and keeps out what is not finite.
+        const bool pack = left || count * (p + 24) < size * p;
+        alignas(64) double w[TILE] = {}, u[TILE] = {};
+        double total = 0, y = 0, inverse_y = 0, log_y = 0;
+        for (Index k = 0; k < count; k++) {
+            const Index i = members[k], place = (g * law.n_cells + cells[g * TILE + i]) * TERMS;
+            const double t = offsets.data[g * TILE + i], mass = share[i] * weight[i];
+            double inverse_mean;
+            if (law.given) {
+                const double *given = law.given + g * rows.n + first + i;
+                y += mass * given[G * rows.n], log_y += mass * given[3 * G * rows.n];
+                inverse_mean = given[2 * G * rows.n];
+            } else
+                inverse_mean = polynomial(law.polynomials + G * law.n_cells * TERMS + place, t);
+            w[pack ? k : i] = mass, u[pack ? k : i] = mass * inverse_mean;
+            total += mass, inverse_y += mass * inverse_mean;
+            Four powers = Four{1, t, t * t, t * t * t} * mass;
+            Four *moments = reinterpret_cast<Four *>(out.moments + place);
+            moments[0] += powers, moments[1] += powers * (t * t * (t * t));
+        }
+        out.totals[G + g] += total, out.totals[2 * G + g] += y;
+        out.totals[3 * G + g] += inverse_y, out.totals[4 * G + g] += log_y;
+        for (Index j = 0; j < p && pack; j++)
+            for (Index k = 0; k < count; k++)
+                packed.data[j * STRIDE + k] = own[j * STRIDE + members[k]];
+        if (count)
+            sums.add(g, pack ? packed.data : own, w, u, pack ? count : size);
+    }
+
+  public:
+    FusedPass(const Rows &rows, const Components &model, const Posteriors &law, const Pass &out)
+        : rows(rows), model(model), law(law), out(out), G(model.G), p(model.p), whitener(model),
+          sums(out.totals ? G : 0, p, out.diagonal_scatter), z(G * whitener.padded * STRIDE),
+          packed(whitener.padded * STRIDE), joint(G * TILE), offsets(G * TILE), nearest(G * LANES),
+          cells(G * TILE) {}
+
+    void run() {
+        std::fill_n(nearest.data, G * LANES, INFINITY);
+        for (first = 0; first < rows.n; first += TILE) {
+            size = std::min(TILE, rows.n - first);
+            whitener.read(rows, first, size);
+            std::fill_n(doubt, TILE, 0.0);
+            for (Index g = 0; g < G; g++)
+                evaluate(g);
+            normalize();
+            for (Index g = 0; g < G && out.totals; g++)
+                accumulate(g);
+        }
+        for (Index g = 0; g < G && out.totals; g++) {
+            const double *least = nearest.data + g * LANES;
+            out.totals[5 * G + g] = *std::min_element(least, least + LANES);
+            sums.write(g, out.vectors + g * p, out.vectors + (G + g) * p, out.scatter + g * p * p);
+        }
+    }
+};
+
+void fused_pass(const Rows &rows, const Components &model, const Posteriors &law, const Pass &out) {
+    FusedPass(rows, model, law, out).run();
+}

@@ -1,0 +1,183 @@
+"""Each instruction set that this machine has agrees with the NumPy path."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import attrs
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ghfamily import GHMixture, NormalVarianceMean, kernel, show_config
+from ghfamily.covariance.factors import common_shape, factorize
+from ghfamily.data.rows import Rows, make_blocks
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.parameters import Parameters
+from ghfamily.density.rowwise import draw, memberships
+from ghfamily.em.e_step import EStep
+from ghfamily.exceptions import FitError
+from ghfamily.families import get_family
+from ghfamily.mixing import GIG, Gamma, InverseGamma
+from tests.helpers import DATA, FAMILIES, LogNormal, assert_close, groups
+
+each_set = pytest.mark.parametrize("name", [name for name in kernel.AVAILABLE if name != "numpy"])
+LAWS = [get_family(name).start(3) for name in FAMILIES]
+LAWS += [Gamma(0.2), Gamma(500), InverseGamma(0.5), GIG(-40, 80, 1e-9), LogNormal()]
+
+
+@contextmanager
+def running(name):
+    with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
+        patch.setattr(kernel, "routines", kernel.AVAILABLE[name])
+        yield
+
+
+def both(name, function):
+    with running(name):
+        found = function()
+    with running("numpy"):
+        return found, function()
+
+
+def mixture(rng, law, G, p, diagonal):
+    roots = np.eye(p) + (not diagonal) * rng.normal(0, 0.4 / p**0.5, (G, p, p))
+    roots *= rng.lognormal(size=(G, p, 1))
+    skewness = rng.normal(size=(G, p)) * rng.choice([0, 0.3, 2])
+    weights, locations = rng.dirichlet(np.full(G, 3)), rng.normal(0, 3, (G, p))
+    return Parameters(weights, locations, roots @ roots.mT, skewness, (law,) * G)
+
+
+@st.composite
+def cases(draw_one):
+    rng, law = (
+        np.random.default_rng(draw_one(st.integers(0, 9999))),
+        draw_one(st.sampled_from(LAWS)),
+    )
+    G, p = rng.choice([1, 2, 3, 9]), rng.choice([1, 2, 3, 4, 5, 8, 13, 45])
+    n, diagonal = rng.choice([1, 7, 128, 129, 700, 1501]), rng.random() < 0.3
+    model = mixture(rng, law, G, p, diagonal)
+    X, labels = draw(model, n, rng)
+    X = X.clip(-1e6, 1e6).astype(rng.choice([np.float32, float]), order=rng.choice(["C", "F"]))
+    if p > 1 and rng.random() < 0.3:
+        X[:, rng.permutation(p)[: rng.integers(1, p)]] = np.nan
+    weights = rng.choice([0, 0.5, 3], n) if rng.random() < 0.5 else None
+    labels = np.where(rng.random(n) < 0.5, labels, -1) if rng.random() < 0.5 else None
+    return model, Rows(X, weights, labels), diagonal
+
+
+@each_set
+@settings(max_examples=80)
+@given(cases())
+def test_each_row_agrees_also_at_poles_and_in_far_tails(name, case):
+    model, rows, _ = case
+    X, G = np.array(rows.values, float), len(model.laws)
+    odd = [model.locations[0] + c * model.skewness[0] + c**0.5 for c in (0, 1e-12, 1e5, 1e12, 1e90)]
+    X[1:6] = np.where(np.isnan(X[0]), np.nan, odd)[: len(X) - 1]
+    for values in (rows.values, X):
+        (block,) = make_blocks(attrs.evolve(rows, values=values), 9999)
+        (density, shares), (exact, exact_shares) = both(
+            name,
+            lambda b=block: memberships(Evaluator(attrs.evolve(model)), b, np.eye(G, dtype=bool)),
+        )
+        usual = np.isfinite(exact)
+        if block.patterns is not None:  # by projection, δ at a pole is rounding error
+            usual[1:3] = False
+        else:
+            assert np.array_equal(density[~usual], exact[~usual])
+        assert_close(density[usual], exact[usual], 1e-9)
+        usual &= np.abs(exact) < 1e4
+        assert np.abs(shares - exact_shares)[:, usual].max(initial=0) < 1e-8
+
+
+@each_set
+@settings(max_examples=80)
+@given(cases())
+def test_the_statistics_agree(name, case):
+    model, rows, diagonal = case
+    (block,), (G, p) = make_blocks(rows, 9999), model.locations.shape
+    found, exact = both(
+        name,
+        lambda: EStep(
+            Evaluator(attrs.evolve(model), np.full(G, 1e-4)),
+            np.eye(G, dtype=bool),
+            False,
+            True,
+            diagonal,
+        )(block),
+    )
+    for field in ("log_likelihood", "count", "inverse_y", "log_y", "z_over_y", "nearest"):
+        assert_close(getattr(found, field), getattr(exact, field), 1e-8 * len(rows))
+    if model.rho.all():  # else E[Y | x] need not exist, and is not used
+        assert_close(found.y, exact.y, 1e-8)
+        assert_close(found.z, exact.z, 1e-7 * len(rows))
+    needed = np.eye(p) if diagonal else 1
+    assert_close(found.zz_over_y * needed, exact.zz_over_y * needed, 1e-8 * len(rows))
+    trial = ([Gamma(2.0)] * G, np.arange(G), np.ones(G))
+    assert_close(
+        found.profile.evaluate(*trial)[0], exact.profile.evaluate(*trial)[0], 1e-5 * len(rows)
+    )
+
+
+@each_set
+def test_the_bessel_terms_against_the_reference(name):
+    for case in json.loads((DATA / "densities.json").read_text()):
+        law = GIG(case["lam"], case["chi"], case["psi"])
+        with running(name):
+            d = NormalVarianceMean(case["mu"], case["sigma"], case["alpha"], law)
+            assert_close(d.logpdf(case["x"]), case["log_pdf"], 1e-9)
+            moments = [case[key] for key in ("e_y", "e_inverse_y", "e_log_y")]
+            assert_close(d.posterior(case["x"])[1:], moments, 1e-9)
+
+
+@each_set
+@given(st.floats(-500, 500), st.floats(-14, 7), st.sampled_from([0, 1e-20, 1.0, 1e6]))
+def test_the_bessel_terms_over_their_whole_range(name, lam, log_omega, rho):
+    law, delta = GIG(lam, np.exp(log_omega), np.exp(log_omega)), np.geomspace(1e-90, 1e90, 61)
+    found, exact = both(name, lambda: np.array(law.posterior(delta, rho, 3)))
+    assert_close(found[[0, 3]], exact[[0, 3]], 1e-10)
+    np.testing.assert_allclose(found[1:3], exact[1:3], rtol=1e-10)
+
+
+@each_set
+@pytest.mark.parametrize("p", [1, 2, 7, 40])
+def test_factors_and_the_common_shape(name, p):
+    units = np.geomspace(1e-8, 1e8, p)
+    scales = mixture(np.random.default_rng(p), Gamma(), 4, p, False).scales * np.outer(units, units)
+    found, exact = both(name, lambda: (*factorize(scales), *common_shape(factorize(scales))))
+    for one, other in zip(found, exact, strict=True):
+        np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-12 * (np.ndim(one) < 2))
+    with running(name), pytest.raises(FitError, match="singular"):
+        factorize(-scales)
+
+
+@each_set
+def test_a_whole_fit_agrees(name):
+    X, labels = groups(3000, 5, 3, gap=3)
+    found, exact = both(name, lambda: GHMixture(3, init=labels, max_iter=6, tol=0).fit(X))
+    assert found.log_likelihood_ == pytest.approx(exact.log_likelihood_, abs=1e-3)
+
+
+@each_set
+def test_wrong_shapes_are_refused(name):
+    one = np.ones((1, 1))
+    model = kernel.compiled.Model([2], one, one[None], one, one[0], one[0])
+    with pytest.raises(ValueError, match="no such column"):
+        kernel.AVAILABLE[name].distances(model, np.ones((2, 5)))
+    with pytest.raises(ValueError, match="wrong shape"):
+        kernel.AVAILABLE[name].gig_posterior(np.ones((2, 3)), np.ones((3, 4)), np.ones((3, 1)), 1)
+
+
+def test_show_config_says_which_kernel_runs(capsys):
+    for name in kernel.AVAILABLE:
+        with running(name):
+            show_config()
+        assert name in capsys.readouterr().out.splitlines()[1]
+    command = [sys.executable, "-c", "import ghfamily; ghfamily.show_config()"]
+    for name, said in (("numpy", "kernel: numpy"), ("typo", "choose from numpy")):
+        environment = os.environ | {"GHFAMILY_KERNEL": name}
+        result = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert said in result.stdout + result.stderr
