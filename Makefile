@@ -3,8 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 OUT = demo-output
+COMPILE = $(CXX) -std=c++17 -Wall -Wextra -Werror kernel/*.cpp \
+	$$($(BIN)/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
-.PHONY: demo test test-lowest lint bench clean
+.PHONY: demo test test-numpy test-sanitized test-lowest lint bench bench-heavy clean
 
 demo: $(VENV)/.demo
 	mkdir -p $(OUT)
@@ -14,6 +16,23 @@ demo: $(VENV)/.demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto
+
+# The core again, as it runs where nothing could be compiled.
+test-numpy: $(VENV)/.dev
+	GHFAMILY_KERNEL=numpy $(BIN)/pytest -q -n auto --ignore tests/em/test_properties.py \
+		tests/density tests/distributions tests/em tests/mixing tests/search tests/test_released.py \
+		tests/estimators/test_classification.py
+
+# The kernel's tests on a build under AddressSanitizer and UBSan. Python itself leaks by design.
+SANITIZED = build/sanitized
+test-sanitized: $(VENV)/.dev
+	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED) && cp -r ghfamily $(SANITIZED)
+	rm -f $(SANITIZED)/ghfamily/kernel/*.so
+	$(COMPILE) -O1 -g -shared -fPIC -fvisibility=hidden -fno-sanitize-recover=all \
+		-fsanitize=address,undefined,float-cast-overflow -o $(SANITIZED)/ghfamily/kernel/_compiled.so
+	ASAN_OPTIONS=detect_leaks=0 GHFAMILY_KERNEL=baseline \
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		$(BIN)/pytest -q -s -o pythonpath="$(SANITIZED) ." tests/kernel
 
 # The built wheel, beside the oldest release of each requirement that pyproject.toml allows.
 test-lowest: $(VENV)/.dev
@@ -30,14 +49,22 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror kernel/*
+	$(COMPILE) -fsyntax-only
 
-# DATA is a folder of CSV files; without it, data that PyPI packages ship are used.
+# DATA is one or more folders of CSV files; without it, data that PyPI packages ship are used.
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/whole_fits.py $(DATA)
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/partial_data.py $(DATA)
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/scaling.py
+
+# The iteration again, with peers that need PyTorch and JAX.
+bench-heavy: $(VENV)/.bench
+	$(BIN)/pip install --quiet --disable-pip-version-check torchgmm gmmx
+	$(BIN)/python benchmarks/speed.py
 
 $(VENV)/.demo: EXTRAS = cli,plot
 $(VENV)/.dev: EXTRAS = dev
@@ -50,4 +77,4 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 clean:
-	rm -rf $(VENV) $(VENV)-lowest $(OUT) dist
+	rm -rf $(VENV) $(VENV)-lowest $(OUT) build dist ghfamily/kernel/*.so

@@ -1,5 +1,6 @@
 """A short tour of the installed wheel, from an empty folder."""
 
+import os
 import shlex
 from pathlib import Path
 
@@ -10,10 +11,12 @@ import polars as pl
 from sklearn.metrics import adjusted_rand_score
 
 import ghfamily
+from ghfamily import kernel
 from ghfamily.cli import main
 from ghfamily.selection import labelled_scorer
 
 assert "site-packages" in ghfamily.__file__
+assert kernel.routines or not os.environ.get("GHFAMILY_REQUIRE_KERNEL")
 labels = np.arange(400) % 2
 values = np.random.default_rng(0).gamma(4, size=(400, 2)) + 20 * labels[:, None]
 frame = pd.DataFrame(values, columns=["a", "b"])

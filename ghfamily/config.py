@@ -16,7 +16,7 @@ def show_config() -> None:
     running = f"compiled, {kernel.routines.name}" if kernel.routines else "numpy"
     lines = {
         "ghfamily": __version__,
-        "kernel": running + " (the compiled kernel was not built)" * (kernel.compiled is None),
+        "kernel": running + " (the compiled kernel was not built)" * (len(kernel.AVAILABLE) == 1),
         "available": ", ".join(kernel.AVAILABLE),
         "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
         **{name: version(name) for name in ("numpy", "scipy", "scikit-learn")},

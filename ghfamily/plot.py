@@ -8,7 +8,13 @@ import numpy as np
 
 from ghfamily.common import Array, import_extra
 from ghfamily.distributions.mixture import MixtureDistribution
-from ghfamily.estimators.base import MixtureEstimator, column_names, group_names, matrix_for
+from ghfamily.estimators.base import (
+    MixtureEstimator,
+    column_names,
+    component_probabilities,
+    group_names,
+    matrix_for,
+)
 from ghfamily.selection import CRITERIA, Comparison
 
 plt = import_extra("matplotlib.pyplot", "plot")
@@ -211,7 +217,7 @@ def _sample(model: MixtureEstimator, X: Any) -> tuple[Array, Array]:
     if (n := matrix.shape[0]) > _MOST_POINTS:
         rows = np.sort(np.random.default_rng(0).choice(n, _MOST_POINTS, replace=False))
     values = matrix.take(rows)
-    return values, model.distribution_.responsibilities(values)
+    return values, component_probabilities(model, values)
 
 
 def _span(values: Array) -> tuple[float, float]:

@@ -13,20 +13,20 @@ inline Bessel bessel_k(Vector nu, Vector x) {
     Vector growth = small_expm1(step / 2), decay = 1 / (1 + growth);
     Vector total = broadcast(1), tilted = broadcast(1), first{};
 
-    // With m = expm1(s/2) and v = exp(-s/2), nothing cancels however short the step.
-    Vector s{}, m{}, v = broadcast(1);
-    for (Mask open = s == s; any(open);) {
-        s += step;
-        m = open ? m + growth + m * growth : m;
-        v = open ? v * decay : v;
-        Vector rise = m * (m + 2), bend = root * m * (1 + v), fall = v * v;
-        Vector right = open ? exp(nu * (s - rise) - bend * bend) : Vector{};
-        Vector left = open ? exp(nu * (rise * fall - s) - bend * bend, -700) : Vector{};
-        Vector turned = left * (1 + rise);
-        total += right + left;
-        tilted += right * fall + turned;
-        first += s * (right - left);
-        open = (right + left > 1e-15 * total) | (turned > 1e-15 * tilted);
+    // With m = expm1(|s|/2) and v = exp(-|s|/2), nothing cancels however short the step.
+    for (bool leftwards : {false, true}) {
+        Vector s{}, m{}, v = broadcast(1);
+        for (Mask open = s == s; any(open);) {
+            s += step;
+            m = open ? m * (1 + growth) + growth : m;
+            v = open ? v * decay : v;
+            Vector rise = m * (m + 2), bend = root * m * (1 + v), fall = v * v;
+            Vector slope = leftwards ? rise * fall - s : s - rise;
+            Vector mass = open ? exp(nu * slope - bend * bend, -700) : Vector{};
+            Vector turned = mass * (leftwards ? 1 + rise : fall);
+            total += mass, tilted += turned, first += leftwards ? -s * mass : s * mass;
+            open = (mass > 1e-14 * total) | (turned > 1e-14 * tilted);
+        }
     }
     Vector down = tilted / (total * ratio);
     return {log(step * total / 2) + nu * mode - excess, down + 2 * nu / x, down,

@@ -22,9 +22,10 @@ inline double sum(Vector v) {
 }
 
 inline bool any(Mask mask) {
-    std::int64_t found = 0;
-    for (int l = 0; l < LANES; l++)
-        found |= mask[l];
+    using Bytes = std::int8_t __attribute__((vector_size(LANES)));
+    Bytes narrow = __builtin_convertvector(mask, Bytes);
+    std::uint64_t found = 0;
+    std::memcpy(&found, &narrow, LANES);
     return found;
 }
 
@@ -35,6 +36,28 @@ inline Vector sqrt(Vector x) {
     for (int l = 0; l < LANES; l++)
         x[l] = __builtin_sqrt(x[l]);
     return x;
+}
+
+template <int from, int... l>
+inline Vector interleave(Vector a, Vector b, std::integer_sequence<int, l...>) {
+    return Vector{(l % 2 ? b : a)[from + l / 2]...};
+}
+
+// Of LANES vectors, by repeated perfect shuffles.
+inline void transpose(Vector *v) {
+    constexpr auto lanes = std::make_integer_sequence<int, LANES>();
+#pragma GCC unroll 3
+    for (int stage = 1; stage < LANES; stage *= 2) {
+        Vector mixed[LANES];
+#pragma GCC unroll 4
+        for (int k = 0; k < LANES / 2; k++) {
+            mixed[2 * k] = interleave<0>(v[k], v[k + LANES / 2], lanes);
+            mixed[2 * k + 1] = interleave<LANES / 2>(v[k], v[k + LANES / 2], lanes);
+        }
+#pragma GCC unroll 8
+        for (int k = 0; k < LANES; k++)
+            v[k] = mixed[k];
+    }
 }
 
 constexpr double ROUNDER = 0x1.8p52; // adding it leaves the nearest integer in the lowest bits

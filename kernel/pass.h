@@ -3,7 +3,7 @@
 constexpr Index TILE = 128;              // rows; all components' residuals then stay in the cache
 constexpr int WIDE = LANES == 8 ? 4 : 2; // vectors that the registers hold for each of 4 columns
 constexpr Index STRIDE = TILE + 8;       // between columns; a power of two would share cache sets
-constexpr double NEGLIGIBLE = 1e-16;     // a share that is left out of a component's sums
+constexpr double NEGLIGIBLE = 1e-12;     // a share that is left out of a component's sums
 
 // Zeroed, and aligned to the cache's lines.
 class Buffer {
@@ -176,9 +176,33 @@ class Sums {
     }
 };
 
-inline double polynomial(const double *c, double t) {
-    double square = t * t, low = c[0] + c[1] * t + square * (c[2] + c[3] * t);
+// For each lane, the polynomial of its cell at its offset t.
+inline Vector polynomial(const double *table, const std::int32_t *cell, Vector t) {
+    Vector c[TERMS];
+#pragma GCC unroll 4
+    for (int k = 0; k < TERMS; k += LANES) {
+#pragma GCC unroll 8
+        for (int l = 0; l < LANES; l++)
+            c[k + l] = load(table + cell[l] * TERMS + k);
+        transpose(c + k);
+    }
+    Vector square = t * t, low = c[0] + c[1] * t + square * (c[2] + c[3] * t);
     return low + square * square * (c[4] + c[5] * t + square * (c[6] + c[7] * t));
+}
+
+// The adjoint: add mass times the powers of t to each lane's cell.
+inline void add_powers(double *table, const std::int32_t *cell, Vector t, Vector mass) {
+    Vector powers[TERMS] = {mass, mass * t}, square = t * t;
+#pragma GCC unroll 8
+    for (int k = 2; k < TERMS; k++)
+        powers[k] = powers[k - 2] * square;
+#pragma GCC unroll 4
+    for (int k = 0; k < TERMS; k += LANES) {
+        transpose(powers + k);
+#pragma GCC unroll 8
+        for (int l = 0; l < LANES; l++)
+            store(table + cell[l] * TERMS + k, load(table + cell[l] * TERMS + k) + powers[k + l]);
+    }
 }
 
 class FusedPass {
@@ -194,6 +218,7 @@ class FusedPass {
     std::vector<std::int32_t> cells; // (G, TILE)
     alignas(64) double distance[TILE] = {}, linear[TILE] = {}, weight[TILE] = {}, doubt[TILE] = {};
     Index first = 0, size = 0;
+    bool any_left = false;
 
     // The log joint density of component g, and where each row lies in the table.
     void evaluate(Index g) {
@@ -224,9 +249,10 @@ class FusedPass {
             for (Index i = 0; i < size; i++)
                 own[i] += law.given[g * rows.n + first + i];
         else
-            for (Index i = 0; i < size; i++)
-                own[i] +=
-                    polynomial(law.polynomials + (g * law.n_cells + cell[i]) * TERMS, offset[i]);
+            for (Index at = 0; at < size; at += LANES)
+                store(own + at,
+                      load(own + at) + polynomial(law.polynomials + g * law.n_cells * TERMS,
+                                                  cell + at, load(offset + at)));
         for (Index at = 0; at < size; at += LANES) // 0 times what is not finite is NaN
             store(doubt + at, load(doubt + at) + 0 * load(own + at));
         for (Index i = 0; i < size && out.labels; i++)
@@ -250,8 +276,12 @@ class FusedPass {
             store(linear + at, peak + log(total));
         }
         double log_likelihood = 0;
+        any_left = false;
+        std::fill(weight + size, weight + TILE, 0.0);
         for (Index i = 0; i < size; i++) {
-            bool is_left = out.left[first + i] = doubt[i] != 0;
+            const bool is_left = doubt[i] != 0;
+            out.left[first + i] = is_left;
+            any_left |= is_left;
             weight[i] = is_left ? 0 : out.weights ? out.weights[first + i] : 1;
             log_likelihood += is_left ? 0 : weight[i] * linear[i];
         }
@@ -264,42 +294,55 @@ class FusedPass {
     }
 
     void accumulate(Index g) {
-        using Four = double __attribute__((vector_size(32), aligned(8), may_alias));
-        const double *share = joint.data + g * TILE, *own = z.data + g * whitener.padded * STRIDE;
-        std::int32_t members[TILE + 1];
-        Index count = 0, left = 0;
-        for (Index i = 0; i < size; i++) {
-            members[count] = static_cast<std::int32_t>(i);
-            count += (share[i] > NEGLIGIBLE) & (weight[i] > 0);
-            left |= out.left[first + i];
+        const double *own = z.data + g * whitener.padded * STRIDE,
+                     *offset = offsets.data + g * TILE;
+        const std::int32_t *cell = &cells[g * TILE];
+        alignas(64) double w[TILE], u[TILE], packed_offsets[TILE];
+        std::int32_t members[TILE + 1], packed_cells[TILE];
+        Vector counted{};
+        for (Index at = 0; at < size; at += LANES) {
+            Vector share = load(joint.data + g * TILE + at), row_weight = load(weight + at);
+            Vector mass = ((share > NEGLIGIBLE) & (row_weight > 0)) ? share * row_weight : Vector{};
+            store(w + at, mass), counted += mass > 0 ? broadcast(1) : Vector{};
         }
+        Index count = static_cast<Index>(sum(counted));
+        if (!count)
+            return;
         // Copying the members together pays if they are few, and keeps out what is not finite.
-        const bool pack = left || count * (p + 24) < size * p;
-        alignas(64) double w[TILE] = {}, u[TILE] = {};
-        double total = 0, y = 0, inverse_y = 0, log_y = 0;
-        for (Index k = 0; k < count; k++) {
-            const Index i = members[k], place = (g * law.n_cells + cells[g * TILE + i]) * TERMS;
-            const double t = offsets.data[g * TILE + i], mass = share[i] * weight[i];
-            double inverse_mean;
-            if (law.given) {
-                const double *given = law.given + g * rows.n + first + i;
-                y += mass * given[G * rows.n], log_y += mass * given[3 * G * rows.n];
-                inverse_mean = given[2 * G * rows.n];
-            } else
-                inverse_mean = polynomial(law.polynomials + G * law.n_cells * TERMS + place, t);
-            w[pack ? k : i] = mass, u[pack ? k : i] = mass * inverse_mean;
-            total += mass, inverse_y += mass * inverse_mean;
-            Four powers = Four{1, t, t * t, t * t * t} * mass;
-            Four *moments = reinterpret_cast<Four *>(out.moments + place);
-            moments[0] += powers, moments[1] += powers * (t * t * (t * t));
+        if (any_left || law.given || count * (p + 12) < size * (p + 4) * 0.6) {
+            for (Index i = 0, k = 0; i < size; i++)
+                members[k] = static_cast<std::int32_t>(i), k += w[i] > 0;
+            for (Index k = 0; k < round_up(count, LANES); k++) {
+                const Index i = members[k] = members[k < count ? k : 0];
+                w[k] = k < count ? w[i] : 0, packed_offsets[k] = offset[i],
+                packed_cells[k] = cell[i];
+            }
+            for (Index j = 0; j < p; j++)
+                for (Index k = 0; k < count; k++)
+                    packed.data[j * STRIDE + k] = own[j * STRIDE + members[k]];
+            own = packed.data, offset = packed_offsets, cell = packed_cells;
+        } else
+            count = size;
+
+        Vector total{}, y{}, inverse_y{}, log_y{};
+        for (Index at = 0; at < count; at += LANES) {
+            Vector mass = load(w + at), t = load(offset + at), posterior[3] = {};
+            if (law.given)
+                for (int field = 0; field < 3; field++)
+                    for (int l = 0; l < LANES; l++)
+                        posterior[field][l] =
+                            law.given[((field + 1) * G + g) * rows.n + first + members[at + l]];
+            else
+                posterior[1] =
+                    polynomial(law.polynomials + (G + g) * law.n_cells * TERMS, cell + at, t);
+            store(u + at, mass * posterior[1]);
+            total += mass, y += mass * posterior[0], inverse_y += mass * posterior[1];
+            log_y += mass * posterior[2];
+            add_powers(out.moments + g * law.n_cells * TERMS, cell + at, t, mass);
         }
-        out.totals[G + g] += total, out.totals[2 * G + g] += y;
-        out.totals[3 * G + g] += inverse_y, out.totals[4 * G + g] += log_y;
-        for (Index j = 0; j < p && pack; j++)
-            for (Index k = 0; k < count; k++)
-                packed.data[j * STRIDE + k] = own[j * STRIDE + members[k]];
-        if (count)
-            sums.add(g, pack ? packed.data : own, w, u, pack ? count : size);
+        out.totals[G + g] += sum(total), out.totals[2 * G + g] += sum(y);
+        out.totals[3 * G + g] += sum(inverse_y), out.totals[4 * G + g] += sum(log_y);
+        sums.add(g, own, w, u, count);
     }
 
   public:

@@ -1,8 +1,10 @@
 """The README, the manual and the examples run, and the package installs."""
 
+import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -55,18 +57,22 @@ def test_an_example_runs(path, capsys):
     assert SAYS[path.stem] in capsys.readouterr().out
 
 
-def test_the_wheel_works_alone_and_needs_no_extra(tmp_path):
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+def test_the_wheel_works_alone_with_no_extra_and_no_compiler(tmp_path):
+    source, built = tmp_path / "source", shutil.ignore_patterns(".*", "build", "*.so", "*.egg-info")
+    shutil.copytree(ROOT, source, ignore=built)
+    build = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", source]
+    environment = os.environ | {"CC": "absent", "CXX": "absent", "GHFAMILY_REQUIRE_KERNEL": ""}
+    subprocess.run(build, env=environment, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert "ghfamily/py.typed" in wheel.namelist()
         wheel.extractall(tmp_path)
     script = (
         "import sys; sys.modules.update(dict.fromkeys("
         "['pandas', 'matplotlib', 'dask', 'click', 'flowio', 'openpyxl', 'pyarrow']))\n"
+        "sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in repr(f).lower()]\n"
         "import ghfamily; ghfamily.GHMixture().fit([[0], [1], [3]]); print(ghfamily.__file__)\n"
-        "import ghfamily.plot"
+        "ghfamily.show_config(); import ghfamily.plot"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert result.stdout.startswith(str(tmp_path))
+    assert result.stdout.startswith(str(tmp_path)) and "was not built" in result.stdout
     assert 'pip install ".[plot]"' in result.stderr.splitlines()[-1]

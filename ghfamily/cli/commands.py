@@ -171,6 +171,13 @@ def _model_options(families: Sequence[str]) -> Callable[[Any], Any]:
             help="Fit arcsinh(x / COFACTOR) (usually 150 in flow cytometry, 5 in mass).",
         ),
         option(
+            "--reg-covar",
+            type=float,
+            callback=_positive,
+            metavar="VARIANCE",
+            help="Add this variance to every column in every group, after any transformation.",
+        ),
+        option(
             "--seed",
             type=click.IntRange(0),
             default=0,
@@ -326,7 +333,12 @@ def _prepare(given: dict[str, Any]) -> analysis.Data:
 
 
 def _running(given: dict[str, Any]) -> dict[str, Any]:
-    return {"random_state": given["seed"], "n_jobs": given["jobs"], "verbose": sys.stderr.isatty()}
+    return {
+        "reg_covar": given["reg_covar"] or 0.0,
+        "random_state": given["seed"],
+        "n_jobs": given["jobs"],
+        "verbose": sys.stderr.isatty(),
+    }
 
 
 def _fit_one(data: analysis.Data, given: dict[str, Any]) -> Any:

@@ -47,8 +47,9 @@ def common_shape(factors: Factors) -> tuple[float, Array]:
     precisions, (G, p, _) = factors.precisions, factors.precisions.shape
     sizes = np.exp(factors.log_determinants / p)
     if kernel.routines and p <= _MOST_COMPILED:
-        found = kernel.routines.common_shape(precisions, sizes, _TOLERANCE, _MOST_ROUNDS)
-        sizes, shape, log_determinant = found
+        sizes, shape, log_determinant = kernel.routines.common_shape(
+            precisions, sizes, _TOLERANCE, _MOST_ROUNDS
+        )
     else:
         for _ in range(_MOST_ROUNDS):
             inverse = factorize(np.tensordot(sizes / G, precisions, 1)[None])

@@ -34,6 +34,11 @@ class Structure:
         """Whether all components have one and the same matrix."""
         return "V" not in self.name
 
+    @property
+    def is_separate(self) -> bool:
+        """Whether the components' matrices have no parameter in common."""
+        return "E" not in self.name
+
     def n_parameters(self, n_components: int, p: int) -> int:
         """The number of free parameters in all the matrices."""
         copies = {"I": 0, "E": 1, "V": n_components}

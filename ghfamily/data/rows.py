@@ -7,6 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+from ghfamily import kernel
 from ghfamily.common import Array
 
 UNLABELLED = -1  # the code of a row without a label
@@ -90,7 +91,9 @@ class Block:
 
 def block_rows(n_components: int, n_features: int) -> int:
     """Rows to a block: few enough for the cache, enough to hide Python's overhead."""
-    return int(np.clip(1_000_000 // (n_components * (n_features + 4)), 1024, 32768))
+    each = n_components * (n_features + 4)
+    least = 4_000_000 // each if kernel.routines else 0  # the kernel keeps to the cache by itself
+    return int(np.clip(max(1_000_000 // each, min(least, 4500)), 1024, 32768))
 
 
 def even_slices(n: int, most: int) -> list[slice]:

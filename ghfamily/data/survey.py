@@ -138,7 +138,9 @@ class Survey:
         found, weights = [], self.sample.weights_or_ones()
         for levels, column in zip(self.levels, self.sample.values.T, strict=True):
             seen = ~np.isnan(column)
-            copies = np.bincount(levels.searchsorted(column[seen]), weights[seen], levels.size)
+            order = np.argsort(column[seen])  # a sorted search is many times faster
+            places = levels.searchsorted(column[seen][order])
+            copies = np.bincount(places, weights[seen][order], levels.size)
             gaps = np.diff(levels) if levels.size > 1 else np.ones(1)
             # The lower median of four, so that a value far from all others takes their step.
             windows = np.lib.stride_tricks.sliding_window_view(gaps, min(4, gaps.size))

@@ -1,5 +1,7 @@
 """Equal values and equal rows, which a density could exploit without limit."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -50,6 +52,11 @@ class Ties:
             survey.steps,
             grid,
         )
+
+    @cached_property
+    def coarsest(self) -> Array:
+        """Each column's largest step, shape (p,)."""
+        return np.array([steps.max() for steps in self.steps])
 
     def resolution(self, locations: Array) -> Array:
         """The step between the values around each location (G, p), if they are tied."""

@@ -41,6 +41,8 @@ class Evaluator:
         The corners of a box around the rows. It only makes the tables smaller.
     offset : ndarray of shape (G,), optional
         Added to the log densities.
+    nearest : ndarray of shape (G,), optional
+        A guess at each component's smallest δ. It too only makes the tables smaller.
     """
 
     def __init__(
@@ -49,9 +51,11 @@ class Evaluator:
         added: Array | None = None,
         extent: Array | None = None,
         offset: Array | None = None,
+        nearest: Array | float = 0.0,
     ) -> None:
         self.parameters, self.added, self.extent = parameters, added, extent
         self._tables: dict[tuple[int, ...], PosteriorTable] = {}
+        self.nearest = nearest
         log_weights = np.log(np.maximum(parameters.weights, 1e-300))
         self.log_weights = log_weights if offset is None else log_weights + offset
 
@@ -130,7 +134,7 @@ class Evaluator:
         return self._tables[missing]
 
     def _delta_range(self) -> tuple[float, float]:
-        smallest = 0.0 if self.added is None else float(self.added.min())
+        smallest = 0.0 if self.added is None else float((self.added + self.nearest / 20).min())
         if self.extent is None:
             return smallest, np.inf
         reach = np.abs(self.extent[:, None] - self.parameters.locations).max(axis=0)

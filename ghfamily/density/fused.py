@@ -44,6 +44,7 @@ def fused_pass(
 
     The moments of log δ are on the table's cells, or for a small block on `lattice`.
     """
+    assert kernel.routines is not None
     observed, columns, key = evaluator.parameters, np.arange(len(block.values)), block.key
     if key:
         columns = np.delete(columns, key)
@@ -61,7 +62,16 @@ def fused_pass(
         table, cells = None, lattice or _ONE_CELL
         law = np.array(posteriors(observed.laws, delta, rho, columns.size))
     left, results = kernel.routines.fused_pass(
-        *(model, block.values, cells.start, cells.width, cells.n_cells, law),
-        *(block.weights, block.labels, allowed, lattice is not None, diagonal),
+        model,
+        block.values,
+        cells.start,
+        cells.width,
+        cells.n_cells,
+        law,
+        block.weights,
+        block.labels,
+        allowed,
+        lattice is not None,
+        diagonal,
     )
     return Fused(results, left, columns, observed, table)

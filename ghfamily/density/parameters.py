@@ -53,6 +53,12 @@ class Parameters:
         return common_shape(self._factors)
 
     @cached_property
+    def diagonal_divergence(self) -> float:
+        """The mean over the Σ of KL(D ‖ Σ), for the nearest diagonal D."""
+        logs = np.log(self.precisions.diagonal(axis1=1, axis2=2)).sum()
+        return float(logs + self.log_determinants.sum()) / (2 * len(self.laws))
+
+    @cached_property
     def white_skewness(self) -> Array:
         """Wα."""
         return apply(self.whiteners, self.skewness)
@@ -82,6 +88,20 @@ class Parameters:
         arrays = (self.weights, self.locations, self.scales, self.skewness)
         weights, locations, scales, skewness = (array[order] for array in arrays)
         return Parameters(weights, locations, scales, skewness, tuple(self.laws[g] for g in order))
+
+    def with_components(self, places: Array, new: "Parameters") -> "Parameters":
+        """Put a smaller mixture in the place of some components, with their total weight."""
+        G = len(self.laws)
+        both = Parameters(
+            np.concatenate([self.weights, new.weights * self.weights[places].sum()]),
+            np.concatenate([self.locations, new.locations]),
+            np.concatenate([self.scales, new.scales]),
+            np.concatenate([self.skewness, new.skewness]),
+            self.laws + new.laws,
+        )
+        order = np.arange(G)
+        order[places] = G + np.arange(places.size)
+        return both.reordered(order)
 
     def marginal(self, kept: Array) -> Self:
         """The parameters of some columns."""

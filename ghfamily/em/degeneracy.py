@@ -8,12 +8,7 @@ from ghfamily.density.lookup import posteriors
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.m_step import regress
 from ghfamily.em.problem import Point, Problem
-from ghfamily.mixing import MixingDistribution
-
-
-def has_pole(law: MixingDistribution, p: int) -> bool:
-    """Whether the density is infinite at the location."""
-    return law.moment(-p / 2) == np.inf
+from ghfamily.mixing.base import has_pole
 
 
 def find_singularity(problem: Problem, point: Point) -> str | None:

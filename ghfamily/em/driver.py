@@ -84,7 +84,9 @@ class Run:
     def _try(self, proposal: Proposal) -> None:
         problem, gain = self.problem, 0.0
         try:
-            trial = problem.evaluate(proposal.parameters, proposal.smoothing)
+            trial = problem.evaluate(
+                proposal.parameters, proposal.smoothing, self.point.statistics.nearest
+            )
             trouble, gain = find_singularity(problem, trial), problem.gain(self.point, trial)
         except FitError as error:
             trouble = str(error)
@@ -132,7 +134,7 @@ class Run:
             if expand:
                 yield Proposal(bold, smoothing, self._judge_expansion)
         yield Proposal(em_step(), smoothing)
-        if problem.law.n_parameters:
+        if problem.has_free_law:
             # A law that climbed the likelihood did so with μ, α and Σ held; both moves together
             # can overshoot, but neither can alone.
             yield Proposal(stepped, smoothing)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.data.rows import Block
+from ghfamily.data.rows import UNLABELLED, Block
 from ghfamily.density.evaluate import Evaluation, Evaluator
 from ghfamily.density.fused import Fused, fused_pass, suits_kernel
 from ghfamily.density.parameters import apply
@@ -39,6 +39,12 @@ class EStep:
     diagonal: bool = False
 
     def __call__(self, block: Block) -> Statistics:
+        if self.obey_labels and block.labels is not None and block.labels.ndim == 1:
+            own = np.eye(len(self.evaluator.parameters.laws), dtype=bool)
+            weights = (block.labels != UNLABELLED) * (
+                1.0 if block.weights is None else block.weights
+            )
+            return EStep(self.evaluator, own)(attrs.evolve(block, weights=weights))
         if self.obey_labels or not suits_kernel(block):
             return self._by_numpy(block)
         fused = fused_pass(self.evaluator, block, self.allowed, LATTICE, self.diagonal)
@@ -110,8 +116,7 @@ class EStep:
         """Each row's term of the log-likelihood (B,), and its responsibilities (G, B)."""
         labels, log_joint = block.labels, found.log_joint
         if labels is not None and self.obey_labels:
-            given = labels.T if labels.ndim == 2 else labels == np.arange(len(log_joint))[:, None]
-            return np.zeros(len(labels)), given.astype(float)
+            return np.zeros(len(labels)), labels.T.astype(float)
         return restricted(log_joint, block, self.allowed)
 
 

@@ -85,41 +85,55 @@ class Priors:
         return (scatter + pull * self.unit * sizes * pooled) * rows / (rows + pull)
 
     def at(self, parameters: Parameters, count: Array, log_y: Array) -> Pseudodata:
-        """For components with these weights and means of log Y, each of shape (G,)."""
-        (G, p), rows = parameters.locations.shape, count / self.unit
-        # A Student prior on α, in units in which a typical Y is 1.
-        scale = SKEWNESS_SCALE * np.exp(-log_y)
-        force = 0.5 + SKEWNESS_FORCE * p / (1 + rows / (SKEWNESS_ROWS * p))
-        penalty = force @ np.log1p(parameters.rho / scale) / 2
-        skewness = force / (scale + parameters.rho)
-        strength, scatter = 0.0, np.zeros_like(parameters.scales)
-        if self.shape is not None:
-            divergence, targets = parameters.common_shape
-            cost, kappa = self.shape.cost(divergence, (rows.sum() - rows.max()) / (G - 1))
-            penalty, strength, scatter = penalty + cost, strength + kappa, scatter + kappa * targets
-        if self.diagonal is not None:
-            precisions = parameters.precisions.diagonal(axis1=1, axis2=2)
-            divergence = (np.log(precisions).sum() + parameters.log_determinants.sum()) / (2 * G)
-            cost, kappa = self.diagonal.cost(divergence, rows.sum())
-            penalty, strength = penalty + cost, strength + kappa / G
-            scatter += (kappa / G / precisions)[:, :, None] * np.eye(p)
+        """For components with these weights and typical log Y, each of shape (G,)."""
+        penalty, skewness, kappa, to_diagonal, ratios = self.terms(parameters, count, log_y)
         volume_rows = VOLUME_ROWS * self.on_volumes
-        if volume_rows:
-            # The divergence from the mean volume, continued linearly so that its pull is bounded.
-            sizes = parameters.log_determinants / p + log_y
-            excess = sizes - _centre(sizes)
-            ratio = np.exp(-excess.clip(min=-math.log(2)))
-            penalty += (
-                volume_rows * p / 2 * ((1 - ratio) * (excess - 1) - ratio * np.log(ratio)).sum()
-            )
-            scatter += (volume_rows * ratio)[:, None, None] * parameters.scales
-        found: Any = (penalty, strength + volume_rows, volume_rows, scatter, skewness[:, None])
-        return Pseudodata(*(self.unit * term for term in found))
+        scatter = (volume_rows * np.array(ratios))[:, None, None] * parameters.scales
+        if kappa:
+            scatter += kappa * parameters.common_shape[1]
+        if to_diagonal:
+            partial_variances = 1 / parameters.precisions.diagonal(axis1=1, axis2=2)
+            np.einsum("gii->gi", scatter)[:] += to_diagonal * partial_variances
+        rows = kappa + to_diagonal + volume_rows
+        found: Any = (rows, volume_rows, scatter, np.array(skewness)[:, None])
+        return Pseudodata(penalty, *(self.unit * term for term in found))
+
+    def terms(
+        self, parameters: Parameters, count: Array, log_y: Array
+    ) -> tuple[float, list[float], float, float, list[float]]:
+        """The penalty, each τ, the two learnt strengths, and each volume's target over itself."""
+        (G, p), rows = parameters.locations.shape, (count / self.unit).tolist()
+        penalty, skewness, kappa, to_diagonal, ratios = 0.0, [], 0.0, 0.0, [0.0] * G
+        # A Student prior on α, in units in which a typical Y is 1.
+        for n, rho, typical in zip(rows, parameters.rho.tolist(), log_y.tolist(), strict=True):
+            scale = SKEWNESS_SCALE * math.exp(-typical)
+            force = 0.5 + SKEWNESS_FORCE * p / (1 + n / (SKEWNESS_ROWS * p))
+            penalty += force * math.log1p(rho / scale) / 2
+            skewness.append(force / (scale + rho))
+        if self.shape is not None:
+            others = (sum(rows) - max(rows)) / (G - 1)  # the largest only sets the target
+            cost, kappa = self.shape.cost(parameters.common_shape[0], max(others, 1e-9))
+            penalty += cost
+        if self.diagonal is not None:
+            cost, to_diagonal = self.diagonal.cost(parameters.diagonal_divergence, sum(rows))
+            penalty += cost
+        if self.on_volumes:
+            # The divergence from a common volume, continued linearly so that its pull is bounded.
+            sizes = (parameters.log_determinants / p + log_y).tolist()
+            centre = _centre(sizes)
+            for g, size in enumerate(sizes):
+                log_ratio = min(centre - size, math.log(2))
+                ratios[g] = ratio = math.exp(log_ratio)
+                divergence = (1 - ratio) * (size - centre - 1) - ratio * log_ratio
+                penalty += VOLUME_ROWS * p / 2 * divergence
+        return self.unit * penalty, skewness, kappa, to_diagonal / G, ratios
 
 
-def _centre(sizes: Array) -> float:
+def _centre(sizes: list[float]) -> float:
     """Where the pulls on all log volumes balance: Σ min(exp(centre - size), 2) = G."""
-    ordered = np.sort(sizes)[::-1]
-    free = np.arange(1, sizes.size + 1)  # so many of the largest are within the bound
-    room = 2 * free - sizes.size
-    return float((np.log(room[room > 0]) - np.logaddexp.accumulate(-ordered)[room > 0]).max())
+    centre, total, largest = -math.inf, 0.0, max(sizes)
+    for free, size in enumerate(sorted(sizes, reverse=True), 1):  # so many are within the bound
+        total += math.exp(min(largest - size, 700))
+        if 2 * free > len(sizes):
+            centre = max(centre, largest + math.log((2 * free - len(sizes)) / total))
+    return centre

@@ -22,6 +22,7 @@ from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, added_distances, against
 from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, PointMass
+from ghfamily.mixing.base import has_pole
 
 # Rows of rare patterns enter a profile one by one; above this, that costs more than it gains.
 _MOST_LOOSE_ROWS = 3000
@@ -39,7 +40,7 @@ class Point:
     objective: float
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, slots=False)
 class Problem:
     """What is maximized, and how.
 
@@ -65,6 +66,14 @@ class Problem:
         """A copy with other fields."""
         return attrs.evolve(self, **changes)
 
+    def for_components(self, count: int) -> Self:
+        """The same model with another number of components."""
+        survey = self.survey
+        sizes = (count, survey.centre.size, len(survey.sample), survey.unit)
+        return self.replace(
+            n_components=count, priors=self.priors and Priors.of(self.structure, *sizes)
+        )
+
     @cached_property
     def searches_shapes(self) -> bool:
         """Whether acceleration moves the laws by Newton steps on the profile."""
@@ -76,24 +85,40 @@ class Problem:
     def _needs_profile(self) -> bool:
         return self.law.n_parameters > 0 and type(self.law).update is MixingDistribution.update
 
-    def e_step(self, parameters: Parameters, smoothing: Smoothing | None = None) -> EStep:
+    @cached_property
+    def has_free_law(self) -> bool:
+        """Whether the laws have anything to estimate."""
+        return self.law.n_parameters > 0
+
+    @cached_property
+    def _may_peak(self) -> bool:
+        return self.has_free_law or has_pole(self.law, self.survey.centre.size + 2)
+
+    def e_step(
+        self,
+        parameters: Parameters,
+        smoothing: Smoothing | None = None,
+        nearest: Array | float = 0.0,
+    ) -> EStep:
         """The function that takes a block to its statistics."""
         # Even the plain algorithm must not divide by δ = 0.
         added, offset = np.full(self.n_components, 1e-30), None
         if smoothing is not None:
             added, offset = added + smoothing.distances(parameters), smoothing.offset
-        evaluator = Evaluator(parameters, added, self.survey.extent, offset)
+        evaluator = Evaluator(parameters, added, self.survey.extent, offset, nearest)
         # A user's own update may want the profile, unless there is too much of it.
-        wanted = self.law.n_parameters > 0 and self.survey.n_incomplete <= _MOST_LOOSE_ROWS
+        wanted = self.has_free_law and self.survey.n_incomplete <= _MOST_LOOSE_ROWS
         wanted = wanted or self.searches_shapes or self._needs_profile
         return EStep(
             evaluator, self.allowed, with_profile=wanted, diagonal=self.structure.orientation == "I"
         )
 
-    def evaluate(self, parameters: Parameters, smoothing: Smoothing | None) -> Point:
-        """The E-step over all rows."""
+    def evaluate(
+        self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
+    ) -> Point:
+        """The E-step over all rows. `nearest` is as in `Evaluator`."""
         try:
-            e_step = self.e_step(parameters, smoothing)
+            e_step = self.e_step(parameters, smoothing, nearest)
             if isinstance(self.data, ArrayData) and len(self.data.rows) > self.data.blocking.size:
                 e_step.evaluator.table((), parameters.rho[:, None])  # once, not in each thread
             return self.point(parameters, self.data.sum(e_step), smoothing)
@@ -110,18 +135,18 @@ class Problem:
             bound += float((taken - sums.count * smoothing.offset).sum())
         if not np.isfinite(bound + sums.zz_over_y.sum()):
             raise FitError("the likelihood is not finite")
-        prior = self._prior(parameters, sums.count, parameters)
+        prior = Pseudodata()
+        if self.priors is not None:
+            prior = self.priors.at(parameters, sums.count, parameters.log_typical_y)
         return Point(parameters, sums, smoothing, prior, bound - prior.penalty)
 
     def gain(self, before: Point, after: Point) -> float:
         """The rise in the objective, with the safeguards held as `before` has set them."""
-        penalty = self._prior(after.parameters, before.statistics.count, before.parameters).penalty
-        return after.statistics.log_likelihood - penalty - before.objective
-
-    def _prior(self, parameters: Parameters, count: Array, held: Parameters) -> Pseudodata:
+        gain = after.statistics.log_likelihood - before.objective
         if self.priors is None:
-            return Pseudodata()
-        return self.priors.at(parameters, count, held.log_typical_y)
+            return gain
+        held = before.statistics.count, before.parameters.log_typical_y
+        return gain - self.priors.terms(after.parameters, *held)[0]
 
     def maximize(self, point: Point, lag: float = 0.0) -> tuple[Parameters, Smoothing | None]:
         """The M-step for everything but the laws, and the smoothing that it assumes."""
@@ -147,6 +172,8 @@ class Problem:
         self, laws: Sequence[MixingDistribution], sums: Statistics
     ) -> tuple[MixingDistribution, ...]:
         """The M-step for the laws."""
+        if not self.has_free_law:
+            return tuple(laws)
         pairs = zip(update_laws(laws, sums), laws, self.has_shape(sums), strict=True)
         return tuple(new if is_free else old for new, old, is_free in pairs)
 
@@ -158,7 +185,8 @@ class Problem:
         G, p = old.locations.shape
         peak, covariances = np.zeros((G, p, p)), np.tile(np.diag(self.reg_covar), (G, 1, 1))
         if self.priors is not None:
-            peak = against_peaks(old, count, inverse_y, moved, self.ties)
+            if self._may_peak:
+                peak = against_peaks(old, count, inverse_y, moved, self.ties)
             spread = scatter * (np.exp(old.log_typical_y) / count)[:, None, None] + covariances
             spread *= np.eye(p) if self.structure.orientation == "I" else 1
             covariances += peak + shortfall(spread, old.locations, self.ties)

@@ -3,17 +3,20 @@
 A row with the covariance V is at the expected distance δ + tr(VΣ⁻¹), and adds V to the scatter.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.covariance.factors import factorize
 from ghfamily.data.rows import Block
 from ghfamily.data.ties import Ties
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.lookup import posteriors
 from ghfamily.density.parameters import Parameters
+from ghfamily.exceptions import FitError
 
 # The inverse of the largest share that one point can have in the update of a location.
 PEAK_ROWS = 3.0
@@ -49,7 +52,7 @@ class Smoothing(NamedTuple):
 
 def added_distances(covariances: Array, parameters: Parameters) -> Array:
     """tr(VΣ⁻¹) for V of shape (G, p, p)."""
-    return np.einsum("gij,gij->g", covariances, parameters.precisions).clip(0)
+    return np.abs((covariances * parameters.precisions).sum(axis=(1, 2)))
 
 
 def against_peaks(
@@ -95,10 +98,16 @@ def shortfall(covariances: Array, locations: Array, ties: Ties) -> Array:
 
     The grid bounds every direction, and the step around a location bounds its own column.
     """
-    variances = covariances.diagonal(axis1=1, axis2=2)
-    lacking = (ties.resolution(locations) ** 2 / (2 * np.pi) - variances).clip(0)
-    on_axes = lacking[:, :, None] * np.eye(locations.shape[1])
+    variances, identity = covariances.diagonal(axis1=1, axis2=2), np.eye(locations.shape[1])
+    lacking = np.zeros_like(variances)
+    if (variances < ties.coarsest**2 / (2 * np.pi)).any():
+        lacking = (ties.resolution(locations) ** 2 / (2 * np.pi) - variances).clip(0)
+    on_axes = lacking[:, :, None] * identity
     floor = np.sqrt(np.maximum(ties.grid**2 / (2 * np.pi), THINNEST * (variances + lacking)))
     units = floor[:, :, None] * floor[:, None, :]
-    values, axes = np.linalg.eigh((covariances + on_axes) / units)
-    return on_axes + (axes * (1 - values).clip(0)[:, None]) @ axes.mT * units
+    excess = (covariances + on_axes) / units - identity
+    with suppress(FitError):  # mostly nothing more is lacking, which is cheaper to see
+        factorize(excess)
+        return on_axes
+    values, axes = np.linalg.eigh(excess)
+    return on_axes - (axes * values.clip(max=0)[:, None]) @ axes.mT * units

@@ -312,3 +312,13 @@ def totals_on(model: MixtureEstimator, X: Any, sample_weight: Any = None) -> Tot
     """The sums behind the score and the criteria."""
     with computing():
         return model._fitted.totals_on(model._dataset(X, sample_weight))
+
+
+def component_probabilities(model: MixtureEstimator, values: Array) -> Array:
+    """Each component's probability (n, G) for converted rows, read as `predict` reads them."""
+    outcome, G = model._fitted, len(model.components_)
+    function = partial(rowwise.probabilities, Evaluator(outcome.parameters))
+    with computing():
+        return (
+            Matrix(values).dataset(G).screened(outcome.screen).map_rows(function, np.empty((0, G)))
+        )

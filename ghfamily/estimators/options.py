@@ -139,7 +139,7 @@ class Options:
                 )
             if not (used := given.any(axis=0)).all():
                 raise ValueError(f"init gives no row to component {used.argmin()}")
-            return given / sums
+            return given.argmax(axis=1) if np.isin(given, (0, 1)).all() else given / sums
         if given.dtype == object:
             given = np.array(given.tolist())  # numbers sort as numbers, and anything else as text
             given = given.astype(str) if given.dtype == object else given

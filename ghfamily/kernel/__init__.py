@@ -1,19 +1,16 @@
 """The compiled kernel, if it was built. Each caller keeps a NumPy path as the reference."""
 
-import importlib
 import os
-from typing import Any
+from contextlib import suppress
 
 VARIABLE = "GHFAMILY_KERNEL"
 
-try:
-    compiled: Any = importlib.import_module("ghfamily.kernel._compiled")
-except ImportError:
-    compiled = None
+# "numpy", then the instruction sets that this processor has, the fastest last.
+AVAILABLE: "dict[str, compiled.Routines | None]" = {"numpy": None}
+with suppress(ImportError):
+    import ghfamily.kernel._compiled as compiled
 
-# The instruction sets that this processor has, the fastest last.
-AVAILABLE: dict[str, Any] = {"numpy": None}
-AVAILABLE |= {own.name: own for own in compiled.supported_routines()} if compiled else {}
+    AVAILABLE |= {own.name: own for own in compiled.supported_routines()}
 
 _name = os.environ.get(VARIABLE) or list(AVAILABLE)[-1]
 if _name not in AVAILABLE:

@@ -14,6 +14,7 @@ from ghfamily.mixing.coordinates import climb, free_parameters
 from ghfamily.mixing.parameters import Domain, declared_domains
 from ghfamily.special import numerical
 from ghfamily.special.quadrature import LogIntegrand, integrate, quantiles
+from ghfamily.special.shared_rule import SharedRule
 
 
 class Posterior(NamedTuple):
@@ -132,18 +133,24 @@ class MixingDistribution(ABC):
             The number of coordinates, p.
         """
         delta, rho = np.broadcast_arrays(np.asarray(delta, float), np.asarray(rho, float))
-        flat_delta, flat_rho = delta.reshape(-1, 1), rho.reshape(-1, 1)
+        terms, holds = self._shared_rule.posterior(delta.ravel(), rho.ravel(), dimension)
+        rest_delta, rest_rho = delta.reshape(-1, 1)[~holds], rho.reshape(-1, 1)[~holds]
 
         def log_f(y: Array, rows: Array) -> Array:
-            return self.logpdf(y) + log_kernel(y, flat_delta[rows], flat_rho[rows], dimension)
+            return self.logpdf(y) + log_kernel(y, rest_delta[rows], rest_rho[rows], dimension)
 
-        terms = integrate(log_f, delta.size, *self.support(), moments=True)
-        if (at_location := flat_delta[:, 0] == 0).any():
+        if rest_delta.size:
+            terms[:, ~holds] = integrate(log_f, rest_delta.size, *self.support(), moments=True)
+        if (at_location := delta.ravel() == 0).any():
             # Quadrature would report a pole as a large finite number.
-            for term, order in ((terms.log_value, 0), (terms.inverse_mean, 1)):
+            for term, order in ((terms[0], 0), (terms[2], 1)):
                 if self.moment(-dimension / 2 - order) == np.inf:
                     term[at_location] = np.inf
         return Posterior(*(term.reshape(delta.shape) for term in terms))
+
+    @cached_property
+    def _shared_rule(self) -> SharedRule:
+        return SharedRule(self.logpdf, *self.support())
 
     def log_expectation(self, log_f: LogIntegrand, size: int, bend: Array) -> Array:
         """log E[f(Y)] for `size` positive functions, each of which may turn sharply at `bend`."""
@@ -219,3 +226,8 @@ def log_kernel(y: Array, delta: Array | float, rho: Array | float, dimension: in
     root = np.sqrt(y)
     gap = np.sqrt(delta / 2) / root - np.sqrt(rho / 2) * root
     return -dimension * np.log(root) - gap * gap
+
+
+def has_pole(law: MixingDistribution, p: int) -> bool:
+    """Whether the density is infinite at the location."""
+    return law.moment(-p / 2) == np.inf

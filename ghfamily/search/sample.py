@@ -1,18 +1,21 @@
 """Where starts are made and tried: all the rows if they are few, and otherwise a sample."""
 
+import copy
 from collections import Counter
 from collections.abc import Iterable
+from typing import Self
 
+import attrs
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData
-from ghfamily.data.rows import UNLABELLED, Block, Rows
+from ghfamily.data.rows import UNLABELLED, Rows
 from ghfamily.data.survey import merge_ties
 from ghfamily.data.ties import Ties
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
-from ghfamily.em.problem import Problem
+from ghfamily.em.problem import Point, Problem
 from ghfamily.exceptions import FitError
 from ghfamily.search import settings
 from ghfamily.search.partitions import Partitioner, subsample
@@ -41,6 +44,7 @@ class SearchSample:
         self.is_sample = not (
             isinstance(problem.data, ArrayData) and problem.data.rows is self.rows
         )
+        self._scored: tuple[Point, Array] | None = None
         self.partitioner = Partitioner(self.rows, survey)
         self.is_labelled = self.rows.labels is not None and bool((self.rows.labels >= 0).all())
 
@@ -83,38 +87,47 @@ class SearchSample:
         reasons = "; ".join(f"{reason} ({count} times)" for reason, count in self.failures.items())
         return FitError(f"every start failed: {reasons}")
 
-    def partition(self, run: Run, merged: int | None = None) -> Array:
+    def part(self, mask: Array, weights: Array) -> Self:
+        """The same search on some of the rows, with other weights."""
+        part = copy.copy(self)
+        part.rows = attrs.evolve(self.rows[mask], weights=weights[mask])
+        part.data, part.is_sample = attrs.evolve(self.data, rows=part.rows), True
+        part.partitioner, part._scored = Partitioner(part.rows, self.partitioner.survey), None
+        return part
+
+    def log_joint(self, run: Run) -> Array:
+        """log π + log density of each row under each component of a run, shape (n, G)."""
+        if self._scored is None or self._scored[0] is not run.point:
+            evaluator = run.problem.e_step(run.point.parameters, run.point.smoothing).evaluator
+            data, like = (
+                self.data.with_blocking(prepare=None),
+                np.empty((0, run.problem.n_components)),
+            )
+            self._scored = (
+                run.point,
+                data.map_rows(lambda block: evaluator(block).log_joint.T, like),
+            )
+        return self._scored[1]
+
+    def partition(self, run: Run, merged: int | None = None, split: int | None = None) -> Array:
         """The clusters of a run. Component `merged` gives up its rows for half of another's."""
-        problem = run.problem
-        evaluator = problem.e_step(run.point.parameters, run.point.smoothing).evaluator
-
-        def likeliest(block: Block) -> Array:
-            log_joint = evaluator(block).log_joint
-            if merged is not None:
-                log_joint[merged] = -np.inf
-            return log_joint.argmax(axis=0)
-
-        labels = self.data.with_blocking(prepare=None).map_rows(likeliest, np.empty(0, int))
-        if merged is not None:
-            sizes = np.bincount(labels, self.partitioner.weights)
-            split = int(self.rng.choice(len(sizes), p=sizes / sizes.sum()))
+        log_joint, allowed = self.log_joint(run), run.problem.allowed
+        if merged is None:
+            labels = log_joint.argmax(axis=1)
+        else:
+            labels = np.where(np.arange(log_joint.shape[1]) == merged, -np.inf, log_joint).argmax(
+                axis=1
+            )
+            if split is None:
+                sizes = np.bincount(labels, self.partitioner.weights)
+                split = int(self.rng.choice(len(sizes), p=sizes / sizes.sum()))
             labels = self.partitioner.split(labels, split, merged, self.rng)
-        if problem.allowed is not None:
-            labels = self.partitioner.reconcile(labels, problem.allowed, self.rng)
-        return labels
+        return labels if allowed is None else self.partitioner.reconcile(labels, allowed, self.rng)
 
     def trimmed(self, run: Run) -> Array:
         """The clusters of a run, with each one's most doubtful rows unlabelled."""
-        evaluator = run.problem.e_step(run.point.parameters, run.point.smoothing).evaluator
-
-        def lead(block: Block) -> Array:
-            log_joint = np.sort(evaluator(block).log_joint, axis=0)
-            return log_joint[-1] - log_joint[-2]
-
-        labels = self.partition(run)
-        leads = self.data.with_blocking(prepare=None).map_rows(lead, np.empty(0))
+        labels, leads = self.partition(run), np.diff(np.sort(self.log_joint(run))[:, -2:])[:, 0]
         for g in np.unique(labels):
-            labels[
-                (labels == g) & (leads < np.quantile(leads[labels == g], settings.TRIMMED_SHARE))
-            ] = UNLABELLED
+            least = np.quantile(leads[labels == g], settings.TRIMMED_SHARE)
+            labels[(labels == g) & (leads < least)] = UNLABELLED
         return labels

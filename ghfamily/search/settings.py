@@ -48,6 +48,11 @@ MOVE_BUDGET = (
 )
 PILOT_MOVE_ROUNDS = (Round(5, 2, 0.1),)
 MOVE_ROUNDS = (Round(3, 2, 0.15), Round(6, 2, 0.04), Round(10, 2, 0.01), Round(SHORT_RUN, 1))
+TOUCHED = (
+    4  # of many components, a move refits the two that it changes and their nearest neighbours
+)
+LEAST_SHARE = 1e-3  # a row that belongs less to those is left out
+STEPS_AFTER_PARTIAL_MOVE = 3  # for the others to adapt before the move is judged
 TRIMMED_SHARE = 0.15  # of each cluster's least certain rows, left out of a trimmed refit
 
 # The sample that a search on many rows works on

@@ -22,7 +22,7 @@ _SCAN = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(LOG_LIMIT))
 _FIRST_NODES, _MOST_NODES = 65, 8193
 # A third of the step cubes the error, unless a sharp turn carries only a little of the mass. That
 # happens in tail probabilities, but not in the posteriors, for which speed counts.
-_AGREEMENT, _POSTERIOR_AGREEMENT = 1e-9, 2e-5
+_AGREEMENT, POSTERIOR_AGREEMENT = 1e-9, 2e-5
 _CELLS = 2**15
 
 
@@ -74,10 +74,10 @@ def _rules(
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """Yield finished rules: which integrals, log y at the nodes, their masses, the log unit."""
     ends = np.log(lower), np.log(upper)
-    agreement = _POSTERIOR_AGREEMENT if moments else _AGREEMENT
+    agreement = POSTERIOR_AGREEMENT if moments else _AGREEMENT
 
     def evaluate(u: Array, rows: Array) -> tuple[Array, Array, Array, Array, Array]:
-        t, log_slope = _to_interval(u, *(e[rows, None] if np.ndim(e) else e for e in ends))
+        t, log_slope = to_interval(u, *(e[rows, None] if np.ndim(e) else e for e in ends))
         f = log_f(np.exp(t), rows) + (t + log_slope)
         f = np.where(f < np.inf, f, -np.inf)  # a density may overflow where it has no mass
         line, top = np.arange(len(f)), f.argmax(axis=1)
@@ -122,13 +122,13 @@ def _rules(
             work += [(part, count) for part in pieces(rows[mask & alive], count)]
 
 
-def _to_interval(u: Array, low: Array, high: Array) -> tuple[Array, Array | float]:
+def to_interval(u: Array, low: Array, high: Array) -> tuple[Array, Array | float]:
     """Map the real line onto log y in (low, high); also return the log of the slope."""
     open_below, open_above = np.isinf(low).all(), np.isinf(high).all()
     if open_below and open_above:
         return u, 0.0
     if open_below:
-        t, log_slope = _to_interval(-u, -high, -low)
+        t, log_slope = to_interval(-u, -high, -low)
         return -t, log_slope
     # A finite end is approached doubly exponentially, or most nodes would be spent next to it.
     below, above = np.exp(-u), 0.0 if open_above else np.exp(u)

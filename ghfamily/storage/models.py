@@ -81,7 +81,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
     content = {
         "written_by": f"ghfamily {__version__}",
         "estimator": model.estimator,
-        "arguments": {name: _encode(value) for name, value in model.arguments.items()},
+        "arguments": {name: _encode(value, name) for name, value in model.arguments.items()},
         "columns": outcome.distribution.columns,
         "metadata": model.metadata,
         "components": encode_parameters(outcome.all_parameters),
@@ -184,13 +184,13 @@ def _decode_array(content: Any, dtype: str | None = None) -> Array:
     return cells if padded > 1e6 + 30 * sum(lengths) else np.array(content, dtype)
 
 
-def _encode(value: Any) -> Any:
+def _encode(value: Any, name: str = "") -> Any:
     """Tag what JSON has no type for."""
     if isinstance(value, MixingDistribution):
         return {"law": encode_law(value)}
     if isinstance(value, _GENERATORS):
         return None  # its state has moved on, so it could not repeat the fit
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) or (name == "reg_covar" and hasattr(value, "keys")):
         return {"pairs": list(value.items())}
     if isinstance(value, float | np.floating) and not np.isfinite(value):
         return {"float": str(value)}

@@ -137,3 +137,8 @@ def test_a_missing_extra_is_a_one_line_hint(run, monkeypatch):
         run("families", 1).err
         == 'error: this needs click: run pip install ".[cli]" in your clone of ghfamily\n'
     )
+
+
+def test_reg_covar(run):
+    run("fit data.csv -g 1 -f gaussian -c a --reg-covar 3 --save model.json")
+    assert load("model.json").covariances_.item() == pytest.approx(FRAME["a"].var(ddof=0) + 3)

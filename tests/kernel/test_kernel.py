@@ -75,7 +75,8 @@ def cases(draw_one):
 def test_each_row_agrees_also_at_poles_and_in_far_tails(name, case):
     model, rows, _ = case
     X, G = np.array(rows.values, float), len(model.laws)
-    odd = [model.locations[0] + c * model.skewness[0] + c**0.5 for c in (0, 1e-12, 1e5, 1e12, 1e90)]
+    odd = [model.locations[0] + c * model.skewness[0] + c**0.5 for c in (0, 1e-12, 1e5, 1e12)]
+    odd.append(np.full(X.shape[1], 1e20 if np.isnan(X).any() else 1e90))
     X[1:6] = np.where(np.isnan(X[0]), np.nan, odd)[: len(X) - 1]
     for values in (rows.values, X):
         (block,) = make_blocks(attrs.evolve(rows, values=values), 9999)

@@ -6,10 +6,13 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHMixture
+from ghfamily.em.driver import Run
 from ghfamily.em.e_step import EStep
 from ghfamily.exceptions import FitError
 from ghfamily.search.partitions import METHODS
-from tests.helpers import LogNormal, groups, with_holes
+from ghfamily.search.sample import SearchSample
+from ghfamily.search.split_merge import split_and_merge
+from tests.helpers import LogNormal, groups, problem_of, with_holes
 
 
 @pytest.mark.parametrize("holes", [0, 0.1])
@@ -100,3 +103,19 @@ def test_an_interrupt_leaves_no_threads_and_the_last_model(monkeypatch):
         model.fit(X)
     assert set(threading.enumerate()) <= threads
     assert model.components_ == fitted
+
+
+@pytest.mark.parametrize("structure", ["full", "tied"], ids=["partial moves", "whole moves"])
+def test_split_and_merge_frees_a_component_that_is_in_the_wrong_place(structure):
+    X, labels = groups(800, 2, 8, gap=12)
+    # One cluster too many among the first group's rows, and one too few among the last two.
+    wrong = np.where(
+        labels == 7, 6, np.where((labels == 0) & (X[:, 0] > np.median(X[::8, 0])), 7, labels)
+    )
+    problem = problem_of(GHMixture(8, covariance_type=structure), X)
+    stuck = Run(problem, problem.begin(problem.start_from(wrong, problem.survey.data))).advance(20)
+    sample, best = SearchSample(problem, np.random.default_rng(0)), stuck
+    for _ in range(12):
+        best = split_and_merge(sample, best, 100)[0]
+    assert stuck.point.parameters.weights.max() > 0.2
+    assert best.point.parameters.weights == pytest.approx([1 / 8] * 8, abs=0.01)

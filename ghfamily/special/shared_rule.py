@@ -1,0 +1,52 @@
+"""One trapezoid rule for all rows under a law, which needs the law's density only once.
+
+The exponent of a row's integrand is linear in (δ, ρ, p), so all rows take two matrix products. The
+rule serves ordinary rows of ordinary laws, and says which it does not.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.special.quadrature import POSTERIOR_AGREEMENT, to_interval
+
+_STEP = 0.05
+_EVEN = _STEP * np.arange(-200, 201)
+_NODES, _LOG_WIDTHS = 2.5 * np.sinh(_EVEN / 2.5), np.log(_STEP * np.cosh(_EVEN / 2.5))
+_THIRDS = 2 * np.pi / 3 * np.arange(_NODES.size)
+_MOST_ROWS = 300  # at once, to stay in the cache
+
+
+class SharedRule:
+    """For a log density that is finite between `lower` and `upper`."""
+
+    def __init__(self, logpdf: Callable[[Array], Array], lower: float, upper: float) -> None:
+        with np.errstate(all="ignore"):
+            t, log_slope = to_interval(_NODES, np.log(lower), np.log(upper))
+            y = np.exp(t)
+            log_mass = logpdf(y) + t + log_slope + _LOG_WIDTHS
+        log_mass = np.where(np.isfinite(log_mass), log_mass, -1e30)
+        self.exponents = np.array([-0.5 / y, -0.5 * y, -0.5 * t, log_mass])
+        ends = np.zeros((2, y.size))
+        ends[:, [0, -1]] = 1 / y[[0, -1]], y[[0, -1]]
+        terms = [np.ones_like(y), y, 1 / y, t, np.cos(_THIRDS), np.sin(_THIRDS), *ends]
+        self.terms = np.array(terms).T
+
+    def posterior(self, delta: Array, rho: Array, dimension: int) -> tuple[Array, Array]:
+        """The fields of the posterior (4, n), and the mask (n,) of rows for which they hold."""
+        rows = np.column_stack([delta, rho, np.full(delta.size, dimension), np.ones(delta.size)])
+        sums, peak = np.empty((delta.size, self.terms.shape[1])), np.empty(delta.size)
+        with np.errstate(all="ignore"):
+            for first in range(0, delta.size, _MOST_ROWS):
+                part = slice(first, first + _MOST_ROWS)
+                exponents = rows[part] @ self.exponents
+                peak[part] = exponents.max(axis=1)
+                exponents -= peak[part, None]
+                sums[part] = np.exp(exponents.clip(min=-300), out=exponents) @ self.terms
+            mean, inverse_mean, log_mean, cos, sin, *at_ends = sums[:, 1:].T / sums[:, 0]
+            evidence = peak + np.log(sums[:, 0]) + np.sqrt(delta * rho)
+            # As in the adaptive rule: it agrees with every third node, and its ends are empty.
+            holds = (np.hypot(cos, sin) < POSTERIOR_AGREEMENT) & (np.abs(peak) < 1e3)
+            holds &= at_ends[0] / inverse_mean + at_ends[1] / mean < 1e-14
+        return np.array([evidence, mean, inverse_mean, log_mean]), holds
