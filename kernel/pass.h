@@ -1,6 +1,6 @@
 // The fused pass of density/evaluate.py and em/e_step.py. Rows lie in the lanes, a tile at a time.
 
-constexpr Index TILE = 128;              // rows; all components' residuals then stay in the cache
+constexpr Index TILE = 256;              // rows; all components' residuals then stay in the cache
 constexpr int WIDE = LANES == 8 ? 4 : 2; // vectors that the registers hold for each of 4 columns
 constexpr Index STRIDE = TILE + 8;       // between columns; a power of two would share cache sets
 constexpr double NEGLIGIBLE = 1e-12;     // a share that is left out of a component's sums
@@ -215,6 +215,7 @@ class FusedPass {
     Sums sums;
     Buffer z, packed;                // (G, padded, STRIDE), (padded, STRIDE)
     Buffer joint, offsets, nearest;  // (G, TILE), (G, TILE), (G, LANES)
+    Buffer polynomials, moments;     // copies in which each cell is one line of the cache
     std::vector<std::int32_t> cells; // (G, TILE)
     alignas(64) double distance[TILE] = {}, linear[TILE] = {}, weight[TILE] = {}, doubt[TILE] = {};
     Index first = 0, size = 0;
@@ -251,13 +252,21 @@ class FusedPass {
         else
             for (Index at = 0; at < size; at += LANES)
                 store(own + at,
-                      load(own + at) + polynomial(law.polynomials + g * law.n_cells * TERMS,
+                      load(own + at) + polynomial(polynomials.data + g * law.n_cells * TERMS,
                                                   cell + at, load(offset + at)));
         for (Index at = 0; at < size; at += LANES) // 0 times what is not finite is NaN
             store(doubt + at, load(doubt + at) + 0 * load(own + at));
         for (Index i = 0; i < size && out.labels; i++)
             if (Index label = out.labels[first + i]; label >= 0 && !out.allowed[label * G + g])
                 own[i] = -INFINITY;
+    }
+
+    // Ask for a share of the next tile's rows, so that they arrive during the arithmetic.
+    void prefetch(Index g) const {
+        const Index end = std::min(first + TILE + TILE * (g + 1) / G, rows.n);
+        for (Index i = first + TILE + TILE * g / G; i < end && rows.column_stride <= 8; i++)
+            for (Index byte = 0; byte < p * rows.column_stride; byte += 64)
+                __builtin_prefetch(rows.values + i * rows.row_stride + byte, 0, 2);
     }
 
     // Turns `joint` into shares, and sets the weight of each row that counts.
@@ -334,11 +343,11 @@ class FusedPass {
                             law.given[((field + 1) * G + g) * rows.n + first + members[at + l]];
             else
                 posterior[1] =
-                    polynomial(law.polynomials + (G + g) * law.n_cells * TERMS, cell + at, t);
+                    polynomial(polynomials.data + (G + g) * law.n_cells * TERMS, cell + at, t);
             store(u + at, mass * posterior[1]);
             total += mass, y += mass * posterior[0], inverse_y += mass * posterior[1];
             log_y += mass * posterior[2];
-            add_powers(out.moments + g * law.n_cells * TERMS, cell + at, t, mass);
+            add_powers(moments.data + g * law.n_cells * TERMS, cell + at, t, mass);
         }
         out.totals[G + g] += sum(total), out.totals[2 * G + g] += sum(y);
         out.totals[3 * G + g] += sum(inverse_y), out.totals[4 * G + g] += sum(log_y);
@@ -350,20 +359,25 @@ class FusedPass {
         : rows(rows), model(model), law(law), out(out), G(model.G), p(model.p), whitener(model),
           sums(out.totals ? G : 0, p, out.diagonal_scatter), z(G * whitener.padded * STRIDE),
           packed(whitener.padded * STRIDE), joint(G * TILE), offsets(G * TILE), nearest(G * LANES),
-          cells(G * TILE) {}
+          polynomials(law.given ? 0 : 2 * G * law.n_cells * TERMS),
+          moments(out.totals ? G * law.n_cells * TERMS : 0), cells(G * TILE) {}
 
     void run() {
         std::fill_n(nearest.data, G * LANES, INFINITY);
+        if (!law.given)
+            std::copy_n(law.polynomials, 2 * G * law.n_cells * TERMS, polynomials.data);
         for (first = 0; first < rows.n; first += TILE) {
             size = std::min(TILE, rows.n - first);
             whitener.read(rows, first, size);
             std::fill_n(doubt, TILE, 0.0);
             for (Index g = 0; g < G; g++)
-                evaluate(g);
+                prefetch(g), evaluate(g);
             normalize();
             for (Index g = 0; g < G && out.totals; g++)
                 accumulate(g);
         }
+        if (out.totals)
+            std::copy_n(moments.data, G * law.n_cells * TERMS, out.moments);
         for (Index g = 0; g < G && out.totals; g++) {
             const double *least = nearest.data + g * LANES;
             out.totals[5 * G + g] = *std::min_element(least, least + LANES);

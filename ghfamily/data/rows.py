@@ -93,12 +93,13 @@ def block_rows(n_components: int, n_features: int) -> int:
     """Rows to a block: few enough for the cache, enough to hide Python's overhead."""
     each = n_components * (n_features + 4)
     least = 4_000_000 // each if kernel.routines else 0  # the kernel keeps to the cache by itself
-    return int(np.clip(max(1_000_000 // each, min(least, 4500)), 1024, 32768))
+    return int(np.clip(max(1_200_000 // each, min(least, 5000)), 1024, 32768))
 
 
 def even_slices(n: int, most: int) -> list[slice]:
-    """Cover range(n) with the fewest slices of at most `most`, of nearly equal lengths."""
+    """Cover range(n) with few slices of at most `most`, of nearly equal lengths."""
     count = -(-n // most)
+    count += count % 2 * (count > 1)  # so that two threads finish together
     return [slice(a, b) for a, b in pairwise(n * k // max(count, 1) for k in range(count + 1))]
 
 

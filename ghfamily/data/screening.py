@@ -74,6 +74,8 @@ def _far_limits(
     quantile = {"weights": weights, "method": "inverted_cdf"}
     centre = np.quantile(values, 0.5, **quantile)  # type: ignore[call-overload]
     bulk = np.quantile(np.abs(values - centre), 0.8, **quantile)  # type: ignore[call-overload]
+    if np.abs(extent - centre).max() <= (FAR - 1) * bulk:
+        return None
     odds = _LOG_ODDS + np.log(max(survey.n_usable / SAMPLE_ROWS, 1))
     limits, gaps = np.array([-np.inf, np.inf]), []
     for end, side in enumerate((-1, 1)):

@@ -58,7 +58,7 @@ def cases(draw_one):
         draw_one(st.sampled_from(LAWS)),
     )
     G, p = rng.choice([1, 2, 3, 9]), rng.choice([1, 2, 3, 4, 5, 8, 13, 45])
-    n, diagonal = rng.choice([1, 7, 128, 129, 700, 1501]), rng.random() < 0.3
+    n, diagonal = rng.choice([1, 7, 256, 257, 700, 1501]), rng.random() < 0.3
     model = mixture(rng, law, G, p, diagonal)
     X, labels = draw(model, n, rng)
     X = X.clip(-1e6, 1e6).astype(rng.choice([np.float32, float]), order=rng.choice(["C", "F"]))
