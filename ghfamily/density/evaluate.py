@@ -56,6 +56,7 @@ class Evaluator:
         self.parameters, self.added, self.extent = parameters, added, extent
         self._tables: dict[tuple[int, ...], PosteriorTable] = {}
         self.nearest = nearest
+        self._marginals: dict[tuple[int, ...], Evaluator] = {}
         log_weights = np.log(np.maximum(parameters.weights, 1e-300))
         self.log_weights = log_weights if offset is None else log_weights + offset
 
@@ -104,6 +105,18 @@ class Evaluator:
         if rho.any():
             log_joint += self._skewness_term(residuals, skewness, delta, rho, added)
         return Evaluation(log_joint, residuals, nearest, rho, lookup, projection)
+
+    def log_joint(self, block: Block) -> Array:
+        """Shape (G, B). A shared pattern takes the marginal, which is exact near a pole too."""
+        if not (block.key and block.dimension):
+            return self(block).log_joint
+        columns = np.delete(np.arange(len(block.values)), block.key)
+        if block.key not in self._marginals:
+            model = attrs.evolve(
+                self.parameters.marginal(columns), weights=np.ones(len(self.log_weights))
+            )
+            self._marginals[block.key] = Evaluator(model, self.added, offset=self.log_weights)
+        return self._marginals[block.key](Block(block.values[columns], block.index)).log_joint
 
     def constants(self, observed: Parameters, dimension: int) -> Array:
         """The terms of log π + log density that do not depend on the row, shape (G,)."""

@@ -17,11 +17,11 @@ def memberships(
     `allowed` (K, G) says which components a row of each class may belong to.
     """
     if not suits_kernel(block):
-        return restricted(evaluator(block).log_joint, block, allowed)
+        return restricted(evaluator.log_joint(block), block, allowed)
     (log_densities, shares), left, *_ = fused_pass(evaluator, block, allowed)
     if left.any():
         rest = block.keep(left)
-        log_densities[left], shares[:, left] = restricted(evaluator(rest).log_joint, rest, allowed)
+        log_densities[left], shares[:, left] = restricted(evaluator.log_joint(rest), rest, allowed)
     return log_densities, shares
 
 

@@ -76,7 +76,7 @@ def test_each_row_agrees_also_at_poles_and_in_far_tails(name, case):
     model, rows, _ = case
     X, G = np.array(rows.values, float), len(model.laws)
     odd = [model.locations[0] + c * model.skewness[0] + c**0.5 for c in (0, 1e-12, 1e5, 1e12)]
-    odd.append(np.full(X.shape[1], 1e20 if np.isnan(X).any() else 1e90))
+    odd.append(np.full(X.shape[1], 1e90))
     X[1:6] = np.where(np.isnan(X[0]), np.nan, odd)[: len(X) - 1]
     for values in (rows.values, X):
         (block,) = make_blocks(attrs.evolve(rows, values=values), 9999)
@@ -85,10 +85,7 @@ def test_each_row_agrees_also_at_poles_and_in_far_tails(name, case):
             lambda b=block: memberships(Evaluator(attrs.evolve(model)), b, np.eye(G, dtype=bool)),
         )
         usual = np.isfinite(exact)
-        if block.patterns is not None:  # by projection, δ at a pole is rounding error
-            usual[1:3] = False
-        else:
-            assert np.array_equal(density[~usual], exact[~usual])
+        assert np.array_equal(density[~usual], exact[~usual])
         assert_close(density[usual], exact[usual], 1e-9)
         usual &= np.abs(exact) < 1e4
         assert np.abs(shares - exact_shares)[:, usual].max(initial=0) < 1e-8
