@@ -17,9 +17,9 @@ MOST_SHAPE_ROWS, MOST_DIAGONAL_ROWS = 10.0, 4.0  # for each parameter pulled on
 # How often a correlation counts in the evidence. More than once, since components differ in it.
 CORRELATION_COUNT = 2.0
 VOLUME_ROWS = 2.0  # more than one, so that no component can shrink onto a single row
-# The prior on α has heavy tails beyond this ρY. Its force falls from ½ + 4p to ½ as a component
-# outgrows 10p rows: Σ collapses along α only in small ones, and large ones need honest intervals.
-SKEWNESS_SCALE, SKEWNESS_FORCE, SKEWNESS_ROWS = 4.0, 4.0, 10.0
+# The prior on α has heavy tails beyond this ρY. Its force falls from 1 + 4p to 1 as a component
+# outgrows 12p rows: Σ collapses along α only in small ones, and large ones need honest intervals.
+SKEWNESS_SCALE, SKEWNESS_FORCE, SKEWNESS_ROWS = 4.0, 4.0, 12.0
 
 
 class Pull(NamedTuple):
@@ -107,7 +107,7 @@ class Priors:
         # A Student prior on α, in units in which a typical Y is 1.
         for n, rho, typical in zip(rows, parameters.rho.tolist(), log_y.tolist(), strict=True):
             scale = SKEWNESS_SCALE * math.exp(-typical)
-            force = 0.5 + SKEWNESS_FORCE * p / (1 + n / (SKEWNESS_ROWS * p))
+            force = 1 + SKEWNESS_FORCE * p / (1 + (n / (SKEWNESS_ROWS * p)) ** 2)
             penalty += force * math.log1p(rho / scale) / 2
             skewness.append(force / (scale + rho))
         if self.shape is not None:
