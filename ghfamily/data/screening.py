@@ -70,13 +70,15 @@ def find_limits(survey: Survey, names: Sequence[str]) -> tuple[Array | None, lis
 def _far_limits(
     values: Array, weights: Array, survey: Survey, extent: Array
 ) -> tuple[Array, float, float] | None:
-    """Limits inside the first wide gap of each tail; the least such gap's ratio, and its width."""
+    """Limits inside the far values, then the ratio and the width of the gap before them."""
     quantile = {"weights": weights, "method": "inverted_cdf"}
     centre = np.quantile(values, 0.5, **quantile)  # type: ignore[call-overload]
     bulk = np.quantile(np.abs(values - centre), 0.8, **quantile)  # type: ignore[call-overload]
     if np.abs(extent - centre).max() <= (FAR - 1) * bulk:
         return None
     odds = _LOG_ODDS + np.log(max(survey.n_usable / SAMPLE_ROWS, 1))
+    if (scattered := _scattered(np.abs(values - centre), weights / survey.unit, bulk)) is not None:
+        return centre + np.array([-scattered, scattered]), np.inf, 0.0
     limits, gaps = np.array([-np.inf, np.inf]), []
     for end, side in enumerate((-1, 1)):
         distances = side * (np.r_[values, extent[end]] - centre)
@@ -92,6 +94,25 @@ def _far_limits(
                 gaps.append((ratio, levels[k + 1] - levels[k]))
                 break
     return (limits, *min(gaps)) if gaps else None
+
+
+def _scattered(distances: Array, weights: Array, bulk: float) -> float | None:
+    """A limit, if far values leave no gap but are many more than the inner tail would give."""
+    shares = [1 - 3 * MINORITY, 1 - MINORITY]
+    inner, edge = np.quantile(distances, shares, weights=weights, method="inverted_cdf")
+    far = distances + bulk > FAR * (edge + bulk)
+    count, n = weights[far].sum(), weights.sum()
+    if (
+        not 0 < inner < edge
+        or count < max(3, n / 500)
+        or np.ptp(distances[far]) < distances[far].min() / 2
+    ):
+        return None
+    # A Pareto tail through the two quantiles, and the Poisson deviance of the count from it.
+    log_expected = np.log(MINORITY * n) - np.log(3) * np.log(FAR) / np.log(edge / inner)
+    excess = np.log(count) - log_expected
+    is_many = excess > np.log(10) and count * (excess - 1) > _LOG_ODDS
+    return float(np.sqrt(FAR) * (edge + bulk) - bulk) if is_many else None
 
 
 def _first_rows(survey: Survey, column: int, limits: Array) -> str:

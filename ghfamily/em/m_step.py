@@ -8,6 +8,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
+from ghfamily.covariance.factors import factorize
 from ghfamily.density.parameters import Parameters, apply
 from ghfamily.em.priors import Pseudodata
 from ghfamily.em.statistics import Statistics, outer
@@ -51,6 +52,13 @@ def update_scales(
     except np.linalg.LinAlgError:
         raise FitError("a component's scale matrix became singular") from None
     return (scales + scales.mT) / 2
+
+
+def resize(scales: Array, scatter: Array, count: Array, prior: Pseudodata, old: Array) -> Array:
+    """The best volumes for these shapes. A strong pull on the shapes holds the volumes back."""
+    scatter = scatter + np.reshape(prior.volume_ratios, (-1, 1, 1)) * old
+    traces = (scatter * factorize(scales).precisions).sum(axis=(1, 2))
+    return scales * (traces / (scales.shape[1] * (count + prior.volume_rows)))[:, None, None]
 
 
 def update_laws(

@@ -43,6 +43,7 @@ class Pseudodata(NamedTuple):
     penalty: float = 0.0
     rows: float = 0.0  # of each component
     volume_rows: float = 0.0  # those of them that bear on its volume
+    volume_ratios: Array | float = 0.0  # their scatter, as a multiple of Σ, (G,)
     scatter: Array | float = 0.0  # (G, p, p)
     skewness: Array | float = 0.0  # τ, (G, 1)
 
@@ -77,8 +78,8 @@ class Priors:
         """A partition's scatter matrices, made regular before there is a Σ to pull from."""
         p, rows = spread.size, count[:, None, None] / self.unit
         pooled = scatter.sum(axis=0) / count.sum() + np.diag(1e-20 * spread**2)
-        variances = pooled.diagonal()
-        pooled = pooled + np.diag(variances) * (p / rows.sum()) ** 2
+        variances, odds = pooled.diagonal(), (p / rows.sum()) ** 2
+        pooled = (pooled + odds * np.diag(variances)) / (1 + odds)
         sizes = scatter.diagonal(axis1=1, axis2=2) @ (1 / variances) / (p * count)
         sizes = np.where(rows.ravel() > VOLUME_ROWS, sizes, 1.0)[:, None, None]
         pull = 2 * LEAST_SHAPE_ROWS * p
@@ -88,14 +89,15 @@ class Priors:
         """For components with these weights and typical log Y, each of shape (G,)."""
         penalty, skewness, kappa, to_diagonal, ratios = self.terms(parameters, count, log_y)
         volume_rows = VOLUME_ROWS * self.on_volumes
-        scatter = (volume_rows * np.array(ratios))[:, None, None] * parameters.scales
+        on_volumes = volume_rows * np.array(ratios)
+        scatter = on_volumes[:, None, None] * parameters.scales
         if kappa:
             scatter += kappa * parameters.common_shape[1]
         if to_diagonal:
             partial_variances = 1 / parameters.precisions.diagonal(axis1=1, axis2=2)
             np.einsum("gii->gi", scatter)[:] += to_diagonal * partial_variances
         rows = kappa + to_diagonal + volume_rows
-        found: Any = (rows, volume_rows, scatter, np.array(skewness)[:, None])
+        found: Any = (rows, volume_rows, on_volumes, scatter, np.array(skewness)[:, None])
         return Pseudodata(penalty, *(self.unit * term for term in found))
 
     def terms(

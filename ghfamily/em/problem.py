@@ -16,7 +16,7 @@ from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters, apply
 from ghfamily.em.e_step import EStep
-from ghfamily.em.m_step import regress, update_laws, update_scales
+from ghfamily.em.m_step import regress, resize, update_laws, update_scales
 from ghfamily.em.priors import Priors, Pseudodata
 from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, added_distances, against_peaks, shortfall
 from ghfamily.em.statistics import Statistics
@@ -154,13 +154,16 @@ class Problem:
         locations, skewness, scatter = regress(old, sums, prior.skewness, self.symmetric)
         moved = (apply(old.whiteners, locations - old.locations) ** 2).sum(axis=1)
         smoothing = self._smoothing(old, sums.count, sums.inverse_y, scatter, moved)
-        scatter = scatter + prior.scatter
         if smoothing is not None:
             if lag and point.smoothing is not None:
                 smoothing = smoothing.lagging(point.smoothing, lag, old)
             smoothing = smoothing.balanced(old, sums.inverse_y / sums.count)
             scatter += sums.inverse_y[:, None, None] * smoothing.covariances
-        scales = update_scales(self.structure, scatter, sums.count, prior, old.scales)
+        scales = update_scales(
+            self.structure, scatter + prior.scatter, sums.count, prior, old.scales
+        )
+        if prior.volume_rows and self.accelerate and not self.searches_shapes:
+            scales = resize(scales, scatter, sums.count, prior, old.scales)
         weights = sums.count / sums.count.sum()
         return Parameters(weights, locations, scales, skewness, old.laws), smoothing
 

@@ -26,7 +26,9 @@ class Search:
         self.sample = sample = SearchSample(problem, rng)
         self.thorough = method == "auto" and n_starts > 1 and problem.n_components > 1
         local = sample.localize(problem)
-        self.pool = sample.starts(local, self._partitions(problem, method, n_starts))
+        self.pool = self.unscreened = sample.starts(
+            local, self._partitions(problem, method, n_starts)
+        )
         if self.thorough and len(self.pool) > 3:
             self.pool = self._screen(pilot_of(local))
 
@@ -59,6 +61,7 @@ class Search:
         runs = self.sample.fresh_runs(local, self.pool[: 1 if inherits else None]) + sample.runs(
             local, extra
         )
+        runs = runs or sample.fresh_runs(local, self.unscreened)
         if not runs:
             raise sample.error()
         best = runs[0]

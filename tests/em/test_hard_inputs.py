@@ -101,6 +101,14 @@ def test_a_redundant_column(column, cause):
         fit(data, regularization=None)
 
 
+@pytest.mark.parametrize("family", ["vg", "gaussian"])
+def test_far_more_columns_than_rows(family):
+    data = np.random.default_rng(0).normal(size=(30, 120)) + LABELS[:30, None]
+    with pytest.warns(DataWarning, match="120 columns and only 30"):
+        model = fit(data, 2, family)
+    assert adjusted_rand_score(LABELS[:30], model.predict(data)) == 1
+
+
 def test_more_columns_than_rows():
     data = np.random.default_rng(0).normal(size=(40, 50)) + 3 * LABELS[:40, None]
     with pytest.warns(DataWarning, match="50 columns and only 20"):

@@ -200,6 +200,17 @@ def test_gross_values_change_no_cluster(family, seed, fill, count, p):
     assert model.bic(X) == pytest.approx(clean.bic(X[count:]), rel=0.06)
 
 
+@FEW
+@given(SEEDS, st.floats(2, 4), st.integers(6, 20))
+def test_scattered_outliers_leave_no_gap_and_are_found_too(seed, log_size, count):
+    rng, labels = np.random.default_rng(seed), np.arange(400) % 2
+    X = rng.normal(size=(400, 3)) + 5 * labels[:, None]
+    X[:count] = 10**log_size * rng.normal(size=(count, 3))
+    with pytest.warns(DataWarning, match="far from all others"):
+        found = GHMixture(2, random_state=0).fit_predict(X)
+    assert adjusted_rand_score(labels[count:], found[count:]) > 0.95
+
+
 @pytest.mark.parametrize("spread", [0, 1])
 def test_a_small_group_near_the_border_is_kept_with_a_warning(spread):
     X = np.random.default_rng(0).normal(size=(400, 2))
