@@ -21,7 +21,7 @@ labels = np.arange(400) % 2
 values = np.random.default_rng(0).gamma(4, size=(400, 2)) + 20 * labels[:, None]
 frame = pd.DataFrame(values, columns=["a", "b"])
 
-model = ghfamily.GHMixture(2, random_state=0).fit(pl.DataFrame(frame.to_dict("list")))
+model = ghfamily.GHMixture(2, tol=1e-9, random_state=0).fit(pl.DataFrame(frame.to_dict("list")))
 assert adjusted_rand_score(labels, model.predict(frame)) == 1
 try:
     model.predict(pl.DataFrame(frame[["b", "a"]].to_dict("list")))
@@ -32,8 +32,8 @@ else:
 median = model.distribution_.marginal("b").ppf(0.25)
 assert abs(median - frame.b.quantile(0.25)) < 0.5
 
-lazy = ghfamily.GHMixture(2, random_state=0).fit(dd.from_pandas(frame, npartitions=2))
-assert abs(lazy.log_likelihood_ - model.log_likelihood_) < 0.1
+lazy = ghfamily.GHMixture(2, tol=1e-9, random_state=0).fit(dd.from_pandas(frame, npartitions=2))
+assert abs(lazy.log_likelihood_ - model.log_likelihood_) < 0.01
 partial = np.where(np.arange(400) < 50, labels, -1)
 classifier = ghfamily.GHClassifier().fit(frame, partial)
 assert (
