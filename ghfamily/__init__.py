@@ -1,15 +1,21 @@
 """Finite mixtures of variance-gamma and other generalized hyperbolic distributions."""
 
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
 from ghfamily._version import __version__
-from ghfamily.config import show_config
-from ghfamily.distributions.component import NormalVarianceMean
-from ghfamily.distributions.mixture import MixtureDistribution
-from ghfamily.estimators.classification import GHClassifier
-from ghfamily.estimators.clustering import GHMixture
-from ghfamily.estimators.loading import load
-from ghfamily.families import available_families, register_family
-from ghfamily.inference import bootstrap, likelihood_ratio_test
-from ghfamily.selection import compare
+
+if TYPE_CHECKING:
+    from ghfamily.config import show_config
+    from ghfamily.distributions.component import NormalVarianceMean
+    from ghfamily.distributions.mixture import MixtureDistribution
+    from ghfamily.estimators.classification import GHClassifier
+    from ghfamily.estimators.clustering import GHMixture
+    from ghfamily.estimators.loading import load
+    from ghfamily.families import available_families, register_family
+    from ghfamily.inference import bootstrap, likelihood_ratio_test
+    from ghfamily.selection import compare
 
 __all__ = [
     "GHClassifier",
@@ -25,3 +31,30 @@ __all__ = [
     "register_family",
     "show_config",
 ]
+
+# Names are imported on first use, so that `ghfamily --help` need not wait for SciPy.
+_HOMES = {
+    "GHClassifier": "estimators.classification",
+    "GHMixture": "estimators.clustering",
+    "MixtureDistribution": "distributions.mixture",
+    "NormalVarianceMean": "distributions.component",
+    "available_families": "families",
+    "bootstrap": "inference",
+    "compare": "selection",
+    "likelihood_ratio_test": "inference",
+    "load": "estimators.loading",
+    "register_family": "families",
+    "show_config": "config",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name.isidentifier() and name[0] != "_" and importlib.util.find_spec(f"{__name__}.{name}"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -55,6 +55,7 @@ class SavedModel:
     metadata: dict[str, Any]
     outcome: Outcome
     classes: Classes | None = None
+    details: dict[str, Any] | None = None  # JSON data that only its estimator reads
 
 
 def write_model(path: PathLike, model: SavedModel, restore: Callable[[SavedModel], Any]) -> None:
@@ -105,6 +106,8 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
         dtype = model.classes.labels.dtype
         name = dtype.kind if dtype.kind in "OU" else dtype.name
         content["classes"] = {"dtype": name, **model.classes._asdict()}
+    if model.details is not None:
+        content["details"] = model.details
     return content
 
 
@@ -132,7 +135,8 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], outcome) if "classes" in record else None
-    return SavedModel(record["estimator"], arguments, dict(record["metadata"]), outcome, classes)
+    metadata, details = dict(record["metadata"]), record.get("details")
+    return SavedModel(record["estimator"], arguments, metadata, outcome, classes, details)
 
 
 def _decode_screen(fit: dict[str, Any], p: int) -> Screen:

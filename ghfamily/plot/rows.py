@@ -1,4 +1,4 @@
-"""Pictures of fitted models. Each function draws on `ax`, or on a new figure, and returns it."""
+"""Pictures of rows under a fitted model."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ghfamily.common import Array, import_extra
+from ghfamily.common import Array
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.estimators.base import (
     MixtureEstimator,
@@ -15,18 +15,8 @@ from ghfamily.estimators.base import (
     group_names,
     matrix_for,
 )
-from ghfamily.selection import CRITERIA, Comparison
+from ghfamily.plot.style import COLOURS, axes_or_new, marker_size, plain_text, plt, style_of
 
-plt = import_extra("matplotlib.pyplot", "plot")
-
-__all__ = ["clusters", "convergence", "criteria", "histogram", "qq", "uncertainty"]
-
-# Paul Tol's "muted" scheme and black. Markers and labels repeat what the colours say.
-_COLOURS = (
-    *("#332288", "#CC6677", "#117733", "#88CCEE", "#882255"),
-    *("#DDCC77", "#44AA99", "#AA4499", "#999933", "#000000"),
-)
-_MARKERS = "o^sDvPX<>*h"
 _MOST_POINTS = 12_000
 MOST_COLUMNS = 6
 
@@ -58,7 +48,7 @@ def clusters(
     values, shares = _sample(model, X)
     labels, k = shares.argmax(axis=1), len(chosen)
     if k == 2:
-        ax = _axes(ax)
+        ax = axes_or_new(ax)
         _scatter(ax, model.distribution_.marginal(chosen), values[:, chosen], labels, 1.0)
         ax.set(xlabel=names[0], ylabel=names[1])
         _legend(ax, model, loc="best", ncols=1 + shares.shape[1] // 6)
@@ -87,7 +77,7 @@ def clusters(
 def histogram(model: MixtureEstimator, X: Any, column: Column | None = None, ax: Any = None) -> Any:
     """A histogram of one column of X (n, p), with the fitted density and its components."""
     values, marginal, name = _one_column(model, X, column)
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     _density(ax, marginal, values)
     ax.set(xlabel=name, ylabel="density")
     if len(marginal.components) > 1:
@@ -102,32 +92,10 @@ def qq(model: MixtureEstimator, X: Any, column: Column | None = None, ax: Any = 
     tail = np.geomspace(1, n / 2 + 1, 100).astype(int).clip(max=n) - 1
     ranks = np.unique(np.r_[tail, n - 1 - tail, np.linspace(0, n - 1, 100).astype(int)])
     fitted = marginal.ppf((ranks + 0.5) / n)
-    ax = _axes(ax)
-    ax.plot(fitted, np.sort(values)[ranks], "o", color=_COLOURS[0], markersize=3)
+    ax = axes_or_new(ax)
+    ax.plot(fitted, np.sort(values)[ranks], "o", color=COLOURS[0], markersize=3)
     ax.axline((fitted[0], fitted[0]), slope=1, color="0.5", linewidth=1, zorder=1)
     ax.set(xlabel="fitted quantile", ylabel=f"observed {name}")
-    return ax
-
-
-def criteria(comparison: Comparison, ax: Any = None) -> Any:
-    """The criterion of a comparison against G, with a line for each family and structure."""
-    field, heading, sign = CRITERIA[comparison.criterion]
-    sound = [row for row in comparison.rows if row.reason is None]
-    if not sound:
-        raise ValueError("no candidate of the comparison gave a sound fit")
-    ax, counts = _axes(ax), sorted({row.n_components for row in comparison.rows})
-    series = sorted({(row.family, row.covariance_type) for row in sound})
-    for k, key in enumerate(series):
-        found = {
-            r.n_components: getattr(r, field) for r in sound if (r.family, r.covariance_type) == key
-        }
-        label = plain_text(" ".join(key) if len({c for _, c in series}) > 1 else key[0])
-        ax.plot(counts, [found.get(G, np.nan) for G in counts], label=label, **_style(k))
-    best = sound[0].n_components, getattr(sound[0], field)
-    ax.plot(*best, "o", markersize=16, fillstyle="none", color="k", label="best")
-    better = "lower" if sign > 0 else "higher"
-    ax.set(xlabel="number of components", ylabel=f"{heading} ({better} is better)", xticks=counts)
-    ax.legend(ncols=1 + len(series) // 10, fontsize="small")
     return ax
 
 
@@ -147,43 +115,14 @@ def uncertainty(
     doubt = 1 - shares.max(axis=1)
     order = np.argsort(doubt)  # the doubtful rows go on top
     x, doubt = values[order][:, chosen], doubt[order]
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     y, label = (x[:, 1], names[1]) if len(chosen) == 2 else (doubt, "uncertainty")
-    size = _marker_size(len(x)) * (1 + 4 * doubt)
+    size = marker_size(len(x)) * (1 + 4 * doubt)
     points = ax.scatter(x[:, 0], y, size, doubt, cmap="cividis_r", vmin=0, vmax=max(0.5, doubt[-1]))
     points.set(linewidth=0, rasterized=True)
     ax.figure.colorbar(points, ax=ax, label="1 − largest probability")
     ax.set(xlabel=names[0], ylabel=label)
     return ax
-
-
-def convergence(model: MixtureEstimator, ax: Any = None) -> Any:
-    """The objective after each iteration of the winning run."""
-    ax, history = _axes(ax), model.history_
-    ax.plot(
-        np.arange(1, history.size + 1), history, markersize=4 * (history.size < 80), **_style(0)
-    )
-    ax.set(xlabel="iteration", ylabel="objective (higher is better)")
-    ax.xaxis.get_major_locator().set_params(integer=True)
-    ax.ticklabel_format(axis="y", useOffset=False)
-    return ax
-
-
-def _axes(ax: Any) -> Any:
-    return plt.subplots(figsize=(7, 5), layout="constrained")[1] if ax is None else ax
-
-
-def _style(g: int) -> dict[str, str]:
-    return {"color": _COLOURS[g % len(_COLOURS)], "marker": _MARKERS[g % len(_MARKERS)]}
-
-
-def plain_text(name: object) -> str:
-    """Users' names are text, not mathematics."""
-    return str(name).replace("$", r"\$")
-
-
-def _marker_size(n: int) -> float:
-    return float(np.clip(12_000 / max(n, 1), 4, 18))
 
 
 def _columns(
@@ -231,10 +170,10 @@ def _span(values: Array) -> tuple[float, float]:
 def _scatter(
     ax: Any, pair: MixtureDistribution, points: Array, labels: Array, scale: float
 ) -> None:
-    size, many = scale * _marker_size(len(points)), len(points) > 2000
+    size, many = scale * marker_size(len(points)), len(points) > 2000
     crowded = len(pair.components) > 4
     for g in np.argsort(-pair.weights):  # small clusters go on top
-        component, style = pair.components[g], _style(g)
+        component, style = pair.components[g], style_of(g)
         own = points[labels == g]
         dots = ax.scatter(*own.T, size, alpha=0.3 if many else 0.6, linewidths=0, **style)
         dots.set(rasterized=many, snap=False)  # snapped to pixels, a small cross can vanish
@@ -269,7 +208,7 @@ def _density(ax: Any, marginal: MixtureDistribution, values: Array) -> None:
         for g, (weight, component) in enumerate(
             zip(marginal.weights, marginal.components, strict=True)
         ):
-            ax.plot(x, weight * component.pdf(x), color=_style(g)["color"], linewidth=1.3)
+            ax.plot(x, weight * component.pdf(x), color=style_of(g)["color"], linewidth=1.3)
     density = marginal.pdf(x)
     ax.plot(
         x, density, color="0.2", linewidth=1, linestyle="--" if marginal.weights.size > 1 else "-"
@@ -283,6 +222,6 @@ def _legend(ax: Any, model: MixtureEstimator, markers: bool = True, **options: A
         f"{g}: " * (numbered and name != str(g)) + f"{plain_text(name)} ({weight:.0%})"
         for g, (name, weight) in enumerate(zip(names, model.weights_, strict=True))
     ]
-    styles = [_style(g) | ({} if markers else {"marker": ""}) for g in range(len(names))]
+    styles = [style_of(g) | ({} if markers else {"marker": ""}) for g in range(len(names))]
     handles = [plt.Line2D([], [], **style) for style in styles]
     return ax.legend(handles, labels, fontsize="small", **options)

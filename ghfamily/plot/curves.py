@@ -1,0 +1,43 @@
+"""Pictures of a comparison and of a run."""
+
+from typing import Any
+
+import numpy as np
+
+from ghfamily.estimators.base import MixtureEstimator
+from ghfamily.plot.style import axes_or_new, plain_text, style_of
+from ghfamily.selection import CRITERIA, Comparison
+
+
+def criteria(comparison: Comparison, ax: Any = None) -> Any:
+    """The criterion of a comparison against G, with a line for each family and structure."""
+    field, heading, sign = CRITERIA[comparison.criterion]
+    sound = [row for row in comparison.rows if row.reason is None]
+    if not sound:
+        raise ValueError("no candidate of the comparison gave a sound fit")
+    ax, counts = axes_or_new(ax), sorted({row.n_components for row in comparison.rows})
+    series = sorted({(row.family, row.covariance_type) for row in sound})
+    for k, key in enumerate(series):
+        found = {
+            r.n_components: getattr(r, field) for r in sound if (r.family, r.covariance_type) == key
+        }
+        label = plain_text(" ".join(key) if len({c for _, c in series}) > 1 else key[0])
+        ax.plot(counts, [found.get(G, np.nan) for G in counts], label=label, **style_of(k))
+    best = sound[0].n_components, getattr(sound[0], field)
+    ax.plot(*best, "o", markersize=16, fillstyle="none", color="k", label="best")
+    better = "lower" if sign > 0 else "higher"
+    ax.set(xlabel="number of components", ylabel=f"{heading} ({better} is better)", xticks=counts)
+    ax.legend(ncols=1 + len(series) // 10, fontsize="small")
+    return ax
+
+
+def convergence(model: MixtureEstimator, ax: Any = None) -> Any:
+    """The objective after each iteration of the winning run."""
+    ax, history = axes_or_new(ax), model.history_
+    ax.plot(
+        np.arange(1, history.size + 1), history, markersize=4 * (history.size < 80), **style_of(0)
+    )
+    ax.set(xlabel="iteration", ylabel="objective (higher is better)")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return ax

@@ -1,0 +1,36 @@
+"""What all pictures share."""
+
+from typing import Any
+
+import numpy as np
+
+from ghfamily.common import import_extra
+
+plt = import_extra("matplotlib.pyplot", "plot")
+
+# Paul Tol's "muted" scheme and black. Markers and labels repeat what the colours say.
+COLOURS = (
+    *("#332288", "#CC6677", "#117733", "#88CCEE", "#882255"),
+    *("#DDCC77", "#44AA99", "#AA4499", "#999933", "#000000"),
+)
+_MARKERS = "o^sDvPX<>*h"
+
+
+def axes_or_new(ax: Any) -> Any:
+    """The given Axes, or those of a new figure."""
+    return plt.subplots(figsize=(7, 5), layout="constrained")[1] if ax is None else ax
+
+
+def style_of(g: int) -> dict[str, str]:
+    """The colour and the marker of group g."""
+    return {"color": COLOURS[g % len(COLOURS)], "marker": _MARKERS[g % len(_MARKERS)]}
+
+
+def plain_text(name: object) -> str:
+    """Users' names are text, not mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def marker_size(n: int) -> float:
+    """For a scatter plot of n points."""
+    return float(np.clip(12_000 / max(n, 1), 4, 18))
