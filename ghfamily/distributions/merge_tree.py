@@ -1,0 +1,144 @@
+"""Merging the components of a mixture into clusters. docs/merging.md explains the rule."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.distributions.mixture import MixtureDistribution
+
+DRAWS = 200  # from each component; more do not change the clusters
+# A separation that counts for half of an infinite one: that of two normals 5 deviations apart.
+HALF_SEPARATION = 3.0
+# Pieces of one group lie up to this many times the median separation apart, and even along a
+# thin curve seldom further than CLEAR_SEPARATION.
+TIMES_THE_MEDIAN, CLEAR_SEPARATION = 2.5, 3.5
+# Times log n, the most rows in a speck. Chance alone leaves gaps and clumps of about log n rows.
+SPECK_ROWS = 2.0
+_LARGEST_LOG = 1e150  # stands for a pole or a zero of a density, so that differences are defined
+
+
+class Merge(NamedTuple):
+    """The cluster `absorbed` joins `into`. A cluster goes by the one component that never left."""
+
+    absorbed: int
+    into: int
+    separation: float
+
+
+def prominence(separation: Array, size: Array) -> Array:
+    """How much a cluster stands out. Separation saturates, so no distance makes up for size."""
+    return separation / (separation + HALF_SEPARATION) * np.log1p(size)
+
+
+@attrs.frozen(eq=False)
+class MergeTree:
+    """The G - 1 merges, in order, of G components that hold `sizes` (G,) rows."""
+
+    sizes: Array
+    merges: tuple[Merge, ...]
+
+    @classmethod
+    def of(cls, mixture: MixtureDistribution, n_rows: float) -> "MergeTree":
+        """Let the least prominent cluster join its nearest neighbour, until one is left."""
+        return cls(mixture.weights * n_rows, tuple(_agglomerate(_Clusters(mixture), n_rows)))
+
+    @property
+    def separations(self) -> Array:
+        """Between the two clusters of each merge, shape (G - 1,)."""
+        return np.array([merge.separation for merge in self.merges])
+
+    @property
+    def merged_sizes(self) -> Array:
+        """The rows in the absorbed and in the other cluster of each merge, shape (G - 1, 2)."""
+        sizes, found = self.sizes.copy(), np.empty((len(self.merges), 2))
+        for pair, (absorbed, into, _) in zip(found, self.merges, strict=True):
+            pair[:] = sizes[absorbed], sizes[into]
+            sizes[into] = pair.sum()
+        return found
+
+    @property
+    def prominences(self) -> Array:
+        """Of the absorbed cluster of each merge, shape (G - 1,)."""
+        return prominence(self.separations, self.merged_sizes[:, 0])
+
+    def cut(self, n_clusters: int) -> Array:
+        """Each component's cluster, shape (G,), numbered in the order of their first components."""
+        owners = np.arange(self.sizes.size)
+        for absorbed, into, _ in reversed(self.merges[: self.sizes.size - n_clusters]):
+            owners[absorbed] = owners[into]
+        _, first, inverse = np.unique(owners, return_index=True, return_inverse=True)
+        return np.unique(first[inverse], return_inverse=True)[1]
+
+    def bridges_gap(self) -> Array:
+        """Whether each merge joins two groups, not two pieces of one or a speck, shape (G - 1,)."""
+        sizable = self.merged_sizes.min(axis=1) > SPECK_ROWS * np.log(self.sizes.sum())
+        if not sizable.any():
+            return sizable
+        typical = np.median(self.separations[sizable])
+        return sizable & (self.separations > min(TIMES_THE_MEDIAN * typical, CLEAR_SEPARATION))
+
+    def best_level(self) -> int:
+        """The number of clusters that leaves most gaps open and fewest groups in pieces."""
+        agreement = np.cumsum([0, *np.where(self.bridges_gap()[::-1], 1, -1)])
+        return int(np.flatnonzero(agreement == agreement.max())[-1]) + 1
+
+
+class _Clusters:
+    """Unions of components, with each one's log density at draws from every component."""
+
+    def __init__(self, mixture: MixtureDistribution) -> None:
+        G, rng = mixture.weights.size, np.random.default_rng(0)  # one mixture has one tree
+        draws = np.array([component.rvs(DRAWS, rng) for component in mixture.components])
+        log_densities = np.array([component.logpdf(draws) for component in mixture.components])
+        self.log_densities = log_densities.clip(-_LARGEST_LOG, _LARGEST_LOG)  # (G, G, DRAWS)
+        self.component_weights, self.weights = mixture.weights, mixture.weights.copy()
+        self.owners = np.arange(G)
+
+    def merge(self, absorbed: int, into: int) -> None:
+        pair = [absorbed, into]
+        shares = self.weights[pair] / self.weights[pair].sum()
+        terms = np.log(shares)[:, None, None] + self.log_densities[pair]
+        self.log_densities[into] = np.logaddexp(*terms)
+        self.weights[into] += self.weights[absorbed]
+        self.owners[self.owners == absorbed] = into
+
+    def separations(self, cluster: int) -> Array:
+        """The Bhattacharyya distance -log ∫ sqrt(f g) to each other cluster, else inf; shape (G,).
+
+        The integral is E_f[h] + E_g[h] with h = sqrt(f g) / (f + g), which is bounded.
+        """
+        everyone = np.arange(self.owners.size)
+        inside = self.owners == cluster
+        others = np.unique(self.owners[~inside])
+        log_shares = np.log(self.component_weights / self.weights[self.owners])
+        own = self.log_densities[cluster]
+        at_own_draws = _log_mean_h(own[inside] - self.log_densities[np.ix_(others, inside)])
+        at_their_draws = _log_mean_h(own - self.log_densities[self.owners, everyone])
+        log_overlaps = np.full(everyone.size, -np.inf)
+        log_overlaps[others] = np.logaddexp.reduce(at_own_draws + log_shares[inside], axis=1)
+        np.logaddexp.at(log_overlaps, self.owners[~inside], (at_their_draws + log_shares)[~inside])
+        return np.maximum(-log_overlaps, 0)
+
+
+def _log_mean_h(log_ratios: Array) -> Array:
+    """The log of the mean of h over the last axis, from log f - log g, without underflow."""
+    halves = np.abs(log_ratios) / 2
+    least = halves.min(axis=-1)
+    scaled = np.exp(least[..., None] - halves) / (1 + np.exp(-2 * halves))
+    return np.log(scaled.mean(axis=-1)) - least
+
+
+def _agglomerate(clusters: _Clusters, n_rows: float) -> Iterator[Merge]:
+    remaining = list(range(clusters.owners.size))
+    separations = np.array([clusters.separations(g) for g in remaining])
+    while len(remaining) > 1:
+        nearest = separations[remaining].min(axis=1)
+        absorbed = remaining.pop(prominence(nearest, n_rows * clusters.weights[remaining]).argmin())
+        into = int(separations[absorbed].argmin())
+        yield Merge(absorbed, into, float(separations[absorbed, into]))
+        clusters.merge(absorbed, into)
+        separations[:, absorbed] = np.inf
+        separations[into] = separations[:, into] = clusters.separations(into)

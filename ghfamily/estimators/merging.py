@@ -1,0 +1,336 @@
+"""Clusters that are unions of components."""
+
+import warnings
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from functools import partial
+from types import MappingProxyType
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.exceptions import NotFittedError
+
+from ghfamily.common import Array, PathLike, Seed, text_table
+from ghfamily.data.inputs import to_matrix, to_weights
+from ghfamily.data.rows import Block, Rows, even_slices
+from ghfamily.data.threads import computing
+from ghfamily.density import rowwise
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.distributions.merge_tree import MergeTree
+from ghfamily.estimators.assignments import Assignments
+from ghfamily.estimators.base import adopt, column_names, component_probabilities, fit_of, warn
+from ghfamily.estimators.clustering import GHMixture
+from ghfamily.estimators.hierarchy import Hierarchy
+from ghfamily.estimators.options import check_integer
+from ghfamily.exceptions import DataWarning
+from ghfamily.families import pack_own_families
+from ghfamily.mixing import MixingDistribution
+from ghfamily.storage.models import SavedModel, write_model
+
+# n_components="auto" gives each cluster two, and spares ten for tails, bends and specks.
+_COMPONENTS_PER_CLUSTER, _SPARE_COMPONENTS = 2, 10
+_ROWS_PER_COMPONENT = 25  # with fewer, chance gaps between components look like real ones
+_DISTINCT_ROWS_PER_COMPONENT = 3  # with fewer, components are empty from the start
+_EXPECTED_CLUSTERS = (3, 10)  # the range that is provided for when their number is unknown
+_ROWS_AT_ONCE = 50_000  # bounds the memory for probabilities, however large a Dask chunk is
+
+
+class GHClustering(ClusterMixin, BaseEstimator):
+    """Clusters of any shape, each a union of the components of a mixture.
+
+    More components than clusters are fitted, and merged into a tree that can be cut at any level.
+    At each step the cluster that is least set apart, for its size, joins its nearest neighbour.
+
+    Parameters
+    ----------
+    n_clusters : int or "auto", default: "auto"
+        Where to cut the tree, K. "auto" cuts so that the clusters have gaps between them.
+    n_components : int or "auto", default: "auto"
+        The number of components, G. "auto" is one for each 25 rows, but from 2K to 2K + 10, or
+        from 6 to 30 if K is "auto" too.
+    family, covariance_type, symmetric, reg_covar, n_jobs, random_state, verbose
+        As in `GHMixture`.
+    init, n_init, max_iter, tol
+        As in `GHMixture`, but by default one short run: the components only have to cover the
+        rows, so there is no warning if the run is cut short or leaves a component empty.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n,)
+        The likeliest cluster of each training row.
+    n_clusters_, n_components_, n_iter_, n_features_in_ : int
+    component_clusters_ : ndarray of shape (G,)
+        The cluster of each component.
+    mixture_ : GHMixture
+        The fitted mixture, for densities, outlier scores, imputation and sampling.
+    feature_names_in_ : ndarray of shape (p,), if X had column names
+    metadata_ : dict
+        Empty after a fit. JSON data that you put here are saved with the model.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_moons
+    >>> X, _ = make_moons(1000, noise=0.07, random_state=0)
+    >>> clustering = GHClustering(random_state=0).fit(X)
+    >>> clustering.n_clusters_, clustering.cut(5).n_clusters_
+    (2, 5)
+    """
+
+    _hierarchy: Hierarchy | None = None
+    _carried: Mapping[str, bytes] = MappingProxyType({})  # as in `MixtureEstimator`
+
+    def __init__(
+        self,
+        n_clusters: int | str = "auto",
+        n_components: int | str = "auto",
+        family: str | MixingDistribution = "vg",
+        *,
+        covariance_type: str = "full",
+        symmetric: bool = False,
+        reg_covar: Any = 0.0,
+        init: Any = "kmeans",
+        n_init: int | str = "auto",
+        max_iter: int = 30,
+        tol: float = 1e-3,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.n_components = n_components
+        self.family = family
+        self.covariance_type = covariance_type
+        self.symmetric = symmetric
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._hierarchy is not None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_carried": {**self._carried, **pack_own_families()}}
+
+    def __sklearn_clone__(self) -> Self:
+        clone = super().__sklearn_clone__()
+        clone._carried = dict(self._carried)
+        return clone
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the mixture, merge its components, and cut the tree.
+
+        Parameters
+        ----------
+        X : array_like, frame, memory-mapped array or Dask collection of shape (n, p)
+            NaN marks a cell that is missing at random.
+        y : ignored
+        sample_weight : array_like of shape (n,), optional
+            How many times each row counts.
+        """
+        K, G = _count("n_clusters", self.n_clusters), _count("n_components", self.n_components)
+        if K and G and K > G:  # scikit-learn's checks do this, so it cannot be an error
+            message = f"n_components={G} is too few for n_clusters={K}, so {K} are fitted"
+            warnings.warn(message, stacklevel=2)
+            G = K
+        arguments = {name: getattr(self, name) for name in GHClustering._get_param_names()}
+        mixture, matrix = _unfitted_mixture(arguments, self._carried), to_matrix(X)
+        with computing():
+            most = G or _choose_n_components(K, *[matrix.shape[0]] * 2)
+            workspace = mixture._workspace(matrix, most, to_weights(sample_weight, matrix))
+            survey = workspace.survey
+            n_rows, n_distinct = survey.total_weight / survey.unit, len(survey.sample)
+            if K and n_distinct < K:
+                raise ValueError(f"n_clusters={K}, but X has only {n_distinct} distinct rows")
+            mixture.n_components = G or _choose_n_components(K, n_rows, n_distinct)
+            outcome = mixture._solve(workspace, mixture.n_components)
+            adopt(mixture, outcome)
+            kept, distribution = outcome.screen.kept, outcome.distribution
+            tree = MergeTree.of(
+                distribution if kept is None else distribution.marginal(kept.tolist()), n_rows
+            )
+            pieces = workspace.given.map_pieces(partial(_assign, mixture, tree))
+            assignments = Assignments.join([part for piece in pieces for part in piece])
+        self._adopt(mixture, Hierarchy(tree, assignments, K or tree.best_level()), arguments, {})
+        notes = workspace.notes + outcome.notes(self.tol)
+        warn(note for note in notes if note.category is DataWarning)
+        return self
+
+    def _adopt(
+        self,
+        mixture: GHMixture,
+        hierarchy: Hierarchy,
+        arguments: dict[str, Any],
+        metadata: dict[str, Any],
+    ) -> None:
+        self.mixture_, self.metadata_ = mixture, metadata
+        self._hierarchy, self._fit_arguments = hierarchy, arguments
+        self.n_clusters_, self.n_components_ = hierarchy.n_clusters, mixture.n_components
+        self.labels_, self.component_clusters_ = hierarchy.labels(), hierarchy.owners()
+        self.n_iter_, self.n_features_in_ = mixture.n_iter_, mixture.n_features_in_
+        if hasattr(mixture, "feature_names_in_"):
+            self.feature_names_in_ = mixture.feature_names_in_
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """`fit`, then `labels_`, shape (n,)."""
+        return self.fit(X, sample_weight=sample_weight).labels_
+
+    def cut(self, n_clusters: int | str) -> Self:
+        """The same tree at another level, without a refit.
+
+        Parameters
+        ----------
+        n_clusters : int or "auto"
+            From 1 to `n_components_`.
+
+        Returns
+        -------
+        GHClustering
+            A fitted copy, with its own `labels_` and predictions. This one does not change.
+        """
+        hierarchy = hierarchy_of(self)
+        K = _count("n_clusters", n_clusters) or hierarchy.tree.best_level()
+        if self.n_components_ < K:
+            raise ValueError(
+                f"n_clusters={K} is more than the tree's {self.n_components_} components; "
+                "fit again with a larger n_components"
+            )
+        # "auto" would give another number of components if the copy were fitted again.
+        changes = {"n_clusters": n_clusters, "n_components": self.n_components_}
+        other, arguments = copy(self), self._fit_arguments | changes
+        level = attrs.evolve(hierarchy, n_clusters=K)
+        other._adopt(copy(self.mixture_), level, arguments, deepcopy(self.metadata_))
+        return other.set_params(**arguments)
+
+    def predict(self, X: Any) -> Array:
+        """The likeliest cluster of each row of X (n, p), shape (n,)."""
+        owners = hierarchy_of(self).owners()
+        function = partial(_likeliest, Evaluator(self.mixture_._model), owners)
+        return self.mixture_._map(X, function, np.empty(0, np.intp))
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each cluster's posterior probability for each row of X (n, p), shape (n, K)."""
+        owners = hierarchy_of(self).owners()
+        function = partial(_probabilities, Evaluator(self.mixture_._model), owners)
+        return self.mixture_._map(X, function, np.empty((0, self.n_clusters_)))
+
+    def summary(self) -> str:
+        """The clusters, and the merges on both sides of the cut, as tables to print."""
+        hierarchy, fit = hierarchy_of(self), fit_of(self.mixture_)
+        chosen = "chosen by the gaps" if self._fit_arguments["n_clusters"] == "auto" else "as asked"
+        status = "converged" if fit.outcome.converged else "stopped"
+        lines = [
+            f"{self.n_clusters_} cluster(s), {chosen}, of {self.n_components_} "
+            f"{fit.options.family.name} component(s), {fit.options.structure.name} scale matrices",
+            f"{fit.outcome.totals.weight:.10g} rows, {self.n_features_in_} column(s); "
+            f"{status} after {self.n_iter_} iterations",
+            "",
+            _describe_clusters(self.mixture_, hierarchy.owners()),
+            "",
+            hierarchy.describe_merges(),
+        ]
+        if fit.outcome.degeneracy:
+            lines += ["", f"In the mixture, {fit.outcome.degeneracy}."]
+        return "\n".join(lines).rstrip()
+
+    def save(self, path: PathLike) -> None:
+        """Write the mixture, the tree and the labels as JSON, atomically, for `ghfamily.load`."""
+        details, outcome = hierarchy_of(self).encode(), fit_of(self.mixture_).outcome
+        saved = SavedModel(
+            "GHClustering", self._fit_arguments, self.metadata_, outcome, details=details
+        )
+        write_model(path, saved, partial(GHClustering._from_saved, carried=self._carried))
+
+    @classmethod
+    def _from_saved(cls, saved: SavedModel, carried: Mapping[str, bytes] = _carried) -> Self:
+        if saved.details is None:
+            raise KeyError("details")
+        known = cls._get_param_names()
+        model = cls(**{name: saved.arguments[name] for name in known if name in saved.arguments})
+        arguments = model.get_params(deep=False)
+        passed = _without_counts(saved.arguments | arguments)  # it warns of those it does not know
+        mixture = GHMixture._from_saved(
+            attrs.evolve(saved, arguments=passed, metadata={}), carried=carried
+        )
+        hierarchy = Hierarchy.decode(saved.details, mixture.weights_)
+        model._adopt(mixture, hierarchy, arguments, saved.metadata)
+        return model
+
+
+def hierarchy_of(model: GHClustering) -> Hierarchy:
+    """The fitted tree and its cut, or `NotFittedError`."""
+    if model._hierarchy is None:
+        raise NotFittedError(f"This {type(model).__name__} is not fitted yet; call fit first")
+    return model._hierarchy
+
+
+def _count(name: str, value: Any) -> int | None:
+    """A positive integer, or None for "auto"."""
+    if not isinstance(value, str):
+        return check_integer(name, value, 1)
+    if value != "auto":
+        raise ValueError(f"{name} must be 'auto' or a positive integer, got {value!r}")
+    return None
+
+
+def _choose_n_components(n_clusters: int | None, n_rows: float, n_distinct: int) -> int:
+    fewest, most = (n_clusters, n_clusters) if n_clusters else _EXPECTED_CLUSTERS
+    wanted = np.clip(
+        round(n_rows) // _ROWS_PER_COMPONENT,
+        _COMPONENTS_PER_CLUSTER * fewest,
+        _COMPONENTS_PER_CLUSTER * most + _SPARE_COMPONENTS,
+    )
+    return max(min(int(wanted), n_distinct // _DISTINCT_ROWS_PER_COMPONENT), n_clusters or 1)
+
+
+def _without_counts(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in arguments.items() if k not in ("n_clusters", "n_components")}
+
+
+def _unfitted_mixture(arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> GHMixture:
+    mixture = GHMixture(**_without_counts(arguments))
+    mixture._carried = dict(carried)
+    return mixture
+
+
+def _assign(mixture: GHMixture, tree: MergeTree, rows: Rows) -> list[Assignments]:
+    return [
+        Assignments.of(tree, component_probabilities(mixture, rows.values[part]))
+        for part in even_slices(len(rows), _ROWS_AT_ONCE)
+    ]
+
+
+def _probabilities(evaluator: Evaluator, owners: Array, block: Block) -> Array:
+    return rowwise.probabilities(evaluator, block) @ np.eye(owners.max() + 1)[owners]
+
+
+def _likeliest(evaluator: Evaluator, owners: Array, block: Block) -> Array:
+    return _probabilities(evaluator, owners, block).argmax(axis=1)
+
+
+def _describe_clusters(mixture: GHMixture, owners: Array) -> str:
+    groups = [owners == k for k in range(owners.max() + 1)]
+    weights, means = mixture.weights_, mixture.means_
+    with np.errstate(invalid="ignore"):  # a heavy tail has no mean
+        centres = np.array([np.average(means[own], 0, weights[own]) for own in groups])
+    rows = [
+        ["weight", *(f"{weights[own].sum():.4f}" for own in groups)],
+        ["components", *(str(own.sum()) for own in groups)],
+        ["mean", *[""] * len(groups)],
+    ]
+    for name, values in zip(column_names(mixture), centres.T, strict=True):
+        rows.append([f"  {name}", *(f"{value:.5g}" for value in values)])
+    return text_table(["cluster", *map(str, range(len(groups)))], rows)
