@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from ghfamily.estimators.classification import GHClassifier
     from ghfamily.estimators.clustering import GHMixture
     from ghfamily.estimators.loading import load
+    from ghfamily.estimators.merging import GHClustering
     from ghfamily.families import available_families, register_family
     from ghfamily.inference import bootstrap, likelihood_ratio_test
     from ghfamily.selection import compare
 
 __all__ = [
     "GHClassifier",
+    "GHClustering",
     "GHMixture",
     "MixtureDistribution",
     "NormalVarianceMean",
@@ -35,6 +37,7 @@ __all__ = [
 # Names are imported on first use, so that `ghfamily --help` need not wait for SciPy.
 _HOMES = {
     "GHClassifier": "estimators.classification",
+    "GHClustering": "estimators.merging",
     "GHMixture": "estimators.clustering",
     "MixtureDistribution": "distributions.mixture",
     "NormalVarianceMean": "distributions.component",

@@ -1,16 +1,18 @@
 """From a file to the estimator that it names."""
 
-from typing import Any
+from typing import Any, TypeAlias, get_args
 
 from ghfamily.common import PathLike
 from ghfamily.estimators.classification import GHClassifier
 from ghfamily.estimators.clustering import GHMixture
+from ghfamily.estimators.merging import GHClustering
 from ghfamily.storage.models import SavedModel, read_model
 
-_ESTIMATORS: dict[str, Any] = {cls.__name__: cls for cls in (GHMixture, GHClassifier)}
+Estimator: TypeAlias = GHMixture | GHClassifier | GHClustering
+_ESTIMATORS: dict[str, Any] = {cls.__name__: cls for cls in get_args(Estimator)}
 
 
-def load(path: PathLike) -> GHMixture | GHClassifier:
+def load(path: PathLike) -> Estimator:
     """Read a model that ``save`` wrote. No code is run, and nothing the file names is imported.
 
     Parameters
@@ -19,7 +21,7 @@ def load(path: PathLike) -> GHMixture | GHClassifier:
 
     Returns
     -------
-    GHMixture or GHClassifier
+    GHMixture, GHClassifier or GHClustering
         Fitted, and with the same predictions to the last bit.
 
     Raises
