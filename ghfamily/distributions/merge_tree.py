@@ -9,12 +9,15 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.distributions.mixture import MixtureDistribution
 
-DRAWS = 200  # from each component; more do not change the clusters
+DRAWS = 200  # from each component, which gives a separation below 3 to within about 10%
 # A separation that counts for half of an infinite one: that of two normals 5 deviations apart.
 HALF_SEPARATION = 3.0
-# Pieces of one group lie up to this many times the median separation apart, and even along a
-# thin curve seldom further than CLEAR_SEPARATION.
-TIMES_THE_MEDIAN, CLEAR_SEPARATION = 2.5, 3.5
+# Beyond this many rows, sizes count in units that grow as sqrt(n). The logarithm of a plain count
+# would flatten, and clumps in the tails would outrank the groups.
+PLAIN_COUNT_ROWS = 1000
+# The separations between pieces of a group rise by smaller factors than JUMP. They end within
+# PIECES_END: low for a compact group, high for a thin curve. Without a jump, take USUAL_END.
+JUMP, PIECES_END, USUAL_END = 1.5, (2.0, 4.5), 3.5
 # Times log n, the most rows in a speck. Chance alone leaves gaps and clumps of about log n rows.
 SPECK_ROWS = 2.0
 _LARGEST_LOG = 1e150  # stands for a pole or a zero of a density, so that differences are defined
@@ -28,9 +31,10 @@ class Merge(NamedTuple):
     separation: float
 
 
-def prominence(separation: Array, size: Array) -> Array:
+def prominence(separation: Array, size: Array, n_rows: float) -> Array:
     """How much a cluster stands out. Separation saturates, so no distance makes up for size."""
-    return separation / (separation + HALF_SEPARATION) * np.log1p(size)
+    unit = np.sqrt(max(1, n_rows / PLAIN_COUNT_ROWS))
+    return separation / (separation + HALF_SEPARATION) * np.log1p(size / unit)
 
 
 @attrs.frozen(eq=False)
@@ -62,7 +66,7 @@ class MergeTree:
     @property
     def prominences(self) -> Array:
         """Of the absorbed cluster of each merge, shape (G - 1,)."""
-        return prominence(self.separations, self.merged_sizes[:, 0])
+        return prominence(self.separations, self.merged_sizes[:, 0], self.sizes.sum())
 
     def cut(self, n_clusters: int) -> Array:
         """Each component's cluster, shape (G,), numbered in the order of their first components."""
@@ -75,10 +79,10 @@ class MergeTree:
     def bridges_gap(self) -> Array:
         """Whether each merge joins two groups, not two pieces of one or a speck, shape (G - 1,)."""
         sizable = self.merged_sizes.min(axis=1) > SPECK_ROWS * np.log(self.sizes.sum())
-        if not sizable.any():
-            return sizable
-        typical = np.median(self.separations[sizable])
-        return sizable & (self.separations > min(TIMES_THE_MEDIAN * typical, CLEAR_SEPARATION))
+        ranked = np.sort(self.separations[sizable])
+        lower, upper = ranked[:-1], ranked[1:]
+        jumps = (upper > JUMP * lower) & (upper > PIECES_END[0]) & (lower < PIECES_END[1])
+        return sizable & (self.separations > (lower[jumps][0] if jumps.any() else USUAL_END))
 
     def best_level(self) -> int:
         """The number of clusters that leaves most gaps open and fewest groups in pieces."""
@@ -136,7 +140,8 @@ def _agglomerate(clusters: _Clusters, n_rows: float) -> Iterator[Merge]:
     separations = np.array([clusters.separations(g) for g in remaining])
     while len(remaining) > 1:
         nearest = separations[remaining].min(axis=1)
-        absorbed = remaining.pop(prominence(nearest, n_rows * clusters.weights[remaining]).argmin())
+        sizes = n_rows * clusters.weights[remaining]
+        absorbed = remaining.pop(prominence(nearest, sizes, n_rows).argmin())
         into = int(separations[absorbed].argmin())
         yield Merge(absorbed, into, float(separations[absorbed, into]))
         clusters.merge(absorbed, into)

@@ -92,7 +92,7 @@ class GHClustering(ClusterMixin, BaseEstimator):
         reg_covar: Any = 0.0,
         init: Any = "kmeans",
         n_init: int | str = "auto",
-        max_iter: int = 30,
+        max_iter: int = 10,
         tol: float = 1e-3,
         n_jobs: int | None = None,
         random_state: Seed = None,
