@@ -18,8 +18,7 @@ from scipy.optimize import linear_sum_assignment
 from sklearn import datasets
 from sklearn.metrics import adjusted_rand_score
 
-from ghfamily import GHMixture
-from ghfamily.estimators.merging import GHClustering
+from ghfamily import GHClustering, GHMixture
 
 SEEDS = range(5)
 SIMULATION_SEEDS = range(200, 220)  # not those that the rule was chosen on

@@ -211,9 +211,10 @@ class GHClustering(ClusterMixin, BaseEstimator):
         # "auto" would give another number of components if the copy were fitted again.
         changes = {"n_clusters": n_clusters, "n_components": self.n_components_}
         other, arguments = copy(self), self._fit_arguments | changes
+        vars(other).update(arguments)
         level = attrs.evolve(hierarchy, n_clusters=K)
         other._adopt(copy(self.mixture_), level, arguments, deepcopy(self.metadata_))
-        return other.set_params(**arguments)
+        return other
 
     def predict(self, X: Any) -> Array:
         """The likeliest cluster of each row of X (n, p), shape (n,)."""
