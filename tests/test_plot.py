@@ -6,6 +6,7 @@ from matplotlib.contour import ContourSet
 from scipy import stats
 
 from ghfamily import GHClassifier, GHMixture, compare, plot
+from ghfamily.plot.heatmap import heatmap
 from tests.helpers import groups, with_holes
 
 X, LABELS = groups(400, 3)
@@ -79,3 +80,33 @@ def test_every_one_of_ten_groups_leaves_ink():
         dots.set_visible(False)
         assert (pixels() != before).any()
     assert plot.clusters(model, data, 2).get_xlabel() == "x2"
+
+
+def test_pairs_are_of_the_columns_that_separate_the_clusters():
+    rng, labels = np.random.default_rng(0), np.arange(600) % 3
+    data = rng.normal(size=(600, 14)) * np.r_[100, np.ones(13)]
+    data[:, 6:13] = (9 * (labels == 0) + data[:, 6])[:, None] + 0.1 * data[:, 6:13]
+    data[:, 13] += 4 * (labels == 1)  # weaker than the seven before it, but it alone parts 1 and 2
+    model = GHMixture(3, "gaussian", init=labels).fit(data)
+    grid = plot.clusters(model, data)
+    first, second = sorted(int(ax.get_xlabel()[1:]) for ax in grid[-1, :2])
+    plt.close("all")
+    assert grid.shape == (6, 6) and 6 <= first < second == 13
+
+
+def test_the_heat_map_shows_medians_by_cluster():
+    frame = pd.DataFrame(with_holes(X, 0.05), columns=["$a$", "b", "c"])
+    model = GHMixture(2, "gaussian", init=LABELS).fit(frame)
+    ax = heatmap(model, frame, ["c", "$a$"])
+    shown = frame[["c", "$a$"]]
+    medians, (low, high) = (
+        shown.groupby(model.predict(frame)).median(),
+        shown.quantile([0.01, 0.99]).values,
+    )
+    np.testing.assert_allclose(ax.images[0].get_array(), (medians - low) / (high - low))
+    assert [float(t.get_text()) for t in ax.texts] == pytest.approx(
+        medians.values.ravel(), abs=0.05
+    )
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["c", r"\$a\$"]
+    alone = heatmap(model, frame[model.predict(frame) == 0])
+    assert alone.images[0].get_array().mask.tolist() == [[False] * 3, [True] * 3]

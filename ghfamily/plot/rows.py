@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ghfamily.common import Array
 from ghfamily.distributions.mixture import MixtureDistribution
@@ -39,14 +40,17 @@ def clusters(
     ----------
     model : fitted GHMixture or GHClassifier
     X : array_like of shape (n, p)
-    columns : sequence of k indices or names, default: the first six
+    columns : sequence of k indices or names, optional
+        By default all, or of more than six the six that separate the clusters best.
     ax : Axes, or for k > 2 an array of them of shape (k, k)
     """
-    chosen, names = _columns(model, columns)
-    if len(chosen) == 1:
+    values, shares = sample_rows(model, X)
+    labels = shares.argmax(axis=1)
+    if columns is None and values.shape[1] > MOST_COLUMNS:
+        columns = _separating_columns(values, labels)
+    chosen, names = find_columns(model, columns)
+    if (k := len(chosen)) == 1:
         return histogram(model, X, chosen[0], ax)
-    values, shares = _sample(model, X)
-    labels, k = shares.argmax(axis=1), len(chosen)
     if k == 2:
         ax = axes_or_new(ax)
         _scatter(ax, model.distribution_.marginal(chosen), values[:, chosen], labels, 1.0)
@@ -106,12 +110,12 @@ def uncertainty(
     ax: Any = None,
 ) -> Any:
     """The rows of X (n, p) in two columns, shaded by 1 - their largest cluster probability."""
-    chosen, names = _columns(
+    chosen, names = find_columns(
         model, range(min(model.n_features_in_, 2)) if columns is None else columns
     )
     if len(chosen) > 2:
         raise ValueError(f"uncertainty draws one or two columns, got {len(chosen)}")
-    values, shares = _sample(model, X)
+    values, shares = sample_rows(model, X)
     doubt = 1 - shares.max(axis=1)
     order = np.argsort(doubt)  # the doubtful rows go on top
     x, doubt = values[order][:, chosen], doubt[order]
@@ -125,14 +129,15 @@ def uncertainty(
     return ax
 
 
-def _columns(
+def find_columns(
     model: MixtureEstimator, columns: Sequence[Column] | Column | None
 ) -> tuple[list[int], list[str]]:
+    """The positions of the given columns, or of all, and their names as they are drawn."""
     p = model.distribution_.dimension
     names = column_names(model)
     chosen = []
     columns = [columns] if isinstance(columns, int | str) else columns
-    for column in range(min(p, MOST_COLUMNS)) if columns is None else columns:
+    for column in range(p) if columns is None else columns:
         if column not in names and column not in range(p):
             raise ValueError(f"the model has no column {column!r}")
         chosen.append(names.index(column) if isinstance(column, str) else int(column))
@@ -144,19 +149,62 @@ def _one_column(
 ) -> tuple[Array, MixtureDistribution, str]:
     if column is None and model.distribution_.dimension > 1:
         raise ValueError("the model has several columns; choose one with column=")
-    (j,), (name,) = _columns(model, [0 if column is None else column])
+    (j,), (name,) = find_columns(model, [0 if column is None else column])
     values = matrix_for(model, X).take(np.s_[:, j])
     return values[~np.isnan(values)], model.distribution_.marginal(j), name
 
 
-def _sample(model: MixtureEstimator, X: Any) -> tuple[Array, Array]:
-    """At most `_MOST_POINTS` rows, and their components' probabilities."""
+def sample_rows(model: MixtureEstimator, X: Any, most: int = _MOST_POINTS) -> tuple[Array, Array]:
+    """At most so many rows, and their components' probabilities."""
     matrix = matrix_for(model, X)
     rows: Any = slice(None)
-    if (n := matrix.shape[0]) > _MOST_POINTS:
-        rows = np.sort(np.random.default_rng(0).choice(n, _MOST_POINTS, replace=False))
+    if (n := matrix.shape[0]) > most:
+        rows = np.sort(np.random.default_rng(0).choice(n, most, replace=False))
     values = matrix.take(rows)
     return values, component_probabilities(model, values)
+
+
+def _separating_columns(values: Array, labels: Array) -> list[int]:
+    """Add, one by one, the column that most reduces the overlap between pairs of clusters.
+
+    The overlap of two clusters is exp(-d²/8), with d the Mahalanobis distance between their means
+    in the chosen columns. A column that repeats another, or parts the same pairs, adds little.
+    """
+    values = np.where(np.isnan(values).all(axis=0), 0, values)
+    low, high = np.nanquantile(values, [0.002, 0.998], axis=0)
+    scaled = (values.clip(low, high) - low) / np.where(high > low, high - low, 1)
+    groups = [scaled[labels == g][:1000] for g in np.unique(labels) if np.sum(labels == g) > 2]
+    if len(groups) < 2:
+        return list(range(MOST_COLUMNS))
+    observed = [~np.isnan(rows) for rows in groups]
+    means = np.array(
+        [np.nansum(r, 0) / o.sum(0).clip(1) for r, o in zip(groups, observed, strict=True)]
+    )
+    deviations = [
+        np.nan_to_num(r - m) / np.sqrt(len(r)) for r, m in zip(groups, means, strict=True)
+    ]
+    a, b = np.triu_indices(len(groups), 1)
+
+    def pooled(by_group: list[Array]) -> Array:
+        return (np.array(by_group)[a] + np.array(by_group)[b]) / 2
+
+    # For each pair: the gaps between the means and the variances, given the chosen columns.
+    gaps, variances = means[a] - means[b], pooled([(d**2).sum(0) for d in deviations]) + 1e-4
+    distances = np.zeros((len(a), 1))
+    factors: list[Array] = []
+    chosen: list[int] = []
+    while len(chosen) < MOST_COLUMNS:
+        candidates = distances + gaps**2 / variances
+        overlaps = logsumexp(-candidates / 8, axis=0)
+        overlaps[chosen] = np.inf
+        chosen.append(j := int(overlaps.argmin()))
+        covariances = pooled([d[:, j] @ d for d in deviations]) - sum(
+            f[:, [j]] * f for f in factors
+        )
+        factors.append(covariances / np.sqrt(variances[:, [j]]))  # a column of Cholesky's factor
+        gaps = gaps - covariances * gaps[:, [j]] / variances[:, [j]]
+        distances, variances = candidates[:, [j]], variances - factors[-1] ** 2
+    return chosen
 
 
 def _span(values: Array) -> tuple[float, float]:

@@ -1,0 +1,91 @@
+"""A heat map of clusters by columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.estimators.base import MixtureEstimator, group_names
+from ghfamily.plot.rows import Column, find_columns, sample_rows
+from ghfamily.plot.style import plain_text, plt
+
+_MOST_ROWS = 200_000
+_MOST_NUMBERED = 20  # columns whose cells have room for their values
+_MOST_NAMED = 100
+
+
+def heatmap(
+    model: MixtureEstimator,
+    X: Any,
+    columns: Sequence[Column] | Column | None = None,
+    ax: Any = None,
+) -> Any:
+    """Each cluster's median in each column.
+
+    Each column has its own colour scale, from the 1st to the 99th percentile of all rows and wide
+    enough for every median. The numbers are in the units of X. A cluster without rows is blank.
+
+    Parameters
+    ----------
+    model : fitted GHMixture or GHClassifier
+    X : array_like of shape (n, p)
+        Of more than 200,000 rows a sample is used.
+    columns : sequence of k indices or names, default: all
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Its image has shape (G, k).
+    """
+    chosen, names = find_columns(model, columns)
+    values, shares = sample_rows(model, X, _MOST_ROWS)
+    values, labels, G = values[:, chosen], shares.argmax(axis=1), shares.shape[1]
+    medians = np.array([_quantile(values[labels == g], 0.5) for g in range(G)])
+    low = np.fmin.reduce([_quantile(values, 0.01), *medians])
+    high = np.fmax.reduce([_quantile(values, 0.99), *medians])
+    shades = (medians - low) / np.where(high > low, high - low, 1)
+
+    if ax is None:
+        ax = plt.subplots(figsize=heatmap_size(model, len(chosen)), layout="constrained")[1]
+    image = ax.imshow(shades, cmap="viridis", vmin=0, vmax=1, aspect="auto", interpolation="none")
+    step = -(-len(names) // _MOST_NAMED)
+    ticks = range(0, len(names), step)
+    ax.set_xticks(ticks, names[::step], rotation=50, ha="right", rotation_mode="anchor")
+    sizes = np.bincount(labels, minlength=G) / len(labels)
+    rows = zip(group_names(model), sizes, strict=False)
+    ax.set_yticks(range(G), [f"{plain_text(name)} ({size:.1%})" for name, size in rows])
+    ax.set_ylabel("cluster (share of rows)")
+    ax.tick_params(length=0)
+    if len(names) <= _MOST_NUMBERED:
+        for g, j in np.argwhere(~np.isnan(medians)):
+            ink = "black" if shades[g, j] > 0.6 else "white"
+            text = _short(medians[g, j], high[j] - low[j])
+            ax.text(j, g, text, ha="center", va="center", color=ink, size="small")
+    bar = ax.figure.colorbar(image, ax=ax, ticks=[0, 1], fraction=0.05, pad=0.02)
+    bar.set_ticklabels(["low", "high"])
+    bar.set_label("median, within the column's range", labelpad=-14)
+    return ax
+
+
+def heatmap_size(model: MixtureEstimator, n_columns: int | None = None) -> tuple[float, float]:
+    """A figure's width and height in inches."""
+    k, names = n_columns or model.n_features_in_, find_columns(model, None)[1]
+    width = 0.65 * k if k <= _MOST_NUMBERED else 0.24 * min(k, _MOST_NAMED)
+    margins = (0.07 * min(max(map(len, texts)), 60) for texts in (group_names(model), names))
+    height = max(0.38 * len(model.components_), 2.6)
+    return max(width, 2.5) + 2.2 + next(margins), height + 0.6 + next(margins)
+
+
+def _quantile(values: Array, q: float) -> Array:
+    """Of each column's observed values, and NaN if it has none."""
+    observed = (column[~np.isnan(column)] for column in values.T)
+    return np.array([np.quantile(x, q) if len(x) else np.nan for x in observed])
+
+
+def _short(value: float, span: float) -> str:
+    """To about a hundredth of the column's range."""
+    if abs(value) >= 1e6 or 0 < span < 1e-3:
+        return f"{value:.2g}".replace("e+0", "e").replace("e-0", "e-")
+    return f"{value:z.{int(np.clip(2 - np.floor(np.log10(2 * span or 1)), 0, 4))}f}"
