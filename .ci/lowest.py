@@ -5,7 +5,8 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["cli"], *extras["plot"], *extras["dask"]):
+optional = [item for extra in ("cli", "anndata", "plot", "dask") for item in extras[extra]]
+for requirement in (*project["dependencies"], *optional):
     if ">=" not in requirement:
         raise SystemExit(f"{requirement} declares no lowest version")
     print(requirement.replace(">=", "=="))

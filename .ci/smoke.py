@@ -48,4 +48,19 @@ assert (
 assert main(shlex.split("predict m.json out.xlsx -o out.csv")) == 0
 assert adjusted_rand_score(labels, pd.read_csv("out.csv")["cluster_new"]) == 1
 assert Path("out.png").stat().st_size > 10_000
+assert np.allclose(ghfamily.io.read_table("out.csv")[["a", "b"]], values)
+
+frame.round(2).to_csv("in.csv", sep=";", decimal=",", index=False)
+assert (
+    main(shlex.split("fit in.csv -g 2 --transform logicle:t=50 -o out.h5ad --heatmap h.png")) == 0
+)
+assert main(shlex.split("predict m.json out.h5ad -o again.h5ad --counts counts.csv")) == 0
+assert adjusted_rand_score(labels, ghfamily.io.read_table("again.h5ad")["cluster"]) == 1
+
+text = b"/$PAR/2/$DATATYPE/D/$BYTEORD/1,2,3,4/$P1N/a/$P2N/b/SPILL/2,a,b,1,0.5,0,1/"
+header = b"FCS2.0    " + b"%8d" * 6 % (58, 57 + len(text), 200, 199 + values.nbytes, 0, 0)
+spilled = (values @ [[1, 0.5], [0, 1]]).astype("<f8")
+Path("in.fcs").write_bytes((header + text).ljust(200) + spilled.tobytes())
+assert main(shlex.split("fit in.fcs -g 2 -o out.fcs --max-rows 300")) == 0
+assert np.allclose(ghfamily.io.read_fcs("out.fcs")[["a", "b"]], values)
 print("the wheel works with the lowest versions")

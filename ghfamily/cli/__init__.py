@@ -12,8 +12,7 @@ from ghfamily.common import import_extra
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return the exit status. Any failure is one line on stderr."""
     try:
-        for module in ("click", "pandas"):
-            import_extra(module, "cli")
+        import_extra("click", "cli")
         from ghfamily.cli.commands import run
 
         with warnings.catch_warnings():
@@ -25,6 +24,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("error: interrupted")
         return 130
+    except MemoryError as error:
+        say(
+            f"error: out of memory{f' ({error})' if str(error) else ''}. Give the rows as several "
+            "smaller files, which are read one at a time, or fit fewer with --max-rows or --columns"
+        )
+        return 1
     except Exception as error:
         if isinstance(error, OSError) and error.strerror and error.filename:
             say(f"error: {error.filename}: {error.strerror}")

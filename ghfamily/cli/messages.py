@@ -1,8 +1,67 @@
-"""Progress, warnings and errors."""
+"""Text for people and for programs: notes, warnings, progress and JSON."""
 
+import json
+import math
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ghfamily.common import ProgressBar
+
+_LARGE_FILE = 30_000_000  # bytes, from which reading takes long enough to be shown
+
+
+def printable(text: str) -> str:
+    """Control characters from a file do not reach the terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def say(message: str) -> None:
-    """One line on stderr. Control characters from a file do not reach the terminal."""
-    print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr)
+    """One line on stderr."""
+    print(printable(message), file=sys.stderr)
+
+
+@contextmanager
+def progress(title: str, size: int) -> Iterator[Callable[[float], None]]:
+    """Yield a function to tell the share done. A terminal gets a bar, and a log a few lines."""
+    title = printable(f"{title} ({size / 1e6:,.0f} MB)")
+    is_large, is_terminal, shown = size >= _LARGE_FILE, sys.stderr.isatty(), 0
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    bar = ProgressBar(
+        desc=title,
+        total=100,
+        bar_format=layout,
+        leave=False,
+        disable=not (is_large and is_terminal),
+    )
+
+    def tell(share: float) -> None:
+        nonlocal shown
+        percent = int(100 * share) if is_terminal else 25 * int(4 * share)
+        if is_large and not is_terminal and percent > shown:
+            say(f"{title}: {percent}%")
+        bar.update(percent - shown)
+        shown = percent
+
+    if is_large and not is_terminal:
+        say(title)
+    with bar:
+        yield tell
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: a figure that is infinite or undefined becomes null."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            item = item.tolist()
+        if isinstance(item, dict):
+            return {key: plain(entry) for key, entry in item.items()}
+        if isinstance(item, list):
+            return [plain(entry) for entry in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(value), indent=1, allow_nan=False)

@@ -1,18 +1,17 @@
-"""Which columns of a table are measurements, and their values."""
+"""The columns of a table by name, as numbers or as labels."""
 
 import difflib
-import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io import numbers
-from ghfamily.io.table import Table
-
-_IDENTIFIER = re.compile(r"(.*[ _.])?id|index|row|no\.?|#", re.IGNORECASE)
+from ghfamily.io import cells, numbers
+from ghfamily.io.channels import antigen, titles
+from ghfamily.io.table import Table, listing
 
 
 class NotNumeric(ValueError):
@@ -20,133 +19,158 @@ class NotNumeric(ValueError):
 
 
 class Columns:
-    """Reads the columns of `table` by name, with the decimal mark given or else inferred."""
+    """Reads the columns of `table`. A channel goes by its detector, and is found by its marker."""
 
-    def __init__(self, table: Table, decimal: str | None) -> None:
-        self.table, self.decimal = table, decimal
+    def __init__(self, table: Table) -> None:
+        self.table = table
         self.cells = dict(zip(table.names, table.columns, strict=True))
         self.parsed: dict[str, Array] = {}
+        self.titles = {name: name for name in table.names} | titles(table.channels.values())
+
+    @cached_property
+    def _spellings(self) -> list[dict[str, list[str]]]:
+        """The columns that each spelling may mean, from the most exact to the least."""
+        markers = [(c.marker, name) for name, c in self.table.channels.items() if c.marker]
+        exact = [(title, name) for name, title in self.titles.items()]
+        folded = [(fold(text), name) for text, name in (*exact, *markers)]
+        folded += [(fold(name), name) for name in self.cells]
+        antigens = [(fold(antigen(marker)), name) for marker, name in markers]
+        return [_grouped(pairs) for pairs in (exact, folded, antigens)]
+
+    def candidates(self, name: str) -> list[str]:
+        """The columns that a user or a model may mean."""
+        if name in self.cells:
+            return [name]
+        exact, folded, antigens = self._spellings
+        return exact.get(name) or folded.get(fold(name)) or antigens.get(fold(name), [])
 
     def find(self, name: str) -> str:
-        """The column that a user or a model means; only an exact match may be ambiguous."""
-        if name in self.cells:
-            return name
-        if len(alike := [own for own in self.cells if _fold(own) == _fold(name)]) == 1:
-            return alike[0]
-        close = difflib.get_close_matches(name, self.table.names[:1000], 1)
-        hint = f"did you mean {close[0]!r}?" if close else f"it has {listing(self.table.names)}"
+        """The one column that is meant."""
+        if len(found := self.candidates(name)) == 1:
+            return found[0]
+        if found:
+            raise ValueError(f"{name!r} could be any of {listing(list(map(repr, found)))}")
+        known = list(dict.fromkeys([*self.titles.values(), *self.cells]))
+        close = difflib.get_close_matches(name, known[:1000], 1)
+        hint = f"did you mean {close[0]!r}?" if close else f"it has {self.listing(self.cells)}"
         raise ValueError(f"the file has no column {name!r}; {hint}")
 
     def find_each(self, names: Iterable[str]) -> list[str]:
         """`find` for many, with one error for all that are absent."""
-        names, own = list(names), set(map(_fold, self.cells))
-        if len(absent := [repr(name) for name in names if _fold(name) not in own]) > 1:
+        names = list(names)
+        if len(absent := [repr(name) for name in names if not self.candidates(name)]) > 1:
             raise ValueError(f"the file has no columns {listing(absent)}")
         return [self.find(name) for name in names]
 
     def find_all(self, lists: Sequence[str]) -> list[str]:
         """Resolve repeated, comma-separated options. A name may itself hold a comma."""
-        split = (n for item in lists for n in ([item] if item in self.cells else item.split(",")))
+        split = (
+            n for item in lists for n in ([item] if self.candidates(item) else item.split(","))
+        )
         return list(dict.fromkeys(self.find_each(name.strip() for name in split)))
 
-    def measurements(self, candidates: Sequence[str]) -> tuple[list[str], dict[str, str]]:
-        """The candidates that are measurements, and the reason against each of the others."""
-        left_out = {}
-        for name in candidates:
-            try:
-                reason = self.table.not_data.get(name) or self._objection(name)
-            except NotNumeric:
-                reason = "text"
-            if reason:
-                left_out[name] = reason
-        return [name for name in candidates if name not in left_out], left_out
-
-    def _objection(self, name: str) -> str | None:
-        cells = self.cells[name]
-        named_so = _IDENTIFIER.fullmatch(name) and len(set(cells)) == len(cells) > 4
-        if named_so and not any(set(str(cell)) & {".", ","} for cell in cells[:100]):
-            return "identifiers"
-        if name.lower() in ("date", "datetime", "timestamp"):  # which may be saved as numbers
-            return "dates"
-        values = self.values(name)
-        if np.isnan(values).all():
-            return "empty"
-        is_count = len(values) > 4 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-        return "row numbers" if is_count else None
+    def listing(self, names: Iterable[str]) -> str:
+        """Columns for a message, each channel with both its names."""
+        markers = {name: channel.marker for name, channel in self.table.channels.items()}
+        return listing([f"{markers[n]} ({n})" if markers.get(n) else n for n in names])
 
     def values(self, name: str) -> Array:
         """A numeric column, with NaN where missing. Any cell that is neither is an error."""
         if name not in self.parsed:
-            cells = self.cells[name]
-            values = cells.astype(float) if isinstance(cells, np.ndarray) else self._parse(name)
+            column = self.cells[name]
+            is_read = isinstance(column, np.ndarray)
+            values = column.astype(float, copy=False) if is_read else self._parse(name)
             if np.isinf(values).any():
                 raise ValueError(self.about(name, int(np.isinf(values).argmax()), "is infinite"))
             self.parsed[name] = values
         return self.parsed[name]
 
+    def text(self, name: str) -> list[str]:
+        """A column as it is written, trimmed."""
+        column = self.cells[name]
+        if isinstance(column, np.ndarray):
+            column = cells.to_text(self.table.originals([name])[0])
+        return cells.to_strings(column)
+
     def labels(self, name: str) -> Array:
         """A column as text, with None where it is blank."""
-        cells = self.cells[name]
-        if isinstance(cells, np.ndarray):
-            cells = [str(value).removesuffix(".0") for value in cells.tolist()]
-        return np.array([None if c.lower() in numbers.NO_LABEL else c for c in cells], object)
+        return np.array(
+            [None if c.lower() in numbers.NO_LABEL else c for c in self.text(name)], "O"
+        )
 
     def about(self, name: str, i: int, complaint: str) -> str:
         """A message about one cell."""
-        cell = str(self.cells[name][i])[:60]
+        cell = self.text(name)[i][:60]
         return f"row {self.table.row_numbers[i]}, column {name!r}: {cell!r} {complaint}"
 
     def _parse(self, name: str) -> Array:
-        cells = numbers.without_symbol(self.cells[name])
-        mark = self.decimal or numbers.decimal_mark(cells)
+        dialect, column = self.table.dialect, self.cells[name]
+        begins_plain = cells.plain_numbers(column[:100], dialect.decimal) is not None
+        if begins_plain and (plain := cells.plain_numbers(column, dialect.decimal)) is not None:
+            return plain
+        # A long column of text is told from a sample.
+        if len(sample := cells.spread(column)) < len(column):
+            text = _without_signs(cells.to_strings(sample))
+            words = [c for c in text if not (numbers.is_number(c) or numbers.is_missing(c))]
+            if len(words) > 4 * sum(map(numbers.is_number, text)):
+                first = cells.pc.index(cells.pc.utf8_trim_whitespace(column), words[0]).as_py()
+                row = self.table.row_numbers[max(first, 0)]
+                raise NotNumeric(f"row {row}, column {name!r}: {words[0][:60]!r} is not a number")
+        return self._parse_each(name, _without_signs(cells.to_strings(column)))
+
+    def _parse_each(self, name: str, text: Sequence[str]) -> Array:
+        dialect = self.table.dialect
+        mark = dialect.decimal if dialect.is_decimal_given else numbers.decimal_mark(text)
         doubtful = None
         if mark is None:
-            doubtful = next((i for i, cell in enumerate(cells) if numbers.is_ambiguous(cell)), None)
-            mark = self._file_mark if doubtful is not None else "."
-        if mark is None and doubtful is not None and "." in cells[doubtful]:
-            mark = self.table.usual_decimal
-        if mark == "." and (plain := numbers.parse_plain(cells)) is not None:
-            return plain
+            doubtful = next((i for i, cell in enumerate(text) if numbers.is_ambiguous(cell)), None)
+            if doubtful is None or dialect.is_decimal_seen or "." in text[doubtful]:
+                mark = dialect.decimal if doubtful is not None else "."
 
-        values, bad = numbers.parse(cells, mark or ".")
+        values, bad = numbers.parse(text, mark or ".")
         if len(bad) > np.count_nonzero(~np.isnan(values)):
-            complaint = "is not a number" + f" with --decimal '{mark}'" * (self.decimal is not None)
-            misread = self.decimal is not None and numbers.is_number(cells[bad[0]])
+            complaint = "is not a number" + f" with --decimal '{mark}'" * dialect.is_decimal_given
+            misread = dialect.is_decimal_given and numbers.is_number(text[bad[0]])
             raise (ValueError if misread else NotNumeric)(self.about(name, bad[0], complaint))
         if bad:
             more = f" (nor are {len(bad) - 1} more cells)" if len(bad) > 1 else ""
             advice = "; correct it, leave it blank, or --exclude the column"
             raise ValueError(self.about(name, bad[0], f"is not a number{more}{advice}"))
-        if mark is not None and self.decimal is None:
-            doubtful = _lone_grouping(cells, values, mark)
+        if mark is not None and not dialect.is_decimal_given:
+            doubtful = _lone_grouping(text, values, mark)
         if doubtful is not None:
             advice = "could hold a decimal mark or a thousands separator; use --decimal . or ,"
             raise ValueError(self.about(name, doubtful, advice))
         return values
 
-    @cached_property
-    def _file_mark(self) -> str | None:
-        texts = (c[:1000] for c in self.table.columns if not isinstance(c, np.ndarray))
-        marks = {
-            numbers.decimal_mark(c) for c in texts if 2 * sum(map(numbers.is_number, c)) > len(c)
-        }
-        marks.discard(None)
-        return marks.pop() if len(marks) == 1 else None
+
+def _without_signs(text: Sequence[str]) -> Sequence[str]:
+    return numbers.without_multiples(numbers.without_symbol(text))
 
 
-def _lone_grouping(cells: Sequence[str], values: Array, mark: str) -> int | None:
+def _lone_grouping(text: Sequence[str], values: Array, mark: str) -> int | None:
     """A 1,234 among values like 1.234 is more likely a slip than a thousand."""
     if np.count_nonzero(~np.isnan(values)) < 3:
         return None
     second, first = np.argsort(np.nan_to_num(np.abs(values)))[-2:]
-    lone = abs(values[first]) > 100 * abs(values[second]) and mark not in cells[first]
-    return int(first) if lone and numbers.is_ambiguous(cells[first]) else None
+    lone = abs(values[first]) > 100 * abs(values[second]) and mark not in text[first]
+    return int(first) if lone and numbers.is_ambiguous(text[first]) else None
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
+    """A name without regard to case, spacing and the form of its letters."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def listing(items: Sequence[str], most: int = 40) -> str:
-    """Comma-separated, and cut short if very long."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+def similar_labels(labels: Iterable[str | None]) -> list[list[str]]:
+    """The sets of labels that differ only in case or spaces."""
+    distinct = sorted(label for label in set(labels) if label is not None)
+    groups = _grouped(("".join(fold(label).split()), label) for label in distinct)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    groups: dict[str, dict[str, None]] = defaultdict(dict)
+    for key, value in pairs:
+        groups[key][value] = None
+    return {key: list(values) for key, values in groups.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from ghfamily.common import Array
 
 NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
-_MISSING = NO_LABEL | {
+MISSING = NO_LABEL | {
     "#na",
     "n.a.",
     "-nan",
@@ -49,17 +49,30 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9, "T": 12}
+_MULTIPLE = re.compile(rf"([+-]?\d[\d.,]*)({'|'.join(_POWERS)})")
+_CENSORED = re.compile(r"[<>≤≥]=?\s*\S+|n\.?d\.?|b[dq]l|b?lo[dq]|trace|#[\w/]+[!?]", re.IGNORECASE)
 
 
 def is_missing(cell: str) -> bool:
     """Whether a cell stands for no value."""
-    return cell.lower() in _MISSING
+    return cell.lower() in MISSING
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark, with or without a symbol."""
     cell = _canonical(without_symbol([cell])[0])
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def is_censored(cell: str) -> bool:
+    """Whether a cell, like <0.5, ND or #DIV/0!, stands where a value could not be had."""
+    return bool(_CENSORED.fullmatch(cell))
+
+
+def has_leading_zero(cell: str) -> bool:
+    """Whether a cell is a whole number like 007, which as a value would lose its zeros."""
+    return len(cell) > 1 and cell[0] == "0" and cell.isdecimal()
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -89,13 +102,12 @@ def without_symbol(cells: Sequence[str]) -> Sequence[str]:
     return cells
 
 
-def parse_plain(cells: Sequence[str]) -> Array | None:
-    """The values if every cell is empty or a number as programs write it, else None."""
-    try:
-        values = np.array([float(cell or "nan") for cell in cells])
-    except ValueError:
-        return None
-    return None if "_" in "".join(cells) else values
+def without_multiples(cells: Sequence[str]) -> Sequence[str]:
+    """Write 27.4M as 27.4e6. With no fraction in the column, 1B and 2B are more likely codes."""
+    found = [_MULTIPLE.fullmatch(cell) if cell[-1:].isalpha() else None for cell in cells]
+    if not any(f and set(f[1]) & {".", ","} for f in found):
+        return cells
+    return [f"{f[1]}e{_POWERS[f[2]]}" if f else cell for f, cell in zip(found, cells, strict=True)]
 
 
 def parse(cells: Sequence[str], decimal: str) -> tuple[Array, list[int]]:

@@ -1,96 +1,130 @@
-"""Writing the input rows with their results. Text from a file stays text."""
+"""Writing tables: the input's columns as they were, and new ones. Text stays text."""
 
-import csv
-import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from ghfamily.common import import_extra
-from ghfamily.io.numbers import is_missing, is_number
-from ghfamily.storage.atomic import atomic_path, check_writable
+from ghfamily.common import Array
+from ghfamily.io import cells
+from ghfamily.io.cells import pa, pc
+from ghfamily.io.columns import Columns
+from ghfamily.io.numbers import is_missing, is_number, without_multiples
+from ghfamily.io.parquet import write_parquet
+from ghfamily.io.sources import Source
+from ghfamily.io.table import Dialect
+from ghfamily.io.workbooks import write_workbook
+from ghfamily.storage.atomic import atomic_path
 
-_SUFFIXES = {
-    "--output": (".csv", ".tsv", ".txt", ".xlsx", ".parquet"),
-    "--plot": (".png", ".pdf", ".svg"),
-}
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
-
-
-def check_destinations(sources: list[str], destinations: Mapping[str, str | None]) -> None:
-    """Before any work: every output must be writable, and no input or other output."""
-    taken = {}
-    for source in sources:
-        status = os.fstat(0) if source == "-" else os.stat(source)
-        taken[status.st_dev, status.st_ino] = "the input"
-    claimed: dict[Path, str] = {}
-    for option, path in destinations.items():
-        if path is None:
-            continue
-        target = check_writable(path)
-        status = target.stat() if target.exists() else None  # type: ignore[assignment]
-        other = claimed.get(target) or (status and taken.get((status.st_dev, status.st_ino)))
-        if other:
-            raise ValueError(f"{option} {path} would overwrite {other}; choose another name")
-        if option in _SUFFIXES and Path(path).suffix.lower() not in _SUFFIXES[option]:
-            raise ValueError(f"{option} must end in one of {', '.join(_SUFFIXES[option])}")
-        claimed[target] = f"the file of {option}"
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+TABLE_SUFFIXES = (*TEXT_SUFFIXES, ".xlsx", ".parquet")
+_BLOCK_CELLS = 500_000
 
 
-def check_capacity(path: str | None, n_rows: int, n_columns: int) -> None:
-    """A worksheet has a size."""
-    is_sheet = path is not None and path.lower().endswith(".xlsx")
-    if is_sheet and (n_rows >= _SHEET_ROWS or n_columns > _SHEET_COLUMNS):
-        raise ValueError("the table is too large for a worksheet; write .csv or .parquet")
+def dialect_for(path: str, source_path: str = "", source: Dialect | None = None) -> Dialect:
+    """The input's separator and decimal mark, unless the suffix asks for another separator."""
+    suffix, source = Path(path).suffix.lower(), source or Dialect()
+    mark = source.decimal or ","  # only semicolons leave it open
+    if suffix in Path(source_path.lower()).suffixes:
+        kept = {",", ";", "|", "\t"}
+    else:
+        kept = {",", ";", "|"} if suffix == ".csv" else set()
+    usual = "\t" if suffix != ".csv" else ";" if mark == "," else ","
+    delimiter = source.delimiter if source.delimiter in kept else usual
+    return Dialect(delimiter, mark, has_byte_order_mark=source.has_byte_order_mark)
 
 
-def write_table(path: str, columns: Mapping[str, Any]) -> None:
-    """Write columns, which are arrays of numbers or sequences of text, in the suffix's format."""
-    suffix = Path(path).suffix.lower()
+def text_columns(source: Columns, decimal: str | None) -> dict[str, Any]:
+    """The input's columns for a text file. Without `decimal`, numbers are made plain."""
+    table = source.table
+    columns = dict(zip(table.names, table.originals(table.names), strict=True))
+    for name, column in columns.items():
+        if isinstance(column, list):
+            columns[name] = column = cells.from_strings([c.text(decimal or ".") for c in column])
+        values = _numbers(source, name)
+        if decimal is None and values is not None and pa.types.is_string(column.type):
+            plain = cells.plain_numbers(column, ".")
+            if plain is None or not np.array_equal(plain, values, equal_nan=True):
+                columns[name] = pa.array(values, from_pandas=True)
+    return columns
+
+
+def typed_columns(source: Columns, names: Sequence[str]) -> dict[str, Any]:
+    """The input's columns for a format with types. Text becomes numbers where nothing is lost."""
+    columns = dict(zip(names, source.table.originals(names), strict=True))
+    if source.table.dialect.delimiter is None:
+        return columns
+    return {name: _typed(text, _numbers(source, name)) for name, text in columns.items()}
+
+
+def _numbers(source: Columns, name: str) -> Array | None:
+    """The column's values, if it has been read as numbers."""
+    values = source.parsed.get(name, source.cells[name])
+    return values if isinstance(values, np.ndarray) else None
+
+
+def _typed(text: Any, values: Array | None) -> Any:
+    text = pc.if_else(pc.equal(text, ""), None, text)
+    filled, integer = text.drop_null(), r"^(0|-?[1-9]\d{0,17})$"
+    if len(filled) and all(cells.matches(these, integer).all() for these in (filled[:9], filled)):
+        return text.cast(pa.int64())
+    if values is None or cells.matches(filled, r"^\s*(0\d+|-?\d{16,})\s*$").any():
+        return text
+    return pa.array(values, from_pandas=True)
+
+
+def write_table(
+    path: str,
+    parts: Iterable[Mapping[str, Any]],
+    dialect: Dialect | None = None,
+    source: Source | None = None,
+) -> None:
+    """Write blocks of Arrow columns, atomically and in the format of the suffix."""
+    suffix, dialect = Path(path).suffix.lower(), dialect or dialect_for(path)
     with atomic_path(path) as temporary:
         if suffix == ".parquet":
-            import_extra("pandas", "cli").DataFrame(columns).to_parquet(temporary, index=False)
+            write_parquet(temporary, parts, source)
         elif suffix == ".xlsx":
-            _write_workbook(temporary, columns)
+            write_workbook(temporary, parts)
         else:
-            with open(temporary, "w", encoding="utf-8", newline="") as file:
-                write_delimited(file, columns, "," if suffix == ".csv" else "\t")
+            encoding = "utf-8-sig" if dialect.has_byte_order_mark else "utf-8"
+            with open(temporary, "w", encoding=encoding, newline="") as file:
+                write_delimited(file, parts, dialect)
 
 
-def write_delimited(file: TextIO, columns: Mapping[str, Any], delimiter: str = ",") -> None:
+def write_delimited(file: TextIO, parts: Iterable[Mapping[str, Any]], dialect: Dialect) -> None:
     """A cell that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def defuse(cell: str) -> str:
-        risky = cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return f"'{cell}" if risky and not (is_number(cell) or is_missing(cell)) else cell
-
-    def cells(column: Any) -> Any:
-        if isinstance(column, np.ndarray):
-            return (repr(v).removesuffix(".0") if v == v else "" for v in column.tolist())
-        return map(defuse, column)
-
-    writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-    writer.writerow(map(defuse, columns))
-    writer.writerows(zip(*map(cells, columns.values()), strict=True))
+    delimiter = dialect.delimiter or ","
+    for k, columns in enumerate(parts):
+        if k == 0:
+            names = _fields(cells.from_strings(list(columns)), dialect).to_pylist()
+            file.write(delimiter.join(names) + "\n")
+        n_rows, step = len(next(iter(columns.values()))), max(_BLOCK_CELLS // len(columns), 1000)
+        for start in range(0, n_rows, step):
+            fields = [_fields(column.slice(start, step), dialect) for column in columns.values()]
+            file.write(
+                "\n".join(pc.binary_join_element_wise(*fields, delimiter).to_pylist()) + "\n"
+            )
 
 
-def _write_workbook(path: Path, columns: Mapping[str, Any]) -> None:
-    openpyxl = import_extra("openpyxl", "cli")
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("results")
+def _fields(column: Any, dialect: Dialect) -> Any:
+    text = cells.to_text(column)
+    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+        text = pc.if_else(pc.equal(text, "nan"), "", text)
+        text = pc.replace_substring(text, ".", ",") if dialect.decimal == "," else text
+    elif cells.matches(text, r"^[\t\r]|^\s*([=+@]|-.*[^\d.,])").any():
+        text = cells.from_strings(list(map(_defuse, text.to_pylist())))
+    needs_quotes = cells.matches(text, f'["\n\r{re.escape(dialect.delimiter or ",")}]')
+    if needs_quotes.any():
+        quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+        text = pc.if_else(needs_quotes, quoted, text)
+    return text
 
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return value if np.isfinite(value) else None
-        # A workbook cannot hold control characters.
-        text = openpyxl.cell.WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b-\x1f]", "\ufffd", value))
-        text.data_type = "s"
-        return text if value else None
 
-    sheet.append([cell(name) for name in columns])
-    for row in zip(*columns.values(), strict=True):
-        sheet.append([cell(value) for value in row])
-    book.save(path)
+def _defuse(cell: str) -> str:
+    bare = cell.strip()
+    if not (bare.startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
+        return cell
+    return cell if is_number(without_multiples([bare])[0]) or is_missing(bare) else f"'{cell}"

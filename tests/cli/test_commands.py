@@ -1,5 +1,6 @@
 import io
 import json
+import subprocess
 import sys
 
 import numpy as np
@@ -8,24 +9,17 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from ghfamily import GHMixture, __version__, load
-from ghfamily.cli import main
-from tests.helpers import FAMILIES, groups, with_holes
+from ghfamily import GHMixture, __version__, load, selection
+from ghfamily.cli import options, tasks
+from tests.helpers import FAMILIES, ROOT, groups, with_holes
 
 X, LABELS = groups(150, 2, 3)
 FRAME = pd.DataFrame({"a": X[:, 0], "note": "=1+1", "b": with_holes(X[:, 1], 0.05)}).round(4)
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def data(run):
     FRAME.to_csv("data.csv", index=False)
-
-    def run(line, status=0):
-        assert main(line.split()) == status
-        return capsys.readouterr()
-
-    return run
 
 
 def test_fit_is_the_librarys_fit(run):
@@ -106,6 +100,16 @@ def test_predict_matches_names_and_remembers_the_transformation(run, monkeypatch
         ("fit data.csv -o x.csv --save x.csv", 1, "would overwrite the file of --output"),
         ("fit data.csv -o x.doc", 1, "must end in"),
         ("fit data.csv --save nowhere/model.json", 1, "folder does not exist"),
+        ("fit data.csv -o x.fcs", 1, "only for an FCS file"),
+        ("fit data.csv link.csv", 1, "given twice"),
+        ("fit data.csv --transform biexp", 2, "--transform.*'biexp' is not like"),
+        ("fit data.csv --transform logicle --arcsinh 5", 1, "cannot be combined"),
+        ("fit data.csv -c a --transform b=5", 1, "names b, which is not fitted"),
+        ("fit data.csv --drop-saturated", 1, "only FCS files"),
+        ("fit data.csv --compensate", 1, "no spillover matrix"),
+        ("fit data.csv --spillover data.csv", 1, "--spillover data.csv: .* square"),
+        ("fit data.csv --data-set 2", 1, "--data-set does not apply"),
+        ("fit data.csv --returns", 1, "column 'a'.*not a positive price"),
         ("predict data.csv data.csv", 1, "not valid JSON"),
     ],
 )
@@ -142,3 +146,21 @@ def test_a_missing_extra_is_a_one_line_hint(run, monkeypatch):
 def test_reg_covar(run):
     run("fit data.csv -g 1 -f gaussian -c a --reg-covar 3 --save model.json")
     assert load("model.json").covariances_.item() == pytest.approx(FRAME["a"].var(ddof=0) + 3)
+
+
+def test_help_imports_nothing_slow():
+    script = (
+        "import sys; from ghfamily.cli import main\n"
+        "assert main(['--help']) == main(['fit', '--help']) == main(['compare', '-h']) == 0\n"
+        "assert not {'scipy', 'sklearn', 'pandas', 'pyarrow', 'matplotlib'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, capture_output=True)
+    assert tuple(selection.CRITERIA) == options.CRITERIA
+    assert options.COMPARED_FAMILIES == selection.DEFAULT_FAMILIES
+
+
+def test_a_large_file_shows_progress_and_lack_of_memory_is_explained(run, monkeypatch):
+    monkeypatch.setattr("ghfamily.cli.messages._LARGE_FILE", 1000)
+    assert "MB): 100%" in run("fit data.csv -g 1 -f gaussian").err
+    monkeypatch.setattr(tasks.fitting, "fit_one", lambda *_: bytearray(2**60))
+    assert "error: out of memory. Give" in run("fit data.csv -g 1", 1).err

@@ -1,15 +1,18 @@
+import bz2
 import gzip
 import io
+import lzma
+import zipfile
 
-import flowio
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
-from ghfamily.cli.analysis import select
-from ghfamily.io.columns import Columns
-from ghfamily.io.reading import ReadOptions, read_table
+from ghfamily.exceptions import DataWarning
+from ghfamily.io import delimited, read_table, sources
+
+pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
 
 HEADER = ["größe", "income", "site"]
 ROWS = [
@@ -25,14 +28,11 @@ def text(rows=(HEADER, *ROWS), delimiter=",", end="\n"):
     return "".join(delimiter.join(row) + end for row in rows)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, decimal=None, **options):
-        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-        table = read_table(str(tmp_path / "file"), ReadOptions(**options))
-        return select(Columns(table, decimal), 1, None, (), (), None, None)
-
-    return read
+def archive(**members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as zipped:
+        for name, content in members.items():
+            zipped.writestr(name, content)
+    return file.getvalue()
 
 
 def workbook(rows, sheets=()):
@@ -82,6 +82,14 @@ SAME = {
         na: text().replace(",,", f",{na},")
         for na in ("NA", "N/A", "#N/A", "NaN", "NULL", "-", ".", "?")
     },
+    "zip": archive(**{"README.txt": "a", "__MACOSX/._a.csv": "b", "data/a.csv": text()}),
+    "zipped workbook": archive(book=workbook([HEADER, *ROWS])),
+    "bzip2": bz2.compress(text().encode()),
+    "xz": lzma.compress(text().encode()),
+    "units": text([HEADER, ["cm", "€/year", ""], *ROWS]),
+    "units in brackets": text([HEADER, ["[furlong]", "(-)", "-"], *ROWS]),
+    "dashes": text([HEADER, ["---", "-", ""], *ROWS]),
+    "footnotes": text() + "\nSource: the survey of 2024,,\n# the end\n",
     "gzip": gzip.compress(text().encode()),
     "Parquet": FRAME.set_axis([5, 3, 9, 1]).to_parquet(),
     "xlsx": workbook(
@@ -93,9 +101,9 @@ SAME = {
 
 @pytest.mark.parametrize("form", SAME)
 def test_files_as_people_save_them(read, form):
-    data = read(SAME[form])
-    assert list(data.X.columns) == HEADER[:2] and data.left_out["site"] == "text"
-    np.testing.assert_array_equal(data.X, VALUES)
+    X = read(SAME[form])
+    assert list(X.columns) == HEADER[:2] and X.attrs["left_out"]["site"] == "text"
+    np.testing.assert_array_equal(X, VALUES)
 
 
 @pytest.mark.parametrize(
@@ -125,9 +133,9 @@ def test_files_as_people_save_them(read, form):
     ],
 )
 def test_headers_and_narrow_files(read, content, names, values):
-    data = read(content)
-    assert list(data.X.columns) == names
-    np.testing.assert_array_equal(data.X, values)
+    X = read(content)
+    assert list(X.columns) == names
+    np.testing.assert_array_equal(X, values)
 
 
 @pytest.mark.parametrize(
@@ -136,16 +144,19 @@ def test_headers_and_narrow_files(read, content, names, values):
         (text().replace("2.125", "2.l25"), "row 4, column 'größe': '2.l25' is not a number"),
         (text().replace("-1.5", "oops"), "row 2, column 'größe': 'oops'"),
         (text().replace("0.25", '"0,25"'), "row 3, column 'größe'"),
-        (text().replace("2.125", '"2,125"'), "row 4, column 'größe'.*--decimal"),
+        (text().replace("2.125", '"2,125"'), "row 4, column 'größe'.*decimal="),
         (text().replace("870.0", "inf"), "row 5, column 'income'.*infinite"),
-        ("a;b\n1,234;5\n2,345;6\n", "row 2, column 'a'.*--decimal"),
-        ("a;b\n1.234;5\n2.345;6\n", "--decimal"),
+        ("a;b\n1,234;5\n2,345;6\n", "row 2, column 'a'.*decimal="),
+        ("a;b\n1.234;5\n2.345;6\n", "decimal="),
         (text() + "4.0\n", "row 6 has 1 cell"),
         (text().replace("Bern", '"Bern', 1), "row 3 opens a quote"),
-        ("site,x\na,1\nb,2\nTotal,3\n", "row 4 is a 'Total' row"),
-        ("a,b\nmm,kg\n1,2\n3,4\n", "rows 1 and 2 both look like headers"),
+        ("site,x\na,1\nb,2\nTotal,9\n", "row 4 is a 'Total' row.*keep_summaries"),
+        ("name,a,b,c\ns0,<0.5,ND,3\ns1,1,2,3\ns2,2,3,5\n", "row 2, column 'a': '<0.5'"),
+        ("a,b\nND,ND\n1,2\n2,3\n4,4\n", "row 2, column 'a': 'ND'"),
+        (archive(one=text(), two=text()), r"2 data files \(one, two\)"),
+        (gzip.compress(text().encode())[:-12], "compressed file is damaged"),
+        ("a,b\nleft,right\n1,2\n3,4\n", "rows 1 and 2 both look like headers"),
         ("a,a\n1,2\n3,4\n", "two columns are called 'a'"),
-        ("a,b\nx,y\nz,w\n", "no numeric column"),
         ("a,b\n", "no rows"),
         ("", "empty"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" * 9, "not text"),
@@ -158,17 +169,52 @@ def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
 
 
 def test_options_settle_what_is_ambiguous(read):
-    assert read("a;b\n1,234;5\n2,345;6\n", decimal=",").X["a"].tolist() == [1.234, 2.345]
-    assert read("a;b\n1,234;5\n2,345;6\n", decimal=".").X["a"].tolist() == [1234, 2345]
-    assert list(read("2019,2020\n1,2\n4,3\n", header=True).X) == ["2019", "2020"]
-    assert list(read("рост,b\n1,2\n4,3\n".encode("cp1251"), encoding="cp1251").X) == ["рост", "b"]
-    with pytest.raises(ValueError, match="--sheet does not apply"):
+    assert read("a;b\n1,234;5\n2,345;6\n", decimal=",")["a"].tolist() == [1.234, 2.345]
+    assert read("a;b\n1,234;5\n2,345;6\n", decimal=".")["a"].tolist() == [1234, 2345]
+    assert list(read("2019,2020\n1,2\n4,3\n", header=True)) == ["2019", "2020"]
+    assert list(read("рост,b\n1,2\n4,3\n".encode("cp1251"), encoding="cp1251")) == ["рост", "b"]
+    with pytest.raises(ValueError, match="sheet= does not apply"):
         read(text(), sheet="one")
 
 
-def test_fcs(read):
-    events, file = np.arange(30.0).reshape(10, 3) ** 2, io.BytesIO()
-    flowio.create_fcs(file, events.ravel().tolist(), ["FSC-A", "CD3", "Time"])
-    data = read(file.getvalue())
-    np.testing.assert_array_equal(data.X, events[:, :2])
-    assert list(data.left_out) == ["Time"]
+def test_the_frame_has_every_column_and_warns_of_what_was_skipped(path):
+    content = "Title\nid,zip,when,x\n7,01234,2024-01-31,1.5\n9007199254740993,,2024-02-01,oops\n"
+    with pytest.warns(DataWarning, match="skipped 1 line"):
+        frame = read_table(path(content), exclude="x")
+    assert frame["id"].tolist() == [7, 9007199254740993] and frame["zip"][0] == "01234"
+    assert list(frame) == ["id", "zip", "when"] and frame.attrs["measurements"] == []
+    for wrong in ({"decimal": ";"}, {"skip_rows": -1}, {"encoding": "rot13"}, {"header": 0}):
+        with pytest.raises(ValueError, match=f"{next(iter(wrong))}="):
+            read_table(path(content), **wrong)
+
+
+@pytest.mark.parametrize(
+    ("sep", "decimal", "end", "encoding"),
+    [(",", ".", "\n", "utf-8"), (";", ",", "\r\n", "cp1252"), ("\t", ".", "\r", "utf-16")],
+)
+def test_blocks_give_what_pandas_gives(path, monkeypatch, sep, decimal, end, encoding):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(600, 2)), columns=["x", "y"])
+    frame = frame.mask(rng.random(frame.shape) < 0.02).assign(z=rng.integers(900, size=600) / 4)
+    frame["note"] = rng.choice(["a", 'a "b"', "c;d,e", "two\nlines"], 600, p=[0.49, 0.2, 0.3, 0.01])
+    frame.loc[590, "note"] = "Genève"
+    content = frame.to_csv(index=False, sep=sep, decimal=decimal).replace("\n", end)
+    monkeypatch.setattr(delimited, "_BLOCK", 997)
+    found = read_table(path(content.encode(encoding)))
+    pd.testing.assert_frame_equal(found, frame, check_exact=True)
+
+    # What only a late block shows: another spelling of a number, and a cell that is none.
+    late = sep.join(["(1)", "missing", "1'000", "a"]) + end
+    found = read_table(path((content + end + late).encode(encoding)))
+    np.testing.assert_array_equal(
+        found.iloc[:, :3], [*frame.iloc[:, :3].values, [-1, np.nan, 1000]]
+    )
+    n_lines = len(content.splitlines())
+    with pytest.raises(ValueError, match=f"row {n_lines + 2}, column 'y': 'oops'"):
+        read_table(path((content + end + late.replace("missing", "oops")).encode(encoding)))
+
+
+def test_what_would_exhaust_the_memory_is_refused(path, monkeypatch):
+    monkeypatch.setattr(sources, "memory_limit", lambda: 2e6)
+    with pytest.raises(MemoryError, match="half of this machine's"):
+        read_table(path(gzip.compress(b"a,b\n" + b"1.5,2\n" * 500_000)))

@@ -1,0 +1,105 @@
+"""The files that a command is given."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import attrs
+
+from ghfamily.cli.messages import progress, say
+from ghfamily.cli.options import Given
+from ghfamily.io.columns import Columns
+from ghfamily.io.options import ReadOptions
+from ghfamily.io.reading import Content, read
+from ghfamily.io.sources import Source
+
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
+
+
+class Input:
+    """One file. `name` is the sample's, in tables of counts and in the names of outputs."""
+
+    def __init__(self, path: str, name: str, options: ReadOptions, is_alone: bool) -> None:
+        self.path, self.name, self.is_alone = path, name, is_alone
+        self._options = options
+        self._source: Source | None = None
+        self._content: Content | None = None
+        self._first: Columns | None = None
+
+    @property
+    def source(self) -> Source:
+        """The file's bytes."""
+        self._source = self._source or Source.of(self.path)
+        return self._source
+
+    @property
+    def content(self) -> Content:
+        """The table, or the FCS data set."""
+        if self._content is None:
+            size = self.source.size * (self.source.kind != "FCS")
+            with progress(f"reading {self.path}", size) as tell:
+                self._content = read(self.source, attrs.evolve(self._options, progress=tell))
+        return self._content
+
+    @property
+    def first(self) -> Columns:
+        """The table, or the first block of events."""
+        self._first = self._first or Columns(next(self.content.parts()))
+        return self._first
+
+    def parts(self) -> Iterator[Columns]:
+        """`first`, and any further blocks."""
+        for k, table in enumerate(self.content.parts()):
+            yield Columns(table) if k else self.first
+
+    def release(self) -> None:
+        """Of several files one is held at a time. Only a pipe cannot be read again."""
+        if not self.is_alone:
+            self._content = self._first = None
+            if os.path.isfile(self.path):
+                self._source = None
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Say which file is at fault."""
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{'stdin' if self.path == '-' else self.path}: {error}") from None
+
+    def tell(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+        """Say what was found in this file."""
+        prefix = "" if self.is_alone else f"{self.path}: "
+        for note in notes:
+            say(prefix + note)
+        for warning in warnings:
+            say(f"warning: {prefix}{warning}")
+
+
+def inputs_of(given: Given) -> list[Input]:
+    """The files, as yet unread."""
+    paths = given["file"]
+    places = [path if path == "-" else os.path.realpath(path) for path in paths]
+    for path, place in zip(paths, places, strict=True):
+        if places.count(place) > 1:
+            raise ValueError(f"{path} is given twice")
+    known = attrs.fields_dict(ReadOptions).keys() & given.keys()
+    options = ReadOptions(**{name: given[name] for name in known})
+    names = _sample_names(paths)
+    return [Input(p, n, options, len(paths) == 1) for p, n in zip(paths, names, strict=True)]
+
+
+def _sample_names(paths: list[str]) -> list[str]:
+    """The files' stems, with their folders or their suffixes if that is what tells them apart."""
+    files = [Path("stdin" if path == "-" else path).absolute() for path in paths]
+    files = [file.with_suffix("") if file.suffix.lower() in _COMPRESSED else file for file in files]
+    for names in (
+        [file.stem for file in files],
+        [f"{file.parent.name}_{file.stem}" for file in files],
+        [file.name for file in files],
+    ):
+        if max(Counter(names).values()) == 1:
+            return names
+    return [f"{file.stem}_{k}" for k, file in enumerate(files, 1)]

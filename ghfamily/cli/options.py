@@ -1,0 +1,241 @@
+"""Every option, declared once. Nothing here is slow to import, so that --help is quick."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import click
+from click import option
+
+Given: TypeAlias = dict[str, Any]  # a command's arguments and options, by name
+Decorator: TypeAlias = Callable[[Any], Any]
+
+DEFAULT_GROUPS = [1, 2, 3, 4, 5]
+POOLED_ROWS = 500_000
+# As in ghfamily.selection, which imports scikit-learn.
+COMPARED_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
+CRITERIA = ("bic", "icl", "aic", "cv")
+
+
+def _parse_groups(_: object, __: object, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    counts: list[int] = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,4})(?:\s*-\s*(\d{1,4}))?\s*", part)
+        if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
+            raise click.BadParameter(f"{text!r} is not a number of groups like 3, 1-6 or 2,4")
+        counts += range(int(found[1]), int(found[2] or found[1]) + 1)
+    return sorted(set(counts))
+
+
+def _positive(_: object, __: object, value: float | None) -> float | None:
+    if value is not None and not 0 < value < float("inf"):
+        raise click.BadParameter(f"{value} is not a positive number")
+    return value
+
+
+def _checked(check: Callable[[Any], Any], value: Any) -> Any:
+    try:
+        return check(value)
+    except ValueError as error:
+        raise click.BadParameter(str(error).removeprefix("--transform").strip(": ")) from None
+
+
+def _names(lists: Sequence[str], look_up: Callable[[str], object]) -> list[str]:
+    names = [name.strip() for item in lists for name in item.split(",")]
+    for name in names:
+        _checked(look_up, name)
+    return names
+
+
+def _parse_families(_: object, __: object, lists: Sequence[str]) -> list[str]:
+    from ghfamily.families import get_family
+
+    return _names(lists, get_family)
+
+
+def _parse_structures(_: object, __: object, lists: Sequence[str]) -> list[str]:
+    from ghfamily.covariance import get_structure
+
+    return _names(lists, get_structure)
+
+
+def _parse_transforms(_: object, __: object, texts: Sequence[str]) -> list[Any]:
+    from ghfamily.io.transforms import parse_rules
+
+    return _checked(parse_rules, texts)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator, in this order in the help."""
+
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+files = click.argument("file", nargs=-1, required=True)
+as_json = option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+
+def models(families: Sequence[str]) -> Decorator:
+    """Which models are fitted, and how."""
+    return together(
+        option(
+            "-g",
+            "--groups",
+            callback=_parse_groups,
+            metavar="N",
+            help="How many groups: 3, or 1-6 to choose among.  [default: 1-5]",
+        ),
+        option(
+            "-f",
+            "--family",
+            "families",
+            multiple=True,
+            default=families,
+            callback=_parse_families,
+            metavar="NAMES",
+            show_default=True,
+            help="See 'ghfamily families'.",
+        ),
+        option(
+            "--structure",
+            "structures",
+            multiple=True,
+            default=["full"],
+            callback=_parse_structures,
+            metavar="NAMES",
+            show_default=True,
+            help="full, tied, diag, spherical, or EII to VVV.",
+        ),
+        option(
+            "--criterion",
+            type=click.Choice(CRITERIA),
+            help="How to choose among models.  [default: bic]",
+        ),
+        option(
+            "--reg-covar",
+            type=float,
+            callback=_positive,
+            metavar="VARIANCE",
+            help="Add this variance to every column in every group, after any transformation.",
+        ),
+        option(
+            "--seed",
+            type=click.IntRange(0),
+            default=0,
+            metavar="N",
+            help="The random seed.  [default: 0]",
+        ),
+        option(
+            "-j",
+            "--jobs",
+            type=int,
+            default=1,
+            metavar="N",
+            help="Cores to use; -1 is all.  [default: 1]",
+        ),
+        option("--save", metavar="FILE", help="Write the model as JSON, for 'predict'."),
+    )
+
+
+selection = together(
+    option(
+        "-c",
+        "--columns",
+        multiple=True,
+        metavar="NAMES",
+        help="Columns or markers to fit, with commas between.  [default: all measurements]",
+    ),
+    option("-x", "--exclude", multiple=True, metavar="NAMES", help="Columns to leave out."),
+    option("--label", metavar="NAME", help="A column of known groups; blank cells are unlabelled."),
+    option("--weight", metavar="NAME", help="A column of how many times each row counts."),
+    option(
+        "--max-rows",
+        type=click.IntRange(1),
+        metavar="N",
+        help="Fit a random sample of N rows; all are still assigned.  "
+        f"[default: all of one file, {POOLED_ROWS} of several]",
+    ),
+)
+
+transformation = together(
+    option(
+        "--transform",
+        multiple=True,
+        callback=_parse_transforms,
+        metavar="[NAMES=]KIND",
+        help="arcsinh, arcsinh:COFACTOR, logicle or linear, for the named channels or for all but "
+        "scatter. May be repeated.",
+    ),
+    option(
+        "--arcsinh",
+        type=float,
+        callback=_positive,
+        metavar="COFACTOR",
+        help="Fit arcsinh(x / COFACTOR) of every column, scatter too.",
+    ),
+    option("--returns", is_flag=True, help="Fit the log returns of prices, in date order."),
+)
+
+cytometry = together(
+    option(
+        "--compensate/--no-compensate",
+        default=None,
+        help="Apply each file's own spillover matrix.  [default: yes; in predict, as in the fit]",
+    ),
+    option("--spillover", metavar="FILE", help="Compensate by the matrix in this CSV file."),
+    option(
+        "--drop-saturated/--keep-saturated",
+        default=None,
+        help="Leave out events at the end of a fitted channel's range.  "
+        "[default: keep; in predict, as in the fit]",
+    ),
+)
+
+outputs = together(
+    option(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="Write the rows with their cluster, probabilities and outlier score (.csv, .tsv, "
+        ".xlsx, .parquet, .h5ad, .fcs). {name} stands for each input's name.",
+    ),
+    option("--counts", metavar="FILE", help="Write each cluster's count and share in each input."),
+    option("--plot", metavar="FILE", help="Draw the clusters (.png, .pdf, .svg)."),
+    option("--heatmap", metavar="FILE", help="Draw each cluster's median in each column."),
+    as_json,
+)
+
+reading = together(
+    option("--delimiter", metavar="CHAR", help="The separator, or 'tab'.  [default: detected]"),
+    option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark.  [default: detected]"
+    ),
+    option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]"),
+    option(
+        "--header/--no-header",
+        default=None,
+        help="Whether the columns have names.  [default: detected]",
+    ),
+    option("--skip-rows", type=click.IntRange(0), metavar="N", help="Ignore the first N rows."),
+    option("--keep-summaries", is_flag=True, help="Keep rows that look like totals or means."),
+    option("--sheet", metavar="NAME", help="The worksheet.  [default: the first with data]"),
+    option("--layer", metavar="NAME", help="The layer of an h5ad file.  [default: X]"),
+    option(
+        "--data-set",
+        type=click.IntRange(1),
+        metavar="N",
+        help="The data set of an FCS file that has several.  [default: 1]",
+    ),
+    option(
+        "--data-offsets",
+        type=click.Choice(["header", "text"]),
+        help="Which part of an FCS file is right about where its events are.",
+    ),
+)

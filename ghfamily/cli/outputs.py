@@ -1,0 +1,165 @@
+"""The second pass over the files: assign every row, and write what was asked for."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ghfamily.cli import assignment
+from ghfamily.cli.assignment import Counts
+from ghfamily.cli.inputs import Input
+from ghfamily.cli.messages import say
+from ghfamily.cli.options import Given
+from ghfamily.cli.plan import Plan
+from ghfamily.cli.pooling import Part, parts_of
+from ghfamily.common import Array, import_extra
+from ghfamily.io import h5ad, workbooks, writing
+from ghfamily.io.cells import pa
+from ghfamily.io.destinations import check_destinations, check_suffix
+from ghfamily.io.fcs.reading import DataSet
+from ghfamily.io.fcs.writing import write_fcs
+from ghfamily.io.table import Dialect, unused_name
+from ghfamily.storage.atomic import atomic_path
+
+Assigned: TypeAlias = Iterable[tuple[Part, Array]]  # blocks of rows, with their clusters
+
+_PICTURES = (".png", ".pdf", ".svg")
+_SUFFIXES = {
+    "output": (*writing.TABLE_SUFFIXES, ".h5ad", ".fcs"),
+    "counts": writing.TABLE_SUFFIXES,
+    "plot": _PICTURES,
+    "heatmap": _PICTURES,
+}
+
+
+def check(files: Sequence[Input], given: Given) -> None:
+    """Before any work: every output must be writable, and no input or other output."""
+    output = given["output"]
+    if output and len(files) > 1 and "{name}" not in output:
+        example = Path(output).with_name("{name}_clusters" + (Path(output).suffix or ".csv"))
+        raise ValueError(f'with several inputs --output needs {{name}}, as in "{example}"')
+    paths = [("--output", _output_of(file, given)) for file in files if output]
+    paths += [(f"--{n}", given[n]) for n in ("save", "counts", "plot", "heatmap") if given.get(n)]
+    others = [given[name] for name in ("model_file", "spillover") if given.get(name)]
+    check_destinations([*given["file"], *others], paths)
+    for name, suffixes in _SUFFIXES.items():
+        if given[name]:
+            check_suffix(f"--{name}", given[name], suffixes)
+    if given["plot"] or given["heatmap"]:
+        import_extra("matplotlib", "plot")
+    suffix = Path(output or "").suffix.lower()
+    if suffix == ".h5ad":
+        import_extra("anndata", "anndata")
+    for file in files if suffix in (".fcs", ".xlsx") else ():
+        with file.named_in_errors():
+            if suffix == ".xlsx":
+                workbooks.check_capacity(len(file.content), len(file.first.cells))
+            elif file.source.kind != "FCS":
+                raise ValueError("--output can be .fcs only for an FCS file")
+        file.release()
+
+
+def _output_of(file: Input, given: Given) -> str:
+    return given["output"].replace("{name}", file.name)
+
+
+def assign(file: Input, plan: Plan, model: Any, counts: Counts) -> Iterator[tuple[Part, Array]]:
+    """Each block of a file with its clusters, which are counted on the way."""
+    for part in parts_of(file, plan):
+        cluster = assignment.clusters(model, part)
+        counts.add(file.name, cluster, part.weights)
+        yield part, cluster
+
+
+def write_rows(files: Sequence[Input], plan: Plan, model: Any, given: Given) -> Counts:
+    """Write --output and --counts."""
+    counts = Counts(assignment.groups_of(model))
+    for file in files:
+        with file.named_in_errors():
+            blocks = assign(file, plan, model, counts)
+            if given["output"]:
+                _write(path := _output_of(file, given), file, model, blocks)
+                say(f"wrote {path}")
+            for _ in blocks:
+                pass
+        file.release()
+    if path := given["counts"]:
+        writing.write_table(path, [counts.columns()])
+        say(f"wrote {path}")
+    return counts
+
+
+def print_rows(file: Input, plan: Plan, model: Any) -> None:
+    """For a pipe: commas and decimal points, whatever the input had."""
+    dialect, blocks = Dialect(","), assign(file, plan, model, Counts([]))
+    parts = (
+        _joined(writing.text_columns(part.prepared.source, None), model, part, cluster)
+        for part, cluster in blocks
+    )
+    writing.write_delimited(sys.stdout, parts, dialect)
+
+
+def all_results(model: Any, blocks: Assigned) -> dict[str, Any]:
+    """The new columns of a whole file."""
+    return _stacked(assignment.results(model, part, cluster) for part, cluster in blocks)
+
+
+def _stacked(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    first, *others = parts
+    if not others:
+        return first
+    return {name: pa.chunked_array([p[name] for p in (first, *others)]) for name in first}
+
+
+def _joined(columns: dict[str, Any], model: Any, part: Part, cluster: Array) -> dict[str, Any]:
+    """The input's columns, then the results under names that the input does not have."""
+    for name, column in assignment.results(model, part, cluster).items():
+        columns[unused_name(name, columns)] = column
+    return columns
+
+
+def _write(path: str, file: Input, model: Any, blocks: Assigned) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix in (".fcs", ".h5ad"):
+        with atomic_path(path) as temporary:
+            (_write_fcs if suffix == ".fcs" else _write_h5ad)(temporary, file, model, blocks)
+        return
+    dialect = writing.dialect_for(path, file.path, file.first.table.dialect)
+
+    def own_columns(part: Part) -> dict[str, Any]:
+        source = part.prepared.source
+        if suffix in writing.TEXT_SUFFIXES:
+            return writing.text_columns(source, dialect.decimal)
+        return writing.typed_columns(source, source.table.names)
+
+    parts = (_joined(own_columns(part), model, part, cluster) for part, cluster in blocks)
+    writing.write_table(path, parts, dialect, file.source)
+
+
+def _write_fcs(path: Path, file: Input, model: Any, blocks: Assigned) -> None:
+    assert isinstance(file.content, DataSet)
+    groups = assignment.groups_of(model)
+    position = {group: k for k, group in enumerate(groups)}
+
+    def codes(part: Part, cluster: Array) -> Array:
+        found, inverse = np.unique(cluster, return_inverse=True)
+        positions = np.array([position.get(group, -1) for group in found.tolist()], int)
+        return assignment.in_table_order(part, positions[inverse])
+
+    write_fcs(path, file.content, (codes(*block) for block in blocks), list(map(str, groups)))
+
+
+def _write_h5ad(path: Path, file: Input, model: Any, blocks: Assigned) -> None:
+    if file.source.kind == "h5ad":
+        h5ad.extend_h5ad(path, file.source, all_results(model, blocks))
+        return
+    table, measured, annotations = file.first.table, [], []
+    for part, cluster in blocks:
+        source = part.prepared.source
+        names = table.channels or dict.fromkeys(part.prepared.columns.values())
+        measured.append({name: pa.array(source.values(name)) for name in names})
+        others = writing.typed_columns(source, [n for n in source.cells if n not in names])
+        annotations.append(_joined(others, model, part, cluster))
+    h5ad.write_h5ad(path, table, _stacked(measured), _stacked(annotations))

@@ -1,0 +1,145 @@
+"""The first pass over the files: check each, say what is in it, and keep the rows to fit."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from ghfamily.cli.inputs import Input
+from ghfamily.cli.messages import say
+from ghfamily.cli.plan import Plan
+from ghfamily.cli.sampling import Sample
+from ghfamily.common import Array
+from ghfamily.io.columns import Columns, similar_labels
+from ghfamily.io.preparation import Preparation, Prepared
+from ghfamily.io.table import listing
+
+
+@attrs.frozen(eq=False)
+class Part:
+    """Prepared rows, with their labels and weights if there are any."""
+
+    prepared: Prepared
+    labels: Array | None
+    weights: Array | None
+
+
+@attrs.frozen(eq=False)
+class Pool:
+    """The rows to fit, of `n_rows` in all. `columns` has the first file's name for each of X's."""
+
+    X: Any
+    labels: Array | None
+    weights: Array | None
+    n_rows: int
+    columns: dict[str, str]
+    left_out: dict[str, str]
+    preparation: Preparation
+
+
+def parts_of(file: Input, plan: Plan) -> Iterator[Part]:
+    """The prepared rows of a file, block by block."""
+    for source in file.parts():
+        prepared = plan.preparation.apply(source, plan.names)
+        labels = source.labels(source.find(plan.label)) if plan.label else None
+        weights = _weights(source, source.find(plan.weight)) if plan.weight else None
+        rows = prepared.positions
+        yield Part(prepared, *(None if v is None else v[rows] for v in (labels, weights)))
+
+
+def _weights(source: Columns, name: str) -> Array:
+    weights = source.values(name)
+    if not (is_valid := weights >= 0).all():
+        raise ValueError(source.about(name, int(is_valid.argmin()), "is not a valid weight"))
+    return weights
+
+
+def pool(files: Sequence[Input], plan: Plan, most: int | None, seed: int) -> Pool:
+    """Read every file. Of more than `most` rows, a random sample is kept."""
+    sample = Sample(most, seed)
+    first, *_ = surveys = [_survey(file, plan, sample) for file in files]
+    if not sample.n_seen:
+        raise ValueError("every event is saturated, so none is left; use --keep-saturated")
+    X, labels, weights = sample.rows()
+
+    of_files = f" in {len(files)} files" * (len(files) > 1)
+    say(f"using {sample.n_seen} rows{of_files} of {len(plan.names)} column(s): {first.listed}")
+    say(
+        "left out: " + (listing([f"{n} ({why})" for n, why in first.left_out.items()]) or "nothing")
+    )
+    if missing := sum(survey.n_missing for survey in surveys):
+        say(f"{missing} missing cell(s) are treated as missing at random")
+    for line in _scales(plan.preparation):
+        say(line)
+    raw = [file.path for file, s in zip(files, surveys, strict=True) if not s.is_compensated]
+    if 0 < len(raw) < len(files) and not plan.preparation.was_compensated:
+        say(f"warning: unlike the other files, {listing(raw, 5)} had no spillover matrix")
+    for group in similar_labels(() if labels is None else labels):
+        say(
+            f"warning: the labels {listing(list(map(repr, group)))} in column {plan.label!r} "
+            "differ only in case or spaces, and count as different groups"
+        )
+    steps = attrs.evolve(plan.preparation, was_compensated=len(raw) < len(files))
+    return Pool(X, labels, weights, sample.n_seen, first.columns, first.left_out, steps)
+
+
+@attrs.define
+class _Survey:
+    """What is remembered of a file once its rows are let go."""
+
+    columns: dict[str, str]
+    listed: str
+    left_out: dict[str, str]
+    is_compensated: bool
+    n_missing: int = 0
+
+    @classmethod
+    def of(cls, prepared: Prepared, plan: Plan) -> "_Survey":
+        source, used = prepared.source, dict.fromkeys(prepared.columns.values())
+        reasons = source.table.not_data | plan.reasons
+        left_out = {n: reasons.get(n, plan.otherwise) for n in source.cells if n not in used}
+        return cls(prepared.columns, source.listing(used), left_out, prepared.is_compensated)
+
+
+def _survey(file: Input, plan: Plan, sample: Sample) -> _Survey:
+    saturated, n_dropped = Counter[str](), 0
+    with file.named_in_errors():
+        for k, part in enumerate(parts_of(file, plan)):
+            prepared, table = part.prepared, part.prepared.source.table
+            if k == 0:
+                _check_whole_panel(prepared, plan)
+                file.tell(table.notes + prepared.notes, prepared.warnings)
+                survey = _Survey.of(prepared, plan)
+            saturated.update(prepared.saturated)
+            n_dropped += len(table) - len(prepared.X)
+            survey.n_missing += sum(int(column.isna().sum()) for _, column in prepared.X.items())
+            sample.add(prepared.X, part.labels, part.weights)
+    if saturated:
+        file.tell(warnings=[_saturation(saturated, n_dropped)])
+    file.release()
+    return survey
+
+
+def _check_whole_panel(prepared: Prepared, plan: Plan) -> None:
+    table = prepared.source.table
+    known = {*prepared.columns.values(), *plan.reasons, *table.not_data}
+    if plan.is_whole_panel and (more := [name for name in table.channels if name not in known]):
+        raise ValueError(
+            f"the markers differ: this file also has {prepared.source.listing(more)}; "
+            "choose those that all files share with --columns"
+        )
+
+
+def _saturation(counts: Counter[str], n_dropped: int) -> str:
+    found = listing([f"{count} in {name}" for name, count in counts.items()])
+    fate = f"left out {n_dropped}" if n_dropped else "--drop-saturated leaves them out"
+    return f"events are at the end of the range (saturated): {found}; {fate}"
+
+
+def _scales(preparation: Preparation) -> Iterator[str]:
+    if preparation.arcsinh is not None:
+        yield f"values are transformed to arcsinh(x / {preparation.arcsinh:g})"
+    for scale in dict.fromkeys(preparation.transforms.values()):
+        names = [name for name, own in preparation.transforms.items() if own == scale]
+        yield f"transformed by {scale}: {listing(names)}"

@@ -1,0 +1,60 @@
+"""A random sample of rows that arrive in blocks, in memory that does not grow with them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ghfamily.common import Array, import_extra
+
+
+class _Block(NamedTuple):
+    X: Any
+    labels: Array | None
+    weights: Array | None
+    keys: Array
+
+    def below(self, threshold: float) -> "_Block":
+        """Always a copy, since a view would keep all of a file's columns in memory."""
+        kept = np.flatnonzero(self.keys < threshold)
+        labels, weights = (None if v is None else v[kept] for v in (self.labels, self.weights))
+        return _Block(self.X.take(kept).copy(), labels, weights, self.keys[kept])
+
+
+class Sample:
+    """The `most` rows with the smallest random keys, in their order; or all rows, for None."""
+
+    def __init__(self, most: int | None, seed: int) -> None:
+        self.most, self.n_seen = most, 0
+        self._rng, self._threshold = np.random.default_rng(seed), 1.0
+        self._blocks: list[_Block] = []
+
+    def add(self, X: Any, labels: Array | None, weights: Array | None) -> None:
+        """Offer the rows of a frame."""
+        self.n_seen += len(X)
+        block = _Block(X, labels, weights, self._rng.random(len(X) if self.most else 0))
+        self._blocks.append(block)
+        if self.most and not self._shrink(self.most, slack=1.2):
+            self._blocks[-1] = block.below(self._threshold)
+
+    def rows(self) -> tuple[Any, Array | None, Array | None]:
+        """The frame, the labels and the weights."""
+        if self.most:
+            self._shrink(self.most, slack=1)
+        frames, labels, weights, _ = zip(*self._blocks, strict=True)
+        if len(frames) == 1:
+            return frames[0], labels[0], weights[0]
+        X = import_extra("pandas", "cli").concat(frames, ignore_index=True)
+        return X, _joined(labels), _joined(weights)
+
+    def _shrink(self, most: int, slack: float) -> bool:
+        keys = np.concatenate([block.keys for block in self._blocks])
+        if np.count_nonzero(keys < self._threshold) <= slack * most:
+            return False
+        self._threshold = np.partition(keys, most)[most]
+        for k, block in enumerate(self._blocks):
+            self._blocks[k] = block.below(self._threshold)
+        return True
+
+
+def _joined(pieces: tuple[Any, ...]) -> Array | None:
+    return None if pieces[0] is None else np.concatenate(pieces)

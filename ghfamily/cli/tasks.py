@@ -1,0 +1,122 @@
+"""What `fit`, `compare` and `predict` do, step by step."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import ghfamily
+from ghfamily.cli import assignment, fitting, outputs, plan
+from ghfamily.cli.assignment import Counts
+from ghfamily.cli.inputs import Input, inputs_of
+from ghfamily.cli.messages import say, to_json
+from ghfamily.cli.options import POOLED_ROWS, Given
+from ghfamily.cli.plan import Plan
+from ghfamily.cli.pooling import Pool, pool
+from ghfamily.cli.report import describe
+from ghfamily.selection import CRITERIA
+
+_PICTURED_ROWS = 100_000
+
+
+def fit(given: Given) -> None:
+    """Fit one model, or the best of several."""
+    is_one_model = fitting.is_one_model(given)
+    files, steps, data = _read_for_fitting(given)
+    if is_one_model:
+        comparison, model = None, fitting.fit_one(data, given)
+    else:
+        comparison = fitting.fit_all(data, given)
+        model = comparison.best
+        say(f"chose among {len(comparison.rows)} models by {CRITERIA[comparison.criterion][1]}")
+    counts = _deliver(files, steps, data, model, given, comparison)
+    _print(given, describe(model, data), model.summary(), counts)
+
+
+def compare(given: Given) -> None:
+    """Rank the models."""
+    from sklearn.metrics import adjusted_rand_score
+
+    files, steps, data = _read_for_fitting(given)
+    comparison = fitting.fit_all(data, given)
+    model, text = comparison.best, str(comparison)
+    result = {"criterion": comparison.criterion, "best": describe(model, data)}
+    if data.labels is not None:
+        known = [label is not None for label in data.labels]
+        agreement = adjusted_rand_score(data.labels[known], model.predict(data.X)[known])
+        result["adjusted_rand_index"] = agreement
+        text += f"\n\nAdjusted Rand index of the best model with the labels: {agreement:.3f}"
+    counts = _deliver(files, steps, data, model, given, comparison)
+    _print(given, result | {"rows": comparison.to_records()}, text, counts)
+
+
+def predict(given: Given) -> None:
+    """Apply a saved model."""
+    files = _checked_inputs(given)
+    model, first = ghfamily.load(given["model_file"]), files[0]
+    with first.named_in_errors():
+        steps = plan.from_model(first, model, given)
+    is_drawn = given["plot"] or given["heatmap"]
+    data = pool(files, steps, _PICTURED_ROWS if is_drawn else 1, seed=0)
+    if given["output"] or given["counts"] or len(files) > 1:
+        counts = outputs.write_rows(files, steps, model, given)
+    _draw(model, assignment.model_input(model, data.X), given)
+    if len(files) > 1:
+        print(to_json({"counts": counts.records()}) if given["as_json"] else counts)
+    elif given["as_json"]:
+        results = outputs.all_results(model, outputs.assign(first, steps, model, Counts([])))
+        print(to_json({name: column.to_pylist() for name, column in results.items()}))
+    elif not given["output"]:
+        outputs.print_rows(first, steps, model)
+
+
+def _checked_inputs(given: Given) -> list[Input]:
+    plan.check_options(given)
+    files = inputs_of(given)
+    outputs.check(files, given)
+    return files
+
+
+def _read_for_fitting(given: Given) -> tuple[list[Input], Plan, Pool]:
+    files = _checked_inputs(given)
+    with files[0].named_in_errors():
+        steps = plan.from_options(files[0], given)
+    most = given["max_rows"] or (POOLED_ROWS if len(files) > 1 else None)
+    data = pool(files, steps, most, given["seed"])
+    if len(data.X) < data.n_rows:
+        say(f"fitting a random sample of {len(data.X)} of them; --max-rows chooses how many")
+    return files, steps, data
+
+
+def _deliver(
+    files: Sequence[Input], steps: Plan, data: Pool, model: Any, given: Given, comparison: Any
+) -> Counts | None:
+    """Write every file that was asked for. Return the counts if they are to be shown."""
+    model.metadata_ |= data.preparation.to_metadata()
+    if path := given["save"]:
+        model.save(path)
+        say(f"wrote {path}")
+    is_counted = given["counts"] or len(files) > 1 or data.preparation.panel
+    counts = (
+        outputs.write_rows(files, steps, model, given) if is_counted or given["output"] else None
+    )
+    _draw(model, data.X, given, comparison)
+    return counts if is_counted else None
+
+
+def _draw(model: Any, X: Any, given: Given, comparison: Any = None) -> None:
+    if not (given["plot"] or given["heatmap"]):
+        return
+    from ghfamily.cli import pictures
+
+    if path := given["plot"]:
+        pictures.draw_clusters(path, model, X, comparison)
+        say(f"wrote {path}")
+    if path := given["heatmap"]:
+        pictures.draw_heatmap(path, model, X)
+        say(f"wrote {path}")
+
+
+def _print(given: Given, result: dict[str, Any], text: str, counts: Counts | None) -> None:
+    if given["as_json"]:
+        print(to_json(result | ({"counts": counts.records()} if counts else {})))
+    else:
+        print(f"{text}\n\nRows by sample and cluster\n{counts}" if counts else text)

@@ -1,0 +1,105 @@
+"""A cytometer's channels: their names, their scales, and what they measure."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+
+_CLOCK = re.compile(r"time([\W_].*|stamp|\d*)|hdr-t|t[lm]sw", re.IGNORECASE)
+_BOOKKEEPING = re.compile(
+    r"hdr-\w+|(event|cell|file|sample)[\W_]*(#|no|num|number|id|index|count)|event|index"
+    r"|cluster(_new)*|sort[\W_]*(result|bits|classifier).*",
+    re.IGNORECASE,
+)
+_EVENT_LENGTH = re.compile(r"(event|cell)[\W_]*length", re.IGNORECASE)
+_PULSE_FIT = frozenset({"center", "offset", "width", "residual", "amplitude"})
+_ISOTOPE = re.compile(r"\(?[A-Z][a-z]?\d{2,3}\)?D[id]")
+_METAL_TAG = re.compile(r"(\d{2,3}[A-Z][a-z]?|[A-Z][a-z]?\d{2,3}(Di)?)[_ -]+(?P<antigen>.+)")
+_SCATTER = re.compile(
+    r"(?<![a-z])([a-z]{0,2}[fs]sc|[fs]s|bsc|[fs]als|scatter|light ?loss)(?![a-z])"
+    r"|^(pulse[\W_]*)?width$|^(ev|doublet)$",
+    re.IGNORECASE,
+)
+
+
+@attrs.frozen
+class Channel:
+    """`kind` is $PnTYPE, `range` $PnR, `decades` and `offset` $PnE, and `gain` $PnG."""
+
+    detector: str
+    marker: str = ""
+    kind: str = ""
+    range: float | None = None
+    decades: float = 0.0
+    offset: float = 1.0
+    gain: float = 1.0
+    is_integer: bool = False
+
+    def scale(self, stored: Array) -> Array:
+        """From stored values to linear ones, with log amplification and the gain undone."""
+        if self.decades and self.range:
+            stored = self.offset * 10 ** (self.decades * stored / self.range)
+        return stored / self.gain
+
+    @property
+    def top(self) -> float | None:
+        """The end of the range, on the linear scale."""
+        return self.range and float(self.scale(np.array(self.range)))
+
+    def saturated(self, values: Array) -> Array:
+        """Which linear values are in the last step of the range."""
+        if self.range is None or (self.range < 256 and not self.is_integer):
+            return np.zeros(len(values), bool)
+        # Floats may lie beyond the range, and were then not clipped to it.
+        steps = [-1.5, np.inf] if self.is_integer else [-1.001, 0.001]
+        low, high = self.scale(self.range + np.array(steps))
+        return (values >= low) & (values <= high)
+
+    @property
+    def is_clock(self) -> bool:
+        """Whether it holds the time of acquisition."""
+        return self.kind.lower() == "time" or bool(_CLOCK.fullmatch(self.detector))
+
+    @property
+    def is_scatter(self) -> bool:
+        """Whether it measures the size of a cell, and not a stain."""
+        return bool(_SCATTER.search(self.detector) or re.search("(?i)scatter|volume", self.kind))
+
+
+def is_mass_cytometry(detectors: Iterable[str]) -> bool:
+    """Whether the detectors are isotopes, like Nd145Di."""
+    return any(_ISOTOPE.search(name) or _EVENT_LENGTH.fullmatch(name) for name in detectors)
+
+
+def not_measurements(channels: Collection[Channel]) -> dict[str, str]:
+    """The detectors that say nothing about a cell, and what each holds instead."""
+    is_mass, reasons = is_mass_cytometry(channel.detector for channel in channels), {}
+    for channel in channels:
+        name = channel.detector
+        if channel.is_clock:
+            reasons[name] = "the acquisition time"
+        elif _BOOKKEEPING.fullmatch(name) or channel.kind.lower() in ("index", "classification"):
+            reasons[name] = "bookkeeping"
+        elif _EVENT_LENGTH.fullmatch(name) or (is_mass and name.lower() in _PULSE_FIT):
+            reasons[name] = "the event's shape"
+    return reasons
+
+
+def titles(channels: Collection[Channel]) -> dict[str, str]:
+    """What to call each detector: its marker, with the detector if that alone is not unique."""
+    uses = Counter(name for c in channels for name in {c.marker, c.detector})
+    return {
+        c.detector: (c.marker if uses[c.marker] == 1 else f"{c.marker} ({c.detector})")
+        if c.marker
+        else c.detector
+        for c in channels
+    }
+
+
+def antigen(marker: str) -> str:
+    """CD4, for 145Nd_CD4."""
+    return found["antigen"] if (found := _METAL_TAG.fullmatch(marker)) else marker

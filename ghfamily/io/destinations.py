@@ -1,0 +1,28 @@
+"""Checking, before any work, that every result can be written and replaces no input."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ghfamily.storage.atomic import check_writable
+
+
+def check_destinations(sources: Iterable[str], destinations: Iterable[tuple[str, str]]) -> None:
+    """`destinations` are pairs of an option and its path."""
+    taken = set()
+    for source in sources:
+        status = os.fstat(0) if source == "-" else os.stat(source)
+        taken.add((status.st_dev, status.st_ino))
+    claimed: dict[Path, str] = {}
+    for option, path in destinations:
+        target = check_writable(path)
+        is_input = target.exists() and (target.stat().st_dev, target.stat().st_ino) in taken
+        if other := "the input" if is_input else claimed.get(target):
+            raise ValueError(f"{option} {path} would overwrite {other}; choose another name")
+        claimed[target] = f"the file of {option}"
+
+
+def check_suffix(option: str, path: str, suffixes: Sequence[str]) -> None:
+    """The suffix chooses the format."""
+    if Path(path).suffix.lower() not in suffixes:
+        raise ValueError(f"{option} must end in one of {', '.join(suffixes)}")

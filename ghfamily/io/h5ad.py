@@ -1,0 +1,118 @@
+"""Reading and writing AnnData files: measurements in X, and everything else in obs."""
+
+import shutil
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ghfamily.common import import_extra
+from ghfamily.io.cells import pa, to_series
+from ghfamily.io.channels import Channel, not_measurements, titles
+from ghfamily.io.parquet import from_arrow, to_arrow
+from ghfamily.io.sources import Source, check_room, damaged
+from ghfamily.io.table import Table, distinct_names, listing, unused_name
+
+_EXTRA = "anndata"
+
+
+def read_h5ad(source: Source, layer: str | None) -> Table:
+    """The cells' names, the columns of X or of a layer, and the annotations."""
+    elements, h5py = import_extra("anndata.io", _EXTRA), import_extra("h5py", _EXTRA)
+    with source.open() as file, damaged("h5ad"), h5py.File(file) as store:
+        obs, var = (elements.read_elem(store[key]) for key in ("obs", "var"))
+        check_room(8 * len(obs) * len(var))
+        layers, key = list(store.get("layers", ())), "X" if layer is None else f"layers/{layer}"
+        X = elements.read_elem(store[key]) if key in store else None
+        spillover = elements.read_elem(store["uns/spillover"]) if "uns/spillover" in store else None
+    if X is None:
+        choice = f"--layer can name {listing(layers)}" if layers else "it has no layers"
+        raise ValueError(f"the file has no {key}; {choice}")
+    if 0 in X.shape:
+        raise ValueError("the file has no rows" if len(var) else "the file has no variables")
+    X = X.toarray(order="F") if hasattr(X, "toarray") else np.asfortranarray(X)
+    channels = _channels(var)
+    stored = {name: pa.array(X[:, j], from_pandas=True) for j, name in enumerate(channels)}
+    index = unused_name(str(obs.index.name or "obs_names"), {*stored, *obs.columns})
+    stored = {index: pa.array(obs.index.astype(str).tolist()), **stored}
+    not_data = {index: "row names", **not_measurements(channels.values())}
+    for name, column in obs.items():
+        name = unused_name(str(name), stored)
+        stored[name], not_data[name] = pa.array(column, from_pandas=True), "an annotation"
+    return attrs.evolve(
+        from_arrow(stored, not_data, None),
+        channels=channels,
+        spillover=spillover if isinstance(spillover, str) else None,
+    )
+
+
+def _channels(var: Any) -> dict[str, Channel]:
+    """Converters from FCS keep the detectors in var["channel"], and $PnS in var["marker"]."""
+    names = var.index.astype(str).tolist()
+    detectors = var["channel"].astype(str).tolist() if "channel" in var else []
+    if len(set(detectors)) < len(names):
+        return {name: Channel(name) for name in distinct_names(names)}
+    markers = var["marker"].astype(object).fillna("").tolist() if "marker" in var else names
+    return {
+        detector: Channel(detector, "" if marker == detector else str(marker).strip())
+        for detector, marker in zip(distinct_names(detectors), markers, strict=True)
+    }
+
+
+# The writers get a temporary file that is locked already, so HDF5 must not lock it again.
+
+
+def write_h5ad(
+    path: Path, table: Table, measured: Mapping[str, Any], annotations: Mapping[str, Any]
+) -> None:
+    """A new file, with the `measured` columns of `table` as X."""
+    anndata, pandas = import_extra("anndata", _EXTRA), import_extra("pandas", "cli")
+    channels = [table.channels.get(name, Channel(name)) for name in measured]
+    var = pandas.DataFrame(index=list(titles(channels).values()))
+    if table.channels:
+        var = var.assign(channel=list(measured), marker=[channel.marker for channel in channels])
+    X = np.column_stack(list(measured.values()))
+    obs = pandas.DataFrame(index=np.arange(len(X)).astype(str))
+    uns = {"spillover": table.spillover} if table.spillover else {}
+    with warnings.catch_warnings(action="ignore"):  # about its own conversions
+        content = anndata.AnnData(X, uns=uns)
+        content.obs, content.var = _storable(_annotated(obs, annotations)), _storable(var)
+        with import_extra("h5py", _EXTRA).File(path, "w", locking=False) as store:
+            import_extra("anndata.io", _EXTRA).write_elem(store, "/", content)
+
+
+def extend_h5ad(path: Path, source: Source, annotations: Mapping[str, Any]) -> None:
+    """A copy of `source`, with more columns in obs and nothing else changed."""
+    elements, h5py = import_extra("anndata.io", _EXTRA), import_extra("h5py", _EXTRA)
+    with source.open() as original, open(path, "wb") as copy:
+        shutil.copyfileobj(original, copy)
+    with h5py.File(path, "r+", locking=False) as store:
+        obs = _annotated(elements.read_elem(store["obs"]), annotations)
+        elements.write_elem(store, "obs", _storable(obs))
+
+
+def _annotated(obs: Any, annotations: Mapping[str, Any]) -> Any:
+    for name, column in annotations.items():
+        column = to_arrow(column)
+        if pa.types.is_temporal(column.type) or pa.types.is_nested(column.type):
+            column = pa.array([None if v is None else str(v) for v in column.to_pylist()], "string")
+        # HDF5 reads a slash as a path.
+        obs[unused_name(name.replace("/", "|"), obs.columns)] = to_series(column).array
+    return obs
+
+
+def _storable(frame: Any) -> Any:
+    """Text as categories of Python strings, which every release of anndata can write."""
+    pandas = import_extra("pandas", "cli")
+    frame.index = frame.index.astype(object)
+    for name, column in frame.items():
+        if column.dtype.kind in "OU":
+            values = pandas.Categorical(column)
+            if values.categories.dtype.kind in "OU":
+                kind = pandas.CategoricalDtype(values.categories.astype(object), values.ordered)
+                values = pandas.Categorical.from_codes(values.codes, dtype=kind)
+            frame[name] = values
+    return frame

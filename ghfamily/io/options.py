@@ -1,0 +1,56 @@
+"""What the user can say about a file when the guesses are wrong."""
+
+from collections.abc import Callable
+from numbers import Integral
+
+import attrs
+
+_GRID = {"header", "skip_rows", "decimal", "keep_summaries"}
+_APPLICABLE = {
+    "text": _GRID | {"encoding", "delimiter"},
+    "xlsx": _GRID | {"sheet"},
+    "Parquet": {"decimal"},
+    "h5ad": {"layer"},
+    "FCS": {"data_set", "data_offsets"},
+}
+
+
+@attrs.frozen
+class ReadOptions:
+    """The options of the command line, None where not given. `progress` is told the share read."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip_rows: int | None = None
+    keep_summaries: bool = False
+    sheet: str | None = None
+    layer: str | None = None
+    data_set: int | None = None
+    data_offsets: str | None = None
+    progress: Callable[[float], None] = lambda _: None
+
+    @property
+    def separator(self) -> str | None:
+        """The delimiter as a character."""
+        return "\t" if self.delimiter in ("tab", "\\t") else self.delimiter
+
+    def check(self, kind: str) -> None:
+        """Refuse a wrong value, and an option that would have no effect on this kind of file."""
+        for name in sorted(set().union(*_APPLICABLE.values()) - _APPLICABLE[kind]):
+            if getattr(self, name) is not getattr(ReadOptions(), name):
+                raise ValueError(f"--{name.replace('_', '-')} does not apply to a {kind} file")
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise ValueError(f"--delimiter must be one character or 'tab', got {self.delimiter!r}")
+        choices = {
+            "--decimal": (self.decimal, (".", ",")),
+            "--header": (self.header, (True, False)),
+            "--data-offsets": (self.data_offsets, ("header", "text")),
+        }
+        for flag, (value, (one, other)) in choices.items():
+            if value not in (None, one, other) or type(value) is int:
+                raise ValueError(f"{flag} must be {one!r} or {other!r}, got {value!r}")
+        for flag, count in {"--skip-rows": self.skip_rows, "--data-set": self.data_set}.items():
+            if count is not None and not (isinstance(count, Integral) and count >= 0):
+                raise ValueError(f"{flag} must be a whole number, got {count!r}")

@@ -1,0 +1,45 @@
+"""Finding the columns of a model, or of the first of several files, in another file."""
+
+from collections.abc import Mapping, Sequence
+
+from ghfamily.io.channels import Channel
+from ghfamily.io.columns import Columns, fold
+from ghfamily.io.table import listing
+
+
+def match(
+    source: Columns, names: Sequence[str], panel: Mapping[str, Channel]
+) -> tuple[dict[str, str], list[str]]:
+    """The file's column for each name, and warnings. `panel` has the names that are channels.
+
+    One detector with two markers is an error. A marker that one side does not state is not.
+    """
+    if not panel:
+        return dict(zip(names, source.find_each(names), strict=True)), []
+    found, differences, doubts = {}, [], []
+    for name in names:
+        expected = panel.get(name, Channel(name))
+        by_detector = source.candidates(expected.detector)
+        if len(candidates := by_detector or source.candidates(name)) != 1:
+            differences.append(f"no {_both_names(expected)}")
+            continue
+        found[name] = candidates[0]
+        if (own := source.table.channels.get(found[name])) is None:
+            continue
+        if by_detector and own.marker and expected.marker and not _same(own, expected):
+            differences.append(f"{own.marker} instead of {expected.marker} on {own.detector}")
+        elif not _same(own, expected) or fold(own.detector) != fold(expected.detector):
+            doubts.append(f"{_both_names(own)} for {_both_names(expected)}")
+    if differences:
+        raise ValueError(f"the markers differ: this file has {listing(differences)}")
+    return found, [f"the panels are named differently: took {listing(doubts)}"] * bool(doubts)
+
+
+def _same(one: Channel, other: Channel) -> bool:
+    """HLA-DR, HLA_DR and hladr are one marker."""
+    first, second = ("".join(filter(str.isalnum, fold(c.marker))) for c in (one, other))
+    return first == second
+
+
+def _both_names(channel: Channel) -> str:
+    return f"{channel.marker} ({channel.detector})" if channel.marker else channel.detector

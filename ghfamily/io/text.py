@@ -1,0 +1,77 @@
+"""The lines of a text file, in whatever encoding and with whatever line ends it was saved."""
+
+import codecs
+import io
+from collections.abc import Iterator
+
+import attrs
+
+from ghfamily.io.sources import Source
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = ("\ufeff".encode(), "\u200b".encode())
+_LONGEST_LINE = 100_000_000  # bytes
+
+
+@attrs.frozen
+class Text:
+    """`encoding` and `errors` are as in `bytes.decode`."""
+
+    source: Source
+    encoding: str
+    errors: str = "strict"
+
+    def pieces(self, size: int, skip: int = 0) -> Iterator[tuple[bytes, float]]:
+        """Whole lines after the first `skip`, in pieces of about `size` bytes, and the share read.
+
+        They are in UTF-8 with line feeds. What claims to be UTF-8 already is not checked.
+        """
+        for piece, done in self._whole_lines(size):
+            if b"\r" in piece:
+                piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            for mark in _INVISIBLE:
+                piece = piece.replace(mark, b"") if mark[:1] in piece else piece
+            if skip:
+                *skipped, piece = piece.split(b"\n", skip)
+                skip -= len(skipped)
+            if piece:
+                yield piece, done
+
+    def lines(self, skip: int) -> Iterator[str]:
+        """One by one."""
+        for piece, _ in self.pieces(1 << 16, skip):
+            yield from io.StringIO(piece.decode())
+
+    def _whole_lines(self, size: int) -> Iterator[tuple[bytes, float]]:
+        decoder = codecs.getincrementaldecoder(self.encoding)(self.errors)
+        is_utf8, rest = codecs.lookup(self.encoding).name == "utf-8", b""
+        with self.source.open_with_progress() as (file, done):
+            while content := file.read(max(size, len(rest))):
+                content = rest + (content if is_utf8 else decoder.decode(content).encode())
+                # A carriage return at the very end may have its line feed still to come.
+                end = content.rfind(b"\n") + 1 or content.rfind(b"\r", 0, -1) + 1
+                if len(rest := content[end:]) > _LONGEST_LINE:
+                    raise ValueError(f"the file has a line of more than {_LONGEST_LINE:,} bytes")
+                yield content[:end], done()
+        rest += decoder.decode(b"", final=True).encode()
+        if rest := rest.rstrip(b"\x1a\x00"):  # with which old programs end a file
+            yield rest.removesuffix(b"\r") + b"\n", 1.0
+
+
+def has_byte_order_mark(head: bytes) -> bool:
+    """Whether a file begins by naming its encoding."""
+    return any(head.startswith(mark) for mark, _ in _MARKS)
+
+
+def evident_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes show, if they do."""
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if encoding is None and 4 * head.count(0) > len(head):
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding

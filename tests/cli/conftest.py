@@ -1,0 +1,17 @@
+import shlex
+
+import pytest
+
+from ghfamily.cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        found, printed = main(shlex.split(line)), capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return run

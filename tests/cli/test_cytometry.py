@@ -1,0 +1,202 @@
+import json
+import os
+import re
+import tracemalloc
+from pathlib import Path
+
+import anndata
+import fcsparser
+import flowio
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from ghfamily import GHMixture, load
+from ghfamily.cli.sampling import Sample
+from ghfamily.io import read_fcs
+from ghfamily.io.fcs import reading
+from tests.helpers import ROOT
+from tests.io.fcs_files import MARKERS, NAMES, SPILLOVER, cells, fcs, pack, spilled
+
+(A, IN_A), (B, IN_B) = cells(300, 0.2), cells(200, 0.7, seed=1)
+FIT = "-g 2 -f gaussian --transform arcsinh"
+
+
+@pytest.fixture(autouse=True)
+def files(run, monkeypatch):
+    monkeypatch.setattr(reading, "_BLOCK_CELLS", 400)
+    Path("a.fcs").write_bytes(fcs(spilled(A), MARKERS | SPILLOVER))
+    # The same panel in another order, with a matrix of its own.
+    text = {"$P1S": "CD4", "$P2S": "CD3", "SPILL": "2,FL1-A,FL2-A,1,0.5,0,1"}
+    Path("b.fcs").write_bytes(fcs((B + np.outer(B[:, 1], [0, 0, 0.5]))[:, ::-1], text, NAMES[::-1]))
+
+
+def mean(run, line):
+    return json.loads(run(f"fit {line} -g 1 -f gaussian --json").out)["components"][0]["mean"]
+
+
+def test_files_are_pooled_counted_and_written_back(run):
+    out, err = run(f"fit a.fcs b.fcs {FIT} -o {{name}}_out.fcs --counts n.csv --heatmap h.svg")
+    assert "500 rows in 2 files" in err and re.search(r"\nb +200 .*140 \(70.0%\)", out)
+    counts = pd.read_csv("n.csv").sort_values(["sample", "count"])
+    assert counts["count"].tolist() == [60, 240, 60, 140]
+    assert counts["share"].tolist() == [0.2, 0.8, 0.3, 0.7]
+    assert "CD3" in Path("h.svg").read_text() and "FL1-A" not in Path("h.svg").read_text()
+
+    clusters = []
+    for name in "ab":
+        before, after = flowio.FlowData(f"{name}.fcs"), flowio.FlowData(f"{name}_out.fcs")
+        assert after.pnn_labels == [*before.pnn_labels, "cluster"]
+        assert after.pns_labels[:3] == before.pns_labels
+        np.testing.assert_array_equal(after.as_array()[:, :3], before.as_array())
+        np.testing.assert_array_equal(fcsparser.parse(f"{name}_out.fcs")[1], after.as_array())
+        assert read_fcs(f"{name}_out.fcs").iloc[:, :3].equals(read_fcs(f"{name}.fcs"))
+        clusters += [*after.as_array()[:, 3]]
+    assert adjusted_rand_score(np.r_[IN_A, IN_B], clusters) == 1
+    assert "cluster (bookkeeping)" in run(f"fit a_out.fcs {FIT}").err
+    assert "needs {name}" in run("fit a.fcs b.fcs -o out.fcs", 1).err
+    assert "would overwrite the input" in run("fit a.fcs b.fcs -o {name}.fcs", 1).err
+
+
+def test_integers_come_back_exactly_and_log_channels_linear(run):
+    events = np.c_[np.arange(50) ** 2 + 2**30, np.arange(50) * 7 % 50, np.arange(50) * 3 % 11]
+    text = {"$DATATYPE": "I", "$P1R": 2**31, "$P2B": 24, "$P2E": "4,1", "$P2R": 1024, "$P3G": 4}
+    Path("c.fcs").write_bytes(fcs(events, text | {"$P2S": "a//b"}, data=pack(events, [4, 3, 4])))
+    run("fit c.fcs -g 1 -f gaussian -o out.fcs")
+    expected = np.c_[events[:, 0], 1e4 ** (events[:, 1] / 1024), events[:, 2] / 4, np.zeros(50)]
+    np.testing.assert_allclose(flowio.FlowData("out.fcs").as_array(), expected, 1e-14)
+    keywords, stored = fcsparser.parse("out.fcs", dtype="float64")
+    assert keywords["$P2S"] == "a/b" and stored["FSC-A"].tolist() == events[:, 0].tolist()
+
+
+def test_compensation_and_transforms(run):
+    assert mean(run, "a.fcs b.fcs") == pytest.approx(np.r_[A, B].mean(axis=0))
+    assert mean(run, "a.fcs --no-compensate") == pytest.approx(spilled(A).mean(axis=0))
+    assert mean(run, "a.fcs -c cd4,FL1-A") == pytest.approx(A.mean(axis=0)[:0:-1])
+    assert mean(run, "a.fcs -x CD3 --arcsinh 99") == pytest.approx(np.arcsinh(A / 99).mean(0)[::2])
+    expected = [A[:, 0].mean(), *np.arcsinh(A[:, 1:] / [150, 400]).mean(axis=0)]
+    assert mean(run, "a.fcs --transform 150 --transform CD4=400") == pytest.approx(expected)
+    result = json.loads(run("fit a.fcs -g 1 -f gaussian --json").out)
+    assert (result["columns"], result["markers"]) == ([*NAMES], ["FSC-A", "CD3", "CD4"])
+
+
+def test_a_saved_model_repeats_its_preparation(run):
+    Path("m.csv").write_text("CD3,CD4\n1,0.3\n0,1\n")
+    steps = "--spillover m.csv --transform logicle --transform CD4=300"
+    run(f"fit a.fcs -g 2 -f gaussian {steps} --save model.json -o fitted.csv")
+    os.remove("m.csv")
+    run("predict model.json a.fcs -o again.csv")
+    assert Path("again.csv").read_text() == Path("fitted.csv").read_text()
+    # The output has the raw values under the detectors' names, and is prepared alike.
+    run("predict model.json fitted.csv -o twice.csv")
+    twice = pd.read_csv("twice.csv")
+    np.testing.assert_allclose(twice[list(NAMES)], spilled(A), atol=0.01)
+    assert twice["outlier_score"].equals(twice["outlier_score_new"])
+
+    model = load("model.json")
+    steps = model.metadata_["preparation"]
+    X = read_fcs("a.fcs", steps["compensate"], steps["transform"])[model.feature_names_in_]
+    np.testing.assert_allclose(model.outlier_scores(X), twice["outlier_score"])
+    model.metadata_["preparation"]["gates"] = []
+    model.save("newer.json")
+    assert "unknown step 'gates'" in run("predict newer.json a.fcs", 1).err
+
+
+def test_a_model_without_a_preparation_gets_none(run):
+    X = pd.DataFrame(np.arcsinh(spilled(A).astype(np.float32).astype(float) / 150), columns=NAMES)
+    model = GHMixture(2, "gaussian", random_state=0).fit(X)
+    model.metadata_["arcsinh"] = 150.0
+    model.save("old.json")
+    out, err = run("predict old.json a.fcs --json")
+    assert "spillover matrix, which is not applied" in err
+    np.testing.assert_allclose(json.loads(out)["outlier_score"], model.outlier_scores(X))
+
+
+def test_panels_must_agree(run):
+    run(f"fit a.fcs {FIT} --save model.json")
+    Path("other.fcs").write_bytes(fcs(A, {"$P2S": "CD19", "$P3S": "CD4"}))
+    Path("swapped.fcs").write_bytes(fcs(A, {"$P2S": "CD4", "$P3S": "CD3"}))
+    Path("wider.fcs").write_bytes(
+        fcs(np.c_[A, A[::-1, 1]], MARKERS | {"$P4S": "CD8"}, [*NAMES, "V"])
+    )
+    Path("unnamed.fcs").write_bytes(fcs(A))
+    for line in ("fit a.fcs other.fcs", "predict model.json a.fcs other.fcs"):
+        err = run(f"{line} -o {{name}}.csv", 1).err
+        assert "other.fcs: the markers differ" in err and "CD19 instead of CD3" in err
+        assert not Path("a.csv").exists()
+    assert "CD4 instead of CD3" in run("predict model.json swapped.fcs", 1).err
+    assert "also has CD8 (V)" in run("fit a.fcs wider.fcs", 1).err
+    assert "no CD8 (V)" in run("fit wider.fcs a.fcs", 1).err
+    assert "wider.fcs had no spillover" in run(f"fit a.fcs wider.fcs -c CD3,CD4 {FIT}").err
+    out, err = run("predict model.json b.fcs unnamed.fcs --json")
+    assert "took FL1-A for CD3 (FL1-A)" in err and "has no spillover matrix" in err
+    assert sorted(row["count"] for row in json.loads(out)["counts"]) == [60, 60, 140, 240]
+
+
+def test_saturated_events_are_reported_and_can_be_left_out(run):
+    events = A.copy()
+    events[:140, 1] = 262143  # all of the first block
+    Path("c.fcs").write_bytes(fcs(events, MARKERS))
+    assert "140 in CD3; --drop-saturated" in run("fit c.fcs -g 1 -f gaussian").err
+    assert "saturated" not in run("fit c.fcs -g 1 -f gaussian -x CD3").err
+    assert mean(run, "c.fcs --drop-saturated --save m.json") == pytest.approx(A[140:].mean(axis=0))
+    run("predict m.json c.fcs -o out.fcs")
+    run("predict m.json c.fcs -o out.parquet")
+    assert flowio.FlowData("out.fcs").as_array()[:, 3].tolist() == [-1] * 140 + [0] * 160
+    assert pd.read_parquet("out.parquet")["cluster"].isna().tolist() == [True] * 140 + [False] * 160
+    assert (
+        None not in json.loads(run("predict m.json c.fcs --keep-saturated --json").out)["cluster"]
+    )
+
+
+def test_h5ad_out_and_in(run):
+    run(f"fit a.fcs {FIT} -o a.h5ad --save model.json")
+    content = anndata.read_h5ad("a.h5ad")
+    assert list(content.var_names) == ["FSC-A", "CD3", "CD4"]
+    np.testing.assert_array_equal(content.X, flowio.FlowData("a.fcs").as_array())
+    assert adjusted_rand_score(IN_A, content.obs["cluster"]) == 1
+
+    run("predict model.json a.h5ad -o again.h5ad")
+    again = anndata.read_h5ad("again.h5ad")
+    np.testing.assert_allclose(again.obs["outlier_score_new"], content.obs["outlier_score"])
+    assert again.var.equals(content.var) and again.uns == content.uns
+    assert mean(run, "again.h5ad") == pytest.approx(A.mean(axis=0))
+    assert "no layers/raw" in run("fit a.h5ad --layer raw", 1).err
+    run(f"fit a.h5ad {FIT} --label cluster -o labelled.csv")
+    assert pd.read_csv("labelled.csv")["cluster_new"].tolist() == content.obs["cluster"].tolist()
+
+
+def test_the_sample_is_even_and_its_memory_does_not_grow():
+    def draw(n_blocks):
+        sample = Sample(2000, seed=0)
+        tracemalloc.start()
+        for k in range(n_blocks):
+            rows = k * 5000 + np.arange(5000.0)
+            sample.add(pd.DataFrame(np.tile(rows[:, None], 20)), None, rows)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return sample.rows(), peak
+
+    (X, _, weights), peak = draw(40)
+    assert len(X) == 2000 and (X[0] == weights).all() and X[0].is_monotonic_increasing
+    assert np.histogram(weights, 4, (0, 200_000))[0] == pytest.approx([500] * 4, abs=70)
+    assert peak < 1.3 * draw(4)[1]
+
+
+def test_a_sample_is_fitted_and_every_event_assigned(run):
+    result = json.loads(run(f"fit a.fcs b.fcs {FIT} --max-rows 100 --json").out)
+    assert result["n_rows"] == 100
+    assert sorted(row["count"] for row in result["counts"]) == [60, 60, 140, 240]
+
+
+def test_the_documented_command_recovers_the_gates(run, real_data):
+    _, gates = real_data("cytometry/flowsom_mouse")
+    folder = Path(os.environ.get("GHFAMILY_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "fcs" / "mouse_raw.fcs").exists():
+        pytest.skip("fcs/mouse_raw.fcs is not in the folder that GHFAMILY_DATA names")
+    Path("mouse_raw.fcs").symlink_to(folder / "fcs" / "mouse_raw.fcs")
+    page = (ROOT / "docs" / "cytometry.md").read_text(encoding="utf-8")
+    run(re.search(r"ghfamily (fit mouse_raw.fcs .*)", page)[1])
+    found = flowio.FlowData("mouse_clusters.fcs").as_array()[:, -1]
+    assert adjusted_rand_score(gates[gates != "unassigned"], found[gates != "unassigned"]) > 0.9

@@ -1,0 +1,147 @@
+"""Tables in and out: what comes back, labels, and prices."""
+
+import datetime
+import json
+from pathlib import Path
+
+import anndata
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+RNG = np.random.default_rng(0)
+N = 60
+ONE = "-g 1 -f gaussian"
+DAYS = pd.bdate_range("2024-01-01", periods=N)
+FRAME = pd.DataFrame(RNG.gamma(9, size=(N, 2)).round(2), columns=["a", "b"])
+LONG = 2**53 + 1 + 2 * RNG.permutation(999)[:N]
+PRICES = pd.DataFrame(100 * np.exp(RNG.normal(0, 0.02, (N, 2)).cumsum(0)), columns=["A", "B"])
+RETURNS = np.log(PRICES / PRICES.shift())[1:]
+
+
+@pytest.mark.parametrize(
+    ("name", "sep", "mark"),
+    [("in.csv", ",", "."), ("in.csv", ";", ","), ("in.csv", "\t", ","), ("in.txt", "|", ".")],
+)
+def test_a_text_file_comes_back_to_the_letter(run, name, sep, mark):
+    frame = FRAME.assign(code=[f"{i:03}" for i in range(N)], key=LONG, day=DAYS, note='a "b"; c, d')
+    frame.to_csv(name, index=False, sep=sep, decimal=mark, float_format="%.3f", na_rep="NA")
+    run(f"fit {name} {ONE} --decimal {mark} -o out{Path(name).suffix}")
+    written = Path(f"out{Path(name).suffix}").read_text().splitlines()
+    for before, after in zip(Path(name).read_text().splitlines(), written, strict=True):
+        assert after.startswith(before + sep)
+    assert f"{sep}0{sep}1{sep}" in after and mark in after.rsplit(sep, 1)[1]
+
+    run(f"fit {name} {ONE} --decimal {mark} -o out.xlsx")
+    first = [cell.value for cell in openpyxl.load_workbook("out.xlsx").active[2]]
+    assert first[:4] == [*FRAME.iloc[0], "000", str(LONG[0])]
+    run(f"fit {name} {ONE} --decimal {mark} -o out.parquet")
+    assert pd.read_parquet("out.parquet").iloc[:, :4].equals(frame.iloc[:, :4])
+    run(f"fit {name} {ONE} --decimal {mark} -o out.h5ad")
+    content = anndata.read_h5ad("out.h5ad")
+    assert np.array_equal(content.X, FRAME) and content.obs["key"].tolist() == LONG.tolist()
+
+
+def test_a_workbook_keeps_its_types_and_formats(run):
+    book, formats = openpyxl.Workbook(), ["0000", "dd.mm.yyyy", "General", "0.0%", "General", "@"]
+    book.active.append(["id", "visit", "ok", "a", "b", "note"])
+    for i, (a, b) in enumerate(FRAME.values):
+        book.active.append([3 * i, DAYS[i], i % 2 == 0, a, b, "007" if i else 7])
+        for cell, number_format in zip(book.active[i + 2], formats, strict=True):
+            cell.number_format = number_format
+    book.active.append(["Sum", None, None, *FRAME.sum()])
+    book.save("in.xlsx")
+
+    def content(name):
+        rows = openpyxl.load_workbook(name).active.iter_rows(max_row=N + 1, max_col=6)
+        return [[(repr(cell.value), cell.number_format) for cell in row] for row in rows]
+
+    assert "2 column(s): a, b" in run(f"fit in.xlsx {ONE} -x note -o out.xlsx").err
+    assert content("out.xlsx") == content("in.xlsx")
+    run(f"fit in.xlsx {ONE} -x note -o out.csv")
+    assert Path("out.csv").read_text().splitlines()[2].startswith("0003,2024-01-02,False,")
+    run(f"fit in.xlsx {ONE} -x note -o out.parquet")
+    assert pd.read_parquet("out.parquet")["visit"].tolist() == DAYS.tolist()
+
+
+def test_parquet_keeps_its_types(run):
+    frame = FRAME.astype({"b": "float32"}).assign(
+        key=pd.array([None, *LONG[1:]], "Int64"),
+        when=DAYS.tz_localize("Europe/Zurich"),
+        day=DAYS.date,
+        kind=pd.Categorical(["=x", "y"] * (N // 2)),
+        tags=[["p", "q"]] * N,
+    )
+    frame.set_axis(LONG).to_parquet("in.parquet")
+    assert "2 column(s): a, b" in run(f"fit in.parquet {ONE} -o out.parquet").err
+    before = pq.read_table("in.parquet")
+    assert pq.read_table("out.parquet").select(before.column_names).equals(before)
+    assert pd.read_parquet("out.parquet").iloc[:, :7].equals(pd.read_parquet("in.parquet"))
+    run(f"fit in.parquet {ONE} -o out.xlsx")
+    second = [cell.value for cell in openpyxl.load_workbook("out.xlsx").active[3]]
+    assert second[2:5] == [str(LONG[1]), "2024-01-02 00:00:00+01:00", datetime.datetime(2024, 1, 2)]
+    run(f"fit in.parquet {ONE} -o out.csv")
+    written = pd.read_csv("out.csv", dtype={"key": "Int64"})
+    assert written["key"].equals(frame["key"]) and written["kind"][0] == "'=x"
+    assert before.schema.field("b").type == pa.float32() and written["b"].equals(FRAME["b"])
+
+
+def test_labels_that_differ_in_case_or_spaces_get_a_warning(run):
+    FRAME.assign(kind=["T cell", "t cell", "Tcell", "B cell"] * 15).to_csv("in.csv", index=False)
+    err = run("fit in.csv -f gaussian --label kind").err
+    assert "warning: the labels 'T cell', 'Tcell', 't cell' in column 'kind'" in err
+
+
+def test_tables_are_pooled_too(run):
+    FRAME[:20].to_csv("one.csv", index=False)
+    FRAME[20:][["b", "a"]].to_parquet("two.parquet", index=False)
+    result = json.loads(run(f"fit one.csv two.parquet {ONE} -o {{name}}.tsv --json").out)
+    assert result["components"][0]["mean"] == pytest.approx(FRAME.mean().tolist())
+    assert [(row["sample"], row["count"]) for row in result["counts"]] == [("one", 20), ("two", 40)]
+    assert len(pd.read_csv("two.tsv")) == 40
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        {"Date": DAYS.strftime("%Y-%m-%d")},
+        {"when": DAYS.strftime("%m/%d/%Y")},
+        {"when": DAYS.strftime("%d/%m/%y")},
+        {"Datum": DAYS.strftime("%d.%m.%Y")},
+        {"when": DAYS.strftime("%b %d, %Y")},
+        {"when": DAYS.strftime("%Y%m%d")},
+        {"date": DAYS.strftime("%d%m%Y")},
+        {"day": DAYS.day, "month": DAYS.month, "year": DAYS.year},
+        {"Date": DAYS[::2].repeat(2), "Time": ["9:30", "16:00"] * (N // 2)},
+    ],
+)
+def test_returns_are_taken_in_date_order(run, dates):
+    frame = PRICES.assign(**dates, Volume=RNG.poisson(900, N)).sample(frac=1, random_state=0)
+    frame.to_csv("prices.csv", index=False)
+    result = json.loads(run(f"fit prices.csv {ONE} --returns --json --save m.json").out)
+    assert result["columns"] == ["A", "B"] and result["n_rows"] == N - 1
+    np.testing.assert_allclose(result["components"][0]["mean"], RETURNS.mean())
+    np.testing.assert_allclose(result["components"][0]["scale"], RETURNS.cov(ddof=0), 0.1, 2e-5)
+    run("predict m.json prices.csv -o out.csv")
+    scores = pd.read_csv("out.csv")["outlier_score"].set_axis(frame.index)
+    distances = (RETURNS - RETURNS.mean()) @ np.linalg.inv(RETURNS.cov()) * RETURNS.values
+    assert np.isnan(scores[0]) and scores.idxmax() == distances.sum(axis=1).idxmax()
+
+
+def test_prices_get_a_hint_and_unclear_dates_an_error(run):
+    PRICES.to_csv("prices.csv", index=False)
+    assert "see --returns" in run(f"fit prices.csv {ONE}").err
+    assert "found no dates" in run(f"fit prices.csv {ONE} --returns").err
+    for frame in (FRAME, FRAME.sort_values("a")[["a"]], FRAME + 30 * (np.arange(N)[:, None] > 29)):
+        frame.to_csv("other.csv", index=False)
+        assert "--returns" not in run(f"fit other.csv {ONE}").err
+    for dates, message in [
+        (["01/02/2024", "03/01/2024", "02/03/2024"], "day or the month first"),
+        (["2024-01-02", "2024-01-03", "2024-01-02"], "rows 2 and 4 have the same date"),
+        (["2024-01-02", "soon", "2024-01-04"], "row 3, column 'Date': 'soon' is not a date"),
+    ]:
+        PRICES[:3].assign(Date=dates).to_csv("prices.csv", index=False)
+        assert message in run(f"fit prices.csv {ONE} --returns", 1).err

@@ -1,0 +1,157 @@
+"""Which columns are measurements, and which rows are observations."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ghfamily.io.columns import Columns
+from ghfamily.io.measurements import find_measurements
+from ghfamily.io.options import ReadOptions
+from ghfamily.io.reading import read as read_file
+
+pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
+
+RNG = np.random.default_rng(0)
+N = 40
+FRAME = pd.DataFrame(RNG.gamma(9, size=(N, 2)).round(2), columns=["a", "b"])
+NAMED = FRAME.assign(name=[f"s{i}" for i in range(N)])[["name", "a", "b"]]
+CODES, COUNTS = RNG.choice(900_000, N, replace=False) + 100_000, RNG.poisson(30, N)
+DAYS = pd.Timestamp("2021-03-01") + pd.to_timedelta(RNG.permutation(900)[:N], "D")
+SECONDS = (DAYS - pd.Timestamp(0)).days * 86_400
+
+
+def verdict(path, name, values):
+    source = Columns(read_file(path(FRAME.assign(**{name: values}).to_csv()), ReadOptions()))
+    used, _, warnings = find_measurements(source, ["a", "b", name])
+    assert used[:2] == ["a", "b"] and all(repr(name) in text and "--" in text for text in warnings)
+    return "fitted" * (name in used) or "left out", bool(warnings)
+
+
+IDENTIFIERS = (
+    "PatientID|patient_id|SUBJID|Id|ID_person|Sample Number|sample.no|Case #|RecordNum|Subject|"
+    "customerKey|ZIP code|Probennummer|N° échantillon|barcode|No. sample|Image ID"
+)
+LOOKALIKES = (
+    "lipid|Uric acid|humid|Number of samples|n_cases|Item1|Sample 2|Id2|Heat index|post|days|"
+    "Cases to date|ID (mm)|hours|NO2"
+)
+
+
+@pytest.mark.parametrize("name", IDENTIFIERS.split("|"))
+def test_identifiers_in_any_spelling_are_left_out(path, name):
+    assert verdict(path, name, CODES) == ("left out", False)
+    assert verdict(path, name, FRAME.a)[0] == "fitted"
+
+
+@pytest.mark.parametrize("name", LOOKALIKES.split("|"))
+def test_counts_with_names_like_those_are_fitted(path, name):
+    assert verdict(path, name, COUNTS) == ("fitted", False)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "expected"),
+    [
+        ("x", np.arange(N) + 1, ("left out", False)),
+        ("x", np.arange(N) + 1001, ("left out", True)),
+        ("x", np.arange(N)[::-1], ("left out", True)),
+        ("x", np.arange(N) % 4 + 1, ("left out", True)),
+        ("x", np.delete(np.arange(N + 3), [4, 9, 20]), ("left out", True)),
+        ("x", RNG.permutation(N), ("left out", True)),
+        ("x", [f"{code % 10_000:05}" for code in CODES], ("left out", False)),
+        ("x", CODES + 2**60, ("left out", False)),
+        ("x", DAYS.strftime("%Y%m%d"), ("left out", False)),
+        ("x", DAYS.strftime("%Y%m%d%H%M%S"), ("left out", False)),
+        ("x", np.sort(SECONDS), ("left out", True)),
+        ("created_at", SECONDS * 1000, ("left out", False)),
+        ("VisitDate", SECONDS // 86_400 + 25_569, ("left out", False)),
+        ("year", DAYS.year, ("left out", False)),
+        ("x", DAYS.year, ("fitted", True)),
+        ("x", CODES, ("fitted", True)),
+        ("x", np.arange(N) * 1.5, ("fitted", True)),
+        ("cell number", COUNTS, ("fitted", True)),
+        ("class", COUNTS % 3, ("fitted", True)),
+        ("Volume", CODES, ("fitted", False)),
+        ("age", np.sort(COUNTS), ("fitted", False)),
+    ],
+)
+def test_counters_and_dates_show_in_their_values(path, name, values, expected):
+    assert verdict(path, name, values) == expected
+
+
+def row(label, statistic, frame=FRAME):
+    return (
+        ",".join([*label, *(f"{value:.2f}" for value in frame[["a", "b"]].agg(statistic))]) + "\n"
+    )
+
+
+TEXT = NAMED.to_csv(index=False)
+HEAD, BODY = TEXT.split("\n", 1)
+HALVES = (NAMED[:25], NAMED[25:])
+SUMMARIES = {
+    "mean and SD": TEXT + row(["Mean"], "mean") + row(["SD"], "std"),
+    "after a gap": TEXT + ",,\n" + row(["Std. dev."], "std") + row(["Q1"], "min"),
+    "with more words": TEXT + row(["Average (n=40)"], "mean"),
+    "at the top": f"{HEAD}\n" + row(["Total"], "sum") + BODY,
+    "subtotals": f"{HEAD}\n"
+    + "".join(h.to_csv(index=False, header=False) + row(["Subtotal"], "sum", h) for h in HALVES)
+    + row(["Grand total"], "sum"),
+    "in another language": TEXT + row(["合計"], "sum"),
+    "an unlabelled sum": TEXT + row([""], "sum"),
+    "an unlabelled sum, then a mean": TEXT + row([""], "sum") + row(["mean"], "mean"),
+    "with no column of labels": FRAME.to_csv(index=False) + row([], "sum") + row([], "std"),
+    "an unlabelled mean": FRAME.to_csv() + row([""], "mean"),
+    "in a column of numbers": FRAME.to_csv() + row(["Median"], "median"),
+}
+
+
+@pytest.mark.parametrize("form", SUMMARIES)
+def test_summary_rows_are_not_observations(read, form):
+    pd.testing.assert_frame_equal(read(SUMMARIES[form]), FRAME)
+    assert len(read(SUMMARIES[form], keep_summaries=True)) > N
+
+
+@pytest.mark.parametrize(
+    "names", [["WA", "SD"], ["Min", "Max"], ["average", "good", "average"], ["Total Recall"], [""]]
+)
+def test_observations_with_such_names_stay(read, names):
+    frame = NAMED.assign(name=[*NAMED.name[: -len(names)], *names])
+    assert read(frame.to_csv(index=False)).equals(FRAME)
+
+
+def test_small_whole_numbers_are_not_taken_for_their_mean(read):
+    for seed in range(30):
+        ratings = np.random.default_rng(seed).integers(1, 6, (12, 4))
+        ratings[-1] = ratings[:-1].mean(axis=0).round()
+        assert len(read(pd.DataFrame(ratings, columns=[*"abcd"]).to_csv(index=False))) == 12
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("name,2019,2020", ["2019", "2020"]),
+        ("name,2020,1990", ["2020", "1990"]),
+        ("name,size,2020", ["size", "2020"]),
+        ("Harvests\nname,2019,2020\n,t,t", ["2019", "2020"]),
+        ("Price,Close,High\nTicker,ACME,ACME\nDate,,", ["Close", "High"]),
+        ("Price,Close,Close\nTicker,7203,ACME\nDate,,", ["7203", "ACME"]),
+        ("Ticker,A,B\nPrice,Close,Open\nDate,,", ["A Close", "B Open"]),
+        (",left,right\nname,size,size", ["left size", "right size"]),
+    ],
+)
+def test_headers_of_years_and_of_several_rows(read, header, names):
+    assert read(f"{header}\n{BODY}").equals(FRAME.set_axis(names, axis=1))
+
+
+def test_a_header_of_wavelengths_and_rows_of_years(read):
+    spectra = pd.DataFrame(
+        RNG.random((9, 6)).round(3), columns=[str(400 + 2 * j) for j in range(6)]
+    )
+    assert read(spectra.to_csv(index=False)).equals(spectra)
+    spans = "".join(f"{1900 + 7 * i % 50},{1960 + 11 * i % 50}\n" for i in range(10))
+    assert len(read(spans)) == 10
+
+
+def test_multiples_are_numbers_and_codes_are_not(read):
+    X = read("volume,room,a\n27.40M,1B,1\n950K,2B,5\n-,3B,2\n1.2B,1B,7\n")
+    assert list(X) == ["volume", "a"]
+    np.testing.assert_array_equal(X["volume"], [27.4e6, 950e3, np.nan, 1.2e9])
