@@ -21,7 +21,8 @@ from sklearn.metrics import adjusted_rand_score
 from ghfamily import GHClustering, GHMixture
 
 SEEDS = range(5)
-SIMULATION_SEEDS = range(200, 220)  # not those that the rule was chosen on
+SIMULATION_SEEDS = range(300, 320)  # not those that the rule was chosen on
+RARE_SEEDS = range(10)  # that score varies most
 GATED = ["hipc", "bodenmiller", "samusik01_sub", "dlbcl", "flowsom_mouse", "multicenter_s10"]
 MASS_CYTOMETRY = {"bodenmiller", "samusik01_sub", "multicenter_s10"}
 CHOSEN_ON = {"hipc", "bodenmiller", "samusik01_sub", "pendigits", "penguins", "wine", "seeds"}
@@ -83,12 +84,14 @@ def find_peers() -> dict[str, Method]:
     return {"FlowSOM": whole, "bare": bare}
 
 
-def measure(methods: dict[str, Method], X: np.ndarray, K: int, scores: dict) -> pd.DataFrame:
+def measure(
+    methods: dict[str, Method], X: np.ndarray, K: int, scores: dict, seeds: range = SEEDS
+) -> pd.DataFrame:
     """Each method's scores and CPU seconds, a row for each seed. The methods take turns."""
-    rows = [{} for _ in SEEDS]
+    rows = [{} for _ in seeds]
     for method in methods.values():
         method(X[:1000].copy(), 2, 0)  # compiles FlowSOM's loops
-    for seed, row in zip(SEEDS, rows, strict=True):
+    for seed, row in zip(seeds, rows, strict=True):
         for name, method in methods.items():
             start = time.process_time()
             labels = np.asarray(method(X, K, seed), int)
@@ -116,9 +119,9 @@ def gated(paths: dict[str, Path]) -> None:
     if RARE_FILE in paths:
         X, classes = read(paths[RARE_FILE])
         found = measure(
-            {"ours": ours, **peers}, X, RARE_CLUSTERS, {"F1": partial(rare_f1, classes)}
+            {"ours": ours, **peers}, X, RARE_CLUSTERS, {"F1": partial(rare_f1, classes)}, RARE_SEEDS
         )
-        show(f"{RARE_CLASS} in {RARE_FILE}", found.T.assign(median=found.median()), 2)
+        show(f"{RARE_CLASS} in {RARE_FILE}", found.T.assign(median=found.median()), 3)
 
 
 def with_means(rows: dict) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.distributions.mixture import MixtureDistribution
 
-DRAWS = 200  # from each component, which gives a separation below 3 to within about 10%
+DRAWS = 200  # from each component, which gives separations up to 4 a standard error of 5%
 # A separation that counts for half of an infinite one: that of two normals 5 deviations apart.
 HALF_SEPARATION = 3.0
 # Beyond this many rows, sizes count in units that grow as sqrt(n). The logarithm of a plain count

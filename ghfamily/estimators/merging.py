@@ -19,12 +19,14 @@ from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.distributions.merge_tree import MergeTree
+from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.assignments import Assignments
 from ghfamily.estimators.base import adopt, column_names, component_probabilities, fit_of, warn
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.hierarchy import Hierarchy
 from ghfamily.estimators.options import check_integer
-from ghfamily.exceptions import DataWarning
+from ghfamily.estimators.workspace import Workspace
+from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.families import pack_own_families
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.models import SavedModel, write_model
@@ -34,6 +36,9 @@ _COMPONENTS_PER_CLUSTER, _SPARE_COMPONENTS = 2, 10
 _ROWS_PER_COMPONENT = 25  # with fewer, chance gaps between components look like real ones
 _DISTINCT_ROWS_PER_COMPONENT = 3  # with fewer, components are empty from the start
 _EXPECTED_CLUSTERS = (3, 10)  # the range that is provided for when their number is unknown
+# max_iter="auto" spends this much of n G p² in all. Longer runs find small groups that differ in
+# few columns, which is worth a fraction of a second, but not four times a long wait.
+_WORK, _ITERATIONS = 4e8, (10, 40)
 _ROWS_AT_ONCE = 50_000  # bounds the memory for probabilities, however large a Dask chunk is
 
 
@@ -49,12 +54,14 @@ class GHClustering(ClusterMixin, BaseEstimator):
         Where to cut the tree, K. "auto" cuts so that the clusters have gaps between them.
     n_components : int or "auto", default: "auto"
         The number of components, G. "auto" is one for each 25 rows, but from 2K to 2K + 10, or
-        from 6 to 30 if K is "auto" too.
+        from 6 to 30 if K is "auto" too; it is lowered if the rows cannot start so many.
     family, covariance_type, symmetric, reg_covar, n_jobs, random_state, verbose
         As in `GHMixture`.
-    init, n_init, max_iter, tol
-        As in `GHMixture`, but by default one short run: the components only have to cover the
-        rows, so there is no warning if the run is cut short or leaves a component empty.
+    max_iter : int or "auto", default: "auto"
+        "auto" is from 40 iterations on small data down to 10 on large. The components only have
+        to cover the rows, so there is no warning if the run is cut short or leaves one empty.
+    init, n_init, tol
+        As in `GHMixture`, but by default one start from k-means and a loose tolerance.
 
     Attributes
     ----------
@@ -92,7 +99,7 @@ class GHClustering(ClusterMixin, BaseEstimator):
         reg_covar: Any = 0.0,
         init: Any = "kmeans",
         n_init: int | str = "auto",
-        max_iter: int = 10,
+        max_iter: int | str = "auto",
         tol: float = 1e-3,
         n_jobs: int | None = None,
         random_state: Seed = None,
@@ -145,7 +152,9 @@ class GHClustering(ClusterMixin, BaseEstimator):
             warnings.warn(message, stacklevel=2)
             G = K
         arguments = {name: getattr(self, name) for name in GHClustering._get_param_names()}
-        mixture, matrix = _unfitted_mixture(arguments, self._carried), to_matrix(X)
+        max_iter, matrix = _count("max_iter", self.max_iter), to_matrix(X)
+        mixture = GHMixture(**_without_counts(arguments))
+        mixture._carried = dict(self._carried)
         with computing():
             most = G or _choose_n_components(K, *[matrix.shape[0]] * 2)
             workspace = mixture._workspace(matrix, most, to_weights(sample_weight, matrix))
@@ -153,9 +162,10 @@ class GHClustering(ClusterMixin, BaseEstimator):
             n_rows, n_distinct = survey.total_weight / survey.unit, len(survey.sample)
             if K and n_distinct < K:
                 raise ValueError(f"n_clusters={K}, but X has only {n_distinct} distinct rows")
-            mixture.n_components = G or _choose_n_components(K, n_rows, n_distinct)
-            outcome = mixture._solve(workspace, mixture.n_components)
-            adopt(mixture, outcome)
+            wanted = G or _choose_n_components(K, n_rows, n_distinct)
+            work = n_rows * wanted * matrix.shape[1] ** 2
+            mixture.max_iter = max_iter or int(np.clip(_WORK / work, *_ITERATIONS))
+            outcome = _fit_mixture(mixture, workspace, wanted, fewest=G or K or 1)
             kept, distribution = outcome.screen.kept, outcome.distribution
             tree = MergeTree.of(
                 distribution if kept is None else distribution.marginal(kept.tolist()), n_rows
@@ -249,9 +259,10 @@ class GHClustering(ClusterMixin, BaseEstimator):
 
     def save(self, path: PathLike) -> None:
         """Write the mixture, the tree and the labels as JSON, atomically, for `ghfamily.load`."""
-        details, outcome = hierarchy_of(self).encode(), fit_of(self.mixture_).outcome
+        hierarchy, fit = hierarchy_of(self), fit_of(self.mixture_)
+        details = hierarchy.encode() | {"max_iter": fit.options.max_iter}
         saved = SavedModel(
-            "GHClustering", self._fit_arguments, self.metadata_, outcome, details=details
+            "GHClustering", self._fit_arguments, self.metadata_, fit.outcome, details=details
         )
         write_model(path, saved, partial(GHClustering._from_saved, carried=self._carried))
 
@@ -263,6 +274,7 @@ class GHClustering(ClusterMixin, BaseEstimator):
         model = cls(**{name: saved.arguments[name] for name in known if name in saved.arguments})
         arguments = model.get_params(deep=False)
         passed = _without_counts(saved.arguments | arguments)  # it warns of those it does not know
+        passed["max_iter"] = saved.details["max_iter"]
         mixture = GHMixture._from_saved(
             attrs.evolve(saved, arguments=passed, metadata={}), carried=carried
         )
@@ -298,13 +310,21 @@ def _choose_n_components(n_clusters: int | None, n_rows: float, n_distinct: int)
 
 
 def _without_counts(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in arguments.items() if k not in ("n_clusters", "n_components")}
+    """Those that the mixture takes as they are."""
+    counts = ("n_clusters", "n_components", "max_iter")
+    return {name: value for name, value in arguments.items() if name not in counts}
 
 
-def _unfitted_mixture(arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> GHMixture:
-    mixture = GHMixture(**_without_counts(arguments))
-    mixture._carried = dict(carried)
-    return mixture
+def _fit_mixture(mixture: GHMixture, workspace: Workspace, wanted: int, fewest: int) -> Outcome:
+    """Fit `wanted` components, or a quarter fewer each time that the rows cannot start so many."""
+    try:
+        outcome = mixture._solve(workspace, wanted)
+    except FitError:
+        if wanted == fewest:
+            raise
+        return _fit_mixture(mixture, workspace, max(3 * wanted // 4, fewest), fewest)
+    adopt(mixture.set_params(n_components=wanted), outcome)
+    return outcome
 
 
 def _assign(mixture: GHMixture, tree: MergeTree, rows: Rows) -> list[Assignments]:

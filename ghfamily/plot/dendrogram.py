@@ -53,7 +53,7 @@ def tree(clustering: GHClustering, ax: Any = None) -> Any:
 
     ax.set(xlabel="component", ylabel="prominence", xticks=[])
     if G <= _MOST_NAMED:
-        ax.set_xticks(range(G), order, fontsize="x-small")
+        ax.set_xticks(range(G), order, fontsize="x-small", rotation=90)
     ax.legend(
         title="cluster",
         loc="upper left",

@@ -28,7 +28,7 @@ from ghfamily import (
 )
 from ghfamily.distributions.merge_tree import Merge, MergeTree
 from ghfamily.estimators.assignments import Assignments
-from ghfamily.exceptions import DataWarning, ModelFileError
+from ghfamily.exceptions import DataWarning, FitError, ModelFileError
 from ghfamily.mixing import Gamma, PointMass
 from ghfamily.storage.records import write_record
 from tests.helpers import FAMILIES, LogNormal, groups, with_holes
@@ -211,11 +211,34 @@ def test_the_automatic_number_of_components(n, n_clusters, expected):
     assert GHClustering(n_clusters, random_state=0).fit(X[:n]).n_components_ == expected
 
 
+def test_large_data_get_fewer_iterations_unless_more_are_asked_for():
+    data = groups(600, 50)[0]
+    assert GHClustering(2, 24, random_state=0).fit(data).mixture_.max_iter == 11
+    assert GHClustering(2, max_iter=3, tol=0, random_state=0).fit(X).n_iter_ == 3
+
+
+def test_only_an_automatic_number_is_lowered_when_the_start_fails(monkeypatch):
+    solve = GHMixture._solve
+
+    def at_most_nine(self, workspace, n_components):
+        if n_components > 9:
+            raise FitError("every start failed")
+        return solve(self, workspace, n_components)
+
+    monkeypatch.setattr(GHMixture, "_solve", at_most_nine)
+    model = GHClustering(3, random_state=0).fit(X)
+    assert model.n_components_ == len(model.mixture_.components_) == 9
+    assert_finds(LABELS, model.labels_)
+    for failing in (GHClustering(3, 12), GHClustering(10)):
+        with pytest.raises(FitError, match="every start failed"):
+            failing.fit(X)
+
+
 def test_the_mixture_is_the_one_that_its_arguments_give():
     arguments = {"covariance_type": "diag", "symmetric": True, "reg_covar": 0.1, "random_state": 3}
     mixture = GHClustering(3, 5, "nig", **arguments).fit(X).mixture_
     with warnings.catch_warnings(action="ignore"):
-        direct = GHMixture(5, "nig", init="kmeans", max_iter=10, tol=1e-3, **arguments).fit(X)
+        direct = GHMixture(5, "nig", init="kmeans", max_iter=40, tol=1e-3, **arguments).fit(X)
     assert mixture.get_params() == direct.get_params()
     assert mixture.distribution_ == direct.distribution_
 
@@ -236,6 +259,7 @@ def test_a_cut_is_a_fitted_copy(fitted):
     ("arguments", "message"),
     [
         ({"n_clusters": 0}, "n_clusters must be an integer of at least 1"),
+        ({"max_iter": 0}, "max_iter must be an integer"),
         ({"n_clusters": 2.0}, "n_clusters must be an integer"),
         ({"n_components": "best"}, "n_components must be 'auto' or"),
         ({"n_clusters": 601}, "n_clusters=601, but X has only 600 distinct"),
@@ -303,6 +327,7 @@ def test_a_saved_clustering_comes_back_at_every_level(G, tmp_path):
     model.set_params(family="t").save(tmp_path / "model.json")
     loaded = load(tmp_path / "model.json")
     assert (loaded.family, loaded.metadata_) == ("vg", {"note": "kept"})
+    assert loaded.mixture_.max_iter == model.mixture_.max_iter
     assert loaded.summary() == model.summary()
     for k in ("auto", *range(1, G + 1)):
         assert (loaded.cut(k).labels_ == model.cut(k).labels_).all()
