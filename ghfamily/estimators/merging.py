@@ -19,6 +19,7 @@ from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.distributions.merge_tree import MergeTree
+from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.assignments import Assignments
 from ghfamily.estimators.base import adopt, column_names, component_probabilities, fit_of, warn
@@ -156,20 +157,18 @@ class GHClustering(ClusterMixin, BaseEstimator):
         mixture = GHMixture(**_without_counts(arguments))
         mixture._carried = dict(self._carried)
         with computing():
-            most = G or _choose_n_components(K, *[matrix.shape[0]] * 2)
-            workspace = mixture._workspace(matrix, most, to_weights(sample_weight, matrix))
+            n, p = matrix.shape
+            guess = G or _choose_n_components(K, n, n)  # only sizes the blocks of rows
+            workspace = mixture._workspace(matrix, guess, to_weights(sample_weight, matrix))
             survey = workspace.survey
             n_rows, n_distinct = survey.total_weight / survey.unit, len(survey.sample)
             if K and n_distinct < K:
                 raise ValueError(f"n_clusters={K}, but X has only {n_distinct} distinct rows")
             wanted = G or _choose_n_components(K, n_rows, n_distinct)
-            work = n_rows * wanted * matrix.shape[1] ** 2
+            work = n_rows * wanted * p**2
             mixture.max_iter = max_iter or int(np.clip(_WORK / work, *_ITERATIONS))
             outcome = _fit_mixture(mixture, workspace, wanted, fewest=G or K or 1)
-            kept, distribution = outcome.screen.kept, outcome.distribution
-            tree = MergeTree.of(
-                distribution if kept is None else distribution.marginal(kept.tolist()), n_rows
-            )
+            tree = MergeTree.of(_without_redundant_columns(outcome), n_rows)
             pieces = workspace.given.map_pieces(partial(_assign, mixture, tree))
             assignments = Assignments.join([part for piece in pieces for part in piece])
         self._adopt(mixture, Hierarchy(tree, assignments, K or tree.best_level()), arguments, {})
@@ -221,7 +220,7 @@ class GHClustering(ClusterMixin, BaseEstimator):
         # "auto" would give another number of components if the copy were fitted again.
         changes = {"n_clusters": n_clusters, "n_components": self.n_components_}
         other, arguments = copy(self), self._fit_arguments | changes
-        vars(other).update(arguments)
+        other.__dict__.update(arguments)
         level = attrs.evolve(hierarchy, n_clusters=K)
         other._adopt(copy(self.mixture_), level, arguments, deepcopy(self.metadata_))
         return other
@@ -325,6 +324,11 @@ def _fit_mixture(mixture: GHMixture, workspace: Workspace, wanted: int, fewest: 
         return _fit_mixture(mixture, workspace, max(3 * wanted // 4, fewest), fewest)
     adopt(mixture.set_params(n_components=wanted), outcome)
     return outcome
+
+
+def _without_redundant_columns(outcome: Outcome) -> MixtureDistribution:
+    kept = outcome.screen.kept
+    return outcome.distribution if kept is None else outcome.distribution.marginal(kept.tolist())
 
 
 def _assign(mixture: GHMixture, tree: MergeTree, rows: Rows) -> list[Assignments]:
