@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ghfamily.config import show_config
     from ghfamily.distributions.component import NormalVarianceMean
     from ghfamily.distributions.mixture import MixtureDistribution
+    from ghfamily.estimators.bayesian import BayesianGHMixture
     from ghfamily.estimators.classification import GHClassifier
     from ghfamily.estimators.clustering import GHMixture
     from ghfamily.estimators.loading import load
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from ghfamily.selection import compare
 
 __all__ = [
+    "BayesianGHMixture",
     "GHClassifier",
     "GHClustering",
     "GHMixture",
@@ -36,6 +38,7 @@ __all__ = [
 
 # Names are imported on first use, so that `ghfamily --help` need not wait for SciPy.
 _HOMES = {
+    "BayesianGHMixture": "estimators.bayesian",
     "GHClassifier": "estimators.classification",
     "GHClustering": "estimators.merging",
     "GHMixture": "estimators.clustering",

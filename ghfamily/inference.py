@@ -28,7 +28,7 @@ from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.families import Always, Embedding, embedding
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.search.order import matching_order
-from ghfamily.search.search import Search
+from ghfamily.search.search import search_for
 from ghfamily.search.settings import N_STARTS
 
 __all__ = ["BootstrapResult", "LikelihoodRatioResult", "bootstrap", "likelihood_ratio_test"]
@@ -172,7 +172,7 @@ def bootstrap(
         parametric,
     )
     found = _replicate(replicate, n_bootstrap, n_jobs, random_state, verbose)
-    estimates = _estimates(fit_of(model).outcome.all_parameters)
+    estimates = _estimates(fit_of(model).outcome.all_parameters, model.weights_)
     stacked = {name: np.array([one[name] for one in found]) for name in estimates}
     # Weibull's positions, k/(B + 1), keep the level however few the replicates.
     tails = [(1 - level) / 2, (1 + level) / 2]
@@ -199,7 +199,8 @@ def _screened_options(model: GHMixture, X: Any) -> Options:
     """The model's options, for the columns that `_training_rows` leaves."""
     fit = fit_of(model)
     variances, kept = fit.options.added_variances(to_matrix(X)), fit.outcome.screen.kept
-    return attrs.evolve(fit.options, reg_covar=variances if kept is None else variances[kept])
+    options = fit.options.with_factors(fit.outcome.parameters.scales.n_factors)
+    return attrs.evolve(options, reg_covar=variances if kept is None else variances[kept])
 
 
 def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
@@ -220,11 +221,15 @@ def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
             convert = partial(attrs.evolve, fixed=outer.fixed)
     elif inner.support() == (1, 1) and convert is None:  # any law comes near the Gaussian
         convert = Always(outer)
-    letters = zip(small.structure.name, large.structure.name, strict=True)
+    structures = [
+        fit.options.structure.with_factors(fit.outcome.parameters.scales.n_factors)
+        for fit in (fit_of(null), fit_of(alternative))
+    ]
     faults = {
         "components": len(null.components_) > len(alternative.components_),
         "family": convert is None,
-        "structure": any("IEV".index(a) > "IEV".index(b) for a, b in letters),
+        "structure": not structures[1].contains(structures[0]),
+        "noise": small.noise and not large.noise,
         "symmetry": large.symmetric and not small.symmetric,
         "number of parameters": null.n_parameters_ >= alternative.n_parameters_,
         "regularization": small.regularized != large.regularized,
@@ -274,9 +279,9 @@ def _refit(
             if isinstance(options.init, str)
             else ("auto", N_STARTS)
         )
-        run = Search(problem, *how, rng).best(problem, options.max_iter)
+        run = search_for(problem, *how, rng).best(problem, options.max_iter)
     else:
-        run = Run(problem, problem.begin(start)).advance(options.max_iter)
+        run = Run(problem, problem.begin(problem.adapted(start))).advance(options.max_iter)
     if run.failure:
         raise FitError(run.failure)
     return workspace.outcome(run)
@@ -297,7 +302,8 @@ def _ratio_replicate(
 ) -> float:
     rows = _draw_like(truth, missing, rng)
     null = _refit(rows, small, len(truth.laws), truth.fitting_form(), rng)
-    start = embed(null.parameters, convert) if len(truth.laws) == G else None
+    is_alike = len(truth.laws) == G and small.structure.n_factors == large.structure.n_factors
+    start = embed(null.parameters, convert) if is_alike else None
     alternative = _refit(rows, large, G, start, rng)
     return max(2 * (alternative.totals.fair_log_likelihood - null.totals.fair_log_likelihood), 0.0)
 
@@ -312,17 +318,17 @@ def _estimate_replicate(
     )
     fitted = _refit(rows, options, G, model.fitting_form(), rng).parameters
     fitted = fitted.reordered(matching_order(model, fitted, values))
-    return _estimates(parameters_of(with_all_columns(fitted, outcome.screen, None)))
+    return _estimates(parameters_of(with_all_columns(fitted, outcome.screen, None)), fitted.shares)
 
 
-def _estimates(model: Parameters) -> dict[str, Array]:
+def _estimates(model: Parameters, weights: Array) -> dict[str, Array]:
     shapes = {
         n: np.array([getattr(law, n) for law in model.laws]) for n in free_parameters(model.laws[0])
     }
     return shapes | {
-        "weights": model.weights,
+        "weights": weights,
         "locations": model.locations,
         "skewness": model.skewness,
-        "scales": model.scales,
+        "scales": model.scales.matrices,
         "means": component_means(model),
     }

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Seed, import_extra, make_generator, text_table
+from ghfamily.covariance import get_structure
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.threads import computing
@@ -62,6 +63,9 @@ class Candidate:
     reason : str or None
         Why the candidate failed or is degenerate. If there is one, it cannot win.
     model : GHMixture or None
+    n_factors : int
+        0 under a structure that has none.
+    noise : bool
     """
 
     family: str
@@ -76,6 +80,8 @@ class Candidate:
     converged: bool = False
     reason: str | None = None
     model: GHMixture | None = attrs.field(default=None, repr=False, eq=False)
+    n_factors: int = 0
+    noise: bool = False
 
 
 @attrs.frozen(repr=False)
@@ -116,7 +122,13 @@ class Comparison:
             cells = [f"{value:.1f}" for value in (r.log_likelihood, r.bic, r.icl, r.aic)]
             cells += [f"{r.cv_log_likelihood:.4f}"] * (self.criterion == "cv")
             note = r.reason or ("" if r.converged else "not converged")
-            names = [r.family, str(r.n_components), r.covariance_type, str(r.n_parameters)]
+            structure = r.covariance_type + f" q={r.n_factors}" * bool(r.n_factors)
+            names = [
+                r.family + " + noise" * r.noise,
+                str(r.n_components),
+                structure,
+                str(r.n_parameters),
+            ]
             lines.append([*names, *(cell.replace("nan", "-") for cell in cells), note])
         return (
             f"Ranked by {CRITERIA[self.criterion][1]}, best first. For BIC, ICL and AIC lower is "
@@ -132,6 +144,8 @@ def compare(
     covariance_types: Iterable[str] | str = ("full",),
     criterion: str = "bic",
     *,
+    n_factors: Iterable[int | str] | int | str = "auto",
+    noise: Iterable[bool] | bool = False,
     cv: int | None = None,
     sample_weight: Any = None,
     n_jobs: int | None = None,
@@ -150,6 +164,10 @@ def compare(
         As in `GHMixture`.
     criterion : {"bic", "icl", "aic", "cv"}
         "cv" is the cross-validated log-likelihood.
+    n_factors : sequence of int, or a single value, default: "auto"
+        For the structures that have factors. With fewer rows than columns, rank them by "cv".
+    noise : bool, or a sequence of them, default: False
+        ``(False, True)`` ranks the models with and without a noise component.
     cv : int, default: 5
         The number of folds for that criterion.
     sample_weight : array_like of shape (n,), optional
@@ -177,8 +195,10 @@ def compare(
     counts = [check_integer("n_components", G, 1) for G in _listed("n_components", n_components)]
     kinds = _listed("families", families)
     grid = [
-        [GHMixture(G, f, covariance_type=c, random_state=random_state, **options) for f in kinds]
-        for G, c in product(counts, _listed("covariance_types", covariance_types))
+        [GHMixture(G, f, noise=b, random_state=random_state, **s, **options) for f in kinds]
+        for G, s, b in product(
+            counts, _structures(covariance_types, n_factors), _listed("noise", noise)
+        )
     ]
     settings = [[options_of(model) for model in models] for models in grid]
 
@@ -186,10 +206,12 @@ def compare(
     seed, weights = int(rng.integers(2**63)), to_weights(sample_weight, matrix)
     held_out = _folds(matrix.shape[0], 5 if cv is None else cv, rng) if criterion == "cv" else []
     given = 1.0 if weights is None else weights
+    # All must be likelihoods of the same columns, so the most demanding structure screens them.
+    strictest = max((setting[0] for setting in settings), key=lambda o: o.structure.is_dense)
     with computing():
-        spaces = [Workspace(matrix, max(counts), settings[0][0], weights)]
+        spaces = [Workspace(matrix, max(counts), strictest, weights)]
         spaces += [
-            Workspace(matrix, max(counts), settings[0][0], given * ~fold, screen=spaces[0].screen)
+            Workspace(matrix, max(counts), strictest, given * ~fold, screen=spaces[0].screen)
             for fold in held_out
         ]
     tasks = [
@@ -226,6 +248,17 @@ def _listed(name: str, values: Any) -> list[Any]:
     return [value for k, value in enumerate(listed) if value not in listed[:k]]
 
 
+def _structures(covariance_types: Any, n_factors: Any) -> list[dict[str, Any]]:
+    """The arguments of each. Only a structure that has factors ranges over them."""
+    names, ranks = _listed("covariance_types", covariance_types), _listed("n_factors", n_factors)
+    has_factors = {name: get_structure(name).n_factors != 0 for name in names}
+    return [
+        {"covariance_type": name, "n_factors": q}
+        for name in names
+        for q in (ranks if has_factors[name] or not any(has_factors.values()) else ["auto"])
+    ]
+
+
 def _folds(n: int, count: int, rng: np.random.Generator) -> list[Any]:
     if check_integer("cv", count, 2) > n:
         raise ValueError(f"cv={count} is more folds than the {n} rows of X")
@@ -235,8 +268,11 @@ def _folds(n: int, count: int, rng: np.random.Generator) -> list[Any]:
 
 def _candidate(model: GHMixture, fit: Outcome | str, p: int) -> Candidate:
     options, G = options_of(model), model.n_components
-    k = options.n_parameters(G, p)
-    row = Candidate(options.family.name, G, model.covariance_type, k)
+    q = options.structure.n_factors if isinstance(fit, str) else fit.parameters.scales.n_factors
+    k = options.n_parameters(G, p, q)
+    row = Candidate(
+        options.family.name, G, model.covariance_type, k, n_factors=q or 0, noise=options.noise
+    )
     if isinstance(fit, str):
         return attrs.evolve(row, reason=fit)
     adopt(model, fit)

@@ -20,8 +20,9 @@ struct Rows {
 struct Components {
     Index G, p;
     const double *locations; // (G, p)
-    const double *whiteners; // (G, p, p), lower triangular
+    const double *whiteners; // (G, p, p), lower triangular; or if `diagonal`, (G, p)
     const double *skewness;  // (G, p), whitened
+    const double *rho;       // (G), at least the squared length of that
     const double *added;     // (G), to every squared distance
     const double *constants; // (G), log weight and normalization
     bool diagonal;
@@ -40,14 +41,15 @@ struct Pass {
     const double *weights;       // (n)
     const std::int64_t *labels;  // (n), negative if unknown
     const std::uint8_t *allowed; // (classes, G)
+    const double *background;    // (n), the log joint density of one more component
     std::uint8_t *left;          // (n), set for the rows that the caller must do itself
     double *log_density;         // (n)
     double *shares;              // (G, n)
-    double *totals;              // (6, G): log-likelihood, count, Y, 1/Y, log Y, least distance
+    double *totals;              // (2): log-likelihood, the background's count
+    double *scalars;             // (5, G): count, Y, 1/Y, log Y, least distance
     double *vectors;             // (2, G, p): Z, Z/Y
-    double *scatter;             // (G, p, p): ZZ'/Y
+    double *scatter;             // (G, p, p): ZZ'/Y; or of diagonal components, (G, p)
     double *moments;             // (G, n_cells, TERMS): powers of the offset in each cell
-    bool diagonal_scatter;
 };
 
 struct Routines {

@@ -39,22 +39,21 @@ Doubles zeros(const Shape &shape) {
 // Components on some columns. It keeps its arrays alive.
 struct Model {
     Dense<std::int64_t> columns;
-    Doubles locations, whiteners, skewness, added, constants;
+    Doubles locations, whiteners, skewness, rho, added, constants;
 
     Components components() const {
         const Index G = constants.size(), p = columns.size();
         require(G > 0 && p > 0, "there must be a component and a column");
-        Components found{G,
-                         p,
-                         checked(locations, {G, p}),
-                         checked(whiteners, {G, p, p}),
-                         checked(skewness, {G, p}),
-                         checked(added, {G}),
-                         constants.data(),
-                         true};
-        for (Index k = 0; k < G * p * p && found.diagonal; k++)
-            found.diagonal = found.whiteners[k] == 0 || k % p == k / p % p;
-        return found;
+        const bool diagonal = whiteners.ndim() == 2;
+        return {G,
+                p,
+                checked(locations, {G, p}),
+                checked(whiteners, diagonal ? Shape{G, p} : Shape{G, p, p}),
+                checked(skewness, {G, p}),
+                checked(rho, {G}),
+                checked(added, {G}),
+                constants.data(),
+                diagonal};
     }
 
     // `values` is (all columns, n).
@@ -90,8 +89,8 @@ py::tuple fused_pass(const Routines &routines, const Model &model, const py::arr
                      double start, double width, Index n_cells, const Doubles &posteriors,
                      const std::optional<Doubles> &weights,
                      const std::optional<Dense<std::int64_t>> &labels,
-                     const std::optional<Dense<std::uint8_t>> &allowed, bool summed,
-                     bool diagonal) {
+                     const std::optional<Dense<std::uint8_t>> &allowed,
+                     const std::optional<Doubles> &background, bool summed) {
     const Components components = model.components();
     const Rows rows = model.rows(values);
     const Index G = components.G, p = components.p, n = rows.n;
@@ -104,7 +103,7 @@ py::tuple fused_pass(const Routines &routines, const Model &model, const py::arr
         law.polynomials = checked(posteriors, {2, G, n_cells, TERMS});
 
     Pass out{};
-    out.diagonal_scatter = diagonal;
+    out.background = background ? checked(*background, {n}) : nullptr;
     out.weights = weights ? checked(*weights, {n}) : nullptr;
     if (labels && allowed) {
         const Index n_classes = allowed->size() / G;
@@ -116,8 +115,10 @@ py::tuple fused_pass(const Routines &routines, const Model &model, const py::arr
     py::list results;
     auto result = [&results](Doubles array) { return results.append(array), array.mutable_data(); };
     if (summed) {
-        out.totals = result(zeros({6, G})), out.vectors = result(zeros({2, G, p}));
-        out.scatter = result(zeros({G, p, p})), out.moments = result(zeros({G, n_cells, TERMS}));
+        out.totals = result(zeros({2})), out.scalars = result(zeros({5, G}));
+        out.vectors = result(zeros({2, G, p}));
+        out.scatter = result(zeros({G, p, components.diagonal ? 1 : p}));
+        out.moments = result(zeros({G, n_cells, TERMS}));
     } else
         out.log_density = result(Doubles(n)), out.shares = result(Doubles(Shape{G, n}));
     {
@@ -198,7 +199,7 @@ py::tuple find_common_shape(const Routines &, const Doubles &precisions, const D
 
 PYBIND11_MODULE(_compiled, module) {
     py::class_<Model>(module, "Model")
-        .def(py::init<Dense<std::int64_t>, Doubles, Doubles, Doubles, Doubles, Doubles>());
+        .def(py::init<Dense<std::int64_t>, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles>());
     py::class_<Routines>(module, "Routines")
         .def_readonly("name", &Routines::name)
         .def("distances", distances)

@@ -71,7 +71,7 @@ class Whitener {
                 for (int v = 0; v < WIDE; v++) {
                     Vector offset = load(x.data + j * STRIDE + at + v * LANES) - location[j];
                     if (model.diagonal)
-                        keep(j, v, offset * model.whiteners[(g * p + j) * p + j]);
+                        keep(j, v, offset * model.whiteners[g * p + j]);
                     else
                         store(centred.data + (j * WIDE + v) * LANES, offset);
                 }
@@ -166,7 +166,7 @@ class Sums {
         for (Index j = 0; j < p; j++) {
             z[j] = take(), z_over_y[j] = take();
             if (diagonal)
-                scatter[j * p + j] = take();
+                scatter[j] = take();
         }
         for (Index i = 0; i < padded && !diagonal; i += 4)
             for (Index j = 0; j < i + 4; j++)
@@ -218,16 +218,15 @@ class FusedPass {
     Buffer polynomials, moments;     // copies in which each cell is one line of the cache
     std::vector<std::int32_t> cells; // (G, TILE)
     alignas(64) double distance[TILE] = {}, linear[TILE] = {}, weight[TILE] = {}, doubt[TILE] = {};
+    alignas(64) double background[TILE] = {};
     Index first = 0, size = 0;
     bool any_left = false;
 
     // The log joint density of component g, and where each row lies in the table.
     void evaluate(Index g) {
         whitener.whiten(g, size, z.data + g * whitener.padded * STRIDE, distance, linear);
-        double rho = 0, *own = joint.data + g * TILE, *offset = offsets.data + g * TILE;
+        double rho = model.rho[g], *own = joint.data + g * TILE, *offset = offsets.data + g * TILE;
         std::int32_t *cell = &cells[g * TILE];
-        for (Index j = 0; j < p; j++)
-            rho += model.skewness[g * p + j] * model.skewness[g * p + j];
         Vector least = load(nearest.data + g * LANES), per_width = broadcast(1 / law.width);
         for (Index at = 0; at < size; at += LANES) {
             Vector delta = load(distance + at), along = load(linear + at);
@@ -271,20 +270,25 @@ class FusedPass {
 
     // Turns `joint` into shares, and sets the weight of each row that counts.
     void normalize() {
+        if (out.background)
+            std::copy_n(out.background + first, size, background);
         for (Index at = 0; at < size; at += LANES) {
-            Vector peak = broadcast(-INFINITY), total{};
+            Vector peak = out.background ? load(background + at) : broadcast(-INFINITY), total{};
             for (Index g = 0; g < G; g++)
                 peak = larger(peak, load(joint.data + g * TILE + at));
             for (Index g = 0; g < G; g++) {
                 Vector share = exp(load(joint.data + g * TILE + at) - peak);
                 store(joint.data + g * TILE + at, share), total += share;
             }
+            Vector rest = out.background ? exp(load(background + at) - peak) : Vector{};
+            total += rest;
             Vector inverse = 1 / total;
+            store(background + at, rest * inverse);
             for (Index g = 0; g < G; g++)
                 store(joint.data + g * TILE + at, load(joint.data + g * TILE + at) * inverse);
             store(linear + at, peak + log(total));
         }
-        double log_likelihood = 0;
+        double log_likelihood = 0, in_background = 0;
         any_left = false;
         std::fill(weight + size, weight + TILE, 0.0);
         for (Index i = 0; i < size; i++) {
@@ -293,9 +297,10 @@ class FusedPass {
             any_left |= is_left;
             weight[i] = is_left ? 0 : out.weights ? out.weights[first + i] : 1;
             log_likelihood += is_left ? 0 : weight[i] * linear[i];
+            in_background += is_left ? 0 : weight[i] * background[i];
         }
         if (out.totals)
-            out.totals[0] += log_likelihood;
+            out.totals[0] += log_likelihood, out.totals[1] += in_background;
         if (out.log_density)
             std::copy_n(linear, size, out.log_density + first);
         for (Index g = 0; g < G && out.shares; g++)
@@ -349,15 +354,15 @@ class FusedPass {
             log_y += mass * posterior[2];
             add_powers(moments.data + g * law.n_cells * TERMS, cell + at, t, mass);
         }
-        out.totals[G + g] += sum(total), out.totals[2 * G + g] += sum(y);
-        out.totals[3 * G + g] += sum(inverse_y), out.totals[4 * G + g] += sum(log_y);
+        out.scalars[g] += sum(total), out.scalars[G + g] += sum(y);
+        out.scalars[2 * G + g] += sum(inverse_y), out.scalars[3 * G + g] += sum(log_y);
         sums.add(g, own, w, u, count);
     }
 
   public:
     FusedPass(const Rows &rows, const Components &model, const Posteriors &law, const Pass &out)
         : rows(rows), model(model), law(law), out(out), G(model.G), p(model.p), whitener(model),
-          sums(out.totals ? G : 0, p, out.diagonal_scatter), z(G * whitener.padded * STRIDE),
+          sums(out.totals ? G : 0, p, model.diagonal), z(G * whitener.padded * STRIDE),
           packed(whitener.padded * STRIDE), joint(G * TILE), offsets(G * TILE), nearest(G * LANES),
           polynomials(law.given ? 0 : 2 * G * law.n_cells * TERMS),
           moments(out.totals ? G * law.n_cells * TERMS : 0), cells(G * TILE) {}
@@ -380,8 +385,9 @@ class FusedPass {
             std::copy_n(moments.data, G * law.n_cells * TERMS, out.moments);
         for (Index g = 0; g < G && out.totals; g++) {
             const double *least = nearest.data + g * LANES;
-            out.totals[5 * G + g] = *std::min_element(least, least + LANES);
-            sums.write(g, out.vectors + g * p, out.vectors + (G + g) * p, out.scatter + g * p * p);
+            out.scalars[4 * G + g] = *std::min_element(least, least + LANES);
+            sums.write(g, out.vectors + g * p, out.vectors + (G + g) * p,
+                       out.scatter + g * p * (model.diagonal ? 1 : p));
         }
     }
 };

@@ -35,7 +35,7 @@ def with_holes(X, share=0.2, seed=0):
 def assert_close(actual, expected, tolerance):
     """The error over max(1, |value|)."""
     error = np.abs(np.asarray(actual) - expected) / np.maximum(1, np.abs(expected))
-    assert error.max() <= tolerance
+    assert error.max(initial=0) <= tolerance
 
 
 def problem_of(model, X):

@@ -93,7 +93,8 @@ def block_rows(n_components: int, n_features: int) -> int:
     """Rows to a block: few enough for the cache, enough to hide Python's overhead."""
     each = n_components * (n_features + 4)
     least = 4_000_000 // each if kernel.routines else 0  # the kernel keeps to the cache by itself
-    return int(np.clip(max(1_200_000 // each, min(least, 5000)), 1024, 32768))
+    fewest = int(np.clip(2_000_000 // n_features, 16, 1024))  # wide rows must not fill the memory
+    return int(np.clip(max(1_200_000 // each, min(least, 5000)), fewest, 32768))
 
 
 def even_slices(n: int, most: int) -> list[slice]:

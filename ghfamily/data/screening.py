@@ -22,7 +22,8 @@ _EXACT = 1e-6  # a residual this small against its column is the rounding of sin
 class Screen:
     """Cells outside `limits` (2, p) are read as missing, and only the `kept` columns are read.
 
-    `relation` (p, 1 + kept) gives every column from 1 and the kept ones.
+    `relation` (p, 1 + kept) gives every column from 1 and the kept ones. If only constant columns
+    are left out, it may be just its first column.
     """
 
     limits: Array | None = None
@@ -38,14 +39,37 @@ class Screen:
             values = np.where((values < self.limits[0]) | (values > self.limits[1]), np.nan, values)
         return attrs.evolve(rows, values=values if self.kept is None else values[:, self.kept])
 
+    def spread_out(self, differences: Array) -> Array:
+        """Differences between rows, from the kept columns (n, kept) to all of them (n, p)."""
+        assert self.relation is not None
+        if self.relation.shape[1] > 1:
+            return differences @ self.relation[:, 1:].T
+        found = np.zeros((len(differences), len(self.relation)))
+        found[:, self.kept] = differences
+        return found
+
+    def restore(self, values: Array) -> Array:
+        """Rows, from the kept columns to all of them."""
+        return values if self.relation is None else self.spread_out(values) + self.relation[:, 0]
+
 
 def find_limits(survey: Survey, names: Sequence[str]) -> tuple[Array | None, list[str]]:
     """The limits beyond which values are gross, if any are, and what to tell the user."""
     limits, notes = np.outer([-np.inf, np.inf], np.ones(len(names))), []
-    for j, name in enumerate(names):
-        rows = survey.sample[~np.isnan(survey.sample.values[:, j])]
-        values, weights = rows.values[:, j], rows.weights_or_ones()
-        found = _far_limits(values, weights, survey, survey.extent[:, j]) if len(rows) > 9 else None
+    levels = survey.levels
+    centres = levels.quantiles(levels.values, 0.5)
+    bulks = levels.quantiles(np.abs(levels.values - centres[levels.columns]), 0.8)
+    for j in np.flatnonzero(
+        np.abs(survey.extent - centres).max(axis=0) > (FAR - 1) * bulks
+    ).tolist():
+        name, rows = names[j], attrs.evolve(survey.sample, values=survey.sample.values[:, j])
+        rows = rows[~np.isnan(rows.values)]
+        values, weights = rows.values, rows.weights_or_ones()
+        found = (
+            _far_limits(rows, survey, survey.extent[:, j], centres[j], bulks[j])
+            if len(rows) > 9
+            else None
+        )
         if found is None:
             continue
         inner, far = found[0], (values < found[0][0]) | (values > found[0][1])
@@ -68,14 +92,13 @@ def find_limits(survey: Survey, names: Sequence[str]) -> tuple[Array | None, lis
 
 
 def _far_limits(
-    values: Array, weights: Array, survey: Survey, extent: Array
+    rows: Rows, survey: Survey, extent: Array, centre: float, bulk: float
 ) -> tuple[Array, float, float] | None:
-    """Limits inside the far values, then the ratio and the width of the gap before them."""
-    quantile = {"weights": weights, "method": "inverted_cdf"}
-    centre = np.quantile(values, 0.5, **quantile)  # type: ignore[call-overload]
-    bulk = np.quantile(np.abs(values - centre), 0.8, **quantile)  # type: ignore[call-overload]
-    if np.abs(extent - centre).max() <= (FAR - 1) * bulk:
-        return None
+    """Limits inside the far values, then the ratio and the width of the gap before them.
+
+    Four in five of the rows lie within `bulk` of their median, `centre`.
+    """
+    values, weights = rows.values, rows.weights_or_ones()
     odds = _LOG_ODDS + np.log(max(survey.n_usable / SAMPLE_ROWS, 1))
     if (scattered := _scattered(np.abs(values - centre), weights / survey.unit, bulk)) is not None:
         return centre + np.array([-scattered, scattered]), np.inf, 0.0
@@ -131,12 +154,15 @@ def _fills_a_class(rows: Rows, far: Array) -> bool:
     return any(far[rows.labels == k].mean() > 0.5 for k in set(rows.labels[far]) - {UNLABELLED})
 
 
-def find_redundant(survey: Survey, candidates: Array) -> tuple[Array, Array]:
+def find_redundant(survey: Survey, candidates: Array, collinear: bool) -> tuple[Array, Array]:
     """The columns to keep, and the matrix (p, 1 + kept) that gives all from 1 and those.
 
-    Of the `candidates` (p,), a column goes if it is constant, or linear in those before it.
+    Of the `candidates` (p,), a column goes if it is constant, or, if that is looked for,
+    `collinear`: linear in those before it.
     """
     redundant = candidates & (np.ptp(survey.extent, axis=0) == 0)
+    if not collinear:
+        return np.flatnonzero(~redundant), np.where(redundant, survey.extent[0], 0)[:, None]
     values = survey.sample.values[:, ~redundant]
     values = values[~np.isnan(values).any(axis=1)]
     values, varying = values[:: 1 + len(values) // 4000], np.flatnonzero(~redundant)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.dataset import Dataset
+from ghfamily.data.levels import Levels
 from ghfamily.data.rows import Rows
 
 SAMPLE_ROWS = 20_000
@@ -112,42 +113,46 @@ class Survey:
         return min(1.0, float(self.sample.weights_or_ones().mean()))
 
     @cached_property
-    def levels(self) -> list[Array]:
-        """Each column's distinct values, sorted."""
-        found = [np.unique(column[~np.isnan(column)]) for column in self.sample.values.T]
-        return [
-            values if values.size > 1 else np.unique(ends)  # the sample may have missed the rest
-            for values, ends in zip(found, self.extent.T, strict=True)
-        ]
+    def levels(self) -> Levels:
+        """The distinct values of the sample."""
+        values, weights = self.sample.values, self.sample.weights_or_ones()
+        # Where the sample has just one value, it may have missed the rest.
+        varies = np.fmin.reduce(values) < np.fmax.reduce(values)
+        if varies.all():
+            return Levels.of(values, weights)
+        return Levels.of(np.r_[values, np.where(varies, np.nan, self.extent)], np.r_[weights, 0, 0])
 
     @cached_property
     def centre(self) -> Array:
-        """A robust centre of each column."""
-        return np.array([(v[(v.size - 1) // 2] + v[v.size // 2]) / 2 for v in self.levels])
+        """A robust centre of each column: the median of its distinct values."""
+        values, starts, sizes = self.levels.values, self.levels.starts[:-1], self.levels.sizes
+        return (values[starts + (sizes - 1) // 2] + values[starts + sizes // 2]) / 2
 
     @cached_property
     def spread(self) -> Array:
         """How far from the centre nine in ten of a column's distinct values lie."""
-        pairs = zip(self.levels, self.centre, strict=True)
-        spread = np.array([np.quantile(np.abs(v - c), 0.9, method="lower") for v, c in pairs])
+        levels = self.levels
+        distances, _ = levels.sorted(np.abs(levels.values - self.centre[levels.columns]))
+        spread = distances[np.arange(len(distances)), (0.9 * (levels.sizes - 1)).astype(int)]
         return np.where(spread > 0, spread, np.maximum(np.ptp(self.extent, axis=0), 1.0))
 
     @cached_property
-    def steps(self) -> list[Array]:
+    def steps(self) -> Array:
         """For each of the `levels` that is tied, a typical gap between the values around it."""
-        found, weights = [], self.sample.weights_or_ones()
-        for levels, column in zip(self.levels, self.sample.values.T, strict=True):
-            seen = ~np.isnan(column)
-            order = np.argsort(column[seen])  # a sorted search is many times faster
-            places = levels.searchsorted(column[seen][order])
-            copies = np.bincount(places, weights[seen][order], levels.size)
-            gaps = np.diff(levels) if levels.size > 1 else np.ones(1)
-            # The lower median of four, so that a value far from all others takes their step.
-            windows = np.lib.stride_tricks.sliding_window_view(gaps, min(4, gaps.size))
-            typical = np.sort(windows)[:, (windows.shape[1] - 1) // 2]
-            nearest = (np.arange(levels.size) - 2).clip(0, typical.size - 1)
-            found.append(typical[nearest] * (copies > 1.999 * self.unit))
-        return found
+        steps, (tied,) = (
+            np.zeros(self.levels.values.size),
+            np.nonzero(self.levels.copies > 1.999 * self.unit),
+        )
+        steps[tied] = self.levels.typical_gaps(tied)
+        return steps
+
+    @cached_property
+    def modal_shares(self) -> Array:
+        """The share of the rows that have each column's most frequent value, shape (p,)."""
+        levels = self.levels
+        return levels.reduce(np.maximum, levels.copies) / levels.reduce(np.add, levels.copies).clip(
+            1e-300
+        )
 
     def standardize(self, values: Array) -> Array:
         """Centre and scale robustly, and pull far values in so that none dominates."""

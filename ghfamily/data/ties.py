@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.levels import Levels
 from ghfamily.data.rows import Rows
 from ghfamily.data.survey import Survey, merge_ties
 
@@ -17,17 +18,17 @@ class Ties:
     """The ties of some rows.
 
     `points` (k, p) are the rows with the most copies, and `shares` (k,) their shares of the weight.
-    No other row weighs more than `usual_copies`, and a single one weighs `unit`. For each column,
-    `steps` has the resolution at each of its distinct values, and `borders` the midpoints between
-    those. `grid` (p,) is each column's smallest gap if it has ties, and else that of the floats.
+    No other row weighs more than `usual_copies`, and a single one weighs `unit`. `steps` has the
+    resolution at each of the `levels`.
+    `grid` (p,) is each column's smallest gap if it has ties, and else that of the floats.
     """
 
     points: Array
     shares: Array
     usual_copies: float
     unit: float
-    borders: list[Array]
-    steps: list[Array]
+    levels: Levels
+    steps: Array
     grid: Array
 
     @classmethod
@@ -37,18 +38,16 @@ class Ties:
         ranked = np.argsort(-weights, kind="stable")
         usual = float(weights[ranked[min(_HEAVIEST, len(rows) // 2) :]].max())
         heaviest = ranked[weights[ranked] > usual]
-        borders = [(levels[1:] + levels[:-1]) / 2 for levels in survey.levels]
-        grid = 1e-15 * (np.abs(survey.centre) + survey.spread)
-        for j, (levels, steps) in enumerate(zip(survey.levels, survey.steps, strict=True)):
-            if steps.any():
-                gaps = np.diff(levels)
-                grid[j] = gaps[gaps > 10 * grid[j]].min(initial=steps.max())
+        levels, grid = survey.levels, 1e-15 * (np.abs(survey.centre) + survey.spread)
+        if (coarsest := levels.reduce(np.maximum, survey.steps)).any():
+            gaps = np.where(levels.gaps > 10 * grid[levels.columns], levels.gaps, np.inf)
+            grid = np.where(coarsest, np.minimum(levels.reduce(np.minimum, gaps), coarsest), grid)
         return cls(
             rows.values[heaviest],
             weights[heaviest] / weights.sum(),
             usual,
             survey.unit,
-            borders,
+            levels,
             survey.steps,
             grid,
         )
@@ -56,12 +55,26 @@ class Ties:
     @cached_property
     def coarsest(self) -> Array:
         """Each column's largest step, shape (p,)."""
-        return np.array([steps.max() for steps in self.steps])
+        return self.levels.reduce(np.maximum, self.steps)
 
-    def resolution(self, locations: Array) -> Array:
-        """The step between the values around each location (G, p), if they are tied."""
-        columns = zip(self.borders, self.steps, locations.T, strict=True)
-        return np.transpose([steps[borders.searchsorted(x)] for borders, steps, x in columns])
+    def resolution(self, locations: Array, wanted: Array) -> Array:
+        """The step between the values around each location (G, p), if they are tied.
+
+        Only the columns in which the mask `wanted` has an entry are looked up; the others get 0.
+        """
+        found = np.zeros(locations.shape)
+        for j in np.flatnonzero(wanted.any(axis=0)).tolist():
+            own = self.levels.of_column(j)
+            borders = self.levels.values[own] + self.levels.gaps[own] / 2
+            found[:, j] = self.steps[own][borders.searchsorted(locations[:, j])]
+        return found
+
+
+def _is_on_grid(levels: Levels) -> bool:
+    gaps = (
+        levels.gaps[levels.of_column(j)][:-1] for j in np.flatnonzero(levels.sizes > 1).tolist()
+    )
+    return all(np.median(gap) < 1.5 * gap.min() for gap in gaps)
 
 
 def describe_ties(survey: Survey) -> str | None:
@@ -69,9 +82,7 @@ def describe_ties(survey: Survey) -> str | None:
     rows = merge_ties(attrs.evolve(survey.sample, labels=None))
     rows = rows[~np.isnan(rows.values).any(axis=1)]
     weights = rows.weights_or_ones()
-    gaps = [np.diff(levels) for levels in survey.levels if levels.size > 1]
-    on_grid = all(np.median(gap) < 1.5 * gap.min() for gap in gaps)
-    if on_grid and 0 < 2 * len(rows) * survey.unit < weights.sum():
+    if 0 < 2 * len(rows) * survey.unit < weights.sum() and _is_on_grid(survey.levels):
         return "most rows are tied, because the values are coarsely rounded"
     for i in np.argsort(-weights, kind="stable")[: 10 * (len(rows) > 10)]:
         if weights[i] < max(5 * survey.unit, 1e-3 * weights.sum()):

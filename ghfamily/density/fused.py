@@ -9,10 +9,10 @@ import numpy as np
 
 from ghfamily import kernel
 from ghfamily.common import Array
+from ghfamily.covariance.dense import Dense
 from ghfamily.data.rows import Block
 from ghfamily.density.evaluate import TABLE_FROM, Evaluator
 from ghfamily.density.lookup import PosteriorTable, posteriors
-from ghfamily.density.parameters import Parameters
 from ghfamily.special.table import Lattice
 
 _ONE_CELL = Lattice(0.0, 1.0, 1)
@@ -24,21 +24,21 @@ class Fused(NamedTuple):
     results: list[Array]
     left: Array
     columns: Array
-    observed: Parameters
+    rho: Array
     table: PosteriorTable | None
 
 
-def suits_kernel(block: Block) -> bool:
-    """Whether there is a kernel, and the rows share their observed columns."""
-    return bool(kernel.routines) and block.key is not None and block.dimension > 0
+def suits_kernel(evaluator: Evaluator, block: Block) -> bool:
+    """Whether there is a kernel, and the rows share their observed columns.
+
+    Factors are left to NumPy: their time goes to matrix products, which BLAS does as fast.
+    """
+    shared = block.key is not None and block.dimension > 0
+    return bool(kernel.routines) and shared and not evaluator.parameters.scales.n_factors
 
 
 def fused_pass(
-    evaluator: Evaluator,
-    block: Block,
-    allowed: Array | None,
-    lattice: Lattice | None = None,
-    diagonal: bool = False,
+    evaluator: Evaluator, block: Block, allowed: Array | None, lattice: Lattice | None = None
 ) -> Fused:
     """Score the rows, or with a `lattice` sum their statistics. kernel/arguments.h has the layout.
 
@@ -49,10 +49,15 @@ def fused_pass(
     if key:
         columns = np.delete(columns, key)
         observed = observed.marginal(columns)
-    added = np.zeros(len(observed.laws)) if evaluator.added is None else evaluator.added
-    constants, rho = evaluator.constants(observed, columns.size), observed.rho[:, None]
+    scales, rho = observed.scales, evaluator.with_added(observed.rho[:, None])
     model = kernel.compiled.Model(
-        columns, observed.locations, observed.whiteners, observed.white_skewness, added, constants
+        columns,
+        observed.locations,
+        scales.whiteners if isinstance(scales, Dense) else 1 / np.sqrt(scales.diagonals),
+        observed.white_skewness,
+        rho[:, 0],
+        evaluator.added,
+        evaluator.constants(scales.log_determinants[:, None], columns.size)[:, 0],
     )
     if block.index.size >= TABLE_FROM:
         table = evaluator.table(key or (), rho)
@@ -71,7 +76,7 @@ def fused_pass(
         block.weights,
         block.labels,
         allowed,
+        evaluator.background(block),
         lattice is not None,
-        diagonal,
     )
-    return Fused(results, left, columns, observed, table)
+    return Fused(results, left, columns, rho, table)

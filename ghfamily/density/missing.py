@@ -10,7 +10,6 @@ z = (I - QQ')Z, whatever is filled in, and given Y the whole residual is
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.density.parameters import Parameters
 
 
 class Projection:
@@ -19,11 +18,13 @@ class Projection:
     Per-row arrays end in an axis of B rows, or of 1 if the rows share a pattern.
     """
 
-    def __init__(self, parameters: Parameters, patterns: Array, pattern: Array | None) -> None:
+    def __init__(
+        self, whiteners: Array, white_skewness: Array, patterns: Array, pattern: Array | None
+    ) -> None:
         self.pattern = pattern
-        columns = parameters.whiteners[:, :, patterns].transpose(0, 2, 1, 3)
+        columns = whiteners[:, :, patterns].transpose(0, 2, 1, 3)
         self.basis, triangle = np.linalg.qr(columns)  # (G, P, p, k)
-        skewness = parameters.white_skewness[:, None, :, None]
+        skewness = white_skewness[:, None, :, None]
         drift = self.basis @ (self.basis.mT @ skewness)
         self.drift = self._by_row(drift[..., 0].mT)  # u, (G, p, B)
         self.skewness = skewness[:, 0] - self.drift

@@ -8,60 +8,51 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.covariance.factors import Factors, common_shape, factorize
+from ghfamily.covariance.dense import Dense
+from ghfamily.covariance.scales import Scales
+from ghfamily.density.background import Background
 from ghfamily.density.lookup import log_typical
 from ghfamily.mixing import MixingDistribution
 
 
+def _to_scales(value: Scales | Array) -> Scales:
+    return Dense(value) if isinstance(value, np.ndarray) else value
+
+
 @attrs.frozen(eq=False, slots=False)  # cached properties are much faster without slots
 class Parameters:
-    """π (G,), μ (G, p), Σ (G, p, p), α (G, p) and G mixing laws. Nothing is validated here."""
+    """π (G,), μ (G, p), Σ, α (G, p) and G mixing laws. Nothing is validated here.
+
+    The π sum to 1: with a `background`, they are shares of the rows that it leaves.
+    """
 
     weights: Array
     locations: Array
-    scales: Array
+    scales: Scales = attrs.field(converter=_to_scales)
     skewness: Array
     laws: tuple[MixingDistribution, ...]
-
-    @cached_property
-    def _factors(self) -> Factors:
-        return factorize(self.scales)
+    background: Background | None = None
 
     @property
-    def factors(self) -> Array:
-        """Lower triangular L with Σ = LL'."""
-        return self._factors.roots
+    def noise_weight(self) -> float:
+        """The background's share of all rows."""
+        return 0.0 if self.background is None else self.background.weight
 
     @property
-    def whiteners(self) -> Array:
-        """W = L⁻¹."""
-        return self._factors.whiteners
-
-    @property
-    def precisions(self) -> Array:
-        """Σ⁻¹."""
-        return self._factors.precisions
-
-    @property
-    def log_determinants(self) -> Array:
-        """log |Σ|."""
-        return self._factors.log_determinants
-
-    @cached_property
-    def common_shape(self) -> tuple[float, Array]:
-        """See `covariance.factors.common_shape`."""
-        return common_shape(self._factors)
+    def shares(self) -> Array:
+        """The components' shares of all rows, shape (G,)."""
+        return self.weights * (1 - self.noise_weight)
 
     @cached_property
     def diagonal_divergence(self) -> float:
         """The mean over the Σ of KL(D ‖ Σ), for the nearest diagonal D."""
-        logs = np.log(self.precisions.diagonal(axis1=1, axis2=2)).sum()
-        return float(logs + self.log_determinants.sum()) / (2 * len(self.laws))
+        logs = np.log(self.scales.precision_diagonals).sum()
+        return float(logs + self.scales.log_determinants.sum()) / (2 * len(self.laws))
 
     @cached_property
     def white_skewness(self) -> Array:
         """Wα."""
-        return apply(self.whiteners, self.skewness)
+        return self.scales.whiten(self.skewness[:, None])[:, 0]
 
     @cached_property
     def rho(self) -> Array:
@@ -73,50 +64,62 @@ class Parameters:
         """E[log Y], which says at what scale each law has pinned Y."""
         return log_typical(self.laws)
 
+    def distances(self, points: Array) -> Array:
+        """δ of points (k, p) or (G, k, p), shape (G, k)."""
+        return (self.scales.whiten(points - self.locations[:, None]) ** 2).sum(axis=2)
+
     def rescaled(self, forms: Sequence[tuple[MixingDistribution, float]]) -> Self:
         """Take new laws Y₀, and fold each factor c of Y = c Y₀ into α and Σ."""
         factor = np.array([factor for _, factor in forms])
         return attrs.evolve(
             self,
-            scales=self.scales * factor[:, None, None],
+            scales=self.scales.times(factor),
             skewness=self.skewness * factor[:, None],
             laws=tuple(law for law, _ in forms),
         )
 
     def reordered(self, order: Array) -> "Parameters":
         """Component ``order[g]`` becomes component g."""
-        arrays = (self.weights, self.locations, self.scales, self.skewness)
-        weights, locations, scales, skewness = (array[order] for array in arrays)
-        return Parameters(weights, locations, scales, skewness, tuple(self.laws[g] for g in order))
+        return Parameters(
+            self.weights[order],
+            self.locations[order],
+            self.scales.take(order),
+            self.skewness[order],
+            tuple(self.laws[g] for g in order),
+            self.background,
+        )
+
+    def only(self, components: Array) -> "Parameters":
+        """The mixture of some components."""
+        part = self.reordered(components)
+        return attrs.evolve(part, weights=part.weights / part.weights.sum())
 
     def with_components(self, places: Array, new: "Parameters") -> "Parameters":
-        """Put a smaller mixture in the place of some components, with their total weight."""
-        G = len(self.laws)
+        """Put another mixture in the place of some components, with their total weight."""
+        G, k = len(self.laws), min(places.size, len(new.laws))
         both = Parameters(
             np.concatenate([self.weights, new.weights * self.weights[places].sum()]),
             np.concatenate([self.locations, new.locations]),
-            np.concatenate([self.scales, new.scales]),
+            self.scales.joined([new.scales]),
             np.concatenate([self.skewness, new.skewness]),
             self.laws + new.laws,
+            self.background,
         )
         order = np.arange(G)
-        order[places] = G + np.arange(places.size)
-        return both.reordered(order)
+        order[places[:k]] = G + np.arange(k)
+        return both.reordered(np.r_[np.delete(order, places[k:]), G + k : len(both.laws)])
 
     def marginal(self, kept: Array) -> Self:
         """The parameters of some columns."""
+        background = self.background
         return attrs.evolve(
             self,
             locations=self.locations[:, kept],
-            scales=self.scales[:, kept[:, None], kept],
+            scales=self.scales.marginal(kept),
             skewness=self.skewness[:, kept],
+            background=background and attrs.evolve(background, box=background.box[:, kept]),
         )
 
     def fitting_form(self) -> Self:
         """The same model with Y at the scale at which it is fitted."""
         return self.rescaled([law.fitting_form() for law in self.laws])
-
-
-def apply(matrices: Array, vectors: Array) -> Array:
-    """Multiply matrix g into vector g."""
-    return (matrices @ vectors[..., None])[..., 0]

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import Block, permitted
 from ghfamily.density.evaluate import Evaluator, normalize
 from ghfamily.density.fused import fused_pass, suits_kernel
 from ghfamily.density.parameters import Parameters
+
+NOISE = -1  # the label of a row of the background
 
 
 def memberships(
@@ -14,22 +17,36 @@ def memberships(
 ) -> tuple[Array, Array]:
     """Each row's log density (B,), and its components' probabilities (G, B).
 
-    `allowed` (K, G) says which components a row of each class may belong to.
+    `allowed` (K, G) says which components a row of each class may belong to. With a background,
+    it has the probability that the components leave.
     """
-    if not suits_kernel(block):
-        return restricted(evaluator.log_joint(block), block, allowed)
+
+    def by_numpy(rows: Block) -> tuple[Array, Array]:
+        log_density, shares = restricted(evaluator, evaluator.log_joint(rows), rows, allowed)
+        return log_density, shares[: len(evaluator.parameters.laws)]
+
+    if not suits_kernel(evaluator, block):
+        return by_numpy(block)
     (log_densities, shares), left, *_ = fused_pass(evaluator, block, allowed)
     if left.any():
-        rest = block.keep(left)
-        log_densities[left], shares[:, left] = restricted(evaluator.log_joint(rest), rest, allowed)
+        log_densities[left], shares[:, left] = by_numpy(block.keep(left))
     return log_densities, shares
 
 
-def restricted(log_joint: Array, block: Block, allowed: Array | None) -> tuple[Array, Array]:
-    """`normalize`, over the components that the rows' labels allow."""
+def restricted(
+    evaluator: Evaluator, log_joint: Array, block: Block, allowed: Array | None
+) -> tuple[Array, Array]:
+    """`normalize`, over the components that the rows' labels allow, and last any background."""
     if block.labels is not None and allowed is not None:
         log_joint = np.where(permitted(allowed, block.labels).T, log_joint, -np.inf)
-    return normalize(log_joint)
+    background = evaluator.background(block)
+    return normalize(log_joint if background is None else np.vstack([log_joint, background]))
+
+
+def with_background(evaluator: Evaluator, block: Block, log_density: Array, shares: Array) -> Array:
+    """The result of `memberships` as probabilities that sum to 1: any background's come last."""
+    background = evaluator.background(block)
+    return shares if background is None else np.vstack([shares, np.exp(background - log_density)])
 
 
 def log_density(evaluator: Evaluator, block: Block) -> Array:
@@ -42,25 +59,51 @@ def probabilities(evaluator: Evaluator, block: Block) -> Array:
     return memberships(evaluator, block)[1].T
 
 
+def all_probabilities(evaluator: Evaluator, block: Block) -> Array:
+    """As `probabilities`, with one more column if there is a background."""
+    return with_background(evaluator, block, *memberships(evaluator, block)).T
+
+
+def likeliest(evaluator: Evaluator, block: Block) -> Array:
+    """Each row's likeliest component, or `NOISE`, shape (B,)."""
+    found = all_probabilities(evaluator, block).argmax(axis=1)
+    return np.where(found < len(evaluator.parameters.laws), found, NOISE)
+
+
 def conditional_means(evaluator: Evaluator, block: Block) -> Array:
     """The rows, shape (B, p), with each missing cell replaced by its mean given the others."""
     if block.patterns is None:
         return block.values.T
     found, model = evaluator(block), evaluator.parameters
-    assert found.projection is not None
-    whitened = found.residuals + found.lookup.mean()[:, None] * found.projection.drift
-    each = model.locations[:, :, None] + model.factors @ whitened
-    means = np.einsum("gb,gpb->pb", normalize(found.log_joint)[1], each)
+    shares, G = restricted(evaluator, found.log_joint, block, None)[1], len(model.laws)
+    means = model.locations.T @ shares[:G] + found.residuals.expected(
+        shares[:G], found.lookup.mean()
+    )
+    if model.background is not None:
+        means += np.outer(model.background.box.mean(axis=0), shares[G])
     return np.where(np.isnan(block.values), means, block.values).T
 
 
+def factor_scores(evaluator: Evaluator, block: Block) -> Array:
+    """The mean of each row's factors given the row and its likeliest component, shape (B, q)."""
+    found, model = evaluator(block), evaluator.parameters
+    assert isinstance(model.scales, LowRank)
+    own = found.log_joint.argmax(axis=0) == np.arange(len(model.laws))[:, None]
+    mean_y = found.lookup.mean()
+    residuals = found.residuals.expected(own, mean_y) - model.skewness.T @ (own * mean_y)
+    return np.einsum("gb,gqb->bq", own, model.scales.scoring.mT @ residuals)
+
+
 def draw(model: Parameters, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Rows (size, p) in random order, and the component (size,) of each."""
+    """Rows (size, p) in random order, and the component (size,) of each, or `NOISE`."""
     labels = rng.choice(len(model.laws), size, p=model.weights)
     rows = rng.standard_normal((size, model.locations.shape[1]))
     for g, law in enumerate(model.laws):
         (members,) = np.nonzero(labels == g)
         y = np.asarray(law.rvs(members.size, rng))[:, None]
-        noise = np.sqrt(y) * (rows[members] @ model.factors[g].T)
-        rows[members] = model.locations[g] + y * model.skewness[g] + noise
+        normal = np.sqrt(y) * model.scales.colour(g, rows[members])
+        rows[members] = model.locations[g] + y * model.skewness[g] + normal
+    if model.background is not None:
+        (noise,) = np.nonzero(rng.random(size) < model.background.weight)
+        rows[noise], labels[noise] = model.background.draw(noise.size, rng), NOISE
     return rows, labels

@@ -15,7 +15,7 @@ from ghfamily.data.columns import Names, align, positions, to_names
 from ghfamily.data.rows import Block, Rows, block_rows, make_blocks
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
-from ghfamily.density.parameters import Parameters, apply
+from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import moments, tails
 
 Indices: TypeAlias = int | str | Sequence[int | str]
@@ -91,11 +91,11 @@ class Distribution(ABC):
             raise ValueError(f"matrix must be finite with {self.dimension} columns, got {A.shape}")
         if shift.shape not in ((), (len(A),)) or not np.isfinite(shift).all():
             raise ValueError(f"shift must be finite, and a number or of shape ({len(A)},)")
-        image = A @ old.factors[0]
+        image = A * np.sqrt(old.scales.diagonals[0])
         if np.linalg.matrix_rank(image / (np.abs(image).max(axis=1)[:, None] + 1e-300)) < len(A):
             raise ValueError("the rows of matrix must be linearly independent")
         locations, skewness = old.locations @ A.T + shift, old.skewness @ A.T
-        scales = A @ old.scales @ A.T
+        scales = old.scales.transformed(A)
         new = attrs.evolve(old, locations=locations, scales=scales, skewness=skewness)
         return self._from_parameters(new, columns)
 
@@ -126,15 +126,15 @@ class Distribution(ABC):
         if rowwise.log_density(Evaluator(seen), block)[0] == np.inf:
             raise ValueError("values lie on a pole of the density, where no conditional exists")
         weights = rowwise.probabilities(Evaluator(seen), block)[0]
-        residual = apply(seen.whiteners, x - seen.locations)
-        slope = old.scales[:, rest[:, None], known] @ seen.whiteners.mT
-        rows = zip(old.laws, (residual**2).sum(axis=1), seen.rho, strict=True)
+        offsets = np.stack([x - seen.locations, seen.skewness], axis=1)
+        scales, explained = old.scales.conditional(known, rest, offsets)
+        rows = zip(old.laws, seen.distances(x[None])[:, 0], seen.rho, strict=True)
         return self._from_parameters(
             Parameters(
                 weights=weights,
-                locations=old.locations[:, rest] + apply(slope, residual),
-                scales=old.scales[:, rest[:, None], rest] - slope @ slope.mT,
-                skewness=old.skewness[:, rest] - apply(slope, seen.white_skewness),
+                locations=old.locations[:, rest] + explained[:, 0],
+                scales=scales,
+                skewness=old.skewness[:, rest] - explained[:, 1],
                 laws=tuple(law.given_row(float(d), float(r), known.size) for law, d, r in rows),
             ),
             self._names(rest),

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ghfamily.common import Array
+from ghfamily.covariance.dense import Dense
+from ghfamily.covariance.scales import Scales
 from ghfamily.data.arrays import real_array, unwrap
 from ghfamily.data.columns import Names, align, to_names
 from ghfamily.density.parameters import Parameters
@@ -29,7 +31,36 @@ def frozen_array(value: ArrayLike, name: str, ndmin: int = 1, columns: Names = N
 BY_VALUE: Any = attrs.cmp_using(eq=np.array_equal)
 
 
-@attrs.frozen(init=False)
+def _same_scales(one: Scales, other: Scales) -> bool:
+    if type(one) is type(other) and np.array_equal(one.flatten(), other.flatten()):
+        return True
+    return np.allclose(one.diagonals, other.diagonals, atol=0) and np.array_equal(
+        one.matrices, other.matrices
+    )
+
+
+def _checked_scale(scale: Any, p: int, columns: Names) -> Scales:
+    """A fitted model's scales stay as they are stored, so that no p × p matrix is formed."""
+    if isinstance(scale, Scales) and not isinstance(scale, Dense):
+        return scale
+    matrix = frozen_array(
+        scale.values[0] if isinstance(scale, Dense) else scale, "scale", 2, columns
+    )
+    _check_finite("scale", matrix, (p, p))
+    spread = np.sqrt(np.abs(matrix.diagonal()))
+    if (np.abs(matrix - matrix.T) > 1e-8 * np.outer(spread, spread)).any():
+        raise ValueError("scale must be symmetric")
+    return Dense(matrix[None])
+
+
+def _check_finite(name: str, value: Array, shape: tuple[int, ...]) -> None:
+    if value.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got {value.shape}")
+    if not np.isfinite(value).all():
+        raise ValueError(f"{name} must be finite")
+
+
+@attrs.frozen(init=False, repr=False)
 class NormalVarianceMean(Distribution):
     """The distribution of X = location + Y * skewness + sqrt(Y) * U, with U ~ Normal(0, scale).
 
@@ -55,7 +86,7 @@ class NormalVarianceMean(Distribution):
     """
 
     location: Array = attrs.field(eq=BY_VALUE, hash=False)
-    scale: Array = attrs.field(eq=BY_VALUE, hash=False)
+    _scale: Scales = attrs.field(eq=attrs.cmp_using(eq=_same_scales), hash=False)
     skewness: Array = attrs.field(eq=BY_VALUE, hash=False)
     mixing: MixingDistribution
     columns: Names = attrs.field(eq=False, repr=False, kw_only=True)
@@ -74,43 +105,52 @@ class NormalVarianceMean(Distribution):
         location = frozen_array(location, "location", 1, names)
         if columns is not None and len(names or ()) != len(location):
             raise ValueError(f"columns must be {len(location)} names, got {columns!r}")
+        _check_finite("location", location, (max(len(location), 1),))
         skewness = np.zeros(location.shape) if skewness is attrs.NOTHING else skewness
         self.__attrs_init__(  # type: ignore[attr-defined]
             location,
-            frozen_array(scale, "scale", 2, names),
+            _checked_scale(scale, len(location), names),
             frozen_array(skewness, "skewness", 1, names),
             Gamma() if mixing is attrs.NOTHING else mixing,
             columns=names,
         )
 
     def __attrs_post_init__(self) -> None:
-        p = max(len(self.location), 1)
-        for name, shape in (("location", (p,)), ("scale", (p, p)), ("skewness", (p,))):
-            value = getattr(self, name)
-            if value.shape != shape:
-                raise ValueError(f"{name} must have shape {shape}, got {value.shape}")
-            if not np.isfinite(value).all():
-                raise ValueError(f"{name} must be finite")
+        _check_finite("skewness", self.skewness, self.location.shape)
+        _check_finite("the diagonal of scale", self._scale.diagonals[0], self.location.shape)
         if not isinstance(self.mixing, MixingDistribution):
             raise TypeError(f"mixing must be a MixingDistribution instance, got {self.mixing!r}")
-        spread = np.sqrt(np.abs(self.scale.diagonal()))
-        if (np.abs(self.scale - self.scale.T) > 1e-8 * np.outer(spread, spread)).any():
-            raise ValueError("scale must be symmetric")
         try:
-            _ = self._parameters.factors
+            _ = self._scale.log_determinants
         except FitError:
             raise ValueError("scale must be positive definite") from None
+
+    def __repr__(self) -> str:
+        shown = repr(self.scale) if self.dimension <= 100 else "..."
+        return (
+            f"{type(self).__name__}(location={self.location!r}, scale={shown}, "
+            f"skewness={self.skewness!r}, mixing={self.mixing!r})"
+        )
+
+    @property
+    def scale(self) -> Array:
+        """Σ, shape (p, p). A component with factors or a diagonal Σ builds it each time."""
+        matrix = self._scale.matrices[0]
+        matrix.flags.writeable = False
+        return matrix
 
     @cached_property
     def _parameters(self) -> Parameters:  # type: ignore[override]
         return Parameters(
-            np.ones(1), self.location[None], self.scale[None], self.skewness[None], (self.mixing,)
+            np.ones(1), self.location[None], self._scale, self.skewness[None], (self.mixing,)
         )
 
     @classmethod
     def _from_parameters(cls, parameters: Parameters, columns: Names = None, g: int = 0) -> Self:
-        P = parameters
-        return cls(P.locations[g], P.scales[g], P.skewness[g], P.laws[g], columns=columns)
+        P: Any = parameters
+        return cls(
+            P.locations[g], P.scales.take(np.array([g])), P.skewness[g], P.laws[g], columns=columns
+        )
 
     def standard_form(self) -> Self:
         """The same distribution with an identifiable law: VG* for a gamma, χ = ψ for a GIG."""
@@ -123,6 +163,5 @@ class NormalVarianceMean(Distribution):
         points, shape = self._check_points(X)
         if np.isnan(points).any():
             raise ValueError(f"X has a missing cell in row {np.isnan(points).any(axis=1).argmax()}")
-        residuals = (points - self.location) @ self._parameters.whiteners[0].T
-        delta = (residuals**2).sum(axis=1).reshape(shape)
+        delta = self._parameters.distances(points).reshape(shape)
         return self.mixing.posterior(delta, self._parameters.rho[0], self.dimension)

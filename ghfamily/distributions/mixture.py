@@ -63,10 +63,11 @@ class MixtureDistribution(Distribution):
 
     @cached_property
     def _parameters(self) -> Parameters:  # type: ignore[override]
+        first, *others = (c._parameters.scales for c in self.components)
         return Parameters(
             self.weights,
             np.array([c.location for c in self.components]),
-            np.array([c.scale for c in self.components]),
+            first.joined(others),
             np.array([c.skewness for c in self.components]),
             tuple(c.mixing for c in self.components),
         )

@@ -22,10 +22,20 @@ def component_covariances(model: Parameters) -> Array:
     cross = model.skewness[:, :, None] * model.skewness[:, None, :]
     has_mean = np.isfinite(component_means(model))
     with np.errstate(invalid="ignore"):
-        result = mean * model.scales + np.where(cross == 0, 0.0, var * cross)
+        result = mean * model.scales.matrices + np.where(cross == 0, 0.0, var * cross)
     # Without E[Y], products of different coordinates diverge both ways.
     undefined = (mean == np.inf) & ~np.eye(cross.shape[1], dtype=bool)
     return np.where(has_mean[:, :, None] & has_mean[:, None, :] & ~undefined, result, np.nan)
+
+
+def component_variances(model: Parameters) -> Array:
+    """The diagonals of `component_covariances`, shape (G, p)."""
+    mean, var = np.array([[law.mean(), law.var()] for law in model.laws]).T[:, :, None]
+    with np.errstate(invalid="ignore"):
+        drift = np.where(model.skewness == 0, 0.0, var * model.skewness**2)
+    return np.where(
+        np.isfinite(component_means(model)), mean * model.scales.diagonals + drift, np.nan
+    )
 
 
 def mean(model: Parameters) -> Array:
@@ -56,7 +66,7 @@ def standardized_moment(model: Parameters, order: int) -> float:
         # Expand (shift + αY + σ sqrt(Y) Z)^order; E[Z^j] = (j - 1)!! for even j.
         for j in range(0, order + 1, 2):
             normal = math.comb(order, j) * math.prod(range(1, j, 2))
-            normal *= model.weights[g] * model.scales[g, 0, 0] ** (j / 2)
+            normal *= model.weights[g] * model.scales.diagonals[g, 0] ** (j / 2)
             for i in range(order - j + 1 if skewness else 1):
                 drift = math.comb(order - j, i) * shift ** (order - j - i) * skewness**i
                 total += float(normal * drift * law.moment(i + j / 2))

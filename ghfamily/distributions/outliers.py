@@ -3,11 +3,13 @@
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.covariance.dense import Dense
 from ghfamily.data.rows import Block, Rows, make_blocks
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 
 _DRAWS, _DRAWS_PER_PATTERN = 50_000, 5_000
+_MOST_CELLS, _FEWEST_DRAWS = 20_000_000, 1000
 _TAIL = 50  # beyond this many draws from the end, the tail is extrapolated
 
 
@@ -16,7 +18,10 @@ class OutlierScorer:
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
-        self.draws = rowwise.draw(evaluator.parameters, _DRAWS, np.random.default_rng(0))[0]
+        model, size = evaluator.parameters, _DRAWS
+        if not isinstance(model.scales, Dense):  # it may have very many columns
+            size = int(np.clip(_MOST_CELLS // model.locations.shape[1], _FEWEST_DRAWS, _DRAWS))
+        self.draws = rowwise.draw(model, size, np.random.default_rng(0))[0]
         self._references: dict[tuple[int, ...], Array] = {}
 
     def __call__(self, block: Block) -> Array:

@@ -33,7 +33,7 @@ def quantile(model: Parameters, q: Array, side: int) -> Array:
     """Invert `lower_tail`."""
     result = np.where(q > 0.5, side, -side) * np.inf
     centre = model.weights @ model.locations[:, 0]
-    spread = np.sqrt(model.scales.min())
+    spread = np.sqrt(model.scales.diagonals.min())
     for own, chosen, tail in ((side, q <= 0.5, q), (-side, q > 0.5, 1 - q)):
 
         def excess(u: Array, target: Array, own: int = own) -> Array:
@@ -79,7 +79,7 @@ def _expect(
         skewness = side * model.skewness[g, 0]
 
         def log_f(y: Array, rows: Array) -> Array:
-            spread = np.sqrt(model.scales[g, 0, 0]) * np.sqrt(y)
+            spread = np.sqrt(model.scales.diagonals[g, 0]) * np.sqrt(y)
             return log_term((gap[rows, None] - skewness * y) / spread, spread)
 
         bend = np.abs(gap / skewness) if skewness else np.zeros(gap.size)

@@ -1,10 +1,14 @@
 """Anderson extrapolation: the combination of recent steps whose own step would be shortest."""
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
-from ghfamily.density.parameters import Parameters, apply
+from ghfamily.density.background import LEAST_WEIGHT
+from ghfamily.density.parameters import Parameters
 from ghfamily.exceptions import FitError
 from ghfamily.mixing.coordinates import at_coordinates, coordinate_limits, coordinates
 
@@ -19,39 +23,36 @@ class Anderson:
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
         self.images: list[Array] = []
+        # Whitened as they came: each step, and the move from the image before to the step's own.
         self.steps: list[Array] = []
-        self.reach = 4.0  # the longest extrapolation, in lengths of the last step
+        self.moves: list[Array] = []
+        self.longest = 4.0  # extrapolation, in lengths of the last step
 
     def record(self, before: Parameters, after: Parameters) -> None:
         """Note that the iteration takes `before` to `after`."""
-        self.latest, self.frame = after, before
-        image = _flatten(after)
+        self.latest, self.frame, image = after, before, _flatten(after)
+        step, move = self._whiten(
+            image - np.array([_flatten(before), *(self.images[-1:] or [image])])
+        )
         self.images = [*self.images[-_MEMORY:], image]
-        self.steps = [*self.steps[-_MEMORY:], image - _flatten(before)]
+        self.steps, self.moves = [*self.steps[-_MEMORY:], step], [*self.moves[-_MEMORY:], move]
 
     def propose(self) -> Parameters | None:
         """The extrapolated parameters, or None if there are none that are valid."""
-        if len(self.steps) < 2:
+        k, step = len(self.steps), self.steps[-1]
+        if k < 2 or np.linalg.norm(step) > _LINEAR:
             return None
-        k, vectors = len(self.steps), np.array(self.steps + self.images)
-        vectors[k:] -= self.images[-1]
-        measured = self._whiten(vectors)
-        step, changes, offsets = (
-            measured[k - 1],
-            measured[: k - 1] - measured[k - 1],
-            measured[k:-1],
-        )
-        if np.linalg.norm(step) > _LINEAR:
-            return None
+        changes, moves = np.array(self.steps[:-1]) - step, np.array(self.moves[1:])
         gram = changes @ changes.T
         gram += np.diag(_RIDGE * gram.diagonal() + 1e-300)
         mix = np.linalg.solve(gram, -changes @ step)
         # While steps are growing, the fixed point is a saddle that lies behind. Then the last
         # move is repeated instead, which gathers speed across the plateau.
-        if (mix @ offsets + step) @ step < 0:
+        if (step - mix.cumsum() @ moves) @ step < 0:
             mix = -np.eye(k - 1)[-1]
-        longest = self.reach * np.linalg.norm(step)
-        jump = mix @ vectors[k:-1] * min(1.0, longest / (np.linalg.norm(mix @ offsets) + 1e-300))
+        length = np.linalg.norm(mix.cumsum() @ moves)
+        mix *= min(1.0, self.longest * np.linalg.norm(step) / (length + 1e-300))
+        jump = mix @ (np.array(self.images[:-1]) - self.images[-1])
         try:
             return self._restore(self.images[-1] + jump)
         except (np.linalg.LinAlgError, FitError):
@@ -60,49 +61,57 @@ class Anderson:
 
     def judge(self, accepted: bool) -> None:
         """Dare more after a success. After a failure dare less, and forget what misled."""
-        self.reach = min(2 * self.reach, 1e4) if accepted else max(self.reach / 4, 4.0)
+        self.longest = min(2 * self.longest, 1e4) if accepted else max(self.longest / 4, 4.0)
         if not accepted:
-            self.steps, self.images = self.steps[-1:], self.images[-1:]
+            self.images, self.steps, self.moves = self.images[-1:], self.steps[-1:], self.moves[-1:]
 
     def _whiten(self, vectors: Array) -> Array:
         """Into coordinates where length is about statistical distance, whatever the units."""
-        W, weights = self.frame.whiteners, self.frame.weights
-        log_weights, locations, skewness, scales, shapes = self._split(vectors)
-        scales = (W @ scales @ W.mT).reshape(*scales.shape[:2], -1) * 0.7
-        parts = [log_weights, apply(W, locations), apply(W, skewness), scales, 0.2 * shapes]
-        return (np.concatenate(parts, axis=2) * np.sqrt(weights)[:, None]).reshape(len(vectors), -1)
+        frame, (noise, weights, locations, skewness, scales, shapes) = (
+            self.frame,
+            self._split(vectors),
+        )
+        both = frame.scales.whiten(np.concatenate([locations, skewness]).swapaxes(0, 1))
+        parts = [
+            noise * np.sqrt(frame.noise_weight),
+            weights,
+            *np.split(both.swapaxes(0, 1), 2),
+            frame.scales.standardize(scales),
+            0.2 * shapes,
+        ]
+        whitened = np.concatenate(parts, axis=2) * np.sqrt(frame.weights)[:, None]
+        return whitened.reshape(len(vectors), -1)
 
     def _split(self, vectors: Array) -> tuple[Array, ...]:
-        G, p = self.frame.locations.shape
-        a, b, c = 1 + p, 1 + 2 * p, 1 + 2 * p + p * p
+        (G, p), d = self.frame.locations.shape, self.frame.laws[0].n_parameters
         v = vectors.reshape(-1, G, vectors.shape[-1] // G)
-        return v[..., :1], v[..., 1:a], v[..., a:b], v[..., b:c].reshape(-1, G, p, p), v[..., c:]
+        edges = (0, 1, 2, 2 + p, 2 + 2 * p, v.shape[2] - d, v.shape[2])
+        return tuple(v[..., a:b] for a, b in pairwise(edges))
 
     def _restore(self, vector: Array) -> Parameters:
-        log_weights, locations, skewness, scales, shapes = (v[0] for v in self._split(vector))
+        noise, weights, locations, skewness, scales, shapes = (v[0] for v in self._split(vector))
         if not np.isfinite(vector).all():
             raise FitError("the extrapolation overflowed")
-        np.linalg.cholesky(scales)
-        weights = np.exp(log_weights[:, 0] - log_weights.max())
+        latest, weights = self.latest, np.exp(weights[:, 0] - weights.max())
         # A combination of matrices that obey the structure need not obey it.
-        scales = self.structure.solve(scales * weights[:, None, None], weights, self.latest.scales)
-        laws = self.latest.laws
+        restored = self.structure.project(latest.scales.unflatten(scales), weights, latest.scales)
+        laws, background = latest.laws, latest.background
         # Older steps would pull a shape back off the limit that it has just reached.
-        (lower, upper), latest = coordinate_limits(laws[0]), self._split(self.images[-1])[-1][0]
-        at_limit = np.minimum(latest - lower, upper - latest) < 1e-9
-        shapes = np.where(at_limit, latest, shapes.clip(lower, upper)).tolist()
+        (lower, upper), last = coordinate_limits(laws[0]), self._split(self.images[-1])[-1][0]
+        at_limit = np.minimum(last - lower, upper - last) < 1e-9
+        shapes = np.where(at_limit, last, shapes.clip(lower, upper)).tolist()
         laws = tuple(at_coordinates(law, shape) for law, shape in zip(laws, shapes, strict=True))
-        scales = (scales + scales.mT) / 2
-        return Parameters(weights / weights.sum(), locations, scales, skewness, laws)
+        background = background and background.with_weight(np.exp(min(noise[0, 0], 0)))
+        return Parameters(weights / weights.sum(), locations, restored, skewness, laws, background)
 
 
 def _flatten(parameters: Parameters) -> Array:
-    G = len(parameters.weights)
     parts = [
+        np.full((len(parameters.laws), 1), math.log(max(parameters.noise_weight, LEAST_WEIGHT))),
         np.log(parameters.weights)[:, None],
         parameters.locations,
         parameters.skewness,
-        parameters.scales.reshape(G, -1),
+        parameters.scales.flatten(),
         np.array([coordinates(law) for law in parameters.laws]),
     ]
     return np.concatenate(parts, axis=1).ravel()

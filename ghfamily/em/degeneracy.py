@@ -23,8 +23,8 @@ def find_singularity(problem: Problem, point: Point) -> str | None:
                 "(a spike)"
             )
     # Each column's variance given the others, against its own variance and the data's.
-    precision = parameters.precisions.diagonal(axis1=1, axis2=2)
-    own = parameters.scales.diagonal(axis1=1, axis2=2) + parameters.skewness**2
+    precision = parameters.scales.precision_diagonals
+    own = parameters.scales.diagonals + parameters.skewness**2
     thin = (precision * np.maximum(own, 1e-10 * problem.survey.spread**2) > 1e11).any(axis=1)
     if thin.any():
         return f"the scale matrix of component {thin.argmax()} became singular (a ridge)"
@@ -34,7 +34,7 @@ def find_singularity(problem: Problem, point: Point) -> str | None:
 def find_empty(problem: Problem, point: Point) -> int | None:
     """A component with too few rows to have a shape, unless it is some class's only one."""
     rows = point.statistics.count / problem.survey.unit
-    empty = rows < (2.5 if rows.mean() > 10 else 0.1)
+    empty = rows < (problem.fewest_rows if rows.mean() > 10 else min(problem.fewest_rows, 0.1))
     if problem.allowed is not None:
         empty &= ~problem.allowed[problem.allowed.sum(axis=1) == 1].any(axis=0)
     return int(empty.argmax()) if empty.any() else None
@@ -54,9 +54,10 @@ def find_cusp(problem: Problem, point: Point) -> int | None:
 def find_tied(problem: Problem, point: Point) -> Array:
     """Mask (G, p) of the columns in which a component's rows spread over no more than one value."""
     parameters, sums = point.parameters, point.statistics
-    variances = regress(parameters, sums, 0.0, True).scatter.diagonal(axis1=1, axis2=2)
+    variances = parameters.scales.scatter_diagonals(regress(parameters, sums, 0.0, True).scatter)
     variances = variances * (np.exp(sums.log_y / sums.count) / sums.count)[:, None]
-    return variances.clip(0) < problem.ties.resolution(parameters.locations) ** 2 / 10
+    steps = problem.ties.resolution(parameters.locations, variances < problem.ties.coarsest**2 / 10)
+    return variances.clip(0) < steps**2 / 10
 
 
 def step_off_poles(point: Point) -> Parameters:
@@ -67,9 +68,10 @@ def step_off_poles(point: Point) -> Parameters:
     parameters, locations = point.parameters, point.parameters.locations.copy()
     if point.smoothing is not None:
         radius = point.smoothing.distances(parameters) / 4
-        for g in np.flatnonzero(point.statistics.nearest < radius / 100):
+        for g in np.flatnonzero(point.statistics.nearest < radius / 100).tolist():
             delta = point.statistics.nearest[g] + np.array([1e-300, radius[g]])
             own = parameters.laws[g].posterior(delta, parameters.rho[g], locations.shape[1])
             if own.log_evidence[0] > own.log_evidence[1] + 1:
-                locations[g] += np.sqrt(radius[g]) * parameters.factors[g, :, 0]
+                step = np.sqrt(radius[g]) * np.eye(1, locations.shape[1])
+                locations[g] += parameters.scales.colour(g, step)[0]
     return attrs.evolve(parameters, locations=locations)

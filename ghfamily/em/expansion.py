@@ -19,9 +19,7 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
     """Add new laws and scales to `stepped`, the M-step of `point`."""
     old, sums = point.parameters, point.statistics
     (G, p), d = old.locations.shape, problem.law.n_parameters
-    scale_is_free = problem.structure.volume == "V" or G == 1
-    if not d and not scale_is_free:
-        return stepped
+    scale_is_free = problem.structure.has_free_volumes or G == 1
 
     # For each component: the stencil of laws, then its own law at a larger scale.
     here = np.array([coordinates(law) for law in old.laws]).reshape(G, d)
@@ -55,20 +53,22 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
     count = sums.count[:, None]
     move = newton.uphill_move(slope / count, curvature / count[:, None], room[0], room[1], radius)
     # The M-step has already gone a part of the way.
-    factors = np.exp(move[:, d] - np.log1p(rise / stiffness)) if scale_is_free else np.ones(G)
+    log_factors = move[:, d] - np.log1p(rise / stiffness)
+    if not scale_is_free:  # then all components take one step
+        common = np.clip(rise.sum() / (np.abs(curvature[:, d, d].sum()) + 1e-300), -radius, radius)
+        log_factors[:] = common - np.log1p(rise.sum() / stiffness.sum())
     laws = [
         at_coordinates(law, to)
         for law, to in zip(old.laws, (here + move[:, :d]).tolist(), strict=True)
     ]
-    return stepped.rescaled(list(zip(laws, factors, strict=True)))
+    return stepped.rescaled(list(zip(laws, np.exp(log_factors), strict=True)))
 
 
 def _along_the_scale(point: Point) -> tuple[Array, Array]:
     """The slope of EM's lower bound in log c, for α and Σ times c, and minus its curvature."""
     old, sums, prior = point.parameters, point.statistics, point.prior
-    spread = np.trace(sums.zz_over_y, axis1=1, axis2=2) + (prior.scatter * old.precisions).sum(
-        (1, 2)
-    )
+    scatter = old.scales.unwhitened_scatter(sums.zz_over_y) + prior.scatter
+    spread = old.scales.scatter_distances(scatter)
     if point.smoothing is not None:
         spread += sums.inverse_y * point.smoothing.distances(old)
     drift = old.rho * (sums.y + np.ravel(prior.skewness))

@@ -1,23 +1,23 @@
 """The M-step: new parameters from summed statistics."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.covariance import Structure
-from ghfamily.covariance.factors import factorize
-from ghfamily.density.parameters import Parameters, apply
+from ghfamily.covariance.cholesky import singular
+from ghfamily.covariance.scales import Scales
+from ghfamily.density.parameters import Parameters
 from ghfamily.em.priors import Pseudodata
-from ghfamily.em.statistics import Statistics, outer
+from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, MixingStatistics
 
 
 class Regression(NamedTuple):
-    """New μ and α, each (G, p), and the weighted scatter (G, p, p) around them."""
+    """New μ and α, each (G, p), and the weighted scatter around them."""
 
     locations: Array
     skewness: Array
@@ -35,30 +35,30 @@ def regress(old: Parameters, sums: Statistics, ridge: Array | float, symmetric: 
     if not symmetric:
         skewness = (b * sums.z - n * sums.z_over_y) / np.maximum(a * b - n * n, 1e-14 * n * n)
     shift = (sums.z_over_y - n * skewness) / b
-    scatter = sums.zz_over_y - outer(shift, sums.z_over_y) - outer(skewness, sums.z)
+    scales = old.scales
+    scatter = sums.zz_over_y - scales.outer(shift, sums.z_over_y) - scales.outer(skewness, sums.z)
     return Regression(
-        old.locations + apply(old.factors, shift),
-        apply(old.factors, skewness),
-        old.factors @ scatter @ old.factors.mT,
+        old.locations + scales.unwhitened(shift),
+        scales.unwhitened(skewness),
+        scales.unwhitened_scatter(scatter),
     )
 
 
 def update_scales(
-    structure: Structure, scatter: Array, count: Array, prior: Pseudodata, old: Array | None
-) -> Array:
-    """Maximize over Σ. `scatter` includes the prior's."""
+    solve: Callable[[Array, Array, Scales], Scales], scatter: Array, count: Array, old: Scales
+) -> Scales:
+    """Maximize over Σ by a structure's method. The sums include the prior's."""
     try:
-        scales = structure.solve(scatter, count + prior.rows, old)
+        return solve(scatter, count, old)
     except np.linalg.LinAlgError:
-        raise FitError("a component's scale matrix became singular") from None
-    return (scales + scales.mT) / 2
+        raise singular() from None
 
 
-def resize(scales: Array, scatter: Array, count: Array, prior: Pseudodata, old: Array) -> Array:
+def resize(scales: Scales, scatter: Array, count: Array, prior: Pseudodata, old: Scales) -> Scales:
     """The best volumes for these shapes. A strong pull on the shapes holds the volumes back."""
-    scatter = scatter + np.reshape(prior.volume_ratios, (-1, 1, 1)) * old
-    traces = (scatter * factorize(scales).precisions).sum(axis=(1, 2))
-    return scales * (traces / (scales.shape[1] * (count + prior.volume_rows)))[:, None, None]
+    scatter = scatter + np.reshape(prior.volume_ratios, (-1, 1, 1)) * old.own_scatter
+    rows = scatter.shape[1] * (count + prior.volume_rows)
+    return scales.times(scales.scatter_distances(scatter) / rows)
 
 
 def update_laws(

@@ -12,6 +12,8 @@ from ghfamily.common import Array
 from ghfamily.data.columns import Names, describe_columns
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.screening import Screen
+from ghfamily.density import rowwise
+from ghfamily.density.background import Background
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
@@ -44,6 +46,7 @@ class Outcome:
     allowance: TieAllowance | None
     tied: Array  # (G, p): the columns in which a component sits on one value
     peak: Array | None  # (G,): the smoothing's, from which a later run goes on
+    background: Background | None = None  # on the columns that the model reads
 
     @classmethod
     def of(
@@ -68,7 +71,8 @@ class Outcome:
             screen=screen,
             allowance=allowance,
             tied=tied,
-            peak=point.smoothing and point.smoothing.peak,
+            peak=None if point.smoothing is None else point.smoothing.peak,
+            background=parameters.background,
         )
 
     @property
@@ -80,7 +84,20 @@ class Outcome:
     def parameters(self) -> Parameters:
         """Those of the columns that the model reads."""
         kept = self.screen.kept
-        return self.all_parameters if kept is None else self.all_parameters.marginal(kept)
+        model = self.all_parameters if kept is None else self.all_parameters.marginal(kept)
+        return model if self.background is None else attrs.evolve(model, background=self.background)
+
+    @property
+    def screen_to_classify(self) -> Screen:
+        """A gross value does not decide a row's component, but it does make the row noise."""
+        return self.screen if self.background is None else attrs.evolve(self.screen, limits=None)
+
+    def draw(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Rows (size, p) with all columns, and their components."""
+        if self.background is None:
+            return rowwise.draw(self.all_parameters, size, rng)
+        rows, labels = rowwise.draw(self.parameters, size, rng)
+        return self.screen.restore(rows), labels
 
     def totals_on(self, data: Dataset) -> Totals:
         """The totals on other rows."""
@@ -131,10 +148,10 @@ class Outcome:
 
 
 def standard_form(parameters: Parameters, problem: Problem) -> Parameters:
-    """Put each law in its standard form, unless that would undo equal volumes."""
-    if problem.structure.volume == "V" or problem.n_components == 1:
-        return parameters.rescaled([law.standard_form() for law in parameters.laws])
-    return parameters
+    """Put each law in its standard form, unless that would undo equal volumes, and Σ in its."""
+    if problem.structure.has_free_volumes or problem.n_components == 1:
+        parameters = parameters.rescaled([law.standard_form() for law in parameters.laws])
+    return attrs.evolve(parameters, scales=problem.structure.standard(parameters.scales))
 
 
 def with_all_columns(parameters: Parameters, screen: Screen, columns: Names) -> MixtureDistribution:
@@ -142,15 +159,16 @@ def with_all_columns(parameters: Parameters, screen: Screen, columns: Names) -> 
     if screen.kept is None or screen.relation is None:
         return mixture_of(parameters, columns)
     shift, slopes = screen.relation[:, 0], screen.relation[:, 1:]
-    scales = slopes @ parameters.scales @ slopes.T
-    sizes = parameters.scales.diagonal(axis1=1, axis2=2) @ (slopes**2).T
-    least = THINNEST * np.where(slopes.any(axis=1), sizes, np.where(shift, shift**2, 1.0))
+    sizes = attrs.evolve(screen, relation=screen.relation**2).spread_out(
+        parameters.scales.diagonals
+    )
+    least = THINNEST * np.where(sizes > 0, sizes, np.where(shift, shift**2, 1.0))
     least[:, screen.kept] = 0
     full = attrs.evolve(
         parameters,
-        locations=parameters.locations @ slopes.T + shift,
-        scales=(scales + scales.mT) / 2 + least[:, :, None] * np.eye(shift.size),
-        skewness=parameters.skewness @ slopes.T,
+        locations=screen.restore(parameters.locations),
+        scales=parameters.scales.extended(screen.kept, slopes, least),
+        skewness=screen.spread_out(parameters.skewness),
     )
     return mixture_of(full, columns)
 

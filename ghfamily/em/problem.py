@@ -9,16 +9,18 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
+from ghfamily.covariance.cholesky import singular
 from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.survey import Survey
 from ghfamily.data.ties import Ties
-from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.background import Background
+from ghfamily.density.evaluate import TABLE_FROM, Evaluator
 from ghfamily.density.lookup import log_typical
-from ghfamily.density.parameters import Parameters, apply
+from ghfamily.density.parameters import Parameters
 from ghfamily.em.e_step import EStep
-from ghfamily.em.m_step import regress, resize, update_laws, update_scales
-from ghfamily.em.priors import Priors, Pseudodata
-from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, added_distances, against_peaks, shortfall
+from ghfamily.em.m_step import Regression, regress, resize, update_laws, update_scales
+from ghfamily.em.priors import Held, Priors, Pseudodata
+from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, against_peaks, shortfall
 from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, PointMass
@@ -27,6 +29,9 @@ from ghfamily.mixing.base import has_pole
 # Rows of rare patterns enter a profile one by one; above this, that costs more than it gains.
 _MOST_LOOSE_ROWS = 3000
 _MOST_RESUME_PASSES = 10
+# Missing cells are filled from a start's frame, and its factors are found by the power method.
+_FIRST_PASSES = 4
+_FIRST_NOISE = 0.1  # EM lowers the background's weight much faster than it raises it
 
 
 @attrs.frozen(eq=False)
@@ -46,6 +51,8 @@ class Problem:
 
     `data` are the rows to fit, which may be a sample of those that `survey` describes. `law` is
     the starting law, and `allowed` is as in `EStep`. Without `priors` it is maximum likelihood.
+    With a `box` (2, p), the model has a uniform background on it. If it `chooses_factors`, those of
+    its structure are only the first to try.
     """
 
     data: Dataset
@@ -61,18 +68,20 @@ class Problem:
     tol: float
     accelerate: bool
     allowed: Array | None = None
+    box: Array | None = None
+    chooses_factors: bool = False
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other fields."""
         return attrs.evolve(self, **changes)
 
-    def for_components(self, count: int) -> Self:
-        """The same model with another number of components."""
-        survey = self.survey
-        sizes = (count, survey.centre.size, len(survey.sample), survey.unit)
-        return self.replace(
-            n_components=count, priors=self.priors and Priors.of(self.structure, *sizes)
-        )
+    def resized(self, n_components: int, n_factors: int | None = None) -> Self:
+        """The same model with another number of components, and perhaps of factors."""
+        survey, structure = self.survey, self.structure
+        structure = structure if n_factors is None else structure.with_factors(n_factors)
+        sizes = (n_components, survey.centre.size, len(survey.sample), survey.unit)
+        priors = self.priors and Priors.of(structure, *sizes)
+        return self.replace(n_components=n_components, structure=structure, priors=priors)
 
     @cached_property
     def searches_shapes(self) -> bool:
@@ -91,27 +100,39 @@ class Problem:
         return self.law.n_parameters > 0
 
     @cached_property
+    def _resizes(self) -> bool:
+        """Whether a pull on the shapes holds the volumes back, and no expansion frees them."""
+        is_pulled = self.priors is not None and self.priors.shape and self.priors.volume_rows
+        return bool(is_pulled) and self.accelerate and not self.searches_shapes
+
+    @cached_property
+    def fewest_rows(self) -> float:
+        """Below this a component has no shape. With noise of its own, its factors take rows too."""
+        return 2.5 + self.structure.is_separate * (self.structure.n_factors or 0)
+
+    @cached_property
     def _may_peak(self) -> bool:
         return self.has_free_law or has_pole(self.law, self.survey.centre.size + 2)
 
-    def e_step(
-        self,
-        parameters: Parameters,
-        smoothing: Smoothing | None = None,
-        nearest: Array | float = 0.0,
-    ) -> EStep:
-        """The function that takes a block to its statistics."""
+    def evaluator(
+        self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
+    ) -> Evaluator:
+        """The densities that an E-step weighs the rows by. `nearest` is as in `Evaluator`."""
         # Even the plain algorithm must not divide by δ = 0.
         added, offset = np.full(self.n_components, 1e-30), None
         if smoothing is not None:
             added, offset = added + smoothing.distances(parameters), smoothing.offset
-        evaluator = Evaluator(parameters, added, self.survey.extent, offset, nearest)
+        return Evaluator(parameters, added, self.survey.extent, offset, nearest)
+
+    def e_step(
+        self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
+    ) -> EStep:
+        """The function that takes a block to its statistics."""
         # A user's own update may want the profile, unless there is too much of it.
         wanted = self.has_free_law and self.survey.n_incomplete <= _MOST_LOOSE_ROWS
         wanted = wanted or self.searches_shapes or self._needs_profile
-        return EStep(
-            evaluator, self.allowed, with_profile=wanted, diagonal=self.structure.orientation == "I"
-        )
+        evaluator = self.evaluator(parameters, smoothing, nearest)
+        return EStep(evaluator, self.allowed, with_profile=wanted)
 
     def evaluate(
         self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
@@ -119,11 +140,15 @@ class Problem:
         """The E-step over all rows. `nearest` is as in `Evaluator`."""
         try:
             e_step = self.e_step(parameters, smoothing, nearest)
-            if isinstance(self.data, ArrayData) and len(self.data.rows) > self.data.blocking.size:
-                e_step.evaluator.table((), parameters.rho[:, None])  # once, not in each thread
+            if (
+                isinstance(self.data, ArrayData)
+                and len(self.data.rows) > self.data.blocking.size >= TABLE_FROM
+            ):
+                rho = e_step.evaluator.with_added(parameters.rho[:, None])
+                e_step.evaluator.table((), rho)  # once, not in each thread
             return self.point(parameters, self.data.sum(e_step), smoothing)
         except np.linalg.LinAlgError:
-            raise FitError("a component's scale matrix became singular") from None
+            raise singular() from None
 
     def point(self, parameters: Parameters, sums: Statistics, smoothing: Smoothing | None) -> Point:
         """Add the objective: EM's lower bound on the unsmoothed likelihood, less the penalty."""
@@ -135,37 +160,54 @@ class Problem:
             bound += float((taken - sums.count * smoothing.offset).sum())
         if not np.isfinite(bound + sums.zz_over_y.sum()):
             raise FitError("the likelihood is not finite")
-        prior = Pseudodata()
-        if self.priors is not None:
-            prior = self.priors.at(parameters, sums.count, parameters.log_typical_y)
+        prior = self.pseudodata(parameters, sums, smoothing)
         return Point(parameters, sums, smoothing, prior, bound - prior.penalty)
+
+    def pseudodata(
+        self, parameters: Parameters, sums: Statistics, smoothing: Smoothing | None
+    ) -> Pseudodata:
+        """The priors at these parameters."""
+        if self.priors is None:
+            return Pseudodata()
+        return self.priors.at(parameters, Held.of(parameters, sums))
 
     def gain(self, before: Point, after: Point) -> float:
         """The rise in the objective, with the safeguards held as `before` has set them."""
         gain = after.statistics.log_likelihood - before.objective
         if self.priors is None:
             return gain
-        held = before.statistics.count, before.parameters.log_typical_y
-        return gain - self.priors.terms(after.parameters, *held)[0]
+        held = Held.of(before.parameters, before.statistics)
+        return gain - self.priors.terms(after.parameters, held)[0]
 
     def maximize(self, point: Point, lag: float = 0.0) -> tuple[Parameters, Smoothing | None]:
         """The M-step for everything but the laws, and the smoothing that it assumes."""
         old, sums, prior = point.parameters, point.statistics, point.prior
-        locations, skewness, scatter = regress(old, sums, prior.skewness, self.symmetric)
-        moved = (apply(old.whiteners, locations - old.locations) ** 2).sum(axis=1)
-        smoothing = self._smoothing(old, sums.count, sums.inverse_y, scatter, moved)
-        if smoothing is not None:
-            if lag and point.smoothing is not None:
-                smoothing = smoothing.lagging(point.smoothing, lag, old)
-            smoothing = smoothing.balanced(old, sums.inverse_y / sums.count)
-            scatter += sums.inverse_y[:, None, None] * smoothing.covariances
+        locations, skewness, scatter = found = regress(old, sums, prior.skewness, self.symmetric)
+        if (smoothing := self.next_smoothing(point, found, lag)) is not None:
+            scatter += old.scales.as_scatter(sums.inverse_y[:, None, None] * smoothing.covariances)
         scales = update_scales(
-            self.structure, scatter + prior.scatter, sums.count, prior, old.scales
+            self.structure.solve,
+            scatter + prior.scatter,
+            np.maximum(sums.count + prior.rows, sums.count / 2),
+            old.scales,
         )
-        if prior.volume_rows and self.accelerate and not self.searches_shapes:
+        if self._resizes:
             scales = resize(scales, scatter, sums.count, prior, old.scales)
-        weights = sums.count / sums.count.sum()
-        return Parameters(weights, locations, scales, skewness, old.laws), smoothing
+        total = sums.count.sum()
+        background = old.background and old.background.with_weight(
+            sums.noise / (sums.noise + total)
+        )
+        new = Parameters(sums.count / total, locations, scales, skewness, old.laws, background)
+        return new, smoothing
+
+    def next_smoothing(self, point: Point, found: Regression, lag: float) -> Smoothing | None:
+        """For the step from `point` to `found`. `lag` is as in `Smoothing.lagging`."""
+        old, sums = point.parameters, point.statistics
+        moved = old.distances(found.locations[:, None])[:, 0]
+        smoothing = self._smoothing(old, sums.count, sums.inverse_y, found.scatter, moved)
+        if smoothing is not None and lag and point.smoothing is not None:
+            smoothing = smoothing.lagging(point.smoothing, lag, old)
+        return smoothing and smoothing.balanced(old, sums.inverse_y / sums.count)
 
     def has_shape(self, sums: Statistics) -> Array:
         """Mask (G,) of the components with enough rows to tell a peak from its own smoothing."""
@@ -185,32 +227,32 @@ class Problem:
     ) -> Smoothing | None:
         if self.priors is None and not self.reg_covar.any():
             return None
-        G, p = old.locations.shape
-        peak, covariances = np.zeros((G, p, p)), np.tile(np.diag(self.reg_covar), (G, 1, 1))
+        scales, G = old.scales, len(count)
+        covariances = scales.on_axes(np.tile(self.reg_covar, (G, 1)))
+        peak = np.zeros_like(covariances)
         if self.priors is not None:
             if self._may_peak:
                 peak = against_peaks(old, count, inverse_y, moved, self.ties)
-            spread = scatter * (np.exp(old.log_typical_y) / count)[:, None, None] + covariances
-            spread *= np.eye(p) if self.structure.orientation == "I" else 1
-            covariances += peak + shortfall(spread, old.locations, self.ties)
-        return Smoothing(covariances, added_distances(peak, old), np.zeros(G))
+            spread = scatter * (np.exp(old.log_typical_y) / count)[:, None, None]
+            covariances += peak + shortfall(old, spread + scales.as_scatter(covariances), self.ties)
+        return Smoothing(covariances, scales.distances(peak), np.zeros(G))
 
     def begin(self, start: Parameters) -> Point:
         """The first E-step, smoothed as if every row had a typical Y."""
-        count = start.weights * self.total_weight
-        inverse_y, scatter = (
-            count / np.exp(start.log_typical_y),
-            start.scales * count[:, None, None],
-        )
+        count = start.shares * self.total_weight
+        inverse_y = count / np.exp(start.log_typical_y)
+        scatter = start.scales.own_scatter * count[:, None, None]
         smoothing = self._smoothing(start, count, inverse_y, scatter, 0.0)
         return self.evaluate(start, smoothing and smoothing.balanced(start, inverse_y / count))
 
     def resume(self, start: Parameters, peak: Array | None = None) -> Point:
         """As `begin`, for the end of an earlier run: repeated until the smoothing is as it was."""
+        start = attrs.evolve(start, scales=self.structure.stored(start.scales))
         if peak is None or self.priors is None:
             point = self.begin(start)
         else:
-            covariances = (peak / start.locations.shape[1])[:, None, None] * start.scales
+            noise = start.scales.noise
+            covariances = (peak / start.scales.distances(noise))[:, None, None] * noise
             point = self.evaluate(start, Smoothing(covariances, peak, np.zeros_like(peak)))
         for _ in range(0 if point.smoothing is None else _MOST_RESUME_PASSES):
             before, point = point, self.evaluate(start, self.maximize(point)[1])
@@ -221,7 +263,17 @@ class Problem:
     def with_own_law(self, start: Parameters) -> Parameters:
         """Give a start the problem's law, at a scale that keeps its spread."""
         factors = np.exp(start.log_typical_y - log_typical([self.law]))
+        if not self.structure.has_free_volumes:
+            factors[:] = np.exp(start.weights @ np.log(factors))
         return start.rescaled([(self.law, factor) for factor in factors])
+
+    def adapted(self, start: Parameters) -> Parameters:
+        """Give a start the problem's background or none, and its way of storing Σ."""
+        weight = start.noise_weight or _FIRST_NOISE
+        background = None if self.box is None else Background(weight, self.box)
+        return attrs.evolve(
+            start, scales=self.structure.stored(start.scales), background=background
+        )
 
     def start_from(self, labels: Array, data: Dataset | None = None) -> Parameters:
         """The means and covariances of a partition of `data`, with no skewness."""
@@ -230,22 +282,24 @@ class Problem:
         frame = Parameters(
             weights=np.full(G, 1 / G),
             locations=np.tile(centre, (G, 1)),
-            scales=np.tile(np.diag(self.survey.spread**2 / 3), (G, 1, 1)),
+            scales=self.structure.frame(G, self.survey.spread**2 / 3),
             skewness=np.zeros((G, centre.size)),
             laws=(PointMass(),) * G,
         )
-        # Missing cells are filled from the frame, so it takes a few passes to forget it.
-        for _ in range(4 if self.survey.n_incomplete else 1):
+        for _ in range(_FIRST_PASSES if self.survey.n_incomplete or frame.scales.n_factors else 1):
             sums = labelled.sum(EStep(Evaluator(frame, extent=self.survey.extent), None, True))
             frame = self._moments(frame, sums)
-        return self.with_own_law(frame)
+        return self.adapted(self.with_own_law(frame))
 
     def _moments(self, frame: Parameters, sums: Statistics) -> Parameters:
         locations, skewness, scatter = regress(frame, sums, 0.0, True)
-        count = sums.count[:, None, None]
-        scatter += count * np.diag(self.reg_covar)
+        count, scales = sums.count[:, None, None], frame.scales
+        scatter += count * scales.as_scatter(scales.on_axes(self.reg_covar[None]))
         if self.priors is not None:
-            scatter = self.priors.first_scatter(scatter, sums.count, self.survey.spread)
-            scatter += count * shortfall(scatter / count, locations, self.ties)
-        scales = update_scales(self.structure, scatter, sums.count, Pseudodata(), None)
+            scatter = self.priors.first_scatter(scales, scatter, sums.count, self.survey.spread)
+            lacking = shortfall(
+                attrs.evolve(frame, locations=locations), scatter / count, self.ties
+            )
+            scatter += count * scales.as_scatter(lacking)
+        scales = update_scales(self.structure.first, scatter, sums.count, scales)
         return Parameters(sums.count / sums.count.sum(), locations, scales, skewness, frame.laws)

@@ -14,7 +14,7 @@ from ghfamily.data.rows import Block, informative
 from ghfamily.data.screening import Screen
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.density.rowwise import memberships
+from ghfamily.density.rowwise import memberships, with_background
 
 
 class Totals(NamedTuple):
@@ -79,7 +79,7 @@ def _block_totals(
     exact: Evaluator, allowed: Array | None, allowance: TieAllowance | None, block: Block
 ) -> Array:
     log_density, shares = memberships(exact, block, allowed)
-    fair = log_density
+    fair, shares = log_density, with_background(exact, block, log_density, shares)
 
     def smoothed(rows: Block, radii: Array) -> Array:
         evaluator = Evaluator(exact.parameters.fitting_form(), radii)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.density.parameters import Parameters, apply
+from ghfamily.density.parameters import Parameters
 from ghfamily.em.profile import Profile
 
 
@@ -12,20 +12,26 @@ from ghfamily.em.profile import Profile
 class Statistics:
     """Sums over rows, weighted by row weight × responsibility, for each of G components.
 
-    Z = W(x - μ) is a row's residual, whitened by the parameters of the E-step. Sums of Z are
-    well scaled whatever the data's units and origin.
+    Z is a row's residual x - μ under the parameters of the E-step, in the coordinates that their
+    scales choose. Sums of Z are well scaled whatever the data's origin.
     """
 
     log_likelihood: float
+    noise: float  # the count of the background
     count: Array  # Σ 1, (G,)
     y: Array  # Σ E[Y]
     inverse_y: Array  # Σ E[1/Y]
     log_y: Array  # Σ E[log Y]
     z: Array  # Σ E[Z], (G, p)
     z_over_y: Array  # Σ E[Z/Y], (G, p)
-    zz_over_y: Array  # Σ E[ZZ'/Y], (G, p, p)
+    zz_over_y: Array  # Σ E[ZZ'/Y] as a scatter, (G, p, ·)
     profile: Profile
     nearest: Array  # not a sum: the smallest δ of any row, (G,)
+
+    @property
+    def weight(self) -> float:
+        """Of all the rows."""
+        return float(self.count.sum()) + self.noise
 
     def __add__(self, other: "Statistics") -> "Statistics":
         sums = {name: getattr(self, name) + getattr(other, name) for name in _SUMS}
@@ -36,22 +42,13 @@ class Statistics:
 
     def moved(self, old: Parameters, new: Parameters) -> "Statistics":
         """The same sums, with the residuals taken under `new` instead of `old`."""
-        turn = new.whiteners @ old.factors
-        shift = apply(new.whiteners, old.locations - new.locations)
-        turned = apply(turn, self.z_over_y)
+        scales, vectors = new.scales, np.stack([self.z, self.z_over_y], axis=1)
+        vectors, scatter = old.scales.moved_sums(scales, vectors, self.zz_over_y)
+        shift, (z, turned) = scales.whitened(old.locations - new.locations), vectors.swapaxes(0, 1)
         z_over_y = turned + self.inverse_y[:, None] * shift
-        cross = outer(turned, shift) + outer(shift, z_over_y)
-        return attrs.evolve(
-            self,
-            z=apply(turn, self.z) + self.count[:, None] * shift,
-            z_over_y=z_over_y,
-            zz_over_y=turn @ self.zz_over_y @ turn.mT + cross,
-        )
+        scatter = scatter + scales.outer(turned, shift) + scales.outer(shift, z_over_y)
+        z = z + self.count[:, None] * shift
+        return attrs.evolve(self, z=z, z_over_y=z_over_y, zz_over_y=scatter)
 
 
 _SUMS = [field.name for field in attrs.fields(Statistics) if field.name != "nearest"]
-
-
-def outer(left: Array, right: Array) -> Array:
-    """The outer product of vector g with vector g."""
-    return left[:, :, None] * right[:, None, :]

@@ -27,8 +27,8 @@ class Stream:
     def begin(cls, problem: Problem, parameters: Parameters, seen: float) -> "Stream":
         """Start from a fitted model; the rows of `problem` stand for those it has seen."""
         point = problem.resume(parameters)
-        sums = point.statistics * (seen / point.statistics.count.sum())
-        return cls(problem.replace(accelerate=False), parameters, point.smoothing, sums, seen)
+        sums = point.statistics * (seen / point.statistics.weight)
+        return cls(problem.replace(accelerate=False), point.parameters, point.smoothing, sums, seen)
 
     def absorb(self, rows: Rows) -> "Stream":
         """Learn from more rows. A large batch makes several updates, each from all over it."""
@@ -43,7 +43,7 @@ class Stream:
         fresh = ArrayData(rows, blocking=blocking).sum(problem.e_step(old, self.smoothing))
         if fresh is None:
             return self
-        weight = float(fresh.count.sum())
+        weight = fresh.weight
         seen = self.seen + weight
         step = (weight / seen) ** _DECAY
         sums = self.statistics * ((1 - step) * seen / self.seen) + fresh * (step * seen / weight)

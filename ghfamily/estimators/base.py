@@ -1,4 +1,4 @@
-"""What `GHMixture` and `GHClassifier` share: running a fit, and reading a fitted model."""
+"""What all estimators share: running a fit, and reading a fitted model."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from ghfamily.common import Array, PathLike, make_generator
+from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.columns import describe_mismatch
 from ghfamily.data.dataset import Dataset
@@ -110,7 +111,10 @@ class MixtureEstimator(BaseEstimator):
 
     @property
     def distribution_(self) -> MixtureDistribution:
-        """The fitted mixture as a distribution, with marginals, conditionals and tails."""
+        """The fitted mixture as a distribution, with marginals, conditionals and tails.
+
+        It is that of the groups: a noise component is left out.
+        """
         return self._fitted.distribution
 
     @property
@@ -120,8 +124,8 @@ class MixtureEstimator(BaseEstimator):
 
     @property
     def weights_(self) -> Array:
-        """The mixing proportions π, shape (G,)."""
-        return self._model.weights.copy()
+        """The mixing proportions π, shape (G,). With a noise component they sum to less than 1."""
+        return self._model.shares
 
     @property
     def locations_(self) -> Array:
@@ -130,8 +134,29 @@ class MixtureEstimator(BaseEstimator):
 
     @property
     def scales_(self) -> Array:
-        """Σ, shape (G, p, p) for every structure."""
-        return self._fitted.all_parameters.scales.copy()
+        """Σ, shape (G, p, p) for every structure. It is built when it is asked for."""
+        return self._fitted.all_parameters.scales.matrices.copy()
+
+    def _factor_scales(self, name: str) -> LowRank:
+        scales = self._fitted.all_parameters.scales
+        if not (isinstance(scales, LowRank) and scales.n_factors):
+            raise AttributeError(f"{name} needs a covariance_type with factors, such as 'factor'")
+        return scales
+
+    @property
+    def n_factors_(self) -> int:
+        """The number of factors q, under a structure that has them."""
+        return self._factor_scales("n_factors_").n_factors
+
+    @property
+    def loadings_(self) -> Array:
+        """Λ in Σ = ΛΛ' + Ψ, shape (G, p, q), rotated so that Λ'Ψ⁻¹Λ is diagonal and decreasing."""
+        return self._factor_scales("loadings_").loadings.copy()
+
+    @property
+    def noise_variances_(self) -> Array:
+        """The diagonal of Ψ in Σ = ΛΛ' + Ψ, shape (G, p)."""
+        return self._factor_scales("noise_variances_").noise_variances.copy()
 
     @property
     def skewness_(self) -> Array:
@@ -176,7 +201,9 @@ class MixtureEstimator(BaseEstimator):
     @property
     def n_parameters_(self) -> int:
         """The number of free parameters."""
-        return fit_of(self).options.n_parameters(*self._model.locations.shape)
+        model = self._model
+        G, p = model.locations.shape
+        return fit_of(self).options.n_parameters(G, p, model.scales.n_factors)
 
     def score_samples(self, X: Any) -> Array:
         """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out."""
@@ -189,13 +216,27 @@ class MixtureEstimator(BaseEstimator):
 
         The score is -log10 of the probability that the model produces a row of lower density, so
         one row in a thousand from the model scores above 3. It is estimated from draws with a
-        fixed seed, and beyond 3 it is extrapolated.
+        fixed seed, and beyond 3 it is extrapolated. A noise component does not count.
         """
-        return self._map(X, OutlierScorer(Evaluator(self._model)), np.empty(0), self._columns_only)
+        evaluator = Evaluator(attrs.evolve(self._model, background=None))
+        return self._map(X, OutlierScorer(evaluator), np.empty(0), self._columns_only)
+
+    def factor_scores(self, X: Any) -> Array:
+        """The expected factors of each row of X (n, p) in its likeliest component, shape (n, q).
+
+        A row is μ + Yα + Λu + e, with factors u ~ Normal(0, Y I) and Λ as in `loadings_`.
+        """
+        if not (q := self._model.scales.n_factors):
+            raise ValueError("factor_scores needs a covariance_type with factors, such as 'factor'")
+        return self._map(
+            X, partial(rowwise.factor_scores, Evaluator(self._model)), np.empty((0, q))
+        )
 
     def impute(self, X: Any) -> Array:
         """X (n, p) as an array, with each NaN replaced by its mean given the rest of its row."""
-        function = partial(rowwise.conditional_means, Evaluator(self._fitted.all_parameters))
+        reads_all = self._fitted.screen.kept is None
+        model = self._model if reads_all else self._fitted.all_parameters
+        function = partial(rowwise.conditional_means, Evaluator(model))
         return self._map(X, function, np.empty((0, self.n_features_in_)), Screen())
 
     def summary(self) -> str:
@@ -247,7 +288,7 @@ class MixtureEstimator(BaseEstimator):
     def _map(
         self, X: Any, function: Callable[[Block], Array], like: Array, screen: Screen | None = None
     ) -> Array:
-        screen = self._fitted.screen if screen is None else screen
+        screen = self._fitted.screen_to_classify if screen is None else screen
         with computing():
             return self._dataset(X, lazy=True).screened(screen).map_rows(function, like)
 
@@ -320,5 +361,8 @@ def component_probabilities(model: MixtureEstimator, values: Array) -> Array:
     function = partial(rowwise.probabilities, Evaluator(outcome.parameters))
     with computing():
         return (
-            Matrix(values).dataset(G).screened(outcome.screen).map_rows(function, np.empty((0, G)))
+            Matrix(values)
+            .dataset(G)
+            .screened(outcome.screen_to_classify)
+            .map_rows(function, np.empty((0, G)))
         )

@@ -43,8 +43,8 @@ class GHClassifier(ClassifierMixin, MixtureEstimator):
     unlabelled : object, default: "auto"
         The label of unlabelled rows, beside None, NaN and "". "auto" is -1, unless the labels are
         exactly -1 and 1.
-    covariance_type, symmetric, regularization, reg_covar, init, n_init, max_iter, tol, \
-accelerate, warm_start, n_jobs, random_state, verbose
+    covariance_type, n_factors, symmetric, regularization, reg_covar, init, n_init, max_iter, \
+tol, accelerate, warm_start, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
@@ -74,6 +74,7 @@ accelerate, warm_start, n_jobs, random_state, verbose
         supervision: float = 0.5,
         unlabelled: Any = "auto",
         covariance_type: str = "full",
+        n_factors: int | str = "auto",
         symmetric: bool = False,
         regularization: str | None = "auto",
         reg_covar: Any = 0.0,
@@ -93,6 +94,7 @@ accelerate, warm_start, n_jobs, random_state, verbose
         self.supervision = supervision
         self.unlabelled = unlabelled
         self.covariance_type = covariance_type
+        self.n_factors = n_factors
         self.symmetric = symmetric
         self.regularization = regularization
         self.reg_covar = reg_covar
@@ -256,12 +258,9 @@ def _check_class_sizes(
 ) -> None:
     """With no unlabelled rows to help, each class must carry its own components."""
     each, remedy = 1, "lower components_per_class"
-    if (
-        not options.regularized
-        and not np.all(options.reg_covar)
-        and not options.structure.is_shared
-    ):
-        each = p + 1 if options.structure.orientation == "V" else 2
+    needed = options.structure.rows_needed(p)
+    if not options.regularized and not np.all(options.reg_covar) and needed > 1:
+        each = needed
         remedy = "use regularization='auto'"
     for name, size, count in zip(classes.tolist(), sizes, np.bincount(codes), strict=True):
         if count < size * each:

@@ -1,24 +1,20 @@
 """Model-based clustering and density estimation."""
 
-from functools import partial
 from typing import Any, Self
 
 import attrs
 import numpy as np
-from sklearn.base import DensityMixin
 
-from ghfamily.common import Array, PathLike, Seed, make_generator
+from ghfamily.common import PathLike, Seed
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
-from ghfamily.data.rows import Block
 from ghfamily.data.threads import computing
-from ghfamily.density import rowwise
-from ghfamily.density.evaluate import Evaluator
-from ghfamily.estimators.base import MixtureEstimator, adopt, fit_of, options_of, totals_on, warn
+from ghfamily.estimators.base import adopt, fit_of, options_of, warn
 from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.options import check_integer
 from ghfamily.estimators.streaming import StreamState
+from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.mixing import MixingDistribution
 from ghfamily.search.order import matching_order
 from ghfamily.storage.models import SavedModel
@@ -27,13 +23,15 @@ _MODEL_ARGUMENTS = (
     "n_components",
     "family",
     "covariance_type",
+    "n_factors",
+    "noise",
     "symmetric",
     "regularization",
     "reg_covar",
 )
 
 
-class GHMixture(DensityMixin, MixtureEstimator):
+class GHMixture(UnsupervisedMixture):
     """A finite mixture of variance-gamma or other normal variance-mean distributions.
 
     Parameters
@@ -44,7 +42,12 @@ class GHMixture(DensityMixin, MixtureEstimator):
         "vg", "gh", "skew-t", "sal", "nig", "hyperbolic", "t", "laplace", "gaussian", "slash",
         "contaminated", a registered name, or a law to start from.
     covariance_type : str, default: "full"
-        "full", "tied", "diag", "spherical", or one of mclust's names from "EII" to "VVV".
+        "full", "tied", "diag", "spherical", or one of mclust's names from "EII" to "VVV". For
+        many columns, "factor", or one of pgmm's names from "CCC" to "UUU".
+    n_factors : int or "auto", default: "auto"
+        The number of factors q of such a structure. "auto" chooses by held-out likelihood.
+    noise : bool, default: False
+        Add a component that is uniform over the range of the data. Its rows get the label -1.
     symmetric : bool, default: False
         Hold the skewness at 0.
     regularization : "auto" or None, default: "auto"
@@ -78,7 +81,8 @@ class GHMixture(DensityMixin, MixtureEstimator):
     distribution_ : MixtureDistribution
     locations_, skewness_, means_ : ndarray of shape (G, p)
     scales_, covariances_ : ndarray of shape (G, p, p)
-    log_likelihood_ : float
+    loadings_, noise_variances_, n_factors_ : shapes (G, p, q) and (G, p), and q, if it has factors
+    log_likelihood_, noise_weight_ : float
     history_ : ndarray of shape (n_iter_,)
     converged_ : bool
     degeneracy_ : str or None
@@ -103,6 +107,8 @@ class GHMixture(DensityMixin, MixtureEstimator):
         family: str | MixingDistribution = "vg",
         *,
         covariance_type: str = "full",
+        n_factors: int | str = "auto",
+        noise: bool = False,
         symmetric: bool = False,
         regularization: str | None = "auto",
         reg_covar: Any = 0.0,
@@ -119,6 +125,8 @@ class GHMixture(DensityMixin, MixtureEstimator):
         self.n_components = n_components
         self.family = family
         self.covariance_type = covariance_type
+        self.n_factors = n_factors
+        self.noise = noise
         self.symmetric = symmetric
         self.regularization = regularization
         self.reg_covar = reg_covar
@@ -228,51 +236,3 @@ class GHMixture(DensityMixin, MixtureEstimator):
         # The components are the truth; a stream once saved an n_components that was set later.
         arguments = saved.arguments | {"n_components": len(saved.outcome.parameters.laws)}
         return super()._from_saved(attrs.evolve(saved, arguments=arguments), **details)
-
-    def predict(self, X: Any) -> Array:
-        """The likeliest component of each row of X (n, p), shape (n,)."""
-        return self._map(X, partial(_likeliest, Evaluator(self._model)), np.empty(0, np.intp))
-
-    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
-        """`fit`, then `predict`, shape (n,)."""
-        return self.fit(X, sample_weight=sample_weight).predict(X)
-
-    def predict_proba(self, X: Any) -> Array:
-        """Each component's posterior probability for each row of X (n, p), shape (n, G)."""
-        function = partial(rowwise.probabilities, Evaluator(self._model))
-        return self._map(X, function, np.empty((0, len(self.components_))))
-
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The mean log density of the rows of X (n, p). Higher is better."""
-        totals = totals_on(self, X, sample_weight)
-        return totals.log_likelihood / totals.weight
-
-    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Array, Array]:
-        """Draw rows, shape (n_samples, p), with their components, shape (n_samples,).
-
-        Without a `random_state` the estimator's own is used.
-        """
-        rng = make_generator(self.random_state if random_state is None else random_state)
-        return rowwise.draw(
-            self._fitted.all_parameters, check_integer("n_samples", n_samples, 1), rng
-        )
-
-    def bic(self, X: Any, sample_weight: Any = None) -> float:
-        """-2 log-likelihood + parameters × log n on X (n, p). Lower is better.
-
-        If the fit warned of tied rows, all three criteria allow for them; gross values
-        that it set aside do not count.
-        """
-        return totals_on(self, X, sample_weight).bic(self.n_parameters_)
-
-    def aic(self, X: Any, sample_weight: Any = None) -> float:
-        """-2 log-likelihood + 2 × parameters on X (n, p). Lower is better."""
-        return totals_on(self, X, sample_weight).aic(self.n_parameters_)
-
-    def icl(self, X: Any, sample_weight: Any = None) -> float:
-        """`bic` - 2 Σ log(each row's largest probability) on X (n, p). Lower is better."""
-        return totals_on(self, X, sample_weight).icl(self.n_parameters_)
-
-
-def _likeliest(evaluator: Evaluator, block: Block) -> Array:
-    return rowwise.probabilities(evaluator, block).argmax(axis=1)

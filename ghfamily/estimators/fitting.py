@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import attrs
 import numpy as np
 
 from ghfamily.common import Array, PathLike, ProgressBar
@@ -14,9 +15,10 @@ from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
+from ghfamily.search.factors import choose_factors
 from ghfamily.search.repair import restart_empty
 from ghfamily.search.sample import SearchSample
-from ghfamily.search.search import Search
+from ghfamily.search.search import search_for
 from ghfamily.storage.checkpoint import Checkpoint
 
 
@@ -32,16 +34,20 @@ def solve(
 ) -> Outcome:
     """Fit from the first there is of: a checkpoint, the `previous` fit, given labels, a search."""
     problem = workspace.problem(options, n_components, allowed)
-    saver = None if checkpoint is None else Checkpoint(checkpoint, problem, workspace.given)
-    with _watching(saver, options.verbose) as observe:
+    saver = (
+        None
+        if checkpoint is None
+        else Checkpoint(checkpoint, problem, workspace.given, options.structure.n_factors)
+    )
+    with watching(saver, options.verbose) as observe:
         if saver is not None and (resumed := saver.resume()) is not None:
             run = _finish(resumed, options, rng, observe)
         elif previous is not None:
             run = _warm_run(problem, workspace, previous, options, rng, observe)
         elif not isinstance(options.init, str):
-            run = _finish(_run_from_labels(problem, workspace, options), options, rng, observe)
+            run = _finish(_run_from_labels(problem, workspace, options, rng), options, rng, observe)
         else:
-            search = Search(problem, options.init, options.n_starts, rng)
+            search = search_for(problem, options.init, options.n_starts, rng)
             run = search.best(problem, options.max_iter, observe=observe)
         observe(run)
     if saver is not None:
@@ -70,34 +76,47 @@ def _warm_run(
             f"warm_start needs the {start.locations.shape} components and columns of the "
             f"last fit, got {wanted}"
         )
-    if (before.structure, before.symmetric) != (problem.structure, problem.symmetric):
-        raise ValueError("warm_start cannot change covariance_type or symmetric")
+    if (before.structure, before.symmetric) != (options.structure, options.symmetric):
+        raise ValueError("warm_start cannot change covariance_type, n_factors or symmetric")
     if before.family.start(wanted[1]) != options.family.start(wanted[1]):
         raise ValueError("warm_start cannot change the family")
     if workspace.screen.kept is not None:
         start = start.marginal(workspace.screen.kept)
+    problem = problem.resized(problem.n_components, start.scales.n_factors)
+    start = problem.adapted(attrs.evolve(start, background=previous.outcome.background))
     first = problem.resume(start, previous.outcome.peak)
     run = _finish(Run(problem, first), options, rng, observe)
     if (
         run.converged
-        and abs(run.point.objective - first.objective) < 10 * options.tol * problem.total_weight
+        and abs(run.point.objective - first.objective) < 10 * problem.tol * problem.total_weight
     ):
         # It had converged. The last digits of the priors could only cost likelihood.
         return Run(problem, first, [first.objective], converged=True)
     return run
 
 
-def _run_from_labels(problem: Problem, workspace: Workspace, options: Options) -> Run:
+def _run_from_labels(
+    problem: Problem, workspace: Workspace, options: Options, rng: np.random.Generator
+) -> Run:
     labels = options.initial_labels(workspace.n_rows, problem.n_components)
     rows = workspace.data.with_blocking(prepare=informative)
-    try:
+
+    def begin(problem: Problem) -> Run:
         return Run(problem, problem.begin(problem.start_from(labels, rows)))
+
+    try:
+        if problem.chooses_factors:
+            sample = SearchSample(problem, rng)
+            q = choose_factors(sample, sample.localize(problem), sample.partition(begin(problem)))
+            problem = problem.resized(problem.n_components, q)
+        return begin(problem)
     except FitError as error:
         raise FitError(f"the start given as init failed: {error}") from None
 
 
 @contextmanager
-def _watching(saver: Checkpoint | None, verbose: bool) -> Iterator[Observer]:
+def watching(saver: Checkpoint | None, verbose: bool) -> Iterator[Observer]:
+    """An observer that saves checkpoints and shows progress, as far as either is wanted."""
     if not verbose:
         yield saver or (lambda _: None)
         return

@@ -3,12 +3,13 @@
 from typing import Any, TypeAlias, get_args
 
 from ghfamily.common import PathLike
+from ghfamily.estimators.bayesian import BayesianGHMixture
 from ghfamily.estimators.classification import GHClassifier
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.merging import GHClustering
 from ghfamily.storage.models import SavedModel, read_model
 
-Estimator: TypeAlias = GHMixture | GHClassifier | GHClustering
+Estimator: TypeAlias = GHMixture | GHClassifier | BayesianGHMixture | GHClustering
 _ESTIMATORS: dict[str, Any] = {cls.__name__: cls for cls in get_args(Estimator)}
 
 
@@ -21,7 +22,7 @@ def load(path: PathLike) -> Estimator:
 
     Returns
     -------
-    GHMixture, GHClassifier or GHClustering
+    GHMixture, GHClassifier, BayesianGHMixture or GHClustering
         Fitted, and with the same predictions to the last bit.
 
     Raises

@@ -14,7 +14,7 @@ from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.families import Embedding, embedding
 from ghfamily.mixing.coordinates import within_limits
-from ghfamily.search.search import Search
+from ghfamily.search.search import search_for
 
 
 def embed(parameters: Parameters, convert: Embedding) -> Parameters:
@@ -38,7 +38,7 @@ def fit_families(
         try:
             problem = workspace.problem(options, n_components)
             rng = np.random.default_rng(seed)
-            search = search or Search(problem, options.init, options.n_starts, rng)
+            search = search or search_for(problem, options.init, options.n_starts, rng)
             smaller = [
                 (fit, embed(fit.parameters, convert))
                 for fit, convert in zip(results, nested[k], strict=True)
@@ -47,7 +47,7 @@ def fit_families(
             run = search.best(problem, options.max_iter, [start for _, start in smaller])
             best = workspace.outcome(run, renumber=True)
             for fit, start in smaller:
-                best = _at_least(best, fit, start, problem, workspace, options.max_iter)
+                best = _at_least(best, fit, start, run.problem, workspace, options.max_iter)
             results[k] = best
         except Exception as error:  # also a plugin's own: one candidate must not end the rest
             kind = "" if isinstance(error, FitError) else f"{type(error).__name__}: "

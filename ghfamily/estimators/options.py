@@ -15,9 +15,14 @@ from ghfamily.data.arrays import to_floats, unwrap
 from ghfamily.data.columns import align
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.labels import to_labels
+from ghfamily.data.rows import UNLABELLED
+from ghfamily.density.rowwise import NOISE
 from ghfamily.families import Family, get_family
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.settings import N_STARTS
+
+# What an estimator does that does not have the argument.
+_UNLESS_GIVEN = {"n_factors": "auto", "noise": False, "regularization": "auto", "warm_start": False}
 
 
 def check_integer(name: str, value: Any, least: int) -> int:
@@ -48,15 +53,28 @@ def count_workers(n_jobs: Any) -> int:
     return int(joblib.effective_n_jobs(n_jobs))
 
 
+def _structure(covariance_type: Any, n_factors: Any) -> Structure:
+    structure = get_structure(covariance_type)
+    if isinstance(n_factors, str) and n_factors == "auto":
+        return structure
+    if structure.n_factors == 0:
+        raise ValueError(
+            f"n_factors={n_factors!r} has no use with covariance_type={covariance_type!r}; "
+            "the structure with factors is 'factor', or one of 'CCC' to 'UUU'"
+        )
+    return structure.with_factors(check_integer("n_factors", n_factors, 1))
+
+
 @attrs.frozen(eq=False)
 class Options:
-    """What both estimators are told about the model and the search."""
+    """What all estimators are told about the model and the search."""
 
     family: Family
     structure: Structure
     symmetric: bool
     regularized: bool
     reg_covar: Any
+    noise: bool
     init: Any
     n_starts: int
     max_iter: int
@@ -68,7 +86,7 @@ class Options:
     @classmethod
     def of(cls, arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> "Options":
         """Check an estimator's arguments. `carried` is as in `get_family`."""
-        e = SimpleNamespace(**arguments)
+        e = SimpleNamespace(**{**_UNLESS_GIVEN, **arguments})
         family = get_family(e.family, carried)
         if not (e.regularization is None or str(e.regularization) == "auto"):
             raise ValueError(f"regularization must be 'auto' or None, got {e.regularization!r}")
@@ -89,7 +107,8 @@ class Options:
             check_integer("verbose", e.verbose, 0)
         return cls(
             family=family,
-            structure=get_structure(e.covariance_type),
+            structure=_structure(e.covariance_type, e.n_factors),
+            noise=check_flag("noise", e.noise),
             symmetric=check_flag("symmetric", e.symmetric) or family.symmetric,
             regularized=e.regularization is not None,
             reg_covar=e.reg_covar,
@@ -101,6 +120,10 @@ class Options:
             warm_start=check_flag("warm_start", e.warm_start),
             verbose=bool(e.verbose),
         )
+
+    def with_factors(self, n_factors: int) -> "Options":
+        """With the number of factors that a fit has chosen."""
+        return attrs.evolve(self, structure=self.structure.with_factors(n_factors))
 
     def added_variances(self, matrix: Matrix) -> Array:
         """``reg_covar`` for each column, shape (p,)."""
@@ -114,10 +137,11 @@ class Options:
             )
         return values * np.ones(p)
 
-    def n_parameters(self, n_components: int, p: int) -> int:
-        """The number of free parameters."""
+    def n_parameters(self, n_components: int, p: int, n_factors: int | None) -> int:
+        """The number of free parameters. As in mclust, a background has two."""
         each = p * (1 if self.symmetric else 2) + self.family.start(p).n_parameters
-        return n_components * (each + 1) - 1 + self.structure.n_parameters(n_components, p)
+        in_scales = self.structure.with_factors(n_factors).n_parameters(n_components, p)
+        return n_components * (each + 1) - 1 + in_scales + 2 * self.noise
 
     def initial_labels(self, n_rows: int, n_components: int) -> Array:
         """``init`` as integer labels (n,) or as responsibilities (n, G)."""
@@ -143,9 +167,10 @@ class Options:
         if given.dtype == object:
             given = np.array(given.tolist())  # numbers sort as numbers, and anything else as text
             given = given.astype(str) if given.dtype == object else given
-        names = np.unique(given)
+        is_noise = self.noise & (given == NOISE)
+        names = np.unique(given[~is_noise])
         if names.size != n_components:
             raise ValueError(
                 f"init has {names.size} distinct labels, for {n_components} components"
             )
-        return np.searchsorted(names, given)
+        return np.where(is_noise, UNLABELLED, np.searchsorted(names, given))

@@ -21,6 +21,7 @@ from ghfamily.exceptions import DataWarning
 
 WARM_UP_ROWS = 10_000  # enough for a search, and cheap to keep
 _STAND_IN_ROWS = 20_000  # enough to give the statistics of the rows that a model has seen
+_STAND_IN_CELLS = 20_000_000  # bounds the memory on wide data
 
 
 @attrs.frozen(eq=False)
@@ -56,7 +57,9 @@ class StreamState:
     @classmethod
     def without_rows(cls, fit: Fit) -> "StreamState":
         """Begin after `fit` or `load`. The rows are gone, and draws from the model stand in."""
-        return cls(_begin(fit, Rows(fit.outcome.distribution.rvs(_STAND_IN_ROWS, 0))), None)
+        size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.outcome.distribution.dimension, 500))
+        rows = fit.outcome.draw(size, np.random.default_rng(0))[0]
+        return cls(_begin(fit, Rows(rows)), None)
 
     def after_batch(self, rows: Rows, warm_up: WarmUp | None) -> "StreamState":
         """Learn from screened rows by stepwise EM. `warm_up` already holds the batch."""
@@ -91,7 +94,13 @@ class StreamState:
         distribution = with_all_columns(
             standard_form(stream.parameters, stream.problem), before.screen, columns
         )
-        now = attrs.evolve(before, distribution=distribution, converged=False, seen=stream.seen)
+        now = attrs.evolve(
+            before,
+            distribution=distribution,
+            converged=False,
+            seen=stream.seen,
+            background=stream.parameters.background,
+        )
         return attrs.evolve(now, totals=now.totals_on(batch))
 
 
@@ -100,4 +109,5 @@ def _begin(fit: Fit, rows: Rows) -> Stream:
     workspace = Workspace(
         Matrix(rows.values), G, fit.options, rows.weights, screen=fit.outcome.screen
     )
-    return Stream.begin(workspace.problem(fit.options, G), model.fitting_form(), fit.outcome.seen)
+    problem = workspace.problem(fit.options.with_factors(model.scales.n_factors), G)
+    return Stream.begin(problem, model.fitting_form(), fit.outcome.seen)

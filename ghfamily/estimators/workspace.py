@@ -17,10 +17,12 @@ from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Note, Outcome
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
+from ghfamily.em.smoothing import least_noise
 from ghfamily.estimators.options import Options
 from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.mixing.normalization import check_normalized
+from ghfamily.search.factors import first_factors
 from ghfamily.search.order import standard_order
 
 
@@ -48,14 +50,15 @@ class Workspace:
         n_threads: int = 1,
         screen: Screen | None = None,
     ) -> None:
-        check_memory(n_components, matrix.shape[1])
+        if options.structure.is_dense:
+            check_memory(n_components, matrix.shape[1])
         self.columns, self.notes = matrix.columns, list[Note]()
         self.names, self.n_rows = matrix.describe_columns(), matrix.shape[0]
         self.reg_covar = options.added_variances(matrix)
         self.given = matrix.dataset(n_components, n_threads, weights, labels)
         self.survey = checked_survey(self.given, self.names)
         self._check_observed()
-        self._choose_screen(options.regularized, screen)
+        self._choose_screen(options, screen)
         complete = not self.survey.n_incomplete and self.survey.n_usable == self.n_rows
         self.data = self.given.screened(self.screen).with_blocking(maybe_missing=not complete)
 
@@ -82,15 +85,17 @@ class Workspace:
             raise ValueError(f"{name} has no observed value: it is all NaN")
         self.check_enough_rows(1)
 
-    def _choose_screen(self, regularized: bool, given: Screen | None) -> None:
+    def _choose_screen(self, options: Options, given: Screen | None) -> None:
         """Set gross values aside, then redundant columns, and survey what is left."""
+        regularized = options.regularized
         limits, notes = given.limits if given else None, list[str]()
         if regularized and given is None:
             limits, notes = find_limits(self.survey, self.names)
         if limits is not None:
             self.survey = Survey.of(self.given.screened(Screen(limits)))
-        kept, relation = find_redundant(self.survey, self.reg_covar == 0)
-        self.redundancy = self._describe_redundancy(kept)
+        is_dense = options.structure.is_dense
+        kept, relation = find_redundant(self.survey, self.reg_covar == 0, is_dense)
+        self.redundancy = self._describe_redundancy(kept, is_dense)
         if given is not None:
             self.screen = given
         elif regularized and 0 < kept.size < len(self.names):
@@ -121,9 +126,14 @@ class Workspace:
         """The optimization problem for one model."""
         self.check_enough_rows(n_components)
         survey, p, priors = self.survey, self.survey.centre.size, None
+        structure, reg_covar, tol = options.structure, self.reg_covar, options.tol
+        if structure.n_factors != 0:
+            structure = structure.with_factors(first_factors(structure, survey, n_components))
+            reg_covar = reg_covar + options.regularized * least_noise(structure, survey)
+            tol *= p  # the objective grows with the columns
         if options.regularized:
-            priors = Priors.of(options.structure, n_components, p, len(survey.sample), survey.unit)
-        elif self.redundancy and options.structure.orientation != "I":
+            priors = Priors.of(structure, n_components, p, len(survey.sample), survey.unit)
+        elif self.redundancy and options.structure.is_dense:
             raise FitError(
                 f"every start would fail, because {self.redundancy}: the scale matrices are "
                 "singular. Drop columns, or use regularization='auto'"
@@ -137,14 +147,22 @@ class Workspace:
             n_components=n_components,
             law=law,
             symmetric=options.symmetric,
-            structure=options.structure,
+            structure=structure,
             priors=priors,
             ties=self.ties,
-            reg_covar=self.reg_covar,
-            tol=options.tol,
+            reg_covar=reg_covar,
+            tol=tol,
             accelerate=options.accelerate,
             allowed=allowed,
+            chooses_factors=options.structure.n_factors is None,
+            box=self._box() if options.noise else None,
         )
+
+    def _box(self) -> Array:
+        """The range of the rows, and no narrower than `reg_covar` makes any component."""
+        extent = self.survey.extent
+        margins = (np.sqrt(12 * self.reg_covar) - np.ptp(extent, axis=0)).clip(0) / 2
+        return extent + np.outer([-1, 1], margins)
 
     def outcome(self, run: Run, renumber: bool = False) -> Outcome:
         """The result of a finished run; with `renumber`, in the standard order."""
@@ -153,7 +171,7 @@ class Workspace:
             return outcome
         return outcome.reordered(standard_order(outcome.parameters, run.problem.allowed))
 
-    def _describe_redundancy(self, kept: Array) -> str:
+    def _describe_redundancy(self, kept: Array, is_dense: bool) -> str:
         n, p = len(self.survey.sample), kept.size
         constant, others = (
             np.ptp(self.survey.extent, axis=0) == 0,
@@ -166,7 +184,7 @@ class Workspace:
         ]
         if len(others) > 5:
             reasons.append(f"so are {len(others) - 5} more")
-        if n <= p and not self.reg_covar.all():
+        if is_dense and n <= p and not self.reg_covar.all():
             reasons.append(f"there are {p} columns and only {n} distinct rows")
         return " and ".join(reasons)
 

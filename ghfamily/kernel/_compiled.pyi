@@ -7,6 +7,7 @@ class Model:
         locations: Array,
         whiteners: Array,
         skewness: Array,
+        rho: Array,
         added: Array,
         constants: Array,
         /,
@@ -27,8 +28,8 @@ class Routines:
         weights: Array | None,
         labels: Array | None,
         allowed: Array | None,
+        background: Array | None,
         summed: bool,
-        diagonal: bool,
         /,
     ) -> tuple[Array, list[Array]]: ...
     def gig_posterior(

@@ -1,7 +1,8 @@
 """Partitions to start from, and the sample of the data that they are made on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import chain, cycle, islice, repeat
 
 import attrs
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.cluster import hierarchy
 from scipy.cluster.vq import vq
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+from sklearn.utils.extmath import randomized_svd
 
 from ghfamily.common import Array
 from ghfamily.data.rows import UNLABELLED, Rows, permitted
@@ -73,6 +75,7 @@ class Partitioner:
 
     rows: Rows
     survey: Survey
+    most_columns: float = np.inf  # wider rows are replaced by so many principal components
 
     @cached_property
     def weights(self) -> Array:
@@ -83,7 +86,10 @@ class Partitioner:
         points = np.nan_to_num(self.survey.standardize(self.rows.values))
         points -= np.average(points, axis=0, weights=self.weights)
         spread = np.sqrt(np.average(points**2, axis=0, weights=self.weights))
-        return points / np.where(spread > 1e-12, spread, 1)
+        points /= np.where(spread > 1e-12, spread, 1)
+        if points.shape[1] > self.most_columns:
+            return principal_components(points, self.weights, int(self.most_columns))
+        return points
 
     @cached_property
     def whitened(self) -> Array:
@@ -146,6 +152,12 @@ class Partitioner:
         return np.where(fits, labels, self.by_classes(allowed, rng))
 
 
+def principal_components(points: Array, weights: Array, count: int) -> Array:
+    """The first scores of centred points."""
+    weighted, count = points * np.sqrt(weights)[:, None], min(count, *points.shape)
+    return points @ randomized_svd(weighted, count, n_iter=3, random_state=0)[2].T
+
+
 def whiten(points: Array, weights: Array) -> Array:
     """Principal components at unit variance; the slightest ones are not blown up."""
     centred = points - np.average(points, axis=0, weights=weights)
@@ -159,3 +171,12 @@ METHODS: dict[str, Callable[[Partitioner, int, np.random.Generator], Array]] = {
     "ward": Partitioner.by_ward,
     "random": Partitioner.by_random_centres,
 }
+
+
+def partitions(
+    make: Partitioner, k: int, method: str, count: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    """So many partitions into k clusters, by one of `METHODS`, or for "auto" by all in turn."""
+    varied = chain(settings.FIRST_METHODS, cycle(settings.REPEATED_METHODS))
+    for name in islice(varied if method == "auto" else repeat(method), count):
+        yield METHODS[name](make, k, rng)

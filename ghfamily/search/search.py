@@ -1,17 +1,20 @@
 """Finding a good optimum: many starts, short runs, the best rearranged and continued."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, cycle, islice
+from itertools import islice
 
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.dataset import ArrayData
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
 from ghfamily.search import settings
-from ghfamily.search.partitions import METHODS
+from ghfamily.search.factors import choose_factors
+from ghfamily.search.partitions import partitions
 from ghfamily.search.racing import pilot_of, race, rank
+from ghfamily.search.reduction import reduced
 from ghfamily.search.repair import restart_empty
 from ghfamily.search.sample import SearchSample, on_sample
 from ghfamily.search.split_merge import split_and_merge
@@ -23,9 +26,12 @@ class Search:
     def __init__(
         self, problem: Problem, method: str, n_starts: int, rng: np.random.Generator
     ) -> None:
-        self.sample = sample = SearchSample(problem, rng)
+        self.sample = SearchSample(problem, rng)
+        self._fill_pool(problem, method, n_starts)
+
+    def _fill_pool(self, problem: Problem, method: str, n_starts: int) -> None:
         self.thorough = method == "auto" and n_starts > 1 and problem.n_components > 1
-        local = sample.localize(problem)
+        sample, local = self.sample, self.sample.localize(problem)
         self.pool = self.unscreened = sample.starts(
             local, self._partitions(problem, method, n_starts)
         )
@@ -56,24 +62,7 @@ class Search:
         observe: Observer | None = None,
     ) -> Run:
         """The best run for a family, at its end. `extra` starts join the pool."""
-        sample, local = self.sample, self.sample.localize(problem)
-        inherits = len(extra) >= settings.ENOUGH_SPECIAL_CASES
-        runs = self.sample.fresh_runs(local, self.pool[: 1 if inherits else None]) + sample.runs(
-            local, extra
-        )
-        runs = runs or sample.fresh_runs(local, self.unscreened)
-        if not runs:
-            raise sample.error()
-        best = runs[0]
-        if len(runs) > 1:
-            (best,) = race(
-                runs,
-                settings.FAMILY_ROUNDS if self.thorough else settings.FAMILY_ROUNDS[-1:],
-                max_iter,
-            )
-        if self.thorough and not sample.is_labelled and not inherits:
-            best, tried = split_and_merge(sample, best, max_iter)
-            runs += tried
+        sample, (best, runs) = self.sample, self._winner(problem, max_iter, extra)
 
         # A run can still degenerate late; then the next best takes its place.
         ended: list[Run] = []
@@ -88,6 +77,24 @@ class Search:
         if not ended:
             raise sample.error()
         return max(ended, key=rank)
+
+    def _winner(
+        self, problem: Problem, max_iter: int, extra: Sequence[Parameters]
+    ) -> tuple[Run, list[Run]]:
+        """The best run on the sample, which need not have ended, and all that were tried."""
+        sample, local = self.sample, self.sample.localize(problem)
+        inherits = len(extra) >= settings.ENOUGH_SPECIAL_CASES
+        runs = sample.fresh_runs(local, self.pool[: 1 if inherits else None])
+        runs = runs + sample.runs(local, extra) or sample.fresh_runs(local, self.unscreened)
+        if not runs:
+            raise sample.error()
+        best, rounds = runs[0], settings.FAMILY_ROUNDS[0 if self.thorough else -1 :]
+        if len(runs) > 1:
+            (best,) = race(runs, rounds, max_iter)
+        if self.thorough and not sample.is_labelled and not inherits:
+            best, tried = split_and_merge(sample, best, max_iter)
+            runs += tried
+        return best, runs
 
     def _on_all_rows(self, run: Run, problem: Problem, max_iter: int) -> list[Run]:
         if not self.sample.is_sample:
@@ -116,11 +123,45 @@ class Search:
             repeats = n_starts if self.sample.is_labelled else 1
             yield from (make.by_classes(allowed, rng) for _ in range(repeats))
             n_starts -= repeats
-        names = (
-            chain(settings.FIRST_METHODS, cycle(settings.REPEATED_METHODS))
-            if method == "auto"
-            else cycle([method])
-        )
-        for name in islice(names, n_starts):
-            labels = METHODS[name](make, G, rng)
+        for labels in partitions(make, G, method, n_starts, rng):
             yield labels if allowed is None else make.reconcile(labels, allowed, rng)
+
+
+class FactorSearch(Search):
+    """A pilot on principal components finds the partition, and on that the factors are chosen."""
+
+    def _fill_pool(self, problem: Problem, method: str, n_starts: int) -> None:
+        sample, local = self.sample, self.sample.localize(problem)
+        labels = self._partition(problem, method, n_starts)
+        self.n_factors = choose_factors(sample, local, labels)
+        local = local.resized(problem.n_components, self.n_factors)
+        self.pool = self.unscreened = sample.starts(local, [labels])
+        self.thorough = False
+
+    def _partition(self, problem: Problem, method: str, n_starts: int) -> Array:
+        sample, allowed = self.sample, problem.allowed
+        if problem.n_components == 1:
+            return np.zeros(len(sample.rows), int)
+        if allowed is not None and sample.is_labelled and len(allowed) == problem.n_components:
+            return allowed.argmax(axis=1)[sample.rows.labels]
+        pilot = reduced(problem, sample.rows)
+        search = Search(pilot, method, n_starts, sample.rng)
+        run = search.best(pilot, 2 * settings.SHORT_RUN)
+        assert isinstance(pilot.data, ArrayData)
+        return search.sample.on_rows(pilot.data.rows).partition(run)
+
+    def best(
+        self,
+        problem: Problem,
+        max_iter: int,
+        extra: Sequence[Parameters] = (),
+        observe: Observer | None = None,
+    ) -> Run:
+        problem = problem.resized(problem.n_components, self.n_factors)
+        return super().best(problem, max_iter, extra, observe)
+
+
+def search_for(problem: Problem, method: str, n_starts: int, rng: np.random.Generator) -> Search:
+    """The search that suits the problem's structure."""
+    kind = FactorSearch if problem.structure.n_factors else Search
+    return kind(problem, method, n_starts, rng)

@@ -55,6 +55,26 @@ LEAST_SHARE = 1e-3  # a row that belongs less to those is left out
 STEPS_AFTER_PARTIAL_MOVE = 3  # for the others to adapt before the move is judged
 TRIMMED_SHARE = 0.15  # of each cluster's least certain rows, left out of a trimmed refit
 
+# Factors
+
+# Wide rows are searched on so many principal components, if there are enough rows for each.
+PRINCIPAL_COMPONENTS, ROWS_PER_PRINCIPAL_COMPONENT = 30, 5
+PILOT_BLUR = 0.5  # the variance added to a nearly constant column, over the square of its spread
+PILOT_FLOOR = 1e-4  # of the mean variance, added to each: the last components may have none
+FIRST_FACTORS = 6  # where the choice begins
+MOST_FACTORS, FACTORS_PER_ROW = 24, 0.5  # that are chosen unasked
+EXACT_FACTORS = 4  # a number of factors is chosen to one part in so many
+FOLDS, HELD_OUT_ROWS, HELD_OUT_CELLS = 5, 30, 10_000  # folds are added until they hold so many
+FOLD_ITERATIONS, FOLD_TOL = 10, 1e-2  # held-out likelihoods differ by more
+
+# Variational Bayes, which removes, merges and splits components
+
+STEPS_BETWEEN_MOVES = 5  # while there are too many components, a run need not converge
+# A move is tried a few iterations at a time, while so many more such gains would be enough.
+STEPS_OF_A_TRIAL, PATIENCE = 3, 3.0
+LEAST_GAIN = 0.01  # in the bound, so that moves cannot go round in circles
+MOVES_PER_COMPONENT = 5  # a limit for tied rows, on which the smoothing moves the bound
+
 # The sample that a search on many rows works on
 
 # Enough rows for each component's skewness and scale matrix to be told from noise.

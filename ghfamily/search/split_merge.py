@@ -2,11 +2,9 @@
 
 from itertools import cycle, islice
 
-import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.density.evaluate import normalize
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
 from ghfamily.search import settings
@@ -62,16 +60,15 @@ def _challenge(
 def _partial_move(sample: SearchSample, best: Run, merged: int, max_iter: int) -> Run:
     """Refit only the components that a move touches, to their share of the rows."""
     problem, old = best.problem, best.point.parameters
-    shares, weights = normalize(sample.log_joint(best).T)[1], sample.partitioner.weights
+    shares, weights = sample.shares(best), sample.partitioner.weights
     chances = np.where(np.arange(len(shares)) == merged, 0, old.weights)
     split = int(sample.rng.choice(len(shares), p=chances / chances.sum()))
     neighbours = np.argsort(-shares @ (shares[merged] * weights), kind="stable").tolist()
     touched = np.array(list(dict.fromkeys([merged, split, *neighbours]))[: settings.TOUCHED])
     share = shares[touched].sum(axis=0)
     part = sample.part(share > settings.LEAST_SHARE, weights * share)
-    local = on_sample(problem, part.rows).for_components(touched.size)
-    own = old.reordered(touched)
-    for incumbent in part.runs(local, [attrs.evolve(own, weights=own.weights / own.weights.sum())]):
+    local = on_sample(problem, part.rows).resized(touched.size).replace(box=None)
+    for incumbent in part.runs(local, [local.adapted(old.only(touched))]):
         labels = part.partition(incumbent, merged=0, split=1)
         winner = _challenge(part, incumbent, part.starts(local, [labels]), [], max_iter)
         if winner is not incumbent:

@@ -4,6 +4,7 @@ import json
 import os
 import time
 
+import attrs
 import numpy as np
 
 from ghfamily.common import PathLike
@@ -15,7 +16,9 @@ from ghfamily.em.problem import Problem
 from ghfamily.em.smoothing import Smoothing
 from ghfamily.storage.atomic import check_writable
 from ghfamily.storage.records import (
+    decode_background,
     decode_parameters,
+    encode_background,
     encode_law,
     encode_parameters,
     read_record,
@@ -29,7 +32,9 @@ _KIND, _VERSION = "ghfamily-checkpoint", 2
 class Checkpoint:
     """An observer of runs that writes them to `path`, in at most a twentieth of the time."""
 
-    def __init__(self, path: PathLike, problem: Problem, data: Dataset) -> None:
+    def __init__(
+        self, path: PathLike, problem: Problem, data: Dataset, n_factors: int | None
+    ) -> None:
         self.path, self.problem, self._due = path, problem, 0.0
         identity = {
             "data, weights or labels": fingerprint(data),
@@ -37,6 +42,8 @@ class Checkpoint:
             "components_per_class": problem.allowed,
             "family": encode_law(problem.law),
             "covariance_type": problem.structure.name,
+            "n_factors": n_factors,
+            "noise": problem.box is not None,
             "symmetric": problem.symmetric,
             "regularization": problem.priors is not None,
             "reg_covar": problem.reg_covar,
@@ -57,12 +64,13 @@ class Checkpoint:
                     "delete it or choose another path"
                 )
             start = parameters_of(decode_parameters(record["components"]))
+            background = decode_background(record["noise"], start.locations.shape[1])
+            start = attrs.evolve(start, background=background)
             smoothing = record["smoothing"] and Smoothing(*map(np.array, record["smoothing"]))
             history, converged = record["history"], record["converged_at"]
-        point = self.problem.evaluate(start, smoothing)
-        return Run(
-            self.problem, point, history, converged is not None and converged <= self.problem.tol
-        )
+        problem = self.problem.resized(len(start.laws), start.scales.n_factors)
+        is_done = converged is not None and converged <= problem.tol
+        return Run(problem, problem.evaluate(start, smoothing), history, is_done)
 
     def __call__(self, run: Run) -> None:
         if time.monotonic() >= self._due:
@@ -75,7 +83,8 @@ class Checkpoint:
             "fit": self.identity,
             "converged_at": run.problem.tol if run.converged else None,
             "history": run.history,
-            "smoothing": run.point.smoothing,
+            "smoothing": run.point.smoothing and attrs.astuple(run.point.smoothing),
+            "noise": encode_background(run.point.parameters.background),
             "components": encode_parameters(run.point.parameters),
         }
         write_record(self.path, _KIND, _VERSION, content)

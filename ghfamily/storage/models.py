@@ -19,8 +19,10 @@ from ghfamily.em.scoring import TieAllowance, Totals
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.records import (
     DECODING_ERRORS,
+    decode_background,
     decode_law,
     decode_parameters,
+    encode_background,
     encode_law,
     encode_parameters,
     read_record,
@@ -86,6 +88,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
         "columns": outcome.distribution.columns,
         "metadata": model.metadata,
         "components": encode_parameters(outcome.all_parameters),
+        "noise": encode_background(outcome.background),
         "fit": {
             "totals": {name: _encode(value) for name, value in outcome.totals._asdict().items()},
             "converged": outcome.converged,
@@ -132,6 +135,9 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         tied=tied,
         peak=None if fit["peak"] is None else np.array(fit["peak"], float).reshape(G),
         seen=float(fit["seen"]),
+        background=decode_background(
+            record.get("noise"), p if screen.kept is None else screen.kept.size
+        ),
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], outcome) if "classes" in record else None
@@ -146,7 +152,9 @@ def _decode_screen(fit: dict[str, Any], p: int) -> Screen:
         limits = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
     if fit["kept_columns"] is not None:
         kept = np.unique(np.arange(p)[fit["kept_columns"]])
-        relation = np.array(fit["relation"], float).reshape(p, 1 + kept.size)
+        relation = np.array(fit["relation"], float).reshape(p, -1)
+        if relation.shape[1] not in (1, 1 + kept.size):
+            raise ValueError("its relation does not match its kept columns")
     return Screen(limits, kept, relation)
 
 
@@ -154,10 +162,8 @@ def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
     """Version 1 read every cell, and kept the variances of the rounding in place of radii."""
     fit, allowance = record["fit"], None
     if fit["tied_shares"] or any(fit["rounding"]):
-        precisions = (
-            parameters_of(decode_parameters(record["components"])).fitting_form().precisions
-        )
-        radii = precisions.diagonal(axis1=1, axis2=2) @ np.array(fit["rounding"], float)
+        scales = parameters_of(decode_parameters(record["components"])).fitting_form().scales
+        radii = scales.precision_diagonals @ np.array(fit["rounding"], float)
         allowance = {"radii": radii, "points": fit["tied_points"], "shares": fit["tied_shares"]}
     added: dict[str, Any] = {
         "tie_allowance": allowance,

@@ -12,7 +12,11 @@ import attrs
 import numpy as np
 
 from ghfamily.common import PathLike
+from ghfamily.covariance.dense import Dense
+from ghfamily.covariance.low_rank import LowRank
+from ghfamily.covariance.scales import Scales
 from ghfamily.data.columns import Names
+from ghfamily.density.background import Background
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
 from ghfamily.exceptions import ModelFileError
@@ -85,7 +89,7 @@ def encode_parameters(model: Parameters) -> list[dict[str, Any]]:
         {
             "weight": model.weights[g],
             "location": model.locations[g],
-            "scale": model.scales[g],
+            **_encode_scale(model.scales, g),
             "skewness": model.skewness[g],
             "mixing": encode_law(law),
         }
@@ -93,12 +97,47 @@ def encode_parameters(model: Parameters) -> list[dict[str, Any]]:
     ]
 
 
+def _encode_scale(scales: Scales, g: int) -> dict[str, Any]:
+    if isinstance(scales, LowRank):
+        return {"factors": scales.loadings[g].T, "noise_variances": scales.noise_variances[g]}
+    return {"scale": scales.matrices[g]}
+
+
+def _decode_scales(entries: list[dict[str, Any]]) -> Scales:
+    if "scale" in entries[0]:
+        return Dense(np.array([entry["scale"] for entry in entries], float))
+    factors, noise = (
+        np.array([e[k] for e in entries], float) for k in ("factors", "noise_variances")
+    )
+    G, p = noise.shape
+    if factors.size > G * p * p:
+        raise ValueError("it has more factors than columns")
+    return LowRank(factors.reshape(G, factors.shape[1], p).mT, noise)
+
+
 def decode_parameters(entries: list[dict[str, Any]], columns: Names = None) -> MixtureDistribution:
     """Invert `encode_parameters`, with every check of the constructors."""
-    keys = ("weight", "location", "scale", "skewness")
-    weights, locations, scales, skewness = (np.array([e[k] for e in entries], float) for k in keys)
+    keys = ("weight", "location", "skewness")
+    weights, locations, skewness = (np.array([e[k] for e in entries], float) for k in keys)
     laws = tuple(decode_law(entry["mixing"]) for entry in entries)
-    return mixture_of(Parameters(weights, locations, scales, skewness, laws), columns)
+    return mixture_of(
+        Parameters(weights, locations, _decode_scales(entries), skewness, laws), columns
+    )
+
+
+def encode_background(background: Background | None) -> dict[str, Any] | None:
+    """Its weight and its box."""
+    return None if background is None else attrs.asdict(background)
+
+
+def decode_background(entry: dict[str, Any] | None, p: int) -> Background | None:
+    """Invert `encode_background`, for a model that reads p columns."""
+    if entry is None:
+        return None
+    weight, box = float(entry["weight"]), np.array(entry["box"], float).reshape(2, p)
+    if not (0 < weight < 1 and (box[0] < box[1]).all() and np.isfinite(box).all()):
+        raise ValueError("its noise component is not valid")
+    return Background(weight, box)
 
 
 def encode_law(law: MixingDistribution) -> dict[str, Any]:

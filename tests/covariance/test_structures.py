@@ -48,7 +48,7 @@ def test_common_axes_against_a_general_optimizer():
             (axes.T @ scatter @ axes).diagonal(axis1=1, axis2=2) / counts[:, None]
         ).sum(axis=1)
 
-    found = counts @ np.linalg.slogdet(STRUCTURES["VVE"].solve(scatter, counts))[1]
+    found = counts @ np.linalg.slogdet(STRUCTURES["VVE"].solve(scatter, counts, None).matrices)[1]
     assert found == pytest.approx(optimize.minimize(criterion, np.zeros(3)).fun, abs=1e-6)
 
 

@@ -95,7 +95,8 @@ def test_a_wrong_m_step_is_noticed(field, monkeypatch):
 
     def wrong(*arguments):
         new, smoothing = right(*arguments)
-        return attrs.evolve(new, **{field: 1.5 * getattr(new, field) + 0.3}), smoothing
+        right_value = new.scales.matrices if field == "scales" else getattr(new, field)
+        return attrs.evolve(new, **{field: 1.5 * right_value + 0.3}), smoothing
 
     monkeypatch.setattr(Problem, "maximize", wrong)
     with pytest.raises(AssertionError):
@@ -131,7 +132,7 @@ def test_statistics_add_and_move():
         problem.maximize(problem.point(model._model, whole, None))[0],
         problem.maximize(problem.point(other, whole.moved(model._model, other), None))[0],
     )
-    np.testing.assert_allclose(there.scales, here.scales, rtol=1e-9)
+    np.testing.assert_allclose(there.scales.matrices, here.scales.matrices, rtol=1e-9)
 
 
 @pytest.mark.parametrize("law", [Gamma(2.0), InverseGamma(6.0), GIG.nig(1.5)], ids=repr)

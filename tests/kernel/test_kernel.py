@@ -13,8 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ghfamily import GHMixture, NormalVarianceMean, kernel, show_config
-from ghfamily.covariance.factors import common_shape, factorize
+from ghfamily.covariance.cholesky import common_shape, factorize
+from ghfamily.covariance.dense import Dense
+from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import Rows, make_blocks
+from ghfamily.density.background import Background
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.density.rowwise import draw, memberships
@@ -48,7 +51,10 @@ def mixture(rng, law, G, p, diagonal):
     roots *= rng.lognormal(size=(G, p, 1))
     skewness = rng.normal(size=(G, p)) * rng.choice([0, 0.3, 2])
     weights, locations = rng.dirichlet(np.full(G, 3)), rng.normal(0, 3, (G, p))
-    return Parameters(weights, locations, roots @ roots.mT, skewness, (law,) * G)
+    scales = Dense(roots @ roots.mT)
+    scales = LowRank.diagonal(scales.diagonals) if diagonal else scales
+    background = Background(0.2, np.outer([-9, 9], np.ones(p))) if rng.random() < 0.3 else None
+    return Parameters(weights, locations, scales, skewness, (law,) * G, background)
 
 
 @st.composite
@@ -66,14 +72,14 @@ def cases(draw_one):
         X[:, rng.permutation(p)[: rng.integers(1, p)]] = np.nan
     weights = rng.choice([0, 0.5, 3], n) if rng.random() < 0.5 else None
     labels = np.where(rng.random(n) < 0.5, labels, -1) if rng.random() < 0.5 else None
-    return model, Rows(X, weights, labels), diagonal
+    return model, Rows(X, weights, labels)
 
 
 @each_set
 @settings(max_examples=80)
 @given(cases())
 def test_each_row_agrees_also_at_poles_and_in_far_tails(name, case):
-    model, rows, _ = case
+    model, rows = case
     X, G = np.array(rows.values, float), len(model.laws)
     odd = [model.locations[0] + c * model.skewness[0] + c**0.5 for c in (0, 1e-12, 1e5, 1e12)]
     odd.append(np.full(X.shape[1], 1e90))
@@ -95,25 +101,23 @@ def test_each_row_agrees_also_at_poles_and_in_far_tails(name, case):
 @settings(max_examples=80)
 @given(cases())
 def test_the_statistics_agree(name, case):
-    model, rows, diagonal = case
-    (block,), (G, p) = make_blocks(rows, 9999), model.locations.shape
+    model, rows = case
+    (block,), G = make_blocks(rows, 9999), len(model.laws)
     found, exact = both(
         name,
         lambda: EStep(
-            Evaluator(attrs.evolve(model), np.full(G, 1e-4)),
+            Evaluator(attrs.evolve(model), np.full(G, 1e-4), added_rho=model.rho / 50),
             np.eye(G, dtype=bool),
             False,
             True,
-            diagonal,
         )(block),
     )
-    for field in ("log_likelihood", "count", "inverse_y", "log_y", "z_over_y", "nearest"):
+    for field in ("log_likelihood", "noise", "count", "inverse_y", "log_y", "z_over_y", "nearest"):
         assert_close(getattr(found, field), getattr(exact, field), 1e-8 * len(rows))
     if model.rho.all():  # else E[Y | x] need not exist, and is not used
         assert_close(found.y, exact.y, 1e-8)
         assert_close(found.z, exact.z, 1e-7 * len(rows))
-    needed = np.eye(p) if diagonal else 1
-    assert_close(found.zz_over_y * needed, exact.zz_over_y * needed, 1e-8 * len(rows))
+    assert_close(found.zz_over_y, exact.zz_over_y, 1e-8 * len(rows))
     trial = ([Gamma(2.0)] * G, np.arange(G), np.ones(G))
     assert_close(
         found.profile.evaluate(*trial)[0], exact.profile.evaluate(*trial)[0], 1e-5 * len(rows)
@@ -144,7 +148,9 @@ def test_the_bessel_terms_over_their_whole_range(name, lam, log_omega, rho):
 @pytest.mark.parametrize("p", [1, 2, 7, 40])
 def test_factors_and_the_common_shape(name, p):
     units = np.geomspace(1e-8, 1e8, p)
-    scales = mixture(np.random.default_rng(p), Gamma(), 4, p, False).scales * np.outer(units, units)
+    scales = mixture(np.random.default_rng(p), Gamma(), 4, p, False).scales.matrices * np.outer(
+        units, units
+    )
     found, exact = both(name, lambda: (*factorize(scales), *common_shape(factorize(scales))))
     for one, other in zip(found, exact, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-12 * (np.ndim(one) < 2))
@@ -162,7 +168,7 @@ def test_a_whole_fit_agrees(name):
 @each_set
 def test_wrong_shapes_are_refused(name):
     one = np.ones((1, 1))
-    model = kernel.compiled.Model([2], one, one[None], one, one[0], one[0])
+    model = kernel.compiled.Model([2], one, one[None], one, one[0], one[0], one[0])
     with pytest.raises(ValueError, match="no such column"):
         kernel.AVAILABLE[name].distances(model, np.ones((2, 5)))
     with pytest.raises(ValueError, match="wrong shape"):

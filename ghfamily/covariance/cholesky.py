@@ -11,7 +11,7 @@ from ghfamily.exceptions import FitError
 
 _MOST_COMPILED = 40  # columns; beyond this LAPACK is faster
 # The divergence is flat at its least, so its error is about the square of this.
-_TOLERANCE, _MOST_ROUNDS = 1e-5, 100
+TOLERANCE, MOST_ROUNDS = 1e-5, 100
 
 
 class Factors(NamedTuple):
@@ -21,6 +21,11 @@ class Factors(NamedTuple):
     whiteners: Array
     precisions: Array
     log_determinants: Array
+
+
+def singular() -> FitError:
+    """The error for a matrix that is not positive definite."""
+    return FitError("a component's scale matrix became singular")
 
 
 def factorize(scales: Array) -> Factors:
@@ -34,11 +39,11 @@ def factorize(scales: Array) -> Factors:
             spread = np.sqrt(scales.diagonal(axis1=1, axis2=2))
             whiteners = np.tril(np.linalg.inv(roots / spread[:, :, None])) / spread[:, None, :]
         except np.linalg.LinAlgError:
-            raise FitError("a component's scale matrix became singular") from None
+            raise singular() from None
         log_determinants = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
         found = Factors(roots, whiteners, whiteners.mT @ whiteners, log_determinants)
     if not math.isfinite(sum(found.log_determinants.tolist())):
-        raise FitError("a component's scale matrix became singular")
+        raise singular()
     return found
 
 
@@ -48,14 +53,14 @@ def common_shape(factors: Factors) -> tuple[float, Array]:
     sizes = np.exp(factors.log_determinants / p)
     if kernel.routines and p <= _MOST_COMPILED:
         sizes, shape, log_determinant = kernel.routines.common_shape(
-            precisions, sizes, _TOLERANCE, _MOST_ROUNDS
+            precisions, sizes, TOLERANCE, MOST_ROUNDS
         )
     else:
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             inverse = factorize(np.tensordot(sizes / G, precisions, 1)[None])
             shape, log_determinant = inverse.precisions[0], -inverse.log_determinants[0]
             before, sizes = sizes, p / np.tensordot(precisions, shape)
-            if np.abs(sizes / before - 1).max() < _TOLERANCE:
+            if np.abs(sizes / before - 1).max() < TOLERANCE:
                 break
     divergence = (factors.log_determinants - p * np.log(sizes)).sum() - G * log_determinant
     return float(divergence) / 2, sizes[:, None, None] * shape

@@ -1,0 +1,162 @@
+"""Scale matrices stored in full. The E-step sums whitened residuals, and all their products."""
+
+from contextlib import suppress
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.covariance.cholesky import Factors, common_shape, factorize
+from ghfamily.covariance.scales import Scales
+from ghfamily.exceptions import FitError
+
+
+@attrs.frozen(eq=False, slots=False)  # cached properties are much faster without slots
+class Dense(Scales):
+    """Matrices of shape (G, p, p). Scatters and variances have that shape too."""
+
+    values: Array
+
+    @cached_property
+    def _factors(self) -> Factors:
+        return factorize(self.values)
+
+    @property
+    def roots(self) -> Array:
+        """Lower triangular L with Σ = LL'."""
+        return self._factors.roots
+
+    @property
+    def whiteners(self) -> Array:
+        """W = L⁻¹."""
+        return self._factors.whiteners
+
+    @property
+    def precisions(self) -> Array:
+        """Σ⁻¹."""
+        return self._factors.precisions
+
+    @property
+    def matrices(self) -> Array:
+        return self.values
+
+    @property
+    def diagonals(self) -> Array:
+        return self.scatter_diagonals(self.values)
+
+    @property
+    def precision_diagonals(self) -> Array:
+        return self.scatter_diagonals(self.precisions)
+
+    @property
+    def log_determinants(self) -> Array:
+        return self._factors.log_determinants
+
+    def whiten(self, rows: Array) -> Array:
+        return rows @ self.whiteners.mT
+
+    def colour(self, g: int, rows: Array) -> Array:
+        return rows @ self.roots[g].T
+
+    def farthest(self, offsets: Array) -> float:
+        return (apply(np.abs(self.whiteners), offsets) ** 2).sum(axis=1).max()
+
+    def times(self, factors: Array) -> "Dense":
+        return Dense(self.values * factors[:, None, None])
+
+    def take(self, components: Array) -> "Dense":
+        return Dense(self.values[components])
+
+    def joined(self, others: list[Scales]) -> "Dense":
+        return Dense(np.concatenate([part.matrices for part in (self, *others)]))
+
+    def marginal(self, kept: Array) -> "Dense":
+        return Dense(self.values[:, kept[:, None], kept])
+
+    def transformed(self, matrix: Array) -> "Dense":
+        return Dense(matrix @ self.values @ matrix.T)
+
+    def conditional(self, known: Array, rest: Array, rows: Array) -> tuple["Dense", Array]:
+        seen = self.marginal(known)
+        slopes = seen.whiten(self.values[:, rest[:, None], known])
+        return Dense(self.marginal(rest).values - slopes @ slopes.mT), seen.whiten(rows) @ slopes.mT
+
+    def extended(self, kept: Array, slopes: Array, least: Array) -> "Dense":
+        values = slopes @ self.values @ slopes.T
+        return Dense((values + values.mT) / 2 + self.on_axes(least))
+
+    def flatten(self) -> Array:
+        return self.values.reshape(len(self.values), -1)
+
+    def unflatten(self, vectors: Array) -> "Dense":
+        return Dense(vectors.reshape(self.values.shape))
+
+    def standardize(self, changes: Array) -> Array:
+        matrices = changes.reshape(-1, *self.values.shape)
+        return (self.whiteners @ matrices @ self.whiteners.mT).reshape(changes.shape) * 0.7
+
+    def outer(self, left: Array, right: Array) -> Array:
+        return outer(left, right)
+
+    def unwhitened(self, vectors: Array) -> Array:
+        return apply(self.roots, vectors)
+
+    def unwhitened_scatter(self, scatter: Array) -> Array:
+        return self.roots @ scatter @ self.roots.mT
+
+    def moved_sums(self, new: "Dense", vectors: Array, scatter: Array) -> tuple[Array, Array]:
+        turn = new.whiteners @ self.roots
+        return vectors @ turn.mT, turn @ scatter @ turn.mT
+
+    def whitened(self, vectors: Array) -> Array:
+        return apply(self.whiteners, vectors)
+
+    @property
+    def own_scatter(self) -> Array:
+        return self.values
+
+    def scatter_diagonals(self, scatter: Array) -> Array:
+        return scatter.diagonal(axis1=1, axis2=2)
+
+    def scatter_distances(self, scatter: Array) -> Array:
+        return (scatter * self.precisions).sum(axis=(1, 2))
+
+    def pooled(self, scatter: Array) -> Array:
+        return scatter.sum(axis=0, keepdims=True)
+
+    @cached_property
+    def common_shape(self) -> tuple[float, Array]:
+        return common_shape(self._factors)
+
+    @property
+    def noise(self) -> Array:
+        return self.values
+
+    def on_axes(self, diagonals: Array) -> Array:
+        return diagonals[:, :, None] * np.eye(diagonals.shape[1])
+
+    def as_scatter(self, variances: Array) -> Array:
+        return variances
+
+    def distances(self, variances: Array) -> Array:
+        return np.abs(self.scatter_distances(variances))
+
+    def lacking(self, scatter: Array, floor: Array) -> Array:
+        units = outer(*[np.sqrt(floor)] * 2)
+        excess = scatter / units - np.eye(floor.shape[1])
+        with suppress(FitError):  # mostly nothing is lacking, which is cheaper to see
+            factorize(excess)
+            return np.zeros_like(scatter)
+        values, axes = np.linalg.eigh(excess)
+        return -(axes * values.clip(max=0)[:, None]) @ axes.mT * units
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """Multiply matrix g into vector g."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def outer(left: Array, right: Array) -> Array:
+    """The outer product of vector g with vector g."""
+    return left[:, :, None] * right[:, None, :]

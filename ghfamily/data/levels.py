@@ -1,0 +1,82 @@
+"""The distinct values of all columns at once, so that thousands of columns cost no loop."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+
+
+@attrs.frozen(eq=False, slots=False)
+class Levels:
+    """Each column's distinct values, sorted and then joined, with the weight of their `copies`.
+
+    Column j has the entries from ``starts[j]`` to ``starts[j + 1]``, and at least one.
+    """
+
+    values: Array
+    copies: Array
+    starts: Array
+
+    @classmethod
+    def of(cls, values: Array, weights: Array) -> "Levels":
+        """From rows (n, p), of which NaN cells do not count."""
+        columns = np.ascontiguousarray(values.T)
+        order = columns.argsort(axis=1)
+        columns = np.take_along_axis(columns, order, axis=1)
+        seen = ~np.isnan(columns)
+        is_first = seen & (np.diff(columns, prepend=np.nan) != 0)
+        copies = np.add.reduceat(weights[order][seen], np.flatnonzero(is_first[seen]))
+        return cls(columns[is_first], copies, np.r_[0, is_first.sum(axis=1).cumsum()])
+
+    def of_column(self, j: int) -> slice:
+        """Where a column's entries are."""
+        return slice(self.starts[j], self.starts[j + 1])
+
+    def reduce(self, function: np.ufunc, entries: Array) -> Array:
+        """One result for each column, shape (p,), from one entry for each level."""
+        return function.reduceat(entries, self.starts[:-1])
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The number of levels in each column."""
+        return np.diff(self.starts)
+
+    @cached_property
+    def columns(self) -> Array:
+        """The column of each level."""
+        return np.arange(self.sizes.size).repeat(self.sizes)
+
+    @cached_property
+    def gaps(self) -> Array:
+        """From each level to the next in its column, or inf."""
+        gaps = np.diff(self.values, append=0)
+        gaps[self.starts[1:] - 1] = np.inf
+        return gaps
+
+    def sorted(self, entries: Array) -> tuple[Array, Array]:
+        """Entries and their `copies` by the size of the entries, each of shape (p, most levels)."""
+        filled = np.arange(self.sizes.max()) < self.sizes[:, None]
+        table, copies = np.full(filled.shape, np.inf), np.zeros(filled.shape)
+        table[filled], copies[filled] = entries, self.copies
+        order = table.argsort(axis=1)
+        return np.take_along_axis(table, order, 1), np.take_along_axis(copies, order, 1)
+
+    def quantiles(self, entries: Array, share: float) -> Array:
+        """In each column, the least entry at or below which the rows have this share, (p,)."""
+        table, copies = self.sorted(entries)
+        below = copies.cumsum(axis=1)
+        return table[np.arange(len(table)), (below >= share * below[:, -1:]).argmax(axis=1)]
+
+    def typical_gaps(self, chosen: Array) -> Array:
+        """Around the levels with these indices: the lower median of four gaps.
+
+        A value that is far from all others then takes their step.
+        """
+        start, count = self.starts[self.columns[chosen]], self.sizes[self.columns[chosen]] - 1
+        width = np.minimum(count, 4)
+        first = start + (chosen - start - 2).clip(0, count - width)
+        windows = self.gaps[np.minimum(first[:, None] + np.arange(4), (start + count)[:, None])]
+        typical = np.sort(windows)[np.arange(chosen.size), (width - 1).clip(0) // 2]
+        return np.where(count > 0, typical, 1.0)

@@ -1,0 +1,42 @@
+"""What the density and the E-step need from the residuals x - μ of a block."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ghfamily.common import Array
+
+
+class Moments(NamedTuple):
+    """Weighted sums of E[Z], E[Z/Y] and E[ZZ'/Y], for residuals Z as the scales sum them."""
+
+    z: Array  # (G, p)
+    z_over_y: Array  # (G, p)
+    zz_over_y: Array  # a scatter, (G, p, ·)
+
+
+class Residuals(ABC):
+    """G components at B rows, on each row's observed columns.
+
+    Arrays have shape (G, B), or (G, 1) if the rows share the value.
+    """
+
+    distance: Array  # δ = (x - μ)'Σ⁻¹(x - μ)
+    rho: Array  # α'Σ⁻¹α
+    log_determinants: Array
+
+    @abstractmethod
+    def linear(self) -> Array:
+        """(x - μ)'Σ⁻¹α."""
+
+    @abstractmethod
+    def across(self, along: Array) -> Array:
+        """The squared distance from the point μ + `along` α."""
+
+    @abstractmethod
+    def moments(self, weight: Array, over_y: Array, mean_y: Callable[[], Array]) -> Moments:
+        """For rows with these weights, and weights times E[1/Y]. Only missing cells need E[Y]."""
+
+    @abstractmethod
+    def expected(self, shares: Array, mean_y: Array) -> Array:
+        """Σ_g share E[x - μ | observed cells], shape (p, B), for a block with missing cells."""

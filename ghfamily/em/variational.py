@@ -1,0 +1,177 @@
+"""Variational Bayes as one more objective for the same E-step, statistics and driver.
+
+Averaged over the posterior, the log density of a row and its Y is that at the posterior's centres,
+with pV₁₁ added to δ, pV₂₂ added to ρ, and a constant. So the joint factor for a row's component and
+its Y is an ordinary E-step, for any law. The bound is that E-step's log-likelihood less the
+posterior's divergence from the prior.
+"""
+
+from functools import cached_property
+from typing import Self
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.covariance.dense import Dense, outer
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.lookup import log_typical
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.conjugate import ConjugatePrior, Uncertainty
+from ghfamily.em.m_step import Regression, regress
+from ghfamily.em.priors import Pseudodata
+from ghfamily.em.problem import Point, Problem
+from ghfamily.em.smoothing import Smoothing
+from ghfamily.em.statistics import Statistics
+
+# In rows that have a typical Y: the prior on α, and the most that the one on μ may weigh.
+_SKEWNESS_ROWS, _MOST_LOCATION_ROWS = 1.0, 1.0
+_ROWS_FOR_CORRELATIONS = 3  # for each column; with fewer, Ψ₀ is diagonal
+
+
+@attrs.frozen(eq=False)
+class Spread(Smoothing):
+    """What an E-step needs beside the centres: the smoothing, and the posterior's width."""
+
+    uncertainty: Uncertainty
+
+
+def uncertainty_of(point: Point) -> Uncertainty:
+    """That of a point of a `VariationalProblem`."""
+    assert isinstance(point.smoothing, Spread)
+    return point.smoothing.uncertainty
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class VariationalProblem(Problem):
+    """The evidence lower bound. Its prior is learnt, beginning at `prior`.
+
+    The inherited `priors` serve only to make starts.
+    """
+
+    prior: ConjugatePrior
+
+    @classmethod
+    def of(cls, problem: Problem, n_places: int, concentration: float) -> Self:
+        """For a Dirichlet on `n_places` components, of which those not in use are empty."""
+        survey, typical = problem.survey, float(np.exp(log_typical([problem.law])[0]))
+        prior = ConjugatePrior(
+            concentration=concentration,
+            n_places=n_places + (problem.box is not None),
+            centre=survey.centre,
+            precisions=np.array([_MOST_LOCATION_ROWS / typical, _SKEWNESS_ROWS * typical]),
+            degrees=survey.centre.size + 1,
+            target=np.diag(survey.spread**2) / typical,
+        )
+        return cls(**attrs.asdict(problem, recurse=False), prior=prior)
+
+    @cached_property
+    def fewest_rows(self) -> float:
+        return 0.0  # the bound decides
+
+    @cached_property
+    def _may_peak(self) -> bool:
+        # The uncertainty of μ keeps it off any one row, but not off many copies of one.
+        has_copies = len(self.ties.points) or self.ties.usual_copies > 1.999 * self.ties.unit
+        return bool(has_copies) and super()._may_peak
+
+    @cached_property
+    def _most_location_precision(self) -> float:
+        return _MOST_LOCATION_ROWS / float(np.exp(log_typical([self.law])[0]))
+
+    def evaluator(
+        self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
+    ) -> Evaluator:
+        if not isinstance(smoothing, Spread):  # a start has no posterior yet
+            return super().evaluator(parameters, smoothing, nearest)
+        q, (G, p) = smoothing.uncertainty, parameters.locations.shape
+        V, log_weights = p * q.covariances, q.log_weights(parameters)
+        if (background := parameters.background) is not None:
+            # Not `with_weight`: the bound needs this one exactly, however small.
+            background = attrs.evolve(background, weight=max(np.exp(log_weights[-1]), 1e-300))
+            parameters = attrs.evolve(parameters, background=background)
+        offset = log_weights[:G] - np.log(parameters.shares) + q.log_determinant_gaps / 2
+        return Evaluator(
+            parameters,
+            added=smoothing.distances(parameters) + V[:, 0, 0],
+            extent=self.survey.extent,
+            offset=smoothing.offset + offset - V[:, 0, 1],
+            nearest=nearest,
+            added_rho=V[:, 1, 1],
+        )
+
+    def pseudodata(
+        self, parameters: Parameters, sums: Statistics, smoothing: Smoothing | None
+    ) -> Pseudodata:
+        if not isinstance(smoothing, Spread):
+            return Pseudodata()
+        prior, unit = smoothing.uncertainty.prior, self.survey.unit
+        offsets, (kappa, tau) = parameters.locations - prior.centre, unit * prior.precisions
+        return Pseudodata(
+            penalty=unit * smoothing.uncertainty.divergence(parameters),
+            rows=unit * prior.degrees,
+            scatter=unit * prior.degrees * prior.target + kappa * outer(offsets, offsets),
+            skewness=tau,
+        )
+
+    def gain(self, before: Point, after: Point) -> float:
+        return after.statistics.log_likelihood - after.prior.penalty - before.objective
+
+    def begin(self, start: Parameters) -> Point:
+        """An ordinary E-step at the start gives the first posterior."""
+        return self.evaluate(*self.maximize(super().begin(start)))
+
+    def maximize(self, point: Point, lag: float = 0.0) -> tuple[Parameters, Spread]:
+        """The prior's own parameters, then the posterior that is best under them."""
+        old, prior, sums = point.parameters, self.prior, point.statistics * (1 / self.survey.unit)
+        if isinstance(point.smoothing, Spread):
+            spreads = point.smoothing.uncertainty.location_spreads(old)
+            prior = point.smoothing.uncertainty.prior
+            prior = prior.for_locations(spreads, self._most_location_precision)
+        found, covariances = self._regress(old, sums, prior)
+        smoothing = self.next_smoothing(
+            point, found._replace(scatter=self._own_scatter(point)), lag
+        )
+        assert smoothing is not None
+        scatter = found.scatter + sums.inverse_y[:, None, None] * smoothing.covariances
+        few_rows = len(self.survey.sample) < _ROWS_FOR_CORRELATIONS * prior.centre.size
+        prior = prior.for_scatter(scatter, sums.count, diagonal=few_rows)
+        scales = (prior.degrees * prior.target + scatter) / (prior.degrees + sums.count)[
+            :, None, None
+        ]
+
+        weights, noise = sums.count + prior.concentration, sums.noise + prior.concentration
+        new = Parameters(
+            weights / weights.sum(),
+            found.locations,
+            Dense((scales + scales.mT) / 2),
+            found.skewness,
+            old.laws,
+            old.background and old.background.with_weight(noise / (noise + weights.sum())),
+        )
+        total = sums.weight + prior.n_places * prior.concentration
+        uncertainty = Uncertainty(prior, total, sums.count, covariances)
+        return new, Spread(smoothing.covariances, smoothing.peak, smoothing.offset, uncertainty)
+
+    def _own_scatter(self, point: Point) -> Array:
+        """The rows' scatter without the prior's, which would hide that they are tied."""
+        tau = self.survey.unit * self.prior.precisions[1]
+        return regress(point.parameters, point.statistics, tau, self.symmetric).scatter
+
+    def _regress(
+        self, old: Parameters, sums: Statistics, prior: ConjugatePrior
+    ) -> tuple[Regression, Array]:
+        """The centres of μ and α, and V. The prior on μ is a row at m₀ with no count."""
+        (kappa, tau), z = prior.precisions, old.scales.whitened(prior.centre - old.locations)
+        sums = attrs.evolve(
+            sums,
+            inverse_y=sums.inverse_y + kappa,
+            z_over_y=sums.z_over_y + kappa * z,
+            zz_over_y=sums.zz_over_y + kappa * outer(z, z),
+        )
+        n, a, b = sums.count, sums.y + tau, sums.inverse_y
+        if self.symmetric:
+            covariances = np.array([[1 / b, 0 * b], [0 * b, 0 * b]])
+        else:
+            covariances = np.array([[a, -n], [-n, b]]) / np.maximum(a * b - n * n, 1e-14 * n * n)
+        return regress(old, sums, tau, self.symmetric), covariances.transpose(2, 0, 1)

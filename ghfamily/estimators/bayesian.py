@@ -1,0 +1,228 @@
+"""A mixture that chooses its number of components, by variational Bayes."""
+
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from scipy import special
+
+from ghfamily.common import Array, Seed, make_generator
+from ghfamily.covariance import STRUCTURES
+from ghfamily.data.inputs import to_matrix, to_weights
+from ghfamily.data.threads import computing
+from ghfamily.density.parameters import Parameters
+from ghfamily.distributions.base import parameters_of
+from ghfamily.distributions.moments import component_means
+from ghfamily.em.conjugate import Uncertainty
+from ghfamily.em.outcome import with_all_columns
+from ghfamily.em.variational import uncertainty_of
+from ghfamily.estimators.base import adopt, fit_of, options_of, warn
+from ghfamily.estimators.fitting import watching
+from ghfamily.estimators.options import Options, check_integer, check_number
+from ghfamily.estimators.unsupervised import UnsupervisedMixture
+from ghfamily.estimators.workspace import Workspace
+from ghfamily.mixing import MixingDistribution
+from ghfamily.search.order import standard_order
+from ghfamily.search.pruning import prune
+from ghfamily.storage.models import SavedModel
+
+
+@attrs.frozen(eq=False)
+class Marginals:
+    """The posteriors of the weights, which are Beta, and of the means, which are Student's t."""
+
+    concentrations: Array  # (G,), out of the total
+    total: float
+    degrees: Array  # (G,)
+    mean_scales: Array  # (G, p)
+
+
+class BayesianGHMixture(UnsupervisedMixture):
+    """A mixture fitted by variational Bayes, which keeps as many components as the data support.
+
+    Parameters
+    ----------
+    n_components : int, default: 10
+        The most components. The fit begins with so many.
+    family : str or MixingDistribution, default: "vg"
+    weight_concentration_prior : float, default: 1 / n_components
+        The Dirichlet prior's parameter for each weight. Lower values favour fewer components.
+    covariance_type : "full"
+        No other structure has this conjugate prior.
+    init : {"auto", "kmeans", "whitened-kmeans", "ward", "random"}, default: "auto"
+    n_init : int or "auto", default: "auto"
+        With `init`, how `GHMixture` searches for rivals with about as many components as are left.
+    max_iter : int, default: 1000
+        The most iterations between two changes of the number of components.
+    noise, symmetric, reg_covar, tol, accelerate, n_jobs, random_state, verbose
+        As in `GHMixture`.
+
+    Attributes
+    ----------
+    n_components_ : int
+        How many are left, G.
+    lower_bound_ : float
+        On the log evidence of all rows. Unlike `GHMixture`'s, it is not divided by their number.
+    history_ : ndarray of shape (n_iter_,)
+        The bound after each iteration and each move.
+
+    All the attributes of `GHMixture` are there too. They, and the predictions, are those of the
+    mixture at the posterior means of π, μ, α and Σ⁻¹.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_blobs
+    >>> X = make_blobs(600, centers=3, random_state=1)[0]
+    >>> BayesianGHMixture(10, random_state=0).fit(X).n_components_
+    3
+    """
+
+    _marginals: Marginals
+
+    def __init__(
+        self,
+        n_components: int = 10,
+        family: str | MixingDistribution = "vg",
+        *,
+        weight_concentration_prior: float | None = None,
+        covariance_type: str = "full",
+        noise: bool = False,
+        symmetric: bool = False,
+        reg_covar: Any = 0.0,
+        init: str = "auto",
+        n_init: int | str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-6,
+        accelerate: bool = True,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.family = family
+        self.weight_concentration_prior = weight_concentration_prior
+        self.covariance_type = covariance_type
+        self.noise = noise
+        self.symmetric = symmetric
+        self.reg_covar = reg_covar
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.accelerate = accelerate
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the mixture, and choose its number of components.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `GHMixture.fit`.
+        """
+        most, options = check_integer("n_components", self.n_components, 1), self._options()
+        concentration = 1 / most
+        if self.weight_concentration_prior is not None:
+            given = self.weight_concentration_prior
+            concentration = check_number("weight_concentration_prior", given, 1e-10, 1e10)
+        matrix, rng = to_matrix(X), make_generator(self.random_state)
+        with computing(), watching(None, options.verbose) as observe:
+            workspace = self._workspace(matrix, most, to_weights(sample_weight, matrix))
+            problem = workspace.problem(options, min(most, len(workspace.survey.sample)))
+            search = options.init, options.n_starts, rng
+            run = prune(problem, concentration, most, search, options.max_iter, observe)
+            outcome = workspace.outcome(run)
+        order = standard_order(outcome.parameters)
+        marginals = _marginals(run.point.parameters, uncertainty_of(run.point), workspace, order)
+        adopt(self, outcome.reordered(order))
+        self._marginals = marginals
+        warn(workspace.notes + fit_of(self).outcome.notes(options.tol))
+        return self
+
+    def _options(self) -> Options:
+        if not isinstance(self.init, str):
+            raise ValueError("init must name a method: the number of components is not known yet")
+        options = options_of(self)
+        if options.structure != STRUCTURES["VVV"]:
+            raise ValueError(
+                f"BayesianGHMixture needs covariance_type='full', got {self.covariance_type!r}; "
+                "for other structures, choose the number of components with compare"
+            )
+        return options
+
+    @property
+    def n_components_(self) -> int:
+        """The number of components that are left."""
+        return len(self.components_)
+
+    @property
+    def lower_bound_(self) -> float:
+        """The lower bound on the log evidence of all rows."""
+        return self._fitted.history[-1]
+
+    def credible_intervals(self, level: float = 0.95) -> dict[str, Array]:
+        """Central posterior intervals, given the number of components and each law's shape.
+
+        Parameters
+        ----------
+        level : float
+
+        Returns
+        -------
+        dict
+            The lower and the upper limits of "weights", shape (2, G), and of "means", (2, G, p).
+        """
+        means, level = self.means_, check_number("level", level, 0.01, 0.9999)
+        q, tails = self._marginals, np.array([[1 - level], [1 + level]]) / 2
+        others = q.total - q.concentrations
+        weights = np.where(others > 0, special.betaincinv(q.concentrations, others, tails), 1.0)
+        steps = special.stdtrit(q.degrees, tails)[:, :, None] * q.mean_scales
+        # Where a mean has no finite error, or does not exist, the interval is the whole line.
+        return {"weights": weights, "means": np.where(np.isinf(steps), 0, means) + steps}
+
+    def summary(self) -> str:
+        """The lower bound, the criteria and the components' parameters, as a table to print."""
+        most = fit_of(self).arguments["n_components"]
+        return (
+            f"Variational Bayes kept {self.n_components_} of {most} component(s); "
+            f"the log evidence is at least {self.lower_bound_:.2f}\n{super().summary()}"
+        )
+
+    def _to_saved(self) -> SavedModel:
+        saved, details = super()._to_saved(), attrs.asdict(self._marginals)
+        scales = details["mean_scales"]
+        details["mean_scales"] = np.where(np.isinf(scales), np.array(None), scales)
+        return attrs.evolve(saved, details=details)
+
+    @classmethod
+    def _from_saved(cls, saved: SavedModel, **details: Any) -> Self:  # type: ignore[override]
+        model, entry = super()._from_saved(saved, **details), saved.details or {}
+        G, p = model.locations_.shape
+        concentrations, degrees = (
+            np.array(entry[key], float).reshape(G) for key in ("concentrations", "degrees")
+        )
+        scales = np.array(entry["mean_scales"], float).reshape(G, p)
+        scales = np.where(np.isnan(scales), np.inf, scales)
+        model._marginals = Marginals(concentrations, float(entry["total"]), degrees, scales)
+        return model
+
+
+def _marginals(
+    centres: Parameters, q: Uncertainty, workspace: Workspace, order: Array
+) -> Marginals:
+    """For the components in this order, on all columns."""
+    full = parameters_of(with_all_columns(centres, workspace.screen, None))
+    mean, var = np.array([[law.mean(), law.var()] for law in centres.laws]).T
+    V, degrees = q.covariances, q.degrees - centres.locations.shape[1] + 1
+    with np.errstate(invalid="ignore"):
+        leverage = V[:, 0, 0] + np.where(V[:, 1, 1], mean * (2 * V[:, 0, 1] + mean * V[:, 1, 1]), 0)
+        # The factorization takes the mean of the rows' Y as known, which it is not.
+        drift = np.where(full.skewness, (var / q.rows)[:, None] * full.skewness**2, 0)
+    variances = (leverage * q.degrees / degrees)[:, None] * full.scales.diagonals + drift
+    variances[~(np.isfinite(component_means(full)) & np.isfinite(variances))] = np.inf
+    concentrations = q.concentrations(centres)
+    return Marginals(
+        concentrations[order], concentrations.sum(), degrees[order], np.sqrt(variances[order])
+    )

@@ -1,0 +1,70 @@
+"""What a mixture that was fitted without labels offers."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import DensityMixin
+
+from ghfamily.common import Array, Seed, make_generator
+from ghfamily.density import rowwise
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.estimators.base import MixtureEstimator, totals_on
+from ghfamily.estimators.options import check_integer
+
+
+class UnsupervisedMixture(DensityMixin, MixtureEstimator):
+    """Clusters, densities, draws and criteria. Subclasses say how it is fitted."""
+
+    @property
+    def noise_weight_(self) -> float:
+        """The share of the rows that the noise component has, or 0 if there is none."""
+        return self._model.noise_weight
+
+    def predict(self, X: Any) -> Array:
+        """The likeliest component of each row of X (n, p), or -1 for noise, shape (n,)."""
+        return self._map(
+            X, partial(rowwise.likeliest, Evaluator(self._model)), np.empty(0, np.intp)
+        )
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """`fit`, then `predict`, shape (n,)."""
+        return self.fit(X, sample_weight=sample_weight).predict(X)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each component's posterior probability for each row of X (n, p), shape (n, G).
+
+        A noise component has one more column, the last, so that its label -1 indexes it.
+        """
+        width = len(self.components_) + (self._model.background is not None)
+        function = partial(rowwise.all_probabilities, Evaluator(self._model))
+        return self._map(X, function, np.empty((0, width)))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log density of the rows of X (n, p). Higher is better."""
+        totals = totals_on(self, X, sample_weight)
+        return totals.log_likelihood / totals.weight
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Array, Array]:
+        """Draw rows, shape (n_samples, p), with their components, shape (n_samples,).
+
+        Without a `random_state` the estimator's own is used.
+        """
+        rng = make_generator(self.random_state if random_state is None else random_state)
+        return self._fitted.draw(check_integer("n_samples", n_samples, 1), rng)
+
+    def bic(self, X: Any, sample_weight: Any = None) -> float:
+        """-2 log-likelihood + parameters × log n on X (n, p). Lower is better.
+
+        If the fit warned of tied rows, all three criteria allow for them; gross values
+        that it set aside do not count.
+        """
+        return totals_on(self, X, sample_weight).bic(self.n_parameters_)
+
+    def aic(self, X: Any, sample_weight: Any = None) -> float:
+        """-2 log-likelihood + 2 × parameters on X (n, p). Lower is better."""
+        return totals_on(self, X, sample_weight).aic(self.n_parameters_)
+
+    def icl(self, X: Any, sample_weight: Any = None) -> float:
+        """`bic` - 2 Σ log(each row's largest probability) on X (n, p). Lower is better."""
+        return totals_on(self, X, sample_weight).icl(self.n_parameters_)

@@ -1,0 +1,55 @@
+"""A small problem on principal components, in which to look for the groups of wide rows."""
+
+import attrs
+import numpy as np
+from scipy import fft
+
+from ghfamily.common import Array
+from ghfamily.covariance import STRUCTURES
+from ghfamily.data.dataset import ArrayData, Blocking
+from ghfamily.data.rows import Rows, block_rows
+from ghfamily.data.survey import Survey
+from ghfamily.data.ties import Ties
+from ghfamily.em.priors import Priors
+from ghfamily.em.problem import Problem
+from ghfamily.search import settings
+from ghfamily.search.partitions import principal_components
+from ghfamily.search.racing import pilot_of
+
+
+def reduced(problem: Problem, rows: Rows) -> Problem:
+    """A pilot with full matrices, on the scores of `rows` in their order."""
+    scores, G = _scores(problem, rows), problem.n_components
+    blocking, d = Blocking(block_rows(G, scores.shape[1]), maybe_missing=False), scores.shape[1]
+    data, full = ArrayData(attrs.evolve(rows, values=scores), blocking=blocking), STRUCTURES["VVV"]
+    survey = Survey.of(data)
+    return pilot_of(problem).replace(
+        data=data,
+        total_weight=survey.total_weight,
+        survey=survey,
+        structure=full,
+        priors=Priors.of(full, G, d, len(survey.sample), survey.unit),
+        ties=Ties.of(survey, survey.sample),
+        reg_covar=np.full(d, settings.PILOT_FLOOR * scores.var(axis=0).mean()),
+        box=None if problem.box is None else survey.extent,
+        chooses_factors=False,
+    )
+
+
+def _scores(problem: Problem, rows: Rows) -> Array:
+    """In the units that the structure's noise would have. Missing cells count as the centre."""
+    survey, weights = problem.survey, rows.weights_or_ones()
+    points = np.nan_to_num(survey.standardize(rows.values))
+    points -= np.average(points, axis=0, weights=weights)
+    if problem.structure.is_isotropic:
+        points *= survey.spread / survey.spread.max()
+    else:
+        # At unit variance the few values of a nearly constant column would look like a group.
+        added = problem.reg_covar / survey.spread**2 + settings.PILOT_BLUR * survey.modal_shares**2
+        points /= np.sqrt(np.average(points**2, axis=0, weights=weights) + added)
+    affordable = max(len(rows) // settings.ROWS_PER_PRINCIPAL_COMPONENT, 2)
+    count = min(settings.PRINCIPAL_COMPONENTS, affordable)
+    if points.shape[1] <= count:
+        return points
+    # Turned so that all have about one variance. Else standardizing them would blow up the last.
+    return fft.dct(principal_components(points, weights, count), type=4, norm="ortho")
