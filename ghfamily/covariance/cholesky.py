@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ghfamily import kernel
 from ghfamily.common import Array
@@ -35,16 +36,22 @@ def factorize(scales: Array) -> Factors:
     else:
         try:
             roots = np.linalg.cholesky(scales)
-            # Inverting at unit variances keeps the pivoting independent of the columns' units.
-            spread = np.sqrt(scales.diagonal(axis1=1, axis2=2))
-            whiteners = np.tril(np.linalg.inv(roots / spread[:, :, None])) / spread[:, None, :]
         except np.linalg.LinAlgError:
             raise singular() from None
+        whiteners = np.array([lapack.dtrtri(root.T, lower=False)[0].T for root in roots])
         log_determinants = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
         found = Factors(roots, whiteners, whiteners.mT @ whiteners, log_determinants)
     if not math.isfinite(sum(found.log_determinants.tolist())):
         raise singular()
     return found
+
+
+def is_positive_definite(matrices: Array) -> bool:
+    """Whether all of a stack are."""
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(matrices)[:, -1, -1]).all())
+    except np.linalg.LinAlgError:
+        return False
 
 
 def common_shape(factors: Factors) -> tuple[float, Array]:

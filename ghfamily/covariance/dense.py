@@ -1,15 +1,13 @@
 """Scale matrices stored in full. The E-step sums whitened residuals, and all their products."""
 
-from contextlib import suppress
 from functools import cached_property
 
 import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.covariance.cholesky import Factors, common_shape, factorize
+from ghfamily.covariance.cholesky import Factors, common_shape, factorize, is_positive_definite
 from ghfamily.covariance.scales import Scales
-from ghfamily.exceptions import FitError
 
 
 @attrs.frozen(eq=False, slots=False)  # cached properties are much faster without slots
@@ -122,6 +120,9 @@ class Dense(Scales):
     def scatter_distances(self, scatter: Array) -> Array:
         return (scatter * self.precisions).sum(axis=(1, 2))
 
+    def summed_distances(self, sums: Array) -> Array:
+        return np.trace(sums, axis1=1, axis2=2)
+
     def pooled(self, scatter: Array) -> Array:
         return scatter.sum(axis=0, keepdims=True)
 
@@ -145,8 +146,7 @@ class Dense(Scales):
     def lacking(self, scatter: Array, floor: Array) -> Array:
         units = outer(*[np.sqrt(floor)] * 2)
         excess = scatter / units - np.eye(floor.shape[1])
-        with suppress(FitError):  # mostly nothing is lacking, which is cheaper to see
-            factorize(excess)
+        if is_positive_definite(excess):  # mostly nothing is lacking, which is cheaper to see
             return np.zeros_like(scatter)
         values, axes = np.linalg.eigh(excess)
         return -(axes * values.clip(max=0)[:, None]) @ axes.mT * units

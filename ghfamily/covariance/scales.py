@@ -133,6 +133,10 @@ class Scales(ABC):
     def scatter_distances(self, scatter: Array) -> Array:
         """tr(SΣ⁻¹), shape (G,)."""
 
+    def summed_distances(self, sums: Array) -> Array:
+        """The same for a scatter in the coordinates of the sums."""
+        return self.scatter_distances(self.unwhitened_scatter(sums))
+
     @abstractmethod
     def pooled(self, scatter: Array) -> Array:
         """What can be summed of the components' scatters, as one variance."""

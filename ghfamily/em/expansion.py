@@ -67,8 +67,9 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
 def _along_the_scale(point: Point) -> tuple[Array, Array]:
     """The slope of EM's lower bound in log c, for α and Σ times c, and minus its curvature."""
     old, sums, prior = point.parameters, point.statistics, point.prior
-    scatter = old.scales.unwhitened_scatter(sums.zz_over_y) + prior.scatter
-    spread = old.scales.scatter_distances(scatter)
+    spread = old.scales.summed_distances(sums.zz_over_y)
+    if np.ndim(prior.scatter):
+        spread = spread + old.scales.scatter_distances(np.asarray(prior.scatter))
     if point.smoothing is not None:
         spread += sums.inverse_y * point.smoothing.distances(old)
     drift = old.rho * (sums.y + np.ravel(prior.skewness))

@@ -112,7 +112,8 @@ class Priors:
         pooled = frame.pooled(scatter) / count.sum() + frame.on_axes(1e-20 * spread[None] ** 2)
         variances, odds = frame.scatter_diagonals(pooled), (p / rows.sum()) ** 2
         pooled = frame.as_scatter((pooled + odds * frame.on_axes(variances)) / (1 + odds))
-        sizes = frame.scatter_diagonals(scatter) @ (1 / variances[0]) / (p * count)
+        # The median, or one column that is rarely used would widen a cluster in all the others.
+        sizes = np.median(frame.scatter_diagonals(scatter) / variances, axis=1) / count
         sizes = np.where(rows.ravel() > VOLUME_ROWS, sizes, 1.0)[:, None, None]
         pull = self.first_rows
         return (scatter + pull * self.unit * sizes * pooled) * rows / (rows + pull)

@@ -70,6 +70,7 @@ class Problem:
     allowed: Array | None = None
     box: Array | None = None
     chooses_factors: bool = False
+    restarts: bool = False  # whether a component that has emptied is started again
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other fields."""

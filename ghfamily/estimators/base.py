@@ -3,12 +3,10 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from types import MappingProxyType
 from typing import Any, Self
 
 import attrs
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from ghfamily.common import Array, PathLike, make_generator
@@ -29,12 +27,12 @@ from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.outliers import OutlierScorer
 from ghfamily.em.outcome import Note, Outcome
 from ghfamily.em.scoring import Totals
+from ghfamily.estimators.estimator import Estimator
 from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.fitting import solve
 from ghfamily.estimators.options import Options, count_workers
 from ghfamily.estimators.summary import summarize
 from ghfamily.estimators.workspace import Workspace
-from ghfamily.families import pack_own_families
 from ghfamily.storage.models import SavedModel, write_model
 
 
@@ -44,7 +42,7 @@ def warn(notes: Iterable[Note]) -> None:
         warnings.warn(message, category, stacklevel=3)
 
 
-class MixtureEstimator(BaseEstimator):
+class MixtureEstimator(Estimator):
     """A fitted mixture and its attributes. Subclasses say what the rows and labels are."""
 
     n_jobs: int | None
@@ -54,26 +52,9 @@ class MixtureEstimator(BaseEstimator):
     feature_names_in_: Array
     metadata_: dict[str, Any]
     _fit: Fit | None = None
-    _carried: Mapping[str, bytes] = MappingProxyType({})  # families of the process it came from
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return self._fit is not None
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A grid search names the family only in the worker, so every registered one goes along.
-        carried = {**self._carried, **pack_own_families()}
-        return super().__getstate__() | ({"_carried": carried} if carried else {})
-
-    def __sklearn_clone__(self) -> Self:
-        clone = super().__sklearn_clone__()
-        if self._carried:
-            clone._carried = self._carried
-        return clone
 
     # Fitting
 
@@ -257,7 +238,9 @@ class MixtureEstimator(BaseEstimator):
         return SavedModel(name, fit.arguments, self.metadata_, fit.outcome)
 
     @classmethod
-    def _from_saved(cls, saved: SavedModel, carried: Mapping[str, bytes] = _carried) -> Self:
+    def _from_saved(
+        cls, saved: SavedModel, carried: Mapping[str, bytes] = Estimator._carried
+    ) -> Self:
         known = cls._get_param_names()
         if unknown := sorted(set(saved.arguments) - set(known)):
             warnings.warn(f"{cls.__name__} has no use for the saved {unknown}", stacklevel=5)

@@ -9,11 +9,11 @@ from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.merging import GHClustering
 from ghfamily.storage.models import SavedModel, read_model
 
-Estimator: TypeAlias = GHMixture | GHClassifier | BayesianGHMixture | GHClustering
-_ESTIMATORS: dict[str, Any] = {cls.__name__: cls for cls in get_args(Estimator)}
+Loaded: TypeAlias = GHMixture | GHClassifier | BayesianGHMixture | GHClustering
+_ESTIMATORS: dict[str, Any] = {cls.__name__: cls for cls in get_args(Loaded)}
 
 
-def load(path: PathLike) -> Estimator:
+def load(path: PathLike) -> Loaded:
     """Read a model that ``save`` wrote. No code is run, and nothing the file names is imported.
 
     Parameters

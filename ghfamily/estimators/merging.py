@@ -4,15 +4,14 @@ import warnings
 from collections.abc import Mapping
 from copy import copy, deepcopy
 from functools import partial
-from types import MappingProxyType
 from typing import Any, Self
 
 import attrs
 import numpy as np
-from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.base import ClusterMixin
 from sklearn.exceptions import NotFittedError
 
-from ghfamily.common import Array, PathLike, Seed, text_table
+from ghfamily.common import Array, PathLike, Seed, make_generator, text_table
 from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.rows import Block, Rows, even_slices
 from ghfamily.data.threads import computing
@@ -22,13 +21,21 @@ from ghfamily.distributions.merge_tree import MergeTree
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.assignments import Assignments
-from ghfamily.estimators.base import adopt, column_names, component_probabilities, fit_of, warn
+from ghfamily.estimators.base import (
+    adopt,
+    column_names,
+    component_probabilities,
+    fit_of,
+    options_of,
+    warn,
+)
 from ghfamily.estimators.clustering import GHMixture
+from ghfamily.estimators.estimator import Estimator
+from ghfamily.estimators.fitting import solve
 from ghfamily.estimators.hierarchy import Hierarchy
 from ghfamily.estimators.options import check_integer
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DataWarning, FitError
-from ghfamily.families import pack_own_families
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.models import SavedModel, write_model
 
@@ -43,7 +50,7 @@ _WORK, _ITERATIONS = 4e8, (10, 40)
 _ROWS_AT_ONCE = 50_000  # bounds the memory for probabilities, however large a Dask chunk is
 
 
-class GHClustering(ClusterMixin, BaseEstimator):
+class GHClustering(ClusterMixin, Estimator):
     """Clusters of any shape, each a union of the components of a mixture.
 
     More components than clusters are fitted, and merged into a tree that can be cut at any level.
@@ -56,7 +63,7 @@ class GHClustering(ClusterMixin, BaseEstimator):
     n_components : int or "auto", default: "auto"
         The number of components, G. "auto" is one for each 25 rows, but from 2K to 2K + 10, or
         from 6 to 30 if K is "auto" too; it is lowered if the rows cannot start so many.
-    family, covariance_type, symmetric, reg_covar, n_jobs, random_state, verbose
+    family, covariance_type, n_factors, symmetric, reg_covar, n_jobs, random_state, verbose
         As in `GHMixture`.
     max_iter : int or "auto", default: "auto"
         "auto" is from 40 iterations on small data down to 10 on large. The components only have
@@ -87,7 +94,6 @@ class GHClustering(ClusterMixin, BaseEstimator):
     """
 
     _hierarchy: Hierarchy | None = None
-    _carried: Mapping[str, bytes] = MappingProxyType({})  # as in `MixtureEstimator`
 
     def __init__(
         self,
@@ -96,6 +102,7 @@ class GHClustering(ClusterMixin, BaseEstimator):
         family: str | MixingDistribution = "vg",
         *,
         covariance_type: str = "full",
+        n_factors: int | str = "auto",
         symmetric: bool = False,
         reg_covar: Any = 0.0,
         init: Any = "kmeans",
@@ -110,6 +117,7 @@ class GHClustering(ClusterMixin, BaseEstimator):
         self.n_components = n_components
         self.family = family
         self.covariance_type = covariance_type
+        self.n_factors = n_factors
         self.symmetric = symmetric
         self.reg_covar = reg_covar
         self.init = init
@@ -120,21 +128,8 @@ class GHClustering(ClusterMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
     def __sklearn_is_fitted__(self) -> bool:
         return self._hierarchy is not None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_carried": {**self._carried, **pack_own_families()}}
-
-    def __sklearn_clone__(self) -> Self:
-        clone = super().__sklearn_clone__()
-        clone._carried = dict(self._carried)
-        return clone
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the mixture, merge its components, and cut the tree.
@@ -266,7 +261,9 @@ class GHClustering(ClusterMixin, BaseEstimator):
         write_model(path, saved, partial(GHClustering._from_saved, carried=self._carried))
 
     @classmethod
-    def _from_saved(cls, saved: SavedModel, carried: Mapping[str, bytes] = _carried) -> Self:
+    def _from_saved(
+        cls, saved: SavedModel, carried: Mapping[str, bytes] = Estimator._carried
+    ) -> Self:
         if saved.details is None:
             raise KeyError("details")
         known = cls._get_param_names()
@@ -316,8 +313,11 @@ def _without_counts(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def _fit_mixture(mixture: GHMixture, workspace: Workspace, wanted: int, fewest: int) -> Outcome:
     """Fit `wanted` components, or a quarter fewer each time that the rows cannot start so many."""
+    options = attrs.evolve(
+        options_of(mixture), restarts=False
+    )  # an empty one merges like any other
     try:
-        outcome = mixture._solve(workspace, wanted)
+        outcome = solve(workspace, options, wanted, make_generator(mixture.random_state))
     except FitError:
         if wanted == fewest:
             raise

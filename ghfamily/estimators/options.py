@@ -82,6 +82,7 @@ class Options:
     accelerate: bool
     warm_start: bool
     verbose: bool
+    restarts: bool = True  # whether a component that has emptied is started again
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> "Options":
@@ -120,6 +121,11 @@ class Options:
             warm_start=check_flag("warm_start", e.warm_start),
             verbose=bool(e.verbose),
         )
+
+    def fewest_iterations(self, n_components: int) -> int:
+        """About the least that a fit makes, over all its starts."""
+        starts = min(self.n_starts, 8) if n_components > 1 else 1
+        return starts * min(self.max_iter, 6)
 
     def with_factors(self, n_factors: int) -> "Options":
         """With the number of factors that a fit has chosen."""

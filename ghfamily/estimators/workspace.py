@@ -8,7 +8,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, checked_survey
-from ghfamily.data.memory import check_memory
+from ghfamily.data.memory import check_memory, check_work
 from ghfamily.data.rows import informative
 from ghfamily.data.screening import Screen, find_limits, find_redundant
 from ghfamily.data.survey import Survey
@@ -52,6 +52,7 @@ class Workspace:
     ) -> None:
         if options.structure.is_dense:
             check_memory(n_components, matrix.shape[1])
+            check_work(n_components, matrix.shape[1], options.fewest_iterations(n_components))
         self.columns, self.notes = matrix.columns, list[Note]()
         self.names, self.n_rows = matrix.describe_columns(), matrix.shape[0]
         self.reg_covar = options.added_variances(matrix)
@@ -130,7 +131,8 @@ class Workspace:
         if structure.n_factors != 0:
             structure = structure.with_factors(first_factors(structure, survey, n_components))
             reg_covar = reg_covar + options.regularized * least_noise(structure, survey)
-            tol *= p  # the objective grows with the columns
+        if structure.n_factors or (structure.is_dense and len(survey.sample) <= p):
+            tol *= p  # such an objective grows with the columns, and is flat in most directions
         if options.regularized:
             priors = Priors.of(structure, n_components, p, len(survey.sample), survey.unit)
         elif self.redundancy and options.structure.is_dense:
@@ -154,6 +156,7 @@ class Workspace:
             tol=tol,
             accelerate=options.accelerate,
             allowed=allowed,
+            restarts=options.regularized and options.restarts,
             chooses_factors=options.structure.n_factors is None,
             box=self._box() if options.noise else None,
         )

@@ -21,6 +21,8 @@ N_STARTS = 16
 FIRST_METHODS = ("kmeans", "whitened-kmeans", "ward")
 REPEATED_METHODS = ("whitened-kmeans", "random", "whitened-kmeans", "kmeans", "random")
 LLOYD_STEPS = 20  # a start need not be a converged k-means
+# Of G p³. With no more rows than columns EM moves no row, so costly matrices get one start.
+COSTLY = 10**8
 WARD_ROWS = 1500  # Ward's method is quadratic in the rows
 
 # Short runs, as in the emEM of Biernacki, Celeux and Govaert
