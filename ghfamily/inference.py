@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from ghfamily.common import Array, Seed, make_generator, text_table
+from ghfamily.common import Array, Seed, make_generator
 from ghfamily.data.inputs import Matrix, to_matrix
 from ghfamily.data.rows import Rows
 from ghfamily.data.screening import Screen
@@ -27,6 +27,7 @@ from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.families import Always, Embedding, embedding
 from ghfamily.mixing.coordinates import free_parameters
+from ghfamily.reports import Table, to_html
 from ghfamily.search.order import matching_order
 from ghfamily.search.search import search_for
 from ghfamily.search.settings import N_STARTS
@@ -81,6 +82,12 @@ class BootstrapResult:
     n_failed: int
 
     def __repr__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return to_html(self._table())
+
+    def _table(self) -> Table:
         rows = []
         for name, estimate in self.estimates.items():
             columns = (estimate, self.standard_errors[name], *self.intervals[name])
@@ -88,7 +95,7 @@ class BootstrapResult:
                 if len(index) < 3 or index[1] >= index[2]:
                     rows.append([f"{name}{list(index)}", *(f"{c[index]:.4g}" for c in columns)])
         limits = [f"{50 + side * 50 * self.level:g}%" for side in (-1, 1)]
-        return text_table(["parameter", "estimate", "std. error", *limits], rows)
+        return Table(["parameter", "estimate", "std. error", *limits], rows)
 
 
 def likelihood_ratio_test(
@@ -274,12 +281,9 @@ def _refit(
     workspace = Workspace(Matrix(rows), G, options, screen=Screen())
     problem = workspace.problem(options, G)
     if start is None:
-        how = (
-            (options.init, options.n_starts)
-            if isinstance(options.init, str)
-            else ("auto", N_STARTS)
-        )
-        run = search_for(problem, *how, rng).best(problem, options.max_iter)
+        method = options.init if options.searches else "auto"
+        n_starts = options.n_starts if options.searches else N_STARTS
+        run = search_for(problem, method, n_starts, rng).best(problem, options.max_iter)
     else:
         run = Run(problem, problem.begin(problem.adapted(start))).advance(options.max_iter)
     if run.failure:

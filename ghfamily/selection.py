@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily.common import Seed, import_extra, make_generator, text_table
+from ghfamily.common import Seed, import_extra, make_generator
 from ghfamily.covariance import get_structure
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.inputs import to_matrix, to_weights
@@ -23,6 +23,7 @@ from ghfamily.estimators.scorers import labelled_scorer
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
+from ghfamily.reports import Table, to_html
 
 __all__ = ["Candidate", "Comparison", "compare", "labelled_scorer"]
 
@@ -66,6 +67,8 @@ class Candidate:
     n_factors : int
         0 under a structure that has none.
     noise : bool
+    entropy : float
+        1 for crisp clusters, as `GHMixture.entropy`.
     """
 
     family: str
@@ -82,6 +85,7 @@ class Candidate:
     model: GHMixture | None = attrs.field(default=None, repr=False, eq=False)
     n_factors: int = 0
     noise: bool = False
+    entropy: float = math.nan
 
 
 @attrs.frozen(repr=False)
@@ -115,11 +119,19 @@ class Comparison:
         return import_extra("pandas", "cli").DataFrame(self.to_records())
 
     def __repr__(self) -> str:
+        return "\n".join(map(str, self._parts()))
+
+    def _repr_html_(self) -> str:
+        return to_html(*self._parts())
+
+    def _parts(self) -> tuple[str, Table]:
         header = ["family", "G", "structure", "parameters", "log-lik", "BIC", "ICL", "AIC"]
+        header += ["entropy"]
         header += ["held-out"] * (self.criterion == "cv")
         lines = []
         for r in self.rows:
             cells = [f"{value:.1f}" for value in (r.log_likelihood, r.bic, r.icl, r.aic)]
+            cells += [f"{r.entropy:.3f}"]
             cells += [f"{r.cv_log_likelihood:.4f}"] * (self.criterion == "cv")
             note = r.reason or ("" if r.converged else "not converged")
             structure = r.covariance_type + f" q={r.n_factors}" * bool(r.n_factors)
@@ -130,11 +142,11 @@ class Comparison:
                 str(r.n_parameters),
             ]
             lines.append([*names, *(cell.replace("nan", "-") for cell in cells), note])
-        return (
+        caption = (
             f"Ranked by {CRITERIA[self.criterion][1]}, best first. For BIC, ICL and AIC lower is "
-            "better; for likelihoods, higher.\n"
-            + text_table([*header, ""], lines, left=(0, 2, len(header)))
+            "better; for likelihoods, higher."
         )
+        return caption, Table([*header, ""], lines, left=(0, 2, len(header)))
 
 
 def compare(
@@ -282,6 +294,7 @@ def _candidate(model: GHMixture, fit: Outcome | str, p: int) -> Candidate:
         bic=fit.totals.bic(k),
         icl=fit.totals.icl(k),
         aic=fit.totals.aic(k),
+        entropy=fit.totals.crispness,
         converged=fit.converged,
         reason=fit.degeneracy and f"degenerate: {fit.degeneracy}",
         model=model,

@@ -75,6 +75,14 @@ class Outcome:
             background=parameters.background,
         )
 
+    @classmethod
+    def given(cls, distribution: MixtureDistribution) -> "Outcome":
+        """Of a model that has seen no rows."""
+        tied = np.zeros((len(distribution.components), distribution.dimension), bool)
+        return cls(
+            distribution, Totals(0, 0, 0, 0), [], False, None, 0.0, Screen(), None, tied, None
+        )
+
     @property
     def all_parameters(self) -> Parameters:
         """The distribution's, stacked."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import entr, gammaincinv
 
 from ghfamily.common import Array
 from ghfamily.data.dataset import Dataset
@@ -24,6 +24,7 @@ class Totals(NamedTuple):
     log_likelihood: float
     fair_log_likelihood: float  # without gross values, and with no reward for a peak on tied rows
     entropy: float  # -Σ log of each row's largest responsibility
+    crispness: float = math.nan  # 1 - the responsibilities' entropy over its most; NaN if unknown
 
     def aic(self, n_parameters: int) -> float:
         return -2 * self.fair_log_likelihood + 2 * n_parameters
@@ -66,7 +67,10 @@ def total(
         found = data.screened(screen).with_blocking(prepare=informative).sum(function)
         if found is None:
             raise ValueError("X has no row with both an observed cell and a positive weight")
-        return Totals(*found.tolist())
+        *totals, doubt = found.tolist()
+        n_groups = len(parameters.laws) + (parameters.background is not None)
+        crispness = 1 - doubt / (totals[0] * math.log(max(n_groups, 2)))
+        return Totals(*totals)._replace(crispness=crispness if allowed is None else math.nan)
 
     fair = sums(screen, allowance)
     if screen.limits is None:
@@ -91,5 +95,6 @@ def _block_totals(
             if (copies := (point == block.values.T).all(axis=1)).any():
                 ball = max(2 * gammaincinv(point.size / 2, min(share, 0.5)), 0.25)
                 fair[copies] = smoothed(block.keep(copies), allowance.radii + ball)
-    terms = np.array([np.ones_like(fair), log_density, fair, -np.log(shares.max(axis=0))])
+    doubts = -np.log(shares.max(axis=0)), entr(shares).sum(axis=0)
+    terms = np.array([np.ones_like(fair), log_density, fair, *doubts])
     return terms.sum(axis=1) if block.weights is None else terms @ block.weights

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from ghfamily.common import Array, PathLike, make_generator
+from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.columns import describe_mismatch
@@ -155,8 +156,25 @@ class MixtureEstimator(Estimator):
         return moments.component_covariances(self._fitted.all_parameters)
 
     @property
+    def precisions_(self) -> Array:
+        """The inverses of `covariances_`, shape (G, p, p)."""
+        roots = self.precisions_cholesky_
+        return roots @ roots.mT
+
+    @property
+    def precisions_cholesky_(self) -> Array:
+        """Upper triangular U with `precisions_` = UU', shape (G, p, p)."""
+        if not (finite := np.isfinite(covariances := self.covariances_).all(axis=(1, 2))).all():
+            raise AttributeError(
+                f"component {finite.argmin()} has no covariance: its tails are too heavy"
+            )
+        return Dense(covariances).whiteners.mT
+
+    @property
     def log_likelihood_(self) -> float:
         """The total log-likelihood of the training rows under the returned model."""
+        if not self._fitted.seen:
+            raise AttributeError("a model from a distribution has no training rows; use score(X)")
         return self._fitted.totals.log_likelihood
 
     @property
@@ -207,11 +225,7 @@ class MixtureEstimator(Estimator):
 
         A row is μ + Yα + Λu + e, with factors u ~ Normal(0, Y I) and Λ as in `loadings_`.
         """
-        if not (q := self._model.scales.n_factors):
-            raise ValueError("factor_scores needs a covariance_type with factors, such as 'factor'")
-        return self._map(
-            X, partial(rowwise.factor_scores, Evaluator(self._model)), np.empty((0, q))
-        )
+        return self._map(X, *_factor_scorer(self))
 
     def impute(self, X: Any) -> Array:
         """X (n, p) as an array, with each NaN replaced by its mean given the rest of its row."""
@@ -221,7 +235,7 @@ class MixtureEstimator(Estimator):
         return self._map(X, function, np.empty((0, self.n_features_in_)), Screen())
 
     def summary(self) -> str:
-        """The criteria and the components' parameters, as a table to print."""
+        """The criteria and the components' parameters, to print or to show in a notebook."""
         fit, names = fit_of(self), self._group_names()
         return summarize(fit.outcome, fit.options, self.n_parameters_, column_names(self), names)
 
@@ -235,7 +249,7 @@ class MixtureEstimator(Estimator):
 
     def _to_saved(self) -> SavedModel:
         fit, name = fit_of(self), self._library_class().__name__
-        return SavedModel(name, fit.arguments, self.metadata_, fit.outcome)
+        return SavedModel(name, fit.arguments_to_save(), self.metadata_, fit.outcome)
 
     @classmethod
     def _from_saved(
@@ -339,13 +353,29 @@ def totals_on(model: MixtureEstimator, X: Any, sample_weight: Any = None) -> Tot
 
 
 def component_probabilities(model: MixtureEstimator, values: Array) -> Array:
-    """Each component's probability (n, G) for converted rows, read as `predict` reads them."""
-    outcome, G = model._fitted, len(model.components_)
-    function = partial(rowwise.probabilities, Evaluator(outcome.parameters))
+    """Each component's probability (n, G) for converted rows, read as `predict` reads them.
+
+    A noise component has one more column.
+    """
+    width = len(model.components_) + (model._model.background is not None)
+    function = partial(rowwise.all_probabilities, Evaluator(model._model))
+    return _map_converted(model, values, function, np.empty((0, width)))
+
+
+def factor_scores_of(model: MixtureEstimator, values: Array) -> Array:
+    """The factor scores (n, q) of converted rows."""
+    return _map_converted(model, values, *_factor_scorer(model))
+
+
+def _factor_scorer(model: MixtureEstimator) -> tuple[Callable[[Block], Array], Array]:
+    if not (q := model._model.scales.n_factors):
+        raise ValueError("factor_scores needs a covariance_type with factors, such as 'factor'")
+    return partial(rowwise.factor_scores, Evaluator(model._model)), np.empty((0, q))
+
+
+def _map_converted(
+    model: MixtureEstimator, values: Array, function: Callable[[Block], Array], like: Array
+) -> Array:
+    data = Matrix(values).dataset(len(model.components_))
     with computing():
-        return (
-            Matrix(values)
-            .dataset(G)
-            .screened(outcome.screen_to_classify)
-            .map_rows(function, np.empty((0, G)))
-        )
+        return data.screened(model._fitted.screen_to_classify).map_rows(function, like)

@@ -22,6 +22,7 @@ from ghfamily.estimators.options import Options, check_integer, check_number
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.mixing import MixingDistribution
+from ghfamily.reports import Report
 from ghfamily.search.order import standard_order
 from ghfamily.search.pruning import prune
 from ghfamily.storage.models import SavedModel
@@ -185,10 +186,11 @@ class BayesianGHMixture(UnsupervisedMixture):
     def summary(self) -> str:
         """The lower bound, the criteria and the components' parameters, as a table to print."""
         most = fit_of(self).arguments["n_components"]
-        return (
+        kept = (
             f"Variational Bayes kept {self.n_components_} of {most} component(s); "
-            f"the log evidence is at least {self.lower_bound_:.2f}\n{super().summary()}"
+            f"the log evidence is at least {self.lower_bound_:.2f}"
         )
+        return Report.of(kept, super().summary())
 
     def _to_saved(self) -> SavedModel:
         saved, details = super()._to_saved(), attrs.asdict(self._marginals)

@@ -1,5 +1,6 @@
 """Model-based clustering and density estimation."""
 
+import warnings
 from typing import Any, Self
 
 import attrs
@@ -10,9 +11,11 @@ from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
 from ghfamily.data.threads import computing
+from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
 from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.options import check_integer
+from ghfamily.estimators.starts import describe, to_mixture
 from ghfamily.estimators.streaming import StreamState
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.mixing import MixingDistribution
@@ -55,9 +58,15 @@ class GHMixture(UnsupervisedMixture):
         warrant. None is plain maximum likelihood, which often degenerates, and then warns.
     reg_covar : float or array_like of shape (p,), default: 0
         A variance that is added to each column in every component, in the units of X.
-    init : str or array_like of shape (n,) or (n, G), default: "auto"
+    init : str, array_like of shape (n,) or (n, G), or a mixture, default: "auto"
         "auto" searches a varied pool of starts. Otherwise "kmeans", "whitened-kmeans", "ward" or
-        "random", or the labels or responsibilities to start from.
+        "random", or the labels or responsibilities to start from, or a `MixtureDistribution` or
+        fitted estimator of any family, scikit-learn's `GaussianMixture` too.
+    init_params : {"kmeans", "k-means++", "random", "random_from_data"}, optional
+        `GaussianMixture`'s way to say `init`.
+    means_init, weights_init, precisions_init : array_like, optional
+        One start from these means (G, p), weights (G,) and precisions, which are (G, p, p) or
+        shaped as for `GaussianMixture`. What is not given comes from the rows.
     n_init : int or "auto", default: "auto"
         The number of starts. "auto" is 16 for ``init="auto"``, and otherwise 1.
     max_iter : int, default: 1000
@@ -80,9 +89,9 @@ class GHMixture(UnsupervisedMixture):
     components_ : tuple of NormalVarianceMean
     distribution_ : MixtureDistribution
     locations_, skewness_, means_ : ndarray of shape (G, p)
-    scales_, covariances_ : ndarray of shape (G, p, p)
+    scales_, covariances_, precisions_ : ndarray of shape (G, p, p)
     loadings_, noise_variances_, n_factors_ : shapes (G, p, q) and (G, p), and q, if it has factors
-    log_likelihood_, noise_weight_ : float
+    log_likelihood_, lower_bound_, noise_weight_ : float
     history_ : ndarray of shape (n_iter_,)
     converged_ : bool
     degeneracy_ : str or None
@@ -113,6 +122,10 @@ class GHMixture(UnsupervisedMixture):
         regularization: str | None = "auto",
         reg_covar: Any = 0.0,
         init: Any = "auto",
+        init_params: str | None = None,
+        means_init: Any = None,
+        weights_init: Any = None,
+        precisions_init: Any = None,
         n_init: int | str = "auto",
         max_iter: int = 1000,
         tol: float = 1e-6,
@@ -131,6 +144,10 @@ class GHMixture(UnsupervisedMixture):
         self.regularization = regularization
         self.reg_covar = reg_covar
         self.init = init
+        self.init_params = init_params
+        self.means_init = means_init
+        self.weights_init = weights_init
+        self.precisions_init = precisions_init
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -167,8 +184,38 @@ class GHMixture(UnsupervisedMixture):
             outcome = self._solve(workspace, G, checkpoint=checkpoint)
         adopt(self, outcome)
         self._stream = None
+        if options.guess and options.n_starts > 1:  # GaussianMixture allows it, so it is no error
+            warnings.warn(
+                f"n_init={self.n_init} has no use: the given parameters make one start",
+                stacklevel=2,
+            )
         warn(workspace.notes + outcome.notes(options.tol))
         return self
+
+    @classmethod
+    def from_distribution(cls, distribution: Any, **arguments: Any) -> Self:
+        """An estimator that predicts, samples and saves with these parameters, without a fit.
+
+        Parameters
+        ----------
+        distribution : MixtureDistribution, NormalVarianceMean or a fitted estimator
+            It also becomes `init`, so that `fit` and `partial_fit` start from it.
+        **arguments
+            Others of the constructor, such as `random_state`.
+        """
+        if (mixture := to_mixture(distribution, "distribution")) is None:
+            raise TypeError(f"distribution must be a MixtureDistribution, got {distribution!r}")
+        described = describe(mixture)
+        if decided := sorted(arguments.keys() & {*described, "noise", "symmetric", "n_factors"}):
+            raise TypeError(f"the distribution decides {' and '.join(decided)}")
+        model = cls(**described, **arguments)
+        adopt(model, Outcome.given(mixture))
+        return model
+
+    @property
+    def lower_bound_(self) -> float:
+        """`log_likelihood_` for each row, as `GaussianMixture` has it."""
+        return self.log_likelihood_ / self._fitted.totals.weight
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn from one more batch of a stream, by stepwise EM.
@@ -185,7 +232,7 @@ class GHMixture(UnsupervisedMixture):
         """
         if is_dask(unwrap(X, "X").values):
             raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
-        is_first = self._fit is None
+        is_first = self._fit is None or not self._fit.outcome.seen
         if is_first:
             self.fit(X, sample_weight=sample_weight)
         self._check_same_model()
@@ -202,7 +249,7 @@ class GHMixture(UnsupervisedMixture):
         fit = fit_of(self)
         state = self._stream or StreamState.without_rows(fit)
         warm_up = state.warm_up and state.warm_up.extended(batch.rows)
-        if warm_up and warm_up.is_due_a_search and isinstance(self.init, str):
+        if warm_up and warm_up.is_due_a_search and fit.options.searches:
             rows, G = warm_up.rows, len(self.components_)
             matrix = Matrix(rows.values, self.distribution_.columns)
             workspace = self._workspace(matrix, G, rows.weights)

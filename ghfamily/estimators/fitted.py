@@ -4,6 +4,7 @@ from typing import Any
 
 import attrs
 
+from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.options import Options
 
@@ -15,3 +16,14 @@ class Fit:
     outcome: Outcome
     arguments: dict[str, Any]
     options: Options
+
+    def arguments_to_save(self) -> dict[str, Any]:
+        """With a model as its distribution, and means in the order of the columns."""
+        found, model = dict(self.arguments), self.outcome.distribution
+        if isinstance(self.options.init, MixtureDistribution):
+            found["init"] = self.options.init
+        if (guess := self.options.guess).means is not None and hasattr(guess.means, "columns"):
+            found["means_init"] = guess.checked_means(
+                len(model.components), model.columns, model.dimension
+            )
+        return found

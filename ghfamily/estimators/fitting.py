@@ -7,15 +7,13 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, PathLike, ProgressBar
-from ghfamily.data.rows import informative
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.outcome import Outcome
 from ghfamily.em.problem import Problem
 from ghfamily.estimators.fitted import Fit
+from ghfamily.estimators.given import given_run
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.workspace import Workspace
-from ghfamily.exceptions import FitError
-from ghfamily.search.factors import choose_factors
 from ghfamily.search.repair import restart_empty
 from ghfamily.search.sample import SearchSample
 from ghfamily.search.search import search_for
@@ -32,7 +30,7 @@ def solve(
     previous: Fit | None = None,
     checkpoint: PathLike | None = None,
 ) -> Outcome:
-    """Fit from the first there is of: a checkpoint, the `previous` fit, given labels, a search."""
+    """Fit from the first there is of: a checkpoint, the `previous` fit, a given start, a search."""
     problem = workspace.problem(options, n_components, allowed)
     saver = (
         None
@@ -44,15 +42,15 @@ def solve(
             run = _finish(resumed, options, rng, observe)
         elif previous is not None:
             run = _warm_run(problem, workspace, previous, options, rng, observe)
-        elif not isinstance(options.init, str):
-            run = _finish(_run_from_labels(problem, workspace, options, rng), options, rng, observe)
+        elif not options.searches:
+            run = _finish(given_run(problem, workspace, options, rng), options, rng, observe)
         else:
             search = search_for(problem, options.init, options.n_starts, rng)
             run = search.best(problem, options.max_iter, observe=observe)
         observe(run)
     if saver is not None:
         saver.write(run)
-    return workspace.outcome(run, renumber=previous is None and isinstance(options.init, str))
+    return workspace.outcome(run, renumber=previous is None and options.searches)
 
 
 def _finish(run: Run, options: Options, rng: np.random.Generator, observe: Observer) -> Run:
@@ -93,25 +91,6 @@ def _warm_run(
         # It had converged. The last digits of the priors could only cost likelihood.
         return Run(problem, first, [first.objective], converged=True)
     return run
-
-
-def _run_from_labels(
-    problem: Problem, workspace: Workspace, options: Options, rng: np.random.Generator
-) -> Run:
-    labels = options.initial_labels(workspace.n_rows, problem.n_components)
-    rows = workspace.data.with_blocking(prepare=informative)
-
-    def begin(problem: Problem) -> Run:
-        return Run(problem, problem.begin(problem.start_from(labels, rows)))
-
-    try:
-        if problem.chooses_factors:
-            sample = SearchSample(problem, rng)
-            q = choose_factors(sample, sample.localize(problem), sample.partition(begin(problem)))
-            problem = problem.resized(problem.n_components, q)
-        return begin(problem)
-    except FitError as error:
-        raise FitError(f"the start given as init failed: {error}") from None
 
 
 @contextmanager

@@ -5,10 +5,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily.common import Array, text_table
+from ghfamily.common import Array
 from ghfamily.distributions.merge_tree import Merge, MergeTree
 from ghfamily.estimators.assignments import Assignments
 from ghfamily.estimators.options import check_integer, check_number
+from ghfamily.reports import Table
 
 _LEVELS_BEYOND_CUT = 5  # that a summary shows, so that a reader sees how close the choice was
 
@@ -29,7 +30,7 @@ class Hierarchy:
         """Each training row's cluster, shape (n,)."""
         return self.assignments.labels(self.tree, self.n_clusters)
 
-    def describe_merges(self) -> str:
+    def describe_merges(self) -> Table:
         """A table of the last merges, from the root down."""
         tree = self.tree
         merges = zip(
@@ -44,7 +45,7 @@ class Hierarchy:
             for size, separation, height, gap in merges
         ]
         shown = rows[::-1][: self.n_clusters - 1 + _LEVELS_BEYOND_CUT]
-        return text_table(
+        return Table(
             ["clusters", "rows split off", "separation", "prominence", "gap"],
             [[f"{k}{' (cut)' * (k == self.n_clusters)}", *row] for k, row in enumerate(shown, 2)],
         )

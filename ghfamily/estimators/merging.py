@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import ClusterMixin
 from sklearn.exceptions import NotFittedError
 
-from ghfamily.common import Array, PathLike, Seed, make_generator, text_table
+from ghfamily.common import Array, PathLike, Seed, make_generator
 from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.rows import Block, Rows, even_slices
 from ghfamily.data.threads import computing
@@ -37,6 +37,7 @@ from ghfamily.estimators.options import check_integer
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.mixing import MixingDistribution
+from ghfamily.reports import Report, Table
 from ghfamily.storage.models import SavedModel, write_model
 
 # n_components="auto" gives each cluster two, and spares ten for tails, bends and specks.
@@ -242,22 +243,17 @@ class GHClustering(ClusterMixin, Estimator):
             f"{fit.options.family.name} component(s), {fit.options.structure.name} scale matrices",
             f"{fit.outcome.totals.weight:.10g} rows, {self.n_features_in_} column(s); "
             f"{status} after {self.n_iter_} iterations",
-            "",
-            _describe_clusters(self.mixture_, hierarchy.owners()),
-            "",
-            hierarchy.describe_merges(),
         ]
-        if fit.outcome.degeneracy:
-            lines += ["", f"In the mixture, {fit.outcome.degeneracy}."]
-        return "\n".join(lines).rstrip()
+        fault = f"In the mixture, {fit.outcome.degeneracy}." * bool(fit.outcome.degeneracy)
+        tables = _describe_clusters(self.mixture_, hierarchy.owners()), hierarchy.describe_merges()
+        return Report.of("\n".join(lines), *tables, fault)
 
     def save(self, path: PathLike) -> None:
         """Write the mixture, the tree and the labels as JSON, atomically, for `ghfamily.load`."""
         hierarchy, fit = hierarchy_of(self), fit_of(self.mixture_)
         details = hierarchy.encode() | {"max_iter": fit.options.max_iter}
-        saved = SavedModel(
-            "GHClustering", self._fit_arguments, self.metadata_, fit.outcome, details=details
-        )
+        arguments = self._fit_arguments | {"init": fit.options.init}  # a model as its distribution
+        saved = SavedModel("GHClustering", arguments, self.metadata_, fit.outcome, details=details)
         write_model(path, saved, partial(GHClustering._from_saved, carried=self._carried))
 
     @classmethod
@@ -346,7 +342,7 @@ def _likeliest(evaluator: Evaluator, owners: Array, block: Block) -> Array:
     return _probabilities(evaluator, owners, block).argmax(axis=1)
 
 
-def _describe_clusters(mixture: GHMixture, owners: Array) -> str:
+def _describe_clusters(mixture: GHMixture, owners: Array) -> Table:
     groups = [owners == k for k in range(owners.max() + 1)]
     weights, means = mixture.weights_, mixture.means_
     with np.errstate(invalid="ignore"):  # a heavy tail has no mean
@@ -358,4 +354,4 @@ def _describe_clusters(mixture: GHMixture, owners: Array) -> str:
     ]
     for name, values in zip(column_names(mixture), centres.T, strict=True):
         rows.append([f"  {name}", *(f"{value:.5g}" for value in values)])
-    return text_table(["cluster", *map(str, range(len(groups)))], rows)
+    return Table(["cluster", *map(str, range(len(groups)))], rows)

@@ -17,12 +17,23 @@ from ghfamily.data.inputs import Matrix
 from ghfamily.data.labels import to_labels
 from ghfamily.data.rows import UNLABELLED
 from ghfamily.density.rowwise import NOISE
+from ghfamily.estimators.starts import Guess, to_mixture
 from ghfamily.families import Family, get_family
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.settings import N_STARTS
 
 # What an estimator does that does not have the argument.
-_UNLESS_GIVEN = {"n_factors": "auto", "noise": False, "regularization": "auto", "warm_start": False}
+_UNLESS_GIVEN = {
+    **dict.fromkeys(["means_init", "weights_init", "precisions_init", "init_params"]),
+    **{"n_factors": "auto", "noise": False, "regularization": "auto", "warm_start": False},
+}
+# GaussianMixture's names. Random responsibilities would begin with all components alike.
+_INIT_PARAMS = {
+    "kmeans": "kmeans",
+    "k-means++": "kmeans",
+    "random": "random",
+    "random_from_data": "random",
+}
 
 
 def check_integer(name: str, value: Any, least: int) -> int:
@@ -53,6 +64,25 @@ def count_workers(n_jobs: Any) -> int:
     return int(joblib.effective_n_jobs(n_jobs))
 
 
+def _init(init: Any, init_params: Any) -> Any:
+    if init_params is not None:
+        if not isinstance(init_params, str) or init_params not in _INIT_PARAMS:
+            raise ValueError(
+                f"init_params must be one of {', '.join(_INIT_PARAMS)}, got {init_params!r}"
+            )
+        if not (isinstance(init, str) and init == "auto"):
+            raise ValueError(
+                "init_params is GaussianMixture's name for init; give only one of them"
+            )
+        return _INIT_PARAMS[init_params]
+    if init is None or (isinstance(init, str) and init not in ("auto", *METHODS)):
+        raise ValueError(
+            f"init must be one of auto, {', '.join(METHODS)}, an array of labels or "
+            f"responsibilities, or a fitted mixture; got {init!r}"
+        )
+    return to_mixture(init, "init") or init
+
+
 def _structure(covariance_type: Any, n_factors: Any) -> Structure:
     structure = get_structure(covariance_type)
     if isinstance(n_factors, str) and n_factors == "auto":
@@ -75,7 +105,8 @@ class Options:
     regularized: bool
     reg_covar: Any
     noise: bool
-    init: Any
+    init: Any  # a method, an array or a MixtureDistribution
+    guess: Guess
     n_starts: int
     max_iter: int
     tol: float
@@ -91,18 +122,22 @@ class Options:
         family = get_family(e.family, carried)
         if not (e.regularization is None or str(e.regularization) == "auto"):
             raise ValueError(f"regularization must be 'auto' or None, got {e.regularization!r}")
-        named = isinstance(e.init, str)
-        if e.init is None or (named and e.init not in ("auto", *METHODS)):
-            raise ValueError(
-                f"init must be one of auto, {', '.join(METHODS)}, or an array of labels or "
-                f"responsibilities; got {e.init!r}"
-            )
-        n_starts = N_STARTS if named and e.init == "auto" else 1
+        init, guess = (
+            _init(e.init, e.init_params),
+            Guess(e.means_init, e.weights_init, e.precisions_init),
+        )
+        named = isinstance(init, str)
+        n_starts = N_STARTS if named and init == "auto" and not guess else 1
         if str(e.n_init) != "auto":
             n_starts = check_integer("n_init", e.n_init, 1)
         if n_starts > 1 and not named:
             raise ValueError(
-                f"n_init={e.n_init} has no use when init is an array: that is one start"
+                f"n_init={e.n_init} has no use when init is an array or a model: that is one start"
+            )
+        if guess and not named:
+            raise ValueError(
+                "init gives the whole start, so means_init, weights_init and precisions_init "
+                "have no use"
             )
         if not isinstance(e.verbose, bool):
             check_integer("verbose", e.verbose, 0)
@@ -113,7 +148,8 @@ class Options:
             symmetric=check_flag("symmetric", e.symmetric) or family.symmetric,
             regularized=e.regularization is not None,
             reg_covar=e.reg_covar,
-            init=e.init,
+            init=init,
+            guess=guess,
             n_starts=n_starts,
             max_iter=check_integer("max_iter", e.max_iter, 1),
             tol=check_number("tol", e.tol, 0, 1e300),
@@ -121,6 +157,11 @@ class Options:
             warm_start=check_flag("warm_start", e.warm_start),
             verbose=bool(e.verbose),
         )
+
+    @property
+    def searches(self) -> bool:
+        """Whether no start is given."""
+        return isinstance(self.init, str) and not self.guess
 
     def fewest_iterations(self, n_components: int) -> int:
         """About the least that a fit makes, over all its starts."""

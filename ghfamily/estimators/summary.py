@@ -1,54 +1,30 @@
-"""A fitted model as text."""
+"""A fitted model as text and tables."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ghfamily.common import text_table
 from ghfamily.distributions.moments import component_means, component_variances
 from ghfamily.em.outcome import Outcome
+from ghfamily.em.scoring import Totals
 from ghfamily.estimators.options import Options
+from ghfamily.mixing import MixingDistribution
 from ghfamily.mixing.coordinates import free_parameters
+from ghfamily.reports import Report, Table
 
 _MOST_COLUMNS, _SHOWN_COLUMNS = 100, 10  # of more than the first, the table has the second
 
 
 def summarize(
     outcome: Outcome, options: Options, n_parameters: int, columns: Sequence[str], groups: list[str]
-) -> str:
+) -> Report:
     """The criteria, then a table with a column for each component."""
     # With χ = ψ, a nearly gamma GIG has a huge Y and a tiny α, which would tell a reader nothing.
-    model, totals = outcome.all_parameters.fitting_form(), outcome.totals
-    bic, symmetry = totals.bic(n_parameters), ", symmetric" if options.symmetric else ""
-    status = "converged" if outcome.converged else "NOT converged"
-    factors = f" of {model.scales.n_factors} factor(s)" * bool(model.scales.n_factors)
-    noise = ", with noise" * options.noise
-    lines = [
-        f"{options.family.name} mixture: {len(groups)} component(s), "
-        f"{options.structure.name} scale matrices{factors}{symmetry}{noise}",
-        f"{totals.weight:.10g} rows, {len(columns)} column(s), {n_parameters} parameters; "
-        f"{status} after {len(outcome.history)} iterations; "
-        f"regularization {'auto' if options.regularized else 'none'}",
-        "",
-        f"log-likelihood   {totals.log_likelihood:12.2f}",
-        f"BIC              {bic:12.2f}  (lower is better)",
-        f"ICL              {totals.icl(n_parameters):12.2f}  (lower is better)",
-        f"AIC              {totals.aic(n_parameters):12.2f}  (lower is better)",
-        f"BIC, 2l - k log n{-bic:12.2f}  (the paper's sign: higher is better)",
-        "",
-    ]
-    rows = [["weight", *(f"{w:.4f}" for w in outcome.parameters.shares)]]
-    limited = False
-    for name, domain in model.laws[0].domains().items():
-        free = name in free_parameters(model.laws[0])
-        values = np.array([getattr(law, name) for law in model.laws])
-        at_limit = [free and np.isclose(v, domain.limits, rtol=1e-3, atol=0).any() for v in values]
-        limited |= any(at_limit)
-        cells = [
-            f"{value:.4g}" + "*" * int(mark) for value, mark in zip(values, at_limit, strict=True)
-        ]
-        rows.append([name if free else f"{name} (fixed)", *cells])
-    shown = range(len(columns) if len(columns) <= _MOST_COLUMNS else _SHOWN_COLUMNS)
+    model = outcome.all_parameters.fitting_form()
+    shapes = list(_shapes(model.laws))
+    rows = [["weight", *(f"{w:.4f}" for w in outcome.parameters.shares)], *shapes]
+    shown = len(columns) if len(columns) <= _MOST_COLUMNS else _SHOWN_COLUMNS
     sections = {
         "mean": component_means(model),
         "standard deviation": np.sqrt(component_variances(model)),
@@ -57,33 +33,81 @@ def summarize(
     }
     for title, table in sections.items():
         rows.append([title, *[""] * len(groups)])
-        rows += [[f"  {columns[j]}", *(f"{v:.5g}" for v in table[:, j])] for j in shown]
-    lines += [text_table(["component", *groups], rows), ""]
-    if len(shown) < len(columns):
-        lines.append(f"Of the {len(columns)} columns, only the first {len(shown)} are shown.")
-    if options.noise:
-        lines.append(
-            f"The noise, labelled -1, has the weight {outcome.parameters.noise_weight:.4f}."
-        )
-    if limited:
-        lines.append("* at its limit; at an upper cap, the component is nearly Gaussian")
+        rows += [[f"  {columns[j]}", *(f"{v:.5g}" for v in table[:, j])] for j in range(shown)]
+
+    notes = []
+    if any(cell.endswith("*") for row in shapes for cell in row[1:]):
+        notes.append("* at its limit; at an upper cap, the component is nearly Gaussian")
     if not np.allclose(model.scales.diagonals, outcome.all_parameters.scales.diagonals, 1e-9, 0):
-        lines.append(
+        notes.append(
             "The skewness is shown for Y scaled to a typical value of 1, unlike in skewness_."
         )
-    lines += [f"{line.capitalize()[0]}{line[1:]}." for line in outcome.describe_tied()]
+    return Report.of(
+        _heading(outcome, options, n_parameters),
+        _criteria(outcome.totals, n_parameters) if outcome.seen else "",
+        Table(["component", *groups], rows),
+        "\n".join([*notes, *_notes(outcome, columns, shown)]),
+    )
+
+
+def _heading(outcome: Outcome, options: Options, n_parameters: int) -> str:
+    (G, p), q = outcome.all_parameters.locations.shape, outcome.parameters.scales.n_factors
+    model = (
+        f"{options.family.name} mixture: {G} component(s), {options.structure.name} scale matrices"
+    )
+    model += f" of {q} factor(s)" * bool(q) + ", symmetric" * options.symmetric
+    model += ", with noise" * options.noise
+    sizes = f"{p} column(s), {n_parameters} parameters"
+    if not outcome.seen:
+        return f"{model}\n{sizes}; given, not fitted"
+    return (
+        f"{model}\n{outcome.totals.weight:.10g} rows, {sizes}; "
+        f"{'converged' if outcome.converged else 'NOT converged'} after {len(outcome.history)} "
+        f"iterations; regularization {'auto' if options.regularized else 'none'}"
+    )
+
+
+def _criteria(totals: Totals, n_parameters: int) -> Table:
+    bic, lower = totals.bic(n_parameters), "(lower is better)"
+    rows = [
+        ["BIC", f"{bic:.2f}", lower],
+        ["ICL", f"{totals.icl(n_parameters):.2f}", lower],
+        ["AIC", f"{totals.aic(n_parameters):.2f}", lower],
+        ["BIC, 2l - k log n", f"{-bic:.2f}", "(the paper's sign: higher is better)"],
+    ]
+    if not math.isnan(totals.crispness):
+        rows.append(["entropy", f"{totals.crispness:.3f}", "(1 if the clusters are crisp)"])
+    return Table(["log-likelihood", f"{totals.log_likelihood:.2f}", ""], rows, left=(0, 2))
+
+
+def _shapes(laws: Sequence[MixingDistribution]) -> Iterator[list[str]]:
+    """A row for each parameter of the laws, with a * for a value at its limit."""
+
+    def cell(law: MixingDistribution, name: str) -> str:
+        if name not in law.domains():
+            return ""
+        value, limits = getattr(law, name), law.domains()[name].limits
+        at_limit = name in free_parameters(law) and np.isclose(value, limits, 1e-3, 0).any()
+        return f"{value:.4g}" + "*" * int(at_limit)
+
+    for name in dict.fromkeys(name for law in laws for name in law.domains()):
+        is_free = any(name in free_parameters(law) for law in laws)
+        yield [name if is_free else f"{name} (fixed)", *(cell(law, name) for law in laws)]
+
+
+def _notes(outcome: Outcome, columns: Sequence[str], shown: int) -> Iterator[str]:
+    if shown < len(columns):
+        yield f"Of the {len(columns)} columns, only the first {shown} are shown."
+    if outcome.background is not None:
+        yield f"The noise, labelled -1, has the weight {outcome.background.weight:.4f}."
+    yield from (f"{line.capitalize()[0]}{line[1:]}." for line in outcome.describe_tied())
     if outcome.allowance is not None:
-        lines.append("The criteria count tied rows at a smoothed density.")
+        yield "The criteria count tied rows at a smoothed density."
     if outcome.screen.limits is not None:
-        lines.append(
-            "Gross values count in the log-likelihood, but not in the fit or the criteria."
-        )
+        yield "Gross values count in the log-likelihood, but not in the fit or the criteria."
     if outcome.screen.kept is not None:
         redundant = np.delete(columns, outcome.screen.kept).tolist()
-        redundant = ", ".join(redundant[: len(shown)] + ["..."] * (len(redundant) > len(shown)))
-        lines.append(
-            f"Not in the likelihood, because the other columns determine them: {redundant}."
-        )
+        listed = ", ".join(redundant[:shown] + ["..."] * (len(redundant) > shown))
+        yield f"Not in the likelihood, because the other columns determine them: {listed}."
     if outcome.degeneracy:
-        lines.append(f"DEGENERATE: {outcome.degeneracy}")
-    return "\n".join(lines).rstrip()
+        yield f"DEGENERATE: {outcome.degeneracy}"

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import DensityMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, DensityMixin, TransformerMixin
 
 from ghfamily.common import Array, Seed, make_generator
 from ghfamily.density import rowwise
@@ -13,7 +13,9 @@ from ghfamily.estimators.base import MixtureEstimator, totals_on
 from ghfamily.estimators.options import check_integer
 
 
-class UnsupervisedMixture(DensityMixin, MixtureEstimator):
+class UnsupervisedMixture(
+    DensityMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, MixtureEstimator
+):
     """Clusters, densities, draws and criteria. Subclasses say how it is fitted."""
 
     @property
@@ -36,9 +38,23 @@ class UnsupervisedMixture(DensityMixin, MixtureEstimator):
 
         A noise component has one more column, the last, so that its label -1 indexes it.
         """
-        width = len(self.components_) + (self._model.background is not None)
         function = partial(rowwise.all_probabilities, Evaluator(self._model))
-        return self._map(X, function, np.empty((0, width)))
+        return self._map(X, function, np.empty((0, self._n_features_out)))
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_) + (self._model.background is not None)
+
+    def transform(self, X: Any) -> Array:
+        """`predict_proba`, so that a mixture can stand in the middle of a pipeline."""
+        return self.predict_proba(X)
+
+    def entropy(self, X: Any, sample_weight: Any = None) -> float:
+        """How crisply the rows of X (n, p) are classified: 1 if with certainty, 0 if not at all.
+
+        It is 1 - Σ_i Σ_g -τ_ig log τ_ig / (n log G), as in latent profile analysis.
+        """
+        return totals_on(self, X, sample_weight).crispness
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean log density of the rows of X (n, p). Higher is better."""

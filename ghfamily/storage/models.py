@@ -14,6 +14,7 @@ from ghfamily.data.arrays import is_null
 from ghfamily.data.labels import to_labels
 from ghfamily.data.screening import Screen
 from ghfamily.distributions.base import parameters_of
+from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.outcome import Outcome
 from ghfamily.em.scoring import TieAllowance, Totals
 from ghfamily.mixing import MixingDistribution
@@ -198,6 +199,8 @@ def _encode(value: Any, name: str = "") -> Any:
     """Tag what JSON has no type for."""
     if isinstance(value, MixingDistribution):
         return {"law": encode_law(value)}
+    if isinstance(value, MixtureDistribution):
+        return {"mixture": [encode_parameters(parameters_of(value)), value.columns]}
     if isinstance(value, _GENERATORS):
         return None  # its state has moved on, so it could not repeat the fit
     if isinstance(value, Mapping) or (name == "reg_covar" and hasattr(value, "keys")):
@@ -215,6 +218,7 @@ def _decode(value: Any) -> Any:
     ((tag, content),) = value.items()
     decoders: dict[str, Any] = {
         "law": decode_law,
+        "mixture": lambda both: decode_parameters(*both),
         "pairs": dict,
         "float": float,
         "array": _decode_array,

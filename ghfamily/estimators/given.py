@@ -1,0 +1,124 @@
+"""From a start that the user gives to the first point of a run. Its components keep their order."""
+
+from collections.abc import Callable
+from functools import partial
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.covariance.scales import Scales
+from ghfamily.data.rows import informative
+from ghfamily.density import rowwise
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.parameters import Parameters
+from ghfamily.distributions.mixture import MixtureDistribution
+from ghfamily.distributions.moments import component_means
+from ghfamily.em.driver import Run
+from ghfamily.em.problem import Problem
+from ghfamily.estimators.options import Options
+from ghfamily.estimators.starts import on_columns
+from ghfamily.estimators.workspace import Workspace
+from ghfamily.exceptions import FitError
+from ghfamily.mixing.coordinates import free_parameters, within_limits
+from ghfamily.search.factors import choose_factors
+from ghfamily.search.partitions import closest, partitions
+from ghfamily.search.sample import SearchSample
+
+
+def given_run(
+    problem: Problem, workspace: Workspace, options: Options, rng: np.random.Generator
+) -> Run:
+    """At the start that `options` describe."""
+    start: Callable[[Problem], Parameters]
+    G, p = problem.n_components, len(workspace.names)
+    kept = np.arange(p) if workspace.screen.kept is None else workspace.screen.kept
+    if isinstance(options.init, MixtureDistribution):
+        model = on_columns(options.init, G, workspace.columns, p).marginal(kept).fitting_form()
+        if problem.chooses_factors and model.scales.n_factors:
+            problem = problem.resized(G, model.scales.n_factors).replace(chooses_factors=False)
+        start = partial(_from_mixture, model, rng)
+    elif guess := options.guess:
+        means = guess.checked_means(G, workspace.columns, p)
+        scales = guess.checked_scales(G, p, problem.structure.name == "EEE")
+        parts = None if means is None else means[:, kept], scales and scales.marginal(kept)
+        start = partial(_from_guess, *parts, guess.checked_weights(G), options.init, rng)
+    else:
+        labels = options.initial_labels(workspace.n_rows, G)
+        rows = workspace.data.with_blocking(prepare=informative)
+        start = partial(Problem.start_from, labels=labels, data=rows)
+    try:
+        run = Run(problem, problem.begin(start(problem)))
+        if problem.chooses_factors:
+            sample = SearchSample(problem, rng)
+            q = choose_factors(sample, sample.localize(problem), sample.partition(run))
+            problem = problem.resized(G, q)
+            run = Run(problem, problem.begin(start(problem)))
+    except FitError as error:
+        raise FitError(f"the given start failed: {error}") from None
+    return run
+
+
+def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem) -> Parameters:
+    """As much of a mixture as the problem's family and structure allow."""
+    if problem.structure.n_factors not in (0, model.scales.n_factors):  # only rows give factors
+        sample = SearchSample(problem, rng)
+        function = partial(rowwise.probabilities, Evaluator(model))
+        data = sample.data.with_blocking(prepare=None)
+        return _from_shares(
+            problem, sample, data.map_rows(function, np.empty((0, len(model.laws))))
+        )
+    if problem.symmetric:
+        means = component_means(model)
+        centres = np.where(np.isfinite(means), means, model.locations)
+        model = attrs.evolve(model, locations=centres, skewness=np.zeros_like(centres))
+    if all(type(law) is type(problem.law) for law in model.laws):
+        free = free_parameters(problem.law)
+        shapes = ({name: getattr(law, name) for name in free} for law in model.laws)
+        laws = tuple(within_limits(problem.law.with_parameters(**shape)) for shape in shapes)
+        model = attrs.evolve(model, laws=laws)
+    else:
+        model = problem.with_own_law(model)
+    return _obeying(problem, model, model.scales)
+
+
+def _from_guess(
+    means: Array | None,
+    scales: Scales | None,
+    weights: Array | None,
+    method: str,
+    rng: np.random.Generator,
+    problem: Problem,
+) -> Parameters:
+    """What is not given comes from the rows nearest each mean, or else from one partition."""
+    sample, G = SearchSample(problem, rng), problem.n_components
+    if means is None:
+        (labels,) = partitions(sample.partitioner, G, method, 1, rng)
+    else:
+        centre, spread = problem.survey.centre, problem.survey.spread
+        labels = closest(
+            np.nan_to_num((sample.rows.values - centre) / spread), (means - centre) / spread
+        )
+    start = _from_shares(problem, sample, np.eye(G)[labels])
+    start = attrs.evolve(
+        start,
+        weights=start.weights if weights is None else weights,
+        locations=start.locations if means is None else means,
+    )
+    if scales is None:
+        return start
+    if problem.structure.n_factors:
+        raise ValueError("precisions_init cannot start factors; give init a fitted model instead")
+    return _obeying(problem, start, scales.times(np.exp(-start.log_typical_y)))
+
+
+def _from_shares(problem: Problem, sample: SearchSample, shares: Array) -> Parameters:
+    """A component that has next to no row begins with a little of each."""
+    lacking = (1 - shares.sum(axis=0)).clip(0) / len(shares)
+    return problem.start_from(shares + lacking, sample.data)
+
+
+def _obeying(problem: Problem, model: Parameters, scales: Scales) -> Parameters:
+    stored = problem.structure.stored(scales)
+    nearest = problem.structure.project(stored, model.weights, stored)
+    return problem.adapted(attrs.evolve(model, scales=nearest))
