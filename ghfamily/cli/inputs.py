@@ -21,9 +21,11 @@ _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 class Input:
     """One file. `name` is the sample's, in tables of counts and in the names of outputs."""
 
-    def __init__(self, path: str, name: str, options: ReadOptions, is_alone: bool) -> None:
+    def __init__(
+        self, path: str, name: str, options: ReadOptions, is_alone: bool, usual_layer: str | None
+    ) -> None:
         self.path, self.name, self.is_alone = path, name, is_alone
-        self._options = options
+        self._options, self._usual_layer = options, usual_layer
         self._source: Source | None = None
         self._content: Content | None = None
         self._first: Columns | None = None
@@ -38,9 +40,11 @@ class Input:
     def content(self) -> Content:
         """The table, or the FCS data set."""
         if self._content is None:
-            size = self.source.size * (self.source.kind != "FCS")
-            with progress(f"reading {self.path}", size) as tell:
-                self._content = read(self.source, attrs.evolve(self._options, progress=tell))
+            kind, options = self.source.kind, self._options
+            if kind == "h5ad" and options.layer is None:
+                options = attrs.evolve(options, layer=self._usual_layer)
+            with progress(f"reading {self.path}", self.source.size * (kind != "FCS")) as tell:
+                self._content = read(self.source, attrs.evolve(options, progress=tell))
         return self._content
 
     @property
@@ -78,8 +82,8 @@ class Input:
             say(f"warning: {prefix}{warning}")
 
 
-def inputs_of(given: Given) -> list[Input]:
-    """The files, as yet unread."""
+def inputs_of(given: Given, usual_layer: str | None) -> list[Input]:
+    """The files, as yet unread. `usual_layer` is a model's, for those that have layers."""
     paths = given["file"]
     places = [path if path == "-" else os.path.realpath(path) for path in paths]
     for path, place in zip(paths, places, strict=True):
@@ -87,8 +91,8 @@ def inputs_of(given: Given) -> list[Input]:
             raise ValueError(f"{path} is given twice")
     known = attrs.fields_dict(ReadOptions).keys() & given.keys()
     options = ReadOptions(**{name: given[name] for name in known})
-    names = _sample_names(paths)
-    return [Input(p, n, options, len(paths) == 1) for p, n in zip(paths, names, strict=True)]
+    named = zip(paths, _sample_names(paths), strict=True)
+    return [Input(path, name, options, len(paths) == 1, usual_layer) for path, name in named]
 
 
 def _sample_names(paths: list[str]) -> list[str]:

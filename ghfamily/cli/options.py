@@ -226,7 +226,9 @@ reading = together(
     option("--skip-rows", type=click.IntRange(0), metavar="N", help="Ignore the first N rows."),
     option("--keep-summaries", is_flag=True, help="Keep rows that look like totals or means."),
     option("--sheet", metavar="NAME", help="The worksheet.  [default: the first with data]"),
-    option("--layer", metavar="NAME", help="The layer of an h5ad file.  [default: X]"),
+    option(
+        "--layer", metavar="NAME", help="The layer of an h5ad file.  [default: X, or as in the fit]"
+    ),
     option(
         "--data-set",
         type=click.IntRange(1),

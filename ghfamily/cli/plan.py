@@ -71,6 +71,7 @@ def from_options(first: Input, given: Given) -> Plan:
     title, channels = source.titles, source.table.channels
     scales = transforms.assign(given["transform"], source, used)
     preparation = Preparation(
+        layer=given["layer"],
         panel={title[name]: channels[name] for name in used if name in channels},
         compensate=bool(channels),
         transforms={title[name]: scale for name, scale in scales.items()},
@@ -88,9 +89,9 @@ def from_options(first: Input, given: Given) -> Plan:
     )
 
 
-def from_model(first: Input, model: Any, given: Given) -> Plan:
+def from_model(first: Input, model: Any, saved: Preparation, given: Given) -> Plan:
     """The columns that a saved model was fitted to, prepared as they were then."""
-    preparation = _overruled(Preparation.from_metadata(model.metadata_), first.first, given)
+    preparation = _overruled(saved, first.first, given)
     if hasattr(model, "feature_names_in_"):
         return Plan(list(model.feature_names_in_), preparation, {}, "not in the model")
     found, reasons, _ = find_measurements(first.first, first.first.table.names)

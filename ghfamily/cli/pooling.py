@@ -110,6 +110,7 @@ def _survey(file: Input, plan: Plan, sample: Sample) -> _Survey:
             if k == 0:
                 _check_whole_panel(prepared, plan)
                 file.tell(table.notes + prepared.notes, prepared.warnings)
+                file.tell(warnings=_padding(prepared.source, plan.label))
                 survey = _Survey.of(prepared, plan)
             saturated.update(prepared.saturated)
             n_dropped += len(table) - len(prepared.X)
@@ -129,6 +130,15 @@ def _check_whole_panel(prepared: Prepared, plan: Plan) -> None:
             f"the markers differ: this file also has {prepared.source.listing(more)}; "
             "choose those that all files share with --columns"
         )
+
+
+def _padding(source: Columns, label: str | None) -> list[str]:
+    found = map(repr, source.padded_labels(source.find(label)) if label else ())
+    return [
+        f"the label {text} in column {label!r} is also written with spaces around it; "
+        "these count as one group"
+        for text in found
+    ]
 
 
 def _saturation(counts: Counter[str], n_dropped: int) -> str:

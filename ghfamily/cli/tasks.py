@@ -12,6 +12,7 @@ from ghfamily.cli.options import POOLED_ROWS, Given
 from ghfamily.cli.plan import Plan
 from ghfamily.cli.pooling import Pool, pool
 from ghfamily.cli.report import describe
+from ghfamily.io.preparation import Preparation
 from ghfamily.selection import CRITERIA
 
 _PICTURED_ROWS = 100_000
@@ -50,10 +51,11 @@ def compare(given: Given) -> None:
 
 def predict(given: Given) -> None:
     """Apply a saved model."""
-    files = _checked_inputs(given)
-    model, first = ghfamily.load(given["model_file"]), files[0]
+    model = ghfamily.load(given["model_file"])
+    saved = Preparation.from_metadata(model.metadata_)
+    first, *_ = files = _checked_inputs(given, saved.layer)
     with first.named_in_errors():
-        steps = plan.from_model(first, model, given)
+        steps = plan.from_model(first, model, saved, given)
     is_drawn = given["plot"] or given["heatmap"]
     data = pool(files, steps, _PICTURED_ROWS if is_drawn else 1, seed=0)
     if given["output"] or given["counts"] or len(files) > 1:
@@ -68,9 +70,9 @@ def predict(given: Given) -> None:
         outputs.print_rows(first, steps, model)
 
 
-def _checked_inputs(given: Given) -> list[Input]:
+def _checked_inputs(given: Given, usual_layer: str | None = None) -> list[Input]:
     plan.check_options(given)
-    files = inputs_of(given)
+    files = inputs_of(given, usual_layer)
     outputs.check(files, given)
     return files
 

@@ -42,7 +42,8 @@ class Channel:
     def scale(self, stored: Array) -> Array:
         """From stored values to linear ones, with log amplification and the gain undone."""
         if self.decades and self.range:
-            stored = self.offset * 10 ** (self.decades * stored / self.range)
+            with np.errstate(over="ignore"):  # an infinite value is refused where it is used
+                stored = self.offset * 10 ** (self.decades * stored / self.range)
         return stored / self.gain
 
     @property

@@ -98,6 +98,14 @@ class Columns:
             [None if c.lower() in numbers.NO_LABEL else c for c in self.text(name)], "O"
         )
 
+    def padded_labels(self, name: str) -> list[str]:
+        """The labels that the column has both with and without spaces around them."""
+        if isinstance(self.cells[name], np.ndarray):
+            return []
+        written = cells.to_text(self.table.originals([name])[0]).unique().to_pylist()
+        groups = _grouped((label.strip(), label) for label in written)
+        return [label for label, spellings in groups.items() if label and len(spellings) > 1]
+
     def about(self, name: str, i: int, complaint: str) -> str:
         """A message about one cell."""
         cell = self.text(name)[i][:60]

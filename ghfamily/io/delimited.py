@@ -70,8 +70,11 @@ def _read(text: Text, options: ReadOptions) -> Table:
 
 def _first_lines(text: Text, skip: int) -> list[str]:
     head = text.source.head.decode(text.encoding, "replace")
-    if re.search(r"[\x00-\x08]", head.rstrip("\x00")):
-        raise ValueError("the file is not text, xlsx, Parquet, h5ad or FCS")
+    if found := re.search(r"[\x00-\x08]", head.rstrip("\x00")):
+        line = head.count("\n", 0, found.start()) + 1
+        raise ValueError(
+            f"the file is not text, xlsx, Parquet, h5ad or FCS: line {line} has a control character"
+        )
     lines, filled, size = [], 0, 0
     for line in text.lines(skip):
         lines.append(line)

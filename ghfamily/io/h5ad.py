@@ -25,12 +25,12 @@ def read_h5ad(source: Source, layer: str | None) -> Table:
     with source.open() as file, damaged("h5ad"), h5py.File(file) as store:
         obs, var = (elements.read_elem(store[key]) for key in ("obs", "var"))
         check_room(8 * len(obs) * len(var))
-        layers, key = list(store.get("layers", ())), "X" if layer is None else f"layers/{layer}"
+        layers = list(store.get("layers", ()))
+        key = "X" if layer in (None, "X") else f"layers/{layer}"
         X = elements.read_elem(store[key]) if key in store else None
         spillover = elements.read_elem(store["uns/spillover"]) if "uns/spillover" in store else None
     if X is None:
-        choice = f"--layer can name {listing(layers)}" if layers else "it has no layers"
-        raise ValueError(f"the file has no {key}; {choice}")
+        raise ValueError(f"the file has no {key}; --layer can name {listing(['X', *layers])}")
     if 0 in X.shape:
         raise ValueError("the file has no rows" if len(var) else "the file has no variables")
     X = X.toarray(order="F") if hasattr(X, "toarray") else np.asfortranarray(X)
@@ -45,7 +45,7 @@ def read_h5ad(source: Source, layer: str | None) -> Table:
     return attrs.evolve(
         from_arrow(stored, not_data, None),
         channels=channels,
-        spillover=spillover if isinstance(spillover, str) else None,
+        spillover=spillover if isinstance(spillover, str) and key == "X" else None,
     )
 
 

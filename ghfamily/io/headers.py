@@ -15,7 +15,7 @@ _LOOK_AHEAD = 200  # rows and columns that decide where the table starts
 _YEAR = re.compile(r"(1[89]\d\d|20\d\d|2100)(\.0)?")
 _RULE = re.compile(r"[-–—=_:]*")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[%‰°µμ²³^$€£¥].*|[^\s/]{1,6}(/[^\s/]{1,8})+"
+    r"[(\[].*[)\]]|[%‰°µμ$€£¥]\S{0,8}|\S{1,8}([²³]|\^-?\d)|[^\s/]{1,6}(/[^\s/]{1,8})+"
     r"|(?-i:[pnumcdhkMG]?(m|g|s|[lL]|mol|M|Hz|Pa|N|J|W|Wh|V|A|K|bar|eV|cal|Gy|Sv|Bq|S|B)(-?[123])?)"
     r"|deg ?[cf]?|c|f|h|hrs?|min|sec|d|yrs?|t|ha|in|ft|lbs?|oz|mph|psi|atm|pp[mbt]|[br]pm|mmhg|db"
     r"|[ai]\.?u\.?|rfu|mfi|usd|eur|gbp|chf|jpy|percent|pct|ratio|none|unitless|dimensionless"
@@ -94,7 +94,8 @@ def _read_header(
     repeats = len(set(lower) - {""}) < filled[last] and filled[last - 1] > 1
     # pandas writes the name of its index in a row of its own.
     following = lines[last + 1][1] if last + 1 < len(lines) else [""]
-    names_index = filled[last - 1] > 1 and following[0].isalpha() and not any(following[1:])
+    is_word = following[0].isalpha() and not is_missing(following[0])
+    names_index = filled[last - 1] > 1 and is_word and not any(following[1:])
     if len(upper) > 1 and (repeats or (is_full and (is_prices or names_index))):
         headings = _join(upper, lower, is_prices)
         if names_index or is_prices:
@@ -181,6 +182,8 @@ def _first_data_row(rows: list[list[str]], numeric: list[int], header: bool | No
 def _is_annotation(rows: list[list[str]], k: int, numeric: list[int]) -> bool:
     """Whether row k holds units or dashes, under names for all the numeric columns."""
     above, there = _pick(rows[k - 1], numeric), _pick(rows[k], numeric)
+    if len(rows[k]) == 1:
+        return bool(re.fullmatch(r"[(\[].*[)\]]|-{3,}", rows[k][0])) and not is_number(rows[k][0])
     if all(map(_RULE.fullmatch, rows[k])):
         return not any(map(is_number, above)) or all(map(_YEAR.fullmatch, above))
     if sum(map(bool, above)) < len(numeric) - 1 or any(map(is_number, set(there) - {"1"})):
@@ -189,7 +192,11 @@ def _is_annotation(rows: list[list[str]], k: int, numeric: list[int]) -> bool:
     units = sum(bool(_UNIT.fullmatch(cell)) and not is_censored(cell) for cell in stated)
     is_full = sum(map(bool, rows[k - 1])) >= max(sum(map(bool, rows[k])), len(numeric))
     is_called_so = rows[k][0].lower().strip("#:()[] ") in ("unit", "units")
-    return is_full and (is_called_so or 2 * units >= len(stated) > 0)
+    # Single letters under a title are more likely names, which neither repeat nor leave gaps.
+    could_be_names = max(map(len, stated), default=1) == 1 and len({*rows[k]} - {""}) == len(
+        rows[k]
+    )
+    return is_called_so or (is_full and 2 * units > len(stated) and not could_be_names)
 
 
 def _is_numbered_header(rows: list[list[str]], numeric: list[int]) -> bool:

@@ -34,9 +34,10 @@ class Preparation:
     """The steps, in their order. Columns go by the model's names.
 
     `compensate` is True for each file's own matrix; `was_compensated` says that there was one.
-    `arcsinh` is one cofactor for every column.
+    `arcsinh` is one cofactor for every column. `layer` is for the reader of h5ad files.
     """
 
+    layer: str | None = None
     panel: dict[str, Channel] = attrs.field(factory=dict)
     drop_saturated: bool = False
     compensate: bool | Spillover = False
@@ -49,6 +50,7 @@ class Preparation:
         """The entries for a model's `metadata_`."""
         compensate = self.compensate
         record = {
+            "layer": self.layer,
             "panel": {name: [c.detector, c.marker] for name, c in self.panel.items()},
             "drop_saturated": self.drop_saturated,
             "compensate": compensate if isinstance(compensate, bool) else compensate.to_record(),
@@ -69,6 +71,7 @@ class Preparation:
             compensate = record.get("compensate", False)
             kinds = {name: transforms.parse(k) for name, k in record.get("transform", {}).items()}
             return cls(
+                record.get("layer"),
                 {name: Channel(*names) for name, names in record.get("panel", {}).items()},
                 record.get("drop_saturated", False),
                 compensate if isinstance(compensate, bool) else Spillover.from_record(compensate),

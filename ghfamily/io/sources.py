@@ -29,7 +29,10 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
-_UNPACKING_ERRORS = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
+_UNPACKING_ERRORS = (
+    *(EOFError, OSError, NotImplementedError),
+    *(lzma.LZMAError, zipfile.BadZipFile, zlib.error),
+)
 
 
 @attrs.frozen
@@ -73,7 +76,9 @@ class Source:
                 file = stack.enter_context(self.unpack(packed)) if self.unpack else packed
                 yield file, lambda: packed.tell() / size
             except _UNPACKING_ERRORS as error:
-                raise ValueError(f"the compressed file is damaged: {error}") from None
+                if not self.unpack:
+                    raise
+                raise ValueError(f"the compressed file cannot be unpacked: {error}") from None
 
     @property
     def size(self) -> int:

@@ -4,17 +4,20 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from itertools import groupby
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.io import cells, numbers
 from ghfamily.io.headers import is_remark
+from ghfamily.io.headings import Heading
 from ghfamily.io.table import Table, listing
 
+Statistic: TypeAlias = Callable[[Array], list[float]]
+
 # Each statistic's words, and the values that a row so labelled may hold.
-_STATISTICS: dict[str, Callable[[Array], list[float]]] = {
+_STATISTICS: dict[str, Statistic] = {
     r"(grand |sub-?)?totals?|totale|sum|summe|somme|suma|gesamt": lambda x: [x.sum()],
     r"means?|averages?|avg|mittelwert|durchschnitt|moyenne|media|promedio": lambda x: [x.mean()],
     r"median": lambda x: [np.median(x)],
@@ -29,12 +32,13 @@ _STATISTICS: dict[str, Callable[[Array], list[float]]] = {
 }
 _WORD = "|".join(_STATISTICS)
 _LABEL = rf"(?i)^\s*({_WORD})(\W.{{0,24}})?$|\s({_WORD})\W*$"
-_UNMISTAKABLE = re.compile(r"((grand )?totals?|sum|mean|average|median)\W*", re.IGNORECASE)
+_UNMISTAKABLE = re.compile(r"((grand |sub-?)?totals?|sum|mean|average|median)\W*", re.IGNORECASE)
 _LAST_ROWS = 12  # among which an unlabelled summary or a footnote is looked for
 _LONG = 100_000  # rows, beyond which a table is a program's, and only its end is searched
 _MOST_COLUMNS = 12  # that are compared
 _MOST_LABELS = 2000  # beyond which the words are those of a category
-_CHANCE = 1e-4  # that an observation is taken for an unlabelled summary
+# The chance that an observation is taken for a summary, without and with a hint in its label.
+_CHANCE, _LABELLED_CHANCE = 1e-4, 0.02
 
 
 def without_summaries(table: Table) -> Table:
@@ -102,7 +106,9 @@ def _labelled_rows(table: Table) -> dict[int, str]:
 def _numeric_columns(table: Table) -> list[Array]:
     """Some of the columns as numbers, with NaN for a cell that is none."""
     found = []
-    for column in table.columns[::-1]:  # identifiers come first, and are not summed up
+    for name, column in zip(table.names[::-1], table.columns[::-1], strict=True):
+        if name in table.not_data or Heading(name).is_identifier:
+            continue
         if isinstance(column, np.ndarray):
             found.append(column)
         elif len(column) <= _LONG:
@@ -130,27 +136,44 @@ def _confirmed(labels: dict[int, str], values: list[Array], n: int) -> list[int]
         references = [np.arange(start, rows[0])] + [others] * (rows[0] == 0 or rows[-1] == n - 1)
         for k, i in enumerate(rows):
             statistics = [f for words, f in _STATISTICS.items() if _names(labels[i], words)]
-            if any(_holds(values, i, these, statistics) for these in references):
-                found += rows[k:]
+            chance = min(_chance(values, i, _of(values, r, statistics)) for r in references)
+            if chance < (1.0 if _UNMISTAKABLE.match(labels[i]) else _LABELLED_CHANCE):
+                found += {labels[j]: j for j in reversed(rows[k:])}.values()
                 break
         start = rows[-1] + 1
     uses, hits = Counter(labels.values()), Counter(labels[i] for i in found)
-    return [i for i in found if 2 * hits[labels[i]] > uses[labels[i]]]
+    return [i for i in found if hits[labels[i]] > 0.75 * uses[labels[i]]]
 
 
 def _names(label: str, words: str) -> bool:
     return bool(re.search(rf"(?<!\w)({words})(?!\w)", label, re.IGNORECASE))
 
 
-def _holds(values: list[Array], i: int, rows: Array, statistics: list[Callable]) -> bool:
-    """Whether at least half of row i's cells are one of these statistics of `rows`."""
-    agree = []
-    for column in values:
-        x = column[rows]
-        if not np.isnan(column[i]) and len(x := x[~np.isnan(x)]) > 1:
-            expected = (value for statistic in statistics for value in statistic(x))
-            agree.append(any(abs(column[i] - e) <= _tolerance(column[i], x) for e in expected))
-    return 2 * sum(agree) >= len(agree) > 0
+def _of(values: list[Array], rows: Array, statistics: list[Statistic]) -> list[list[float]]:
+    """These statistics of some rows, for each column."""
+    observed = (x[~np.isnan(x)] for x in (column[rows] for column in values))
+    return [[v for f in statistics for v in f(x)] if len(x) > 1 else [] for x in observed]
+
+
+def _chance(values: list[Array], i: int, expected: list[list[float]]) -> float:
+    """How likely an observation is to agree with the expected values as well as row i does.
+
+    It is infinite unless most of the row's cells agree.
+    """
+    chances, n_compared = [], 0
+    for column, candidates in zip(values, expected, strict=True):
+        x = np.r_[column[max(0, i - 500) : i], column[i + 1 : i + 500] if i < 2 else []]
+        if np.isnan(column[i]) or not candidates or len(x := x[~np.isnan(x)]) < 2:
+            continue
+        n_compared += 1
+        value, tolerance, spread = column[i], _tolerance(column[i], x), x.std()
+        if any(abs(value - candidate) <= tolerance for candidate in candidates):
+            seen = np.mean(np.abs(x - value) <= tolerance)
+            # Rows as close as this are also counted under a t(3) density, for when none is seen.
+            z = (value - x.mean()) / (spread or 1)
+            smooth = 1.3 * tolerance / (spread or 1) / (1 + z * z) ** 2
+            chances.append(min(0.99, max(seen, smooth)))
+    return float(np.prod(chances)) if 2 * len(chances) > n_compared else np.inf
 
 
 def _tolerance(value: float, x: Array) -> float:
@@ -163,34 +186,21 @@ def _tolerance(value: float, x: Array) -> float:
 def _unlabelled(table: Table, values: list[Array], end: int, known: list[int]) -> list[int]:
     """The rows before `end` that are, by too much for chance, a sum or a mean and what follows."""
     values = [column[:end] for column in values]
-    if known and (inner := [i for i in known if i < end]):
+    if inner := [i for i in known if i < end]:
         values = [np.where(np.isin(np.arange(end), inner), np.nan, column) for column in values]
-    totals = [(np.nansum(column), int(np.sum(~np.isnan(column)))) for column in values]
-    for i in range(max(4, end - _LAST_ROWS), end):
-        chance = min(_chance(values, totals, i, is_mean) for is_mean in (False, True))
-        if chance < (0.1 if _lacks_label(table, i) else _CHANCE):
-            above = np.delete(np.arange(i), [k for k in known if k < i])
-            statistics = list(_STATISTICS.values())
-            if all(_holds(values, k, above, statistics) for k in range(i + 1, end)):
-                return [k for k in range(i, end) if k not in known]
+    first = max(4, end - _LAST_ROWS)
+    totals = np.array([np.nansum(column[:first]) for column in values])
+    counts = np.array([np.count_nonzero(~np.isnan(column[:first])) for column in values])
+    for i in range(first, end):
+        candidates = (totals, totals / counts.clip(1))
+        chance = min(_chance(values, i, c[:, None].tolist()) for c in candidates)
+        if chance < (_LABELLED_CHANCE if _lacks_label(table, i) else _CHANCE):
+            expected = _of(values, np.arange(i), [*_STATISTICS.values()]) if i + 1 < end else []
+            if all(_chance(values, k, expected) < 1 for k in range(i + 1, end)):
+                return list(range(i, end))
+        row = np.array([column[i] for column in values])
+        totals, counts = totals + np.nan_to_num(row), counts + ~np.isnan(row)
     return []
-
-
-def _chance(values: list[Array], totals: list[tuple[float, int]], i: int, is_mean: bool) -> float:
-    """How likely an observation is to agree as well as row i with the sums or means above it."""
-    chances, filled = [], 0
-    for column, (total, count) in zip(values, totals, strict=True):
-        x = column[max(0, i - 1000) : i]
-        if np.isnan(column[i]) or len(x := x[~np.isnan(x)]) < 2 or not x.std():
-            continue
-        filled += 1
-        expected = total - np.nansum(column[i:])
-        expected /= count - np.count_nonzero(~np.isnan(column[i:])) if is_mean else 1
-        if abs(column[i] - expected) <= (tolerance := _tolerance(column[i], x)):
-            z = (expected - x.mean()) / x.std()
-            by_spread = 2 * tolerance / x.std() / (1 + z * z) ** 2  # of tails as heavy as a t(3)
-            chances.append(min(1, max(by_spread, np.mean(np.abs(x - expected) <= tolerance))))
-    return float(np.prod(chances)) if 2 * len(chances) > filled else 1.0
 
 
 def _lacks_label(table: Table, i: int) -> bool:

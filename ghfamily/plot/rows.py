@@ -261,7 +261,10 @@ def _density(ax: Any, marginal: MixtureDistribution, values: Array) -> None:
     ax.plot(
         x, density, color="0.2", linewidth=1, linestyle="--" if marginal.weights.size > 1 else "-"
     )
-    ax.set(xlim=span, ylim=(0, 1.08 * np.clip(density.max(), heights.max(), 2 * heights.max())))
+    # A lone spike, such as the zeros of mass cytometry, is cut off so that the rest shows.
+    second, first = np.sort(heights)[-2:]
+    top = min(first, 3 * second) or first
+    ax.set(xlim=span, ylim=(0, 1.08 * np.clip(density.max(), top, 2 * top)))
 
 
 def _legend(ax: Any, model: MixtureEstimator, markers: bool = True, **options: Any) -> Any:

@@ -7,9 +7,11 @@ from pathlib import Path
 import anndata
 import fcsparser
 import flowio
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHMixture, load
@@ -165,6 +167,16 @@ def test_h5ad_out_and_in(run):
     assert "no layers/raw" in run("fit a.h5ad --layer raw", 1).err
     run(f"fit a.h5ad {FIT} --label cluster -o labelled.csv")
     assert pd.read_csv("labelled.csv")["cluster_new"].tolist() == content.obs["cluster"].tolist()
+
+
+def test_a_model_remembers_its_layer(run):
+    run(f"fit a.fcs {FIT} -o a.h5ad")
+    with h5py.File("a.h5ad", "r+") as store:
+        anndata.io.write_elem(store["layers"], "scaled", sparse.csr_matrix(np.arcsinh(A / 150)))
+    assert mean(run, "a.h5ad --layer scaled") == pytest.approx(np.arcsinh(A / 150).mean(axis=0))
+    run("fit a.h5ad --layer scaled -g 2 -f gaussian --save model.json -o fitted.csv")
+    run("predict model.json a.h5ad -o again.csv")
+    assert Path("again.csv").read_text() == Path("fitted.csv").read_text()
 
 
 def test_the_sample_is_even_and_its_memory_does_not_grow():

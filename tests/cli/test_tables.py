@@ -90,9 +90,10 @@ def test_parquet_keeps_its_types(run):
 
 
 def test_labels_that_differ_in_case_or_spaces_get_a_warning(run):
-    FRAME.assign(kind=["T cell", "t cell", "Tcell", "B cell"] * 15).to_csv("in.csv", index=False)
+    FRAME.assign(kind=["T cell", "t cell", "Tcell", "B", "B "] * 12).to_csv("in.csv", index=False)
     err = run("fit in.csv -f gaussian --label kind").err
     assert "warning: the labels 'T cell', 'Tcell', 't cell' in column 'kind'" in err
+    assert "warning: the label 'B' in column 'kind' is also written with spaces" in err
 
 
 def test_tables_are_pooled_too(run):

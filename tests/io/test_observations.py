@@ -118,6 +118,14 @@ def test_observations_with_such_names_stay(read, names):
     assert read(frame.to_csv(index=False)).equals(FRAME)
 
 
+def test_a_state_called_sd_stays_among_coarse_values(read):
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        frame = pd.DataFrame({"a": rng.integers(2, size=20), "b": rng.integers(1, 6, 20)})
+        frame["state"] = rng.choice(["SD", "SE", "WA", "NY"], 20)
+        assert len(read(frame.to_csv(index=False))) == 20
+
+
 def test_small_whole_numbers_are_not_taken_for_their_mean(read):
     for seed in range(30):
         ratings = np.random.default_rng(seed).integers(1, 6, (12, 4))
