@@ -71,11 +71,12 @@ def _read(text: Text, options: ReadOptions) -> Table:
 def _first_lines(text: Text, skip: int) -> list[str]:
     head = text.source.head.decode(text.encoding, "replace")
     if found := re.search(r"[\x00-\x08]", head.rstrip("\x00")):
-        line = head.count("\n", 0, found.start()) + 1
+        number = head.count("\n", 0, found.start()) + 1
         raise ValueError(
-            f"the file is not text, xlsx, Parquet, h5ad or FCS: line {line} has a control character"
+            f"the file is not text, xlsx, Parquet, h5ad or FCS: line {number} has a control character"
         )
-    lines, filled, size = [], 0, 0
+    lines: list[str] = []
+    filled = size = 0
     for line in text.lines(skip):
         lines.append(line)
         filled, size = filled + bool(line.strip(",;| \t\n")), size + len(line)

@@ -41,8 +41,7 @@ def to_block(lines: Iterable[Line], layout: Layout, ragged: bool = False) -> Blo
             row = (row + [""] * width)[:width]
         row_numbers.append(number)
         rows.append(row)
-    by_column = cells.from_strings([cell for column in zip(*rows, strict=True) for cell in column])
-    columns = [by_column.slice(j * len(rows), len(rows)) for j in range(width)]
+    columns = [cells.from_strings([row[j] for row in rows]) for j in range(width)]
     return Block(np.array(row_numbers, int), columns, remarks=remarks)
 
 

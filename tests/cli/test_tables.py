@@ -45,6 +45,16 @@ def test_a_text_file_comes_back_to_the_letter(run, name, sep, mark):
     assert np.array_equal(content.X, FRAME) and content.obs["key"].tolist() == LONG.tolist()
 
 
+def test_a_long_table_is_written_in_blocks(run, monkeypatch):
+    monkeypatch.setattr("ghfamily.io.writing._BLOCK_CELLS", 1)
+    frame = pd.DataFrame({"x": RNG.normal(size=2500).round(3)})
+    frame["note"] = RNG.choice(["a", "b,c", 'd"', "e\nf", "", "=1"], 2500)
+    frame.to_csv("in.csv", index=False)
+    run(f"fit in.csv {ONE} -o out.csv")
+    written = pd.read_csv("out.csv", keep_default_na=False)
+    assert written[["x", "note"]].equals(frame.replace("=1", "'=1"))
+
+
 def test_a_workbook_keeps_its_types_and_formats(run):
     book, formats = openpyxl.Workbook(), ["0000", "dd.mm.yyyy", "General", "0.0%", "General", "@"]
     book.active.append(["id", "visit", "ok", "a", "b", "note"])
