@@ -73,7 +73,7 @@ def _first_lines(text: Text, skip: int) -> list[str]:
     if found := re.search(r"[\x00-\x08]", head.rstrip("\x00")):
         number = head.count("\n", 0, found.start()) + 1
         raise ValueError(
-            f"the file is not text, xlsx, Parquet, h5ad or FCS: line {number} has a control character"
+            f"the file is not text, xlsx, Parquet, h5ad or FCS: line {number} has a control code"
         )
     lines: list[str] = []
     filled = size = 0

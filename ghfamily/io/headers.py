@@ -91,7 +91,7 @@ def _read_header(
     upper = lines[last - 1][1]
     is_full = last - 1 in heads and filled[last - 1] >= filled[last] > 1
     is_prices = bool(_LEVELS & {upper[0].lower(), lower[0].lower()})
-    repeats = len(set(lower) - {""}) < filled[last] and filled[last - 1] > 1
+    repeats = filled[last - 1] > 1 and (_repeats(lower) or (is_full and _repeats(upper)))
     # pandas writes the name of its index in a row of its own.
     following = lines[last + 1][1] if last + 1 < len(lines) else [""]
     is_word = following[0].isalpha() and not is_missing(following[0])
@@ -109,16 +109,21 @@ def _read_header(
     return last, last + 1, lower
 
 
+def _repeats(cells: list[str]) -> bool:
+    names = [cell for cell in cells if cell]
+    return len(set(names)) < len(names)
+
+
 def _join(upper: list[str], lower: list[str], is_prices: bool) -> list[str]:
     """One heading from two. A merged cell heads all below it, and one ticker goes unsaid."""
     padded = (upper + [""] * len(lower))[: len(lower)]
     spanned = padded[:1]
     for cell in padded[1:]:
         spanned.append(cell or spanned[-1])
-    telling = [row for row in (spanned, lower) if len(set(row[1:])) > 1 or not is_prices] or [
-        spanned
-    ]
-    return [" ".join(parts).strip() for parts in zip(*telling, strict=True)]
+    levels = [spanned, lower]
+    if is_prices:
+        levels = [row for row in levels if len(set(row[1:])) > 1] or [spanned]
+    return [" ".join(parts).strip() for parts in zip(*levels, strict=True)]
 
 
 def _align(headings: list[str], body: list[list[str]], ragged: bool) -> list[str]:
@@ -180,51 +185,51 @@ def _first_data_row(rows: list[list[str]], numeric: list[int], header: bool | No
 
 
 def _is_annotation(rows: list[list[str]], k: int, numeric: list[int]) -> bool:
-    """Whether row k holds units or dashes, under names for all the numeric columns."""
-    above, there = _pick(rows[k - 1], numeric), _pick(rows[k], numeric)
-    if len(rows[k]) == 1:
-        return bool(re.fullmatch(r"[(\[].*[)\]]|-{3,}", rows[k][0])) and not is_number(rows[k][0])
-    if all(map(_RULE.fullmatch, rows[k])):
+    """Whether row k holds units or dashes, under names for the numeric columns."""
+    names, cells = rows[k - 1], rows[k]
+    above, there = _pick(names, numeric), _pick(cells, numeric)
+    if len(cells) == 1:
+        return bool(re.fullmatch(r"[(\[].*[)\]]|-{3,}", cells[0])) and not is_number(cells[0])
+    if all(map(_RULE.fullmatch, cells)):
         return not any(map(is_number, above)) or all(map(_YEAR.fullmatch, above))
-    if sum(map(bool, above)) < len(numeric) - 1 or any(map(is_number, set(there) - {"1"})):
-        return False
     stated = [cell for cell in there if not is_missing(cell) and cell != "1"]
-    units = sum(bool(_UNIT.fullmatch(cell)) and not is_censored(cell) for cell in stated)
-    is_full = sum(map(bool, rows[k - 1])) >= max(sum(map(bool, rows[k])), len(numeric))
-    is_called_so = rows[k][0].lower().strip("#:()[] ") in ("unit", "units")
+    if above.count("") > 1 or any(is_number(cell) or is_censored(cell) for cell in stated):
+        return False
+    if cells[0].lower().strip("#:()[] ") in ("unit", "units"):
+        return True
+    if not stated or sum(map(bool, names)) < max(sum(map(bool, cells)), len(numeric)):
+        return False
+    if is_missing(cells[0]) and 0 not in numeric and all(names) and not _repeats(names):
+        return len(names) == len(cells)  # words for the numbers alone, under a complete header
     # Single letters under a title are more likely names, which neither repeat nor leave gaps.
-    could_be_names = max(map(len, stated), default=1) == 1 and len({*rows[k]} - {""}) == len(
-        rows[k]
-    )
-    return is_called_so or (is_full and 2 * units > len(stated) and not could_be_names)
+    could_be_names = max(map(len, stated)) == 1 and all(cells) and not _repeats(cells)
+    n_units = sum(bool(_UNIT.fullmatch(cell)) for cell in stated)
+    return 2 * n_units > len(stated) and not could_be_names
 
 
 def _is_numbered_header(rows: list[list[str]], numeric: list[int]) -> bool:
     """Whether the first row's numbers are years, or steps such as wavelengths, unlike the rest."""
-    cells, below = rows[0], rows[1:20]
-    if len(cells) > 2 and cells[not cells[0] :] == list(
-        map(str, range(len(cells) - (not cells[0])))
-    ):
+    cells = rows[0]
+    names = cells if cells[0] else cells[1:]
+    if len(cells) > 2 and names == [str(j) for j in range(len(names))]:
         return True  # as pandas heads unnamed columns
     columns = [j for j in numeric if j < len(cells) and is_number(cells[j])]
-
-    def are_years(row: list[str]) -> bool:
-        years = _pick(row, columns)
-        return all(map(_YEAR.fullmatch, years)) and len(set(years)) == len(years)
-
-    def are_steps(row: list[str]) -> bool:
-        try:
-            steps = np.diff([float(cell.replace(",", ".")) for cell in _pick(row, columns)])
-        except ValueError:
-            return False
-        return bool(steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0))
-
-    if are_years(cells):
-        is_sorted = (years := _pick(cells, columns)) in (sorted(years), sorted(years)[::-1])
-        has_company = len(columns) > 1 or sum(map(bool, cells)) > 1
-        alike = sum(bool(_YEAR.fullmatch(cell)) for row in below for cell in _pick(row, columns))
-        if is_sorted and has_company and 5 * alike < len(below) * len(columns):
+    first, *below = (_pick(row, columns) for row in rows[:20])
+    if _are_years(first) and sum(map(bool, cells)) > 1:
+        alike = [bool(_YEAR.fullmatch(cell)) for row in below for cell in row]
+        if 5 * sum(alike) < len(alike):
             return True
-    return (
-        len(columns) >= 5 and len(below) > 2 and are_steps(cells) and not any(map(are_steps, below))
-    )
+    return len(below) > 2 and _are_steps(first) and not any(map(_are_steps, below))
+
+
+def _are_years(cells: list[str]) -> bool:
+    in_order = sorted(set(cells))
+    return all(map(_YEAR.fullmatch, cells)) and cells in (in_order, in_order[::-1])
+
+
+def _are_steps(cells: list[str]) -> bool:
+    try:
+        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return False
+    return bool(len(cells) >= 5 and steps[0] and np.allclose(steps, steps[0], 0.01, 0))

@@ -97,9 +97,10 @@ def _labelled_rows(table: Table) -> dict[int, str]:
     labels: dict[int, str] = {}
     for column in _text_columns(table)[2::-1]:
         first = len(column) - _LAST_ROWS if len(column) > _LONG else 0
-        rows = np.flatnonzero(cells.matches(column := column[first:], _LABEL))
+        searched = column[first:]
+        rows = np.flatnonzero(cells.matches(searched, _LABEL))
         rows = rows[-_LAST_ROWS:] if len(rows) > _MOST_LABELS else rows
-        labels |= zip((first + rows).tolist(), cells.to_strings(column.take(rows)), strict=True)
+        labels |= zip((first + rows).tolist(), cells.to_strings(searched.take(rows)), strict=True)
     return dict(sorted(labels.items()))
 
 
@@ -138,6 +139,7 @@ def _confirmed(labels: dict[int, str], values: list[Array], n: int) -> list[int]
             statistics = [f for words, f in _STATISTICS.items() if _names(labels[i], words)]
             chance = min(_chance(values, i, _of(values, r, statistics)) for r in references)
             if chance < (1.0 if _UNMISTAKABLE.match(labels[i]) else _LABELLED_CHANCE):
+                # A block of summaries has each statistic once.
                 found += {labels[j]: j for j in reversed(rows[k:])}.values()
                 break
         start = rows[-1] + 1
@@ -162,7 +164,7 @@ def _chance(values: list[Array], i: int, expected: list[list[float]]) -> float:
     """
     chances, n_compared = [], 0
     for column, candidates in zip(values, expected, strict=True):
-        x = np.r_[column[max(0, i - 500) : i], column[i + 1 : i + 500] if i < 2 else []]
+        x = column[max(0, i - 500) : i] if i > 1 else column[i + 1 : i + 500]
         if np.isnan(column[i]) or not candidates or len(x := x[~np.isnan(x)]) < 2:
             continue
         n_compared += 1

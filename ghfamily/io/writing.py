@@ -66,7 +66,8 @@ def _numbers(source: Columns, name: str) -> Array | None:
 
 
 def _typed(text: Any, values: Array | None) -> Any:
-    text = pc.if_else(pc.equal(text, ""), None, text)
+    if pc.any(is_empty := pc.equal(text, "")).as_py():
+        text = pc.if_else(is_empty, None, text)
     filled, integer = text.drop_null(), r"^(0|-?[1-9]\d{0,17})$"
     if len(filled) and all(cells.matches(these, integer).all() for these in (filled[:9], filled)):
         return text.cast(pa.int64())

@@ -176,13 +176,9 @@ def _separating_columns(values: Array, labels: Array) -> list[int]:
     groups = [scaled[labels == g][:1000] for g in np.unique(labels) if np.sum(labels == g) > 2]
     if len(groups) < 2:
         return list(range(MOST_COLUMNS))
-    observed = [~np.isnan(rows) for rows in groups]
-    means = np.array(
-        [np.nansum(r, 0) / o.sum(0).clip(1) for r, o in zip(groups, observed, strict=True)]
-    )
-    deviations = [
-        np.nan_to_num(r - m) / np.sqrt(len(r)) for r, m in zip(groups, means, strict=True)
-    ]
+    groups = [np.ma.masked_invalid(rows) for rows in groups]
+    means = np.array([rows.mean(axis=0).filled(0) for rows in groups])
+    deviations = [rows.anom(axis=0).filled(0) / np.sqrt(len(rows)) for rows in groups]
     a, b = np.triu_indices(len(groups), 1)
 
     def pooled(by_group: list[Array]) -> Array:
@@ -198,9 +194,8 @@ def _separating_columns(values: Array, labels: Array) -> list[int]:
         overlaps = logsumexp(-candidates / 8, axis=0)
         overlaps[chosen] = np.inf
         chosen.append(j := int(overlaps.argmin()))
-        covariances = pooled([d[:, j] @ d for d in deviations]) - sum(
-            f[:, [j]] * f for f in factors
-        )
+        covariances = pooled([d[:, j] @ d for d in deviations])
+        covariances -= sum(factor[:, [j]] * factor for factor in factors)
         factors.append(covariances / np.sqrt(variances[:, [j]]))  # a column of Cholesky's factor
         gaps = gaps - covariances * gaps[:, [j]] / variances[:, [j]]
         distances, variances = candidates[:, [j]], variances - factors[-1] ** 2

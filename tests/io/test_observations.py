@@ -143,6 +143,8 @@ def test_small_whole_numbers_are_not_taken_for_their_mean(read):
         ("Price,Close,High\nTicker,ACME,ACME\nDate,,", ["Close", "High"]),
         ("Price,Close,Close\nTicker,7203,ACME\nDate,,", ["7203", "ACME"]),
         ("Ticker,A,B\nPrice,Close,Open\nDate,,", ["A Close", "B Open"]),
+        ("name,a,b\n,furlong,stone", ["a", "b"]),
+        ("name,left,left\n,x,y", ["left x", "left y"]),
         (",left,right\nname,size,size", ["left size", "right size"]),
     ],
 )
