@@ -11,12 +11,14 @@ from ghfamily.cli.pooling import Part
 from ghfamily.common import Array, text_table
 from ghfamily.io.cells import pa
 
+NOISE = -1
+
 
 def groups_of(model: Any) -> list[Any]:
     """What `predict` can answer, in the order of `predict_proba`."""
     if hasattr(model, "classes_"):
         return [g if isinstance(g, int | float) else str(g) for g in model.classes_.tolist()]
-    return list(range(len(model.components_)))
+    return [*range(len(model.components_)), *[NOISE] * getattr(model, "noise", False)]
 
 
 def model_input(model: Any, X: Any) -> Any:
@@ -38,9 +40,10 @@ def results(model: Any, part: Part, cluster: Array) -> dict[str, Any]:
     """The new columns for all of the table's rows. They are empty where a row was left out."""
     groups, X = groups_of(model), model_input(model, part.prepared.X)
     shares = model.predict_proba(X) if len(X) else np.empty((0, len(groups)))
+    names = groups if hasattr(model, "classes_") else ["noise" if g == NOISE else g for g in groups]
     columns = {
         "cluster": cluster,
-        **{f"probability_{group}": shares[:, k] for k, group in enumerate(groups)},
+        **{f"probability_{name}": shares[:, k] for k, name in enumerate(names)},
         "outlier_score": model.outlier_scores(X) if len(X) else np.empty(0),
     }
     places = in_table_order(part, np.arange(len(X)))

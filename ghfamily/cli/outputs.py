@@ -140,7 +140,7 @@ def _write(path: str, file: Input, model: Any, blocks: Assigned) -> None:
 
 def _write_fcs(path: Path, file: Input, model: Any, blocks: Assigned) -> None:
     assert isinstance(file.content, DataSet)
-    groups = assignment.groups_of(model)
+    groups = [group for group in assignment.groups_of(model) if group != assignment.NOISE]
     position = {group: k for k, group in enumerate(groups)}
 
     def codes(part: Part, cluster: Array) -> Array:

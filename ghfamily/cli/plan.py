@@ -1,13 +1,16 @@
 """Which columns are fitted and how they are prepared, from the options or from a saved model."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ghfamily.cli.inputs import Input
 from ghfamily.cli.options import DEFAULT_GROUPS, Given
 from ghfamily.data.memory import check_memory
 from ghfamily.io import returns, transforms
+from ghfamily.io.channels import is_mass_cytometry
 from ghfamily.io.columns import Columns
 from ghfamily.io.headings import Heading
 from ghfamily.io.measurements import find_measurements
@@ -64,9 +67,7 @@ def from_options(first: Input, given: Given) -> Plan:
         raise ValueError(f"the file has no numeric column to fit: {found}")
     if given["returns"] and source.table.channels:
         raise ValueError("--returns does not apply to a cytometer's events")
-    if not given["returns"] and (prices := returns.price_levels(source, used)):
-        hint = "wander like prices, whose levels a mixture does not describe; see --returns"
-        first.tell(warnings=[f"the values of {listing(prices, 6)} {hint}"])
+    first.tell(warnings=_advice(source, used, given))
 
     title, channels = source.titles, source.table.channels
     scales = transforms.assign(given["transform"], source, used)
@@ -87,6 +88,21 @@ def from_options(first: Input, given: Given) -> Plan:
         roles.get("weight"),
         bool(channels) and not named,
     )
+
+
+def _advice(source: Columns, used: list[str], given: Given) -> Iterator[str]:
+    if not given["returns"] and (prices := returns.price_levels(source, used)):
+        yield (
+            f"the values of {listing(prices, 6)} wander like prices, whose levels a mixture does "
+            "not describe; see --returns"
+        )
+    if is_mass_cytometry(source.table.channels) and not given["reg_covar"]:
+        share = np.mean([np.mean(source.values(name) == 0) for name in used])
+        if share > 0.1:
+            yield (
+                f"{share:.0%} of the counts are zero, and components may settle on them; "
+                "after an arcsinh, --reg-covar 0.1 prevents that"
+            )
 
 
 def from_model(first: Input, model: Any, saved: Preparation, given: Given) -> Plan:

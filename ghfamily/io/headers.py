@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 from typing import TypeAlias
 
 import attrs
-import numpy as np
 
 from ghfamily.io.numbers import is_censored, is_missing, is_number
 
@@ -229,7 +229,7 @@ def _are_years(cells: list[str]) -> bool:
 
 def _are_steps(cells: list[str]) -> bool:
     try:
-        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+        steps = [b - a for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells)]
     except ValueError:
         return False
-    return bool(len(cells) >= 5 and steps[0] and np.allclose(steps, steps[0], 0.01, 0))
+    return len(cells) >= 5 and all(abs(step - steps[0]) < 0.01 * abs(steps[0]) for step in steps)

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator
 
 import attrs
+import numpy as np
 
 from ghfamily.io.sources import Source
 
@@ -33,8 +34,7 @@ class Text:
         They are in UTF-8 with line feeds. What claims to be UTF-8 already is not checked.
         """
         for piece, done in self._whole_lines(size):
-            if b"\r" in piece:
-                piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            piece = _with_line_feeds(piece) if b"\r" in piece else piece
             for mark in _INVISIBLE:
                 piece = piece.replace(mark, b"") if mark[:1] in piece else piece
             if skip:
@@ -62,6 +62,14 @@ class Text:
         rest += decoder.decode(b"", final=True).encode()
         if rest := rest.rstrip(b"\x1a\x00"):  # with which old programs end a file
             yield rest.removesuffix(b"\r") + b"\n", 1.0
+
+
+def _with_line_feeds(piece: bytes) -> bytes:
+    codes = np.frombuffer(piece, np.uint8)
+    following = codes.take(np.flatnonzero(codes == ord("\r")) + 1, mode="clip")
+    if (following == ord("\n")).all():  # as Windows writes them, and quicker to remove
+        return piece.replace(b"\r", b"")
+    return piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def has_byte_order_mark(head: bytes) -> bool:

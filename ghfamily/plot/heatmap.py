@@ -52,9 +52,11 @@ def heatmap(
     image = ax.imshow(shades, cmap="viridis", vmin=0, vmax=1, aspect="auto", interpolation="none")
     step = -(-len(names) // _MOST_NAMED)
     ticks = range(0, len(names), step)
-    ax.set_xticks(ticks, names[::step], rotation=50, ha="right", rotation_mode="anchor")
+    slant = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
+    is_roomy = len(names) <= _MOST_NUMBERED and max(map(len, names)) <= 6
+    ax.set_xticks(ticks, names[::step], **({} if is_roomy else slant))
     sizes = np.bincount(labels, minlength=G) / len(labels)
-    rows = zip(group_names(model), sizes, strict=False)
+    rows = zip([*group_names(model), "noise"], sizes, strict=False)
     ax.set_yticks(range(G), [f"{plain_text(name)} ({size:.1%})" for name, size in rows])
     ax.set_ylabel("cluster (share of rows)")
     ax.tick_params(length=0)

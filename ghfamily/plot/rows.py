@@ -1,5 +1,6 @@
 """Pictures of rows under a fitted model."""
 
+import warnings
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -20,6 +21,7 @@ from ghfamily.plot.style import COLOURS, axes_or_new, marker_size, plain_text, p
 
 _MOST_POINTS = 12_000
 MOST_COLUMNS = 6
+_NOISE = {"color": "0.6", "marker": "."}
 
 Column = int | str
 
@@ -155,13 +157,17 @@ def _one_column(
 
 
 def sample_rows(model: MixtureEstimator, X: Any, most: int = _MOST_POINTS) -> tuple[Array, Array]:
-    """At most so many rows, and their components' probabilities."""
+    """At most so many rows, and the probabilities of the components and then of any noise."""
     matrix = matrix_for(model, X)
     rows: Any = slice(None)
     if (n := matrix.shape[0]) > most:
         rows = np.sort(np.random.default_rng(0).choice(n, most, replace=False))
     values = matrix.take(rows)
-    return values, component_probabilities(model, values)
+    if not getattr(model, "noise", False):
+        return values, component_probabilities(model, values)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "X does not have valid feature names")  # checked above
+        return values, model.predict_proba(values)  # type: ignore[attr-defined]
 
 
 def _separating_columns(values: Array, labels: Array) -> list[int]:
@@ -215,6 +221,8 @@ def _scatter(
 ) -> None:
     size, many = scale * marker_size(len(points)), len(points) > 2000
     crowded = len(pair.components) > 4
+    if (is_noise := labels == len(pair.components)).any():
+        ax.scatter(*points[is_noise].T, size, linewidths=0, rasterized=many, **_NOISE)
     for g in np.argsort(-pair.weights):  # small clusters go on top
         component, style = pair.components[g], style_of(g)
         own = points[labels == g]
@@ -269,5 +277,8 @@ def _legend(ax: Any, model: MixtureEstimator, markers: bool = True, **options: A
         for g, (name, weight) in enumerate(zip(names, model.weights_, strict=True))
     ]
     styles = [style_of(g) | ({} if markers else {"marker": ""}) for g in range(len(names))]
+    if markers and getattr(model, "noise", False):
+        labels.append(f"noise ({1 - model.weights_.sum():.0%})")
+        styles.append(_NOISE | {"linestyle": ""})
     handles = [plt.Line2D([], [], **style) for style in styles]
     return ax.legend(handles, labels, fontsize="small", **options)

@@ -115,6 +115,18 @@ def test_a_model_without_a_preparation_gets_none(run):
     np.testing.assert_allclose(json.loads(out)["outlier_score"], model.outlier_scores(X))
 
 
+def test_noise_has_a_probability_and_is_minus_one(run):
+    X = pd.DataFrame(np.arcsinh(A[55:] / 150), columns=NAMES)  # with five of the second population
+    model = GHMixture(1, "gaussian", noise=True, random_state=0).fit(X)
+    model.metadata_["arcsinh"] = 150.0
+    model.save("model.json")
+    Path("c.fcs").write_bytes(fcs(A[55:]))
+    result = json.loads(run("predict model.json c.fcs --json -o out.fcs --heatmap h.svg").out)
+    np.testing.assert_allclose(result["probability_noise"], model.predict_proba(X)[:, 1])
+    assert flowio.FlowData("out.fcs").as_array()[:, 3].tolist() == model.predict(X).tolist()
+    assert result["cluster"][:6] == [-1] * 5 + [0] and "noise (" in Path("h.svg").read_text()
+
+
 def test_panels_must_agree(run):
     run(f"fit a.fcs {FIT} --save model.json")
     Path("other.fcs").write_bytes(fcs(A, {"$P2S": "CD19", "$P3S": "CD4"}))
@@ -150,6 +162,15 @@ def test_saturated_events_are_reported_and_can_be_left_out(run):
     assert (
         None not in json.loads(run("predict m.json c.fcs --keep-saturated --json").out)["cluster"]
     )
+
+
+def test_mass_cytometry_goes_by_antigens_and_its_zeros_get_a_hint(run):
+    counts = np.c_[A[:, 0], A[:, 1:].clip(0)]
+    text = {"$P2S": "170Er_CD3", "$P3S": "145Nd_CD4"}
+    Path("c.fcs").write_bytes(fcs(counts, text, ["Event_length", "Er170Di", "Nd145Di"]))
+    assert "--reg-covar 0.1" in run("fit c.fcs -g 1 -f gaussian --transform arcsinh").err
+    found = mean(run, "c.fcs -c CD4 --transform arcsinh --reg-covar 0.1")
+    assert found == pytest.approx([np.arcsinh(counts[:, 2] / 5).mean()])
 
 
 def test_h5ad_out_and_in(run):
