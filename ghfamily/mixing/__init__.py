@@ -10,6 +10,7 @@ from ghfamily.mixing.inverse_gamma import InverseGamma
 from ghfamily.mixing.parameters import bounded, positive, real
 from ghfamily.mixing.pareto import Pareto
 from ghfamily.mixing.point_mass import PointMass
+from ghfamily.mixing.scipy_law import from_scipy
 
 __all__ = [
     "GIG",
@@ -25,6 +26,7 @@ __all__ = [
     "PointMass",
     "Posterior",
     "bounded",
+    "from_scipy",
     "positive",
     "real",
 ]

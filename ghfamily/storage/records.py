@@ -22,8 +22,10 @@ from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
 from ghfamily.exceptions import ModelFileError
 from ghfamily.families import registered
 from ghfamily.mixing import MixingDistribution
+from ghfamily.mixing.scipy_law import ScipyLaw, scipy_law_type
 from ghfamily.storage.atomic import atomic_path
 
+_SCIPY = "scipy.stats."
 DECODING_ERRORS = (
     LookupError,
     TypeError,
@@ -147,8 +149,15 @@ def encode_law(law: MixingDistribution) -> dict[str, Any]:
 
 
 def decode_law(entry: dict[str, Any]) -> MixingDistribution:
-    """Look the name up among the laws that the program already has; nothing is imported."""
-    name = entry["class"]
+    """Invert `encode_law`."""
+    fields = {k: tuple(v) if isinstance(v, list) else v for k, v in entry["fields"].items()}
+    return _find_class(entry["class"])(**fields)
+
+
+def _find_class(name: str) -> type:
+    """Look a name up among the laws that the program and SciPy have; nothing is imported."""
+    if name.startswith(_SCIPY):
+        return scipy_law_type(name.removeprefix(_SCIPY))
     installed = [type(family.start(1)) for family in registered().values()]
     found = [cls for cls in installed if _class_name(cls) == name]
     found = found or [cls for cls in _subclasses(MixingDistribution) if _class_name(cls) == name]
@@ -160,11 +169,12 @@ def decode_law(entry: dict[str, Any]) -> MixingDistribution:
             f"the mixing distribution {name!r} is not available; install its plugin, or import "
             "or register it before loading"
         )
-    fields = {k: tuple(v) if isinstance(v, list) else v for k, v in entry["fields"].items()}
-    return found[-1](**fields)
+    return found[-1]
 
 
 def _class_name(cls: type) -> str:
+    if issubclass(cls, ScipyLaw):
+        return _SCIPY + cls.__name__
     # Built-in laws go by their bare names, so that their files may move.
     built_in = cls.__module__.startswith("ghfamily.mixing.")
     return cls.__name__ if built_in else f"{cls.__module__}.{cls.__name__}"
