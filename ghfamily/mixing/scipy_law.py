@@ -105,7 +105,7 @@ def from_scipy(
     *,
     fixed: bool | str | Sequence[str] = False,
     limits: Mapping[str, tuple[float, float]] | None = None,
-    **shapes: float,
+    **shapes: Any,
 ) -> MixingDistribution:
     """A positive distribution of `scipy.stats` as a mixing law, which serves as a ``family=``.
 
@@ -156,7 +156,9 @@ def scipy_law_type(name: str) -> type[ScipyLaw]:
     distribution = vars(stats).get(name)
     if not isinstance(distribution, stats.rv_continuous):
         raise ValueError(f"scipy.stats has no continuous distribution {name!r}")
-    fields = {shape: attrs.field(converter=float) for shape in _shapes(distribution)}
+    fields: dict[str, Any] = {
+        shape: attrs.field(converter=float) for shape in _shapes(distribution)
+    }
     body = {"distribution": distribution, "__doc__": f"mixing by scipy.stats.{name}"}
     return attrs.make_class(name, fields, (ScipyLaw,), body, frozen=True, slots=True, repr=False)
 
@@ -201,7 +203,8 @@ def _default_limits(law: ScipyLaw, shape: str) -> tuple[float, float]:
     values = np.unique([*-_SIZES, 0, *_SIZES, start])
     nearby = np.outer([1 - _MARGIN, 1, 1 + _MARGIN], values)
     refused = ~_accepts(law, **{shape: nearby}).all(axis=0)
-    run = values[(refused.cumsum() == refused[values <= start].sum()) & ~refused]
+    gaps_below = np.cumsum(refused)
+    run = values[(gaps_below == gaps_below[values == start]) & ~refused]
     if run.size and run[0] == 0:  # a difference around 0 would be refused
         run = run[1:]
     if run.size < 2 or start not in run:
