@@ -10,13 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ghfamily.common import Array, Seed, make_generator
-from ghfamily.data.arrays import real_array, to_floats, unwrap
-from ghfamily.data.columns import Names, align, positions, to_names
+from ghfamily.data.arrays import to_floats, unwrap
+from ghfamily.data.columns import Names, describe_columns, positions, to_names
 from ghfamily.data.rows import Block, Rows, block_rows, make_blocks
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.distributions import moments, tails
+from ghfamily.distributions import moments, regression, risk, tails
+from ghfamily.distributions.arguments import (
+    by_name,
+    check_size,
+    to_constraints,
+    to_levels,
+    to_number,
+    to_points,
+    to_probabilities,
+)
 
 Indices: TypeAlias = int | str | Sequence[int | str]
 
@@ -60,8 +69,7 @@ class Distribution(ABC):
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Array:
         """Draw rows, shape (size, p)."""
-        if not isinstance(size, int | np.integer) or size < 0:
-            raise ValueError(f"size must be a non-negative integer, got {size!r}")
+        check_size(size)
         return rowwise.draw(self._parameters, size, make_generator(random_state))[0]
 
     def mean(self) -> Array:
@@ -84,9 +92,9 @@ class Distribution(ABC):
         shift : array_like of shape (k,), or a number
         """
         found = unwrap(matrix, "matrix")
-        A = np.atleast_2d(_by_name(matrix, self.columns, "matrix", absent=0.0))
+        A = np.atleast_2d(by_name(matrix, self.columns, "matrix", absent=0.0))
         columns = to_names(found.row_labels, "matrix")
-        shift, old = _by_name(shift, columns, "shift"), self._parameters
+        shift, old = by_name(shift, columns, "shift"), self._parameters
         if A.ndim != 2 or A.shape[1] != self.dimension or not np.isfinite(A).all():
             raise ValueError(f"matrix must be finite with {self.dimension} columns, got {A.shape}")
         if shift.shape not in ((), (len(A),)) or not np.isfinite(shift).all():
@@ -114,31 +122,72 @@ class Distribution(ABC):
         values : array_like of shape (k,)
             A dict or a Series is matched by name.
         """
-        known, old = self._check_indices(indices), self._parameters
-        x = np.atleast_1d(_by_name(values, self._names(known), "values"))
-        rest = np.delete(range(self.dimension), known)
+        known, rest = self._split(indices)
+        x = np.atleast_1d(by_name(values, self._names(known), "values"))
         if x.shape != known.shape or not np.isfinite(x).all():
             raise ValueError(f"values must be {known.size} finite numbers, one for each index")
-        if not rest.size:
-            raise ValueError("indices must leave at least one coordinate free")
-        seen = self.marginal(known.tolist())._parameters
-        block = Block(x[:, None], np.zeros(1, int))
-        if rowwise.log_density(Evaluator(seen), block)[0] == np.inf:
-            raise ValueError("values lie on a pole of the density, where no conditional exists")
-        weights = rowwise.probabilities(Evaluator(seen), block)[0]
-        offsets = np.stack([x - seen.locations, seen.skewness], axis=1)
-        scales, explained = old.scales.conditional(known, rest, offsets)
-        rows = zip(old.laws, seen.distances(x[None])[:, 0], seen.rho, strict=True)
-        return self._from_parameters(
-            Parameters(
-                weights=weights,
-                locations=old.locations[:, rest] + explained[:, 0],
-                scales=scales,
-                skewness=old.skewness[:, rest] - explained[:, 1],
-                laws=tuple(law.given_row(float(d), float(r), known.size) for law, d, r in rows),
-            ),
-            self._names(rest),
+        given = regression.condition(self._parameters, known, rest, x[None], np.arange(1))
+        return self._from_parameters(given.of_row(0), self._names(rest))
+
+    def conditional_mean(self, indices: Indices, values: ArrayLike) -> Array:
+        """The mean of the other coordinates given some, for many rows: mixture regression.
+
+        Parameters
+        ----------
+        indices : position or name, or a sequence of k
+            The coordinates that are known.
+        values : array_like of shape (..., k)
+            For k = 1 the last axis may be left out. A frame or a dict is matched by name, and may
+            hold the other coordinates too, which are not read. A NaN cell is missing, and its row
+            is conditioned on the rest.
+
+        Returns
+        -------
+        ndarray of shape (..., p - k)
+            The other coordinates, in their order.
+        """
+        return self._given_rows(regression.Conditionals.means, indices, values)
+
+    def conditional_ppf(self, indices: Indices, values: ArrayLike, q: ArrayLike) -> Array:
+        """The quantiles of each of the other coordinates given some, for many rows.
+
+        Parameters
+        ----------
+        indices, values
+            As in `conditional_mean`.
+        q : array_like
+            Probabilities. Each is applied to every row.
+
+        Returns
+        -------
+        ndarray of shape (*q.shape, ..., p - k)
+        """
+        levels = to_probabilities(q)
+        found = self._given_rows(
+            lambda given: given.quantiles(levels.ravel()), indices, values, levels.size
         )
+        return found.reshape(levels.shape + found.shape[1:])
+
+    def conditional_rvs(
+        self, indices: Indices, values: ArrayLike, size: int = 1, random_state: Seed = None
+    ) -> Array:
+        """Draw the other coordinates jointly given some, for many rows.
+
+        Parameters
+        ----------
+        indices, values
+            As in `conditional_mean`.
+        size : int
+            The number of draws for each row.
+        random_state : int or NumPy generator, optional
+
+        Returns
+        -------
+        ndarray of shape (size, ..., p - k)
+        """
+        check_size(size)
+        rng = make_generator(random_state)
+        return self._given_rows(lambda given: given.draws(size, rng), indices, values, size)
 
     def cdf(self, x: ArrayLike) -> Array:
         """P(X ≤ x) in one dimension, with the shape of `x`."""
@@ -150,11 +199,11 @@ class Distribution(ABC):
 
     def ppf(self, q: ArrayLike) -> Array:
         """The inverse of `cdf`, with the shape of `q`."""
-        return self._elementwise("ppf", partial(tails.quantile, side=1), _probability(q))
+        return self._elementwise("ppf", partial(tails.quantile, side=1), to_probabilities(q))
 
     def isf(self, q: ArrayLike) -> Array:
         """The inverse of `sf`, with the shape of `q`."""
-        return self._elementwise("isf", partial(tails.quantile, side=-1), _probability(q))
+        return self._elementwise("isf", partial(tails.quantile, side=-1), to_probabilities(q))
 
     def skew(self) -> float:
         """The third standardized moment in one dimension (not the parameter α)."""
@@ -167,18 +216,92 @@ class Distribution(ABC):
     def value_at_risk(self, level: ArrayLike = 0.99) -> Array:
         """The loss, -X, that is exceeded with probability ``1 - level``, in one dimension."""
         self._univariate("value_at_risk")
-        level = to_floats(level, "level")
-        if not ((level >= 0.5) & (level < 1)).all():
-            raise ValueError(
-                f"level must be a confidence level in [0.5, 1), like 0.99; got {level}"
-            )
-        return -self.ppf(1 - level)
+        return -self.ppf(1 - to_levels(level))
 
     def expected_shortfall(self, level: ArrayLike = 0.99) -> Array:
         """The mean loss beyond `value_at_risk`; inf if the lower tail has no mean."""
         loss = self.value_at_risk(level)
         deficit = self._elementwise("expected_shortfall", tails.expected_deficit, -loss)
         return loss + deficit / (1 - to_floats(level, "level"))
+
+    def shortfall_contributions(self, holdings: ArrayLike, level: ArrayLike = 0.99) -> Array:
+        """Each holding's mean loss when the portfolio loses its value at risk or more.
+
+        They sum to ``affine(holdings).expected_shortfall(level)``.
+
+        Parameters
+        ----------
+        holdings : array_like of shape (p,)
+            A dict or a Series is matched by name, and a column that it leaves out gets 0.
+        level : array_like
+            Confidence levels.
+
+        Returns
+        -------
+        ndarray of shape (*level.shape, p)
+            In the order of the distribution's columns. A hedge's is negative.
+        """
+        w, p = np.atleast_1d(by_name(holdings, self.columns, "holdings", 0.0)), self.dimension
+        if w.shape != (p,):
+            raise ValueError(f"holdings must have shape ({p},), got {w.shape}")
+        if not np.isfinite(w).all():
+            place = self._descriptions[np.isfinite(w).argmin()]
+            raise ValueError(f"holdings is missing or infinite for {place}")
+        if not w.any():
+            raise ValueError("holdings are all 0")
+        levels, model = to_levels(level), self._parameters
+        found = [risk.contributions(model, w, one, self._descriptions) for one in levels.flat]
+        return np.reshape(found, (*levels.shape, p))
+
+    def min_shortfall_portfolio(
+        self, level: float = 0.99, *, target_return: float | None = None, long_only: bool = False
+    ) -> Array:
+        """The holdings with sum 1 that have the least expected shortfall.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        target_return : float, optional
+            The mean return that the portfolio must have, exactly.
+        long_only : bool
+            Allow no short sales.
+
+        Returns
+        -------
+        ndarray of shape (p,)
+            In the order of the distribution's columns.
+        """
+        level = to_number(to_levels(level), "level")
+        limits = to_constraints(target_return, long_only)
+        return risk.min_shortfall(self._parameters, level, *limits, self._descriptions)
+
+    def min_variance_portfolio(
+        self, *, target_return: float | None = None, long_only: bool = False
+    ) -> Array:
+        """The holdings with sum 1 that have the least variance, shape (p,).
+
+        The arguments are those of `min_shortfall_portfolio`.
+        """
+        limits = to_constraints(target_return, long_only)
+        return risk.min_variance(self._parameters, *limits, self._descriptions)
+
+    def _given_rows(
+        self,
+        function: Callable[[regression.Conditionals], Array],
+        indices: Indices,
+        values: ArrayLike,
+        *each: int,
+    ) -> Array:
+        known, rest = self._split(indices)
+        if isinstance(values, Mapping):
+            positions(list(values), self.columns, "values")
+        names = self._names(known)
+        points, shape = to_points(values, known.size, names, "values", self._names(rest))
+        result = np.empty((*each, len(points), rest.size))
+        for rows, given in regression.in_batches(self._parameters, known, rest, points):
+            result[..., rows, :] = function(given)
+        return result.reshape(*each, *shape, rest.size)
 
     def _at_points(
         self, function: Callable[[Evaluator, Block], Array], X: ArrayLike, *each: int
@@ -190,19 +313,18 @@ class Distribution(ABC):
         return result.reshape((*shape, *each))[()]
 
     def _check_points(self, X: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        found, p = unwrap(X, "X"), self.dimension
-        points = np.asarray(real_array(found, "X"), float)
-        if p > 1 or points.ndim > 1 or isinstance(X, Mapping):  # else the labels are of points
-            points = align(points, found.labels, self.columns, "X")
-        if p == 1 and (points.ndim < 2 or (points.ndim > 2 and points.shape[-1] != 1)):
-            points = points[..., None]
-        if points.shape[-1:] != (p,):
-            raise ValueError(f"X must have {p} columns, got shape {points.shape}")
-        flat = points.reshape(-1, p)
-        if np.isinf(flat).any():
-            row, column = np.argwhere(np.isinf(flat))[0]
-            raise ValueError(f"X is infinite in row {row}, column {column}")
-        return flat, points.shape[:-1]
+        return to_points(X, self.dimension, self.columns, "X")
+
+    @property
+    def _descriptions(self) -> list[str]:
+        return describe_columns(self.columns, self.dimension)
+
+    def _split(self, indices: Indices) -> tuple[Array, Array]:
+        """The known coordinates, and the others."""
+        known = self._check_indices(indices)
+        if known.size == self.dimension:
+            raise ValueError("indices must leave at least one coordinate free")
+        return known, np.delete(range(self.dimension), known)
 
     def _names(self, indices: Array) -> Names:
         return self.columns and tuple(self.columns[j] for j in indices)
@@ -235,21 +357,6 @@ class Distribution(ABC):
         if np.isnan(x).any():
             raise ValueError(f"the argument of {method} contains NaN or a missing value")
         return function(self._univariate(method), x.ravel()).reshape(x.shape)[()]
-
-
-def _probability(q: ArrayLike) -> Array:
-    q = to_floats(q, "q")
-    if not ((q >= 0) & (q <= 1)).all():
-        raise ValueError("q must lie in [0, 1]")
-    return q
-
-
-def _by_name(value: Any, known: Names, name: str, absent: float | None = None) -> Array:
-    found = unwrap(value, name)
-    if isinstance(value, Mapping):  # unlike a Series, it has no order to fall back on
-        positions(list(value), known, name)
-    values = np.asarray(real_array(found, name), float)
-    return align(values, found.labels, known, name, absent=absent)
 
 
 def parameters_of(distribution: Distribution) -> Parameters:

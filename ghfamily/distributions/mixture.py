@@ -12,6 +12,8 @@ from ghfamily.common import Array
 from ghfamily.data.columns import Names
 from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
+from ghfamily.distributions import cuts
+from ghfamily.distributions.arguments import to_number
 from ghfamily.distributions.base import Distribution
 from ghfamily.distributions.component import BY_VALUE, NormalVarianceMean, frozen_array
 
@@ -60,6 +62,25 @@ class MixtureDistribution(Distribution):
     def responsibilities(self, X: ArrayLike) -> Array:
         """Each component's posterior probability at X (..., p), shape (..., G)."""
         return self._at_points(rowwise.probabilities, X, len(self.components))
+
+    def cut_points(self, tail: float = 1e-6) -> Array:
+        """The values at which the likeliest component changes, in one dimension.
+
+        There may be more than G - 1, since a wide component can win on both sides of a narrow one.
+
+        Parameters
+        ----------
+        tail : float
+            The search ends where no component has more than this probability further out.
+
+        Returns
+        -------
+        ndarray of shape (n_cuts,)
+            In increasing order.
+        """
+        if not 1e-15 <= to_number(tail, "tail") < 0.5:
+            raise ValueError(f"tail must be a probability in [1e-15, 0.5), got {tail!r}")
+        return cuts.cut_points(self._univariate("cut_points"), float(tail))
 
     @cached_property
     def _parameters(self) -> Parameters:  # type: ignore[override]

@@ -31,26 +31,44 @@ def lower_tail(model: Parameters, x: Array, side: int) -> Array:
 
 def quantile(model: Parameters, q: Array, side: int) -> Array:
     """Invert `lower_tail`."""
+    centre = np.full(q.size, model.weights @ model.locations[:, 0])
+    spread = np.full(q.size, np.sqrt(model.scales.diagonals.min()))
+    return invert(lambda x, _, own: log_tail(model, x, own), centre, spread, q, side)
+
+
+def invert(
+    log_tails: Callable[[Array, Array, int], Array],
+    centre: Array,
+    spread: Array,
+    q: Array,
+    side: int,
+) -> Array:
+    """A quantile of each of n distributions, from a guess at its centre and its spread.
+
+    `log_tails` takes points, the number of each point's distribution, and a side.
+    """
     result = np.where(q > 0.5, side, -side) * np.inf
-    centre = model.weights @ model.locations[:, 0]
-    spread = np.sqrt(model.scales.diagonals.min())
     for own, chosen, tail in ((side, q <= 0.5, q), (-side, q > 0.5, 1 - q)):
 
-        def excess(u: Array, target: Array, own: int = own) -> Array:
-            x = centre + spread * np.sinh(u.ravel())  # reaches any tail in a few doublings
-            return np.maximum(log_tail(model, x, own), -1e4).reshape(u.shape) - target
+        def excess(u: Array, target: Array, rows: Array, own: int = own) -> Array:
+            rows = rows.ravel().astype(np.intp)
+            x = centre[rows] + spread[rows] * np.sinh(u.ravel())  # reaches any tail in few steps
+            return np.maximum(log_tails(x, rows, own), -1e4).reshape(u.shape) - target
 
         (rows,) = np.nonzero(chosen & (tail > 0))
         if rows.size:
-            target = (np.log(tail[rows]),)
-            bracket = elementwise.bracket_root(excess, -2.0, 2.0, xmin=-600, xmax=600, args=target)
+            args = np.log(tail[rows]), rows
+            bracket = elementwise.bracket_root(excess, -2.0, 2.0, xmin=-600, xmax=600, args=args)
             tolerances = {"xatol": 1e-15, "xrtol": 1e-15, "fatol": 1e-12}
-            root = elementwise.find_root(
-                excess, bracket.bracket, args=target, tolerances=tolerances
-            )
-            found = centre + spread * np.sinh(root.x)
+            root = elementwise.find_root(excess, bracket.bracket, args=args, tolerances=tolerances)
+            found = centre[rows] + spread[rows] * np.sinh(root.x)
             result[rows] = np.where(bracket.success, found, result[rows])
     return result
+
+
+def bend(gap: Array, skewness: float) -> Array:
+    """The y near which a normal tail at (gap - skewness y) / sqrt(y) turns most sharply."""
+    return np.abs(gap / skewness) if skewness else np.zeros(gap.size)
 
 
 def expected_deficit(model: Parameters, x: Array) -> Array:
@@ -82,8 +100,7 @@ def _expect(
             spread = np.sqrt(model.scales.diagonals[g, 0]) * np.sqrt(y)
             return log_term((gap[rows, None] - skewness * y) / spread, spread)
 
-        bend = np.abs(gap / skewness) if skewness else np.zeros(gap.size)
-        return model.laws[g].log_expectation(log_f, gap.size, bend)
+        return model.laws[g].log_expectation(log_f, gap.size, bend(gap, skewness))
 
     def of_component(g: int) -> Array:
         gap, found = side * (x - model.locations[g, 0]), np.full(x.size, np.nan)

@@ -1,0 +1,86 @@
+"""The arguments of a distribution's methods as checked arrays, matched by name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ghfamily.common import Array
+from ghfamily.data.arrays import real_array, to_floats, unwrap
+from ghfamily.data.columns import Names, align, positions, to_names
+
+
+def by_name(value: Any, known: Names, name: str, absent: float | None = None) -> Array:
+    """A vector or a matrix, with its last axis in the order of `known`."""
+    found = unwrap(value, name)
+    if isinstance(value, Mapping):  # unlike a Series, it has no order to fall back on
+        positions(list(value), known, name)
+    values = np.asarray(real_array(found, name), float)
+    return align(values, found.labels, known, name, absent=absent)
+
+
+def to_points(
+    X: Any, p: int, known: Names, name: str, others: Names = None
+) -> tuple[Array, tuple[int, ...]]:
+    """Points (n, p) and the shape that they came in. Columns named in `others` are left out."""
+    found = unwrap(X, name)
+    points, labels = np.asarray(real_array(found, name), float), found.labels
+    if isinstance(X, Mapping):
+        points = np.moveaxis(points, 0, -1)
+    # For p = 1 a Series is labelled by points, unless it is one row of a frame with more columns.
+    is_row = others and labels is not None and any(label in others for label in labels[:2])
+    if p > 1 or points.ndim > 1 or isinstance(X, Mapping) or is_row:
+        if others and (given := to_names(labels, name)):
+            kept = [j for j, label in enumerate(given) if label not in others]
+            if not kept:
+                raise ValueError(f"{name} has none of the columns {list(known or ())}")
+            points, labels = points[..., kept], [given[j] for j in kept]
+        points = align(points, labels, known, name)
+    if p == 1 and (points.ndim < 2 or (points.ndim > 2 and points.shape[-1] != 1)):
+        points = points[..., None]
+    if points.shape[-1:] != (p,):
+        raise ValueError(f"{name} must have {p} columns, got shape {points.shape}")
+    flat = points.reshape(-1, p)
+    if np.isinf(flat).any():
+        row, column = np.argwhere(np.isinf(flat))[0]
+        raise ValueError(f"{name} is infinite in row {row}, column {column}")
+    return flat, points.shape[:-1]
+
+
+def to_probabilities(q: ArrayLike) -> Array:
+    """Of any shape."""
+    q = to_floats(q, "q")
+    if not ((q >= 0) & (q <= 1)).all():
+        raise ValueError("q must lie in [0, 1]")
+    return q
+
+
+def to_levels(level: ArrayLike) -> Array:
+    """Confidence levels, of any shape."""
+    level = to_floats(level, "level")
+    if not ((level >= 0.5) & (level < 1)).all():
+        raise ValueError(f"level must be a confidence level in [0.5, 1), like 0.99; got {level}")
+    return level
+
+
+def to_number(value: Any, name: str) -> float:
+    """One finite number."""
+    number = to_floats(value, name)
+    if number.ndim or not np.isfinite(number):
+        raise ValueError(f"{name} must be one finite number, got {value!r}")
+    return float(number)
+
+
+def to_constraints(target_return: float | None, long_only: bool) -> tuple[float | None, bool]:
+    """Those on a portfolio."""
+    if not isinstance(long_only, bool | np.bool_):
+        raise ValueError(f"long_only must be True or False, got {long_only!r}")
+    target = None if target_return is None else to_number(target_return, "target_return")
+    return target, bool(long_only)
+
+
+def check_size(size: int) -> None:
+    """A number of draws."""
+    if not isinstance(size, int | np.integer) or size < 0:
+        raise ValueError(f"size must be a non-negative integer, got {size!r}")

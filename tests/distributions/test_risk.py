@@ -1,0 +1,191 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, optimize, sparse, stats
+
+from ghfamily import GHMixture, MixtureDistribution, NormalVarianceMean
+from ghfamily.covariance.low_rank import LowRank
+from ghfamily.mixing import GIG, Contaminated, Gamma, InverseGamma, Pareto, PointMass
+from tests.helpers import LogUniform, groups
+
+SCALE = np.array([[1.0, 0.4, -0.2], [0.4, 2.0, 0.5], [-0.2, 0.5, 1.5]])
+LAWS = [Gamma(0.4), GIG(-1, 2, 0.5), InverseGamma(9), Pareto(5), Contaminated(), LogUniform()]
+HOLDINGS = np.array([0.5, 0.7, -0.2])
+
+
+def market(law):
+    calm = NormalVarianceMean([0.1, 0.4, 0.2], SCALE, [0.1, -0.1, 0], law, columns=list("abc"))
+    crash = NormalVarianceMean([-1, 0, 0.5], 1 + np.eye(3), [-0.8, 0.2, -0.1], law)
+    return MixtureDistribution([0.85, 0.15], [calm, crash])
+
+
+def test_contributions_against_quadrature_of_the_density():
+    d, w = market(Gamma(4)).marginal([0, 1]), np.array([0.6, 0.9])
+    threshold = -d.affine(w).value_at_risk(0.95)
+
+    def integrand(points):  # in the first return, and the portfolio's
+        first, total = points.T
+        X = np.column_stack([first, (total - w[0] * first) / w[1]])
+        return -X * w * d.pdf(X)[:, None] / w[1]
+
+    found = integrate.cubature(integrand, [-40, -40], [40, threshold], rtol=1e-8).estimate
+    np.testing.assert_allclose(d.shortfall_contributions(w, 0.95), found / 0.05, 1e-7)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=repr)
+def test_contributions_against_a_large_sample(law):
+    d = market(law)
+    found = d.shortfall_contributions(HOLDINGS, [0.9, 0.9999])
+    total = d.affine(HOLDINGS).expected_shortfall([0.9, 0.9999])
+    np.testing.assert_allclose(found.sum(axis=1), total, 1e-9)
+    losses = -d.rvs(300_000, 0) * HOLDINGS
+    worst = losses[np.argsort(losses.sum(axis=1))[-30_000:]]
+    assert (np.abs(worst.mean(axis=0) - found[0]) < 5 * stats.sem(worst)).all()
+
+
+def test_holdings_are_matched_by_name():
+    d = market(Gamma())
+    expected = d.shortfall_contributions([2, 0, 1])
+    assert expected[1] == 0
+    for holdings in ({"c": 1, "a": 2}, pd.Series({"c": 1, "b": 0, "a": 2})):
+        np.testing.assert_array_equal(d.shortfall_contributions(holdings), expected)
+
+
+def test_factors_form_no_full_matrix():
+    rng, p = np.random.default_rng(0), 3000
+    scales = LowRank(rng.normal(size=(1, p, 2)), rng.uniform(1, 2, (1, p)))
+    d, w = NormalVarianceMean(np.zeros(p), scales, rng.normal(size=p)), rng.normal(size=p)
+    tracemalloc.start()
+    found = d.shortfall_contributions(w)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < p * p
+    assert found.sum() == pytest.approx(d.affine(w).expected_shortfall(), rel=1e-9)
+
+
+def test_factors_give_what_their_full_matrices_give():
+    d = GHMixture(2, covariance_type="factor", n_factors=1).fit(groups(p=4)[0]).distribution_
+    parts = [NormalVarianceMean(c.location, c.scale, c.skewness, c.mixing) for c in d.components]
+    full = MixtureDistribution(d.weights, parts)
+    for ask in (
+        lambda d: d.shortfall_contributions([1, 2, -1, 0]),
+        lambda d: d.min_shortfall_portfolio(long_only=True),
+    ):
+        np.testing.assert_allclose(ask(d), ask(full), atol=1e-7)
+
+
+@pytest.mark.parametrize("law", [PointMass(), InverseGamma(1.5)], ids=repr)
+def test_an_elliptical_law_has_the_portfolio_of_markowitz(law):
+    means = np.array([0.1, 0.4, 0.2])
+    rows = np.array([np.ones(3), means])
+    slopes = np.linalg.solve(SCALE, rows.T)
+    expected = slopes @ np.linalg.solve(rows @ slopes, [1, 0.5])
+    found = NormalVarianceMean(means, SCALE, mixing=law).min_shortfall_portfolio(target_return=0.5)
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+    found = NormalVarianceMean(means, SCALE).min_variance_portfolio(target_return=0.5)
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_least_shortfall_against_the_linear_program_on_a_sample():
+    d, n = market(Gamma(2)), 20_000
+    X = d.rvs(n, 0)
+    # The dual: reweight the rows, by at most 1 / (1 - level), against the best single column.
+    found = optimize.linprog(
+        np.r_[np.zeros(n), 1],
+        A_ub=sparse.csr_array(np.c_[X.T, -np.ones(3)]),
+        b_ub=np.zeros(3),
+        A_eq=[np.r_[np.ones(n), 0]],
+        b_eq=1,
+        bounds=[(0, 10 / n)] * n + [(None, None)],
+        method="highs-ipm",
+    )
+    w = d.min_shortfall_portfolio(0.9, long_only=True)
+    np.testing.assert_allclose(w, -found.ineqlin.marginals, atol=0.02)
+    assert np.abs(w - d.min_variance_portfolio(long_only=True)).max() > 0.04
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6), st.sampled_from(LAWS), st.booleans(), st.booleans())
+def test_no_allowed_change_lowers_the_risk(seed, law, has_target, long_only):
+    rng = np.random.default_rng(seed)
+    p = rng.integers(2, 9)
+    units = 10 ** (rng.uniform(-4, 4) + rng.uniform(-1, 1, p))
+
+    def component():
+        loadings = rng.normal(size=(p, 2))
+        scale = (loadings @ loadings.T + 0.05 * np.eye(p)) * np.outer(units, units)
+        location, skewness = 0.05 * units * rng.normal(size=(2, p))
+        return NormalVarianceMean(location, scale, skewness, law)
+
+    d = MixtureDistribution([0.7, 0.3], [component(), component()])
+    target = rng.dirichlet(np.ones(p)) @ d.mean() if has_target else None
+    rows = np.array([np.ones(p), d.mean()])[: 1 + has_target]
+    for method, slope in (
+        (d.min_variance_portfolio, lambda w: d.cov() @ w),
+        (d.min_shortfall_portfolio, lambda w: d.shortfall_contributions(w + 1e-30) / (w + 1e-30)),
+    ):
+        w = method(target_return=target, long_only=long_only)
+        np.testing.assert_allclose(rows @ w, [1, target][: len(rows)], 1e-7)
+        assert w.min() >= 0 or not long_only
+        # Karush, Kuhn and Tucker: the gradient is made of the constraints that bind.
+        binding = np.vstack([rows, -rows, np.eye(p)[w == 0]]) / units
+        binding /= np.linalg.norm(binding, axis=1)[:, None]
+        gradient = slope(w) / units
+        assert optimize.nnls(binding.T, gradient)[1] < 1e-4 * np.linalg.norm(gradient)
+
+
+def test_a_riskless_column_takes_what_the_target_leaves():
+    d = NormalVarianceMean([0.01, 0.1, 0.2], np.diag([1e-20, 1, 4]))
+    risky = np.array([0.09, 0.19 / 4])  # the tangency portfolio
+    risky *= 0.04 / (risky @ [0.09, 0.19])
+    for method in (d.min_variance_portfolio, d.min_shortfall_portfolio):
+        found = method(target_return=0.05, long_only=True)
+        np.testing.assert_allclose(found, [1 - risky.sum(), *risky], 1e-5)
+
+
+def test_constraints_that_leave_no_choice():
+    d = market(Gamma())
+    for method in ("min_variance_portfolio", "min_shortfall_portfolio"):
+        best = getattr(d, method)(target_return=d.mean().max(), long_only=True)
+        assert best.tolist() == [0, 1, 0]
+        assert getattr(d.marginal(0), method)().tolist() == [1]
+        alike = getattr(NormalVarianceMean([1, 1], np.diag([1, 3])), method)(target_return=1)
+        np.testing.assert_allclose(alike, [0.75, 0.25], atol=1e-6)
+
+
+def test_a_portfolio_skewed_upwards_needs_no_mean():
+    d = NormalVarianceMean([0, 0], np.eye(2), [1, -0.2], InverseGamma(1.5))
+    total = d.affine([1, 1]).expected_shortfall()
+    assert d.shortfall_contributions([1, 1]).sum() == pytest.approx(total, rel=1e-9)
+
+
+PLAIN, HEAVY = market(Gamma()), market(InverseGamma(1.5))
+FREE_GAIN = NormalVarianceMean([0, 9], np.eye(2))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: PLAIN.shortfall_contributions([1, 2]), r"holdings must have shape \(3,\)"),
+        (lambda: PLAIN.shortfall_contributions([1, None, 2]), "missing or infinite for column 'b'"),
+        (lambda: PLAIN.shortfall_contributions([0, 0, 0]), "all 0"),
+        (lambda: PLAIN.shortfall_contributions({"z": 1}), "no column 'z'"),
+        (lambda: PLAIN.shortfall_contributions(HOLDINGS, 0.01), "confidence level"),
+        (lambda: PLAIN.min_shortfall_portfolio([0.9, 0.99]), "level must be one"),
+        (lambda: PLAIN.min_variance_portfolio(target_return=np.nan), "target_return must be"),
+        (lambda: PLAIN.min_variance_portfolio(long_only="no"), "long_only must be"),
+        (lambda: PLAIN.min_shortfall_portfolio(target_return=1, long_only=True), "without short"),
+        (lambda: PLAIN.marginal(0).min_variance_portfolio(target_return=1), "cannot be reached:"),
+        (lambda: HEAVY.shortfall_contributions({"b": 1}), "loss on column 'b' does not exist"),
+        (lambda: HEAVY.min_shortfall_portfolio(), "mean of column 'a' does not exist"),
+        (lambda: market(InverseGamma(3)).min_variance_portfolio(), "variance of column 'a'"),
+        (lambda: FREE_GAIN.min_shortfall_portfolio(), "has no minimum"),
+    ],
+)
+def test_errors_name_their_cause(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
