@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, optimize, sparse, stats
+from scipy import integrate, optimize, stats
 
 from ghfamily import GHMixture, MixtureDistribution, NormalVarianceMean
 from ghfamily.covariance.low_rank import LowRank
@@ -90,22 +90,16 @@ def test_an_elliptical_law_has_the_portfolio_of_markowitz(law):
     np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
-def test_least_shortfall_against_the_linear_program_on_a_sample():
-    d, n = market(Gamma(2)), 20_000
-    X = d.rvs(n, 0)
-    # The dual: reweight the rows, by at most 1 / (1 - level), against the best single column.
-    found = optimize.linprog(
-        np.r_[np.zeros(n), 1],
-        A_ub=sparse.csr_array(np.c_[X.T, -np.ones(3)]),
-        b_ub=np.zeros(3),
-        A_eq=[np.r_[np.ones(n), 0]],
-        b_eq=1,
-        bounds=[(0, 10 / n)] * n + [(None, None)],
-        method="highs-ipm",
-    )
-    w = d.min_shortfall_portfolio(0.9, long_only=True)
-    np.testing.assert_allclose(w, -found.ineqlin.marginals, atol=0.02)
-    assert np.abs(w - d.min_variance_portfolio(long_only=True)).max() > 0.04
+def test_least_shortfall_against_that_of_a_large_sample():
+    d = market(Gamma(2))
+    X = d.rvs(200_000, 0)
+
+    def shortfall(two):
+        return -np.partition(X @ [*two, 1 - two.sum()], 20_000)[:20_000].mean()
+
+    found = optimize.minimize(shortfall, [0.3, 0.3], method="Nelder-Mead").x
+    np.testing.assert_allclose(d.min_shortfall_portfolio(0.9)[:2], found, atol=0.006)
+    assert np.abs(d.min_variance_portfolio()[:2] - found).max() > 0.04
 
 
 @settings(max_examples=10)
