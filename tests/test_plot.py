@@ -5,7 +5,7 @@ import pytest
 from matplotlib.contour import ContourSet
 from scipy import stats
 
-from ghfamily import GHClassifier, GHMixture, compare, plot
+from ghfamily import GHClassifier, GHClustering, GHMixture, compare, plot
 from ghfamily.plot.heatmap import heatmap
 from tests.helpers import groups, with_holes
 
@@ -110,3 +110,67 @@ def test_the_heat_map_shows_medians_by_cluster():
     assert [label.get_text() for label in ax.get_xticklabels()] == ["c", r"\$a\$"]
     alone = heatmap(model, frame[model.predict(frame) == 0])
     assert alone.images[0].get_array().mask.tolist() == [[False] * 3, [True] * 3]
+
+
+def dots_of(ax):
+    return [c for c in ax.collections if not isinstance(c, ContourSet)]
+
+
+@pytest.mark.filterwarnings("ignore:.*collinear")
+def test_noise_is_grey_and_in_the_density():
+    data = np.r_[X, np.random.default_rng(0).uniform(-20, 30, (100, 3))]
+    data = np.c_[data, data[:, 0] + data[:, 1]]
+    model = GHMixture(2, "gaussian", noise=True, random_state=0).fit(data)
+    noise = data[model.predict(data) == -1]
+    for ax, k in ((plot.clusters(model, data, [0, 1]), 0), (plot.uncertainty(model, data), 1)):
+        dots = dots_of(ax)[k]
+        assert sorted(dots.get_offsets()[:, 0]) == sorted(noise[:, 0])
+        assert np.ptp(dots.get_facecolor()[0, :3]) == 0
+        assert ax.get_legend().texts[-1].get_text().startswith("noise")
+    draws = model.sample(100_000)[0]
+    for column in (1, 3):  # the noise is uniform in the first, and triangular in the second
+        x, y = plot.histogram(model, data, column).lines[-1].get_data()
+        below = stats.ecdf(draws[:, column]).cdf.evaluate
+        assert np.cumsum(y) * (x[1] - x[0]) == pytest.approx(below(x) - below(x[0]), abs=0.02)
+        fitted, observed = plot.qq(model, data, column).lines[0].get_data()
+        levels = (np.sort(data[:, column]).searchsorted(observed) + 0.5) / len(data)
+        assert below(fitted) == pytest.approx(levels, abs=0.01)
+    assert (
+        heatmap(model, data).get_yticklabels()[-1].get_text() == f"noise ({len(noise) / 500:.1%})"
+    )
+
+
+def test_a_clustering_is_drawn_by_cluster():
+    model = GHClustering(2, 6, "gaussian", random_state=0).fit(X)
+    drawn = dots_of(plot.clusters(model, X, [0, 1]))
+    assert sorted(len(c.get_offsets()) for c in drawn) == sorted(np.bincount(model.labels_))
+    *parts, whole = plot.histogram(model, X, 0).lines
+    x, y = whole.get_data()
+    assert len(parts) == 2 and y == pytest.approx(model.mixture_.distribution_.marginal(0).pdf(x))
+    shades = plot.uncertainty(model, X).collections[0].get_array()
+    np.testing.assert_allclose(shades, np.sort(1 - model.predict_proba(X).max(axis=1)), atol=1e-12)
+    assert heatmap(model, X).images[0].get_array().shape == (2, 3)
+
+
+def test_criteria_keep_noise_and_factors_apart():
+    result = compare(X, "gaussian", 1, "factor", n_factors=[1, 2], noise=[False, True])
+    lines = plot.criteria(result).lines[:-1]
+    assert sorted(line.get_ydata()[0] for line in lines) == [row.bic for row in result.rows]
+    assert lines[-1].get_label() == "gaussian + noise q=2"
+
+
+def test_a_wide_model_shows_its_markers_and_factor_scores():
+    rng, labels = np.random.default_rng(0), np.arange(90) % 3
+    data = rng.normal(size=(90, 2)) @ rng.normal(size=(2, 400)) + rng.normal(size=(90, 400))
+    data[:, [50, 150, 250]] += 12 * np.eye(3)[labels]
+    model = GHMixture(3, "gaussian", covariance_type="factor", n_factors=2, init=labels).fit(data)
+    names = [label.get_text() for label in heatmap(model, data).get_xticklabels()]
+    assert len(set(names)) == 40 and {"x50", "x150", "x250"} <= set(names)
+    scores, found = model.factor_scores(data), model.predict(data)
+    for g, ax in enumerate(plot.factor_scores(model, data, (1, 0))):
+        np.testing.assert_allclose(ax.collections[0].get_offsets(), scores[found == g, ::-1])
+    for wrong in ((0, 2), (1, 1), 1):
+        with pytest.raises(ValueError, match="two different ones of 0 to 1"):
+            plot.factor_scores(model, data, wrong)
+    with pytest.raises(ValueError, match="needs a covariance_type with factors"):
+        plot.factor_scores(MODEL, X)

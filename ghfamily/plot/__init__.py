@@ -1,10 +1,10 @@
 """Pictures of fitted models. Each function draws on `ax`, or on a new figure, and returns it."""
 
+from ghfamily.plot.columns import MOST_COLUMNS as MOST_COLUMNS
 from ghfamily.plot.curves import convergence, criteria
 from ghfamily.plot.dendrogram import tree
 from ghfamily.plot.factors import factor_scores
 from ghfamily.plot.heatmap import heatmap
-from ghfamily.plot.rows import MOST_COLUMNS as MOST_COLUMNS
 from ghfamily.plot.rows import clusters, histogram, qq, uncertainty
 from ghfamily.plot.style import plain_text as plain_text
 from ghfamily.plot.style import plt as plt

@@ -4,24 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from ghfamily.estimators.base import MixtureEstimator
+from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import axes_or_new, plain_text, style_of
-from ghfamily.selection import CRITERIA, Comparison
+from ghfamily.selection import CRITERIA, Candidate, Comparison
 
 
 def criteria(comparison: Comparison, ax: Any = None) -> Any:
-    """The criterion of a comparison against G, with a line for each family and structure."""
+    """The criterion of a comparison against G, with a line for each kind of model."""
     field, heading, sign = CRITERIA[comparison.criterion]
     sound = [row for row in comparison.rows if row.reason is None]
     if not sound:
         raise ValueError("no candidate of the comparison gave a sound fit")
     ax, counts = axes_or_new(ax), sorted({row.n_components for row in comparison.rows})
-    series = sorted({(row.family, row.covariance_type) for row in sound})
+    series = sorted({_series_of(row) for row in sound})
     for k, key in enumerate(series):
-        found = {
-            r.n_components: getattr(r, field) for r in sound if (r.family, r.covariance_type) == key
-        }
-        label = plain_text(" ".join(key) if len({c for _, c in series}) > 1 else key[0])
+        found = {r.n_components: getattr(r, field) for r in sound if _series_of(r) == key}
+        family, structure, q = key
+        label = family + f" {structure}" * (len({s for _, s, _ in series}) > 1)
+        label = plain_text(label + f" q={q}" * bool(q))
         ax.plot(counts, [found.get(G, np.nan) for G in counts], label=label, **style_of(k))
     best = sound[0].n_components, getattr(sound[0], field)
     ax.plot(*best, "o", markersize=16, fillstyle="none", color="k", label="best")
@@ -31,9 +31,15 @@ def criteria(comparison: Comparison, ax: Any = None) -> Any:
     return ax
 
 
-def convergence(model: MixtureEstimator, ax: Any = None) -> Any:
+def _series_of(row: Candidate) -> tuple[str, str, int]:
+    """A number of factors that the fit chose may change along a line, so it does not count."""
+    is_given = row.model is not None and row.model.n_factors != "auto"
+    return row.family + " + noise" * row.noise, row.covariance_type, row.n_factors * is_given
+
+
+def convergence(model: Model, ax: Any = None) -> Any:
     """The objective after each iteration of the winning run."""
-    ax, history = axes_or_new(ax), model.history_
+    ax, history = axes_or_new(ax), Groups.of(model).mixture.history_
     ax.plot(
         np.arange(1, history.size + 1), history, markersize=4 * (history.size < 80), **style_of(0)
     )

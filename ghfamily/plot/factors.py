@@ -4,19 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ghfamily.estimators.base import MixtureEstimator, factor_scores_of, group_names
-from ghfamily.plot.rows import sample_rows
+from ghfamily.estimators.base import component_probabilities, factor_scores_of
+from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import marker_size, plain_text, plt, style_of
 
 _PANELS_IN_A_ROW = 5
 
 
-def factor_scores(
-    model: MixtureEstimator, X: Any, factors: tuple[int, int] = (0, 1), ax: Any = None
-) -> Any:
+def factor_scores(model: Model, X: Any, factors: tuple[int, int] = (0, 1), ax: Any = None) -> Any:
     """Two factor scores of the rows, with a panel for each component, whose factors are its own.
 
-    A model of one factor gets histograms. Of many rows a sample is drawn.
+    A model of one factor gets histograms. The colours are those of the clusters. Of many rows a
+    sample is drawn, and rows of a noise component, which have no factors, are left out.
 
     Parameters
     ----------
@@ -30,35 +29,46 @@ def factor_scores(
     -------
     array of Axes
     """
-    values, shares = sample_rows(model, X)
-    scores, names = factor_scores_of(model, values), group_names(model)
-    (n, q), labels, G = scores.shape, shares.argmax(axis=1), len(names)
-    if np.shape(factors) != (2,) or (
-        tuple(factors) != (0, 1) and not set(factors) <= set(range(q))
-    ):
-        raise ValueError(f"factors must be two of 0 to {q - 1}, got {factors!r}")
-    ax = _panels(G) if ax is None else np.ravel(ax)
+    groups = Groups.of(model)
+    mixture, values, G = groups.mixture, groups.sample(X), groups.owners.size
+    scores = factor_scores_of(mixture, values)
+    (n, q), labels = scores.shape, component_probabilities(mixture, values).argmax(axis=1)
+    pair = np.asarray(factors)
+    is_valid = pair.shape == (2,) and pair.dtype.kind in "iu" and pair[0] != pair[1]
+    if not (is_valid and (set(pair) <= set(range(q)) or pair.tolist() == [0, 1])):
+        raise ValueError(f"factors must be two different ones of 0 to {q - 1}, got {factors!r}")
+    if ax is None:
+        size = 3.2 * np.array(panel_shape(G))[::-1]
+        ax = panels(plt.figure(figsize=size, layout="constrained"), G)
+    ax = np.ravel(ax)
     if ax.size != G:
         raise ValueError(f"ax must be {G} Axes, one for each component")
-    for g, (panel, name) in enumerate(zip(ax, names, strict=True)):
-        own = scores[labels == g]
+    for g, (panel, k) in enumerate(zip(ax, groups.owners, strict=True)):
+        own, style = scores[labels == g], style_of(k)
         if q == 1:
-            panel.hist(own[:, 0], np.histogram_bin_edges(scores, 30), color=style_of(g)["color"])
-        else:
-            panel.scatter(
-                *own[:, factors].T, marker_size(n), alpha=0.6, linewidths=0, **style_of(g)
+            panel.hist(
+                own[:, 0], np.histogram_bin_edges(scores[labels < G], 30), color=style["color"]
             )
-        title = f"{plain_text(name)} ({model.weights_[g]:.0%})"
-        ylabel = "rows" if q == 1 else f"factor {factors[1]}"
-        panel.set(title=title, xlabel=f"factor {factors[0]}", ylabel=ylabel)
+        else:
+            panel.scatter(*own[:, pair].T, marker_size(n), alpha=0.6, linewidths=0, **style)
+        name = plain_text(groups.names[k]) if mixture is model else f"cluster {k}, component {g}"
+        ylabel = "rows" if q == 1 else f"factor {pair[1]}"
+        title = f"{name} ({mixture.weights_[g]:.0%})"
+        panel.set(title=title, xlabel=f"factor {pair[0]}", ylabel=ylabel)
     return ax
 
 
-def _panels(count: int) -> Any:
+def panel_shape(count: int) -> tuple[int, int]:
+    """The rows and columns of a grid for so many components."""
     rows = -(-count // _PANELS_IN_A_ROW)
-    columns = -(-count // rows)
-    options = {"figsize": (3.2 * columns, 3.2 * rows), "layout": "constrained", "squeeze": False}
-    grid = plt.subplots(rows, columns, sharex=True, sharey=True, **options)[1].ravel()
+    return rows, -(-count // rows)
+
+
+def panels(figure: Any, count: int) -> Any:
+    """So many Axes with shared scales, shape (count,)."""
+    grid = figure.subplots(*panel_shape(count), sharex=True, sharey=True, squeeze=False).ravel()
+    for panel in grid:
+        panel.tick_params(labelbottom=True)  # the panel below may be removed
     for unused in grid[count:]:
         unused.remove()
     return grid[:count]

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.estimators.base import MixtureEstimator, group_names
-from ghfamily.plot.rows import Column, find_columns, sample_rows
-from ghfamily.plot.style import plain_text, plt
+from ghfamily.plot.columns import Column, find_columns, marker_columns
+from ghfamily.plot.groups import Groups, Model
+from ghfamily.plot.style import NOISE, plain_text, plt
 
 _MOST_ROWS = 200_000
 _MOST_NUMBERED = 20  # columns whose cells have room for their values
-_MOST_NAMED = 100
+_MOST_NAMED, _SELECTED = 100, 40  # of more columns than the first, the default is the second
 
 
 def heatmap(
-    model: MixtureEstimator,
+    model: Model,
     X: Any,
     columns: Sequence[Column] | Column | None = None,
     ax: Any = None,
@@ -28,20 +28,27 @@ def heatmap(
 
     Parameters
     ----------
-    model : fitted GHMixture or GHClassifier
+    model : fitted estimator
     X : array_like of shape (n, p)
         Of more than 200,000 rows a sample is used.
-    columns : sequence of k indices or names, default: all
+    columns : sequence of k indices or names, optional
+        By default all, or of more than 100 the 40 in which the clusters differ most.
     ax : Axes, optional
 
     Returns
     -------
     Axes
-        Its image has shape (G, k).
+        Its image has a row for each cluster, then one for any noise, and k columns.
     """
-    chosen, names = find_columns(model, columns)
-    values, shares = sample_rows(model, X, _MOST_ROWS)
-    values, labels, G = values[:, chosen], shares.argmax(axis=1), shares.shape[1]
+    groups = Groups.of(model)
+    values, K = groups.sample(X, _MOST_ROWS), len(groups.names)
+    shares = groups.probabilities(values)
+    labels, G = shares.argmax(axis=1), shares.shape[1]
+    is_selection = columns is None and values.shape[1] > _MOST_NAMED
+    if is_selection:
+        columns = marker_columns(values[labels < K], labels[labels < K], _SELECTED)
+    chosen, names = find_columns(groups.mixture, columns)
+    values = values[:, chosen]
     medians = np.array([_quantile(values[labels == g], 0.5) for g in range(G)])
     low = np.fmin.reduce([_quantile(values, 0.01), *medians])
     high = np.fmax.reduce([_quantile(values, 0.99), *medians])
@@ -56,9 +63,13 @@ def heatmap(
     is_roomy = len(names) <= _MOST_NUMBERED and max(map(len, names)) <= 6
     ax.set_xticks(ticks, names[::step], **({} if is_roomy else slant))
     sizes = np.bincount(labels, minlength=G) / len(labels)
-    rows = zip([*group_names(model), "noise"], sizes, strict=False)
+    rows = zip([*groups.names, "noise"], sizes, strict=False)
     ax.set_yticks(range(G), [f"{plain_text(name)} ({size:.1%})" for name, size in rows])
+    if G > K:
+        ax.get_yticklabels()[-1].set_color(NOISE["color"])
     ax.set_ylabel("cluster (share of rows)")
+    if is_selection:
+        ax.set_xlabel(f"{len(chosen)} of {model.n_features_in_} columns")
     ax.tick_params(length=0)
     if len(names) <= _MOST_NUMBERED:
         for g, j in np.argwhere(~np.isnan(medians)):
@@ -71,12 +82,14 @@ def heatmap(
     return ax
 
 
-def heatmap_size(model: MixtureEstimator, n_columns: int | None = None) -> tuple[float, float]:
+def heatmap_size(model: Model, n_columns: int | None = None) -> tuple[float, float]:
     """A figure's width and height in inches."""
-    k, names = n_columns or model.n_features_in_, find_columns(model, None)[1]
+    groups = Groups.of(model)
+    names = find_columns(groups.mixture, None)[1]
+    k = n_columns or (len(names) if len(names) <= _MOST_NAMED else _SELECTED)
     width = 0.65 * k if k <= _MOST_NUMBERED else 0.24 * min(k, _MOST_NAMED)
-    margins = (0.07 * min(max(map(len, texts)), 60) for texts in (group_names(model), names))
-    height = max(0.38 * len(model.components_), 2.6)
+    margins = (0.07 * min(max(map(len, texts)), 60) for texts in (groups.names, names))
+    height = max(0.38 * (len(groups.names) + bool(groups.noise_weight)), 2.6)
     return max(width, 2.5) + 2.2 + next(margins), height + 0.6 + next(margins)
 
 

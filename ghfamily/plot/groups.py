@@ -1,0 +1,91 @@
+"""A fitted estimator as the pictures see it: groups of components, and perhaps noise."""
+
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from scipy import stats
+
+from ghfamily.common import Array
+from ghfamily.distributions.mixture import MixtureDistribution
+from ghfamily.estimators.base import (
+    MixtureEstimator,
+    component_probabilities,
+    fit_of,
+    group_names,
+    matrix_for,
+)
+from ghfamily.estimators.merging import GHClustering, hierarchy_of
+
+Model: TypeAlias = MixtureEstimator | GHClustering
+
+_MOST_POINTS = 12_000
+_DRAWN_CELLS = 2_000_000
+
+
+@attrs.frozen(eq=False)
+class Groups:
+    """A clustering's K clusters, or else the components. `owners` (G,) is each component's."""
+
+    mixture: MixtureEstimator
+    owners: Array
+    names: list[str]
+
+    @classmethod
+    def of(cls, model: Model) -> "Groups":
+        """Those of any fitted estimator."""
+        if isinstance(model, GHClustering):
+            level = hierarchy_of(model)
+            return cls(model.mixture_, level.owners(), list(map(str, range(level.n_clusters))))
+        return cls(model, np.arange(len(model.components_)), group_names(model))
+
+    @property
+    def weights(self) -> Array:
+        """Their shares of all rows, shape (K,)."""
+        return np.bincount(self.owners, self.mixture.weights_)
+
+    @property
+    def noise_weight(self) -> float:
+        """It is 0 only if there is no noise component."""
+        return fit_of(self.mixture).outcome.parameters.noise_weight
+
+    def sample(self, X: Any, most: int = _MOST_POINTS) -> Array:
+        """At most so many rows of X, as an array."""
+        matrix = matrix_for(self.mixture, X)
+        rows: Any = slice(None)
+        if (n := matrix.shape[0]) > most:
+            rows = np.sort(np.random.default_rng(0).choice(n, most, replace=False))
+        return matrix.take(rows)
+
+    def probabilities(self, values: Array) -> Array:
+        """Of the groups, shape (n, K), and in one more column of any noise."""
+        shares, G = component_probabilities(self.mixture, values), self.owners.size
+        return np.c_[shares[:, :G] @ np.eye(len(self.names))[self.owners], shares[:, G:]]
+
+    def marginals(self, columns: list[int]) -> list[MixtureDistribution]:
+        """Each group's own distribution in some columns."""
+        whole = self.mixture.distribution_.marginal(columns)
+        members = (np.flatnonzero(self.owners == k) for k in range(len(self.names)))
+        return [
+            MixtureDistribution(
+                whole.weights[own] / whole.weights[own].sum(), [whole.components[g] for g in own]
+            )
+            for own in members
+        ]
+
+    def noise_marginal(self, column: int) -> Any:
+        """The noise in one column, without its thin tails, as a SciPy distribution; or None."""
+        outcome = fit_of(self.mixture).outcome
+        if (background := outcome.background) is None:
+            return None
+        p, kept = self.mixture.n_features_in_, outcome.screen.kept
+        read = list(range(p) if kept is None else kept)
+        if column in read:
+            edges = background.box[:, read.index(column)]
+        else:  # the other columns determine it, so the noise is not uniform there
+            draws = background.draw(max(_DRAWN_CELLS // p, 200), np.random.default_rng(0))
+            levels = np.linspace(0.002, 0.998, 41)
+            edges = np.quantile(outcome.screen.restore(draws)[:, column], levels)
+        if not (np.diff(edges) > 0).all():
+            return None
+        return stats.rv_histogram((np.ones(edges.size - 1), edges), density=False)
