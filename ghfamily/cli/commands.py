@@ -60,6 +60,7 @@ def command() -> None:
 @command.command()
 @options.files
 @options.models(["vg"])
+@options.methods
 @_fitted_input
 def fit(**given: Any) -> None:
     """Fit a mixture and print its summary.
@@ -73,6 +74,8 @@ def fit(**given: Any) -> None:
       ghfamily fit *.fcs -g 8 -c CD3,CD4,CD8 --transform logicle -o "out/{name}.fcs"
       ghfamily fit data.csv --label species --family skew-t
       ghfamily fit prices.csv --returns -g 2
+      ghfamily fit data.csv --bayesian --noise
+      ghfamily fit spectra.csv -g 3 --structure factor
     """
     from ghfamily.cli import tasks
 
@@ -93,6 +96,7 @@ def compare(**given: Any) -> None:
     Examples:
       ghfamily compare data.csv
       ghfamily compare data.csv -f vg,gaussian -g 2-8 --structure full,tied --plot bic.png
+      ghfamily compare data.csv --try-noise
     """
     from ghfamily.cli import tasks
 

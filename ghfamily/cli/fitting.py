@@ -5,19 +5,10 @@ import sys
 from typing import Any
 
 import ghfamily
-from ghfamily.cli.options import DEFAULT_GROUPS, Given
+from ghfamily.cli.messages import say
+from ghfamily.cli.options import Given
 from ghfamily.cli.pooling import Pool
-
-
-def is_one_model(given: Given) -> bool:
-    """Whether `fit` has nothing to choose among."""
-    alone = len(given["families"]) == len(given["structures"]) == len(given["groups"] or [0]) == 1
-    if given["label"] and not alone:
-        raise ValueError("with --label, give one family, one structure and one number of groups")
-    is_one = bool(given["label"] or (alone and given["groups"]))
-    if is_one and given["criterion"]:
-        raise ValueError("--criterion has no use, because there is only one model to fit")
-    return is_one
+from ghfamily.cli.request import flags_in_errors, groups_asked
 
 
 def _shared_arguments(given: Given) -> dict[str, Any]:
@@ -31,14 +22,25 @@ def _shared_arguments(given: Given) -> dict[str, Any]:
 
 
 def fit_one(data: Pool, given: Given) -> Any:
-    """A mixture, or with labels a classifier."""
+    """The one model that was asked for."""
+    estimator = _estimator(data, given)
+    with flags_in_errors(given):
+        return estimator.fit(data.X, data.labels, data.weights)
+
+
+def _estimator(data: Pool, given: Given) -> Any:
     arguments = {"family": given["families"][0], "covariance_type": given["structures"][0]}
     arguments |= _shared_arguments(given)
-    if data.labels is None:
-        return ghfamily.GHMixture(given["groups"][0], **arguments).fit(data.X, None, data.weights)
-    extra = _count_new_groups(list(data.labels), given)
-    classifier = ghfamily.GHClassifier(extra_components=extra, unlabelled=None, **arguments)
-    return classifier.fit(data.X, data.labels, data.weights)
+    if given["factors"]:
+        arguments["n_factors"] = given["factors"][0]
+    if data.labels is not None:
+        extra = _count_new_groups(list(data.labels), given)
+        return ghfamily.GHClassifier(extra_components=extra, unlabelled=None, **arguments)
+    if given["merge"]:
+        (n_clusters,) = given["groups"] or ["auto"]
+        return ghfamily.GHClustering(n_clusters, given["components"] or "auto", **arguments)
+    kind = ghfamily.BayesianGHMixture if given["bayesian"] else ghfamily.GHMixture
+    return kind(groups_asked(given)[0], noise=given["noise"], **arguments)
 
 
 def _count_new_groups(column: list[str | None], given: Given) -> int:
@@ -62,7 +64,21 @@ def _count_new_groups(column: list[str | None], given: Given) -> int:
 
 
 def fit_all(data: Pool, given: Given) -> Any:
-    """The comparison of every family, number of groups and structure."""
-    grid = (given["families"], given["groups"] or DEFAULT_GROUPS, given["structures"])
-    arguments = {"sample_weight": data.weights, **_shared_arguments(given)}
-    return ghfamily.compare(data.X, *grid, given["criterion"] or "bic", **arguments)
+    """The comparison of every combination that was asked for."""
+    criterion, (n, p) = given["criterion"] or "bic", data.X.shape
+    if len(given["factors"] or ()) > 1 and n < p and criterion != "cv":
+        say(
+            f"warning: with fewer rows than columns, {criterion.upper()} favours too many factors; "
+            "use --criterion cv, or leave --factors out"
+        )
+    grid = (given["families"], groups_asked(given), given["structures"])
+    with flags_in_errors(given):
+        return ghfamily.compare(
+            data.X,
+            *grid,
+            criterion,
+            n_factors=given["factors"] or "auto",
+            noise=(False, True) if given["try_noise"] else given["noise"],
+            sample_weight=data.weights,
+            **_shared_arguments(given),
+        )

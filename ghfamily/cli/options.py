@@ -11,20 +11,23 @@ Given: TypeAlias = dict[str, Any]  # a command's arguments and options, by name
 Decorator: TypeAlias = Callable[[Any], Any]
 
 DEFAULT_GROUPS = [1, 2, 3, 4, 5]
+BAYESIAN_GROUPS = 10
 POOLED_ROWS = 500_000
 # As in ghfamily.selection, which imports scikit-learn.
 COMPARED_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 CRITERIA = ("bic", "icl", "aic", "cv")
 
 
-def _parse_groups(_: object, __: object, text: str | None) -> list[int] | None:
+def _parse_counts(_: object, parameter: click.Parameter, text: str | None) -> list[int] | None:
     if text is None:
         return None
     counts: list[int] = []
     for part in text.split(","):
         found = re.fullmatch(r"\s*(\d{1,4})(?:\s*-\s*(\d{1,4}))?\s*", part)
         if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
-            raise click.BadParameter(f"{text!r} is not a number of groups like 3, 1-6 or 2,4")
+            raise click.BadParameter(
+                f"{text!r} is not a number of {parameter.name} like 3, 1-6 or 2,4"
+            )
         counts += range(int(found[1]), int(found[2] or found[1]) + 1)
     return sorted(set(counts))
 
@@ -88,7 +91,7 @@ def models(families: Sequence[str]) -> Decorator:
         option(
             "-g",
             "--groups",
-            callback=_parse_groups,
+            callback=_parse_counts,
             metavar="N",
             help="How many groups: 3, or 1-6 to choose among.  [default: 1-5]",
         ),
@@ -111,8 +114,18 @@ def models(families: Sequence[str]) -> Decorator:
             callback=_parse_structures,
             metavar="NAMES",
             show_default=True,
-            help="full, tied, diag, spherical, or EII to VVV.",
+            help="full, tied, diag, spherical, or EII to VVV; for many columns, factor, or CCC to "
+            "UUU.",
         ),
+        option(
+            "--factors",
+            callback=_parse_counts,
+            metavar="N",
+            help="How many factors such a structure has: 3, or 1-6 to choose among.  "
+            "[default: chosen by held-out likelihood]",
+        ),
+        option("--noise", is_flag=True, help="Add a uniform background, whose rows get -1."),
+        option("--try-noise", is_flag=True, help="Choose among models with and without --noise."),
         option(
             "--criterion",
             type=click.Choice(CRITERIA),
@@ -143,6 +156,27 @@ def models(families: Sequence[str]) -> Decorator:
         option("--save", metavar="FILE", help="Write the model as JSON, for 'predict'."),
     )
 
+
+methods = together(
+    option(
+        "--bayesian",
+        is_flag=True,
+        help="Find the number of groups in one fit, by variational Bayes. -g is the most, and by "
+        f"default {BAYESIAN_GROUPS}.",
+    ),
+    option(
+        "--merge",
+        is_flag=True,
+        help="Merge many components into clusters of any shape. -g is the number of clusters, and "
+        "by default the gaps between them decide.",
+    ),
+    option(
+        "--components",
+        type=click.IntRange(1),
+        metavar="N",
+        help="How many components --merge begins with.  [default: from the rows and -g]",
+    ),
+)
 
 selection = together(
     option(

@@ -15,6 +15,7 @@ from ghfamily.cli.options import Given
 from ghfamily.cli.plan import Plan
 from ghfamily.cli.pooling import Part, parts_of
 from ghfamily.common import Array, import_extra
+from ghfamily.density.rowwise import NOISE
 from ghfamily.io import h5ad, workbooks, writing
 from ghfamily.io.cells import pa
 from ghfamily.io.destinations import check_destinations, check_suffix
@@ -93,7 +94,7 @@ def write_rows(files: Sequence[Input], plan: Plan, model: Any, given: Given) -> 
 
 def print_rows(file: Input, plan: Plan, model: Any) -> None:
     """For a pipe: commas and decimal points, whatever the input had."""
-    dialect, blocks = Dialect(","), assign(file, plan, model, Counts([]))
+    dialect, blocks = Dialect(","), assign(file, plan, model, Counts({}))
     parts = (
         _joined(writing.text_columns(part.prepared.source, None), model, part, cluster)
         for part, cluster in blocks
@@ -140,15 +141,19 @@ def _write(path: str, file: Input, model: Any, blocks: Assigned) -> None:
 
 def _write_fcs(path: Path, file: Input, model: Any, blocks: Assigned) -> None:
     assert isinstance(file.content, DataSet)
-    groups = [group for group in assignment.groups_of(model) if group != assignment.NOISE]
-    position = {group: k for k, group in enumerate(groups)}
+    groups, left_out = assignment.groups_of(model), -1
+    code_of = {group: k for k, group in enumerate(groups)}
+    names = dict(enumerate(groups.values()))
+    if assignment.has_noise(model):  # a channel has no empty value, and the noise keeps its label
+        code_of[NOISE], left_out = NOISE, NOISE - 1
+        names = {code_of[group]: name for group, name in groups.items()} | {left_out: "left out"}
 
     def codes(part: Part, cluster: Array) -> Array:
         found, inverse = np.unique(cluster, return_inverse=True)
-        positions = np.array([position.get(group, -1) for group in found.tolist()], int)
-        return assignment.in_table_order(part, positions[inverse])
+        known = np.array([code_of.get(group, left_out) for group in found.tolist()], int)
+        return assignment.in_table_order(part, known[inverse], left_out)
 
-    write_fcs(path, file.content, (codes(*block) for block in blocks), list(map(str, groups)))
+    write_fcs(path, file.content, (codes(*block) for block in blocks), names)
 
 
 def _write_h5ad(path: Path, file: Input, model: Any, blocks: Assigned) -> None:

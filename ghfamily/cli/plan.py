@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from ghfamily.cli.inputs import Input
-from ghfamily.cli.options import DEFAULT_GROUPS, Given
-from ghfamily.data.memory import check_memory
+from ghfamily.cli.options import Given
+from ghfamily.cli.request import check_size
 from ghfamily.io import returns, transforms
 from ghfamily.io.channels import is_mass_cytometry
 from ghfamily.io.columns import Columns
@@ -57,7 +57,7 @@ def from_options(first: Input, given: Given) -> Plan:
         others = (name for name in source.cells if Heading(name).is_beside_prices)
         reasons = dict.fromkeys(others, "not a price") | reasons
     used = named or [name for name in source.cells if name not in reasons]
-    check_memory(max(given["groups"] or DEFAULT_GROUPS), len(used))
+    check_size(given, len(used))
     if not named:
         used, rejected, doubts = find_measurements(source, used)
         reasons |= rejected

@@ -1,43 +1,90 @@
 """A fitted model, for programs."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+from scipy.special import entr
+
+from ghfamily.cli.assignment import mixture_in
 from ghfamily.cli.pooling import Pool
 from ghfamily.estimators.base import fit_of, group_names
+from ghfamily.estimators.bayesian import BayesianGHMixture
+from ghfamily.estimators.merging import GHClustering
+
+_LARGEST_DIAGONAL = 1000  # columns, up to which a diagonal Σ is also written in full
 
 
 def describe(model: Any, data: Pool) -> dict[str, Any]:
     """The model for programs."""
-    totals, k, options = fit_of(model).outcome.totals, model.n_parameters_, fit_of(model).options
-    components = zip(
-        group_names(model), model.weights_, model.components_, model.means_, strict=True
-    )
+    mixture = mixture_in(model)
+    fit, k = fit_of(mixture), mixture.n_parameters_
+    totals = fit.outcome.totals
     return {
-        "family": options.family.name,
-        "n_components": len(model.components_),
-        "covariance_type": model.covariance_type,
+        "family": fit.options.family.name,
+        "n_components": len(mixture.components_),
+        "covariance_type": mixture.covariance_type,
+        "n_factors": getattr(mixture, "n_factors_", 0),
         "n_rows": len(data.X),
         "columns": list(data.columns.values()),
         **({"markers": list(data.columns)} if data.preparation.panel else {}),
         "left_out": data.left_out,
-        "log_likelihood": model.log_likelihood_,
+        "log_likelihood": mixture.log_likelihood_,
         "n_parameters": k,
         "bic": totals.bic(k),
         "icl": totals.icl(k),
         "aic": totals.aic(k),
-        "converged": model.converged_,
-        "n_iter": model.n_iter_,
-        "degeneracy": model.degeneracy_,
-        "components": [
-            {
-                "name": name,
-                "weight": weight,
-                "mean": mean,
-                "location": component.location,
-                "skewness": component.skewness,
-                "scale": component.scale,
-                "mixing": component.mixing.parameters(),
-            }
-            for name, weight, component, mean in components
+        "entropy": totals.crispness,
+        "noise_weight": fit.outcome.parameters.noise_weight,
+        "converged": mixture.converged_,
+        "n_iter": mixture.n_iter_,
+        "degeneracy": mixture.degeneracy_,
+        **(_bound(model) if isinstance(model, BayesianGHMixture) else {}),
+        **(_clusters(model, data) if isinstance(model, GHClustering) else {}),
+        "components": list(_components(mixture)),
+    }
+
+
+def _bound(model: BayesianGHMixture) -> dict[str, Any]:
+    return {"max_components": model.n_components, "lower_bound": model.lower_bound_}
+
+
+def _clusters(model: GHClustering, data: Pool) -> dict[str, Any]:
+    """With the entropy of the clusters, since their components overlap on purpose."""
+    K, weights = model.n_clusters_, model.mixture_.weights_
+    doubt = np.average(entr(model.predict_proba(data.X)).sum(axis=1), weights=data.weights)
+    members = (np.flatnonzero(model.component_clusters_ == k) for k in range(K))
+    return {
+        "entropy": 1 - doubt / np.log(max(K, 2)),
+        "n_clusters": K,
+        "clusters": [
+            {"name": str(k), "weight": weights[own].sum(), "components": own}
+            for k, own in enumerate(members)
         ],
     }
+
+
+def _components(mixture: Any) -> Iterator[dict[str, Any]]:
+    parts = group_names(mixture), mixture.weights_, mixture.components_, mixture.means_
+    for name, weight, component, mean, scale in zip(*parts, _scales(mixture), strict=True):
+        yield {
+            "name": name,
+            "weight": weight,
+            "mean": mean,
+            "location": component.location,
+            "skewness": component.skewness,
+            **scale,
+            "mixing": component.mixing.parameters(),
+        }
+
+
+def _scales(mixture: Any) -> list[dict[str, Any]]:
+    """Each Σ as its structure stores it, so that wide data need no p × p matrix."""
+    if hasattr(mixture, "loadings_"):
+        pairs = zip(mixture.loadings_, mixture.noise_variances_, strict=True)
+        return [{"loadings": loadings, "noise_variances": noise} for loadings, noise in pairs]
+    fit = fit_of(mixture)
+    if fit.options.structure.is_dense or mixture.n_features_in_ <= _LARGEST_DIAGONAL:
+        return [{"scale": component.scale} for component in mixture.components_]
+    diagonals = fit.outcome.all_parameters.scales.diagonals
+    return [{"scale": None, "scale_diagonal": diagonal} for diagonal in diagonals]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import ghfamily
-from ghfamily.cli import assignment, fitting, outputs, plan
+from ghfamily.cli import assignment, fitting, outputs, plan, request
 from ghfamily.cli.assignment import Counts
 from ghfamily.cli.inputs import Input, inputs_of
 from ghfamily.cli.messages import say, to_json
@@ -20,7 +20,7 @@ _PICTURED_ROWS = 100_000
 
 def fit(given: Given) -> None:
     """Fit one model, or the best of several."""
-    is_one_model = fitting.is_one_model(given)
+    is_one_model = request.is_one_model(given)
     files, steps, data = _read_for_fitting(given)
     if is_one_model:
         comparison, model = None, fitting.fit_one(data, given)
@@ -64,7 +64,7 @@ def predict(given: Given) -> None:
     if len(files) > 1:
         print(to_json({"counts": counts.records()}) if given["as_json"] else counts)
     elif given["as_json"]:
-        results = outputs.all_results(model, outputs.assign(first, steps, model, Counts([])))
+        results = outputs.all_results(model, outputs.assign(first, steps, model, Counts({})))
         print(to_json({name: column.to_pylist() for name, column in results.items()}))
     elif not given["output"]:
         outputs.print_rows(first, steps, model)
@@ -78,6 +78,7 @@ def _checked_inputs(given: Given, usual_layer: str | None = None) -> list[Input]
 
 
 def _read_for_fitting(given: Given) -> tuple[list[Input], Plan, Pool]:
+    request.check_models(given)
     files = _checked_inputs(given)
     with files[0].named_in_errors():
         steps = plan.from_options(files[0], given)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,10 @@ from ghfamily.io.table import unused_name
 _STALE = re.compile(r"\$P\d+DATATYPE|\$CS(MODE|VBITS|V\d+FLAG|TOT)|\$UNICODE|\$PKN?\d+")
 
 
-def write_fcs(path: Path, data: DataSet, clusters: Iterable[Array], groups: Sequence[str]) -> None:
-    """Write version 3.1. `clusters` has the events' positions in `groups`, block by block.
+def write_fcs(
+    path: Path, data: DataSet, clusters: Iterable[Array], groups: Mapping[int, str]
+) -> None:
+    """Write version 3.1. `clusters` has the events' codes, block by block, and `groups` names them.
 
     Values stay as they were stored, with their gains and the spillover matrix. They are written
     as floats, which the standard wants linear, so log amplification is undone.
@@ -45,7 +47,7 @@ def _fits_single(data: DataSet, columns: list[Array]) -> bool:
         return all(np.array_equal(v.astype(np.float32), v, equal_nan=True) for v in linear)
 
 
-def _keywords(data: DataSet, groups: Sequence[str], dtype: np.dtype) -> dict[str, str]:
+def _keywords(data: DataSet, groups: Mapping[int, str], dtype: np.dtype) -> dict[str, str]:
     p = len(data.channels) + 1
     keywords = {
         key: value
@@ -59,10 +61,10 @@ def _keywords(data: DataSet, groups: Sequence[str], dtype: np.dtype) -> dict[str
         if channel.decades:
             keywords.pop(f"$P{n}G", None)
     name = unused_name("cluster", {channel.detector for channel in data.channels})
-    keywords |= {f"$P{p}N": name, f"$P{p}S": name, f"$P{p}R": str(len(groups))}
+    keywords |= {f"$P{p}N": name, f"$P{p}S": name, f"$P{p}R": str(max(groups) + 1)}
     for n in range(1, p + 1):
         keywords |= {f"$P{n}B": str(8 * dtype.itemsize), f"$P{n}E": "0,0"}
-    named = {f"{name.upper()} {k}": group for k, group in enumerate(groups) if group != str(k)}
+    named = {f"{name.upper()} {k}": group for k, group in groups.items() if group != str(k)}
     return keywords | {
         **named,
         "$BYTEORD": "1,2,3,4",

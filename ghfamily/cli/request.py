@@ -1,0 +1,91 @@
+"""Which models the options ask for, and which of them contradict each other."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ghfamily.cli.options import BAYESIAN_GROUPS, DEFAULT_GROUPS, Given
+from ghfamily.covariance import get_structure
+from ghfamily.data.memory import check_memory
+
+_METHODS = ("label", "bayesian", "merge")  # in `fit`, each has an estimator of its own
+_EXCLUSIVE = [
+    ("bayesian", "merge"),
+    *(("label", other) for other in ("bayesian", "merge", "noise", "try-noise")),
+    ("merge", "noise"),
+    ("merge", "try-noise"),
+    ("bayesian", "try-noise"),
+]
+_LISTS = {
+    "families": "--family",
+    "structures": "--structure",
+    "groups": "-g",
+    "factors": "--factors",
+}
+
+
+def check_models(given: Given) -> None:
+    """What holds for both `fit` and `compare`."""
+    if given["noise"] and given["try_noise"]:
+        raise ValueError("--noise and --try-noise cannot be combined")
+    if given["factors"] and all(get_structure(s).n_factors == 0 for s in given["structures"]):
+        raise ValueError("--factors needs --structure factor, or one of CCC to UUU")
+
+
+def is_one_model(given: Given) -> bool:
+    """Whether `fit` has nothing to choose among."""
+    for pair in _EXCLUSIVE:
+        if all(given[name.replace("-", "_")] for name in pair):
+            advice = "; to cluster without the labels, --exclude their column" * ("label" in pair)
+            raise ValueError(f"--{pair[0]} and --{pair[1]} cannot be combined{advice}")
+    several = [flag for name, flag in _LISTS.items() if len(given[name] or ()) > 1]
+    method = next((name for name in _METHODS if given[name]), None)
+    if method and several:
+        raise ValueError(
+            f"--{method} fits one model, so give one value for {' and '.join(several)}"
+        )
+    if given["bayesian"] and get_structure(given["structures"][0]) != get_structure("full"):
+        raise ValueError(f"--bayesian needs --structure full, not {given['structures'][0]}")
+    if given["components"] and not given["merge"]:
+        raise ValueError("--components needs --merge; otherwise -g is the number of components")
+    if given["components"] and given["groups"] and given["components"] < given["groups"][0]:
+        raise ValueError(
+            f"--components {given['components']} is too few for -g {given['groups'][0]}"
+        )
+    is_one = bool(method or (given["groups"] and not several and not given["try_noise"]))
+    if is_one and given["criterion"]:
+        raise ValueError("--criterion has no use, because there is only one model to fit")
+    return is_one
+
+
+def groups_asked(given: Given) -> list[int]:
+    """-g or its default. With --merge alone there is none."""
+    if given.get("bayesian"):
+        return given["groups"] or [BAYESIAN_GROUPS]
+    return given["groups"] or ([] if given.get("merge") else DEFAULT_GROUPS)
+
+
+def check_size(given: Given, n_columns: int) -> None:
+    """Refuse full matrices that cannot be held, before the columns are looked at."""
+    if any(get_structure(name).is_dense for name in given["structures"]):
+        with flags_in_errors(given):
+            check_memory(given.get("components") or max(groups_asked(given), default=1), n_columns)
+
+
+@contextmanager
+def flags_in_errors(given: Given) -> Iterator[None]:
+    """The library's refusals name its arguments, and here they must name the options."""
+    flags = {
+        r'use covariance_type="factor"': "use --structure factor"
+        + " without --bayesian" * bool(given.get("bayesian")),
+        r"\bn_factors=(?=\d+ is too)": "--factors ",
+        r"^n_clusters=(?=\d)": "-g ",
+        r"\bn_components=(?=\d+ needs)": "--components " if given.get("merge") else "-g ",
+    }
+    try:
+        yield
+    except ValueError as error:
+        message = str(error)
+        for argument, flag in flags.items():
+            message = re.sub(argument, flag, message)
+        raise ValueError(message) from None
