@@ -57,6 +57,9 @@ class Dense(Scales):
     def colour(self, g: int, rows: Array) -> Array:
         return rows @ self.roots[g].T
 
+    def applied(self, vector: Array) -> Array:
+        return self.values @ vector
+
     def farthest(self, offsets: Array) -> float:
         return (apply(np.abs(self.whiteners), offsets) ** 2).sum(axis=1).max()
 

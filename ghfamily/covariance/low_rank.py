@@ -11,7 +11,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.cholesky import MOST_ROUNDS, TOLERANCE, singular
-from ghfamily.covariance.dense import Dense
+from ghfamily.covariance.dense import Dense, apply
 from ghfamily.covariance.scales import Scales
 
 
@@ -91,6 +91,9 @@ class LowRank(Scales):
     def colour(self, g: int, rows: Array) -> Array:
         values, _, white = (part[g] for part in self._spectrum)
         return (rows + (rows @ white / (1 + np.sqrt(values))) @ white.T) * self.spread[g]
+
+    def applied(self, vector: Array) -> Array:
+        return apply(self.loadings, vector @ self.loadings) + self.noise_variances * vector
 
     def farthest(self, offsets: Array) -> float:
         return (offsets**2 / self.noise_variances).sum(axis=1).max()

@@ -48,6 +48,10 @@ class Scales(ABC):
         """The inverse of `whiten` for component g, on rows of shape (k, p)."""
 
     @abstractmethod
+    def applied(self, vector: Array) -> Array:
+        """Σv, shape (G, p)."""
+
+    @abstractmethod
     def farthest(self, offsets: Array) -> float:
         """A bound on δ for rows within `offsets` (G, p) of the locations."""
 

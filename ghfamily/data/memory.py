@@ -3,7 +3,7 @@
 import os
 
 _MATRICES_PER_COMPONENT = 100  # about what a search holds at its peak
-_MOST_WORK = 10**12  # at about 10⁹ a second, and most fits take several times the least
+_MOST_WORK = 5 * 10**11  # some ten minutes, and most fits take several times the least
 _REMEDY = 'use covariance_type="factor", which forms no such matrix, or fewer columns'
 
 

@@ -11,7 +11,7 @@ from ghfamily.data.rows import UNLABELLED, Rows
 from ghfamily.data.survey import SAMPLE_ROWS, Survey
 
 MINORITY = 0.075  # the largest share of a column that can be gross values
-# In multiples of the distance that the other values reach: what is reported, and what is set aside
+# In multiples of how far out the other values go: what is reported, and what is set aside
 # even if it could be a group of tied values, or of distinct ones.
 FAR, FAR_IF_TIED, FAR_IF_DISTINCT = 8.0, 20.0, 300.0
 _LOG_ODDS = 8.0  # against a gap this wide in a tail as heavy as that of the other values
@@ -53,12 +53,19 @@ class Screen:
         return values if self.relation is None else self.spread_out(values) + self.relation[:, 0]
 
 
-def find_limits(survey: Survey, names: Sequence[str]) -> tuple[Array | None, list[str]]:
-    """The limits beyond which values are gross, if any are, and what to tell the user."""
+def find_limits(
+    survey: Survey, names: Sequence[str], every_column: bool = True
+) -> tuple[Array | None, list[str]]:
+    """The limits beyond which values are gross, if any are, and what to tell the user.
+
+    Unless `every_column`, those in which four in five rows have one value are not looked at. Among
+    thousands, many have only a few other values, and a gap between those by chance.
+    """
     limits, notes = np.outer([-np.inf, np.inf], np.ones(len(names))), []
     levels = survey.levels
     centres = levels.quantiles(levels.values, 0.5)
     bulks = levels.quantiles(np.abs(levels.values - centres[levels.columns]), 0.8)
+    bulks[(bulks == 0) & (not every_column)] = np.inf
     for j in np.flatnonzero(
         np.abs(survey.extent - centres).max(axis=0) > (FAR - 1) * bulks
     ).tolist():

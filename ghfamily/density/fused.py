@@ -16,6 +16,7 @@ from ghfamily.density.lookup import PosteriorTable, posteriors
 from ghfamily.special.table import Lattice
 
 _ONE_CELL = Lattice(0.0, 1.0, 1)
+_MOST_DIAGONAL_COLUMNS = 100  # beyond them, a tile of residuals outgrows the cache
 
 
 class Fused(NamedTuple):
@@ -31,10 +32,13 @@ class Fused(NamedTuple):
 def suits_kernel(evaluator: Evaluator, block: Block) -> bool:
     """Whether there is a kernel, and the rows share their observed columns.
 
-    Factors are left to NumPy: their time goes to matrix products, which BLAS does as fast.
+    Factors, and wide rows under diagonal matrices, are left to NumPy. Their time goes to matrix
+    products, which BLAS does faster.
     """
-    shared = block.key is not None and block.dimension > 0
-    return bool(kernel.routines) and shared and not evaluator.parameters.scales.n_factors
+    scales, shared = evaluator.parameters.scales, block.key is not None and block.dimension > 0
+    is_narrow = block.dimension <= _MOST_DIAGONAL_COLUMNS or block.patterns is not None
+    suits = isinstance(scales, Dense) or (is_narrow and not scales.n_factors)
+    return bool(kernel.routines) and shared and suits
 
 
 def fused_pass(

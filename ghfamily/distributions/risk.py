@@ -12,8 +12,6 @@ import numpy as np
 from scipy import special
 
 from ghfamily.common import Array
-from ghfamily.covariance.low_rank import LowRank
-from ghfamily.covariance.scales import Scales
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import moments, portfolios, tails
 from ghfamily.mixing import MixingDistribution
@@ -121,7 +119,7 @@ def _shortfall(model: Parameters, holdings: Array, tail: float) -> float:
 
 def _below(model: Parameters, holdings: Array, threshold: float) -> tuple[float, Array]:
     """P(w'X ≤ threshold), and E[X; w'X ≤ threshold] of shape (p,)."""
-    products = _times_scales(model.scales, holdings)
+    products = model.scales.applied(holdings)
     spreads = np.sqrt(products @ holdings)
     gaps = (threshold - model.locations @ holdings) / spreads
     slants = model.skewness @ holdings / spreads
@@ -130,14 +128,6 @@ def _below(model: Parameters, holdings: Array, threshold: float) -> tuple[float,
     drift = np.where(model.skewness.any(axis=1), drift, 0.0)  # E[Y] need not exist then
     partial_mean = mass @ model.locations + drift @ model.skewness - density / spreads @ products
     return float(mass.sum()), partial_mean
-
-
-def _times_scales(scales: Scales, holdings: Array) -> Array:
-    """Σw, shape (G, p), without Σ in full if it is stored as factors."""
-    if isinstance(scales, LowRank):
-        common = scales.loadings @ (holdings @ scales.loadings)[:, :, None]
-        return common[:, :, 0] + scales.noise_variances * holdings
-    return scales.matrices @ holdings
 
 
 def _expectations(law: MixingDistribution, gap: float, slant: float) -> Array:

@@ -45,7 +45,7 @@ def solve(
         elif not options.searches:
             run = _finish(given_run(problem, workspace, options, rng), options, rng, observe)
         else:
-            search = search_for(problem, options.init, options.n_starts, rng)
+            search = search_for(problem, options.init, options.starts_for(problem), rng)
             run = search.best(problem, options.max_iter, observe=observe)
         observe(run)
     if saver is not None:

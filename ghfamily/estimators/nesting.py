@@ -38,7 +38,7 @@ def fit_families(
         try:
             problem = workspace.problem(options, n_components)
             rng = np.random.default_rng(seed)
-            search = search or search_for(problem, options.init, options.n_starts, rng)
+            search = search or search_for(problem, options.init, options.starts_for(problem), rng)
             smaller = [
                 (fit, embed(fit.parameters, convert))
                 for fit, convert in zip(results, nested[k], strict=True)

@@ -17,10 +17,11 @@ from ghfamily.data.inputs import Matrix
 from ghfamily.data.labels import to_labels
 from ghfamily.data.rows import UNLABELLED
 from ghfamily.density.rowwise import NOISE
+from ghfamily.em.problem import Problem
 from ghfamily.estimators.starts import Guess, to_mixture
 from ghfamily.families import Family, get_family
 from ghfamily.search.partitions import METHODS
-from ghfamily.search.settings import N_STARTS
+from ghfamily.search.settings import COSTLY, COSTLY_IF_WIDE, N_STARTS
 
 # What an estimator does that does not have the argument.
 _UNLESS_GIVEN = {
@@ -108,6 +109,7 @@ class Options:
     init: Any  # a method, an array or a MixtureDistribution
     guess: Guess
     n_starts: int
+    may_economize: bool  # their number was not asked for
     max_iter: int
     tol: float
     accelerate: bool
@@ -151,6 +153,7 @@ class Options:
             init=init,
             guess=guess,
             n_starts=n_starts,
+            may_economize=str(e.n_init) == "auto",
             max_iter=check_integer("max_iter", e.max_iter, 1),
             tol=check_number("tol", e.tol, 0, 1e300),
             accelerate=check_flag("accelerate", e.accelerate),
@@ -163,10 +166,17 @@ class Options:
         """Whether no start is given."""
         return isinstance(self.init, str) and not self.guess
 
-    def fewest_iterations(self, n_components: int) -> int:
-        """About the least that a fit makes, over all its starts."""
-        starts = min(self.n_starts, 8) if n_components > 1 else 1
-        return starts * min(self.max_iter, 6)
+    def starts_for(self, problem: Problem) -> int:
+        """How many starts to search."""
+        p, n = problem.survey.centre.size, len(problem.survey.sample)
+        is_costly = problem.n_components * p**3 > (COSTLY_IF_WIDE if n <= p else COSTLY)
+        return (
+            1 if self.may_economize and problem.structure.is_dense and is_costly else self.n_starts
+        )
+
+    def fewest_iterations(self, is_searched: bool) -> int:
+        """About the least that a fit with every start makes."""
+        return min(self.max_iter, 3) * (min(self.n_starts, N_STARTS) if is_searched else 1)
 
     def with_factors(self, n_factors: int) -> "Options":
         """With the number of factors that a fit has chosen."""

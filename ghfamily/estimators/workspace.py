@@ -52,7 +52,11 @@ class Workspace:
     ) -> None:
         if options.structure.is_dense:
             check_memory(n_components, matrix.shape[1])
-            check_work(n_components, matrix.shape[1], options.fewest_iterations(n_components))
+            check_work(
+                n_components,
+                matrix.shape[1],
+                options.fewest_iterations(n_components > 1 and labels is None),
+            )
         self.columns, self.notes = matrix.columns, list[Note]()
         self.names, self.n_rows = matrix.describe_columns(), matrix.shape[0]
         self.reg_covar = options.added_variances(matrix)
@@ -91,7 +95,7 @@ class Workspace:
         regularized = options.regularized
         limits, notes = given.limits if given else None, list[str]()
         if regularized and given is None:
-            limits, notes = find_limits(self.survey, self.names)
+            limits, notes = find_limits(self.survey, self.names, options.structure.n_factors == 0)
         if limits is not None:
             self.survey = Survey.of(self.given.screened(Screen(limits)))
         is_dense = options.structure.is_dense
@@ -164,7 +168,10 @@ class Workspace:
     def _box(self) -> Array:
         """The range of the rows, and no narrower than `reg_covar` makes any component."""
         extent = self.survey.extent
-        margins = (np.sqrt(12 * self.reg_covar) - np.ptp(extent, axis=0)).clip(0) / 2
+        least = np.where(
+            (extent[0] == extent[1]) & (self.reg_covar == 0), 1, np.sqrt(12 * self.reg_covar)
+        )
+        margins = (least - np.ptp(extent, axis=0)).clip(0) / 2
         return extent + np.outer([-1, 1], margins)
 
     def outcome(self, run: Run, renumber: bool = False) -> Outcome:

@@ -116,11 +116,9 @@ class _Moves:
 
     def first_better(self, run: Run, starts: Iterable[Parameters]) -> Run | None:
         """The first run from these starts to pass the bound of `run`."""
-        # A run that has failed has an empty component, whose removal costs no more than rounding.
-        goal = (
-            objective(run)
-            + (-1 if run.failure else 1) * settings.LEAST_GAIN * run.problem.survey.unit
-        )
+        goal = objective(run) + settings.LEAST_GAIN * run.problem.survey.unit
+        if run.failure:  # a component has emptied, so it cannot stay as it is
+            goal = -np.inf
         for start in starts:
             for rival in self.runs(run.problem, start, run):
                 if self._reaches(rival, goal):

@@ -51,5 +51,15 @@ def _scores(problem: Problem, rows: Rows) -> Array:
     count = min(settings.PRINCIPAL_COMPONENTS, affordable)
     if points.shape[1] <= count:
         return points
+    scores = _above_noise(
+        principal_components(points, weights, count), points, problem.n_components
+    )
     # Turned so that all have about one variance. Else standardizing them would blow up the last.
-    return fft.dct(principal_components(points, weights, count), type=4, norm="ortho")
+    return fft.dct(scores, type=4, norm="ortho")
+
+
+def _above_noise(scores: Array, points: Array, least: int) -> Array:
+    """Those beyond Marchenko and Pastur's edge, for the noise that all of them leave."""
+    (n, p), k, squares = points.shape, scores.shape[1], (scores**2).sum(axis=0)
+    noise = (np.vdot(points, points) - squares.sum()) / max((n - k) * (p - k), 1)
+    return scores[:, : max((squares > noise * (n**0.5 + p**0.5) ** 2).sum(), least)]

@@ -30,10 +30,7 @@ class Search:
         self._fill_pool(problem, method, n_starts)
 
     def _fill_pool(self, problem: Problem, method: str, n_starts: int) -> None:
-        G, p, n = problem.n_components, problem.survey.centre.size, len(self.sample.rows)
-        self.thorough = method == "auto" and n_starts > 1 and G > 1
-        if self.thorough and problem.structure.is_dense and n <= p and G * p**3 > settings.COSTLY:
-            self.thorough, n_starts = False, 1
+        self.thorough = method == "auto" and n_starts > 1 and problem.n_components > 1
         sample, local = self.sample, self.sample.localize(problem)
         self.pool = self.unscreened = sample.starts(
             local, self._partitions(problem, method, n_starts)

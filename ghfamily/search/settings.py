@@ -21,8 +21,9 @@ N_STARTS = 16
 FIRST_METHODS = ("kmeans", "whitened-kmeans", "ward")
 REPEATED_METHODS = ("whitened-kmeans", "random", "whitened-kmeans", "kmeans", "random")
 LLOYD_STEPS = 20  # a start need not be a converged k-means
-# Of G p³. With no more rows than columns EM moves no row, so costly matrices get one start.
-COSTLY = 10**8
+# Of G p³, above which full matrices get one start unasked. The first holds with no more rows than
+# columns, where EM moves no row anyway.
+COSTLY_IF_WIDE, COSTLY = 10**8, 10**9
 WARD_ROWS = 1500  # Ward's method is quadratic in the rows
 
 # Short runs, as in the emEM of Biernacki, Celeux and Govaert

@@ -151,6 +151,14 @@ def test_fewer_rows_than_columns():
     assert result.rows[0].n_factors == result.best.n_factors_ == 2 and "factor q=8" in repr(result)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_groups_are_found_among_principal_components_that_are_mostly_noise(seed):
+    rng, labels = np.random.default_rng(seed), np.arange(120) % 3
+    rows = rng.normal(size=(120, 1000)) + rng.normal(size=(120, 2)) @ rng.normal(0, 0.5, (2, 1000))
+    rows += rng.normal(0, 0.6, (3, 1000))[labels]
+    assert adjusted_rand_score(labels, factor(3, n_factors=2).fit_predict(rows)) == 1
+
+
 @pytest.mark.parametrize("name", FACTOR_STRUCTURES)
 def test_each_constraint_holds_and_is_counted(name):
     model = factor(covariance_type=name, n_factors=2).fit(with_holes(X, 0.02))

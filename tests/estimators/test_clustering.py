@@ -148,6 +148,7 @@ def changed(row, column, value):
         (X, np.ones(5), r"sample_weight must have shape \(300,\)"),
         (X, np.zeros(300), "sample_weight of zero"),
         (np.broadcast_to(0.0, (3, 1_000_000)), None, "memory, and the limit is"),
+        (np.broadcast_to(0.0, (4, 1600)), None, 'limit is .*covariance_type="factor"'),
     ],
 )
 def test_bad_data(data, weights, message):
