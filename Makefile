@@ -6,7 +6,7 @@ OUT = demo-output
 COMPILE = $(CXX) -std=c++17 -Wall -Wextra -Werror kernel/*.cpp \
 	$$($(BIN)/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
-.PHONY: demo test test-numpy test-sanitized test-lowest lint bench bench-heavy clean
+.PHONY: demo test test-numpy test-sanitized test-lowest lint docs bench bench-heavy clean
 
 demo: $(VENV)/.demo
 	mkdir -p $(OUT)
@@ -52,7 +52,14 @@ lint: $(VENV)/.dev
 	$(BIN)/clang-format --dry-run --Werror kernel/*
 	$(COMPILE) -fsyntax-only
 
+# The manual with its API reference, in build/site. A broken link or reference is an error.
+docs: $(VENV)/.dev
+	rm -rf build/pages && mkdir -p build/pages && cp -r README.md LICENSE docs examples build/pages
+	mkdir -p build/pages/ghfamily/mixing && cp ghfamily/mixing/*.py build/pages/ghfamily/mixing
+	$(BIN)/mkdocs build
+
 # DATA is one or more folders of CSV files; without it, data that PyPI packages ship are used.
+# WIDE_DATA is the same for files of hundreds or thousands of columns.
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/whole_fits.py $(DATA)
@@ -60,6 +67,10 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/partial_data.py $(DATA)
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/how_many.py $(DATA)
+	$(BIN)/python benchmarks/merging.py $(firstword $(DATA))
+	$(BIN)/python benchmarks/wide.py $(WIDE_DATA)
+	$(BIN)/python benchmarks/reading.py
 
 # The iteration again, with peers that need PyTorch and JAX.
 bench-heavy: $(VENV)/.bench

@@ -95,7 +95,7 @@ def real() -> None:
         found = {
             "VB": BayesianGHMixture(MOST, random_state=0).fit_predict(X),
             "BIC": compare(X, "vg", range(1, 10), random_state=0).best.predict(X),
-            **({"mclust": mclust(X, 9, "chosen")} if has_mclust() else {}),
+            **({"mclust": mclust(X, 9, "chosen")[:, 0]} if has_mclust() else {}),
         }
         rows[name] = {"classes": G} | {f"G {key}": np.unique(v).size for key, v in found.items()}
         rows[name] |= {f"ARI {key}": adjusted_rand_score(labels, v) for key, v in found.items()}

@@ -1,6 +1,7 @@
 # Usage: Rscript mclust.R X.csv G task. X is standardized, and has no header.
 # "quality" prints each row's cluster and its held-out log density, with row i in fold i mod 5.
 # "clusters" leaves the densities NA. "time" prints the seconds of the default table.
+# "chosen" is "clusters" with the number of components chosen by BIC, up to G.
 suppressMessages(library(mclust))
 arguments <- commandArgs(trailingOnly = TRUE)
 X <- as.matrix(read.csv(arguments[1], header = FALSE))
@@ -12,6 +13,7 @@ if (arguments[3] == "time") {
 }
 # The two structures that need an inner iteration take too long on larger tables.
 models <- setdiff(mclust.options("emModelNames"), if (length(X) > 4000) c("EVE", "VVE"))
+if (arguments[3] == "chosen") G <- seq_len(G)
 fit <- function(rows) Mclust(rows, G = G, modelNames = models, verbose = FALSE)
 fold <- (seq_len(nrow(X)) - 1) %% 5
 density <- rep(NA, nrow(X))

@@ -8,7 +8,7 @@ import attrs
 import click
 
 MODULES = ("mixing", "special", "conversions", "exceptions", "selection", "inference", "plot")
-MODULES += ("testing",)
+MODULES += ("testing", "io")
 
 
 def arguments(function):

@@ -22,6 +22,7 @@ SAYS = {
     "compare_families": "lower is better",
     "daily_returns": "shortfall",
     "demo_data": "Wolberg",
+    "digits": "Accuracy on the other half: 9",
     "lognormal_family": "sigma",
 }
 

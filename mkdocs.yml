@@ -1,0 +1,59 @@
+# `make docs` copies the pages to docs_dir as they lie in the repository, so that links work in both.
+site_name: ghfamily
+docs_dir: build/pages
+site_dir: build/site
+strict: true
+theme: readthedocs
+use_directory_urls: false
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            # attrs writes the constructors, so their arguments are not in the source.
+            docstring_options: { warn_unknown_params: false }
+            docstring_section_style: list
+            heading_level: 3
+            inherited_members: true
+            filters: ["!^_"]
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - README.md
+  - Find groups:
+      - docs/guide.md
+      - docs/how-many-groups.md
+      - docs/merging.md
+      - docs/comparing.md
+      - docs/families.md
+      - docs/classifying.md
+      - docs/from-scikit-learn.md
+  - Use a model:
+      - docs/distributions.md
+      - docs/regression.md
+      - docs/risk.md
+      - docs/plots.md
+      - docs/saved-models.md
+  - Bring your data:
+      - docs/inputs.md
+      - docs/missing-values.md
+      - docs/wide-data.md
+      - docs/scale.md
+      - docs/command-line.md
+      - docs/tables.md
+      - docs/cytometry.md
+  - Extend and look up:
+      - docs/writing-a-family.md
+      - docs/api.md
+      - docs/algorithm.md
+      - docs/kernel.md
+      - docs/benchmarks.md
+      - docs/architecture.md
