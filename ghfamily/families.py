@@ -142,7 +142,11 @@ def get_family(family: object, carried: Mapping[str, bytes] | None = None) -> Fa
         return pickle.loads(carried[family])
     raise ValueError(
         f"unknown family {family!r}; the known ones are {', '.join(registered())}"
-        + ("" if isinstance(family, str) else "; or pass an instance of MixingDistribution")
+        + (
+            ""
+            if isinstance(family, str)
+            else "; or pass an instance of MixingDistribution, such as mixing.from_scipy(...)"
+        )
     )
 
 

@@ -193,3 +193,10 @@ def test_probability_scorers_with_an_extra_group(names_the_new_group):
     assert labelled_scorer("neg_log_loss")(model, data, truth) == pytest.approx(expected)
     area = roc_auc_score(y[y >= 0], shares[:, 1]) if not names_the_new_group else None
     assert area is None or labelled_scorer("roc_auc")(model, data, y) == pytest.approx(area)
+
+
+def test_a_series_of_another_column_is_no_predictor():
+    frame = pd.DataFrame(groups(60)[0], columns=["a", "b"])
+    fitted = GHMixture(1, "gaussian").fit(frame).distribution_
+    with pytest.raises(ValueError, match="is the column 'b'"):
+        fitted.conditional_mean("a", frame["b"])

@@ -37,6 +37,8 @@ def to_points(
                 raise ValueError(f"{name} has none of the columns {list(known or ())}")
             points, labels = points[..., kept], [given[j] for j in kept]
         points = align(points, labels, known, name)
+    elif others and (title := getattr(X, "name", None)) in others:
+        raise ValueError(f"{name} is the column {title!r}, but must be {list(known or ())}")
     if p == 1 and (points.ndim < 2 or (points.ndim > 2 and points.shape[-1] != 1)):
         points = points[..., None]
     if points.shape[-1:] != (p,):

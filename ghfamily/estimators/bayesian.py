@@ -190,6 +190,8 @@ class BayesianGHMixture(UnsupervisedMixture):
             f"Variational Bayes kept {self.n_components_} of {most} component(s); "
             f"the log evidence is at least {self.lower_bound_:.2f}"
         )
+        if self.n_components_ == most:
+            kept += "\nIt kept all, so the data may support more."
         return Report.of(kept, super().summary())
 
     def _to_saved(self) -> SavedModel:

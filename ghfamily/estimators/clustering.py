@@ -13,6 +13,7 @@ from ghfamily.data.inputs import Matrix, to_matrix, to_weights
 from ghfamily.data.threads import computing
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
+from ghfamily.estimators.estimator import Estimator
 from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.options import check_integer
 from ghfamily.estimators.starts import describe, to_mixture
@@ -198,16 +199,21 @@ class GHMixture(UnsupervisedMixture):
 
         Parameters
         ----------
-        distribution : MixtureDistribution, NormalVarianceMean or a fitted estimator
+        distribution : MixtureDistribution, NormalVarianceMean or a fitted GaussianMixture
             It also becomes `init`, so that `fit` and `partial_fit` start from it.
         **arguments
             Others of the constructor, such as `random_state`.
         """
+        if isinstance(distribution, Estimator):  # its noise, structure or clusters would be lost
+            raise TypeError(
+                "distribution is an estimator already; for its components alone, pass "
+                "its distribution_"
+            )
         if (mixture := to_mixture(distribution, "distribution")) is None:
             raise TypeError(f"distribution must be a MixtureDistribution, got {distribution!r}")
         described = describe(mixture)
         if decided := sorted(arguments.keys() & {*described, "noise", "symmetric", "n_factors"}):
-            raise TypeError(f"the distribution decides {' and '.join(decided)}")
+            raise TypeError(f"the distribution decides {' and '.join(decided)}; leave it out")
         model = cls(**described, **arguments)
         adopt(model, Outcome.given(mixture))
         return model

@@ -42,7 +42,9 @@ def given_run(
         means = guess.checked_means(G, workspace.columns, p)
         scales = guess.checked_scales(G, p, problem.structure.name == "EEE")
         parts = None if means is None else means[:, kept], scales and scales.marginal(kept)
-        start = partial(_from_guess, *parts, guess.checked_weights(G), options.init, rng)
+        start = partial(
+            _from_guess, *parts, guess.checked_weights(G, options.noise), options.init, rng
+        )
     else:
         labels = options.initial_labels(workspace.n_rows, G)
         rows = workspace.data.with_blocking(prepare=informative)

@@ -203,7 +203,8 @@ class Options:
     def initial_labels(self, n_rows: int, n_components: int) -> Array:
         """``init`` as integer labels (n,) or as responsibilities (n, G)."""
         given, present = to_labels(self.init, "init")
-        if given.shape not in ((n_rows,), (n_rows, n_components)):
+        with_noise = (n_rows, n_components + self.noise)
+        if given.shape not in ((n_rows,), (n_rows, n_components), with_noise):
             raise ValueError(
                 f"init must have shape ({n_rows},) or ({n_rows}, {n_components}), got {given.shape}"
             )
@@ -218,6 +219,8 @@ class Options:
                 raise ValueError(
                     f"the responsibilities in row {wrong.argmax()} of init do not sum to 1"
                 )
+            if given.shape[1] > n_components:  # the last column is the noise's
+                return given[:, :-1] / sums
             if not (used := given.any(axis=0)).all():
                 raise ValueError(f"init gives no row to component {used.argmin()}")
             return given.argmax(axis=1) if np.isin(given, (0, 1)).all() else given / sums

@@ -61,8 +61,11 @@ def describe(mixture: MixtureDistribution) -> dict[str, Any]:
 
 def on_columns(mixture: MixtureDistribution, G: int, columns: Names, p: int) -> Parameters:
     """The parameters of ``init``, with its columns in the order of the data's."""
-    if (shape := (len(mixture.components), mixture.dimension)) != (G, p):
-        raise ValueError(f"init must have {G} component(s) in {p} column(s), but has {shape}")
+    if (len(mixture.components), mixture.dimension) != (G, p):
+        raise ValueError(
+            f"init must have {G} component(s) in {p} column(s), but has "
+            f"{len(mixture.components)} component(s) in {mixture.dimension}"
+        )
     if not (columns and mixture.columns):
         return parameters_of(mixture)
     if set(columns) != set(mixture.columns):
@@ -91,12 +94,13 @@ class Guess:
             raise ValueError(f"means_init must be finite, of shape ({G}, {p}); got {means.shape}")
         return align(means, found.labels, columns, "means_init")
 
-    def checked_weights(self, G: int) -> Array | None:
-        """Shape (G,)."""
+    def checked_weights(self, G: int, noise: bool) -> Array | None:
+        """Shape (G,). Beside a noise component they may sum to less than 1."""
         if self.weights is None:
             return None
         weights = to_floats(self.weights, "weights_init")
-        if weights.shape != (G,) or not ((weights > 0).all() and abs(weights.sum() - 1) < 1e-6):
+        is_whole = (0 if noise else 1 - 1e-6) < weights.sum() < 1 + 1e-6
+        if weights.shape != (G,) or not ((weights > 0).all() and is_whole):
             raise ValueError(f"weights_init must be {G} positive numbers with sum 1, got {weights}")
         return weights / weights.sum()
 

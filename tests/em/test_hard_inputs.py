@@ -174,3 +174,11 @@ def test_the_plain_algorithm_says_when_it_spikes():
         guarded.converged_
         and guarded.score_samples(data).max() < plain.score_samples(data).max() - 10
     )
+
+
+def test_a_fill_value_does_not_decide_what_is_imputed():
+    X, labels = groups(200, 3)
+    X[1, :2] = -9999, np.nan
+    with pytest.warns(UserWarning, match="taken to be missing"):
+        model = GHMixture(2, init=labels).fit(X)
+    assert np.array_equal(model.impute(X[1:2]), model.impute([[np.nan, np.nan, X[1, 2]]]))

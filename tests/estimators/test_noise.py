@@ -102,6 +102,8 @@ def test_other_ways_to_the_same_fit(model, tmp_path):
     assert np.array_equal(load(tmp_path / "m.json").predict_proba(X), model.predict_proba(X))
     for found in (
         make(init=LABELS).fit(X, checkpoint=tmp_path / "run"),
+        make(init=model.predict_proba(X)).fit(X),
+        make(means_init=model.means_, weights_init=model.weights_).fit(X),
         make().fit(da.from_array(X, 300)),
         make().fit(np.r_[X, X], sample_weight=np.full(2 * len(X), 0.5)),
         load(tmp_path / "m.json").set_params(warm_start=True).fit(X),

@@ -112,6 +112,8 @@ def test_an_estimator_from_a_distribution(tmp_path):
     assert not hasattr(model, "log_likelihood_")
     assert model.partial_fit(frame).weights_ == pytest.approx([0.3, 0.7], abs=0.03)
     assert GHMixture.from_distribution(parts[1]).family == "t"
+    with pytest.raises(TypeError, match="pass its distribution_"):
+        GHMixture.from_distribution(model)
     with pytest.raises(TypeError, match="decides n_components"):
         GHMixture.from_distribution(mixture, n_components=3)
 
