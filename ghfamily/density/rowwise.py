@@ -4,7 +4,8 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.low_rank import LowRank
-from ghfamily.data.rows import Block, permitted
+from ghfamily.data.rows import Block, Rows, make_blocks, permitted
+from ghfamily.data.screening import Screen
 from ghfamily.density.evaluate import Evaluator, normalize
 from ghfamily.density.fused import fused_pass, suits_kernel
 from ghfamily.density.parameters import Parameters
@@ -82,6 +83,17 @@ def conditional_means(evaluator: Evaluator, block: Block) -> Array:
     if model.background is not None:
         means += np.outer(model.background.box.mean(axis=0), shares[G])
     return np.where(np.isnan(block.values), means, block.values).T
+
+
+def imputed(evaluator: Evaluator, screen: Screen, block: Block) -> Array:
+    """As `conditional_means`, given only the cells that the screen lets through."""
+    if not screen or block.patterns is None:
+        return conditional_means(evaluator, block)
+    rows = block.values.T
+    means = np.empty(rows.shape)
+    for part in make_blocks(screen(Rows(rows)), len(rows)):
+        means[part.index] = conditional_means(evaluator, part)
+    return np.where(np.isnan(rows), means, rows)
 
 
 def factor_scores(evaluator: Evaluator, block: Block) -> Array:

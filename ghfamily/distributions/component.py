@@ -86,7 +86,9 @@ class NormalVarianceMean(Distribution):
     """
 
     location: Array = attrs.field(eq=BY_VALUE, hash=False)
-    _scale: Scales = attrs.field(eq=attrs.cmp_using(eq=_same_scales), hash=False)
+    _scale: Scales = attrs.field(
+        eq=attrs.cmp_using(eq=_same_scales, require_same_type=False), hash=False
+    )
     skewness: Array = attrs.field(eq=BY_VALUE, hash=False)
     mixing: MixingDistribution
     columns: Names = attrs.field(eq=False, repr=False, kw_only=True)

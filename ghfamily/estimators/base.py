@@ -230,14 +230,12 @@ class MixtureEstimator(Estimator):
     def impute(self, X: Any) -> Array:
         """X (n, p) as an array, with each NaN replaced by its mean given the rest of its row.
 
-        So is a gross value of the kind that the fit set aside.
+        A gross value of the kind that the fit set aside stays, but does not count in that mean.
         """
         reads_all = self._fitted.screen.kept is None
         model = self._model if reads_all else self._fitted.all_parameters
-        function = partial(rowwise.conditional_means, Evaluator(model))
-        return self._map(
-            X, function, np.empty((0, self.n_features_in_)), Screen(self._fitted.screen.limits)
-        )
+        function = partial(rowwise.imputed, Evaluator(model), Screen(self._fitted.screen.limits))
+        return self._map(X, function, np.empty((0, self.n_features_in_)), Screen())
 
     def summary(self) -> str:
         """The criteria and the components' parameters, to print or to show in a notebook."""
