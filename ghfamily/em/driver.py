@@ -113,7 +113,7 @@ class Run:
         if not self.problem.accelerate:
             self.converged = settled
         # Accelerated gains are uneven, so one small one may be luck.
-        self._is_confirming = settled and self._climbed[-2] - self._climbed[-3] < 10 * tolerance
+        self._is_confirming = settled and self._climbed[-2] - self._climbed[-3] < 2 * tolerance
         self._proposals = self._propose(self.point, plain=self._is_confirming)
 
     def _propose(self, point: Point, plain: bool = False) -> Iterator[Proposal]:
