@@ -35,10 +35,8 @@ def prune(
     """
     (method, _, rng), bayesian = search, VariationalProblem.of(problem, most, concentration)
     sample = SearchSample(problem, rng)
-    local, moves = (
-        sample.localize(bayesian),
-        _Moves(sample, problem.n_components, max_iter, observe),
-    )
+    local = sample.localize(bayesian)
+    moves = _Moves(sample, problem.n_components, max_iter, observe)
     (labels,) = partitions(sample.partitioner, problem.n_components, method, 1, rng)
     labels = np.unique(labels, return_inverse=True)[1]  # of few rows, a cluster can come out empty
     starts = sample.starts(local.resized(labels.max() + 1), [labels])
@@ -52,12 +50,8 @@ def prune(
         searched.add(sizes[0])
         plain = sample.localize(problem).resized(sizes[0])
         with suppress(FitError):
-            start = (
-                Search(plain, *search)
-                .best(plain, min(max_iter, settings.SHORT_RUN))
-                .point.parameters
-            )
-            if (better := moves.first_better(best, [start])) is not None:
+            rival = Search(plain, *search).best(plain, min(max_iter, settings.SHORT_RUN))
+            if (better := moves.first_better(best, [rival.point.parameters])) is not None:
                 best = moves.climb(better, best.history)
 
     if sample.is_sample:  # more rows may be evidence for more components
