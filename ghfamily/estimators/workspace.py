@@ -24,6 +24,7 @@ from ghfamily.mixing.coordinates import within_limits
 from ghfamily.mixing.normalization import check_normalized
 from ghfamily.search.factors import first_factors
 from ghfamily.search.order import standard_order
+from ghfamily.search.settings import COSTLY_IF_WIDE, LOOSER_IF_COSTLY
 
 
 class Workspace:
@@ -137,6 +138,8 @@ class Workspace:
             reg_covar = reg_covar + options.regularized * least_noise(structure, survey)
         if structure.n_factors or (structure.is_dense and len(survey.sample) <= p):
             tol *= p  # such an objective grows with the columns, and is flat in most directions
+            if structure.is_dense and n_components * p**3 > COSTLY_IF_WIDE:
+                tol *= LOOSER_IF_COSTLY
         if options.regularized:
             priors = Priors.of(structure, n_components, p, len(survey.sample), survey.unit)
         elif self.redundancy and options.structure.is_dense:

@@ -24,6 +24,7 @@ LLOYD_STEPS = 20  # a start need not be a converged k-means
 # Of G p³, above which full matrices get one start unasked. The first holds with no more rows than
 # columns, where EM moves no row anyway.
 COSTLY_IF_WIDE, COSTLY = 10**8, 10**9
+LOOSER_IF_COSTLY = 1e4  # the tolerance there: later steps only settle the priors, at seconds each
 WARD_ROWS = 1500  # Ward's method is quadratic in the rows
 
 # Short runs, as in the emEM of Biernacki, Celeux and Govaert
