@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -18,6 +18,7 @@ from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Outcome, with_all_columns
+from ghfamily.em.problem import Problem
 from ghfamily.estimators.base import fit_of, totals_on
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import embed
@@ -35,6 +36,8 @@ from ghfamily.search.settings import N_STARTS
 __all__ = ["BootstrapResult", "LikelihoodRatioResult", "bootstrap", "likelihood_ratio_test"]
 
 T = TypeVar("T")
+# Gives a replicate's rows, and the share of them in which a value was set aside.
+_Sampler = Callable[[np.random.Generator], tuple[Array, float]]
 
 
 @attrs.frozen(eq=False)
@@ -62,7 +65,8 @@ class BootstrapResult:
     """The result of `bootstrap`. Print it for a table.
 
     The dictionaries have the keys "weights", "locations", "skewness", "scales" and "means", and
-    one for each free parameter of the mixing law, such as "shape".
+    one for each free parameter of the mixing law, such as "shape". A model with noise also has
+    "noise_weight", which is one number for all components.
 
     Attributes
     ----------
@@ -93,7 +97,9 @@ class BootstrapResult:
             columns = (estimate, self.standard_errors[name], *self.intervals[name])
             for index in np.ndindex(estimate.shape):
                 if len(index) < 3 or index[1] >= index[2]:
-                    rows.append([f"{name}{list(index)}", *(f"{c[index]:.4g}" for c in columns)])
+                    rows.append(
+                        [f"{name}{list(index) or ''}", *(f"{c[index]:.4g}" for c in columns)]
+                    )
         limits = [f"{50 + side * 50 * self.level:g}%" for side in (-1, 1)]
         return Table(["parameter", "estimate", "std. error", *limits], rows)
 
@@ -119,7 +125,7 @@ def likelihood_ratio_test(
         Both fitted to `X` without weights. The null has fewer components, a nested family, a
         nested structure, symmetry or a fixed shape.
     X : array_like of shape (n, p)
-        Its missing cells are missing in every draw too.
+        Its missing cells are missing in every draw too, and draws are rounded as it is.
     n_bootstrap : int
     n_jobs, random_state, verbose
         As in `compare`.
@@ -127,13 +133,15 @@ def likelihood_ratio_test(
     values = _training_rows(X, null, alternative)
     convert = _check_nested(null, alternative)
     gain = totals_on(alternative, X).fair_log_likelihood - totals_on(null, X).fair_log_likelihood
-    sizes = (
-        _screened_options(null, X),
-        _screened_options(alternative, X),
-        len(alternative.components_),
-    )
+    small, large = _screened_options(null, X), _screened_options(alternative, X)
     replicate = partial(
-        _ratio_replicate, fit_of(null).outcome.parameters, *sizes, convert, np.isnan(values)
+        _ratio_replicate,
+        fit_of(null).outcome.parameters,
+        small,
+        large,
+        len(alternative.components_),
+        convert,
+        _Recording.of(values, small),
     )
     found = np.array(_replicate(replicate, n_bootstrap, n_jobs, random_state, verbose))
     statistic = max(2 * gain, 0.0)
@@ -155,7 +163,8 @@ def bootstrap(
     """Standard errors and intervals for a fitted model.
 
     Each replicate starts at the model, and its components are matched to the model's by how
-    alike they classify the rows.
+    alike they classify the rows. Replicates are fitted with only as much pull between the scale
+    matrices as keeps them regular, so that an interval does not inherit the bias of that pull.
 
     Parameters
     ----------
@@ -171,15 +180,15 @@ def bootstrap(
         As in `compare`.
     """
     values, level = _training_rows(X, model), check_number("level", level, 0.01, 0.9999)
-    replicate = partial(
-        _estimate_replicate,
-        fit_of(model).outcome,
-        _screened_options(model, X),
-        values,
-        parametric,
-    )
+    outcome, options = fit_of(model).outcome, _screened_options(model, X)
+    is_gross: Any = outcome.screen.gross(to_matrix(X).take()).any(axis=1)
+    sampler: _Sampler = partial(_resample, values, is_gross)
+    if parametric:
+        source = _light_refit(values, options, outcome.parameters).with_more_noise(is_gross.mean())
+        sampler = partial(_redraw, source, _Recording.of(values, options))
+    replicate = partial(_estimate_replicate, outcome, options, values, sampler)
     found = _replicate(replicate, n_bootstrap, n_jobs, random_state, verbose)
-    estimates = _estimates(fit_of(model).outcome.all_parameters, model.weights_)
+    estimates = _estimates(outcome.parameters, outcome.screen)
     stacked = {name: np.array([one[name] for one in found]) for name in estimates}
     # Weibull's positions, k/(B + 1), keep the level however few the replicates.
     tails = [(1 - level) / 2, (1 + level) / 2]
@@ -232,6 +241,7 @@ def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
         fit.options.structure.with_factors(fit.outcome.parameters.scales.n_factors)
         for fit in (fit_of(null), fit_of(alternative))
     ]
+    limits: list[Any] = [fit_of(model).outcome.screen.limits for model in (null, alternative)]
     faults = {
         "components": len(null.components_) > len(alternative.components_),
         "family": convert is None,
@@ -240,6 +250,7 @@ def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
         "symmetry": large.symmetric and not small.symmetric,
         "number of parameters": null.n_parameters_ >= alternative.n_parameters_,
         "regularization": small.regularized != large.regularized,
+        "screen": not np.array_equal(limits[0], limits[1]),
     }
     if convert is None or any(faults.values()):
         which = " and ".join(name for name, fault in faults.items() if fault)
@@ -280,19 +291,62 @@ def _refit(
     """Fit from `start`, or from a search if there is none."""
     workspace = Workspace(Matrix(rows), G, options, screen=Screen())
     problem = workspace.problem(options, G)
-    if start is None:
-        method = options.init if options.searches else "auto"
-        n_starts = options.n_starts if options.searches else N_STARTS
-        run = search_for(problem, method, n_starts, rng).best(problem, options.max_iter)
-    else:
-        run = Run(problem, problem.begin(problem.adapted(start))).advance(options.max_iter)
+    if start is not None:
+        return _finish(workspace, _climb(problem, start, options))
+    method = options.init if options.searches else "auto"
+    n_starts = options.n_starts if options.searches else N_STARTS
+    search = search_for(problem, method, n_starts, rng)
+    return _finish(workspace, search.best(problem, options.max_iter))
+
+
+def _light_refit(rows: Array, options: Options, model: Parameters) -> Parameters:
+    """Fit from the model, with the least pull between the matrices that keeps them regular."""
+    G = len(model.laws)
+    workspace = Workspace(Matrix(rows), G, options, screen=Screen())
+    problem = workspace.problem(options, G)
+    problem = problem.replace(priors=problem.priors and attrs.evolve(problem.priors, is_light=True))
+    return _finish(workspace, _climb(problem, model.fitting_form(), options)).parameters
+
+
+def _climb(problem: Problem, start: Parameters, options: Options) -> Run:
+    return Run(problem, problem.begin(problem.adapted(start))).advance(options.max_iter)
+
+
+def _finish(workspace: Workspace, run: Run) -> Outcome:
     if run.failure:
         raise FitError(run.failure)
     return workspace.outcome(run)
 
 
-def _draw_like(model: Parameters, missing: Array, rng: np.random.Generator) -> Array:
-    return np.where(missing, np.nan, rowwise.draw(model, len(missing), rng)[0])
+class _Recording(NamedTuple):
+    """How rows were recorded: the missing cells (n, p), and each column's grid, (p,)."""
+
+    missing: Array
+    origins: Array
+    steps: Array
+
+    @classmethod
+    def of(cls, values: Array, options: Options) -> "_Recording":
+        ties = Workspace(Matrix(values), 1, options, screen=Screen()).ties
+        middle = ties.levels.starts[:-1] + ties.levels.sizes // 2
+        return cls(np.isnan(values), ties.levels.values[middle], ties.grid)
+
+    def draw(self, model: Parameters, rng: np.random.Generator) -> Array:
+        """Rows from the model, recorded in the same way."""
+        rows = rowwise.draw(model, len(self.missing), rng)[0]
+        rounded = self.origins + np.round((rows - self.origins) / self.steps) * self.steps
+        return np.where(self.missing, np.nan, rounded)
+
+
+def _resample(values: Array, is_gross: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    chosen = rng.integers(len(values), size=len(values))
+    return values[chosen], is_gross[chosen].mean()
+
+
+def _redraw(
+    model: Parameters, recording: _Recording, rng: np.random.Generator
+) -> tuple[Array, float]:
+    return recording.draw(model, rng), 0.0
 
 
 def _ratio_replicate(
@@ -301,10 +355,10 @@ def _ratio_replicate(
     large: Options,
     G: int,
     convert: Embedding,
-    missing: Array,
+    recording: _Recording,
     rng: np.random.Generator,
 ) -> float:
-    rows = _draw_like(truth, missing, rng)
+    rows = recording.draw(truth, rng)
     null = _refit(rows, small, len(truth.laws), truth.fitting_form(), rng)
     is_alike = len(truth.laws) == G and small.structure.n_factors == large.structure.n_factors
     start = embed(null.parameters, convert) if is_alike else None
@@ -313,24 +367,24 @@ def _ratio_replicate(
 
 
 def _estimate_replicate(
-    outcome: Outcome, options: Options, values: Array, parametric: bool, rng: np.random.Generator
+    outcome: Outcome, options: Options, values: Array, sampler: _Sampler, rng: np.random.Generator
 ) -> dict[str, Array]:
-    model = outcome.parameters
-    n, G = len(values), len(model.laws)
-    rows = (
-        _draw_like(model, np.isnan(values), rng) if parametric else values[rng.integers(n, size=n)]
-    )
-    fitted = _refit(rows, options, G, model.fitting_form(), rng).parameters
-    fitted = fitted.reordered(matching_order(model, fitted, values))
-    return _estimates(parameters_of(with_all_columns(fitted, outcome.screen, None)), fitted.shares)
+    rows, gross_share = sampler(rng)
+    fitted = _light_refit(rows, options, outcome.parameters).with_more_noise(gross_share)
+    fitted = fitted.reordered(matching_order(outcome.parameters, fitted, values))
+    return _estimates(fitted, outcome.screen)
 
 
-def _estimates(model: Parameters, weights: Array) -> dict[str, Array]:
-    shapes = {
-        n: np.array([getattr(law, n) for law in model.laws]) for n in free_parameters(model.laws[0])
+def _estimates(fitted: Parameters, screen: Screen) -> dict[str, Array]:
+    model = parameters_of(with_all_columns(fitted, screen, None))
+    found = {
+        name: np.array([getattr(law, name) for law in model.laws])
+        for name in free_parameters(model.laws[0])
     }
-    return shapes | {
-        "weights": weights,
+    if fitted.background is not None:
+        found["noise_weight"] = np.array(fitted.noise_weight)
+    return found | {
+        "weights": fitted.shares,
         "locations": model.locations,
         "skewness": model.skewness,
         "scales": model.scales.matrices,

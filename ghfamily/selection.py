@@ -38,6 +38,7 @@ CRITERIA = {
 _SHARED_OPTIONS = (
     "symmetric",
     "regularization",
+    "screen",
     "reg_covar",
     "init",
     "n_init",
@@ -56,6 +57,7 @@ class Candidate:
     family, covariance_type : str
     n_components, n_parameters : int
     log_likelihood : float
+        The one behind the criteria: without values that were set aside, and allowing for ties.
     bic, icl, aic : float
         Lower is better.
     cv_log_likelihood : float
@@ -189,8 +191,8 @@ def compare(
     verbose : int, default: 0
         If not 0, show a progress bar.
     **options
-        `GHMixture`'s symmetric, regularization, reg_covar, init (by name), n_init, max_iter, tol
-        and accelerate.
+        `GHMixture`'s symmetric, regularization, screen, reg_covar, init (by name), n_init,
+        max_iter, tol and accelerate.
 
     Returns
     -------
@@ -290,7 +292,7 @@ def _candidate(model: GHMixture, fit: Outcome | str, p: int) -> Candidate:
     adopt(model, fit)
     return attrs.evolve(
         row,
-        log_likelihood=fit.totals.log_likelihood,
+        log_likelihood=fit.totals.fair_log_likelihood,
         bic=fit.totals.bic(k),
         icl=fit.totals.icl(k),
         aic=fit.totals.aic(k),

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <vector>
 
 #include "arguments.h"
 
@@ -30,28 +29,5 @@ inline double factorize(Index p, const double *A, double *L, double *W, double *
         for (Index i = 0; i <= k; i++)
             for (Index j = 0; j <= k; j++)
                 inverse[i * p + j] += W[k * p + i] * W[k * p + j];
-    return log_determinant;
-}
-
-// The iteration of covariance/factors.py. Returns the log determinant of the shape.
-inline double common_shape(Index G, Index p, const double *precisions, double tolerance, int rounds,
-                           double *sizes, double *shape) {
-    std::vector<double> mean(p * p), L(p * p), W(p * p);
-    double log_determinant = 0;
-    for (double change = INFINITY; change >= tolerance && rounds--;) {
-        std::fill(mean.begin(), mean.end(), 0.0);
-        for (Index g = 0; g < G; g++)
-            for (Index k = 0; k < p * p; k++)
-                mean[k] += sizes[g] / G * precisions[g * p * p + k];
-        log_determinant = -factorize(p, mean.data(), L.data(), W.data(), shape);
-        change = 0;
-        for (Index g = 0; g < G; g++) {
-            double trace = 0;
-            for (Index k = 0; k < p * p; k++)
-                trace += precisions[g * p * p + k] * shape[k];
-            change = std::max(change, std::abs(p / trace / sizes[g] - 1));
-            sizes[g] = p / trace;
-        }
-    }
     return log_determinant;
 }

@@ -185,16 +185,6 @@ py::tuple factorize_all(const Routines &, const Doubles &matrices) {
     return py::make_tuple(L, W, inverse, log_determinants);
 }
 
-py::tuple find_common_shape(const Routines &, const Doubles &precisions, const Doubles &start,
-                            double tolerance, int rounds) {
-    require(precisions.ndim() == 3 && rounds > 0, "precisions must be a stack");
-    const Index G = precisions.shape(0), p = precisions.shape(1);
-    Doubles sizes(G, checked(start, {G})), shape = zeros({p, p});
-    const double log_determinant = common_shape(G, p, checked(precisions, {G, p, p}), tolerance,
-                                                rounds, sizes.mutable_data(), shape.mutable_data());
-    return py::make_tuple(sizes, shape, log_determinant);
-}
-
 } // namespace
 
 PYBIND11_MODULE(_compiled, module) {
@@ -206,7 +196,6 @@ PYBIND11_MODULE(_compiled, module) {
         .def("fused_pass", fused_pass)
         .def("gig_posterior", gig_posterior)
         .def("factorize", factorize_all)
-        .def("common_shape", find_common_shape)
         .def("multiply_add",
              [](const Routines &own, Index rounds) { return own.multiply_add(rounds); });
     module.def("supported_routines", supported_routines);

@@ -14,6 +14,7 @@ from ghfamily.cli.request import flags_in_errors, groups_asked
 def _shared_arguments(given: Given) -> dict[str, Any]:
     """What every estimator and `compare` take."""
     return {
+        "screen": not given["no_screen"],
         "reg_covar": given["reg_covar"] or 0.0,
         "random_state": given["seed"],
         "n_jobs": given["jobs"],

@@ -132,6 +132,11 @@ def models(families: Sequence[str]) -> Decorator:
             help="How to choose among models.  [default: bic]",
         ),
         option(
+            "--no-screen",
+            is_flag=True,
+            help="Fit every value, also fill values and isolated ones far from all others.",
+        ),
+        option(
             "--reg-covar",
             type=float,
             callback=_positive,

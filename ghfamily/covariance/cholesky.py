@@ -1,4 +1,4 @@
-"""Factorizing stacks of scale matrices, and the shape that they have in common."""
+"""Factorizing stacks of scale matrices."""
 
 import math
 from typing import NamedTuple
@@ -11,8 +11,6 @@ from ghfamily.common import Array
 from ghfamily.exceptions import FitError
 
 _MOST_COMPILED = 40  # columns; beyond this LAPACK is faster
-# The divergence is flat at its least, so its error is about the square of this.
-TOLERANCE, MOST_ROUNDS = 1e-5, 100
 
 
 class Factors(NamedTuple):
@@ -52,22 +50,3 @@ def is_positive_definite(matrices: Array) -> bool:
         return bool(np.isfinite(np.linalg.cholesky(matrices)[:, -1, -1]).all())
     except np.linalg.LinAlgError:
         return False
-
-
-def common_shape(factors: Factors) -> tuple[float, Array]:
-    """The least Σ_g KL(c_g Ψ ‖ Σ_g) over a matrix Ψ and sizes c, and those c_g Ψ."""
-    precisions, (G, p, _) = factors.precisions, factors.precisions.shape
-    sizes = np.exp(factors.log_determinants / p)
-    if kernel.routines and p <= _MOST_COMPILED:
-        sizes, shape, log_determinant = kernel.routines.common_shape(
-            precisions, sizes, TOLERANCE, MOST_ROUNDS
-        )
-    else:
-        for _ in range(MOST_ROUNDS):
-            inverse = factorize(np.tensordot(sizes / G, precisions, 1)[None])
-            shape, log_determinant = inverse.precisions[0], -inverse.log_determinants[0]
-            before, sizes = sizes, p / np.tensordot(precisions, shape)
-            if np.abs(sizes / before - 1).max() < TOLERANCE:
-                break
-    divergence = (factors.log_determinants - p * np.log(sizes)).sum() - G * log_determinant
-    return float(divergence) / 2, sizes[:, None, None] * shape

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.covariance.cholesky import Factors, common_shape, factorize, is_positive_definite
+from ghfamily.covariance.cholesky import Factors, factorize, is_positive_definite
 from ghfamily.covariance.scales import Scales
 
 
@@ -128,10 +128,6 @@ class Dense(Scales):
 
     def pooled(self, scatter: Array) -> Array:
         return scatter.sum(axis=0, keepdims=True)
-
-    @cached_property
-    def common_shape(self) -> tuple[float, Array]:
-        return common_shape(self._factors)
 
     @property
     def noise(self) -> Array:

@@ -69,11 +69,13 @@ class FactorStructure(Structure):
         return self.is_separate
 
     def n_parameters(self, n_components: int, p: int) -> int:
-        q = self.rank or 0
-        loadings = (p * q - q * (q - 1) // 2) * (1 if self._shares_loadings else n_components)
-        return loadings + (1 if self.is_isotropic else p) * (
-            1 if self._shares_noise else n_components
-        )
+        q, noise = self.rank or 0, 1 if self.is_isotropic else p
+        n_loadings = 1 if self._shares_loadings else n_components
+        n_noises = 1 if self._shares_noise else n_components
+        counted = (p * q - q * (q - 1) // 2) * n_loadings + noise * n_noises
+        # Beyond Ledermann's bound, one noise can be traded against the loadings.
+        most = p * (p + 1) // 2 * n_loadings + noise * max(n_noises - n_loadings, 0)
+        return min(counted, most)
 
     def rows_needed(self, p: int) -> int:
         return 1 if self._shares_noise else 2 + (0 if self._shares_loadings else self.rank or 1)

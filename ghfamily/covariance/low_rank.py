@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.covariance.cholesky import MOST_ROUNDS, TOLERANCE, singular
+from ghfamily.covariance.cholesky import singular
 from ghfamily.covariance.dense import Dense, apply
 from ghfamily.covariance.scales import Scales
 
@@ -179,19 +179,6 @@ class LowRank(Scales):
 
     def pooled(self, scatter: Array) -> Array:
         return scatter[:, :, :1].sum(axis=0, keepdims=True)
-
-    @cached_property
-    def common_shape(self) -> tuple[float, Array]:
-        assert not self.n_factors, "factor structures share by constraints, not by a prior"
-        precisions, (G, p) = 1 / self.noise_variances, self.noise_variances.shape
-        sizes = np.exp(self.log_determinants / p)
-        for _ in range(MOST_ROUNDS):
-            shape = G / (sizes @ precisions)
-            before, sizes = sizes, p / (precisions @ shape)
-            if np.abs(sizes / before - 1).max() < TOLERANCE:
-                break
-        targets = np.outer(sizes, shape)
-        return float(-np.log(targets * precisions).sum()) / 2, targets[:, :, None]
 
     @property
     def noise(self) -> Array:

@@ -145,11 +145,6 @@ class Scales(ABC):
     def pooled(self, scatter: Array) -> Array:
         """What can be summed of the components' scatters, as one variance."""
 
-    @property
-    @abstractmethod
-    def common_shape(self) -> tuple[float, Array]:
-        """The least Σ_g KL(c_g Ψ ‖ Σ_g) over a matrix Ψ and sizes c, and the scatters c_g Ψ."""
-
     # Variances
 
     @property

@@ -55,19 +55,12 @@ class Levels:
         gaps[self.starts[1:] - 1] = np.inf
         return gaps
 
-    def sorted(self, entries: Array) -> tuple[Array, Array]:
-        """Entries and their `copies` by the size of the entries, each of shape (p, most levels)."""
+    def sorted(self, entries: Array) -> Array:
+        """Each column's entries in order, and then inf, shape (p, most levels)."""
         filled = np.arange(self.sizes.max()) < self.sizes[:, None]
-        table, copies = np.full(filled.shape, np.inf), np.zeros(filled.shape)
-        table[filled], copies[filled] = entries, self.copies
-        order = table.argsort(axis=1)
-        return np.take_along_axis(table, order, 1), np.take_along_axis(copies, order, 1)
-
-    def quantiles(self, entries: Array, share: float) -> Array:
-        """In each column, the least entry at or below which the rows have this share, (p,)."""
-        table, copies = self.sorted(entries)
-        below = copies.cumsum(axis=1)
-        return table[np.arange(len(table)), (below >= share * below[:, -1:]).argmax(axis=1)]
+        table = np.full(filled.shape, np.inf)
+        table[filled] = entries
+        return np.sort(table)
 
     def typical_gaps(self, chosen: Array) -> Array:
         """Around the levels with these indices: the lower median of four gaps.

@@ -87,11 +87,13 @@ class Survey:
 
     @cached_property
     def sample(self) -> Rows:
-        """Distinct rows, sorted, each with the summed weight of its copies.
+        """The distinct rows of `drawn`, sorted, each with the summed weight of its copies."""
+        return merge_ties(self.drawn)
 
-        The seed is fixed so that the objective depends on the data alone.
-        """
-        return merge_ties(self.draw(SAMPLE_ROWS, np.random.default_rng(0)))
+    @cached_property
+    def drawn(self) -> Rows:
+        """Some usable rows. The seed is fixed so that the objective depends on the data alone."""
+        return self.draw(SAMPLE_ROWS, np.random.default_rng(0))
 
     def draw(self, size: int, rng: np.random.Generator) -> Rows:
         """At most `size` usable rows, uniformly. The draw does not depend on the pieces."""
@@ -107,10 +109,29 @@ class Survey:
         pick = partial(_first_of_each_class, per_class)
         return pick(Rows.join(list(self.data.map_pieces(pick))))
 
+    def outside(self, column: int, low: float, high: float) -> tuple[Array, Rows]:
+        """The usable rows in which a column is outside these limits: their numbers, and it."""
+        starts = np.cumsum([0] + [scan.n_rows for scan in self.scans[:-1]]).tolist()
+        found = self.data.map_pieces(partial(_outside, column, low, high), starts)
+        places, parts = zip(*found, strict=True)
+        return np.concatenate(places), Rows.join(list(parts))
+
+    def is_most_of_a_class(self, rows: Rows) -> bool:
+        """Whether these are more than half of the rows that have some label."""
+        if rows.labels is None:
+            return False
+        known, counts = np.unique(rows.labels[rows.labels >= 0], return_counts=True)
+        sizes = sum(self.data.map_pieces(partial(_class_sizes, known)))
+        return bool((2 * counts > sizes).any())
+
     @cached_property
     def unit(self) -> float:
-        """The weight of one observation: 1, unless the weights average less than that."""
-        return min(1.0, float(self.sample.weights_or_ones().mean()))
+        """The weight of one observation: at most 1, and else the total over Kish's effective n.
+
+        The mean weight would let many light rows make each of a few heavy ones count as many.
+        """
+        weights = self.drawn.weights_or_ones()
+        return min(1.0, float(weights @ (weights / weights.sum())))
 
     @cached_property
     def levels(self) -> Levels:
@@ -132,7 +153,7 @@ class Survey:
     def spread(self) -> Array:
         """How far from the centre nine in ten of a column's distinct values lie."""
         levels = self.levels
-        distances, _ = levels.sorted(np.abs(levels.values - self.centre[levels.columns]))
+        distances = levels.sorted(np.abs(levels.values - self.centre[levels.columns]))
         spread = distances[np.arange(len(distances)), (0.9 * (levels.sizes - 1)).astype(int)]
         return np.where(spread > 0, spread, np.maximum(np.ptp(self.extent, axis=0), 1.0))
 
@@ -161,6 +182,17 @@ class Survey:
 
 def _take_usable(rows: Rows, ranks: Array) -> Rows:
     return rows[np.flatnonzero(usable(rows))[ranks]]
+
+
+def _outside(column: int, low: float, high: float, rows: Rows, start: int) -> tuple[Array, Rows]:
+    values = rows.values[:, column]
+    (found,) = np.nonzero(((values < low) | (values > high)) & (rows.weights_or_ones() > 0))
+    return start + found, attrs.evolve(rows, values=values)[found]
+
+
+def _class_sizes(classes: Array, rows: Rows) -> Array:
+    assert rows.labels is not None
+    return (rows.labels[usable(rows)] == classes[:, None]).sum(axis=1)
 
 
 def _first_of_each_class(count: int, rows: Rows) -> Rows:

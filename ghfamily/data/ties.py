@@ -79,19 +79,21 @@ def _is_on_grid(levels: Levels) -> bool:
 
 def describe_ties(survey: Survey) -> str | None:
     """A warning, if there are enough equal rows to raise the likelihood of a peaked family."""
-    rows = merge_ties(attrs.evolve(survey.sample, labels=None))
-    rows = rows[~np.isnan(rows.values).any(axis=1)]
+    given = survey.drawn.weights_or_ones()
+    are_counts = (given % 1 == 0).all()  # other weights, such as a survey's, are no copies
+    merged = merge_ties(Rows(survey.drawn.values, given if are_counts else None))
+    rows = merged[~np.isnan(merged.values).any(axis=1)]
     weights = rows.weights_or_ones()
-    if 0 < 2 * len(rows) * survey.unit < weights.sum() and _is_on_grid(survey.levels):
+    if 0 < 2 * len(rows) < weights.sum() and _is_on_grid(survey.levels):
         return "most rows are tied, because the values are coarsely rounded"
     for i in np.argsort(-weights, kind="stable")[: 10 * (len(rows) > 10)]:
-        if weights[i] < max(5 * survey.unit, 1e-3 * weights.sum()):
+        if weights[i] < max(5, 1e-3 * weights.sum()):
             break
         distance = (((rows.values - rows.values[i]) / survey.spread) ** 2).sum(axis=1)
         if weights[i] >= 5 * weights[np.argpartition(distance, range(5))[1:5]].max():
             point = ", ".join(f"{value:g}" for value in rows.values[i])
             return (
-                f"{weights[i] / survey.sample.weights_or_ones().sum():.1%} of the rows are tied at "
+                f"{weights[i] / merged.weights_or_ones().sum():.1%} of the rows are tied at "
                 f"({point}); if they stand for missing or idle records, remove them"
             )
     return None

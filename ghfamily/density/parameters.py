@@ -44,12 +44,6 @@ class Parameters:
         return self.weights * (1 - self.noise_weight)
 
     @cached_property
-    def diagonal_divergence(self) -> float:
-        """The mean over the Σ of KL(D ‖ Σ), for the nearest diagonal D."""
-        logs = np.log(self.scales.precision_diagonals).sum()
-        return float(logs + self.scales.log_determinants.sum()) / (2 * len(self.laws))
-
-    @cached_property
     def white_skewness(self) -> Array:
         """Wα."""
         return self.scales.whiten(self.skewness[:, None])[:, 0]
@@ -67,6 +61,13 @@ class Parameters:
     def distances(self, points: Array) -> Array:
         """δ of points (k, p) or (G, k, p), shape (G, k)."""
         return (self.scales.whiten(points - self.locations[:, None]) ** 2).sum(axis=2)
+
+    def with_more_noise(self, share: float) -> Self:
+        """With this share of the components' rows given to the background, if there is one."""
+        if self.background is None or not share:
+            return self
+        weight = self.noise_weight + share * (1 - self.noise_weight)
+        return attrs.evolve(self, background=self.background.with_weight(weight))
 
     def rescaled(self, forms: Sequence[tuple[MixingDistribution, float]]) -> Self:
         """Take new laws Y₀, and fold each factor c of Y = c Y₀ into α and Σ."""

@@ -1,5 +1,6 @@
 """The methods of a distribution, written once for one component and for a mixture of them."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -26,6 +27,7 @@ from ghfamily.distributions.arguments import (
     to_points,
     to_probabilities,
 )
+from ghfamily.exceptions import DataWarning
 
 Indices: TypeAlias = int | str | Sequence[int | str]
 
@@ -35,6 +37,7 @@ class Distribution(ABC):
 
     __slots__ = ()
     columns: Names
+    _caveat: str  # what a risk figure must say about the fit behind it
 
     @property
     @abstractmethod
@@ -42,7 +45,7 @@ class Distribution(ABC):
 
     @classmethod
     @abstractmethod
-    def _from_parameters(cls, parameters: Parameters, columns: Names = None) -> Self: ...
+    def _from_parameters(cls, parameters: Parameters, columns: Names, caveat: str) -> Self: ...
 
     @property
     def dimension(self) -> int:
@@ -105,12 +108,14 @@ class Distribution(ABC):
         locations, skewness = old.locations @ A.T + shift, old.skewness @ A.T
         scales = old.scales.transformed(A)
         new = attrs.evolve(old, locations=locations, scales=scales, skewness=skewness)
-        return self._from_parameters(new, columns)
+        return self._from_parameters(new, columns, self._caveat)
 
     def marginal(self, indices: Indices) -> Self:
         """The distribution of some coordinates, by position or name, in the order given."""
         kept = self._check_indices(indices)
-        return self._from_parameters(self._parameters.marginal(kept), self._names(kept))
+        return self._from_parameters(
+            self._parameters.marginal(kept), self._names(kept), self._caveat
+        )
 
     def conditional(self, indices: Indices, values: ArrayLike) -> Self:
         """The distribution of the other coordinates, in their order, given some.
@@ -127,7 +132,7 @@ class Distribution(ABC):
         if x.shape != known.shape or not np.isfinite(x).all():
             raise ValueError(f"values must be {known.size} finite numbers, one for each index")
         given = regression.condition(self._parameters, known, rest, x[None], np.arange(1))
-        return self._from_parameters(given.of_row(0), self._names(rest))
+        return self._from_parameters(given.of_row(0), self._names(rest), self._caveat)
 
     def conditional_mean(self, indices: Indices, values: ArrayLike) -> Array:
         """The mean of the other coordinates given some, for many rows: mixture regression.
@@ -216,11 +221,14 @@ class Distribution(ABC):
     def value_at_risk(self, level: ArrayLike = 0.99) -> Array:
         """The loss, -X, that is exceeded with probability ``1 - level``, in one dimension."""
         self._univariate("value_at_risk")
+        self._warn_of_caveat()
         return -self.ppf(1 - to_levels(level))
 
     def expected_shortfall(self, level: ArrayLike = 0.99) -> Array:
         """The mean loss beyond `value_at_risk`; inf if the lower tail has no mean."""
-        loss = self.value_at_risk(level)
+        self._univariate("expected_shortfall")
+        self._warn_of_caveat()
+        loss = -self.ppf(1 - to_levels(level))
         deficit = self._elementwise("expected_shortfall", tails.expected_deficit, -loss)
         return loss + deficit / (1 - to_floats(level, "level"))
 
@@ -250,6 +258,7 @@ class Distribution(ABC):
         if not w.any():
             raise ValueError("holdings are all 0")
         levels, model = to_levels(level), self._parameters
+        self._warn_of_caveat()
         found = [risk.contributions(model, w, one, self._descriptions) for one in levels.flat]
         return np.reshape(found, (*levels.shape, p))
 
@@ -274,6 +283,7 @@ class Distribution(ABC):
         """
         level = to_number(to_levels(level), "level")
         limits = to_constraints(target_return, long_only)
+        self._warn_of_caveat()
         return risk.min_shortfall(self._parameters, level, *limits, self._descriptions)
 
     def min_variance_portfolio(
@@ -284,7 +294,12 @@ class Distribution(ABC):
         The arguments are those of `min_shortfall_portfolio`.
         """
         limits = to_constraints(target_return, long_only)
+        self._warn_of_caveat()
         return risk.min_variance(self._parameters, *limits, self._descriptions)
+
+    def _warn_of_caveat(self) -> None:
+        if self._caveat:
+            warnings.warn(self._caveat, DataWarning, stacklevel=3)
 
     def _given_rows(
         self,

@@ -92,6 +92,7 @@ class NormalVarianceMean(Distribution):
     skewness: Array = attrs.field(eq=BY_VALUE, hash=False)
     mixing: MixingDistribution
     columns: Names = attrs.field(eq=False, repr=False, kw_only=True)
+    _caveat: str = attrs.field(default="", eq=False, init=False)
 
     def __init__(
         self,
@@ -148,16 +149,20 @@ class NormalVarianceMean(Distribution):
         )
 
     @classmethod
-    def _from_parameters(cls, parameters: Parameters, columns: Names = None, g: int = 0) -> Self:
+    def _from_parameters(
+        cls, parameters: Parameters, columns: Names, caveat: str, g: int = 0
+    ) -> Self:
         P: Any = parameters
-        return cls(
+        made = cls(
             P.locations[g], P.scales.take(np.array([g])), P.skewness[g], P.laws[g], columns=columns
         )
+        object.__setattr__(made, "_caveat", caveat)  # no argument of the public constructor
+        return made
 
     def standard_form(self) -> Self:
         """The same distribution with an identifiable law: VG* for a gamma, χ = ψ for a GIG."""
         return self._from_parameters(
-            self._parameters.rescaled([self.mixing.standard_form()]), self.columns
+            self._parameters.rescaled([self.mixing.standard_form()]), self.columns, self._caveat
         )
 
     def posterior(self, X: ArrayLike) -> Posterior:

@@ -93,15 +93,24 @@ class MixtureDistribution(Distribution):
             tuple(c.mixing for c in self.components),
         )
 
+    @property
+    def _caveat(self) -> str:  # type: ignore[override]
+        return max(c._caveat for c in self.components)
+
     @classmethod
-    def _from_parameters(cls, parameters: Parameters, columns: Names = None) -> Self:
+    def _from_parameters(cls, parameters: Parameters, columns: Names, caveat: str) -> Self:
         kept = np.flatnonzero(parameters.weights).tolist()  # conditioning can rule a component out
         components = tuple(
-            NormalVarianceMean._from_parameters(parameters, columns, g) for g in kept
+            NormalVarianceMean._from_parameters(parameters, columns, caveat, g) for g in kept
         )
         return cls(parameters.weights[kept], components)
 
 
-def mixture_of(parameters: Parameters, columns: Names = None) -> MixtureDistribution:
-    """The distribution of stacked parameters, with every check of the constructors."""
-    return MixtureDistribution._from_parameters(parameters, columns)
+def mixture_of(
+    parameters: Parameters, columns: Names = None, caveat: str = ""
+) -> MixtureDistribution:
+    """The distribution of stacked parameters, with every check of the constructors.
+
+    A `caveat` is raised as a warning with each risk figure, also of what is derived from it.
+    """
+    return MixtureDistribution._from_parameters(parameters, columns, caveat)

@@ -3,11 +3,14 @@
     π ~ Dirichlet(a₀, ..., a₀)        Σ⁻¹ ~ Wishart(ν₀, Ψ₀⁻¹)
     μ | Σ ~ Normal(m₀, Σ/κ₀)          α | Σ ~ Normal(0, Σ/τ₀)
 
-Given Y a row is a regression on (1, Y), so the posterior has the same form, with a 2 × 2 matrix V
-for the covariance of (μ, α) in units of Σ. Its centres are `Parameters`, with Σ = E[Σ⁻¹]⁻¹.
+Each component has a Ψ₀ of its own, which is the common one unless its rows pay a price for moving
+it. That bounds the prior's force. Given Y a row is a regression on (1, Y), so the posterior has the
+same form, with a 2 × 2 matrix V for the covariance of (μ, α) in units of Σ. Its centres are
+`Parameters`, with Σ = E[Σ⁻¹]⁻¹.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -20,7 +23,15 @@ from ghfamily.density.parameters import Parameters
 # The choices for ν₀, in multiples of p + 1. Much larger ones would let components of one shape tile
 # a skewed group at little cost.
 _DEGREES = 2 ** np.arange(0, 2.1, 0.5)
-_TARGET_STEPS = 3  # each raises the bound, so the next M-step can carry on
+_TARGET_STEPS = 3  # the next M-step carries on
+
+
+class Targets(NamedTuple):
+    """Each component's Ψ₀/ν₀, (G, p, p), the price of their moves, and the evidence less that."""
+
+    matrices: Array
+    price: float
+    evidence: float
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -39,20 +50,42 @@ class ConjugatePrior:
         kappa = min(self.centre.size / spreads.mean(), most)
         return attrs.evolve(self, precisions=np.array([kappa, self.precisions[1]]))
 
-    def for_scatter(self, scatter: Array, rows: Array, diagonal: bool) -> "ConjugatePrior":
+    def for_scatter(
+        self, scatter: Array, rows: Array, diagonal: bool
+    ) -> tuple["ConjugatePrior", Targets]:
         """With a ν₀ and a Ψ₀ that raise the bound, once each Σ has its best posterior."""
-        p, whitener = self.centre.size, factorize(self.target[None]).whiteners
-        values = np.linalg.eigvalsh(whitener @ scatter @ whitener.mT).clip(0)
-        choices = np.r_[self.degrees, (p + 1) * _DEGREES][:, None]
-        evidence = _log_gamma((choices + rows) / 2, p) - _log_gamma(choices / 2, p)
-        evidence -= (choices + rows) / 2 * np.log1p(values / choices[:, :, None]).sum(axis=2)
-        degrees = choices[(evidence - rows * p / 2 * np.log(choices)).sum(axis=1).argmax(), 0]
-        target = self.target
+        p = self.centre.size
+        prior, targets, unmoved = self._with_best_degrees(scatter, rows)
+        target = prior.target
         for _ in range(_TARGET_STEPS):
-            scales = (degrees * target + scatter) / (degrees + rows)[:, None, None]
+            scales = (prior.degrees * target + unmoved) / (prior.degrees + rows)[:, None, None]
             mean = factorize(scales).precisions.mean(axis=0, keepdims=True)
             target = factorize(mean * np.eye(p) if diagonal else mean).precisions[0]
-        return attrs.evolve(self, degrees=float(degrees), target=target)
+        moved, rivals, _ = attrs.evolve(prior, target=target)._with_best_degrees(scatter, rows)
+        return (moved, rivals) if rivals.evidence > targets.evidence else (prior, targets)
+
+    def _with_best_degrees(
+        self, scatter: Array, rows: Array
+    ) -> tuple["ConjugatePrior", Targets, Array]:
+        """Also the best targets, and the scatters with what those have moved taken out."""
+        p, common = self.centre.size, factorize(self.target[None])
+        s, axes = np.linalg.eigh(common.whiteners @ scatter @ common.whiteners.mT)
+        s, n, force = s.clip(1e-300), rows[:, None], _DEGREES[-1] * (p + 1)
+        choices = np.r_[self.degrees, (p + 1) * _DEGREES][:, None]
+        nu = choices[:, :, None]
+        # Along each axis the target is multiplied by t ≤ 1, at the price force log(1/t) / 2. So it
+        # widens a variance by at most the rows by which the largest ν₀ can narrow one.
+        t = s * (nu + force) / np.maximum(nu * (n - force), s * (nu + force))
+        prices = -force / 2 * np.log(t).sum(axis=(1, 2))
+        each = n * np.log(nu * t) + (nu + n) * np.log1p(s / (nu * t))
+        evidence = (_log_gamma((choices + rows) / 2, p) - _log_gamma(choices / 2, p)).sum(axis=1)
+        evidence -= prices + (each.sum(axis=(1, 2)) + rows.sum() * common.log_determinants) / 2
+        k, back = evidence.argmax(), common.roots @ axes
+        return (
+            attrs.evolve(self, degrees=float(choices[k, 0])),
+            Targets((back * t[k, :, None]) @ back.mT, prices[k], evidence[k]),
+            (back * (s / t[k])[:, None]) @ back.mT,
+        )
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -63,6 +96,7 @@ class Uncertainty:
     """
 
     prior: ConjugatePrior
+    targets: Targets
     total: float
     rows: Array
     covariances: Array
@@ -97,9 +131,9 @@ class Uncertainty:
         return centres.distances(centre[None])[:, 0] + centre.size * self.covariances[:, 0, 0]
 
     def divergence(self, centres: Parameters) -> float:
-        """KL(posterior ‖ prior) of all parameters."""
+        """KL(posterior ‖ prior) of all parameters, and the price of the targets."""
         each = self._of_regressions(centres) + self._of_scales(centres)
-        return self._of_weights(centres) + float(each.sum())
+        return self._of_weights(centres) + float(each.sum() + self.targets.price)
 
     def _of_weights(self, centres: Parameters) -> float:
         a, a0 = self.concentrations(centres), self.prior.concentration
@@ -116,7 +150,7 @@ class Uncertainty:
 
     def _of_scales(self, centres: Parameters) -> Array:
         p, nu0, nu = self.prior.centre.size, self.prior.degrees, self.degrees
-        target, scales = self.prior.target[None], centres.scales
+        target, scales = self.targets.matrices, centres.scales
         log_ratio = scales.log_determinants - factorize(target).log_determinants
         twice = nu0 * (log_ratio + p * np.log(nu / nu0) + scales.distances(target)) - nu * p
         twice += self.rows * (self.log_determinant_gaps - p * np.log(2 / nu))

@@ -31,16 +31,15 @@ class Proposal(NamedTuple):
 class Run:
     """One climb from one start, which can be paused and continued.
 
-    An iteration is one E-step, at a proposal that is kept only if the objective rises. Proposals
-    go from bold to safe, and the safest is an EM step, so the objective never falls.
+    An iteration is one E-step, at a proposal that is kept only if the objective rises with the
+    safeguards held as they are. Proposals go from bold to safe, and the safest is an EM step.
 
     Attributes
     ----------
     point : Point
         The best parameters so far.
     history : list of float
-        The objective after each iteration. When the safeguards adapt, the earlier entries move
-        with it, so that each difference is what that iteration gained.
+        The objective after each iteration. It can fall where the safeguards are set anew.
     converged : bool
     failure : str or None
         Why the run cannot go on, if it has met a singularity.
@@ -83,9 +82,11 @@ class Run:
 
     def _try(self, proposal: Proposal) -> None:
         problem, gain = self.problem, 0.0
+        # On tied values the smoothing can cycle, so in a long run it narrows ever more slowly.
+        lag = 1 - _SLOWING ** max(len(self.history) + 1 - _FREE_ITERATIONS, 0)
         try:
             trial = problem.evaluate(
-                proposal.parameters, proposal.smoothing, self.point.statistics.nearest
+                proposal.parameters, proposal.smoothing, self.point.statistics.nearest, lag
             )
             trouble, gain = find_singularity(problem, trial), problem.gain(self.point, trial)
         except FitError as error:
@@ -96,9 +97,6 @@ class Run:
         else:  # where EM itself leads is where the run is going
             self.failure = trouble
         if accepted:
-            if problem.priors is not None or trial.smoothing is not None:
-                shift = trial.objective - gain - self.point.objective
-                self.history = [min(value + shift, trial.objective) for value in self.history]
             self.point = trial
             self._climbed.append(self._climbed[-1] + gain)
             self._decide(gain, was_plain=proposal.judge is None)
@@ -118,9 +116,7 @@ class Run:
 
     def _propose(self, point: Point, plain: bool = False) -> Iterator[Proposal]:
         problem, parameters, statistics = self.problem, point.parameters, point.statistics
-        # On tied values the smoothing can cycle, so in a long run it narrows ever more slowly.
-        lag = 1 - _SLOWING ** max(len(self.history) - _FREE_ITERATIONS, 0)
-        stepped, smoothing = problem.maximize(point, lag)
+        stepped, smoothing = problem.maximize(point)
 
         def em_step() -> Parameters:
             return attrs.evolve(stepped, laws=problem.new_laws(parameters.laws, statistics))

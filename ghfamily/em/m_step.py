@@ -10,7 +10,6 @@ from ghfamily.common import Array
 from ghfamily.covariance.cholesky import singular
 from ghfamily.covariance.scales import Scales
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.priors import Pseudodata
 from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, MixingStatistics
@@ -52,13 +51,6 @@ def update_scales(
         return solve(scatter, count, old)
     except np.linalg.LinAlgError:
         raise singular() from None
-
-
-def resize(scales: Scales, scatter: Array, count: Array, prior: Pseudodata, old: Scales) -> Scales:
-    """The best volumes for these shapes. A strong pull on the shapes holds the volumes back."""
-    scatter = scatter + np.reshape(prior.volume_ratios, (-1, 1, 1)) * old.own_scatter
-    rows = scatter.shape[1] * (count + prior.volume_rows)
-    return scales.times(scales.scatter_distances(scatter) / rows)
 
 
 def update_laws(

@@ -47,14 +47,24 @@ class Outcome:
     tied: Array  # (G, p): the columns in which a component sits on one value
     peak: Array | None  # (G,): the smoothing's, from which a later run goes on
     background: Background | None = None  # on the columns that the model reads
+    # Older files have neither of these.
+    screened: Array | None = None  # (k, 2): the row and the column of each cell set aside
+    prior_strengths: dict[str, Array] | None = None  # each (G,)
 
     @classmethod
     def of(
-        cls, run: Run, data: Dataset, screen: Screen, columns: Names, has_ties: bool
+        cls,
+        run: Run,
+        data: Dataset,
+        screen: Screen,
+        screened: Array,
+        screened_share: float,
+        columns: Names,
+        has_ties: bool,
     ) -> "Outcome":
         """Evaluate the model of a run afresh, on all the rows as they were given."""
         problem, point = run.problem, run.point
-        parameters = standard_form(step_off_poles(point), problem)
+        parameters = standard_form(step_off_poles(point), problem).with_more_noise(screened_share)
         distribution, allowance = with_all_columns(parameters, screen, columns), None
         tied = np.zeros((problem.n_components, distribution.dimension), bool)
         if problem.priors is not None and point.smoothing is not None:
@@ -73,15 +83,31 @@ class Outcome:
             tied=tied,
             peak=None if point.smoothing is None else point.smoothing.peak,
             background=parameters.background,
+            screened=screened,
+            prior_strengths=problem.strengths(point),
         )
 
     @classmethod
     def given(cls, distribution: MixtureDistribution) -> "Outcome":
         """Of a model that has seen no rows."""
         tied = np.zeros((len(distribution.components), distribution.dimension), bool)
-        return cls(
+        empty = cls(
             distribution, Totals(0, 0, 0, 0), [], False, None, 0.0, Screen(), None, tied, None
         )
+        return attrs.evolve(empty, screened=np.empty((0, 2), int), prior_strengths={})
+
+    @cached_property
+    def for_users(self) -> MixtureDistribution:
+        """The distribution, which says with each risk figure whether values were set aside."""
+        if not (limited := list(self.screen.limited)):
+            return self.distribution
+        names = describe_columns(self.distribution.columns, self.distribution.dimension)
+        caveat = (
+            f"the fit set aside far values of {', '.join(names[j] for j in limited[:5])}"
+            f"{', ...' * (len(limited) > 5)} (see screened_), so this figure leaves them out. If "
+            "they are real, fit with screen=False"
+        )
+        return mixture_of(self.all_parameters, self.distribution.columns, caveat)
 
     @property
     def all_parameters(self) -> Parameters:
@@ -124,6 +150,8 @@ class Outcome:
             allowance=allowance and allowance._replace(radii=allowance.radii[order]),
             tied=self.tied[order],
             peak=None if self.peak is None else self.peak[order],
+            prior_strengths=self.prior_strengths
+            and {name: values[order] for name, values in self.prior_strengths.items()},
         )
 
     def describe_tied(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The priors on Σ and α, with strengths that the data choose. docs/algorithm.md derives them."""
+"""The priors on Σ and α. docs/algorithm.md derives them."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,15 +9,12 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.covariance.scales import Scales
+from ghfamily.data.survey import Survey
 from ghfamily.density.parameters import Parameters
+from ghfamily.em.shrinkage import Shrinkage, shrink
 from ghfamily.em.statistics import Statistics
 
-# The limits of the learnt pulls, in rows. Below the first, a component of fewer rows than columns
-# could turn singular. The others make the pulls fade as 1/n.
-LEAST_SHAPE_ROWS = 1.5  # for each row that a matrix needs
-MOST_SHAPE_ROWS, MOST_DIAGONAL_ROWS = 10.0, 4.0  # for each parameter pulled on
-# How often a correlation counts in the evidence. More than once, since components differ in it.
-CORRELATION_COUNT = 2.0
+FIRST_ROWS = 3.0  # the pull on the matrices of a start, for each row that a matrix needs
 VOLUME_ROWS = 2.0  # more than one, so that no component can shrink onto a single row
 # That pull bears on the scale of Y, of which a row says no more in 1,000 columns than in these.
 # Only full matrices need it to grow beyond them.
@@ -27,33 +24,20 @@ VOLUME_COLUMNS = 10
 SKEWNESS_SCALE, SKEWNESS_FORCE, SKEWNESS_ROWS = 4.0, 4.0, 12.0
 
 
-class Pull(NamedTuple):
-    """A pull of each Σ towards a target, of which the data choose the strength."""
-
-    n_parameters: float  # that it acts on
-    least: float  # the strength's limits, in rows
-    most: float
-
-    def cost(self, divergence: float, rows: float) -> tuple[float, float]:
-        """The least of κ divergence + (k/2) log(1 + rows/κ), an Occam factor, and its κ."""
-        k = self.n_parameters
-        best = (math.sqrt(rows**2 + 2 * k * rows / max(divergence, 1e-300)) - rows) / 2
-        strength = max(min(best, self.most), self.least)
-        return strength * divergence + k / 2 * math.log1p(rows / strength), strength
-
-
 class Held(NamedTuple):
-    """What the priors take from an E-step, and hold during the step that follows. Each is (G,)."""
+    """What the priors take from an E-step, and hold during the step that follows."""
 
     weight: Array
     log_y: Array  # the law's E[log Y]
     log_size: Array  # the rows' mean E[log Y | x], plus the log of the volume |Σ|^(1/p)
+    centre: float  # the components' mean of the law's E[log Y] plus that log
 
     @classmethod
     def of(cls, parameters: Parameters, sums: Statistics) -> "Held":
         """From the E-step at these parameters."""
-        log_size = sums.log_y / sums.count + _log_volumes(parameters)
-        return cls(sums.count, parameters.log_typical_y, log_size)
+        log_y, volumes = parameters.log_typical_y, _log_volumes(parameters)
+        centre = float((log_y + volumes).sum()) / len(volumes)
+        return cls(sums.count, log_y, sums.log_y / sums.count + volumes, centre)
 
 
 def _log_volumes(parameters: Parameters) -> Array:
@@ -66,7 +50,6 @@ class Pseudodata(NamedTuple):
     penalty: float = 0.0
     rows: Array | float = 0.0  # of each component
     volume_rows: float = 0.0  # those of them that bear on its volume
-    volume_ratios: Array | float = 0.0  # their scatter, as a multiple of Σ, (G,)
     scatter: Array | float = 0.0  # (G, p, ·)
     skewness: Array | float = 0.0  # τ, (G, 1)
 
@@ -76,35 +59,36 @@ class Priors:
     """The priors of one model. `unit` is the weight of one row."""
 
     unit: float
-    shape: Pull | None
-    diagonal: Pull | None
+    free: float | None  # the share of the shapes' parameters that may differ; None if nothing pulls
+    distinct: float  # the share of the rows that are no copies
     volume_rows: float
     # In many columns the rows fix YΣ far more tightly than the law fixes Y, so a prior on α with
     # the law's typical Y would move Y in place of α. An anchored one takes the rows' own.
     is_anchored: bool
     first_rows: float  # the pull on a start's matrices
+    is_light: bool = False  # whether the matrices are only kept regular, as intervals need
 
     @classmethod
-    def of(cls, structure: Structure, G: int, p: int, n_distinct: int, unit: float) -> "Priors":
+    def of(cls, structure: Structure, G: int, p: int, survey: Survey) -> "Priors":
         """Each pull acts on what the structure leaves free."""
+        n, unit, is_dense = len(survey.sample), survey.unit, structure.is_dense
+        distinct = min(n * unit / survey.sample.weights_or_ones().sum(), 1)
         on_volumes = G > 1 and structure.has_free_volumes
-        is_anchored = not structure.is_dense
-        volume_rows = VOLUME_ROWS * on_volumes * (min(VOLUME_COLUMNS / p, 1) if is_anchored else 1)
+        volume_rows = VOLUME_ROWS * on_volumes * (1 if is_dense else min(VOLUME_COLUMNS / p, 1))
         if structure.n_factors:  # they share by constraints, and need few rows
-            return cls(unit, None, None, volume_rows, is_anchored, 1.0)
+            return cls(unit, None, distinct, volume_rows, True, 1.0)
         free = structure.n_parameters(G, p) - structure.n_parameters(1, p) - (G - 1) * on_volumes
-        least = LEAST_SHAPE_ROWS * (p if structure.is_dense else min(p, 2))
-        shape = Pull(free, least, MOST_SHAPE_ROWS * free / (G - 1)) if free else None
-        pairs = p * (p - 1) / 2 if structure.is_dense else 0
-        # With fewer rows than columns, only the diagonal pull keeps the matrices regular.
-        lacking = max(p + G + 1 - n_distinct, 0) * n_distinct / max(n_distinct - G, 1)
-        is_pulled = pairs and (lacking or free)
-        diagonal = (
-            Pull(CORRELATION_COUNT * pairs, 2 * lacking, MOST_DIAGONAL_ROWS * pairs)
-            if is_pulled
-            else None
-        )
-        return cls(unit, shape, diagonal, volume_rows, is_anchored, 2 * least)
+        share = free and free / (G - 1) / ((p * (p + 1) / 2 if is_dense else p) - 1)
+        pulls = free or (is_dense and p > 1 and n <= p + G)  # few rows leave a matrix singular
+        first_rows = FIRST_ROWS * (p if is_dense else min(p, 2))
+        return cls(unit, share if pulls else None, distinct, volume_rows, not is_dense, first_rows)
+
+    def shrinkage(self, scatter: Array, count: Array) -> Shrinkage:
+        """Of the scatters of components with these counts."""
+        rows = count * (self.distinct / self.unit)
+        bound = 1 / (1 + (rows / scatter.shape[1]) ** 2 * self.is_light)
+        found = shrink(scatter, rows, self.free or 0.0, bound)
+        return found._replace(penalty=self.unit * found.penalty)
 
     def first_scatter(self, frame: Scales, scatter: Array, count: Array, spread: Array) -> Array:
         """A partition's scatter under `frame`, made regular before there is a Σ to pull from."""
@@ -120,26 +104,18 @@ class Priors:
 
     def at(self, parameters: Parameters, held: Held) -> Pseudodata:
         """The priors at these parameters."""
-        penalty, skewness, kappa, to_diagonal, ratios = self.terms(parameters, held)
-        volume_rows, scales = self.volume_rows, parameters.scales
-        on_volumes = volume_rows * np.array(ratios)
-        scatter = on_volumes[:, None, None] * scales.own_scatter
-        if kappa:
-            scatter += kappa * scales.common_shape[1]
-        if to_diagonal:
-            scatter += scales.on_axes(to_diagonal / scales.precision_diagonals)
-        rows: Any = kappa + to_diagonal + volume_rows
+        penalty, skewness, ratios = self.terms(parameters, held)
+        scatter = self.volume_rows * ratios[:, None, None] * parameters.scales.own_scatter
+        rows: Any = self.volume_rows
         if self.is_anchored:  # the slope of the prior on α in the volume
             rows = rows - skewness * parameters.rho / parameters.locations.shape[1]
-        found: Any = (rows, volume_rows, on_volumes, scatter, np.array(skewness)[:, None])
+        found: Any = (rows, self.volume_rows, scatter, np.array(skewness)[:, None])
         return Pseudodata(penalty, *(self.unit * term for term in found))
 
-    def terms(
-        self, parameters: Parameters, held: Held
-    ) -> tuple[float, list[float], float, float, list[float]]:
-        """The penalty, each τ, the two learnt strengths, and each volume's target over itself."""
-        (G, p), rows = parameters.locations.shape, (held.weight / self.unit).tolist()
-        penalty, skewness, kappa, to_diagonal, ratios = 0.0, [], 0.0, 0.0, [0.0] * G
+    def terms(self, parameters: Parameters, held: Held) -> tuple[float, list[float], Array]:
+        """The penalty, each τ, and each volume's target over itself."""
+        p, rows = parameters.locations.shape[1], (held.weight / self.unit).tolist()
+        penalty, skewness = 0.0, []
         # A Student prior on α, in units in which a typical Y is 1.
         log_y = held.log_size - _log_volumes(parameters) if self.is_anchored else held.log_y
         for n, rho, typical in zip(rows, parameters.rho.tolist(), log_y.tolist(), strict=True):
@@ -147,30 +123,10 @@ class Priors:
             force = 1 + SKEWNESS_FORCE * p / (1 + (n / (SKEWNESS_ROWS * p)) ** 2)
             penalty += force * math.log1p(rho / scale) / 2
             skewness.append(force / (scale + rho))
-        if self.shape is not None:
-            others = (sum(rows) - max(rows)) / (G - 1)  # the largest only sets the target
-            cost, kappa = self.shape.cost(parameters.scales.common_shape[0], max(others, 1e-9))
-            penalty += cost
-        if self.diagonal is not None:
-            cost, to_diagonal = self.diagonal.cost(parameters.diagonal_divergence, sum(rows))
-            penalty += cost
-        if self.volume_rows:
-            # The divergence from a common volume, continued linearly so that its pull is bounded.
-            sizes = (_log_volumes(parameters) + held.log_y).tolist()
-            centre = _centre(sizes)
-            for g, size in enumerate(sizes):
-                log_ratio = min(centre - size, math.log(2))
-                ratios[g] = ratio = math.exp(log_ratio)
-                divergence = (1 - ratio) * (size - centre - 1) - ratio * log_ratio
-                penalty += self.volume_rows * p / 2 * divergence
-        return self.unit * penalty, skewness, kappa, to_diagonal / G, ratios
-
-
-def _centre(sizes: list[float]) -> float:
-    """Where the pulls on all log volumes balance: Σ min(exp(centre - size), 2) = G."""
-    centre, total, largest = -math.inf, 0.0, max(sizes)
-    for free, size in enumerate(sorted(sizes, reverse=True), 1):  # so many are within the bound
-        total += math.exp(min(largest - size, 700))
-        if 2 * free > len(sizes):
-            centre = max(centre, largest + math.log((2 * free - len(sizes)) / total))
-    return centre
+        # The divergence from the typical volume, continued linearly so that its pull is bounded.
+        # Only small volumes are pulled, since a large one could give way by a ridge along α.
+        below = (held.centre - _log_volumes(parameters) - held.log_y).clip(0)
+        ratios = np.exp(np.minimum(below, math.log(2)))
+        divergence = (ratios - 1) * (below + 1) - ratios * np.log(ratios)
+        penalty += self.volume_rows * p / 2 * float(divergence.sum())
+        return self.unit * penalty, skewness, ratios

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -18,8 +18,9 @@ from ghfamily.density.evaluate import TABLE_FROM, Evaluator
 from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.e_step import EStep
-from ghfamily.em.m_step import Regression, regress, resize, update_laws, update_scales
+from ghfamily.em.m_step import Regression, regress, update_laws, update_scales
 from ghfamily.em.priors import Held, Priors, Pseudodata
+from ghfamily.em.shrinkage import Shrinkage
 from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, against_peaks, shortfall
 from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
@@ -34,15 +35,28 @@ _FIRST_PASSES = 4
 _FIRST_NOISE = 0.1  # EM lowers the background's weight much faster than it raises it
 
 
+class Step(NamedTuple):
+    """What the M-step from a point works with. The scatter includes the smoothing's."""
+
+    found: Regression
+    smoothing: Smoothing | None
+    shrinkage: Shrinkage | None
+
+
 @attrs.frozen(eq=False)
 class Point:
-    """Parameters, with the result of an E-step at them under `smoothing`."""
+    """Parameters, with the result of an E-step at them under `smoothing`.
+
+    `lag` is as in `Smoothing.lagging`, for the step that follows.
+    """
 
     parameters: Parameters
     statistics: Statistics
     smoothing: Smoothing | None
     prior: Pseudodata
     objective: float
+    lag: float = 0.0
+    step: Step | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -80,8 +94,7 @@ class Problem:
         """The same model with another number of components, and perhaps of factors."""
         survey, structure = self.survey, self.structure
         structure = structure if n_factors is None else structure.with_factors(n_factors)
-        sizes = (n_components, survey.centre.size, len(survey.sample), survey.unit)
-        priors = self.priors and Priors.of(structure, *sizes)
+        priors = self.priors and Priors.of(structure, n_components, survey.centre.size, survey)
         return self.replace(n_components=n_components, structure=structure, priors=priors)
 
     @cached_property
@@ -99,12 +112,6 @@ class Problem:
     def has_free_law(self) -> bool:
         """Whether the laws have anything to estimate."""
         return self.law.n_parameters > 0
-
-    @cached_property
-    def _resizes(self) -> bool:
-        """Whether a pull on the shapes holds the volumes back, and no expansion frees them."""
-        is_pulled = self.priors is not None and self.priors.shape and self.priors.volume_rows
-        return bool(is_pulled) and self.accelerate and not self.searches_shapes
 
     @cached_property
     def fewest_rows(self) -> float:
@@ -136,7 +143,11 @@ class Problem:
         return EStep(evaluator, self.allowed, with_profile=wanted)
 
     def evaluate(
-        self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
+        self,
+        parameters: Parameters,
+        smoothing: Smoothing | None,
+        nearest: Array | float = 0.0,
+        lag: float = 0.0,
     ) -> Point:
         """The E-step over all rows. `nearest` is as in `Evaluator`."""
         try:
@@ -147,11 +158,17 @@ class Problem:
             ):
                 rho = e_step.evaluator.with_added(parameters.rho[:, None])
                 e_step.evaluator.table((), rho)  # once, not in each thread
-            return self.point(parameters, self.data.sum(e_step), smoothing)
+            return self.point(parameters, self.data.sum(e_step), smoothing, lag)
         except np.linalg.LinAlgError:
             raise singular() from None
 
-    def point(self, parameters: Parameters, sums: Statistics, smoothing: Smoothing | None) -> Point:
+    def point(
+        self,
+        parameters: Parameters,
+        sums: Statistics,
+        smoothing: Smoothing | None,
+        lag: float = 0.0,
+    ) -> Point:
         """Add the objective: EM's lower bound on the unsmoothed likelihood, less the penalty."""
         if not (sums.count > 1e-10 * sums.count.sum()).all() and np.isfinite(sums.count).all():
             raise FitError(f"component {sums.count.argmin()} was left with no rows")
@@ -162,7 +179,24 @@ class Problem:
         if not np.isfinite(bound + sums.zz_over_y.sum()):
             raise FitError("the likelihood is not finite")
         prior = self.pseudodata(parameters, sums, smoothing)
-        return Point(parameters, sums, smoothing, prior, bound - prior.penalty)
+        return self.with_step(Point(parameters, sums, smoothing, prior, bound - prior.penalty, lag))
+
+    def with_step(self, point: Point) -> Point:
+        """Begin the M-step, since the pulls between the matrices are learnt from its scatter."""
+        old, sums, prior = point.parameters, point.statistics, point.prior
+        found = regress(old, sums, prior.skewness, self.symmetric)
+        if (smoothing := self.next_smoothing(point, found)) is not None:
+            added = old.scales.as_scatter(sums.inverse_y[:, None, None] * smoothing.covariances)
+            found = found._replace(scatter=found.scatter + added)
+        if self.priors is None or self.priors.free is None:
+            return attrs.evolve(point, step=Step(found, smoothing, None))
+        shrinkage = self.priors.shrinkage(found.scatter, sums.count)
+        return attrs.evolve(
+            point,
+            prior=prior._replace(scatter=prior.scatter + shrinkage.change),
+            objective=point.objective - shrinkage.cost(old.scales),
+            step=Step(found, smoothing, shrinkage),
+        )
 
     def pseudodata(
         self, parameters: Parameters, sums: Statistics, smoothing: Smoothing | None
@@ -172,28 +206,39 @@ class Problem:
             return Pseudodata()
         return self.priors.at(parameters, Held.of(parameters, sums))
 
+    def strengths(self, point: Point) -> dict[str, Array]:
+        """How many rows each prior that acts at this point is worth, shape (G,)."""
+        if self.priors is None:
+            return {}
+        found = dict(point.step.shrinkage.strengths) if point.step and point.step.shrinkage else {}
+        if self.priors.volume_rows:
+            found["volumes"] = np.full(self.n_components, self.priors.volume_rows)
+        if not self.symmetric:  # τ is the precision of so many rows with a typical Y
+            ridge = np.ravel(point.prior.skewness) / self.priors.unit
+            found["skewness"] = ridge / np.exp(point.parameters.log_typical_y)
+        return found
+
     def gain(self, before: Point, after: Point) -> float:
         """The rise in the objective, with the safeguards held as `before` has set them."""
         gain = after.statistics.log_likelihood - before.objective
         if self.priors is None:
             return gain
+        if before.step and before.step.shrinkage:
+            gain -= before.step.shrinkage.cost(after.parameters.scales)
         held = Held.of(before.parameters, before.statistics)
         return gain - self.priors.terms(after.parameters, held)[0]
 
-    def maximize(self, point: Point, lag: float = 0.0) -> tuple[Parameters, Smoothing | None]:
+    def maximize(self, point: Point) -> tuple[Parameters, Smoothing | None]:
         """The M-step for everything but the laws, and the smoothing that it assumes."""
         old, sums, prior = point.parameters, point.statistics, point.prior
-        locations, skewness, scatter = found = regress(old, sums, prior.skewness, self.symmetric)
-        if (smoothing := self.next_smoothing(point, found, lag)) is not None:
-            scatter += old.scales.as_scatter(sums.inverse_y[:, None, None] * smoothing.covariances)
+        assert point.step is not None
+        (locations, skewness, scatter), smoothing, _ = point.step
         scales = update_scales(
             self.structure.solve,
             scatter + prior.scatter,
             np.maximum(sums.count + prior.rows, sums.count / 2),
             old.scales,
         )
-        if self._resizes:
-            scales = resize(scales, scatter, sums.count, prior, old.scales)
         total = sums.count.sum()
         background = old.background and old.background.with_weight(
             sums.noise / (sums.noise + total)
@@ -201,13 +246,13 @@ class Problem:
         new = Parameters(sums.count / total, locations, scales, skewness, old.laws, background)
         return new, smoothing
 
-    def next_smoothing(self, point: Point, found: Regression, lag: float) -> Smoothing | None:
-        """For the step from `point` to `found`. `lag` is as in `Smoothing.lagging`."""
+    def next_smoothing(self, point: Point, found: Regression) -> Smoothing | None:
+        """For the step from `point` to `found`."""
         old, sums = point.parameters, point.statistics
         moved = old.distances(found.locations[:, None])[:, 0]
         smoothing = self._smoothing(old, sums.count, sums.inverse_y, found.scatter, moved)
-        if smoothing is not None and lag and point.smoothing is not None:
-            smoothing = smoothing.lagging(point.smoothing, lag, old)
+        if smoothing is not None and point.lag and point.smoothing is not None:
+            smoothing = smoothing.lagging(point.smoothing, point.lag, old)
         return smoothing and smoothing.balanced(old, sums.inverse_y / sums.count)
 
     def has_shape(self, sums: Statistics) -> Array:

@@ -21,8 +21,8 @@ from ghfamily.density.parameters import Parameters
 # The inverse of the largest share that one point can have in the update of a location.
 PEAK_ROWS = 3.0
 THINNEST = 1e-10  # of a variance given the other columns, against its own: above rounding error
-# In units of the square of a column's spread: see `least_noise`.
-_LEAST_NOISE, _MOSTLY_CONSTANT = 1e-8, 0.1
+_LEAST_NOISE = 1e-8  # the same under factors, which could otherwise explain a column exactly
+_MOSTLY_CONSTANT = 0.1  # in units of the square of a column's spread: see `least_noise`
 
 
 @attrs.frozen(eq=False)
@@ -100,16 +100,16 @@ def shortfall(model: Parameters, spread: Array, ties: Ties) -> Array:
     scales, variances = model.scales, model.scales.scatter_diagonals(spread)
     steps = ties.resolution(model.locations, variances < ties.coarsest**2 / (2 * np.pi))
     lacking = (steps**2 / (2 * np.pi) - variances).clip(0)
+    lacking += _LEAST_NOISE * bool(scales.n_factors) * variances.clip(0)
     floor = np.maximum(ties.grid**2 / (2 * np.pi), THINNEST * (variances + lacking))
     on_axes = scales.on_axes(lacking)
     return on_axes + scales.lacking(spread + scales.as_scatter(on_axes), floor)
 
 
 def least_noise(structure: Structure, survey: Survey) -> Array:
-    """A variance (p,) to add under factors, which could otherwise explain a column exactly.
+    """A variance (p,) to add under factors, on the scale of each mostly constant column.
 
-    A column in which most rows share one value, such as a pixel at the edge of an image, says
-    little about how its other values scatter. It gets a variance on the scale of those values.
+    Such a column, a pixel at the edge of an image for one, says little about its other values.
     """
     majority = 0.0 if structure.is_isotropic else (2 * survey.modal_shares - 1).clip(0)
-    return (_LEAST_NOISE + _MOSTLY_CONSTANT * majority**2) * survey.spread**2
+    return _MOSTLY_CONSTANT * (majority * survey.spread) ** 2

@@ -110,9 +110,19 @@ class VariationalProblem(Problem):
         return Pseudodata(
             penalty=unit * smoothing.uncertainty.divergence(parameters),
             rows=unit * prior.degrees,
-            scatter=unit * prior.degrees * prior.target + kappa * outer(offsets, offsets),
+            scatter=unit * prior.degrees * smoothing.uncertainty.targets.matrices
+            + kappa * outer(offsets, offsets),
             skewness=tau,
         )
+
+    def with_step(self, point: Point) -> Point:
+        return point  # the posterior needs a regression of its own
+
+    def strengths(self, point: Point) -> dict[str, Array]:
+        prior, ones = uncertainty_of(point).prior, np.ones(self.n_components)
+        typical, (kappa, tau) = np.exp(point.parameters.log_typical_y), prior.precisions
+        found = {"scales": prior.degrees * ones, "locations": kappa * typical}
+        return found if self.symmetric else found | {"skewness": tau / typical}
 
     def gain(self, before: Point, after: Point) -> float:
         return after.statistics.log_likelihood - after.prior.penalty - before.objective
@@ -121,7 +131,7 @@ class VariationalProblem(Problem):
         """An ordinary E-step at the start gives the first posterior."""
         return self.evaluate(*self.maximize(super().begin(start)))
 
-    def maximize(self, point: Point, lag: float = 0.0) -> tuple[Parameters, Spread]:
+    def maximize(self, point: Point) -> tuple[Parameters, Spread]:
         """The prior's own parameters, then the posterior that is best under them."""
         old, prior, sums = point.parameters, self.prior, point.statistics * (1 / self.survey.unit)
         if isinstance(point.smoothing, Spread):
@@ -129,16 +139,13 @@ class VariationalProblem(Problem):
             prior = point.smoothing.uncertainty.prior
             prior = prior.for_locations(spreads, self._most_location_precision)
         found, covariances = self._regress(old, sums, prior)
-        smoothing = self.next_smoothing(
-            point, found._replace(scatter=self._own_scatter(point)), lag
-        )
+        smoothing = self.next_smoothing(point, found._replace(scatter=self._own_scatter(point)))
         assert smoothing is not None
         scatter = found.scatter + sums.inverse_y[:, None, None] * smoothing.covariances
         few_rows = len(self.survey.sample) < _ROWS_FOR_CORRELATIONS * prior.centre.size
-        prior = prior.for_scatter(scatter, sums.count, diagonal=few_rows)
-        scales = (prior.degrees * prior.target + scatter) / (prior.degrees + sums.count)[
-            :, None, None
-        ]
+        prior, targets = prior.for_scatter(scatter, sums.count, diagonal=few_rows)
+        degrees = (prior.degrees + sums.count)[:, None, None]
+        scales = (prior.degrees * targets.matrices + scatter) / degrees
 
         weights, noise = sums.count + prior.concentration, sums.noise + prior.concentration
         new = Parameters(
@@ -150,7 +157,7 @@ class VariationalProblem(Problem):
             old.background and old.background.with_weight(noise / (noise + weights.sum())),
         )
         total = sums.weight + prior.n_places * prior.concentration
-        uncertainty = Uncertainty(prior, total, sums.count, covariances)
+        uncertainty = Uncertainty(prior, targets, total, sums.count, covariances)
         return new, Spread(smoothing.covariances, smoothing.peak, smoothing.offset, uncertainty)
 
     def _own_scatter(self, point: Point) -> Array:

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -36,11 +37,21 @@ from ghfamily.estimators.summary import summarize
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.storage.models import SavedModel, write_model
 
+T = TypeVar("T")
+
 
 def warn(notes: Iterable[Note]) -> None:
     """Raise the notes at the user's call."""
     for category, message in notes:
         warnings.warn(message, category, stacklevel=3)
+
+
+def _recorded(name: str, value: T | None) -> T:
+    if value is None:
+        raise AttributeError(
+            f"the release that saved this model did not record {name}; fit it again"
+        )
+    return deepcopy(value)
 
 
 class MixtureEstimator(Estimator):
@@ -97,7 +108,7 @@ class MixtureEstimator(Estimator):
 
         It is that of the groups: a noise component is left out.
         """
-        return self._fitted.distribution
+        return self._fitted.for_users
 
     @property
     def components_(self) -> tuple[NormalVarianceMean, ...]:
@@ -172,7 +183,10 @@ class MixtureEstimator(Estimator):
 
     @property
     def log_likelihood_(self) -> float:
-        """The total log-likelihood of the training rows under the returned model."""
+        """The total log-likelihood of the training rows under the returned model.
+
+        Unlike the one behind the criteria, it includes the values that were set aside.
+        """
         if not self._fitted.seen:
             raise AttributeError("a model from a distribution has no training rows; use score(X)")
         return self._fitted.totals.log_likelihood
@@ -181,6 +195,20 @@ class MixtureEstimator(Estimator):
     def history_(self) -> Array:
         """The objective after each iteration of the winning run, shape (n_iter_,)."""
         return np.array(self._fitted.history)
+
+    @property
+    def screened_(self) -> Array:
+        """The row and the column of each cell that was set aside as a gross value, shape (k, 2)."""
+        return _recorded("screened_", self._fitted.screened)
+
+    @property
+    def prior_strengths_(self) -> dict[str, Array]:
+        """How strongly each prior held each component, in rows; each entry has shape (G,).
+
+        The keys are among "shapes", "correlations", "volumes", "skewness" and, for variational
+        Bayes, "scales" and "locations". A prior that had nothing to act on is absent.
+        """
+        return _recorded("prior_strengths_", self._fitted.prior_strengths)
 
     @property
     def n_iter_(self) -> int:

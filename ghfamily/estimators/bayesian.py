@@ -55,7 +55,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         With `init`, how `GHMixture` searches for rivals with about as many components as are left.
     max_iter : int, default: 1000
         The most iterations between two changes of the number of components.
-    noise, symmetric, reg_covar, tol, accelerate, n_jobs, random_state, verbose
+    noise, symmetric, screen, reg_covar, tol, accelerate, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
@@ -89,6 +89,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         covariance_type: str = "full",
         noise: bool = False,
         symmetric: bool = False,
+        screen: bool = True,
         reg_covar: Any = 0.0,
         init: str = "auto",
         n_init: int | str = "auto",
@@ -105,6 +106,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         self.covariance_type = covariance_type
         self.noise = noise
         self.symmetric = symmetric
+        self.screen = screen
         self.reg_covar = reg_covar
         self.init = init
         self.n_init = n_init
@@ -227,6 +229,5 @@ def _marginals(
     variances = (leverage * q.degrees / degrees)[:, None] * full.scales.diagonals + drift
     variances[~(np.isfinite(component_means(full)) & np.isfinite(variances))] = np.inf
     concentrations = q.concentrations(centres)
-    return Marginals(
-        concentrations[order], concentrations.sum(), degrees[order], np.sqrt(variances[order])
-    )
+    total = concentrations.sum() / (1 - workspace.screened_share * bool(centres.background))
+    return Marginals(concentrations[order], total, degrees[order], np.sqrt(variances[order]))

@@ -43,8 +43,8 @@ class GHClassifier(ClassifierMixin, MixtureEstimator):
     unlabelled : object, default: "auto"
         The label of unlabelled rows, beside None, NaN and "". "auto" is -1, unless the labels are
         exactly -1 and 1.
-    covariance_type, n_factors, symmetric, regularization, reg_covar, init, n_init, max_iter, \
-tol, accelerate, warm_start, n_jobs, random_state, verbose
+    covariance_type, n_factors, symmetric, regularization, screen, reg_covar, init, n_init, \
+max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
@@ -77,6 +77,7 @@ tol, accelerate, warm_start, n_jobs, random_state, verbose
         n_factors: int | str = "auto",
         symmetric: bool = False,
         regularization: str | None = "auto",
+        screen: bool = True,
         reg_covar: Any = 0.0,
         init: Any = "auto",
         n_init: int | str = "auto",
@@ -97,6 +98,7 @@ tol, accelerate, warm_start, n_jobs, random_state, verbose
         self.n_factors = n_factors
         self.symmetric = symmetric
         self.regularization = regularization
+        self.screen = screen
         self.reg_covar = reg_covar
         self.init = init
         self.n_init = n_init

@@ -10,6 +10,8 @@ from ghfamily.common import PathLike, Seed
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
+from ghfamily.data.screening import set_aside
+from ghfamily.data.survey import Survey
 from ghfamily.data.threads import computing
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
@@ -31,6 +33,7 @@ _MODEL_ARGUMENTS = (
     "noise",
     "symmetric",
     "regularization",
+    "screen",
     "reg_covar",
 )
 
@@ -57,6 +60,9 @@ class GHMixture(UnsupervisedMixture):
     regularization : "auto" or None, default: "auto"
         "auto" bounds the likelihood, and pulls the scale matrices together as far as the data
         warrant. None is plain maximum likelihood, which often degenerates, and then warns.
+    screen : bool, default: True
+        Read a repeated fill value such as -9999, or a few isolated cells far from all others, as
+        missing. False fits every value and keeps the priors. Plain maximum likelihood always does.
     reg_covar : float or array_like of shape (p,), default: 0
         A variance that is added to each column in every component, in the units of X.
     init : str, array_like of shape (n,) or (n, G), or a mixture, default: "auto"
@@ -94,6 +100,8 @@ class GHMixture(UnsupervisedMixture):
     loadings_, noise_variances_, n_factors_ : shapes (G, p, q) and (G, p), and q, if it has factors
     log_likelihood_, lower_bound_, noise_weight_ : float
     history_ : ndarray of shape (n_iter_,)
+    prior_strengths_ : dict of ndarray of shape (G,)
+    screened_ : ndarray of shape (k, 2)
     converged_ : bool
     degeneracy_ : str or None
     n_iter_, n_parameters_, n_features_in_ : int
@@ -121,6 +129,7 @@ class GHMixture(UnsupervisedMixture):
         noise: bool = False,
         symmetric: bool = False,
         regularization: str | None = "auto",
+        screen: bool = True,
         reg_covar: Any = 0.0,
         init: Any = "auto",
         init_params: str | None = None,
@@ -143,6 +152,7 @@ class GHMixture(UnsupervisedMixture):
         self.noise = noise
         self.symmetric = symmetric
         self.regularization = regularization
+        self.screen = screen
         self.reg_covar = reg_covar
         self.init = init
         self.init_params = init_params
@@ -227,7 +237,8 @@ class GHMixture(UnsupervisedMixture):
         """Learn from one more batch of a stream, by stepwise EM.
 
         The first 10,000 rows are kept and fitted with the full search, again each time that their
-        number has doubled. Afterwards `log_likelihood_` is that of the latest batch.
+        number has doubled. Afterwards `log_likelihood_` and `screened_` are those of the latest
+        batch.
 
         Parameters
         ----------
@@ -266,10 +277,13 @@ class GHMixture(UnsupervisedMixture):
             )
             fit = Fit(outcome, self._arguments(), options_of(self))
             return fit, StreamState.after_search(fit, rows)
-        screen, notes = state.screen_for(fit.outcome, batch.rows)
-        warn(notes)
-        state = state.after_batch(screen(batch.rows), warm_up)
-        outcome = state.outcome(attrs.evolve(fit.outcome, screen=screen), batch)
+        screen = fit.outcome.screen
+        if fit.options.screens:
+            screen, notes = state.screen_for(fit.outcome, batch.rows)
+            warn(notes)
+        cells, weight = set_aside(Survey.of(batch), screen)
+        state = state.after_batch(screen(batch.rows), weight, warm_up)
+        outcome = state.outcome(attrs.evolve(fit.outcome, screen=screen, screened=cells), batch)
         return attrs.evolve(fit, outcome=outcome), state
 
     def _check_same_model(self) -> None:

@@ -64,7 +64,7 @@ class GHClustering(ClusterMixin, Estimator):
     n_components : int or "auto", default: "auto"
         The number of components, G. "auto" is one for each 25 rows, but from 2K to 2K + 10, or
         from 6 to 30 if K is "auto" too; it is lowered if the rows cannot start so many.
-    family, covariance_type, n_factors, symmetric, reg_covar, n_jobs, random_state, verbose
+    family, covariance_type, n_factors, symmetric, screen, reg_covar, n_jobs, random_state, verbose
         As in `GHMixture`.
     max_iter : int or "auto", default: "auto"
         "auto" is from 40 iterations on small data down to 10 on large. The components only have
@@ -79,6 +79,7 @@ class GHClustering(ClusterMixin, Estimator):
     n_clusters_, n_components_, n_iter_, n_features_in_ : int
     component_clusters_ : ndarray of shape (G,)
         The cluster of each component.
+    screened_ : ndarray of shape (k, 2)
     mixture_ : GHMixture
         The fitted mixture, for densities, outlier scores, imputation and sampling.
     feature_names_in_ : ndarray of shape (p,), if X had column names
@@ -105,6 +106,7 @@ class GHClustering(ClusterMixin, Estimator):
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         symmetric: bool = False,
+        screen: bool = True,
         reg_covar: Any = 0.0,
         init: Any = "kmeans",
         n_init: int | str = "auto",
@@ -120,6 +122,7 @@ class GHClustering(ClusterMixin, Estimator):
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.symmetric = symmetric
+        self.screen = screen
         self.reg_covar = reg_covar
         self.init = init
         self.n_init = n_init
@@ -188,6 +191,12 @@ class GHClustering(ClusterMixin, Estimator):
             self.feature_names_in_ = mixture.feature_names_in_
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
+
+    @property
+    def screened_(self) -> Array:
+        """The row and the column of each cell that was set aside as a gross value, shape (k, 2)."""
+        hierarchy_of(self)
+        return self.mixture_.screened_
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
         """`fit`, then `labels_`, shape (n,)."""

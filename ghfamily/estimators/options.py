@@ -104,6 +104,7 @@ class Options:
     structure: Structure
     symmetric: bool
     regularized: bool
+    screens: bool
     reg_covar: Any
     noise: bool
     init: Any  # a method, an array or a MixtureDistribution
@@ -149,6 +150,7 @@ class Options:
             noise=check_flag("noise", e.noise),
             symmetric=check_flag("symmetric", e.symmetric) or family.symmetric,
             regularized=e.regularization is not None,
+            screens=check_flag("screen", e.screen) and e.regularization is not None,
             reg_covar=e.reg_covar,
             init=init,
             guess=guess,

@@ -43,28 +43,41 @@ class WarmUp:
 
 @attrs.frozen(eq=False)
 class StreamState:
-    """Stepwise EM, and the warm-up while it lasts."""
+    """Stepwise EM, the warm-up while it lasts, and the weight of the rows with gross values."""
 
     stream: Stream
     warm_up: WarmUp | None
+    screened: float
 
     @classmethod
     def after_search(cls, fit: Fit, rows: Rows) -> "StreamState":
         """Begin from the rows that the model was just fitted to."""
         warm_up = WarmUp(Rows.join([rows]), len(rows)) if len(rows) < WARM_UP_ROWS else None
-        return cls(_begin(fit, Rows.join([rows[:: 1 + len(rows) // _STAND_IN_ROWS]])), warm_up)
+        return cls._begin(fit, Rows.join([rows[:: 1 + len(rows) // _STAND_IN_ROWS]]), warm_up)
 
     @classmethod
     def without_rows(cls, fit: Fit) -> "StreamState":
         """Begin after `fit` or `load`. The rows are gone, and draws from the model stand in."""
         size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.outcome.distribution.dimension, 500))
         rows = fit.outcome.draw(size, np.random.default_rng(0))[0]
-        return cls(_begin(fit, Rows(rows)), None)
+        return cls._begin(fit, Rows(rows), None)
 
-    def after_batch(self, rows: Rows, warm_up: WarmUp | None) -> "StreamState":
+    @classmethod
+    def _begin(cls, fit: Fit, rows: Rows, warm_up: WarmUp | None) -> "StreamState":
+        model, G, seen = fit.outcome.parameters, len(fit.outcome.parameters.laws), fit.outcome.seen
+        workspace = Workspace(
+            Matrix(rows.values), G, fit.options, rows.weights, screen=fit.outcome.screen
+        )
+        problem = workspace.problem(fit.options.with_factors(model.scales.n_factors), G)
+        stream = Stream.begin(problem, model.fitting_form(), seen)
+        return cls(stream, warm_up, workspace.screened_share * seen)
+
+    def after_batch(self, rows: Rows, screened: float, warm_up: WarmUp | None) -> "StreamState":
         """Learn from screened rows by stepwise EM. `warm_up` already holds the batch."""
         lasts = warm_up is not None and len(warm_up.rows) < WARM_UP_ROWS
-        return StreamState(self.stream.absorb(rows), warm_up if lasts else None)
+        return StreamState(
+            self.stream.absorb(rows), warm_up if lasts else None, self.screened + screened
+        )
 
     def screen_for(self, before: Outcome, rows: Rows) -> tuple[Screen, list[Note]]:
         """The model's screen, with new limits if the batch brings a new kind of gross value."""
@@ -94,20 +107,12 @@ class StreamState:
         distribution = with_all_columns(
             standard_form(stream.parameters, stream.problem), before.screen, columns
         )
+        share = self.screened / max(stream.seen, self.screened)
         now = attrs.evolve(
             before,
             distribution=distribution,
             converged=False,
             seen=stream.seen,
-            background=stream.parameters.background,
+            background=stream.parameters.with_more_noise(share).background,
         )
         return attrs.evolve(now, totals=now.totals_on(batch))
-
-
-def _begin(fit: Fit, rows: Rows) -> Stream:
-    model, G = fit.outcome.parameters, len(fit.outcome.parameters.laws)
-    workspace = Workspace(
-        Matrix(rows.values), G, fit.options, rows.weights, screen=fit.outcome.screen
-    )
-    problem = workspace.problem(fit.options.with_factors(model.scales.n_factors), G)
-    return Stream.begin(problem, model.fitting_form(), fit.outcome.seen)

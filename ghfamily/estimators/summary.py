@@ -77,7 +77,7 @@ def _criteria(totals: Totals, n_parameters: int) -> Table:
     ]
     if not math.isnan(totals.crispness):
         rows.append(["entropy", f"{totals.crispness:.3f}", "(1 if the clusters are crisp)"])
-    return Table(["log-likelihood", f"{totals.log_likelihood:.2f}", ""], rows, left=(0, 2))
+    return Table(["log-likelihood", f"{totals.fair_log_likelihood:.2f}", ""], rows, left=(0, 2))
 
 
 def _shapes(laws: Sequence[MixingDistribution]) -> Iterator[list[str]]:
@@ -102,9 +102,9 @@ def _notes(outcome: Outcome, columns: Sequence[str], shown: int) -> Iterator[str
         yield f"The noise, labelled -1, has the weight {outcome.background.weight:.4f}."
     yield from (f"{line.capitalize()[0]}{line[1:]}." for line in outcome.describe_tied())
     if outcome.allowance is not None:
-        yield "The criteria count tied rows at a smoothed density."
+        yield "The log-likelihood and the criteria count tied rows at a smoothed density."
     if outcome.screen.limits is not None:
-        yield "Gross values count in the log-likelihood, but not in the fit or the criteria."
+        yield "Gross values were set aside: the fit, the log-likelihood and the criteria omit them."
     if outcome.screen.kept is not None:
         redundant = np.delete(columns, outcome.screen.kept).tolist()
         listed = ", ".join(redundant[:shown] + ["..."] * (len(redundant) > shown))

@@ -10,7 +10,7 @@ from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, checked_survey
 from ghfamily.data.memory import check_memory, check_work
 from ghfamily.data.rows import informative
-from ghfamily.data.screening import Screen, find_limits, find_redundant
+from ghfamily.data.screening import Screen, find_limits, find_redundant, set_aside
 from ghfamily.data.survey import Survey
 from ghfamily.data.ties import Ties, describe_ties
 from ghfamily.em.driver import Run
@@ -35,6 +35,8 @@ class Workspace:
     given : Dataset
         All the rows, as given.
     screen : Screen
+    screened, screened_share : ndarray of shape (k, 2), float
+        The cells that it sets aside, and the share of the rows that have one.
     data, survey : Dataset, Survey
         What the screen leaves of them.
     notes : list of Note
@@ -95,8 +97,10 @@ class Workspace:
         """Set gross values aside, then redundant columns, and survey what is left."""
         regularized = options.regularized
         limits, notes = given.limits if given else None, list[str]()
-        if regularized and given is None:
-            limits, notes = find_limits(self.survey, self.names, options.structure.n_factors == 0)
+        if options.screens and given is None:
+            limits, notes = find_limits(self.survey, self.names)
+        self.screened, weight = set_aside(self.survey, Screen(limits))
+        self.screened_share = weight / self.survey.total_weight
         if limits is not None:
             self.survey = Survey.of(self.given.screened(Screen(limits)))
         is_dense = options.structure.is_dense
@@ -141,7 +145,7 @@ class Workspace:
             if structure.is_dense and n_components * p**3 > COSTLY_IF_WIDE:
                 tol *= LOOSER_IF_COSTLY
         if options.regularized:
-            priors = Priors.of(structure, n_components, p, len(survey.sample), survey.unit)
+            priors = Priors.of(structure, n_components, p, survey)
         elif self.redundancy and options.structure.is_dense:
             raise FitError(
                 f"every start would fail, because {self.redundancy}: the scale matrices are "
@@ -179,7 +183,15 @@ class Workspace:
 
     def outcome(self, run: Run, renumber: bool = False) -> Outcome:
         """The result of a finished run; with `renumber`, in the standard order."""
-        outcome = Outcome.of(run, self.given, self.screen, self.columns, self.has_ties)
+        outcome = Outcome.of(
+            run,
+            self.given,
+            self.screen,
+            self.screened,
+            self.screened_share,
+            self.columns,
+            self.has_ties,
+        )
         if not renumber:
             return outcome
         return outcome.reordered(standard_order(outcome.parameters, run.problem.allowed))

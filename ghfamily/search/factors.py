@@ -102,7 +102,9 @@ def _folds(labels: Array, p: int, rng: np.random.Generator) -> list[Array]:
 def _held_out(sample: SearchSample, problem: Problem, labels: Array, fold: Array) -> Array:
     """The log density of the rows of a fold, under a short fit to the others."""
     rest = sample.part(~fold, sample.partitioner.weights)
-    local = on_sample(problem, rest.rows).replace(tol=settings.FOLD_TOL)
+    local = on_sample(problem, rest.rows).replace(
+        tol=settings.FOLD_TOL * problem.survey.centre.size
+    )
     for run in rest.runs(local, rest.starts(local, [labels[~fold]])):
         evaluator = Evaluator(run.advance(settings.FOLD_ITERATIONS).point.parameters)
         data = attrs.evolve(sample.data, rows=sample.rows[fold]).with_blocking(prepare=None)

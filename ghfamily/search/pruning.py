@@ -97,8 +97,7 @@ class _Moves:
                 self._advance(run, self.max_iter)
                 if moves_left and run.problem.n_components < self.most:
                     found = self.first_better(run, self._larger(run))
-            # As within a run, earlier entries give way where the smoothing has changed.
-            history = [min(value, run.history[0]) for value in history] + run.history
+            history += run.history
             if found is None:
                 break
             better = found

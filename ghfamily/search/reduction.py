@@ -28,7 +28,7 @@ def reduced(problem: Problem, rows: Rows) -> Problem:
         total_weight=survey.total_weight,
         survey=survey,
         structure=full,
-        priors=Priors.of(full, G, d, len(survey.sample), survey.unit),
+        priors=Priors.of(full, G, d, survey),
         ties=Ties.of(survey, survey.sample),
         reg_covar=np.full(d, settings.PILOT_FLOOR * scores.var(axis=0).mean()),
         box=None if problem.box is None else survey.extent,

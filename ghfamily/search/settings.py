@@ -69,7 +69,9 @@ FIRST_FACTORS = 6  # where the choice begins
 MOST_FACTORS, FACTORS_PER_ROW = 24, 0.5  # that are chosen unasked
 EXACT_FACTORS = 4  # a number of factors is chosen to one part in so many
 FOLDS, HELD_OUT_ROWS, HELD_OUT_CELLS = 5, 30, 10_000  # folds are added until they hold so many
-FOLD_ITERATIONS, FOLD_TOL = 10, 1e-2  # held-out likelihoods differ by more
+# A fit to a fold ends by this gain for each cell, since held-out likelihoods differ by more. One
+# that is cut short while a column's noise is still falling would favour more factors.
+FOLD_ITERATIONS, FOLD_TOL = 50, 1e-3
 
 # Variational Bayes, which removes, merges and splits components
 

@@ -31,7 +31,7 @@ from ghfamily.storage.records import (
     write_record,
 )
 
-FORMAT, FORMAT_VERSION = "ghfamily-model", 2
+FORMAT, FORMAT_VERSION = "ghfamily-model", 3
 T = TypeVar("T")
 _GENERATORS = (
     np.random.Generator,
@@ -75,9 +75,9 @@ def write_model(path: PathLike, model: SavedModel, restore: Callable[[SavedModel
 def read_model(path: PathLike, restore: Callable[[SavedModel], T]) -> T:
     """Read a file, and make an estimator of it by `restore`."""
     with read_record(path, FORMAT, FORMAT_VERSION) as record:
-        return restore(
-            _decode_model(_from_version_1(record) if record["format_version"] == 1 else record)
-        )
+        for migrate in (_from_version_1, _from_version_2)[record["format_version"] - 1 :]:
+            record = migrate(record)
+        return restore(_decode_model(record))
 
 
 def _encode_model(model: SavedModel) -> dict[str, Any]:
@@ -100,6 +100,8 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
             "limits": None
             if limits is None
             else np.where(np.isinf(limits), np.array(None), limits),
+            "screened": outcome.screened,
+            "prior_strengths": outcome.prior_strengths,
             "kept_columns": outcome.screen.kept,
             "relation": outcome.screen.relation,
             "seen": outcome.seen,
@@ -125,6 +127,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
     tied = np.zeros((G, p), bool)
     for mask, columns in zip(tied, fit["tied_columns"], strict=True):
         mask[columns] = True
+    cells, strengths = fit["screened"], fit["prior_strengths"]
     outcome = Outcome(
         distribution=distribution,
         totals=Totals(**{name: float(_decode(value)) for name, value in fit["totals"].items()}),
@@ -139,6 +142,9 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         background=decode_background(
             record.get("noise"), p if screen.kept is None else screen.kept.size
         ),
+        screened=None if cells is None else np.array(cells, int).reshape(-1, 2),
+        prior_strengths=strengths
+        and {name: np.array(rows, float).reshape(G) for name, rows in dict(strengths).items()},
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], outcome) if "classes" in record else None
@@ -173,6 +179,12 @@ def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
     return record | {
         "fit": fit | added | dict.fromkeys(["peak", "limits", "kept_columns", "relation"])
     }
+
+
+def _from_version_2(record: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 did not record which cells were set aside, or the priors' strengths."""
+    cells: Any = [] if record["fit"]["limits"] is None else None
+    return record | {"fit": record["fit"] | {"screened": cells, "prior_strengths": None}}
 
 
 def _decode_classes(entry: dict[str, Any], outcome: Outcome) -> Classes:

@@ -155,7 +155,7 @@ def test_headers_and_narrow_files(read, content, names, values):
         ("name,a,b,c\ns0,<0.5,ND,3\ns1,1,2,3\ns2,2,3,5\n", "row 2, column 'a': '<0.5'"),
         ("a,b\nND,ND\n1,2\n2,3\n4,4\n", "row 2, column 'a': 'ND'"),
         (archive(one=text(), two=text()), r"2 data files \(one, two\)"),
-        (gzip.compress(text().encode())[:-12], "cannot be unpacked"),
+        (gzip.compress(text().encode(), mtime=0)[:-12], "cannot be unpacked"),
         ("a,b\nleft,right\n1,2\n3,4\n", "rows 1 and 2 both look like headers"),
         ("a,a\n1,2\n3,4\n", "two columns are called 'a'"),
         ("a,b\n", "no rows"),

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ghfamily import GHMixture, NormalVarianceMean, kernel, show_config
-from ghfamily.covariance.cholesky import common_shape, factorize
+from ghfamily.covariance.cholesky import factorize
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import Rows, make_blocks
@@ -146,12 +146,12 @@ def test_the_bessel_terms_over_their_whole_range(name, lam, log_omega, rho):
 
 @each_set
 @pytest.mark.parametrize("p", [1, 2, 7, 40])
-def test_factors_and_the_common_shape(name, p):
+def test_factors(name, p):
     units = np.geomspace(1e-8, 1e8, p)
     scales = mixture(np.random.default_rng(p), Gamma(), 4, p, False).scales.matrices * np.outer(
         units, units
     )
-    found, exact = both(name, lambda: (*factorize(scales), *common_shape(factorize(scales))))
+    found, exact = both(name, lambda: factorize(scales))
     for one, other in zip(found, exact, strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-12 * (np.ndim(one) < 2))
     with running(name), pytest.raises(FitError, match="singular"):

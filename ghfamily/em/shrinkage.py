@@ -1,0 +1,114 @@
+"""Pulling the components' scatters towards a common shape, and that towards a diagonal matrix.
+
+Cross-validation sets each pull, and a direction that differs by more than sampling could explain
+is released from it. docs/algorithm.md has the formulas.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.covariance.dense import outer
+from ghfamily.covariance.scales import Scales
+
+_GRID = np.sin(np.linspace(0, 1.48, 9))[:, None, None] ** 2  # the shares tried, finest at the ends
+_LEAST_ROWS = 0.5  # of a pull, for each row that a matrix needs
+_OUTLYING = 4.0  # times beyond the range of sampling, a direction has no more say in the share
+
+
+class Shrinkage(NamedTuple):
+    """What to add to the scatters, its cost in the objective, and each pull in rows, (G,)."""
+
+    change: Array
+    penalty: float
+    strengths: dict[str, Array]
+
+    def cost(self, scales: Scales) -> float:
+        """The penalty at scales near the shrunken ones, with the slope that makes those best."""
+        return self.penalty + scales.scatter_distances(self.change).sum() / 2
+
+
+class Pull(NamedTuple):
+    """Of G matrices: the new eigenvalues (G, p), the target's share and the penalty, (G, 1)."""
+
+    values: Array
+    share: Array
+    penalty: Array
+
+
+def pull(s: Array, rows: Array, order: int, own: Array, free: float, bound: Array) -> Pull:
+    """Pull the eigenvalues `s` (G, p), of scatters of `rows` (G, 1) against a target, together.
+
+    Each direction has `order`/2 parameters, of which the structure leaves the share `free`. The
+    scatter is itself the share `own` of the target. The target's share is at most `bound`.
+    """
+    p, noise = s.shape[1], order / np.maximum(rows - 1, 1e-3)
+    lower, upper = np.maximum(1 - noise**0.5, 1e-50) ** 2, (1 + noise**0.5) ** 2  # Marchenko-Pastur
+    s = np.maximum(s, 1e-30)
+    room = np.maximum(p - np.arange(p - 1, -1, -1) * upper, 1e-100)
+    size = (np.sort(s).cumsum(axis=1) / room).min(axis=1, keepdims=True)  # mean(min(s, upper size))
+    s = s / size
+
+    shares = 1 - (1 - _GRID) / (1 + _LEAST_ROWS * order / rows)
+    inner = np.minimum(np.maximum(s, lower / _OUTLYING), upper * _OUTLYING)
+    inner *= p / inner.sum(axis=1, keepdims=True)
+    tried = inner + shares * (1 - inner)
+    fit = (inner / tried).sum(axis=2, keepdims=True) / p
+    leverage = fit * noise * (1 - shares * (1 - own))
+    left_out = np.maximum(leverage, 1) / np.maximum(1 - leverage, 1e-3)
+    loss = np.log(tried * fit).sum(axis=2, keepdims=True) + p * left_out
+    odds = np.exp((loss.min(axis=0) - loss) * rows / 2)
+    share = (odds * shares).sum(axis=0) / odds.sum(axis=0)
+    share = np.minimum(share * free / (1 - share + share * free), bound)
+
+    # Beyond the range, what is left of a move in the logarithm falls as it grows (a garrote).
+    move, edge = np.log1p(share * (1 / s - 1)), np.log(np.where(s < 1, lower, upper)) ** 2
+    move *= np.minimum(edge / (move**2 + 1e-300), 1)
+    values = s * np.exp(move)
+    each = np.minimum((np.abs(values - s) + 1e-12) / (np.abs(1 - s) + 1e-12), share)
+    divergence = rows * each / (1 - each) * (1 / values + np.log(values) - 1)
+    penalty = (divergence - free * (1 - own) * order / 2 * np.log(each)) / 2  # Occam's factor
+    size = size * np.exp(-move).sum(axis=1, keepdims=True) / p  # so that no volume is pulled
+    return Pull(values * size, share, penalty.sum(axis=1, keepdims=True))
+
+
+def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
+    """Shrink the scatters (G, p, p), or (G, p, 1) if diagonal, of so many `rows` (G,)."""
+    (G, p, width), rows, bound = scatter.shape, rows[:, None], bound[:, None]
+    shares = rows / rows.sum()
+    variances = np.maximum(scatter.diagonal(0, 1, 2) if width > 1 else scatter[:, :, 0], 1e-150)
+    # The median, or one column that is rarely used would widen a component in all the others.
+    ratios = np.sort(np.log(variances) - shares.T @ np.log(variances))
+    sizes = np.exp((ratios[:, [p // 2]] + ratios[:, [(p - 1) // 2]]) / 2)
+    units = sizes * (shares.T @ (variances / sizes))
+    if width == 1:
+        shape = pull(variances / units, rows, 2, shares, free, bound)
+        change = (shape.values * units)[:, :, None] - scatter
+        return Shrinkage(change, shape.penalty.sum(), {"shapes": _rows(shape, rows)})
+
+    spread, total = np.sqrt(units), rows.sum(keepdims=True)
+    standard = scatter / outer(spread, spread)
+    common = np.tensordot(shares.T, standard, 1)
+    if free:  # the harmonic mean, in which directions that are tight in all stay so
+        regular = common + (p / total) ** 2 * np.eye(p)
+        pilots = standard + (_LEAST_ROWS * p / rows)[:, :, None] * regular
+        weights = shares * (1 + _LEAST_ROWS * p / rows)
+        common = np.linalg.inv(np.tensordot(weights.T, np.linalg.inv(pilots), 1))
+    sd = np.sqrt(common.diagonal(0, 1, 2))
+    s, axes = np.linalg.eigh(common / outer(sd, sd))
+    diagonal = pull(s, total, p + 1, np.zeros(1), 1.0, bound.min())
+    strengths = {"correlations": np.repeat(_rows(diagonal, total), G)}
+    back, penalty, values = axes * sd[:, :, None], diagonal.penalty.sum(), diagonal.values
+    if free:
+        whitener = axes / (sd[:, :, None] * np.sqrt(values))
+        s, turn = np.linalg.eigh(whitener.mT @ standard @ whitener)
+        shape = pull(s, rows, p + 1, shares * (1 - diagonal.share), free, bound)
+        back, penalty = back * np.sqrt(values) @ turn, penalty + shape.penalty.sum()
+        values, strengths["shapes"] = shape.values, _rows(shape, rows)
+    back = back * spread[:, :, None]
+    return Shrinkage((back * (values - s)[:, None]) @ back.mT, penalty, strengths)
+
+
+def _rows(found: Pull, rows: Array) -> Array:
+    return (rows * found.share / (1 - found.share))[:, 0]
