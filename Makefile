@@ -66,6 +66,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/partial_data.py $(DATA)
 	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/no_harm.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/how_many.py $(DATA)
 	$(BIN)/python benchmarks/merging.py $(firstword $(DATA))

@@ -62,6 +62,25 @@ def covered(truth: NormalVarianceMean, seed: int) -> dict[str, bool]:
     return {name: limits[name][0] <= value <= limits[name][1] for name, value in values.items()}
 
 
+def covered_in_mixtures(seed: int) -> dict[str, bool]:
+    """A covariance in which two groups differ, and the weight of noise on a known box."""
+    warnings.simplefilter("ignore")
+    rng, labels = np.random.default_rng(seed), np.repeat([0, 1], 100)
+    X = rng.normal(size=(200, 5))
+    X[:, 1] = np.where(labels, -0.6, 0.6) * X[:, 0] + 0.8 * X[:, 1]
+    X += 12 * labels[:, None]
+    noisy = np.where(rng.random((200, 1)) < 0.1, rng.uniform(-20, 30, (200, 5)), X)
+    found = {}
+    for name, rows, noise, value in (("scales", X, False, 0.6), ("noise_weight", noisy, True, 0.1)):
+        model = GHMixture(2, "gaussian", noise=noise, random_state=0).fit(rows)
+        for parametric in (False, True):
+            options = {"n_bootstrap": 39, "level": 0.9, "parametric": parametric}
+            limits = bootstrap(model, rows, random_state=seed, **options).intervals[name]
+            low, high = limits if noise else limits[:, 0, 0, 1]
+            found[name + ", parametric" * parametric] = low <= value <= high
+    return found
+
+
 def main() -> None:
     def repeat(function: Callable[..., dict], count: int, *arguments: object) -> pd.DataFrame:
         return pd.DataFrame(Parallel(-1)(delayed(function)(*arguments, s) for s in range(count)))
@@ -76,6 +95,7 @@ def main() -> None:
     settings = ((1, 9), (2, 9), (5, 25))
     coverage = {(p, rho): repeat(covered, 100, vg(2, p, rho)).mean() for p, rho in settings}
     show("Coverage of 90% intervals at n = 200 and γ = 2, by p and α'Σ⁻¹α", coverage)
+    show("The same in mixtures of 200 rows", {"covered": repeat(covered_in_mixtures, 200).mean()})
     show(
         f"Shares of {RUNS} runs, n = {N}, G = {G}",
         {f: repeat(choices, RUNS, f).mean() for f in LAWS},

@@ -181,7 +181,10 @@ def bootstrap(
     """
     values, level = _training_rows(X, model), check_number("level", level, 0.01, 0.9999)
     outcome, options = fit_of(model).outcome, _screened_options(model, X)
-    is_gross: Any = outcome.screen.gross(to_matrix(X).take()).any(axis=1)
+    given = Rows(to_matrix(X).take())
+    set_aside = np.isnan(Screen(outcome.screen.limits)(given).values) != np.isnan(given.values)
+    is_gross: Any = set_aside.any(axis=1) & options.noise  # such a row is all noise
+    values = np.where(is_gross[:, None], np.nan, values)
     sampler: _Sampler = partial(_resample, values, is_gross)
     if parametric:
         source = _light_refit(values, options, outcome.parameters).with_more_noise(is_gross.mean())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -223,15 +224,16 @@ def compare(
     # All must be likelihoods of the same columns, so the most demanding structure screens them.
     strictest = max((setting[0] for setting in settings), key=lambda o: o.structure.is_dense)
     with computing():
-        spaces = [Workspace(matrix, max(counts), strictest, weights)]
-        spaces += [
-            Workspace(matrix, max(counts), strictest, given * ~fold, screen=spaces[0].screen)
-            for fold in held_out
-        ]
+        first, spaces = Workspace(matrix, max(counts), strictest, weights), {}
+        for has_noise in {setting[0].noise for setting in settings}:  # it takes whole rows
+            alike = attrs.evolve(strictest, noise=has_noise)
+            space_of = partial(Workspace, matrix, max(counts), alike, screen=first.screen)
+            whole = first if has_noise == strictest.noise else space_of(weights)
+            spaces[has_noise] = [whole, *(space_of(given * ~fold) for fold in held_out)]
     tasks = [
         (space, setting, models[0].n_components, (seed, models[0].n_components))
         for models, setting in zip(grid, settings, strict=True)
-        for space in spaces
+        for space in spaces[setting[0].noise]
     ]
     # Dask's chunks belong to this process's client, and its workers do the arithmetic.
     in_threads = is_dask(matrix.values)
@@ -240,17 +242,17 @@ def compare(
 
     rows = []
     for models in grid:
-        by_family = zip(*[next(results) for _ in spaces], strict=True)
+        by_family = zip(*[next(results) for _ in range(1 + len(tests))], strict=True)
         for model, (fit, *folds) in zip(models, by_family, strict=True):
             rows.append(
-                _cross_validate(_candidate(model, fit, spaces[0].survey.centre.size), folds, tests)
+                _cross_validate(_candidate(model, fit, first.survey.centre.size), folds, tests)
             )
     field, _, sign = CRITERIA[criterion]
     rows.sort(
         key=lambda r: (r.reason is not None, np.nan_to_num(sign * getattr(r, field), nan=1e308))
     )
     winner = rows[0].model if rows[0].reason is None else None
-    warn(spaces[0].notes + ([] if winner is None else fit_of(winner).outcome.notes(winner.tol)))
+    warn(first.notes + ([] if winner is None else fit_of(winner).outcome.notes(winner.tol)))
     return Comparison(tuple(rows), criterion)
 
 

@@ -1,4 +1,3 @@
-import attrs
 import numpy as np
 import pytest
 from scipy import stats
@@ -47,12 +46,10 @@ def test_fits_must_be_nested_and_of_these_data():
 @pytest.mark.parametrize("parametric", [False, True])
 def test_standard_errors_are_the_textbook_ones_whatever_the_order(parametric, monkeypatch):
     X = np.random.default_rng(0).normal(size=(400, 1)) + 20 * (np.arange(400) < 100)[:, None]
-    model, refit = fit(X, 2, "gaussian"), inference._refit
-
-    def shuffled(rows, options, G, start, rng):  # from a search, components come in any order
-        return refit(rows, attrs.evolve(options, n_starts=1), G, None, rng)
-
-    monkeypatch.setattr(inference, "_refit", shuffled)
+    model, refit, rng = fit(X, 2, "gaussian"), inference._light_refit, np.random.default_rng(0)
+    monkeypatch.setattr(
+        inference, "_light_refit", lambda *given: refit(*given).reordered(rng.permutation(2))
+    )
     result = bootstrap(model, X, n_bootstrap=300, parametric=parametric, random_state=0)
     expected = np.sqrt(model.scales_[:, 0, 0] / (400 * model.weights_))
     np.testing.assert_allclose(result.standard_errors["means"][:, 0], expected, rtol=0.2)
@@ -69,3 +66,40 @@ def test_shapes_get_intervals():
     result = bootstrap(fit(X), X, n_bootstrap=40, random_state=0)
     lower, upper = result.intervals["shape"][:, 0]
     assert 1.5 < lower < 3 < upper < 10 and "shape[0]" in str(result)
+
+
+@pytest.mark.parametrize("parametric", [False, True])
+def test_intervals_do_not_inherit_the_pull_between_groups(parametric):
+    labels, centres = np.repeat([0, 1], 100), []
+    for seed in range(6):
+        X = np.random.default_rng(seed).normal(size=(200, 5))
+        X[:, 1] = np.where(labels, -0.6, 0.6) * X[:, 0] + 0.8 * X[:, 1]
+        X += 12 * labels[:, None]
+        model = fit(X, 2, "gaussian", init=labels)
+        found = bootstrap(model, X, n_bootstrap=30, parametric=parametric, random_state=seed)
+        centres.append(found.replicates["scales"][:, 0, 0, 1].mean() / np.cov(X[:100].T)[0, 1])
+    assert np.mean(centres) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
+@pytest.mark.parametrize("parametric", [False, True])
+def test_the_noise_weight_has_the_binomial_error(parametric):
+    rng = np.random.default_rng(0)
+    X = np.r_[rng.normal(size=(360, 3)), rng.uniform(-15, 15, (40, 3))]
+    X[-15:, 0] = -9999
+    result = bootstrap(
+        fit(X, 1, "gaussian", noise=True), X, n_bootstrap=100, parametric=parametric, random_state=0
+    )
+    assert result.replicates["noise_weight"].mean() == pytest.approx(0.1, abs=0.007)
+    assert result.standard_errors["noise_weight"] == pytest.approx(0.3 / 20, rel=0.25)
+    assert "\nnoise_weight " in str(result)
+
+
+@pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
+def test_rounding_does_not_reject_a_true_null():
+    p_values = []
+    for seed in range(6):
+        X = np.round(2 * np.random.default_rng(seed).laplace(size=(2000, 1))) / 2
+        fits = fit(X, 1, "sal"), fit(X, 1, "vg")
+        p_values.append(likelihood_ratio_test(*fits, X, n_bootstrap=9, random_state=0).p_value)
+    assert np.median(p_values) > 0.25

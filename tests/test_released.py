@@ -64,5 +64,15 @@ def test_a_saved_model_gives_the_numbers_that_it_gave(path, tmp_path):
         assert model.predict(X).tolist() == expected["labels"]
         for name, value in expected["methods"].items():
             np.testing.assert_allclose(getattr(model, name)(X), value, 1e-9, 1e-12, err_msg=name)
+        for name, value in expected.get("prior_strengths", {}).items():
+            assert model.prior_strengths_[name].tolist() == value
         for name, value in expected["attributes"].items():
             np.testing.assert_allclose(getattr(model, name), value, 1e-12, err_msg=name)
+
+
+def test_what_an_older_file_did_not_record_is_not_invented():
+    assert load(DATA / "saved_v2" / "gh.model.json").screened_.shape == (0, 2)
+    model = load(DATA / "saved_v2" / "screened.model.json")
+    for name in ("screened_", "prior_strengths_"):
+        with pytest.raises(AttributeError, match=f"did not record {name}"):
+            getattr(model, name)

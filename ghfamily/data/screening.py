@@ -21,31 +21,22 @@ class Screen:
     """Cells outside `limits` (2, p) are read as missing, and only the `kept` columns are read.
 
     `relation` (p, 1 + kept) gives every column from 1 and the kept ones. If only constant columns
-    are left out, it may be just its first column.
+    are left out, it may be just its first column. With `drops_rows`, such a cell takes its row.
     """
 
     limits: Array | None = None
     kept: Array | None = None
     relation: Array | None = None
+    drops_rows: bool = False
 
     def __bool__(self) -> bool:
         return self.limits is not None or self.kept is not None
 
-    @property
-    def limited(self) -> dict[int, Array]:
-        """The limits (2,) of each column that has any."""
-        columns = () if self.limits is None else self.limits.T
-        return {j: both for j, both in enumerate(columns) if np.isfinite(both).any()}
-
-    def gross(self, values: Array) -> Array:
-        """Mask of the cells (n, p) that are outside the limits."""
-        low, high = (-np.inf, np.inf) if self.limits is None else self.limits
-        return (values < low) | (values > high)
-
     def __call__(self, rows: Rows) -> Rows:
         values = rows.values
         if self.limits is not None:
-            values = np.where(self.gross(values), np.nan, values)
+            gross = (values < self.limits[0]) | (values > self.limits[1])
+            values = np.where(gross.any(1)[:, None] if self.drops_rows else gross, np.nan, values)
         return attrs.evolve(rows, values=values if self.kept is None else values[:, self.kept])
 
     def spread_out(self, differences: Array) -> Array:
@@ -64,17 +55,20 @@ class Screen:
 
 def find_limits(survey: Survey, names: Sequence[str]) -> tuple[Array | None, list[str]]:
     """The limits beyond which values are gross, if any are, and what to tell the user."""
-    limits, notes = np.outer([-np.inf, np.inf], np.ones(len(names))), {}
+    unlimited, notes = np.outer([-np.inf, np.inf], np.ones(len(names))), {}
+    limits = unlimited.copy()
     is_far = np.abs(survey.extent - survey.centre) > (FAR - 1) * survey.spread
     for j, end in np.argwhere(is_far.T).tolist():
         for limit, ratio, gap in _gaps(survey, j, end):
-            places, far = survey.outside(j, *((-np.inf, limit) if end else (limit, np.inf)))
+            tried = unlimited.copy()
+            tried[end, j] = limit
+            cells, far = survey.outside(tried)
             share = far.weights_or_ones().sum() / survey.total_weight
             if share > MINORITY or survey.is_most_of_a_class(far):
                 continue
             seen = np.unique(far.values)
             shown = ", ".join(f"{value:g}" for value in seen[:: max(seen.size - 1, 1)])
-            rows = ", ".join(map(str, places[:5])) + ", ..." * (places.size > 5)
+            rows = ", ".join(map(str, cells[:5, 0])) + ", ..." * (len(cells) > 5)
             what = f"in row(s) {rows} of X, {names[j]} has values far from all others ({shown})"
             is_group = seen.size > FEW or (seen.size > 2 and np.ptp(seen) < gap / FAR)
             if ratio > GROSS and not is_group:
@@ -85,28 +79,20 @@ def find_limits(survey: Survey, names: Sequence[str]) -> tuple[Array | None, lis
     return limits if np.isfinite(limits).any() else None, list(notes.values())
 
 
-def set_aside(survey: Survey, screen: Screen) -> tuple[Array, float]:
-    """The row and the column (k, 2) of each gross value, and the weight of those rows."""
-    cells, weights = [np.empty((0, 2), int)], dict[int, float]()
-    for j, limits in screen.limited.items():
-        places, far = survey.outside(j, *limits)
-        cells.append(np.c_[places, np.full(places.size, j)])
-        weights.update(zip(places.tolist(), far.weights_or_ones().tolist(), strict=True))
-    return np.unique(np.concatenate(cells), axis=0), sum(weights.values())
-
-
 def _gaps(survey: Survey, j: int, end: int) -> Iterator[tuple[float, float, float]]:
     """Each unlikely gap in a tail of column j, from inside: a limit in it, its ratio and width."""
     side, centre, spread = 2 * end - 1, survey.centre[j], survey.spread[j]
-    values = np.r_[survey.levels.values[survey.levels.of_column(j)], survey.extent[end, j], centre]
-    distances = np.unique((side * (values - centre)).clip(0))
+    own = survey.levels.of_column(j)
+    values = np.r_[survey.levels.values[own], survey.extent[end, j], centre]
+    distances, first = np.unique((side * (values - centre)).clip(0), return_index=True)
+    copies = np.r_[survey.levels.copies[own] / np.median(survey.levels.copies[own]), 1, 1][first]
     ratios = (distances[1:] + spread) / (distances[:-1] + spread)
     odds = _LOG_ODDS + np.log(survey.centre.size * max(survey.n_usable / SAMPLE_ROWS, 1))
     for k in np.flatnonzero(ratios > FAR).tolist():
         top = distances[max(k - min(20, 2 + k // 5), 1) : k + 1]
-        # Hill's index, with one more observation of ½ for columns that have hardly any values.
-        needed = max(FAR, np.exp(odds * (np.log(top / top[:1]).sum() + 0.5) / max(top.size, 1)))
-        if ratios[k] > needed:
+        # Hill's index, with one more observation of ½. Every copy has to cross the gap.
+        index = (np.log(top / top[:1]).sum() + 0.5) / max(top.size, 1) / max(copies[k + 1], 1)
+        if ratios[k] > (needed := max(FAR, np.exp(odds * index))):
             limit = centre + side * (needed * (distances[k] + spread) - spread)
             yield limit, ratios[k], distances[k + 1] - distances[k]
 

@@ -109,12 +109,16 @@ class Survey:
         pick = partial(_first_of_each_class, per_class)
         return pick(Rows.join(list(self.data.map_pieces(pick))))
 
-    def outside(self, column: int, low: float, high: float) -> tuple[Array, Rows]:
-        """The usable rows in which a column is outside these limits: their numbers, and it."""
+    def outside(self, limits: Array | None) -> tuple[Array, Rows]:
+        """The row and the column (k, 2) of each cell outside the limits (2, p), and those rows.
+
+        The rows have only the columns with limits. Those without weight are left out.
+        """
+        if limits is None:
+            return np.empty((0, 2), int), Rows(np.empty((0, 0)))
         starts = np.cumsum([0] + [scan.n_rows for scan in self.scans[:-1]]).tolist()
-        found = self.data.map_pieces(partial(_outside, column, low, high), starts)
-        places, parts = zip(*found, strict=True)
-        return np.concatenate(places), Rows.join(list(parts))
+        cells, parts = zip(*self.data.map_pieces(partial(_outside, limits), starts), strict=True)
+        return np.concatenate(cells), Rows.join(list(parts))
 
     def is_most_of_a_class(self, rows: Rows) -> bool:
         """Whether these are more than half of the rows that have some label."""
@@ -126,12 +130,14 @@ class Survey:
 
     @cached_property
     def unit(self) -> float:
-        """The weight of one observation: at most 1, and else the total over Kish's effective n.
+        """The weight of one observation: at most 1, and at least that of a mean distinct row.
 
-        The mean weight would let many light rows make each of a few heavy ones count as many.
+        Within those it is the total over Kish's effective n, or many light rows would make each
+        of a few heavy ones count as many.
         """
         weights = self.drawn.weights_or_ones()
-        return min(1.0, float(weights @ (weights / weights.sum())))
+        effective = np.average(weights, weights=weights / weights.max())
+        return min(1.0, float(max(effective, self.sample.weights_or_ones().mean())))
 
     @cached_property
     def levels(self) -> Levels:
@@ -184,10 +190,11 @@ def _take_usable(rows: Rows, ranks: Array) -> Rows:
     return rows[np.flatnonzero(usable(rows))[ranks]]
 
 
-def _outside(column: int, low: float, high: float, rows: Rows, start: int) -> tuple[Array, Rows]:
-    values = rows.values[:, column]
-    (found,) = np.nonzero(((values < low) | (values > high)) & (rows.weights_or_ones() > 0))
-    return start + found, attrs.evolve(rows, values=values)[found]
+def _outside(limits: Array, rows: Rows, start: int) -> tuple[Array, Rows]:
+    (columns,) = np.nonzero(np.isfinite(limits).any(axis=0))
+    values, (low, high) = rows.values[:, columns], limits[:, columns]
+    i, j = np.nonzero(((values < low) | (values > high)) & (rows.weights_or_ones() > 0)[:, None])
+    return np.c_[start + i, columns[j]], attrs.evolve(rows, values=values)[np.unique(i)]
 
 
 def _class_sizes(classes: Array, rows: Rows) -> Array:

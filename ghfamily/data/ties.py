@@ -71,9 +71,7 @@ class Ties:
 
 
 def _is_on_grid(levels: Levels) -> bool:
-    gaps = (
-        levels.gaps[levels.of_column(j)][:-1] for j in np.flatnonzero(levels.sizes > 1).tolist()
-    )
+    gaps = (own[:-1] for own in np.split(levels.gaps, levels.starts[1:-1]) if own.size > 1)
     return all(np.median(gap) < 1.5 * gap.min() for gap in gaps)
 
 

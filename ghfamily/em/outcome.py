@@ -99,8 +99,9 @@ class Outcome:
     @cached_property
     def for_users(self) -> MixtureDistribution:
         """The distribution, which says with each risk figure whether values were set aside."""
-        if not (limited := list(self.screen.limited)):
+        if self.screen.limits is None:
             return self.distribution
+        (limited,) = np.nonzero(np.isfinite(self.screen.limits).any(axis=0))
         names = describe_columns(self.distribution.columns, self.distribution.dimension)
         caveat = (
             f"the fit set aside far values of {', '.join(names[j] for j in limited[:5])}"

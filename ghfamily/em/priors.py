@@ -60,7 +60,7 @@ class Priors:
 
     unit: float
     free: float | None  # the share of the shapes' parameters that may differ; None if nothing pulls
-    distinct: float  # the share of the rows that are no copies
+    credited: float  # the share of the rows that count in learning the pulls
     volume_rows: float
     # In many columns the rows fix YΣ far more tightly than the law fixes Y, so a prior on α with
     # the law's typical Y would move Y in place of α. An anchored one takes the rows' own.
@@ -72,20 +72,21 @@ class Priors:
     def of(cls, structure: Structure, G: int, p: int, survey: Survey) -> "Priors":
         """Each pull acts on what the structure leaves free."""
         n, unit, is_dense = len(survey.sample), survey.unit, structure.is_dense
-        distinct = min(n * unit / survey.sample.weights_or_ones().sum(), 1)
+        # Copies count as rows, but not while the distinct ones can hardly span the matrices.
+        credited = min(n * max(n / (G * p), 1) ** 4 * unit / survey.total_weight, 1)
         on_volumes = G > 1 and structure.has_free_volumes
         volume_rows = VOLUME_ROWS * on_volumes * (1 if is_dense else min(VOLUME_COLUMNS / p, 1))
         if structure.n_factors:  # they share by constraints, and need few rows
-            return cls(unit, None, distinct, volume_rows, True, 1.0)
+            return cls(unit, None, credited, volume_rows, True, 1.0)
         free = structure.n_parameters(G, p) - structure.n_parameters(1, p) - (G - 1) * on_volumes
         share = free and free / (G - 1) / ((p * (p + 1) / 2 if is_dense else p) - 1)
         pulls = free or (is_dense and p > 1 and n <= p + G)  # few rows leave a matrix singular
         first_rows = FIRST_ROWS * (p if is_dense else min(p, 2))
-        return cls(unit, share if pulls else None, distinct, volume_rows, not is_dense, first_rows)
+        return cls(unit, share if pulls else None, credited, volume_rows, not is_dense, first_rows)
 
     def shrinkage(self, scatter: Array, count: Array) -> Shrinkage:
         """Of the scatters of components with these counts."""
-        rows = count * (self.distinct / self.unit)
+        rows = count * (self.credited / self.unit)
         bound = 1 / (1 + (rows / scatter.shape[1]) ** 2 * self.is_light)
         found = shrink(scatter, rows, self.free or 0.0, bound)
         return found._replace(penalty=self.unit * found.penalty)

@@ -210,7 +210,11 @@ class Problem:
         """How many rows each prior that acts at this point is worth, shape (G,)."""
         if self.priors is None:
             return {}
-        found = dict(point.step.shrinkage.strengths) if point.step and point.step.shrinkage else {}
+        found, rows = {}, point.statistics.count * (self.priors.credited / self.priors.unit)
+        if point.step and point.step.shrinkage:
+            pulled = {"shapes": rows, "correlations": np.full_like(rows, rows.sum())}
+            for name, share in point.step.shrinkage.shares.items():
+                found[name] = pulled[name] * (share / (1 - share))[:, 0]
         if self.priors.volume_rows:
             found["volumes"] = np.full(self.n_components, self.priors.volume_rows)
         if not self.symmetric:  # τ is the precision of so many rows with a typical Y

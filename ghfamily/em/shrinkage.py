@@ -18,30 +18,25 @@ _OUTLYING = 4.0  # times beyond the range of sampling, a direction has no more s
 
 
 class Shrinkage(NamedTuple):
-    """What to add to the scatters, its cost in the objective, and each pull in rows, (G,)."""
+    """What to add to the scatters, its cost in the objective, and each pull's share, (·, 1)."""
 
     change: Array
     penalty: float
-    strengths: dict[str, Array]
+    shares: dict[str, Array]
 
     def cost(self, scales: Scales) -> float:
         """The penalty at scales near the shrunken ones, with the slope that makes those best."""
         return self.penalty + scales.scatter_distances(self.change).sum() / 2
 
 
-class Pull(NamedTuple):
-    """Of G matrices: the new eigenvalues (G, p), the target's share and the penalty, (G, 1)."""
-
-    values: Array
-    share: Array
-    penalty: Array
-
-
-def pull(s: Array, rows: Array, order: int, own: Array, free: float, bound: Array) -> Pull:
+def pull(
+    s: Array, rows: Array, order: int, own: Array | float, free: float, bound: Array
+) -> tuple[Array, Array, float]:
     """Pull the eigenvalues `s` (G, p), of scatters of `rows` (G, 1) against a target, together.
 
     Each direction has `order`/2 parameters, of which the structure leaves the share `free`. The
-    scatter is itself the share `own` of the target. The target's share is at most `bound`.
+    scatter is itself the share `own` of the target. Returns the new eigenvalues, the target's
+    share (G, 1), which is at most `bound`, and the penalty.
     """
     p, noise = s.shape[1], order / np.maximum(rows - 1, 1e-3)
     lower, upper = np.maximum(1 - noise**0.5, 1e-50) ** 2, (1 + noise**0.5) ** 2  # Marchenko-Pastur
@@ -58,8 +53,11 @@ def pull(s: Array, rows: Array, order: int, own: Array, free: float, bound: Arra
     leverage = fit * noise * (1 - shares * (1 - own))
     left_out = np.maximum(leverage, 1) / np.maximum(1 - leverage, 1e-3)
     loss = np.log(tried * fit).sum(axis=2, keepdims=True) + p * left_out
-    odds = np.exp((loss.min(axis=0) - loss) * rows / 2)
-    share = (odds * shares).sum(axis=0) / odds.sum(axis=0)
+    odds, prior = np.exp((loss.min(axis=0) - loss) * rows / 2), 1.0
+    for _ in range(4):  # each matrix takes the others' posteriors as its prior
+        posterior = odds * prior / (odds * prior).sum(axis=0)
+        prior = posterior.sum(axis=1, keepdims=True) - posterior + 1 / len(_GRID)
+    share = (posterior * shares).sum(axis=0)
     share = np.minimum(share * free / (1 - share + share * free), bound)
 
     # Beyond the range, what is left of a move in the logarithm falls as it grows (a garrote).
@@ -70,12 +68,12 @@ def pull(s: Array, rows: Array, order: int, own: Array, free: float, bound: Arra
     divergence = rows * each / (1 - each) * (1 / values + np.log(values) - 1)
     penalty = (divergence - free * (1 - own) * order / 2 * np.log(each)) / 2  # Occam's factor
     size = size * np.exp(-move).sum(axis=1, keepdims=True) / p  # so that no volume is pulled
-    return Pull(values * size, share, penalty.sum(axis=1, keepdims=True))
+    return values * size, share, penalty.sum()
 
 
 def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
     """Shrink the scatters (G, p, p), or (G, p, 1) if diagonal, of so many `rows` (G,)."""
-    (G, p, width), rows, bound = scatter.shape, rows[:, None], bound[:, None]
+    (p, width), rows, bound = scatter.shape[1:], rows[:, None], bound[:, None]
     shares = rows / rows.sum()
     variances = np.maximum(scatter.diagonal(0, 1, 2) if width > 1 else scatter[:, :, 0], 1e-150)
     # The median, or one column that is rarely used would widen a component in all the others.
@@ -83,9 +81,8 @@ def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
     sizes = np.exp((ratios[:, [p // 2]] + ratios[:, [(p - 1) // 2]]) / 2)
     units = sizes * (shares.T @ (variances / sizes))
     if width == 1:
-        shape = pull(variances / units, rows, 2, shares, free, bound)
-        change = (shape.values * units)[:, :, None] - scatter
-        return Shrinkage(change, shape.penalty.sum(), {"shapes": _rows(shape, rows)})
+        values, share, penalty = pull(variances / units, rows, 2, shares, free, bound)
+        return Shrinkage((values * units)[:, :, None] - scatter, penalty, {"shapes": share})
 
     spread, total = np.sqrt(units), rows.sum(keepdims=True)
     standard = scatter / outer(spread, spread)
@@ -97,18 +94,13 @@ def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
         common = np.linalg.inv(np.tensordot(weights.T, np.linalg.inv(pilots), 1))
     sd = np.sqrt(common.diagonal(0, 1, 2))
     s, axes = np.linalg.eigh(common / outer(sd, sd))
-    diagonal = pull(s, total, p + 1, np.zeros(1), 1.0, bound.min())
-    strengths = {"correlations": np.repeat(_rows(diagonal, total), G)}
-    back, penalty, values = axes * sd[:, :, None], diagonal.penalty.sum(), diagonal.values
+    values, share, penalty = pull(s, total, p + 1, 0.0, 1.0, bound.min())
+    back, found = axes * sd[:, :, None], {"correlations": share}
     if free:
         whitener = axes / (sd[:, :, None] * np.sqrt(values))
         s, turn = np.linalg.eigh(whitener.mT @ standard @ whitener)
-        shape = pull(s, rows, p + 1, shares * (1 - diagonal.share), free, bound)
-        back, penalty = back * np.sqrt(values) @ turn, penalty + shape.penalty.sum()
-        values, strengths["shapes"] = shape.values, _rows(shape, rows)
+        back = back * np.sqrt(values) @ turn
+        values, found["shapes"], more = pull(s, rows, p + 1, shares * (1 - share), free, bound)
+        penalty += more
     back = back * spread[:, :, None]
-    return Shrinkage((back * (values - s)[:, None]) @ back.mT, penalty, strengths)
-
-
-def _rows(found: Pull, rows: Array) -> Array:
-    return (rows * found.share / (1 - found.share))[:, 0]
+    return Shrinkage((back * (values - s)[:, None]) @ back.mT, penalty, found)

@@ -10,7 +10,6 @@ from ghfamily.common import PathLike, Seed
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
-from ghfamily.data.screening import set_aside
 from ghfamily.data.survey import Survey
 from ghfamily.data.threads import computing
 from ghfamily.em.outcome import Outcome
@@ -281,8 +280,9 @@ class GHMixture(UnsupervisedMixture):
         if fit.options.screens:
             screen, notes = state.screen_for(fit.outcome, batch.rows)
             warn(notes)
-        cells, weight = set_aside(Survey.of(batch), screen)
-        state = state.after_batch(screen(batch.rows), weight, warm_up)
+        cells, gross = Survey.of(batch).outside(screen.limits)
+        rows = attrs.evolve(screen, drops_rows=fit.options.noise)(batch.rows)
+        state = state.after_batch(rows, gross.weights_or_ones().sum(), warm_up)
         outcome = state.outcome(attrs.evolve(fit.outcome, screen=screen, screened=cells), batch)
         return attrs.evolve(fit, outcome=outcome), state
 

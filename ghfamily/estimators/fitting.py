@@ -32,11 +32,9 @@ def solve(
 ) -> Outcome:
     """Fit from the first there is of: a checkpoint, the `previous` fit, a given start, a search."""
     problem = workspace.problem(options, n_components, allowed)
-    saver = (
-        None
-        if checkpoint is None
-        else Checkpoint(checkpoint, problem, workspace.given, options.structure.n_factors)
-    )
+    saver, q = None, options.structure.n_factors
+    if checkpoint is not None:
+        saver = Checkpoint(checkpoint, problem, workspace.given, q, len(workspace.screened))
     with watching(saver, options.verbose) as observe:
         if saver is not None and (resumed := saver.resume()) is not None:
             run = _finish(resumed, options, rng, observe)

@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.data.dataset import ArrayData
+from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.inputs import Matrix, checked_survey
 from ghfamily.data.memory import check_memory, check_work
 from ghfamily.data.rows import informative
-from ghfamily.data.screening import Screen, find_limits, find_redundant, set_aside
+from ghfamily.data.screening import Screen, find_limits, find_redundant
 from ghfamily.data.survey import Survey
 from ghfamily.data.ties import Ties, describe_ties
 from ghfamily.em.driver import Run
@@ -68,7 +68,7 @@ class Workspace:
         self._check_observed()
         self._choose_screen(options, screen)
         complete = not self.survey.n_incomplete and self.survey.n_usable == self.n_rows
-        self.data = self.given.screened(self.screen).with_blocking(maybe_missing=not complete)
+        self.data = self._screened(self.screen, options).with_blocking(maybe_missing=not complete)
 
         if self.survey.total_weight < 2:
             self._note(
@@ -99,10 +99,10 @@ class Workspace:
         limits, notes = given.limits if given else None, list[str]()
         if options.screens and given is None:
             limits, notes = find_limits(self.survey, self.names)
-        self.screened, weight = set_aside(self.survey, Screen(limits))
-        self.screened_share = weight / self.survey.total_weight
+        self.screened, gross = self.survey.outside(limits)
+        self.screened_share = gross.weights_or_ones().sum() / self.survey.total_weight
         if limits is not None:
-            self.survey = Survey.of(self.given.screened(Screen(limits)))
+            self.survey = Survey.of(self._screened(Screen(limits), options))
         is_dense = options.structure.is_dense
         kept, relation = find_redundant(self.survey, self.reg_covar == 0, is_dense)
         self.redundancy = self._describe_redundancy(kept, is_dense)
@@ -118,9 +118,13 @@ class Workspace:
                 remedy = "The fit and the likelihood are those of the other columns"
             notes.append(f"{self.redundancy}, so the data have no density. {remedy}")
         if self.screen.kept is not None:
-            self.survey = Survey.of(self.given.screened(self.screen))
+            self.survey = Survey.of(self._screened(self.screen, options))
             self.reg_covar = self.reg_covar[self.screen.kept]
         self.notes += [Note(DataWarning, note) for note in notes]
+
+    def _screened(self, screen: Screen, options: Options) -> Dataset:
+        """Under noise, a row with a gross value is noise, and no component learns from it."""
+        return self.given.screened(attrs.evolve(screen, drops_rows=options.noise))
 
     def check_enough_rows(self, n_components: int) -> None:
         """There must be a distinct row for each component, and two in any case."""

@@ -33,7 +33,7 @@ class Checkpoint:
     """An observer of runs that writes them to `path`, in at most a twentieth of the time."""
 
     def __init__(
-        self, path: PathLike, problem: Problem, data: Dataset, n_factors: int | None
+        self, path: PathLike, problem: Problem, data: Dataset, n_factors: int | None, screened: int
     ) -> None:
         self.path, self.problem, self._due = path, problem, 0.0
         identity = {
@@ -46,6 +46,7 @@ class Checkpoint:
             "noise": problem.box is not None,
             "symmetric": problem.symmetric,
             "regularization": problem.priors is not None,
+            "screen": screened,
             "reg_covar": problem.reg_covar,
         }
         self.identity = json.loads(to_json(identity))
@@ -58,7 +59,8 @@ class Checkpoint:
         with read_record(self.path, _KIND, _VERSION) as record:
             if record["format_version"] != _VERSION:
                 raise ValueError("it is the checkpoint of an earlier release; delete it")
-            if other := [k for k, value in self.identity.items() if record["fit"][k] != value]:
+            saved = {"screen": self.identity["screen"]} | record["fit"]  # older files lack it
+            if other := [k for k, value in self.identity.items() if saved[k] != value]:
                 raise ValueError(
                     f"it is the checkpoint of a fit with different {' and '.join(other)}; "
                     "delete it or choose another path"

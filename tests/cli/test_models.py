@@ -146,3 +146,16 @@ def test_only_full_matrices_are_refused_and_the_remedy_is_a_flag(run, monkeypatc
 def test_contradictions_name_their_flags(run, flags, message):
     out, err = run(f"{FIT} {flags} --save m.json", 1)
     assert out == "" and message in err.splitlines()[-1] and not Path("m.json").exists()
+
+
+def test_the_screen_is_reported_and_can_be_turned_off(run):
+    filled = FRAME.copy()
+    filled.loc[57, "b"] = 99999
+    filled.to_csv("data.csv", index=False)
+    printed = run(f"{FIT} -g 1 --json")
+    found = json.loads(printed.out)
+    assert found["screened"] == [[57, 1]] and "unless --no-screen" in printed.err
+    penalty = found["n_parameters"] * np.log(160)
+    assert found["bic"] == pytest.approx(penalty - 2 * found["log_likelihood"])
+    run(f"{FIT} -g 1 --no-screen --save m.json")
+    np.testing.assert_allclose(load("m.json").means_[0], filled.mean())

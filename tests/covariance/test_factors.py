@@ -300,3 +300,18 @@ def test_a_model_without_factors_says_so():
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
+def test_a_copied_column_takes_at_most_one_factor():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(300, 2)) @ rng.normal(size=(2, 20)) + rng.normal(size=(300, 20))
+    model = GHMixture(covariance_type="factor", random_state=0).fit(np.c_[rows, rows[:, 0]])
+    assert model.n_factors_ in (2, 3)
+
+
+def test_factors_count_no_more_parameters_than_a_full_matrix():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(300, 6)) @ rng.normal(size=(6, 6))
+    model = GHMixture(1, "gaussian", covariance_type="factor", n_factors=5).fit(rows)
+    assert model.n_parameters_ == 6 + 21

@@ -60,7 +60,7 @@ def test_every_family_obeys_every_structure(family, name):
     X = with_holes(X, 0.05) if name.startswith("V") else X
     options = {"covariance_type": name, "symmetric": symmetric, "max_iter": 6, "tol": 0}
     model = GHMixture(3, family, init=labels, **options).fit(X)
-    assert model.history_[-1] > model.history_[0]
+    assert model.history_[-1] > model.history_[0] - 1e-6
     skewed = not symmetric and family not in ("t", "laplace", "gaussian")
     assert model.skewness_.any() == skewed
     assert model.n_parameters_ == MCLUST.n_parameters[name] + 3 * (

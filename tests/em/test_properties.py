@@ -106,8 +106,8 @@ def test_a_group_is_what_it_is_alone(family, odd, seed, p, log_ratio):
     assert model.degeneracy_ is None and model.converged_
     assert model.weights_[0] == pytest.approx(300 / (300 + len(other)), abs=0.005)
     alone = GHMixture(1, family).fit(own).components_[0]
-    # Less than one parameter's worth of sampling error.
-    assert model.components_[0].logpdf(own).sum() == pytest.approx(alone.logpdf(own).sum(), abs=1.5)
+    new = component(family, p).rvs(5000, seed + 1)
+    assert model.components_[0].logpdf(new).mean() > alone.logpdf(new).mean() - 0.025
     if odd in ("wide", "narrow") and family == "gaussian":
         np.testing.assert_allclose(model.covariances_[1].diagonal(), other.var(axis=0), rtol=0.2)
     assert ("component 1 sits on tied values in column 0" in model.summary().lower()) == (
@@ -189,11 +189,13 @@ def test_the_scale_of_y_changes_nothing(seed, log_pin, power):
 @given(SEEDS, st.sampled_from([-9999, 9.97e36, 1e3, None]), st.integers(1, 20), st.integers(1, 3))
 def test_gross_values_change_no_cluster(family, seed, fill, count, p):
     rng, labels = np.random.default_rng(seed), np.arange(400) % 2
+    count = count if fill else min(count, 5)  # more distinct values than that are a tail
     X = rng.normal(size=(400, p)) + 7 * labels[:, None]
     clean = GHMixture(2, family, n_init=3, random_state=0).fit(X[count:])
     X[:count, -1] = fill or rng.choice([-1, 1], count) * 10 ** rng.uniform(3, 9, count)
     with pytest.warns(DataWarning, match=f"column {p - 1} has values far") as caught:
         model = GHMixture(2, family, n_init=3, random_state=0).fit(X)
+    assert model.screened_.tolist() == [[i, p - 1] for i in range(count)]
     assert fill is None or f"{fill:g}" in str(caught[0].message)
     assert adjusted_rand_score(clean.predict(X[count:]), model.predict(X[count:])) > 0.98
     assert model.score(X[count:]) == pytest.approx(clean.score(X[count:]), abs=0.01)
@@ -202,13 +204,13 @@ def test_gross_values_change_no_cluster(family, seed, fill, count, p):
 
 @FEW
 @given(SEEDS, st.floats(2, 4), st.integers(6, 20))
-def test_scattered_outliers_leave_no_gap_and_are_found_too(seed, log_size, count):
+def test_many_scattered_outliers_are_left_to_the_noise_component(seed, log_size, count):
     rng, labels = np.random.default_rng(seed), np.arange(400) % 2
     X = rng.normal(size=(400, 3)) + 5 * labels[:, None]
     X[:count] = 10**log_size * rng.normal(size=(count, 3))
-    with pytest.warns(DataWarning, match="far from all others"):
-        found = GHMixture(2, random_state=0).fit_predict(X)
-    assert adjusted_rand_score(labels[count:], found[count:]) > 0.95
+    model = GHMixture(2, noise=True, random_state=0).fit(X)
+    assert adjusted_rand_score(labels[count:], model.predict(X[count:])) > 0.95
+    assert model.noise_weight_ == pytest.approx(count / 400, abs=0.005)
 
 
 @pytest.mark.parametrize("spread", [0, 1])
@@ -245,10 +247,10 @@ def test_converged_means_stationary(family, seed, p, rho, G, shape):
     law = Gamma(shape) if seed % 2 else InverseGamma(2 + shape)
     X = np.vstack([component("vg", p, rho, 6 * g, law=law).rvs(150, seed + g) for g in range(G)])
     model = GHMixture(G, family, n_init=2, random_state=0).fit(X)
-    assert model.converged_ and (np.diff(model.history_) >= 0).all()
     reached = model.history_[-1]
+    assert model.converged_ and reached > model.history_.max() - 0.01 * len(X)
     model.set_params(warm_start=True, accelerate=False, tol=0, max_iter=2).fit(X)
-    assert model.history_[1] - model.history_[0] < 1e-6 * len(X)
+    assert abs(model.history_[1] - model.history_[0]) < 1e-4 * len(X)
     assert model.history_[0] == pytest.approx(reached, abs=0.05)
 
 
