@@ -13,6 +13,7 @@ from ghfamily.mixing import GIG, Contaminated, Gamma, InverseGamma, Pareto
 
 MANY, FEW = (15, 100), (2, 15)  # the rows of a group, for each column
 HELD_OUT_ROWS = 2000
+MOST_ITERATIONS = 200  # a plain fit that takes longer is creeping towards a singularity
 
 
 def between(rng: np.random.Generator, low: float, high: float, size: object = None) -> float:
@@ -122,7 +123,7 @@ def draw(seed: int, rows: tuple[int, int], most_columns: int = 30, most_groups: 
         "weights": weights is not None,
         "noise": "noise" in options,
         "factors": bool(q),
-        "contaminated": bool(is_contaminated),
+        "wide on top": bool(is_contaminated),
     }
     truth = MixtureDistribution(sizes / sizes.sum(), components)
     weights = None if weights is None else weights / weights.mean()
@@ -133,6 +134,7 @@ def held_out(design: Design, regularization: str | None) -> np.ndarray:
     """For each group, the mean log density of new rows under a fit that starts at the truth."""
     parts = design.truth.components
     options = design.options | {"init": design.truth, "regularization": regularization}
+    options |= {"max_iter": MOST_ITERATIONS, "random_state": 0}
     model = GHMixture(len(parts), **options) if design.labels is None else GHClassifier(**options)
     with warnings.catch_warnings(action="ignore"):
         try:

@@ -13,7 +13,7 @@ from designs import FEW, MANY, draw, held_out
 from joblib import Parallel, delayed
 
 HARM = 0.1
-FIRST_SEED = 10_000  # the defaults were chosen on seeds below this
+FIRST_SEED = 20_000  # the defaults were chosen on seeds below this
 
 
 def measure(seed: int, rows: tuple[int, int]) -> dict[str, object]:

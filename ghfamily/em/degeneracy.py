@@ -8,6 +8,7 @@ from ghfamily.density.lookup import posteriors
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.m_step import regress
 from ghfamily.em.problem import Point, Problem
+from ghfamily.em.smoothing import THINNEST
 from ghfamily.mixing.base import has_pole
 
 
@@ -25,7 +26,7 @@ def find_singularity(problem: Problem, point: Point) -> str | None:
     # Each column's variance given the others, against its own variance and the data's.
     precision = parameters.scales.precision_diagonals
     own = parameters.scales.diagonals + parameters.skewness**2
-    thin = (precision * np.maximum(own, 1e-10 * problem.survey.spread**2) > 1e11).any(axis=1)
+    thin = (precision * own.clip(1e-10 * problem.survey.spread**2) > 1 / THINNEST).any(axis=1)
     if thin.any():
         return f"the scale matrix of component {thin.argmax()} became singular (a ridge)"
     return None

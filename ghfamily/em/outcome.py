@@ -199,7 +199,7 @@ def with_all_columns(parameters: Parameters, screen: Screen, columns: Names) -> 
     sizes = attrs.evolve(screen, relation=screen.relation**2).spread_out(
         parameters.scales.diagonals
     )
-    least = THINNEST * np.where(sizes > 0, sizes, np.where(shift, shift**2, 1.0))
+    least = 10 * THINNEST * np.where(sizes > 0, sizes, np.where(shift, shift**2, 1.0))
     least[:, screen.kept] = 0
     full = attrs.evolve(
         parameters,

@@ -8,9 +8,8 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.scales import Scales
+from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import informative
-from ghfamily.density import rowwise
-from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.moments import component_means
@@ -24,6 +23,8 @@ from ghfamily.mixing.coordinates import free_parameters, within_limits
 from ghfamily.search.factors import choose_factors
 from ghfamily.search.partitions import closest, partitions
 from ghfamily.search.sample import SearchSample
+
+_DRAWS = 500  # from each component, to find its factors
 
 
 def given_run(
@@ -63,13 +64,8 @@ def given_run(
 
 def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem) -> Parameters:
     """As much of a mixture as the problem's family and structure allow."""
-    if problem.structure.n_factors not in (0, model.scales.n_factors):  # only rows give factors
-        sample = SearchSample(problem, rng)
-        function = partial(rowwise.probabilities, Evaluator(model))
-        data = sample.data.with_blocking(prepare=None)
-        return _from_shares(
-            problem, sample, data.map_rows(function, np.empty((0, len(model.laws))))
-        )
+    if problem.structure.n_factors not in (0, model.scales.n_factors):
+        model = attrs.evolve(model, scales=_as_factors(model, problem, rng))
     if problem.symmetric:
         means = component_means(model)
         centres = np.where(np.isfinite(means), means, model.locations)
@@ -82,6 +78,15 @@ def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem)
     else:
         model = problem.with_own_law(model)
     return _obeying(problem, model, model.scales)
+
+
+def _as_factors(model: Parameters, problem: Problem, rng: np.random.Generator) -> Scales:
+    """Only rows give factors. Normal draws have none of the data's tails or noise to mislead."""
+    G, p = model.locations.shape
+    draws = [model.scales.colour(g, rng.standard_normal((_DRAWS, p))) for g in range(G)]
+    rows = (model.locations[:, None] + draws).reshape(-1, p)
+    start = problem.start_from(np.arange(G).repeat(_DRAWS), Matrix(rows).dataset(G))
+    return start.scales.times(np.exp(start.log_typical_y))
 
 
 def _from_guess(

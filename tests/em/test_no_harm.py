@@ -8,7 +8,13 @@ from scipy import stats
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 from benchmarks.designs import FEW, MANY, draw, held_out
-from ghfamily import BayesianGHMixture, GHClassifier, GHMixture
+from ghfamily import (
+    BayesianGHMixture,
+    GHClassifier,
+    GHMixture,
+    MixtureDistribution,
+    NormalVarianceMean,
+)
 from ghfamily.em.shrinkage import shrink
 from tests.helpers import groups, problem_of
 
@@ -163,3 +169,15 @@ def test_survey_weights_are_no_ties():
     X, weights = rng.normal(size=(2000, 2)), rng.lognormal(0, 1, 2000)
     model = GHMixture(1, "gaussian").fit(X, sample_weight=weights / weights.mean())
     np.testing.assert_allclose(model.covariances_[0], np.cov(X.T, aweights=weights, bias=True))
+
+
+def test_noise_does_not_spoil_factors_that_start_from_full_matrices():
+    rng, loadings = np.random.default_rng(0), np.ones((8, 1))
+    parts = [
+        NormalVarianceMean(np.full(8, at), loadings @ loadings.T + np.eye(8)) for at in (0, 30, 60)
+    ]
+    truth = MixtureDistribution([0.5, 0.3, 0.2], parts)
+    X = np.r_[truth.rvs(900, rng), rng.uniform(-900, 900, (100, 8))]
+    options = {"covariance_type": "UUU", "n_factors": 1, "noise": True, "random_state": 0}
+    model = GHMixture(3, "gaussian", init=truth, max_iter=1, tol=0, **options).fit(X)
+    np.testing.assert_allclose(model.scales_, [part.scale for part in parts], atol=0.5)
