@@ -6,13 +6,10 @@ using Bits = std::uint64_t __attribute__((vector_size(8 * LANES)));
 
 inline Vector broadcast(double x) { return x - Vector{}; }
 
-inline Vector load(const double *from) {
-    Vector v;
-    std::memcpy(&v, from, sizeof v);
-    return v;
-}
-
-inline void store(double *to, Vector v) { std::memcpy(to, &v, sizeof v); }
+// Unlike memcpy, a typed store lets the compiler keep pointers and counts in registers.
+typedef double Unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
+inline Vector load(const double *from) { return *reinterpret_cast<const Unaligned *>(from); }
+inline void store(double *to, Vector v) { *reinterpret_cast<Unaligned *>(to) = v; }
 
 inline double sum(Vector v) {
     double total = 0;
@@ -38,25 +35,34 @@ inline Vector sqrt(Vector x) {
     return x;
 }
 
-template <int from, int... l>
-inline Vector interleave(Vector a, Vector b, std::integer_sequence<int, l...>) {
-    return Vector{(l % 2 ? b : a)[from + l / 2]...};
+// Exchanges the blocks of `width` lanes that lie off the diagonal of the pair.
+template <int width, int... l>
+inline void exchange(Vector &a, Vector &b, std::integer_sequence<int, l...>) {
+    const Vector first{(l & width ? b : a)[l & ~width]...};
+    b = Vector{(l & width ? b : a)[l | width]...}, a = first;
 }
 
-// Of LANES vectors, by repeated perfect shuffles.
-inline void transpose(Vector *v) {
-    constexpr auto lanes = std::make_integer_sequence<int, LANES>();
-#pragma GCC unroll 3
-    for (int stage = 1; stage < LANES; stage *= 2) {
-        Vector mixed[LANES];
-#pragma GCC unroll 4
-        for (int k = 0; k < LANES / 2; k++) {
-            mixed[2 * k] = interleave<0>(v[k], v[k + LANES / 2], lanes);
-            mixed[2 * k + 1] = interleave<LANES / 2>(v[k], v[k + LANES / 2], lanes);
-        }
+// Of LANES vectors. Each stage is one instruction for each vector.
+template <int width = 1> inline void transpose(Vector *v) {
+    if constexpr (width < LANES) {
 #pragma GCC unroll 8
         for (int k = 0; k < LANES; k++)
-            v[k] = mixed[k];
+            if (!(k & width))
+                exchange<width>(v[k], v[k | width], std::make_integer_sequence<int, LANES>());
+        transpose<2 * width>(v);
+    }
+}
+
+// Σ c[k] x^k by Estrin's scheme, whose chains are shorter than Horner's.
+template <int count, class Term> inline Vector estrin(const Term *c, Vector x) {
+    if constexpr (count == 1)
+        return c[0] - Vector{};
+    else {
+        Vector pairs[(count + 1) / 2];
+#pragma GCC unroll 8
+        for (int k = 0; k < count; k += 2)
+            pairs[k / 2] = k + 1 < count ? c[k] + c[k + 1] * x : c[k] - Vector{};
+        return estrin<(count + 1) / 2>(pairs, x * x);
     }
 }
 
@@ -65,11 +71,10 @@ constexpr double LOG_2 = 0.6931471805599453;
 
 // For |x| up to log(2)/2.
 inline Vector small_expm1(Vector x) {
-    Vector series = broadcast(1 / 479001600.0);
-    for (double factorial :
-         {39916800., 3628800., 362880., 40320., 5040., 720., 120., 24., 6., 2., 1.})
-        series = series * x + 1 / factorial;
-    return series * x;
+    constexpr double series[] = {1.,          1 / 2.,       1 / 6.,        1 / 24.,
+                                 1 / 120.,    1 / 720.,     1 / 5040.,     1 / 40320.,
+                                 1 / 362880., 1 / 3628800., 1 / 39916800., 1 / 479001600.};
+    return estrin<12>(series, x) * x;
 }
 
 // For x up to 700. Below -300 it is 0, since denormal numbers would slow all that follows.
@@ -86,10 +91,10 @@ inline Vector log(Vector x) {
     Bits bits = (Bits)x + (one - root_half);
     Vector exponent = (Vector)((bits >> 52) | 0x4330000000000000) - (0x1p52 + 1023);
     Vector mantissa = (Vector)((bits & 0x000fffffffffffff) + root_half);
-    Vector s = (mantissa - 1) / (mantissa + 1), square = s * s, series = broadcast(2.0 / 19);
-    for (double odd : {17., 15., 13., 11., 9., 7., 5., 3., 1.})
-        series = series * square + 2 / odd;
-    return exponent * LOG_2 + s * series;
+    constexpr double series[] = {2.,      2 / 3.,  2 / 5.,  2 / 7.,  2 / 9.,
+                                 2 / 11., 2 / 13., 2 / 15., 2 / 17., 2 / 19.};
+    Vector s = (mantissa - 1) / (mantissa + 1);
+    return exponent * LOG_2 + s * estrin<10>(series, s * s);
 }
 
 // Independent multiply-adds, to measure the core's peak: 32 LANES operations a round.

@@ -2,6 +2,7 @@
 
 constexpr Index TILE = 256;              // rows; all components' residuals then stay in the cache
 constexpr int WIDE = LANES == 8 ? 4 : 2; // vectors that the registers hold for each of 4 columns
+constexpr int FEW = 10;                  // columns, up to which whitening is unrolled
 constexpr Index STRIDE = TILE + 8;       // between columns; a power of two would share cache sets
 constexpr double NEGLIGIBLE = 1e-12;     // a share that is left out of a component's sums
 
@@ -37,6 +38,30 @@ class Whitener {
     const Components &model;
     Buffer x, centred, matrices;
 
+    // As `whiten`, compiled for each small number of columns, whose offsets stay in registers.
+    template <int P>
+    void whiten_few(Index g, Index size, double *z, double *distance, double *linear) {
+        if constexpr (P > 1)
+            if (model.p < P)
+                return whiten_few<P - 1>(g, size, z, distance, linear);
+        const double *location = model.locations + g * P, *skewness = model.skewness + g * P,
+                     *matrix = model.whiteners + g * P * P;
+        for (Index at = 0; at < size; at += LANES) {
+            Vector offsets[P], squares{}, products{};
+#pragma GCC unroll 16
+            for (int i = 0; i < P; i++) {
+                offsets[i] = load(x.data + i * STRIDE + at) - location[i];
+                Vector value = offsets[0] * matrix[i * P];
+#pragma GCC unroll 16
+                for (int j = 1; j <= i; j++)
+                    value += offsets[j] * matrix[i * P + j];
+                store(z + i * STRIDE + at, value);
+                squares += value * value, products += value * skewness[i];
+            }
+            store(distance + at, squares), store(linear + at, products);
+        }
+    }
+
   public:
     const Index padded;
 
@@ -59,6 +84,8 @@ class Whitener {
     // z = W(x - location), with its squared length and its product with the skewness.
     void whiten(Index g, Index size, double *z, double *distance, double *linear) {
         const Index p = model.p;
+        if (p <= FEW && !model.diagonal)
+            return whiten_few<FEW>(g, size, z, distance, linear);
         const double *location = model.locations + g * p, *skewness = model.skewness + g * p;
         for (Index at = 0; at < size; at += WIDE * LANES) {
             Vector squares[WIDE] = {}, products[WIDE] = {};
@@ -132,16 +159,25 @@ class Sums {
     void add(Index g, const double *z, const double *w, const double *u, Index size) {
         double *to = lanes.data + g * each;
         auto put = [&to](Vector value) { store(to, load(to) + value), to += LANES; };
-        for (Index j = 0; j < p; j++) {
-            Vector plain{}, over_y{}, square{};
+        for (Index j = 0; j < padded; j += 4) { // four columns, so that the additions overlap
+            Vector plain[4] = {}, over_y[4] = {}, square[4] = {};
             for (Index at = 0; at < size; at += LANES) {
-                Vector value = load(z + j * STRIDE + at), product = value * load(u + at);
-                plain += value * load(w + at), over_y += product, square += product * value;
-                store(weighted.data + j * STRIDE + at, product);
+                const Vector mass = load(w + at), inverse = load(u + at);
+#pragma GCC unroll 4
+                for (int k = 0; k < 4; k++) {
+                    Vector value = load(z + (j + k) * STRIDE + at), product = value * inverse;
+                    plain[k] += value * mass, over_y[k] += product;
+                    if (diagonal)
+                        square[k] += product * value;
+                    else
+                        store(weighted.data + (j + k) * STRIDE + at, product);
+                }
             }
-            put(plain), put(over_y);
-            if (diagonal)
-                put(square);
+            for (int k = 0; k < 4 && j + k < p; k++) {
+                put(plain[k]), put(over_y[k]);
+                if (diagonal)
+                    put(square[k]);
+            }
         }
         for (Index i = 0; i < padded && !diagonal; i += 4)
             for (Index j = 0; j < i + 4; j += WIDE) {
@@ -176,32 +212,43 @@ class Sums {
     }
 };
 
+// t to the power LANES, by which a cell's terms are folded into one vector.
+inline Vector fold_of(Vector t) {
+    for (int power = 1; power < LANES; power *= 2)
+        t *= t;
+    return t;
+}
+
 // For each lane, the polynomial of its cell at its offset t.
 inline Vector polynomial(const double *table, const std::int32_t *cell, Vector t) {
-    Vector c[TERMS];
-#pragma GCC unroll 4
-    for (int k = 0; k < TERMS; k += LANES) {
+    Vector c[LANES];
+    const Vector fold = fold_of(t);
 #pragma GCC unroll 8
-        for (int l = 0; l < LANES; l++)
-            c[k + l] = load(table + cell[l] * TERMS + k);
-        transpose(c + k);
+    for (int l = 0; l < LANES; l++) {
+        const double *terms = table + cell[l] * TERMS;
+        c[l] = load(terms + TERMS - LANES);
+#pragma GCC unroll 4
+        for (int k = TERMS - 2 * LANES; k >= 0; k -= LANES)
+            c[l] = c[l] * fold[l] + load(terms + k);
     }
-    Vector square = t * t, low = c[0] + c[1] * t + square * (c[2] + c[3] * t);
-    return low + square * square * (c[4] + c[5] * t + square * (c[6] + c[7] * t));
+    transpose(c);
+    return estrin<LANES>(c, t);
 }
 
 // The adjoint: add mass times the powers of t to each lane's cell.
 inline void add_powers(double *table, const std::int32_t *cell, Vector t, Vector mass) {
-    Vector powers[TERMS] = {mass, mass * t}, square = t * t;
+    Vector powers[LANES] = {mass, mass * t};
+    const Vector square = t * t, fold = fold_of(t);
 #pragma GCC unroll 8
-    for (int k = 2; k < TERMS; k++)
+    for (int k = 2; k < LANES; k++)
         powers[k] = powers[k - 2] * square;
-#pragma GCC unroll 4
-    for (int k = 0; k < TERMS; k += LANES) {
-        transpose(powers + k);
+    transpose(powers);
 #pragma GCC unroll 8
-        for (int l = 0; l < LANES; l++)
-            store(table + cell[l] * TERMS + k, load(table + cell[l] * TERMS + k) + powers[k + l]);
+    for (int l = 0; l < LANES; l++) {
+        double *terms = table + cell[l] * TERMS;
+#pragma GCC unroll 4
+        for (int k = 0; k < TERMS; k += LANES, powers[l] *= fold[l])
+            store(terms + k, load(terms + k) + powers[l]);
     }
 }
 
@@ -241,8 +288,9 @@ class FusedPass {
             place = smaller(larger(place, Vector{}), broadcast(law.n_cells - 1e-6));
             Vector whole = (place - 0.5 + ROUNDER) - ROUNDER;
             store(offset + at, place - whole - 0.5);
-            for (int l = 0; l < LANES; l++)
-                cell[at + l] = static_cast<std::int32_t>(whole[l]);
+            using Cells = std::int32_t __attribute__((vector_size(4 * LANES)));
+            const Cells found = __builtin_convertvector(whole, Cells);
+            std::memcpy(cell + at, &found, sizeof found);
         }
         store(nearest.data + g * LANES, least);
         if (law.given)

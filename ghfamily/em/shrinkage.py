@@ -54,7 +54,7 @@ def pull(
     left_out = np.maximum(leverage, 1) / np.maximum(1 - leverage, 1e-3)
     loss = np.log(tried * fit).sum(axis=2, keepdims=True) + p * left_out
     odds, prior = np.exp((loss.min(axis=0) - loss) * rows / 2), 1.0
-    for _ in range(4):  # each matrix takes the others' posteriors as its prior
+    for _ in range(4 if len(s) > 1 else 1):  # each matrix takes the others' posteriors as its prior
         posterior = odds * prior / (odds * prior).sum(axis=0)
         prior = posterior.sum(axis=1, keepdims=True) - posterior + 1 / len(_GRID)
     share = (posterior * shares).sum(axis=0)
@@ -86,12 +86,12 @@ def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
 
     spread, total = np.sqrt(units), rows.sum(keepdims=True)
     standard = scatter / outer(spread, spread)
-    common = np.tensordot(shares.T, standard, 1)
+    common = (shares[:, None] * standard).sum(axis=0, keepdims=True)
     if free:  # the harmonic mean, in which directions that are tight in all stay so
         regular = common + (p / total) ** 2 * np.eye(p)
         pilots = standard + (_LEAST_ROWS * p / rows)[:, :, None] * regular
         weights = shares * (1 + _LEAST_ROWS * p / rows)
-        common = np.linalg.inv(np.tensordot(weights.T, np.linalg.inv(pilots), 1))
+        common = np.linalg.inv((weights[:, None] * np.linalg.inv(pilots)).sum(axis=0))[None]
     sd = np.sqrt(common.diagonal(0, 1, 2))
     s, axes = np.linalg.eigh(common / outer(sd, sd))
     values, share, penalty = pull(s, total, p + 1, 0.0, 1.0, bound.min())

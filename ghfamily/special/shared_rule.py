@@ -5,6 +5,7 @@ rule serves ordinary rows of ordinary laws, and says which it does not.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,20 +19,25 @@ _THIRDS = 2 * np.pi / 3 * np.arange(_NODES.size)
 _MOST_ROWS = 300  # at once, to stay in the cache
 
 
+@lru_cache(maxsize=8)  # the laws of a fit mostly share their support
+def _nodes(lower: float, upper: float) -> tuple[Array, Array, Array, Array]:
+    """y, the log of each node's width, the slopes of the exponent in (δ, ρ, p), and the terms."""
+    t, log_slope = to_interval(_NODES, np.log(lower), np.log(upper))
+    y = np.exp(t)
+    ends = np.zeros((2, y.size))
+    ends[:, [0, -1]] = 1 / y[[0, -1]], y[[0, -1]]
+    terms = [np.ones_like(y), y, 1 / y, t, np.cos(_THIRDS), np.sin(_THIRDS), *ends]
+    return y, t + log_slope + _LOG_WIDTHS, -0.5 * np.array([1 / y, y, t]), np.array(terms).T
+
+
 class SharedRule:
     """For a log density that is finite between `lower` and `upper`."""
 
     def __init__(self, logpdf: Callable[[Array], Array], lower: float, upper: float) -> None:
         with np.errstate(all="ignore"):
-            t, log_slope = to_interval(_NODES, np.log(lower), np.log(upper))
-            y = np.exp(t)
-            log_mass = logpdf(y) + t + log_slope + _LOG_WIDTHS
-        log_mass = np.where(np.isfinite(log_mass), log_mass, -1e30)
-        self.exponents = np.array([-0.5 / y, -0.5 * y, -0.5 * t, log_mass])
-        ends = np.zeros((2, y.size))
-        ends[:, [0, -1]] = 1 / y[[0, -1]], y[[0, -1]]
-        terms = [np.ones_like(y), y, 1 / y, t, np.cos(_THIRDS), np.sin(_THIRDS), *ends]
-        self.terms = np.array(terms).T
+            y, log_widths, slopes, self.terms = _nodes(float(lower), float(upper))
+            log_mass = logpdf(y.copy()) + log_widths
+        self.exponents = np.vstack([slopes, np.where(np.isfinite(log_mass), log_mass, -1e30)])
 
     def posterior(self, delta: Array, rho: Array, dimension: int) -> tuple[Array, Array]:
         """The fields of the posterior (4, n), and the mask (n,) of rows for which they hold."""

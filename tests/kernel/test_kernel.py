@@ -185,3 +185,17 @@ def test_show_config_says_which_kernel_runs(capsys):
         environment = os.environ | {"GHFAMILY_KERNEL": name}
         result = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert said in result.stdout + result.stderr
+
+
+@each_set
+def test_rows_that_the_table_cannot_serve_stay_out_of_the_sums(name):
+    """All other rows are members, so nothing but the odd ones is a reason to pack them."""
+    model = Parameters(
+        np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), np.ones((1, 1)), (Gamma(2.0),)
+    )
+    X = draw(model, 6000, np.random.default_rng(0))[0]
+    X[[5, 3000], 0] = 1e-9, -1e8
+    (block,) = make_blocks(Rows(X), 9999)
+    found, exact = both(name, lambda: EStep(Evaluator(attrs.evolve(model)))(block))
+    for field in ("count", "y", "inverse_y", "z_over_y", "zz_over_y"):
+        np.testing.assert_allclose(getattr(found, field), getattr(exact, field), rtol=1e-7)
