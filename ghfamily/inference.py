@@ -163,8 +163,8 @@ def bootstrap(
     """Standard errors and intervals for a fitted model.
 
     Each replicate starts at the model, and its components are matched to the model's by how
-    alike they classify the rows. Replicates are fitted with only as much pull between the scale
-    matrices as keeps them regular, so that an interval does not inherit the bias of that pull.
+    alike they classify the rows. Replicates are fitted with only as much pull on the scale
+    matrices and the skewness as keeps them regular, so that an interval does not inherit its bias.
 
     Parameters
     ----------
@@ -303,7 +303,7 @@ def _refit(
 
 
 def _light_refit(rows: Array, options: Options, model: Parameters) -> Parameters:
-    """Fit from the model, with the least pull between the matrices that keeps them regular."""
+    """Fit from the model, with the least pull on Σ and α that keeps them regular."""
     G = len(model.laws)
     workspace = Workspace(Matrix(rows), G, options, screen=Screen())
     problem = workspace.problem(options, G)

@@ -66,7 +66,7 @@ class Priors:
     # the law's typical Y would move Y in place of α. An anchored one takes the rows' own.
     is_anchored: bool
     first_rows: float  # the pull on a start's matrices
-    is_light: bool = False  # whether the matrices are only kept regular, as intervals need
+    is_light: bool = False  # whether Σ and α are only kept regular, as intervals need
 
     @classmethod
     def of(cls, structure: Structure, G: int, p: int, survey: Survey) -> "Priors":
@@ -116,12 +116,12 @@ class Priors:
     def terms(self, parameters: Parameters, held: Held) -> tuple[float, list[float], Array]:
         """The penalty, each τ, and each volume's target over itself."""
         p, rows = parameters.locations.shape[1], (held.weight / self.unit).tolist()
-        penalty, skewness = 0.0, []
+        penalty, skewness, extra = 0.0, [], SKEWNESS_FORCE * p * (not self.is_light)
         # A Student prior on α, in units in which a typical Y is 1.
         log_y = held.log_size - _log_volumes(parameters) if self.is_anchored else held.log_y
         for n, rho, typical in zip(rows, parameters.rho.tolist(), log_y.tolist(), strict=True):
             scale = SKEWNESS_SCALE * math.exp(-typical)
-            force = 1 + SKEWNESS_FORCE * p / (1 + (n / (SKEWNESS_ROWS * p)) ** 2)
+            force = 1 + extra / (1 + (n / (SKEWNESS_ROWS * p)) ** 2)
             penalty += force * math.log1p(rho / scale) / 2
             skewness.append(force / (scale + rho))
         # The divergence from the typical volume, continued linearly so that its pull is bounded.

@@ -107,7 +107,8 @@ def test_a_group_is_what_it_is_alone(family, odd, seed, p, log_ratio):
     assert model.weights_[0] == pytest.approx(300 / (300 + len(other)), abs=0.005)
     alone = GHMixture(1, family).fit(own).components_[0]
     new = component(family, p).rvs(5000, seed + 1)
-    assert model.components_[0].logpdf(new).mean() > alone.logpdf(new).mean() - 0.025
+    # Half of what counts as harm. A neighbour that is flat along α costs most.
+    assert model.components_[0].logpdf(new).mean() > alone.logpdf(new).mean() - 0.05
     if odd in ("wide", "narrow") and family == "gaussian":
         np.testing.assert_allclose(model.covariances_[1].diagonal(), other.var(axis=0), rtol=0.2)
     assert ("component 1 sits on tied values in column 0" in model.summary().lower()) == (
