@@ -13,7 +13,7 @@ from ghfamily.data.survey import SAMPLE_ROWS, Survey
 MINORITY, FEW = 0.075, 5  # the most of a column's rows, and of its distinct values, that are gross
 FAR, GROSS = 8.0, 20.0  # times as far out as the other values: what is reported, and set aside
 _LOG_ODDS = 8.0  # against a gap this wide in any column, if its tail went on as it began
-_EXACT = 1e-6  # a residual this small against its column is the rounding of single precision
+THINNEST = 1e-11  # of a variance given the other columns, against its own: above rounding error
 
 
 @attrs.frozen(eq=False)
@@ -118,7 +118,7 @@ def find_redundant(survey: Survey, candidates: Array, collinear: bool) -> tuple[
             before = np.flatnonzero(~redundant[varying[:j]])
             own = triangle if before.size == j else np.linalg.qr(triangle[:, [*before, j]]).R
             k = before.size
-            if candidates[varying[j]] and abs(own[k, k]) < _EXACT * lengths[j]:
+            if candidates[varying[j]] and abs(own[k, k]) < THINNEST**0.5 * lengths[j]:
                 redundant[varying[j]] = True
                 slopes[varying[j], varying[before]] = solve_triangular(own[:k, :k], own[:k, k])
     kept = np.flatnonzero(~redundant)

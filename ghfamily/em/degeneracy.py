@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.screening import THINNEST
 from ghfamily.density.lookup import posteriors
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.m_step import regress
 from ghfamily.em.problem import Point, Problem
-from ghfamily.em.smoothing import THINNEST
 from ghfamily.mixing.base import has_pole
 
 

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ghfamily.common import Array
 from ghfamily.data.columns import Names, describe_columns
 from ghfamily.data.dataset import Dataset
-from ghfamily.data.screening import Screen
+from ghfamily.data.screening import THINNEST, Screen
 from ghfamily.density import rowwise
 from ghfamily.density.background import Background
 from ghfamily.density.parameters import Parameters
@@ -21,7 +21,6 @@ from ghfamily.em.degeneracy import find_cusp, find_empty, find_tied, step_off_po
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
 from ghfamily.em.scoring import TieAllowance, Totals, total
-from ghfamily.em.smoothing import THINNEST
 from ghfamily.exceptions import DataWarning, DegenerateFitWarning
 
 

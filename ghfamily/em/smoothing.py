@@ -11,6 +11,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.data.rows import Block
+from ghfamily.data.screening import THINNEST
 from ghfamily.data.survey import Survey
 from ghfamily.data.ties import Ties
 from ghfamily.density import rowwise
@@ -20,8 +21,7 @@ from ghfamily.density.parameters import Parameters
 
 # The inverse of the largest share that one point can have in the update of a location.
 PEAK_ROWS = 3.0
-THINNEST = 1e-11  # of a variance given the other columns, against its own: above rounding error
-_LEAST_NOISE = 1e-8  # the same under factors, which could otherwise explain a column exactly
+_LEAST_NOISE = 1e-8  # as THINNEST, under factors, which could otherwise explain a column exactly
 _MOSTLY_CONSTANT = 0.1  # in units of the square of a column's spread: see `least_noise`
 
 
