@@ -251,7 +251,8 @@ def test_converged_means_stationary(family, seed, p, rho, G, shape):
     reached = model.history_[-1]
     assert model.converged_ and reached > model.history_.max() - 0.01 * len(X)
     model.set_params(warm_start=True, accelerate=False, tol=0, max_iter=2).fit(X)
-    assert abs(model.history_[1] - model.history_[0]) < 1e-4 * len(X)
+    # A step of the history also holds what setting the safeguards anew has changed.
+    assert abs(model.history_[1] - model.history_[0]) < 1e-5 * len(X)
     assert model.history_[0] == pytest.approx(reached, abs=0.05)
 
 
