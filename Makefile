@@ -63,6 +63,7 @@ docs: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/whole_fits.py $(DATA)
+	$(BIN)/python benchmarks/search.py $(DATA)
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/partial_data.py $(DATA)
 	$(BIN)/python benchmarks/calibration.py

@@ -17,7 +17,7 @@ from ghfamily.data.threads import computing
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
 from ghfamily.estimators.clustering import GHMixture
-from ghfamily.estimators.nesting import fit_families
+from ghfamily.estimators.nesting import fit_families, plan_searches
 from ghfamily.estimators.options import check_integer
 from ghfamily.estimators.parallel import run_all
 from ghfamily.estimators.scorers import labelled_scorer
@@ -230,13 +230,20 @@ def compare(
             space_of = partial(Workspace, matrix, max(counts), alike, screen=first.screen)
             whole = first if has_noise == strictest.noise else space_of(weights)
             spaces[has_noise] = [whole, *(space_of(given * ~fold) for fold in held_out)]
-    tasks = [
-        (space, setting, models[0].n_components, (seed, models[0].n_components))
-        for models, setting in zip(grid, settings, strict=True)
-        for space in spaces[setting[0].noise]
-    ]
     # Dask's chunks belong to this process's client, and its workers do the arithmetic.
     in_threads = is_dask(matrix.values)
+    scans = [
+        (space, setting)
+        for setting in settings[: len(settings) // len(counts)]
+        for space in spaces[setting[0].noise]
+    ]
+    plans = [(space, setting[0], counts, seed) for space, setting in scans]
+    searches = run_all(plan_searches, plans, n_jobs, 0, in_threads=in_threads)
+    tasks = [
+        (*scan, own[k])
+        for k in range(len(counts))
+        for scan, own in zip(scans, searches, strict=True)
+    ]
     results = iter(run_all(fit_families, tasks, n_jobs, verbose, len(kinds), in_threads))
     tests = [matrix.dataset(max(counts), 1, given * fold) for fold in held_out]
 

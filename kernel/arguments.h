@@ -16,9 +16,10 @@ struct Rows {
     const std::int64_t *columns; // (p), those that are observed
 };
 
-// G components on the p observed columns.
+// G components on the p observed columns. They may be one mixture of a stack of `total` components,
+// and then every axis of length G below is a part of one of that length.
 struct Components {
-    Index G, p;
+    Index G, total, p;
     const double *locations; // (G, p)
     const double *whiteners; // (G, p, p), lower triangular; or if `diagonal`, (G, p)
     const double *skewness;  // (G, p), whitened
@@ -45,7 +46,7 @@ struct Pass {
     std::uint8_t *left;          // (n), set for the rows that the caller must do itself
     double *log_density;         // (n)
     double *shares;              // (G, n)
-    double *totals;              // (2): log-likelihood, the background's count
+    double *totals;              // (3): log-likelihood, the background's count, largest distance
     double *scalars;             // (5, G): count, Y, 1/Y, log Y, least distance
     double *vectors;             // (2, G, p): Z, Z/Y
     double *scatter;             // (G, p, p): ZZ'/Y; or of diagonal components, (G, p)

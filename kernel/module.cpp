@@ -46,6 +46,7 @@ struct Model {
         require(G > 0 && p > 0, "there must be a component and a column");
         const bool diagonal = whiteners.ndim() == 2;
         return {G,
+                G,
                 p,
                 checked(locations, {G, p}),
                 checked(whiteners, diagonal ? Shape{G, p} : Shape{G, p, p}),
@@ -90,12 +91,14 @@ py::tuple fused_pass(const Routines &routines, const Model &model, const py::arr
                      const std::optional<Doubles> &weights,
                      const std::optional<Dense<std::int64_t>> &labels,
                      const std::optional<Dense<std::uint8_t>> &allowed,
-                     const std::optional<Doubles> &background, bool summed) {
-    const Components components = model.components();
+                     const std::optional<Doubles> &background, bool summed, Index mixtures) {
+    Components components = model.components();
     const Rows rows = model.rows(values);
     const Index G = components.G, p = components.p, n = rows.n;
     require(0 < n_cells && n_cells < 1 << 20 && width > 0 && std::isfinite(start),
             "the lattice is not valid");
+    require(mixtures > 0 && G % mixtures == 0, "the mixtures must have equally many components");
+    components.G /= mixtures;
     Posteriors law{start, width, n_cells, nullptr, nullptr};
     if (posteriors.ndim() == 3)
         law.given = checked(posteriors, {4, G, n});
@@ -106,21 +109,23 @@ py::tuple fused_pass(const Routines &routines, const Model &model, const py::arr
     out.background = background ? checked(*background, {n}) : nullptr;
     out.weights = weights ? checked(*weights, {n}) : nullptr;
     if (labels && allowed) {
-        const Index n_classes = allowed->size() / G;
-        out.labels = checked(*labels, {n}), out.allowed = checked(*allowed, {n_classes, G});
+        const Index n_classes = allowed->size() / components.G;
+        out.labels = checked(*labels, {n}),
+        out.allowed = checked(*allowed, {n_classes, components.G});
         require(!n || *std::max_element(out.labels, out.labels + n) < n_classes, "no such class");
     }
     Dense<bool> left(n);
     out.left = reinterpret_cast<std::uint8_t *>(left.mutable_data());
+    std::fill_n(out.left, n, 0);
     py::list results;
     auto result = [&results](Doubles array) { return results.append(array), array.mutable_data(); };
     if (summed) {
-        out.totals = result(zeros({2})), out.scalars = result(zeros({5, G}));
+        out.totals = result(zeros({mixtures, 3})), out.scalars = result(zeros({5, G}));
         out.vectors = result(zeros({2, G, p}));
         out.scatter = result(zeros({G, p, components.diagonal ? 1 : p}));
         out.moments = result(zeros({G, n_cells, TERMS}));
     } else
-        out.log_density = result(Doubles(n)), out.shares = result(Doubles(Shape{G, n}));
+        out.log_density = result(Doubles(mixtures * n)), out.shares = result(Doubles(Shape{G, n}));
     {
         py::gil_scoped_release release;
         routines.fused_pass(rows, components, law, out);

@@ -257,7 +257,7 @@ class FusedPass {
     const Components &model;
     const Posteriors &law;
     const Pass &out;
-    const Index G, p;
+    const Index G, all, p;
     Whitener whitener;
     Sums sums;
     Buffer z, packed;                // (G, padded, STRIDE), (padded, STRIDE)
@@ -265,7 +265,7 @@ class FusedPass {
     Buffer polynomials, moments;     // copies in which each cell is one line of the cache
     std::vector<std::int32_t> cells; // (G, TILE)
     alignas(64) double distance[TILE] = {}, linear[TILE] = {}, weight[TILE] = {}, doubt[TILE] = {};
-    alignas(64) double background[TILE] = {};
+    alignas(64) double background[TILE] = {}, farthest[LANES] = {};
     Index first = 0, size = 0;
     bool any_left = false;
 
@@ -275,9 +275,10 @@ class FusedPass {
         double rho = model.rho[g], *own = joint.data + g * TILE, *offset = offsets.data + g * TILE;
         std::int32_t *cell = &cells[g * TILE];
         Vector least = load(nearest.data + g * LANES), per_width = broadcast(1 / law.width);
+        Vector most = load(farthest);
         for (Index at = 0; at < size; at += LANES) {
             Vector delta = load(distance + at), along = load(linear + at);
-            least = smaller(least, delta);
+            least = smaller(least, delta), most = larger(most, delta);
             delta += model.added[g];
             Vector gap = along - sqrt(delta * rho);
             // Far out along the skewness, that difference has lost its digits.
@@ -292,7 +293,7 @@ class FusedPass {
             const Cells found = __builtin_convertvector(whole, Cells);
             std::memcpy(cell + at, &found, sizeof found);
         }
-        store(nearest.data + g * LANES, least);
+        store(nearest.data + g * LANES, least), store(farthest, most);
         if (law.given)
             for (Index i = 0; i < size; i++)
                 own[i] += law.given[g * rows.n + first + i];
@@ -341,7 +342,7 @@ class FusedPass {
         std::fill(weight + size, weight + TILE, 0.0);
         for (Index i = 0; i < size; i++) {
             const bool is_left = doubt[i] != 0;
-            out.left[first + i] = is_left;
+            out.left[first + i] |= is_left;
             any_left |= is_left;
             weight[i] = is_left ? 0 : out.weights ? out.weights[first + i] : 1;
             log_likelihood += is_left ? 0 : weight[i] * linear[i];
@@ -393,7 +394,7 @@ class FusedPass {
                 for (int field = 0; field < 3; field++)
                     for (int l = 0; l < LANES; l++)
                         posterior[field][l] =
-                            law.given[((field + 1) * G + g) * rows.n + first + members[at + l]];
+                            law.given[((field + 1) * all + g) * rows.n + first + members[at + l]];
             else
                 posterior[1] =
                     polynomial(polynomials.data + (G + g) * law.n_cells * TERMS, cell + at, t);
@@ -402,23 +403,25 @@ class FusedPass {
             log_y += mass * posterior[2];
             add_powers(moments.data + g * law.n_cells * TERMS, cell + at, t, mass);
         }
-        out.scalars[g] += sum(total), out.scalars[G + g] += sum(y);
-        out.scalars[2 * G + g] += sum(inverse_y), out.scalars[3 * G + g] += sum(log_y);
+        out.scalars[g] += sum(total), out.scalars[all + g] += sum(y);
+        out.scalars[2 * all + g] += sum(inverse_y), out.scalars[3 * all + g] += sum(log_y);
         sums.add(g, own, w, u, count);
     }
 
   public:
     FusedPass(const Rows &rows, const Components &model, const Posteriors &law, const Pass &out)
-        : rows(rows), model(model), law(law), out(out), G(model.G), p(model.p), whitener(model),
-          sums(out.totals ? G : 0, p, model.diagonal), z(G * whitener.padded * STRIDE),
-          packed(whitener.padded * STRIDE), joint(G * TILE), offsets(G * TILE), nearest(G * LANES),
+        : rows(rows), model(model), law(law), out(out), G(model.G), all(model.total), p(model.p),
+          whitener(model), sums(out.totals ? G : 0, p, model.diagonal),
+          z(G * whitener.padded * STRIDE), packed(whitener.padded * STRIDE), joint(G * TILE),
+          offsets(G * TILE), nearest(G * LANES),
           polynomials(law.given ? 0 : 2 * G * law.n_cells * TERMS),
           moments(out.totals ? G * law.n_cells * TERMS : 0), cells(G * TILE) {}
 
     void run() {
         std::fill_n(nearest.data, G * LANES, INFINITY);
-        if (!law.given)
-            std::copy_n(law.polynomials, 2 * G * law.n_cells * TERMS, polynomials.data);
+        for (Index field = 0, each = law.n_cells * TERMS; field < 2 && !law.given; field++)
+            std::copy_n(law.polynomials + field * all * each, G * each,
+                        polynomials.data + field * G * each);
         for (first = 0; first < rows.n; first += TILE) {
             size = std::min(TILE, rows.n - first);
             whitener.read(rows, first, size);
@@ -429,17 +432,36 @@ class FusedPass {
             for (Index g = 0; g < G && out.totals; g++)
                 accumulate(g);
         }
-        if (out.totals)
+        if (out.totals) {
             std::copy_n(moments.data, G * law.n_cells * TERMS, out.moments);
+            out.totals[2] = *std::max_element(farthest, farthest + LANES);
+        }
         for (Index g = 0; g < G && out.totals; g++) {
             const double *least = nearest.data + g * LANES;
-            out.scalars[4 * G + g] = *std::min_element(least, least + LANES);
-            sums.write(g, out.vectors + g * p, out.vectors + (G + g) * p,
+            out.scalars[4 * all + g] = *std::min_element(least, least + LANES);
+            sums.write(g, out.vectors + g * p, out.vectors + (all + g) * p,
                        out.scatter + g * p * (model.diagonal ? 1 : p));
         }
     }
 };
 
-void fused_pass(const Rows &rows, const Components &model, const Posteriors &law, const Pass &out) {
-    FusedPass(rows, model, law, out).run();
+template <class T> void advance(T *&pointer, Index step) { pointer += pointer ? step : 0; }
+
+// One mixture of the stack after another.
+void fused_pass(const Rows &rows, const Components &stack, const Posteriors &laws,
+                const Pass &results) {
+    Components model = stack;
+    Posteriors law = laws;
+    Pass out = results;
+    const Index G = model.G, p = model.p, square = model.diagonal ? p : p * p, n = rows.n;
+    for (Index done = 0; done < model.total; done += G) {
+        FusedPass(rows, model, law, out).run();
+        advance(model.locations, G * p), advance(model.skewness, G * p);
+        advance(model.whiteners, G * square);
+        advance(model.rho, G), advance(model.added, G), advance(model.constants, G);
+        advance(law.polynomials, G * law.n_cells * TERMS), advance(law.given, G * n);
+        advance(out.log_density, n), advance(out.shares, G * n);
+        advance(out.totals, 3), advance(out.scalars, G), advance(out.vectors, G * p);
+        advance(out.scatter, G * square), advance(out.moments, G * law.n_cells * TERMS);
+    }
 }

@@ -126,8 +126,8 @@ class Dense(Scales):
     def summed_distances(self, sums: Array) -> Array:
         return np.trace(sums, axis1=1, axis2=2)
 
-    def pooled(self, scatter: Array) -> Array:
-        return scatter.sum(axis=0, keepdims=True)
+    def as_variance(self, scatter: Array) -> Array:
+        return scatter
 
     @property
     def noise(self) -> Array:

@@ -177,8 +177,8 @@ class LowRank(Scales):
         unexplained = scatter[:, :, 0] - dot(self.loadings, scatter[:, :, 1:])
         return (unexplained / self.noise_variances).sum(axis=1)
 
-    def pooled(self, scatter: Array) -> Array:
-        return scatter[:, :, :1].sum(axis=0, keepdims=True)
+    def as_variance(self, scatter: Array) -> Array:
+        return scatter[:, :, :1]
 
     @property
     def noise(self) -> Array:

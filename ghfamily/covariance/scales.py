@@ -142,8 +142,8 @@ class Scales(ABC):
         return self.scatter_distances(self.unwhitened_scatter(sums))
 
     @abstractmethod
-    def pooled(self, scatter: Array) -> Array:
-        """What can be summed of the components' scatters, as one variance."""
+    def as_variance(self, scatter: Array) -> Array:
+        """The part of a scatter that means the same to all components, and so can be pooled."""
 
     # Variances
 

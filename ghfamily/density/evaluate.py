@@ -1,6 +1,7 @@
 """Log densities of all components at a block of rows."""
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -18,6 +19,16 @@ from ghfamily.density.residuals import Residuals
 TABLE_FROM = 600  # rows in a block; below this a table has about as many nodes as there are rows
 _LOG_TWO_PI = math.log(2 * math.pi)
 _CANCELLATION = 1e4  # sqrt(δρ) above which subtracting it would lose more than 1e-12
+
+
+class Reach(NamedTuple):
+    """Each component's smallest δ (G,), and the largest of all."""
+
+    nearest: Array | float
+    farthest: float
+
+
+UNKNOWN_REACH = Reach(0.0, math.inf)
 
 
 @attrs.frozen(eq=False)
@@ -51,8 +62,8 @@ class Evaluator:
         The corners of a box around the rows. It only saves time.
     offset : ndarray of shape (G,), optional
         Added to the log densities.
-    nearest : ndarray of shape (G,), optional
-        A guess at each component's smallest δ. It too only saves time.
+    reach : Reach, optional
+        As it was under similar parameters. It too only saves time.
     added_rho : ndarray of shape (G,), optional
         Added to α'Σ⁻¹α.
     """
@@ -63,10 +74,10 @@ class Evaluator:
         added: Array | None = None,
         extent: Array | None = None,
         offset: Array | None = None,
-        nearest: Array | float = 0.0,
+        reach: Reach = UNKNOWN_REACH,
         added_rho: Array | None = None,
     ) -> None:
-        self.parameters, self.extent, self.nearest = parameters, extent, nearest
+        self.parameters, self.extent, self.reach = parameters, extent, reach
         zeros = np.zeros(len(parameters.laws))
         self.added, self.added_rho = (zeros if a is None else a for a in (added, added_rho))
         self._tables: dict[tuple[int, ...], PosteriorTable] = {}
@@ -130,7 +141,9 @@ class Evaluator:
         return self._tables[missing]
 
     def _delta_range(self) -> tuple[float, float]:
-        smallest = float((self.added + self.nearest / 20).min())
+        smallest = float((self.added + self.reach.nearest / 20).min())
+        if self.reach.farthest < math.inf:
+            return smallest, 2 * self.reach.farthest + float(self.added.max())
         if self.extent is None:
             return smallest, np.inf
         offsets = np.abs(self.extent[:, None] - self.parameters.locations).max(axis=0)

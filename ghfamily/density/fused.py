@@ -82,5 +82,6 @@ def fused_pass(
         allowed,
         evaluator.background(block),
         lattice is not None,
+        evaluator.parameters.n_mixtures,
     )
     return Fused(results, left, columns, rho, table)

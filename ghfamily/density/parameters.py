@@ -24,6 +24,8 @@ class Parameters:
     """π (G,), μ (G, p), Σ, α (G, p) and G mixing laws. Nothing is validated here.
 
     The π sum to 1: with a `background`, they are shares of the rows that it leaves.
+
+    A stack is `n_mixtures` mixtures of one size, one after another, which an E-step treats apart.
     """
 
     weights: Array
@@ -32,6 +34,7 @@ class Parameters:
     skewness: Array
     laws: tuple[MixingDistribution, ...]
     background: Background | None = None
+    n_mixtures: int = 1
 
     @property
     def noise_weight(self) -> float:
@@ -89,6 +92,25 @@ class Parameters:
             tuple(self.laws[g] for g in order),
             self.background,
         )
+
+    @classmethod
+    def stacked(cls, mixtures: "Sequence[Parameters]") -> Self:
+        """Mixtures of one size as a stack, with the first one's background."""
+        first, *rest = mixtures
+        return cls(
+            np.concatenate([mixture.weights for mixture in mixtures]),
+            np.concatenate([mixture.locations for mixture in mixtures]),
+            first.scales.joined([mixture.scales for mixture in rest]),
+            np.concatenate([mixture.skewness for mixture in mixtures]),
+            tuple(law for mixture in mixtures for law in mixture.laws),
+            first.background,
+            len(mixtures),
+        )
+
+    def mixture(self, place: int) -> "Parameters":
+        """One mixture of a stack."""
+        G = len(self.laws) // self.n_mixtures
+        return self.reordered(np.arange(place * G, (place + 1) * G))
 
     def only(self, components: Array) -> "Parameters":
         """The mixture of some components."""

@@ -19,29 +19,36 @@ def memberships(
     """Each row's log density (B,), and its components' probabilities (G, B).
 
     `allowed` (K, G) says which components a row of each class may belong to. With a background,
-    it has the probability that the components leave.
+    it has the probability that the components leave. Of a stack, the mixtures' results are joined
+    along their first axes.
     """
 
     def by_numpy(rows: Block) -> tuple[Array, Array]:
-        log_density, shares = restricted(evaluator, evaluator.log_joint(rows), rows, allowed)
-        return log_density, shares[: len(evaluator.parameters.laws)]
+        return restricted(evaluator, evaluator.log_joint(rows), rows, allowed)[:2]
 
     if not suits_kernel(evaluator, block):
         return by_numpy(block)
     (log_densities, shares), left, *_ = fused_pass(evaluator, block, allowed)
     if left.any():
-        log_densities[left], shares[:, left] = by_numpy(block.keep(left))
+        of_all = np.tile(left, evaluator.parameters.n_mixtures)
+        log_densities[of_all], shares[:, left] = by_numpy(block.keep(left))
     return log_densities, shares
 
 
 def restricted(
     evaluator: Evaluator, log_joint: Array, block: Block, allowed: Array | None
-) -> tuple[Array, Array]:
-    """`normalize`, over the components that the rows' labels allow, and last any background."""
+) -> tuple[Array, Array, Array]:
+    """As `memberships`, from the log joint densities, and the background's probabilities too."""
+    count, size = evaluator.parameters.n_mixtures, log_joint.shape[1]
+    log_joint = log_joint.reshape(count, len(log_joint) // count, size)
+    G, background = log_joint.shape[1], evaluator.background(block)
     if block.labels is not None and allowed is not None:
         log_joint = np.where(permitted(allowed, block.labels).T, log_joint, -np.inf)
-    background = evaluator.background(block)
-    return normalize(log_joint if background is None else np.vstack([log_joint, background]))
+    if background is not None:
+        log_joint = np.hstack([log_joint, np.broadcast_to(background, (count, 1, size))])
+    log_density, shares = normalize(log_joint.swapaxes(0, 1))
+    own, noise = shares[:G].swapaxes(0, 1), shares[G:].sum(axis=0)
+    return log_density.ravel(), own.reshape(count * G, size), noise.ravel()
 
 
 def with_background(evaluator: Evaluator, block: Block, log_density: Array, shares: Array) -> Array:
@@ -76,12 +83,10 @@ def conditional_means(evaluator: Evaluator, block: Block) -> Array:
     if block.patterns is None:
         return block.values.T
     found, model = evaluator(block), evaluator.parameters
-    shares, G = restricted(evaluator, found.log_joint, block, None)[1], len(model.laws)
-    means = model.locations.T @ shares[:G] + found.residuals.expected(
-        shares[:G], found.lookup.mean()
-    )
+    _, shares, noise = restricted(evaluator, found.log_joint, block, None)
+    means = model.locations.T @ shares + found.residuals.expected(shares, found.lookup.mean())
     if model.background is not None:
-        means += np.outer(model.background.box.mean(axis=0), shares[G])
+        means += np.outer(model.background.box.mean(axis=0), noise)
     return np.where(np.isnan(block.values), means, block.values).T
 
 

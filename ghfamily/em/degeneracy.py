@@ -34,7 +34,7 @@ def find_singularity(problem: Problem, point: Point) -> str | None:
 
 def find_empty(problem: Problem, point: Point) -> int | None:
     """A component with too few rows to have a shape, unless it is some class's only one."""
-    rows = point.statistics.count / problem.survey.unit
+    rows = problem.rows_for(point.statistics.count)
     empty = rows < (problem.fewest_rows if rows.mean() > 10 else min(problem.fewest_rows, 0.1))
     if problem.allowed is not None:
         empty &= ~problem.allowed[problem.allowed.sum(axis=1) == 1].any(axis=0)

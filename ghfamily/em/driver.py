@@ -5,6 +5,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import attrs
 
+from ghfamily.density.evaluate import Reach
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.anderson import Anderson
 from ghfamily.em.degeneracy import find_empty, find_singularity
@@ -18,6 +19,7 @@ from ghfamily.special.newton import LONGEST_MOVE
 Observer: TypeAlias = Callable[["Run"], None]
 
 _FREE_ITERATIONS, _SLOWING = 100, 0.95  # few runs that do not cycle take longer
+_LOST = 0.05  # a fall in the objective that counts against the kind of step that caused it
 
 
 class Proposal(NamedTuple):
@@ -84,16 +86,19 @@ class Run:
         problem, gain = self.problem, 0.0
         # On tied values the smoothing can cycle, so in a long run it narrows ever more slowly.
         lag = 1 - _SLOWING ** max(len(self.history) + 1 - _FREE_ITERATIONS, 0)
+        reach = Reach(self.point.statistics.nearest, self.point.statistics.farthest)
         try:
-            trial = problem.evaluate(
-                proposal.parameters, proposal.smoothing, self.point.statistics.nearest, lag
-            )
+            trial = problem.evaluate(proposal.parameters, proposal.smoothing, reach, lag)
             trouble, gain = find_singularity(problem, trial), problem.gain(self.point, trial)
         except FitError as error:
             trouble = str(error)
         accepted = not trouble and gain > 0
         if proposal.judge is not None:
-            proposal.judge(accepted)
+            # A long move can gain under the held safeguards, and lose it all once they follow.
+            is_lost = (
+                accepted and self.point.objective - trial.objective > _LOST * problem.survey.unit
+            )
+            proposal.judge(accepted and not is_lost)
         else:  # where EM itself leads is where the run is going
             self.failure = trouble
         if accepted:

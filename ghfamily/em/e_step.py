@@ -47,12 +47,14 @@ class EStep:
         if self.obey_labels or not suits_kernel(self.evaluator, block):
             return self._by_numpy(block)
         fused = fused_pass(self.evaluator, block, self.allowed, LATTICE)
+        if self.evaluator.parameters.n_mixtures > 1 and fused.left.any():
+            return self._by_numpy(block)  # the other mixtures have already counted those rows
         sums = self._from_kernel(block, fused)
         return sums + self._by_numpy(block.keep(fused.left)) if fused.left.any() else sums
 
     def _from_kernel(self, block: Block, fused: Fused) -> Statistics:
         totals, scalars, vectors, scatter, moments = fused.results
-        (log_likelihood, noise), (count, y, inverse_y, log_y, nearest) = totals.tolist(), scalars
+        count, y, inverse_y, log_y, nearest = scalars
         profile, rho = Profile(), fused.rho
         if fused.table is not None:
             delta, weight, y, log_y, lattice = fused.table.condense(from_moments(moments))
@@ -67,15 +69,15 @@ class EStep:
             found = lift_diagonal(model, model.scales, fused.columns, found, count, y)
         elif isinstance(model.scales, Dense) and block.patterns is not None:
             found = lift_dense(model, model.scales, fused.columns, found, count, y)
-        sums = (log_likelihood, noise, count, y, inverse_y, log_y, *found)
-        return Statistics(*sums, profile, nearest)
+        sums = (totals[:, 0], float(totals[:, 1].sum()), count, y, inverse_y, log_y, *found)
+        return Statistics(*sums, profile, nearest, float(totals[:, 2].max()))
 
     def _by_numpy(self, block: Block) -> Statistics:
         found = self.evaluator(block)
-        log_density, shares = self._memberships(block, found)
+        log_density, weight, noise = self._memberships(block, found)
+        log_density, noise = (a.reshape(-1, block.index.size) for a in (log_density, noise))
         if block.weights is not None:
-            shares, log_density = shares * block.weights, log_density * block.weights
-        weight, noise = np.split(shares, [len(found.log_joint)])
+            log_density, weight, noise = (a * block.weights for a in (log_density, weight, noise))
         over_y = weight * found.lookup.inverse_mean()
         moments = found.residuals.moments(weight, over_y, found.lookup.mean)
 
@@ -85,7 +87,7 @@ class EStep:
             shell = Shell(block.dimension, found.rho, points.delta, points.weight)
             profile = Profile.of(block.key, shell, points.lattice)
         return Statistics(
-            log_likelihood=float(log_density.sum()),
+            log_likelihoods=log_density.sum(axis=1),
             noise=float(noise.sum()),
             count=weight.sum(axis=1),
             y=points.y,
@@ -94,10 +96,12 @@ class EStep:
             **moments._asdict(),
             profile=profile,
             nearest=found.residuals.distance.min(axis=1),
+            farthest=float(found.residuals.distance.max()),
         )
 
-    def _memberships(self, block: Block, found: Evaluation) -> tuple[Array, Array]:
-        """Each row's term of the log-likelihood (B,), and its responsibilities, as `restricted`."""
+    def _memberships(self, block: Block, found: Evaluation) -> tuple[Array, Array, Array]:
+        """Each row's term of the log-likelihood, and its responsibilities, as `restricted`."""
         if block.labels is not None and self.obey_labels:
-            return np.zeros(len(block.labels)), block.labels.T.astype(float)
+            nothing = np.zeros(len(block.labels))
+            return nothing, block.labels.T.astype(float), nothing
         return restricted(self.evaluator, found.log_joint, block, self.allowed)

@@ -91,17 +91,23 @@ class Priors:
         found = shrink(scatter, rows, self.free or 0.0, bound)
         return found._replace(penalty=self.unit * found.penalty)
 
-    def first_scatter(self, frame: Scales, scatter: Array, count: Array, spread: Array) -> Array:
-        """A partition's scatter under `frame`, made regular before there is a Σ to pull from."""
-        p, rows = spread.size, count[:, None, None] / self.unit
-        pooled = frame.pooled(scatter) / count.sum() + frame.on_axes(1e-20 * spread[None] ** 2)
-        variances, odds = frame.scatter_diagonals(pooled), (p / rows.sum()) ** 2
-        pooled = frame.as_scatter((pooled + odds * frame.on_axes(variances)) / (1 + odds))
+    def first_scatter(self, frame: Scales, scatter: Array, counts: Array, spread: Array) -> Array:
+        """A partition's scatter under `frame`, made regular before there is a Σ to pull from.
+
+        `counts` has a row for each mixture of a stack.
+        """
+        (M, G), p, count = counts.shape, spread.size, counts.ravel()
+        rows, total = count[:, None, None] / self.unit, counts.sum(axis=1)[:, None, None]
+        pooled = frame.as_variance(scatter.reshape(M, G, p, -1).sum(axis=1)) / total
+        pooled += frame.on_axes(1e-20 * spread[None] ** 2)
+        variances, odds = frame.scatter_diagonals(pooled), (p * self.unit / total) ** 2
+        pooled = (pooled + odds * frame.on_axes(variances)) / (1 + odds)
         # The median, or one column that is rarely used would widen a cluster in all the others.
-        sizes = np.median(frame.scatter_diagonals(scatter) / variances, axis=1) / count
+        ratios = np.sort(frame.scatter_diagonals(scatter) / variances.repeat(G, axis=0))
+        sizes = (ratios[:, p // 2] + ratios[:, (p - 1) // 2]) / (2 * count)
         sizes = np.where(rows.ravel() > VOLUME_ROWS, sizes, 1.0)[:, None, None]
-        pull = self.first_rows
-        return (scatter + pull * self.unit * sizes * pooled) * rows / (rows + pull)
+        target, pull = sizes * frame.as_scatter(pooled.repeat(G, axis=0)), self.first_rows
+        return (scatter + pull * self.unit * target) * (rows / (rows + pull))
 
     def at(self, parameters: Parameters, held: Held) -> Pseudodata:
         """The priors at these parameters."""

@@ -14,7 +14,7 @@ from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.survey import Survey
 from ghfamily.data.ties import Ties
 from ghfamily.density.background import Background
-from ghfamily.density.evaluate import TABLE_FROM, Evaluator
+from ghfamily.density.evaluate import TABLE_FROM, UNKNOWN_REACH, Evaluator, Reach
 from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.e_step import EStep
@@ -118,40 +118,50 @@ class Problem:
         """Below this a component has no shape. With noise of its own, its factors take rows too."""
         return 2.5 + self.structure.is_separate * (self.structure.n_factors or 0)
 
+    def rows_for(self, count: Array) -> Array:
+        """How many of all the data's rows these weights stand for, if only a sample is fitted."""
+        return count * (self.survey.total_weight / self.total_weight / self.survey.unit)
+
+    @cached_property
+    def component_size(self) -> int:
+        """The parameters that one more component has in its weight, location and matrix."""
+        count, p = self.structure.n_parameters, self.survey.centre.size
+        return 1 + p + count(2, p) - count(1, p)
+
     @cached_property
     def _may_peak(self) -> bool:
         return self.has_free_law or has_pole(self.law, self.survey.centre.size + 2)
 
     def evaluator(
-        self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
+        self, parameters: Parameters, smoothing: Smoothing | None, reach: Reach = UNKNOWN_REACH
     ) -> Evaluator:
-        """The densities that an E-step weighs the rows by. `nearest` is as in `Evaluator`."""
+        """The densities that an E-step weighs the rows by. `reach` is as in `Evaluator`."""
         # Even the plain algorithm must not divide by δ = 0.
-        added, offset = np.full(self.n_components, 1e-30), None
+        added, offset = np.full(len(parameters.laws), 1e-30), None
         if smoothing is not None:
             added, offset = added + smoothing.distances(parameters), smoothing.offset
-        return Evaluator(parameters, added, self.survey.extent, offset, nearest)
+        return Evaluator(parameters, added, self.survey.extent, offset, reach)
 
     def e_step(
-        self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
+        self, parameters: Parameters, smoothing: Smoothing | None, reach: Reach = UNKNOWN_REACH
     ) -> EStep:
         """The function that takes a block to its statistics."""
         # A user's own update may want the profile, unless there is too much of it.
         wanted = self.has_free_law and self.survey.n_incomplete <= _MOST_LOOSE_ROWS
         wanted = wanted or self.searches_shapes or self._needs_profile
-        evaluator = self.evaluator(parameters, smoothing, nearest)
+        evaluator = self.evaluator(parameters, smoothing, reach)
         return EStep(evaluator, self.allowed, with_profile=wanted)
 
     def evaluate(
         self,
         parameters: Parameters,
         smoothing: Smoothing | None,
-        nearest: Array | float = 0.0,
+        reach: Reach = UNKNOWN_REACH,
         lag: float = 0.0,
     ) -> Point:
-        """The E-step over all rows. `nearest` is as in `Evaluator`."""
+        """The E-step over all rows. `reach` is as in `Evaluator`."""
         try:
-            e_step = self.e_step(parameters, smoothing, nearest)
+            e_step = self.e_step(parameters, smoothing, reach)
             if (
                 isinstance(self.data, ArrayData)
                 and len(self.data.rows) > self.data.blocking.size >= TABLE_FROM
@@ -314,7 +324,7 @@ class Problem:
         """Give a start the problem's law, at a scale that keeps its spread."""
         factors = np.exp(start.log_typical_y - log_typical([self.law]))
         if not self.structure.has_free_volumes:
-            factors[:] = np.exp(start.weights @ np.log(factors))
+            factors[:] = np.exp(np.average(np.log(factors), weights=start.weights))
         return start.rescaled([(self.law, factor) for factor in factors])
 
     def adapted(self, start: Parameters) -> Parameters:
@@ -326,30 +336,46 @@ class Problem:
         )
 
     def start_from(self, labels: Array, data: Dataset | None = None) -> Parameters:
-        """The means and covariances of a partition of `data`, with no skewness."""
+        """The means and covariances of a partition of `data`, with no skewness.
+
+        Responsibilities for several times `n_components` give a stack.
+        """
         labelled = (self.data if data is None else data).with_labels(labels)
-        G, centre = self.n_components, self.survey.centre
+        G, centre = labels.shape[1] if labels.ndim > 1 else self.n_components, self.survey.centre
         frame = Parameters(
-            weights=np.full(G, 1 / G),
+            weights=np.full(G, 1 / self.n_components),
             locations=np.tile(centre, (G, 1)),
             scales=self.structure.frame(G, self.survey.spread**2 / 3),
             skewness=np.zeros((G, centre.size)),
             laws=(PointMass(),) * G,
+            n_mixtures=G // self.n_components,
         )
         for _ in range(_FIRST_PASSES if self.survey.n_incomplete or frame.scales.n_factors else 1):
             sums = labelled.sum(EStep(Evaluator(frame, extent=self.survey.extent), None, True))
-            frame = self._moments(frame, sums)
+            frame = self.from_sums(frame, sums)
         return self.adapted(self.with_own_law(frame))
 
-    def _moments(self, frame: Parameters, sums: Statistics) -> Parameters:
+    def from_sums(self, frame: Parameters, sums: Statistics) -> Parameters:
+        """The M-step of a start, which has no skewness, and a fixed pull on its matrices."""
         locations, skewness, scatter = regress(frame, sums, 0.0, True)
         count, scales = sums.count[:, None, None], frame.scales
+        counts = sums.count.reshape(frame.n_mixtures, -1)
         scatter += count * scales.as_scatter(scales.on_axes(self.reg_covar[None]))
         if self.priors is not None:
-            scatter = self.priors.first_scatter(scales, scatter, sums.count, self.survey.spread)
+            scatter = self.priors.first_scatter(scales, scatter, counts, self.survey.spread)
             lacking = shortfall(
                 attrs.evolve(frame, locations=locations), scatter / count, self.ties
             )
             scatter += count * scales.as_scatter(lacking)
-        scales = update_scales(self.structure.first, scatter, sums.count, scales)
-        return Parameters(sums.count / sums.count.sum(), locations, scales, skewness, frame.laws)
+        if self.structure.is_separate or len(counts) == 1:
+            scales = update_scales(self.structure.first, scatter, sums.count, scales)
+        else:
+            first, *rest = (
+                update_scales(self.structure.first, scatter[own], sums.count[own], scales.take(own))
+                for own in np.arange(counts.size).reshape(counts.shape)
+            )
+            scales = first.joined(rest)
+        weights = (counts / counts.sum(axis=1, keepdims=True)).ravel()
+        return attrs.evolve(
+            frame, weights=weights, locations=locations, scales=scales, skewness=skewness
+        )

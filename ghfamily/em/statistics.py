@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.density.evaluate import Reach
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.profile import Profile
 
@@ -16,7 +17,7 @@ class Statistics:
     scales choose. Sums of Z are well scaled whatever the data's origin.
     """
 
-    log_likelihood: float
+    log_likelihoods: Array  # one for each mixture of a stack
     noise: float  # the count of the background
     count: Array  # Σ 1, (G,)
     y: Array  # Σ E[Y]
@@ -27,6 +28,12 @@ class Statistics:
     zz_over_y: Array  # Σ E[ZZ'/Y] as a scatter, (G, p, ·)
     profile: Profile
     nearest: Array  # not a sum: the smallest δ of any row, (G,)
+    farthest: float  # nor this: the largest δ of any row and component
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of all the rows."""
+        return sum(self.log_likelihoods.tolist())
 
     @property
     def weight(self) -> float:
@@ -35,7 +42,11 @@ class Statistics:
 
     def __add__(self, other: "Statistics") -> "Statistics":
         sums = {name: getattr(self, name) + getattr(other, name) for name in _SUMS}
-        return Statistics(**sums, nearest=np.minimum(self.nearest, other.nearest))
+        nearest, farthest = (
+            np.minimum(self.nearest, other.nearest),
+            max(self.farthest, other.farthest),
+        )
+        return Statistics(**sums, nearest=nearest, farthest=farthest)
 
     def __mul__(self, factor: float) -> "Statistics":
         return attrs.evolve(self, **{name: getattr(self, name) * factor for name in _SUMS})
@@ -51,4 +62,4 @@ class Statistics:
         return attrs.evolve(self, z=z, z_over_y=z_over_y, zz_over_y=scatter)
 
 
-_SUMS = [field.name for field in attrs.fields(Statistics) if field.name != "nearest"]
+_SUMS = [field.name for field in attrs.fields(Statistics) if field.name not in Reach._fields]

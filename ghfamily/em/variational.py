@@ -14,7 +14,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense, outer
-from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.evaluate import UNKNOWN_REACH, Evaluator, Reach
 from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.conjugate import ConjugatePrior, Uncertainty
@@ -80,10 +80,10 @@ class VariationalProblem(Problem):
         return _MOST_LOCATION_ROWS / float(np.exp(log_typical([self.law])[0]))
 
     def evaluator(
-        self, parameters: Parameters, smoothing: Smoothing | None, nearest: Array | float = 0.0
+        self, parameters: Parameters, smoothing: Smoothing | None, reach: Reach = UNKNOWN_REACH
     ) -> Evaluator:
         if not isinstance(smoothing, Spread):  # a start has no posterior yet
-            return super().evaluator(parameters, smoothing, nearest)
+            return super().evaluator(parameters, smoothing, reach)
         q, (G, p) = smoothing.uncertainty, parameters.locations.shape
         V, log_weights = p * q.covariances, q.log_weights(parameters)
         if (background := parameters.background) is not None:
@@ -96,7 +96,7 @@ class VariationalProblem(Problem):
             added=smoothing.distances(parameters) + V[:, 0, 0],
             extent=self.survey.extent,
             offset=smoothing.offset + offset - V[:, 0, 1],
-            nearest=nearest,
+            reach=reach,
             added_rho=V[:, 1, 1],
         )
 

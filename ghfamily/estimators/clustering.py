@@ -74,7 +74,8 @@ class GHMixture(UnsupervisedMixture):
         One start from these means (G, p), weights (G,) and precisions, which are (G, p, p) or
         shaped as for `GaussianMixture`. What is not given comes from the rows.
     n_init : int or "auto", default: "auto"
-        The number of starts. "auto" is 16 for ``init="auto"``, and otherwise 1.
+        The number of starts. For ``init="auto"``, "auto" is up to 16 that are the same for every
+        seed; for other methods it is 1.
     max_iter : int, default: 1000
         The most iterations of a run. An iteration is one E-step.
     tol : float, default: 1e-6
@@ -86,6 +87,8 @@ class GHMixture(UnsupervisedMixture):
     n_jobs : int, optional
         The number of threads; -1 is one for each core. It does not change the result.
     random_state : int, Generator or RandomState, optional
+        Seeds `sample`, and the starts if `init` or `n_init` is given. The default search does not
+        depend on it.
     verbose : int, default: 0
         If not 0, show a progress bar.
 

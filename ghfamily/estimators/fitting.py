@@ -14,9 +14,8 @@ from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.given import given_run
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.workspace import Workspace
-from ghfamily.search.repair import restart_empty
+from ghfamily.search.repair import finish
 from ghfamily.search.sample import SearchSample
-from ghfamily.search.search import search_for
 from ghfamily.storage.checkpoint import Checkpoint
 
 
@@ -43,8 +42,7 @@ def solve(
         elif not options.searches:
             run = _finish(given_run(problem, workspace, options, rng), options, rng, observe)
         else:
-            search = search_for(problem, options.init, options.starts_for(problem), rng)
-            run = search.best(problem, options.max_iter, observe=observe)
+            run = options.search(problem, rng).best(problem, options.max_iter, observe=observe)
         observe(run)
     if saver is not None:
         saver.write(run)
@@ -54,7 +52,7 @@ def solve(
 def _finish(run: Run, options: Options, rng: np.random.Generator, observe: Observer) -> Run:
     if run.advance(options.max_iter, observe).is_sound:
         return run
-    return restart_empty(SearchSample(run.problem, rng), run, options.max_iter, observe)
+    return finish(SearchSample(run.problem, rng), run, options.max_iter, observe)
 
 
 def _warm_run(

@@ -12,9 +12,9 @@ from ghfamily.em.problem import Problem
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
-from ghfamily.families import Embedding, embedding
+from ghfamily.families import Embedding, embedding, get_family
 from ghfamily.mixing.coordinates import within_limits
-from ghfamily.search.search import search_for
+from ghfamily.search.search import Search
 
 
 def embed(parameters: Parameters, convert: Embedding) -> Parameters:
@@ -24,21 +24,46 @@ def embed(parameters: Parameters, convert: Embedding) -> Parameters:
     return attrs.evolve(start, laws=tuple(within_limits(law) for law in start.laws))
 
 
+def plan_searches(
+    workspace: Workspace, options: Options, counts: Sequence[int], seed: int
+) -> list[Search | str]:
+    """For each number of components, a search with its pilots, or why there is none.
+
+    Each builds on the one before, which costs little. The families' runs are then independent.
+    """
+    found: dict[int, Search | str] = {}
+    neutral = attrs.evolve(options, family=get_family("gaussian"))  # no plugin can spoil it for all
+    for G in sorted(counts):
+        fewer = found.get(G - 1)
+        try:
+            problem, rng = workspace.problem(neutral, G), np.random.default_rng((seed, G))
+            search = options.search(problem, rng, fewer if isinstance(fewer, Search) else None)
+            found[G] = search.detached()
+        except Exception as error:
+            found[G] = _reason(error)
+    return [found[G] for G in counts]
+
+
+def _reason(error: Exception) -> str:
+    """Of any error, a plugin's too, since one candidate must not end the rest."""
+    kind = "" if isinstance(error, FitError) else f"{type(error).__name__}: "
+    return f"failed: {kind}{error}"
+
+
 def fit_families(
-    workspace: Workspace, candidates: Sequence[Options], n_components: int, seed: Sequence[int]
+    workspace: Workspace, candidates: Sequence[Options], search: Search | str
 ) -> list[Outcome | str]:
     """For options that differ only in the family: each one's fit, or why there is none."""
+    if isinstance(search, str):
+        return [search] * len(candidates)
     nested = [
         [embedding(small.family, large.family) for small in candidates] for large in candidates
     ]
     results: list[Outcome | str] = [""] * len(candidates)
-    search = None
     for k in np.argsort([sum(e is not None for e in row) for row in nested], kind="stable"):
         options = candidates[k]
         try:
-            problem = workspace.problem(options, n_components)
-            rng = np.random.default_rng(seed)
-            search = search or search_for(problem, options.init, options.starts_for(problem), rng)
+            problem = workspace.problem(options, search.problem.n_components)
             smaller = [
                 (fit, embed(fit.parameters, convert))
                 for fit, convert in zip(results, nested[k], strict=True)
@@ -49,9 +74,8 @@ def fit_families(
             for fit, start in smaller:
                 best = _at_least(best, fit, start, run.problem, workspace, options.max_iter)
             results[k] = best
-        except Exception as error:  # also a plugin's own: one candidate must not end the rest
-            kind = "" if isinstance(error, FitError) else f"{type(error).__name__}: "
-            results[k] = f"failed: {kind}{error}"
+        except Exception as error:
+            results[k] = _reason(error)
     return results
 
 

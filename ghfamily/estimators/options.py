@@ -21,7 +21,8 @@ from ghfamily.em.problem import Problem
 from ghfamily.estimators.starts import Guess, to_mixture
 from ghfamily.families import Family, get_family
 from ghfamily.search.partitions import METHODS
-from ghfamily.search.settings import COSTLY, COSTLY_IF_WIDE, N_STARTS
+from ghfamily.search.search import Search, affordable_starts, search_for
+from ghfamily.search.settings import N_STARTS
 
 # What an estimator does that does not have the argument.
 _UNLESS_GIVEN = {
@@ -169,12 +170,18 @@ class Options:
         return isinstance(self.init, str) and not self.guess
 
     def starts_for(self, problem: Problem) -> int:
-        """How many starts to search."""
-        p, n = problem.survey.centre.size, len(problem.survey.sample)
-        is_costly = problem.n_components * p**3 > (COSTLY_IF_WIDE if n <= p else COSTLY)
+        """How many starts to search: as many as were asked for, or else as are affordable."""
         return (
-            1 if self.may_economize and problem.structure.is_dense and is_costly else self.n_starts
+            min(self.n_starts, affordable_starts(problem)) if self.may_economize else self.n_starts
         )
+
+    def search(
+        self, problem: Problem, rng: np.random.Generator, fewer: Search | None = None
+    ) -> Search:
+        """The search that was asked for. The default one is the same for every seed."""
+        if self.init == "auto" and self.may_economize:
+            rng = np.random.default_rng(0)
+        return search_for(problem, self.init, self.starts_for(problem), rng, fewer)
 
     def fewest_iterations(self, is_searched: bool) -> int:
         """About the least that a fit with every start makes."""

@@ -30,6 +30,7 @@ class Routines:
         allowed: Array | None,
         background: Array | None,
         summed: bool,
+        n_mixtures: int,
         /,
     ) -> tuple[Array, list[Array]]: ...
     def gig_posterior(

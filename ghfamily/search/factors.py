@@ -101,7 +101,7 @@ def _folds(labels: Array, p: int, rng: np.random.Generator) -> list[Array]:
 
 def _held_out(sample: SearchSample, problem: Problem, labels: Array, fold: Array) -> Array:
     """The log density of the rows of a fold, under a short fit to the others."""
-    rest = sample.part(~fold, sample.partitioner.weights)
+    rest = sample.on_rows(sample.rows[~fold])
     local = on_sample(problem, rest.rows).replace(
         tol=settings.FOLD_TOL * problem.survey.centre.size
     )

@@ -1,6 +1,6 @@
 """Partitions to start from, and the sample of the data that they are made on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import chain, cycle, islice, repeat
 
@@ -16,6 +16,7 @@ from ghfamily.common import Array
 from ghfamily.data.rows import UNLABELLED, Rows, permitted
 from ghfamily.data.survey import Survey
 from ghfamily.search import settings
+from ghfamily.search.cuts import Cut, find_cuts
 
 
 def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -96,6 +97,16 @@ class Partitioner:
         """Without correlations, so that one dominant direction, such as size, hides no groups."""
         return whiten(self.standardized, self.weights)
 
+    @cached_property
+    def compressed(self) -> Array:
+        """With the tails drawn in by arcsinh, so that they take no clusters from the middle."""
+        points = self.standardized - np.median(self.standardized, axis=0)
+        points = np.arcsinh(points / (np.median(np.abs(points), axis=0) + 0.05))
+        return points / (points.std(axis=0) + 1e-9)
+
+    def by_compressed_k_means(self, k: int, rng: np.random.Generator) -> Array:
+        return k_means(self.compressed, self.weights, k, rng)[0]
+
     def by_k_means(self, k: int, rng: np.random.Generator) -> Array:
         return k_means(self.standardized, self.weights, k, rng)[0]
 
@@ -115,20 +126,13 @@ class Partitioner:
         chances = self.weights / self.weights.sum()
         return closest(points, points[rng.choice(len(points), k, replace=False, p=chances)])
 
-    def split(self, labels: Array, which: int, new: int, rng: np.random.Generator) -> Array:
-        """Cut cluster `which` in two, and call one half `new`."""
-        (members,) = np.nonzero(labels == which)
-        labels = labels.copy()
-        if members.size > 1:
-            points, weights = self.standardized[members], self.weights[members]
-            method = rng.integers(3)
-            points = whiten(points, weights) if method else points
-            if method == 2:  # k-means would only ever peel the tail off a heavy-tailed cluster
-                side = points @ rng.standard_normal(points.shape[1])
-                labels[members[side > np.median(side)]] = new
-            else:
-                labels[members[k_means(points, weights, 2, rng)[0] == 1]] = new
-        return labels
+    def cuts(self, labels: Array) -> list[Cut]:
+        """The ways to cut a cluster in two, the most promising first."""
+        return find_cuts(self.standardized, self.weights, labels)
+
+    def split(self, labels: Array, cut: Cut, new: int) -> Array:
+        """The labels, with one side of a cut cluster called `new`."""
+        return np.where((labels == cut.cluster) & cut.is_beyond(self.standardized), new, labels)
 
     def by_classes(self, allowed: Array, rng: np.random.Generator) -> Array:
         """Split each class's labelled rows among its components; the others stay unlabelled."""
@@ -173,10 +177,28 @@ METHODS: dict[str, Callable[[Partitioner, int, np.random.Generator], Array]] = {
 }
 
 
+# What "auto" does in turn: each kind once, and then those that vary most.
+_FIRST = (Partitioner.by_k_means, Partitioner.by_whitened_k_means, Partitioner.by_ward)
+_REPEATED = (
+    Partitioner.by_compressed_k_means,
+    Partitioner.by_whitened_k_means,
+    Partitioner.by_random_centres,
+    Partitioner.by_k_means,
+)
+
+
 def partitions(
     make: Partitioner, k: int, method: str, count: int, rng: np.random.Generator
 ) -> Iterator[Array]:
-    """So many partitions into k clusters, by one of `METHODS`, or for "auto" by all in turn."""
-    varied = chain(settings.FIRST_METHODS, cycle(settings.REPEATED_METHODS))
-    for name in islice(varied if method == "auto" else repeat(method), count):
-        yield METHODS[name](make, k, rng)
+    """So many partitions into k clusters, by one of `METHODS`, or for "auto" by several in turn."""
+    methods = chain(_FIRST, cycle(_REPEATED)) if method == "auto" else repeat(METHODS[method])
+    return (function(make, k, rng) for function in islice(methods, count))
+
+
+def distinct(found: Iterable[Array]) -> list[Array]:
+    """One of all the partitions that are the same under some renaming."""
+    kept = {}
+    for labels in found:
+        _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+        kept[first[inverse].tobytes()] = labels
+    return list(kept.values())

@@ -145,11 +145,12 @@ class _Moves:
                 yield from self._replaced(run, np.array(pair), np.where(is_member, 0, UNLABELLED))
 
     def _larger(self, run: Run) -> Iterator[Parameters]:
-        """Splits, from the largest component down."""
-        for g in np.argsort(-run.point.parameters.weights):
-            own = np.where(self.sample.partition(run) == g, 0, UNLABELLED)
-            halves = self.sample.partitioner.split(own, 0, 1, self.sample.rng)
-            yield from self._replaced(run, np.array([g]), halves) if halves.max() == 1 else ()
+        """Each component's best split, the most promising first."""
+        make, labels = self.sample.partitioner, self.sample.partition(run)
+        for cut in make.cuts(labels)[: run.problem.n_components]:
+            halves = make.split(labels, cut, len(labels))
+            own = np.where(labels == cut.cluster, halves != labels, UNLABELLED)
+            yield from self._replaced(run, np.array([cut.cluster]), own)
 
     def _replaced(self, run: Run, places: Array, labels: Array) -> Iterator[Parameters]:
         """The run's mixture, with new components for these clusters in the place of some."""

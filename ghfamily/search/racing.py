@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ghfamily.em.driver import Run
-from ghfamily.em.problem import Problem
 from ghfamily.search import settings
 
 
@@ -17,12 +16,6 @@ def rank(run: Run) -> tuple[bool, float]:
 def objective(run: Run) -> float:
     """Sort key that takes no account of degeneracy."""
     return run.point.objective
-
-
-def pilot_of(problem: Problem) -> Problem:
-    """A t mixture by plain EM, whose iterations are cheap."""
-    law, tol = settings.PILOT_LAW, settings.PILOT_TOL
-    return problem.replace(law=law, symmetric=True, tol=tol, accelerate=False)
 
 
 def race(runs: list[Run], rounds: Sequence[settings.Round], max_iter: int) -> list[Run]:

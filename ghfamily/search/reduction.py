@@ -14,7 +14,6 @@ from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
 from ghfamily.search import settings
 from ghfamily.search.partitions import principal_components
-from ghfamily.search.racing import pilot_of
 
 
 def reduced(problem: Problem, rows: Rows) -> Problem:
@@ -23,7 +22,11 @@ def reduced(problem: Problem, rows: Rows) -> Problem:
     blocking, d = Blocking(block_rows(G, scores.shape[1]), maybe_missing=False), scores.shape[1]
     data, full = ArrayData(attrs.evolve(rows, values=scores), blocking=blocking), STRUCTURES["VVV"]
     survey = Survey.of(data)
-    return pilot_of(problem).replace(
+    return problem.replace(
+        law=settings.PILOT_LAW,
+        symmetric=True,
+        tol=settings.PILOT_TOL,
+        accelerate=False,
         data=data,
         total_weight=survey.total_weight,
         survey=survey,

@@ -1,4 +1,4 @@
-"""Restarting a component that has emptied."""
+"""Finishing a run, with restarts for a component that empties."""
 
 from ghfamily.em.driver import Observer, Run
 from ghfamily.search import settings
@@ -6,13 +6,26 @@ from ghfamily.search.racing import rank
 from ghfamily.search.sample import SearchSample
 
 
-def restart_empty(sample: SearchSample, run: Run, max_iter: int, observe: Observer | None) -> Run:
-    """Give the smallest component half of another's rows, until the run is sound."""
-    problem = run.problem
-    for _ in range(settings.RESTARTS if problem.restarts and problem.n_components > 1 else 0):
-        if run.is_sound:
+def finish(sample: SearchSample, run: Run, max_iter: int, observe: Observer | None) -> Run:
+    """Run to the end. A component that empties on the way gets a part of another's rows."""
+    problem, tried = run.problem, [run]
+    for attempt in range(settings.RESTARTS if problem.restarts and problem.n_components > 1 else 0):
+        if _until_empty(run, max_iter, observe).is_sound:
+            return run
+        empty = int(run.point.statistics.count.argmin())
+        cuts = sample.partitioner.cuts(sample.partition(run, empty))[attempt : attempt + 1]
+        moves = [sample.partition(run, empty, cut) for cut in cuts]
+        tried += sample.runs(problem, sample.starts(sample.localize(problem), moves))
+        run = tried[-1]
+    if run.advance(max_iter, observe).is_sound:
+        return run
+    return max(tried, key=rank).advance(max_iter, observe)
+
+
+def _until_empty(run: Run, max_iter: int, observe: Observer | None) -> Run:
+    """A component that has emptied seldom recovers, and meanwhile the run crawls."""
+    for done in range(len(run.history), max_iter, settings.STEPS_BETWEEN_CHECKS):
+        run.advance(min(done + settings.STEPS_BETWEEN_CHECKS, max_iter), observe)
+        if run.converged or not run.is_sound:
             break
-        labels = sample.partition(run, int(run.point.statistics.count.argmin()))
-        for again in sample.runs(problem, sample.starts(sample.localize(problem), [labels])):
-            run = max(run, again.advance(max_iter, observe), key=rank)
     return run

@@ -20,7 +20,8 @@ from ghfamily.em.driver import Run
 from ghfamily.em.problem import Point, Problem
 from ghfamily.exceptions import FitError
 from ghfamily.search import settings
-from ghfamily.search.partitions import Partitioner, subsample
+from ghfamily.search.cuts import Cut
+from ghfamily.search.partitions import Partitioner, distinct, subsample
 
 P = TypeVar("P", bound=Problem)
 
@@ -32,14 +33,19 @@ def on_sample(problem: P, rows: Rows) -> P:
     return problem.replace(data=data, total_weight=float(total), ties=ties)
 
 
+def sample_size(problem: Problem) -> int:
+    """About how many rows a search needs."""
+    dimensions = problem.survey.centre.size if problem.structure.is_dense else 0
+    each = max(settings.ROWS_PER_COMPONENT, settings.ROWS_PER_DIMENSION * dimensions)
+    return max(settings.SAMPLE_ROWS, problem.n_components * each)
+
+
 class SearchSample:
     """The rows that a search works on, its random numbers, and a record of what has failed."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         survey, G = problem.survey, problem.n_components
-        dimensions = survey.centre.size if problem.structure.is_dense else 0
-        each = max(settings.ROWS_PER_COMPONENT, settings.ROWS_PER_DIMENSION * dimensions)
-        size = max(settings.SAMPLE_ROWS, G * each)
+        size = sample_size(problem)
         too_many = len(survey.sample) > 1.5 * size
         self.rng, self.failures = rng, Counter[str]()
         self.rows = subsample(survey, size, G, rng) if too_many else survey.sample
@@ -62,12 +68,8 @@ class SearchSample:
 
     def starts(self, problem: Problem, partitions: Iterable[Array]) -> list[Parameters]:
         """A start from each distinct partition that gives one."""
-        distinct = {}
-        for labels in partitions:
-            _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-            distinct[first[inverse].tobytes()] = labels  # the same under any renaming
         starts = []
-        for labels in distinct.values():
+        for labels in distinct(partitions):
             try:
                 starts.append(problem.start_from(labels, self.data))
             except FitError as error:
@@ -93,10 +95,6 @@ class SearchSample:
         reasons = "; ".join(f"{reason} ({count} times)" for reason, count in self.failures.items())
         return FitError(f"every start failed: {reasons}")
 
-    def part(self, mask: Array, weights: Array) -> Self:
-        """The same search on some of the rows, with other weights."""
-        return self.on_rows(attrs.evolve(self.rows[mask], weights=weights[mask]))
-
     def on_rows(self, rows: Rows) -> Self:
         """The same search on other rows."""
         part = copy.copy(self)
@@ -112,35 +110,46 @@ class SearchSample:
         """
         if self._scored is None or self._scored[0] is not run.point:
             evaluator = run.problem.evaluator(run.point.parameters, run.point.smoothing)
-            data = self.data.with_blocking(prepare=None)
-            like = np.empty((0, run.problem.n_components + 1))
-            self._scored = run.point, data.map_rows(partial(_log_joint, evaluator), like)
+            self._scored = run.point, self._log_joint(evaluator)
         return self._scored[1]
+
+    def _log_joint(self, evaluator: Evaluator) -> Array:
+        like = np.empty((0, len(evaluator.parameters.laws) + 1))
+        return self.data.with_blocking(prepare=None).map_rows(partial(_log_joint, evaluator), like)
+
+    def optimism(self, problem: Problem, labels: Array) -> float:
+        """By how much a fit to these clusters flatters itself on a sample, as Takeuchi has it.
+
+        A row that stands for many is fitted as closely as all of them. Left alone, that would
+        draw components to where the sample is thinnest.
+        """
+        if not self.is_sample:
+            return 0.0
+        weights = self.partitioner.weights
+        typical = np.bincount(labels, weights**2) / (np.bincount(labels, weights) + 1e-300)
+        return problem.component_size * float(typical.sum())
+
+    def likeliest(self, model: Parameters) -> Array:
+        """Each row's likeliest component under a model."""
+        return self._log_joint(Evaluator(model))[:, :-1].argmax(axis=1)
 
     def shares(self, run: Run) -> Array:
         """The responsibilities of a run's components, shape (G, n)."""
         return normalize(self.log_joint(run).T)[1][:-1]
 
-    def partition(self, run: Run, merged: int | None = None, split: int | None = None) -> Array:
-        """The clusters of a run. Component `merged` gives up its rows for half of another's."""
+    def partition(self, run: Run, removed: int | None = None, cut: Cut | None = None) -> Array:
+        """The clusters of a run. Component `removed` gives up its rows for one side of a `cut`."""
         log_joint, G = self.log_joint(run), run.problem.n_components
-        labels = np.where(np.arange(G + 1) == merged, -np.inf, log_joint).argmax(axis=1)
-        if merged is not None:
-            if split is None:
-                sizes = np.bincount(labels, self.partitioner.weights)
-                split = int(self.rng.choice(len(sizes), p=sizes / sizes.sum()))
-            labels = self.partitioner.split(labels, split, merged, self.rng)
+        labels = np.where(np.arange(G + 1) == removed, -np.inf, log_joint).argmax(axis=1)
         labels[labels == G] = UNLABELLED
-        allowed = run.problem.allowed
-        return labels if allowed is None else self.partitioner.reconcile(labels, allowed, self.rng)
+        if cut is not None and removed is not None:
+            labels = self.partitioner.split(labels, cut, removed)
+        return self.obeying(run.problem, labels)
 
-    def trimmed(self, run: Run) -> Array:
-        """The clusters of a run, with each one's most doubtful rows unlabelled."""
-        labels, leads = self.partition(run), np.diff(np.sort(self.log_joint(run))[:, -2:])[:, 0]
-        for g in np.unique(labels):
-            least = np.quantile(leads[labels == g], settings.TRIMMED_SHARE)
-            labels[(labels == g) & (leads < least)] = UNLABELLED
-        return labels
+    def obeying(self, problem: Problem, labels: Array) -> Array:
+        """A partition, made to agree with the known classes if there are any."""
+        allowed = problem.allowed
+        return labels if allowed is None else self.partitioner.reconcile(labels, allowed, self.rng)
 
 
 def _log_joint(evaluator: Evaluator, block: Block) -> Array:

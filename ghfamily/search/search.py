@@ -1,7 +1,9 @@
 """Finding a good optimum: many starts, short runs, the best rearranged and continued."""
 
+import math
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -12,47 +14,85 @@ from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
 from ghfamily.search import settings
 from ghfamily.search.factors import choose_factors
-from ghfamily.search.partitions import partitions
-from ghfamily.search.racing import pilot_of, race, rank
+from ghfamily.search.moves import rearrange
+from ghfamily.search.partitions import distinct, partitions
+from ghfamily.search.pilots import Pilot, sift
+from ghfamily.search.racing import race, rank
 from ghfamily.search.reduction import reduced
-from ghfamily.search.repair import restart_empty
-from ghfamily.search.sample import SearchSample, on_sample
-from ghfamily.search.split_merge import split_and_merge
+from ghfamily.search.repair import finish
+from ghfamily.search.sample import SearchSample, on_sample, sample_size
 
 
 class Search:
-    """The starts for one number of components. Several families can share them."""
+    """The starts for one number of components. Several families can share them.
+
+    With the search for one component `fewer`, it also starts from splits of that one's best pilot.
+    """
 
     def __init__(
-        self, problem: Problem, method: str, n_starts: int, rng: np.random.Generator
+        self,
+        problem: Problem,
+        method: str,
+        n_starts: int,
+        rng: np.random.Generator,
+        fewer: "Search | None" = None,
     ) -> None:
-        self.sample = SearchSample(problem, rng)
-        self._fill_pool(problem, method, n_starts)
+        self.problem, self.method, self.n_starts = problem, method, n_starts
+        self.sample, self.fewer = SearchSample(problem, rng), fewer
 
-    def _fill_pool(self, problem: Problem, method: str, n_starts: int) -> None:
-        self.thorough = method == "auto" and n_starts > 1 and problem.n_components > 1
-        sample, local = self.sample, self.sample.localize(problem)
-        self.pool = self.unscreened = sample.starts(
-            local, self._partitions(problem, method, n_starts)
-        )
-        if self.thorough and len(self.pool) > 3:
-            self.pool = self._screen(pilot_of(local))
+    @property
+    def is_thorough(self) -> bool:
+        """Whether it has pilots and moves, and not only runs from the partitions as they are."""
+        return self.method == "auto" and self.n_starts > 1 and self.problem.n_components > 1
 
-    def _screen(self, pilot: Problem) -> list[Parameters]:
-        """The best pilot fits. They can mislead on skewed groups, so some starts also stay raw."""
-        pilots = {
-            run: start for start in self.pool for run in self.sample.fresh_runs(pilot, [start])
-        }
-        if not pilots:
-            return self.pool
-        screened = race(list(pilots), settings.PILOT_ROUNDS, settings.SHORT_RUN)
-        floor = screened[0].point.objective - settings.HOPELESS_GAP * pilot.total_weight
-        first = islice(
-            pilots.items(),
-            max(len(settings.FIRST_METHODS), settings.MOVE_BUDGET // pilot.n_components),
+    @cached_property
+    def partitions(self) -> list[Array]:
+        """Of the sample's rows, one for each start."""
+        return list(self._partitions())
+
+    @cached_property
+    def pilots(self) -> list[Pilot]:
+        """Best first. There are none if there is nothing to choose between."""
+        sample = self.sample
+        if not self.is_thorough or (sample.is_labelled and len(distinct(self.partitions)) == 1):
+            return []
+        stages = [stage.scaled(self.n_starts) for stage in settings.PILOT_STAGES]
+        return sift(sample, sample.localize(self.problem), self.partitions, stages)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the starts agree."""
+        return bool(self.pilots) and self.pilots[0].votes >= settings.SETTLED_SHARE * len(
+            self.partitions
         )
-        raw = [start for run, start in first if run.point.objective > floor]
-        return [run.point.parameters for run in screened] + raw
+
+    @cached_property
+    def is_surplus(self) -> bool:
+        """Whether the last component gains the pilots too little to be worth more than one run."""
+        fewer = self.fewer
+        if (
+            not (self.pilots and fewer and fewer.pilots)
+            or self.sample.is_sample
+            or fewer.sample.is_sample
+        ):
+            return False  # what a sample does not show, all the rows still may
+        problem, unit = self.problem, self.problem.survey.unit
+        gain = (self.pilots[0].log_likelihood - fewer.pilots[0].log_likelihood) / unit
+        located = (problem.survey.centre.size + 1) * (math.log(problem.total_weight / unit) - 1)
+        return gain < problem.component_size + located  # twice what splits gain by chance
+
+    def detached(self) -> Self:
+        """With all that it needs taken from the smaller search, so that it is cheap to send."""
+        _ = self.is_surplus
+        self.fewer = None
+        return self
+
+    @cached_property
+    def pool(self) -> list[Parameters]:
+        """The starts of each family."""
+        pilots = self.pilots[: 1 if self.is_settled or self.is_surplus else None]
+        local = self.sample.localize(self.problem)
+        return [pilot.parameters for pilot in pilots] or self.sample.starts(local, self.partitions)
 
     def best(
         self,
@@ -69,9 +109,7 @@ class Search:
         others = sorted((run for run in runs if run is not best), key=rank, reverse=True)
         for run in [best, *others[: settings.FALLBACK_RUNS]]:
             for final in self._on_all_rows(run, problem, max_iter):
-                ended.append(
-                    restart_empty(sample, final.advance(max_iter, observe), max_iter, observe)
-                )
+                ended.append(finish(sample, final, max_iter, observe))
             if ended and ended[-1].is_sound:
                 break
         if not ended:
@@ -85,14 +123,16 @@ class Search:
         sample, local = self.sample, self.sample.localize(problem)
         inherits = len(extra) >= settings.ENOUGH_SPECIAL_CASES
         runs = sample.fresh_runs(local, self.pool[: 1 if inherits else None])
-        runs = runs + sample.runs(local, extra) or sample.fresh_runs(local, self.unscreened)
+        runs += sample.runs(local, extra)
+        runs = runs or sample.fresh_runs(local, sample.starts(local, self.partitions))
         if not runs:
             raise sample.error()
-        best, rounds = runs[0], settings.FAMILY_ROUNDS[0 if self.thorough else -1 :]
+        best, rounds = runs[0], settings.FAMILY_ROUNDS[0 if self.is_thorough else -1 :]
         if len(runs) > 1:
             (best,) = race(runs, rounds, max_iter)
-        if self.thorough and not sample.is_labelled and not inherits:
-            best, tried = split_and_merge(sample, best, max_iter)
+        if self.is_thorough and not (sample.is_labelled or inherits or self.is_surplus):
+            known = [pilot.labels for pilot in self.pilots[: len(self.pool)]]
+            best, tried = rearrange(sample, best, known, self.is_settled, self.n_starts, max_iter)
             runs += tried
         return best, runs
 
@@ -113,42 +153,57 @@ class Search:
                 )
         return self.sample.runs(problem, [run.point.parameters])
 
-    def _partitions(self, problem: Problem, method: str, n_starts: int) -> Iterator[Array]:
+    def _partitions(self) -> Iterator[Array]:
+        problem, method, count = self.problem, self.method, self.n_starts
         G, allowed = problem.n_components, problem.allowed
         make, rng = self.sample.partitioner, self.sample.rng
         if G == 1:
             yield np.zeros(len(make.rows), int)
             return
         if method == "auto" and allowed is not None and allowed.any(axis=0).all():
-            repeats = n_starts if self.sample.is_labelled else 1
+            repeats = count if self.sample.is_labelled else 1
             yield from (make.by_classes(allowed, rng) for _ in range(repeats))
-            n_starts -= repeats
-        for labels in partitions(make, G, method, n_starts, rng):
-            yield labels if allowed is None else make.reconcile(labels, allowed, rng)
+            count -= repeats
+        if self.fewer is not None and self.fewer.pilots:
+            labels = self.sample.likeliest(self.fewer.pilots[0].parameters)
+            cuts = make.cuts(labels)[: count // 2]
+            yield from (make.split(labels, cut, G - 1) for cut in cuts)
+            count -= len(cuts)
+        for labels in partitions(make, G, method, count, rng):
+            yield self.sample.obeying(problem, labels)
 
 
 class FactorSearch(Search):
-    """A pilot on principal components finds the partition, and on that the factors are chosen."""
+    """A search on principal components finds the partition, and on that the factors are chosen."""
 
-    def _fill_pool(self, problem: Problem, method: str, n_starts: int) -> None:
-        sample, local = self.sample, self.sample.localize(problem)
-        labels = self._partition(problem, method, n_starts)
-        self.n_factors = choose_factors(sample, local, labels)
-        local = local.resized(problem.n_components, self.n_factors)
-        self.pool = self.unscreened = sample.starts(local, [labels])
-        self.thorough = False
+    @property
+    def is_thorough(self) -> bool:
+        return False
 
-    def _partition(self, problem: Problem, method: str, n_starts: int) -> Array:
-        sample, allowed = self.sample, problem.allowed
-        if problem.n_components == 1:
-            return np.zeros(len(sample.rows), int)
-        if allowed is not None and sample.is_labelled and len(allowed) == problem.n_components:
-            return allowed.argmax(axis=1)[sample.rows.labels]
-        pilot = reduced(problem, sample.rows)
-        search = Search(pilot, method, n_starts, sample.rng)
-        run = search.best(pilot, 2 * settings.SHORT_RUN)
-        assert isinstance(pilot.data, ArrayData)
-        return search.sample.on_rows(pilot.data.rows).partition(run)
+    def _partitions(self) -> Iterator[Array]:
+        sample, G, allowed = self.sample, self.problem.n_components, self.problem.allowed
+        if G == 1:
+            yield np.zeros(len(sample.rows), int)
+        elif allowed is not None and sample.is_labelled and len(allowed) == G:
+            yield allowed.argmax(axis=1)[sample.rows.labels]
+        else:
+            pilot = reduced(self.problem, sample.rows)
+            search = Search(pilot, self.method, self.n_starts, sample.rng)
+            run = search.best(pilot, 2 * settings.SHORT_RUN)
+            assert isinstance(pilot.data, ArrayData)
+            yield search.sample.on_rows(pilot.data.rows).partition(run)
+
+    @cached_property
+    def n_factors(self) -> int:
+        """As given, or as chosen on the partition."""
+        return choose_factors(self.sample, self.sample.localize(self.problem), self.partitions[0])
+
+    @cached_property
+    def pool(self) -> list[Parameters]:
+        local = self.sample.localize(self.problem).resized(
+            self.problem.n_components, self.n_factors
+        )
+        return self.sample.starts(local, self.partitions)
 
     def best(
         self,
@@ -161,7 +216,24 @@ class FactorSearch(Search):
         return super().best(problem, max_iter, extra, observe)
 
 
-def search_for(problem: Problem, method: str, n_starts: int, rng: np.random.Generator) -> Search:
+def affordable_starts(problem: Problem) -> int:
+    """Fewer where each is costly."""
+    G, p, n = problem.n_components, problem.survey.centre.size, len(problem.survey.sample)
+    costly = settings.COSTLY_IF_WIDE if n <= p else settings.COSTLY
+    if problem.structure.is_dense and G * p**3 > costly:
+        return 1
+    p = min(p, settings.PRINCIPAL_COMPONENTS) if problem.structure.n_factors else p
+    cells = G * p * min(n, sample_size(problem))
+    return max(settings.START_CELLS // cells, settings.FEWEST_STARTS)
+
+
+def search_for(
+    problem: Problem,
+    method: str,
+    n_starts: int,
+    rng: np.random.Generator,
+    fewer: Search | None = None,
+) -> Search:
     """The search that suits the problem's structure."""
     kind = FactorSearch if problem.structure.n_factors else Search
-    return kind(problem, method, n_starts, rng)
+    return kind(problem, method, n_starts, rng, fewer)

@@ -14,49 +14,60 @@ class Round(NamedTuple):
     largest_gap: float = math.inf  # nor any that is this far behind the leader, per row
 
 
+class Stage(NamedTuple):
+    """One stage of the pilots."""
+
+    iterations: int  # after the first E-step
+    pull: float  # on the matrices, as a share of a start's
+    survivors: int  # of `N_STARTS`
+    largest_gap: float
+
+    def scaled(self, n_starts: int) -> "Stage":
+        """For a search with another number of starts."""
+        return self._replace(survivors=math.ceil(self.survivors * n_starts / N_STARTS))
+
+
 # Starts
 
 N_STARTS = 16
-# The deterministic or nearly deterministic methods once, then those that vary most with the seed.
-FIRST_METHODS = ("kmeans", "whitened-kmeans", "ward")
-REPEATED_METHODS = ("whitened-kmeans", "random", "whitened-kmeans", "kmeans", "random")
+# Unasked, the starts together cover no more components × columns × rows, unless they are this few.
+START_CELLS, FEWEST_STARTS = 16_000_000, 4
 LLOYD_STEPS = 20  # a start need not be a converged k-means
 # Of G p³, above which full matrices get one start unasked. The first holds with no more rows than
 # columns, where EM moves no row anyway.
 COSTLY_IF_WIDE, COSTLY = 10**8, 10**9
-LOOSER_IF_COSTLY = 1e4  # the tolerance there: later steps only settle the priors, at seconds each
+# The tolerance where the first holds. The priors, not the rows, then fill most of each matrix. They
+# are learnt anew after each step, so that the matrices drift without end, at seconds an iteration.
+LOOSER_IF_COSTLY = 1e4
 WARD_ROWS = 1500  # Ward's method is quadratic in the rows
 
-# Short runs, as in the emEM of Biernacki, Celeux and Govaert
+# Pilots and short runs, as in the emEM of Biernacki, Celeux and Govaert
 
 PILOT_LAW = InverseGamma(df=10, fixed=True)  # robust, and needs no Bessel function
 PILOT_TOL = 1e-4  # a pilot is only a start
+# While the matrices are pulled together, rows change clusters easily. Then the pull lets go, so
+# that the ranking sees directions in which a cluster is tight.
+PILOT_STAGES = (Stage(4, 0.3, 8, 0.4), Stage(9, 0.05, 6, 0.2))
+STACK_CELLS = 1_000_000  # of components × columns × rows
+SAME_CLUSTERS = 0.93  # the `likeness` from which two pilots count as one
+SETTLED_SHARE = 0.5  # of the starts; if so many end at the best pilot, the others are dropped
 SHORT_RUN = 20  # iterations after which the order of runs rarely changes
 # The gaps narrow as runs settle. They are wide enough that an eventual winner is rarely dropped.
-PILOT_ROUNDS = (Round(4, 6, 0.5), Round(12, 3, 0.2))
-FAMILY_ROUNDS = (Round(2, 4, 0.5), Round(5, 3, 0.15), Round(10, 2, 0.02), Round(SHORT_RUN, 1))
-# Pilots can mislead on skewed groups, so partitions also race as they are, unless this far behind.
-HOPELESS_GAP = 0.3  # per row
+FAMILY_ROUNDS = (Round(3, 5, 0.5), Round(7, 3, 0.15), Round(10, 2, 0.02), Round(SHORT_RUN, 1))
 # On few rows optima lie this close in log-likelihood, and a short run cannot rank them.
 UNDECIDED_GAP = 8.0
 # Two runs this near in objective per row and in every weight have found one optimum.
 SAME_OBJECTIVE, SAME_WEIGHT = 2e-3, 0.01
 ENOUGH_SPECIAL_CASES = 3  # with this many as starts, fresh partitions have nothing left to give
-RESTARTS = 3  # of a component that has emptied
+RESTARTS, STEPS_BETWEEN_CHECKS = 3, 5  # for a component that has emptied
 FALLBACK_RUNS = 3  # runners-up that may replace a winner that degenerates late
 
 # Split and merge, as in the SMEM of Ueda and others
 
-MOVE_BUDGET = (
-    16  # over G, the number of moves and of unpiloted starts: each costs in proportion to G
-)
-PILOT_MOVE_ROUNDS = (Round(5, 2, 0.1),)
+# A round has one move for so many starts, and there is at most one round for so many.
+STARTS_PER_MOVE, STARTS_PER_ROUND = 2, 4
+MOVE_STAGE = Stage(3, 0.15, 3, 0.2)
 MOVE_ROUNDS = (Round(3, 2, 0.15), Round(6, 2, 0.04), Round(10, 2, 0.01), Round(SHORT_RUN, 1))
-TOUCHED = (
-    4  # of many components, a move refits the two that it changes and their nearest neighbours
-)
-LEAST_SHARE = 1e-3  # a row that belongs less to those is left out
-STEPS_AFTER_PARTIAL_MOVE = 3  # for the others to adapt before the move is judged
 TRIMMED_SHARE = 0.15  # of each cluster's least certain rows, left out of a trimmed refit
 
 # Factors

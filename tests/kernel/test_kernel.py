@@ -112,7 +112,16 @@ def test_the_statistics_agree(name, case):
             True,
         )(block),
     )
-    for field in ("log_likelihood", "noise", "count", "inverse_y", "log_y", "z_over_y", "nearest"):
+    for field in (
+        "log_likelihood",
+        "noise",
+        "count",
+        "inverse_y",
+        "log_y",
+        "z_over_y",
+        "nearest",
+        "farthest",
+    ):
         assert_close(getattr(found, field), getattr(exact, field), 1e-8 * len(rows))
     if model.rho.all():  # else E[Y | x] need not exist, and is not used
         assert_close(found.y, exact.y, 1e-8)

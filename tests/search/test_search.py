@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from ghfamily import GHMixture
+from ghfamily import GHMixture, compare
 from ghfamily.em.driver import Run
 from ghfamily.em.e_step import EStep
+from ghfamily.em.problem import Problem
 from ghfamily.exceptions import FitError
+from ghfamily.search.moves import rearrange
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.sample import SearchSample
-from ghfamily.search.split_merge import split_and_merge
 from tests.helpers import LogNormal, groups, problem_of, with_holes
 
 
@@ -105,7 +106,7 @@ def test_an_interrupt_leaves_no_threads_and_the_last_model(monkeypatch):
     assert model.components_ == fitted
 
 
-@pytest.mark.parametrize("structure", ["full", "tied"], ids=["partial moves", "whole moves"])
+@pytest.mark.parametrize("structure", ["full", "tied"])
 def test_split_and_merge_frees_a_component_that_is_in_the_wrong_place(structure):
     X, labels = groups(800, 2, 8, gap=12)
     # One cluster too many among the first group's rows, and one too few among the last two.
@@ -114,8 +115,55 @@ def test_split_and_merge_frees_a_component_that_is_in_the_wrong_place(structure)
     )
     problem = problem_of(GHMixture(8, covariance_type=structure), X)
     stuck = Run(problem, problem.begin(problem.start_from(wrong, problem.survey.data))).advance(20)
-    sample, best = SearchSample(problem, np.random.default_rng(0)), stuck
-    for _ in range(12):
-        best = split_and_merge(sample, best, 100)[0]
+    best = rearrange(SearchSample(problem, np.random.default_rng(0)), stuck, [], False, 16, 100)[0]
     assert stuck.point.parameters.weights.max() > 0.2
     assert best.point.parameters.weights == pytest.approx([1 / 8] * 8, abs=0.01)
+
+
+def test_the_default_search_is_the_same_for_every_seed():
+    X = np.random.default_rng(0).random((150, 2))
+    first, second = (GHMixture(5, "t", random_state=seed).fit(X) for seed in (0, None))
+    assert first.components_ == second.components_
+    seeded = {GHMixture(5, "t", n_init=2, random_state=s).fit(X).history_[-1] for s in range(3)}
+    assert len(seeded) == 3
+
+
+@pytest.fixture
+def family_steps(monkeypatch):
+    """The sizes of the mixtures in each E-step that is not a pilot's."""
+    sizes, original = [], Problem.point
+
+    def counted(self, *arguments):
+        sizes.append(self.n_components)
+        return original(self, *arguments)
+
+    monkeypatch.setattr(Problem, "point", counted)
+    return sizes
+
+
+def test_starts_that_agree_cost_one_run(family_steps):
+    model = GHMixture(3).fit(groups(240, 4, 3)[0])
+    assert len(family_steps) == model.n_iter_ + 1
+
+
+def test_a_surplus_component_costs_one_run(family_steps):
+    rows = compare(groups(300, 4, 2)[0], "t", range(1, 4), criterion="bic").rows
+    assert rows[0].n_components == 2
+    (surplus,) = (row.model for row in rows if row.n_components == 3)
+    assert family_steps.count(3) == surplus.n_iter_ + 1 < 100
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_behind_factors_that_have_most_of_the_variance(seed):
+    rng, truth = np.random.default_rng(seed + 10), np.arange(300) % 3
+    X = 4 * rng.normal(size=(300, 3)) @ rng.normal(size=(3, 40)) + rng.normal(size=(300, 40))
+    X += 1.05 * rng.normal(size=(3, 40))[truth]
+    found = GHMixture(3, covariance_type="factor", n_factors=3).fit_predict(X)
+    assert adjusted_rand_score(truth, found) > 0.95
+
+
+def test_costly_matrices_that_the_priors_fill_stop_early_with_the_right_clusters():
+    X, labels = np.random.default_rng(0).normal(size=(12, 380)), np.arange(12) % 2
+    model = GHMixture(2).fit(X + 2 * labels[:, None])
+    assert model.converged_ and model.n_iter_ < 10
+    assert adjusted_rand_score(labels, model.predict(X + 2 * labels[:, None])) == 1

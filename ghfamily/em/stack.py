@@ -1,0 +1,59 @@
+"""Many simple mixtures as one problem, so that one iteration advances them all.
+
+On a few hundred rows an iteration is mostly the overhead of small array operations, which a stack
+pays once.
+"""
+
+from typing import Self
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.priors import Priors, Pseudodata
+from ghfamily.em.problem import Point, Problem
+from ghfamily.em.smoothing import Smoothing
+from ghfamily.em.statistics import Statistics
+from ghfamily.mixing import MixingDistribution
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class StackedProblem(Problem):
+    """Symmetric mixtures with one fixed law, whose matrices have the fixed pull of a start.
+
+    `n_components` is the size of each. A run ends when no mixture's likelihood still moves.
+    """
+
+    @classmethod
+    def of(cls, problem: Problem, law: MixingDistribution, tol: float, pull: float) -> Self:
+        """On the problem's data and structure, with the share `pull` of a start's pull."""
+        survey = problem.survey
+        priors = Priors.of(problem.structure, problem.n_components, survey.centre.size, survey)
+        priors = attrs.evolve(priors, first_rows=priors.first_rows * pull)
+        simple = problem.replace(law=law, symmetric=True, priors=priors, tol=tol, accelerate=False)
+        return cls(**attrs.asdict(simple, recurse=False))
+
+    def begin(self, start: Parameters) -> Point:
+        return self.evaluate(start, None)
+
+    def point(
+        self,
+        parameters: Parameters,
+        sums: Statistics,
+        smoothing: Smoothing | None,
+        lag: float = 0.0,
+    ) -> Point:
+        # A trace of a row keeps a component that has emptied from ending the others' runs.
+        trace = 1e-9 * sums.count.sum()
+        sums = attrs.evolve(
+            sums, count=sums.count + trace, y=sums.y + trace, inverse_y=sums.inverse_y + trace
+        )
+        return Point(parameters, sums, None, Pseudodata(), sums.log_likelihood)
+
+    def gain(self, before: Point, after: Point) -> float:
+        changes: Array = after.statistics.log_likelihoods - before.statistics.log_likelihoods
+        return float(np.abs(changes).max())
+
+    def maximize(self, point: Point) -> tuple[Parameters, Smoothing | None]:
+        return self.from_sums(point.parameters, point.statistics), None
