@@ -150,6 +150,10 @@ class MixingDistribution(ABC):
 
     @cached_property
     def _shared_rule(self) -> SharedRule:
+        if type(self).support is MixingDistribution.support:
+            rule = SharedRule(self.logpdf, 0.0, np.inf)
+            if rule.is_finite[[0, -1]].all():  # so there is no need to look for the ends
+                return rule
         return SharedRule(self.logpdf, *self.support())
 
     def log_expectation(self, log_f: LogIntegrand, size: int, bend: Array) -> Array:
