@@ -16,6 +16,7 @@ from ghfamily.em.problem import Problem
 from ghfamily.em.stack import StackedProblem
 from ghfamily.exceptions import FitError
 from ghfamily.search import settings
+from ghfamily.search.racing import gap_unit
 from ghfamily.search.sample import SearchSample
 
 
@@ -60,7 +61,7 @@ def sift(
                 pilots += _pilots_of(sample, run, votes)
             except FitError as error:
                 sample.failures[str(error)] += 1
-        pilots = _survivors(pilots, stage, known, sample.partitioner.weights, G)
+        pilots = _survivors(pilots, stage, known, sample.partitioner.weights, problem)
     return pilots
 
 
@@ -88,15 +89,19 @@ def _likeliest(evaluator: Evaluator, allowed: Array | None, block: Block) -> Arr
 
 
 def _survivors(
-    pilots: Iterable[Pilot], stage: settings.Stage, known: Sequence[Array], weights: Array, G: int
+    pilots: Iterable[Pilot],
+    stage: settings.Stage,
+    known: Sequence[Array],
+    weights: Array,
+    problem: Problem,
 ) -> list[Pilot]:
     ranked = sorted(pilots, key=lambda pilot: (pilot.is_sound, pilot.log_likelihood), reverse=True)
     kept: list[Pilot] = []
     for pilot in ranked:
-        if ranked[0].log_likelihood - pilot.log_likelihood > stage.largest_gap * weights.sum():
+        if ranked[0].log_likelihood - pilot.log_likelihood > stage.largest_gap * gap_unit(problem):
             continue
         others = [*(other.labels for other in kept), *known]
-        alike = likeness(pilot.labels, others, weights, G)
+        alike = likeness(pilot.labels, others, weights, problem.n_components)
         if not (alike > settings.SAME_CLUSTERS).any():
             kept += [pilot] * (len(kept) < stage.survivors)
         elif (k := int(alike.argmax())) < len(kept):

@@ -90,7 +90,8 @@ class Search:
     @cached_property
     def pool(self) -> list[Parameters]:
         """The starts of each family."""
-        pilots = self.pilots[: 1 if self.is_settled or self.is_surplus else None]
+        # Even where the starts agree, the family may prefer the pilots' second choice.
+        pilots = self.pilots[: 1 if self.is_surplus else 2 if self.is_settled else None]
         local = self.sample.localize(self.problem)
         return [pilot.parameters for pilot in pilots] or self.sample.starts(local, self.partitions)
 

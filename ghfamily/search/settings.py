@@ -47,10 +47,11 @@ PILOT_LAW = InverseGamma(df=10, fixed=True)  # robust, and needs no Bessel funct
 PILOT_TOL = 1e-4  # a pilot is only a start
 # While the matrices are pulled together, rows change clusters easily. Then the pull lets go, so
 # that the ranking sees directions in which a cluster is tight.
-PILOT_STAGES = (Stage(4, 0.3, 8, 0.4), Stage(9, 0.05, 6, 0.2))
+PILOT_STAGES = (Stage(4, 0.3, N_STARTS, 1.0), Stage(9, 0.05, 6, 0.2))
+GAP_COLUMNS = 5  # beyond so many, all gaps per row grow with the columns
 STACK_CELLS = 1_000_000  # of components × columns × rows
 SAME_CLUSTERS = 0.93  # the `likeness` from which two pilots count as one
-SETTLED_SHARE = 0.5  # of the starts; if so many end at the best pilot, the others are dropped
+SETTLED_SHARE = 0.5  # of the starts; if so many end at the best pilot, little else is tried
 SHORT_RUN = 20  # iterations after which the order of runs rarely changes
 # The gaps narrow as runs settle. They are wide enough that an eventual winner is rarely dropped.
 FAMILY_ROUNDS = (Round(3, 5, 0.5), Round(7, 3, 0.15), Round(10, 2, 0.02), Round(SHORT_RUN, 1))
