@@ -64,6 +64,10 @@ class Run:
         """Whether no singularity was met, and no component is empty."""
         return not self.failure and find_empty(self.problem, self.point) is None
 
+    def recent_gain(self, steps: int) -> float:
+        """What so many of the latest kept proposals have gained together."""
+        return self._climbed[-1] - self._climbed[-steps - 1 :][0]
+
     def advance(self, until: int, observe: Observer | None = None) -> Self:
         """Iterate until `history` has `until` entries, or the run has ended."""
         while len(self.history) < until and not (self.converged or self.failure):

@@ -16,7 +16,6 @@ from ghfamily.em.problem import Problem
 from ghfamily.em.stack import StackedProblem
 from ghfamily.exceptions import FitError
 from ghfamily.search import settings
-from ghfamily.search.racing import gap_unit
 from ghfamily.search.sample import SearchSample
 
 
@@ -96,9 +95,10 @@ def _survivors(
     problem: Problem,
 ) -> list[Pilot]:
     ranked = sorted(pilots, key=lambda pilot: (pilot.is_sound, pilot.log_likelihood), reverse=True)
+    cells = weights.sum() * max(problem.survey.centre.size, settings.GAP_COLUMNS)
     kept: list[Pilot] = []
     for pilot in ranked:
-        if ranked[0].log_likelihood - pilot.log_likelihood > stage.largest_gap * gap_unit(problem):
+        if ranked[0].log_likelihood - pilot.log_likelihood > stage.largest_gap * cells:
             continue
         others = [*(other.labels for other in kept), *known]
         alike = likeness(pilot.labels, others, weights, problem.n_components)

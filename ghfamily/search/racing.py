@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ghfamily.em.driver import Run
-from ghfamily.em.problem import Problem
 from ghfamily.search import settings
 
 
@@ -17,11 +16,6 @@ def rank(run: Run) -> tuple[bool, float]:
 def objective(run: Run) -> float:
     """Sort key that takes no account of degeneracy."""
     return run.point.objective
-
-
-def gap_unit(problem: Problem) -> float:
-    """The rows' weight, and more in many columns, where short runs lie further apart."""
-    return problem.total_weight * max(problem.survey.centre.size / settings.GAP_COLUMNS, 1)
 
 
 def race(runs: list[Run], rounds: Sequence[settings.Round], max_iter: int) -> list[Run]:
@@ -39,7 +33,7 @@ def _survivors(ranked: list[Run], stage: settings.Round) -> list[Run]:
         gap = objective(ranked[0]) - objective(run)
         if stage.survivors > 1 and gap < settings.UNDECIDED_GAP * run.problem.survey.unit:
             places = 2 * stage.survivors
-        elif gap <= stage.largest_gap * gap_unit(run.problem):
+        elif gap <= settings.PACES * run.recent_gain(settings.STEPS_OF_A_PACE):
             places = stage.survivors
         else:
             continue

@@ -87,13 +87,21 @@ class Search:
         self.fewer = None
         return self
 
+    @property
+    def finalists(self) -> list[Pilot]:
+        """The pilots that the family's runs start from."""
+        if self.is_surplus:
+            return self.pilots[:1]
+        # Where most starts agree, the family may still prefer a choice that others agree on.
+        return [pilot for pilot in self.pilots if pilot.votes > 1 or not self.is_settled]
+
     @cached_property
     def pool(self) -> list[Parameters]:
         """The starts of each family."""
-        # Even where the starts agree, the family may prefer the pilots' second choice.
-        pilots = self.pilots[: 1 if self.is_surplus else 2 if self.is_settled else None]
         local = self.sample.localize(self.problem)
-        return [pilot.parameters for pilot in pilots] or self.sample.starts(local, self.partitions)
+        return [pilot.parameters for pilot in self.finalists] or self.sample.starts(
+            local, self.partitions
+        )
 
     def best(
         self,
@@ -132,7 +140,7 @@ class Search:
         if len(runs) > 1:
             (best,) = race(runs, rounds, max_iter)
         if self.is_thorough and not (sample.is_labelled or inherits or self.is_surplus):
-            known = [pilot.labels for pilot in self.pilots[: len(self.pool)]]
+            known = [pilot.labels for pilot in self.finalists]
             best, tried = rearrange(sample, best, known, self.is_settled, self.n_starts, max_iter)
             runs += tried
         return best, runs

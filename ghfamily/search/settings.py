@@ -11,7 +11,6 @@ class Round(NamedTuple):
 
     iterations: int  # how far each run has got when they are compared
     survivors: int  # at most so many go on
-    largest_gap: float = math.inf  # nor any that is this far behind the leader, per row
 
 
 class Stage(NamedTuple):
@@ -20,7 +19,7 @@ class Stage(NamedTuple):
     iterations: int  # after the first E-step
     pull: float  # on the matrices, as a share of a start's
     survivors: int  # of `N_STARTS`
-    largest_gap: float
+    largest_gap: float  # behind the best, for each row and column
 
     def scaled(self, n_starts: int) -> "Stage":
         """For a search with another number of starts."""
@@ -47,14 +46,15 @@ PILOT_LAW = InverseGamma(df=10, fixed=True)  # robust, and needs no Bessel funct
 PILOT_TOL = 1e-4  # a pilot is only a start
 # While the matrices are pulled together, rows change clusters easily. Then the pull lets go, so
 # that the ranking sees directions in which a cluster is tight.
-PILOT_STAGES = (Stage(4, 0.3, N_STARTS, 1.0), Stage(9, 0.05, 6, 0.2))
-GAP_COLUMNS = 5  # beyond so many, all gaps per row grow with the columns
+PILOT_STAGES = (Stage(4, 0.3, N_STARTS, 0.2), Stage(9, 0.05, 6, 0.04))
+GAP_COLUMNS = 5  # fewer columns count as so many in a gap
 STACK_CELLS = 1_000_000  # of components × columns × rows
 SAME_CLUSTERS = 0.93  # the `likeness` from which two pilots count as one
 SETTLED_SHARE = 0.5  # of the starts; if so many end at the best pilot, little else is tried
 SHORT_RUN = 20  # iterations after which the order of runs rarely changes
-# The gaps narrow as runs settle. They are wide enough that an eventual winner is rarely dropped.
-FAMILY_ROUNDS = (Round(3, 5, 0.5), Round(7, 3, 0.15), Round(10, 2, 0.02), Round(SHORT_RUN, 1))
+FAMILY_ROUNDS = (Round(3, 5), Round(7, 3), Round(10, 2), Round(SHORT_RUN, 1))
+# A run is dropped if it is further behind than so many times what its last steps have gained.
+PACES, STEPS_OF_A_PACE = 4.0, 3
 # On few rows optima lie this close in log-likelihood, and a short run cannot rank them.
 UNDECIDED_GAP = 8.0
 # Two runs this near in objective per row and in every weight have found one optimum.
@@ -67,8 +67,8 @@ FALLBACK_RUNS = 3  # runners-up that may replace a winner that degenerates late
 
 # A round has one move for so many starts, and there is at most one round for so many.
 STARTS_PER_MOVE, STARTS_PER_ROUND = 2, 4
-MOVE_STAGE = Stage(3, 0.15, 3, 0.2)
-MOVE_ROUNDS = (Round(3, 2, 0.15), Round(6, 2, 0.04), Round(10, 2, 0.01), Round(SHORT_RUN, 1))
+MOVE_STAGE = Stage(3, 0.15, 3, 0.04)
+MOVE_ROUNDS = (Round(3, 2), Round(6, 2), Round(10, 2), Round(SHORT_RUN, 1))
 TRIMMED_SHARE = 0.15  # of each cluster's least certain rows, left out of a trimmed refit
 
 # Factors
