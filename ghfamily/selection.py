@@ -31,6 +31,7 @@ __all__ = ["Candidate", "Comparison", "compare", "labelled_scorer"]
 DEFAULT_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 # criterion -> its field of Candidate, its heading, and the sign that makes lower better
 CRITERIA = {
+    "evidence": ("evidence", "log evidence", -1),
     "bic": ("bic", "BIC", 1),
     "icl": ("icl", "ICL", 1),
     "aic": ("aic", "AIC", 1),
@@ -72,6 +73,8 @@ class Candidate:
     noise : bool
     entropy : float
         1 for crisp clusters, as `GHMixture.entropy`.
+    evidence, effective_parameters : float
+        As `GHMixture.evidence_`, for which higher is better, and `GHMixture.effective_parameters_`.
     """
 
     family: str
@@ -89,6 +92,8 @@ class Candidate:
     n_factors: int = 0
     noise: bool = False
     entropy: float = math.nan
+    evidence: float = math.nan
+    effective_parameters: float = math.nan
 
 
 @attrs.frozen(repr=False)
@@ -128,12 +133,15 @@ class Comparison:
         return to_html(*self._parts())
 
     def _parts(self) -> tuple[str, Table]:
-        header = ["family", "G", "structure", "parameters", "log-lik", "BIC", "ICL", "AIC"]
-        header += ["entropy"]
+        header = ["family", "G", "structure", "parameters", "effective", "log-lik", "evidence"]
+        header += ["BIC", "ICL", "AIC", "entropy"]
         header += ["held-out"] * (self.criterion == "cv")
         lines = []
         for r in self.rows:
-            cells = [f"{value:.1f}" for value in (r.log_likelihood, r.bic, r.icl, r.aic)]
+            cells = [f"{r.effective_parameters:.0f}"]
+            cells += [
+                f"{value:.1f}" for value in (r.log_likelihood, r.evidence, r.bic, r.icl, r.aic)
+            ]
             cells += [f"{r.entropy:.3f}"]
             cells += [f"{r.cv_log_likelihood:.4f}"] * (self.criterion == "cv")
             note = r.reason or ("" if r.converged else "not converged")
@@ -147,7 +155,7 @@ class Comparison:
             lines.append([*names, *(cell.replace("nan", "-") for cell in cells), note])
         caption = (
             f"Ranked by {CRITERIA[self.criterion][1]}, best first. For BIC, ICL and AIC lower is "
-            "better; for likelihoods, higher."
+            "better; for the evidence and likelihoods, higher."
         )
         return caption, Table([*header, ""], lines, left=(0, 2, len(header)))
 
@@ -157,7 +165,7 @@ def compare(
     families: Iterable[str | MixingDistribution] | str = DEFAULT_FAMILIES,
     n_components: Iterable[int] | int = range(1, 6),
     covariance_types: Iterable[str] | str = ("full",),
-    criterion: str = "bic",
+    criterion: str | None = None,
     *,
     n_factors: Iterable[int | str] | int | str = "auto",
     noise: Iterable[bool] | bool = False,
@@ -177,8 +185,9 @@ def compare(
     X : array_like of shape (n, p)
     families, n_components, covariance_types : sequences, or single values
         As in `GHMixture`.
-    criterion : {"bic", "icl", "aic", "cv"}
-        "cv" is the cross-validated log-likelihood.
+    criterion : {"evidence", "bic", "icl", "aic", "cv"}, optional
+        By default `GHMixture.evidence_`, or BIC under ``regularization=None``. "cv" is
+        the cross-validated log-likelihood.
     n_factors : sequence of int, or a single value, default: "auto"
         For the structures that have factors. With fewer rows than columns, rank them by "cv".
     noise : bool, or a sequence of them, default: False
@@ -199,6 +208,8 @@ def compare(
     -------
     Comparison
     """
+    if criterion is None:
+        criterion = "bic" if options.get("regularization", "auto") is None else "evidence"
     if criterion not in CRITERIA:
         raise ValueError(f"criterion must be one of {', '.join(CRITERIA)}, got {criterion!r}")
     if cv is not None and criterion != "cv":
@@ -290,7 +301,7 @@ def _folds(n: int, count: int, rng: np.random.Generator) -> list[Any]:
 
 
 def _candidate(model: GHMixture, fit: Outcome | str, p: int) -> Candidate:
-    options, G = options_of(model), model.n_components
+    options, G = options_of(model), int(model.n_components)
     q = options.structure.n_factors if isinstance(fit, str) else fit.parameters.scales.n_factors
     k = options.n_parameters(G, p, q)
     row = Candidate(
@@ -306,6 +317,8 @@ def _candidate(model: GHMixture, fit: Outcome | str, p: int) -> Candidate:
         icl=fit.totals.icl(k),
         aic=fit.totals.aic(k),
         entropy=fit.totals.crispness,
+        evidence=model.evidence_,
+        effective_parameters=model.effective_parameters_,
         converged=fit.converged,
         reason=fit.degeneracy and f"degenerate: {fit.degeneracy}",
         model=model,

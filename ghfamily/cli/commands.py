@@ -65,11 +65,12 @@ def command() -> None:
 def fit(**given: Any) -> None:
     """Fit a mixture and print its summary.
 
-    Given several numbers of groups, it keeps the best. With --label it classifies the unlabelled
-    rows, and -g counts the known groups plus any to be discovered.
+    Without -g it chooses the number of groups, and given several it keeps the best. With --label it
+    classifies the unlabelled rows, and -g counts the known groups plus any to be discovered.
 
     \b
     Examples:
+      ghfamily fit data.csv -o groups.csv --plot groups.png
       ghfamily fit data.csv -g 3 -o groups.csv
       ghfamily fit *.fcs -g 8 -c CD3,CD4,CD8 --transform logicle -o "out/{name}.fcs"
       ghfamily fit data.csv --label species --family skew-t

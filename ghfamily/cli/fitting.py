@@ -40,8 +40,10 @@ def _estimator(data: Pool, given: Given) -> Any:
     if given["merge"]:
         (n_clusters,) = given["groups"] or ["auto"]
         return ghfamily.GHClustering(n_clusters, given["components"] or "auto", **arguments)
-    kind = ghfamily.BayesianGHMixture if given["bayesian"] else ghfamily.GHMixture
-    return kind(groups_asked(given)[0], noise=given["noise"], **arguments)
+    if given["bayesian"]:
+        return ghfamily.BayesianGHMixture(groups_asked(given)[0], noise=given["noise"], **arguments)
+    (n_components,) = given["groups"] or ["auto"]
+    return ghfamily.GHMixture(n_components, noise=given["noise"], **arguments)
 
 
 def _count_new_groups(column: list[str | None], given: Given) -> int:
@@ -66,8 +68,8 @@ def _count_new_groups(column: list[str | None], given: Given) -> int:
 
 def fit_all(data: Pool, given: Given) -> Any:
     """The comparison of every combination that was asked for."""
-    criterion, (n, p) = given["criterion"] or "bic", data.X.shape
-    if len(given["factors"] or ()) > 1 and n < p and criterion != "cv":
+    criterion, (n, p) = given["criterion"] or "evidence", data.X.shape
+    if len(given["factors"] or ()) > 1 and n < p and criterion not in ("cv", "evidence"):
         say(
             f"warning: with fewer rows than columns, {criterion.upper()} favours too many factors; "
             "use --criterion cv, or leave --factors out"

@@ -15,7 +15,7 @@ BAYESIAN_GROUPS = 10
 POOLED_ROWS = 500_000
 # As in ghfamily.selection, which imports scikit-learn.
 COMPARED_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
-CRITERIA = ("bic", "icl", "aic", "cv")
+CRITERIA = ("evidence", "bic", "icl", "aic", "cv")
 
 
 def _parse_counts(_: object, parameter: click.Parameter, text: str | None) -> list[int] | None:
@@ -93,7 +93,8 @@ def models(families: Sequence[str]) -> Decorator:
             "--groups",
             callback=_parse_counts,
             metavar="N",
-            help="How many groups: 3, or 1-6 to choose among.  [default: 1-5]",
+            help="How many groups: 3, or 1-6 to choose among.  [default: as many as the data show, "
+            "or 1-5 where several kinds of model are compared]",
         ),
         option(
             "-f",
@@ -129,7 +130,7 @@ def models(families: Sequence[str]) -> Decorator:
         option(
             "--criterion",
             type=click.Choice(CRITERIA),
-            help="How to choose among models.  [default: bic]",
+            help="How to choose among models.  [default: evidence]",
         ),
         option(
             "--no-screen",

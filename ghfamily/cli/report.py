@@ -34,6 +34,8 @@ def describe(model: Any, data: Pool) -> dict[str, Any]:
         "bic": totals.bic(k),
         "icl": totals.icl(k),
         "aic": totals.aic(k),
+        "evidence": fit.outcome.evidence,
+        "effective_parameters": fit.outcome.effective_parameters,
         "entropy": totals.crispness,
         "noise_weight": fit.outcome.parameters.noise_weight,
         "screened": mixture.screened_,
@@ -42,6 +44,7 @@ def describe(model: Any, data: Pool) -> dict[str, Any]:
         "degeneracy": mixture.degeneracy_,
         **(_bound(model) if isinstance(model, BayesianGHMixture) else {}),
         **(_clusters(model, data) if isinstance(model, GHClustering) else {}),
+        **({"selection": model.selection_.to_records()} if hasattr(model, "selection_") else {}),
         "components": list(_components(mixture)),
     }
 

@@ -33,7 +33,7 @@ def check_models(given: Given) -> None:
 
 
 def is_one_model(given: Given) -> bool:
-    """Whether `fit` has nothing to choose among."""
+    """Whether `fit` needs no comparison. One model may still choose its number of groups."""
     for pair in _EXCLUSIVE:
         if all(given[name.replace("-", "_")] for name in pair):
             advice = "; to cluster without the labels, --exclude their column" * ("label" in pair)
@@ -52,7 +52,8 @@ def is_one_model(given: Given) -> bool:
         raise ValueError(
             f"--components {given['components']} is too few for -g {given['groups'][0]}"
         )
-    is_one = bool(method or (given["groups"] and not several and not given["try_noise"]))
+    is_ranked = given["criterion"] and not given["groups"]  # by it, the default numbers of groups
+    is_one = bool(method or not (several or given["try_noise"] or is_ranked))
     if is_one and given["criterion"]:
         raise ValueError("--criterion has no use, because there is only one model to fit")
     return is_one

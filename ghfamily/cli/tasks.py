@@ -23,7 +23,8 @@ def fit(given: Given) -> None:
     is_one_model = request.is_one_model(given)
     files, steps, data = _read_for_fitting(given)
     if is_one_model:
-        comparison, model = None, fitting.fit_one(data, given)
+        model = fitting.fit_one(data, given)
+        comparison = getattr(model, "selection_", None)
     else:
         comparison = fitting.fit_all(data, given)
         model = comparison.best

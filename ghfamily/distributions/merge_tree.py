@@ -90,6 +90,12 @@ class MergeTree:
         return int(np.flatnonzero(agreement == agreement.max())[-1]) + 1
 
 
+def least_separation(mixture: MixtureDistribution) -> float:
+    """That of the two components which lie closest."""
+    clusters = _Clusters(mixture)
+    return min(float(clusters.separations(g).min()) for g in range(mixture.weights.size))
+
+
 class _Clusters:
     """Unions of components, with each one's log density at draws from every component."""
 

@@ -19,6 +19,7 @@ from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
 from ghfamily.em.degeneracy import find_cusp, find_empty, find_tied, step_off_poles
 from ghfamily.em.driver import Run
+from ghfamily.em.evidence import complexity
 from ghfamily.em.problem import Problem
 from ghfamily.em.scoring import TieAllowance, Totals, total
 from ghfamily.exceptions import DataWarning, DegenerateFitWarning
@@ -46,9 +47,11 @@ class Outcome:
     tied: Array  # (G, p): the columns in which a component sits on one value
     peak: Array | None  # (G,): the smoothing's, from which a later run goes on
     background: Background | None = None  # on the columns that the model reads
-    # Older files have neither of these.
+    # Older files lack these.
     screened: Array | None = None  # (k, 2): the row and the column of each cell set aside
     prior_strengths: dict[str, Array] | None = None  # each (G,)
+    evidence: float | None = None  # its logarithm
+    effective_parameters: float | None = None
 
     @classmethod
     def of(
@@ -70,9 +73,11 @@ class Outcome:
             tied[:, slice(None) if screen.kept is None else screen.kept] = find_tied(problem, point)
             if has_ties:
                 allowance = TieAllowance.of(point.smoothing.peak, problem.survey.centre.size)
+        totals = total(data, parameters, screen, allowance, problem.allowed)
+        found = complexity(problem, point)
         return cls(
             distribution=distribution,
-            totals=total(data, parameters, screen, allowance, problem.allowed),
+            totals=totals,
             history=list(run.history),
             converged=run.converged,
             degeneracy=_degeneracy(run),
@@ -84,6 +89,8 @@ class Outcome:
             background=parameters.background,
             screened=screened,
             prior_strengths=problem.strengths(point),
+            evidence=found and totals.fair_log_likelihood - found.cost,
+            effective_parameters=found and found.effective_parameters,
         )
 
     @classmethod
@@ -120,6 +127,12 @@ class Outcome:
         kept = self.screen.kept
         model = self.all_parameters if kept is None else self.all_parameters.marginal(kept)
         return model if self.background is None else attrs.evolve(model, background=self.background)
+
+    @property
+    def of_columns_read(self) -> MixtureDistribution:
+        """The distribution without its redundant columns."""
+        kept = self.screen.kept
+        return self.distribution if kept is None else self.distribution.marginal(kept.tolist())
 
     @property
     def screen_to_classify(self) -> Screen:

@@ -35,6 +35,14 @@ _FIRST_PASSES = 4
 _FIRST_NOISE = 0.1  # EM lowers the background's weight much faster than it raises it
 
 
+def count_parameters(
+    structure: Structure, law: MixingDistribution, symmetric: bool, noise: bool, G: int, p: int
+) -> int:
+    """The number of free parameters. As in mclust, a background has two."""
+    each = 1 + p * (1 if symmetric else 2) + law.n_parameters
+    return G * each - 1 + structure.n_parameters(G, p) + 2 * noise
+
+
 class Step(NamedTuple):
     """What the M-step from a point works with. The scatter includes the smoothing's."""
 

@@ -26,7 +26,7 @@ from ghfamily.em.statistics import Statistics
 
 # In rows that have a typical Y: the prior on α, and the most that the one on μ may weigh.
 _SKEWNESS_ROWS, _MOST_LOCATION_ROWS = 1.0, 1.0
-_ROWS_FOR_CORRELATIONS = 3  # for each column; with fewer, Ψ₀ is diagonal
+ROWS_FOR_CORRELATIONS = 3  # for each column; with fewer, Ψ₀ is diagonal
 
 
 @attrs.frozen(eq=False)
@@ -142,7 +142,7 @@ class VariationalProblem(Problem):
         smoothing = self.next_smoothing(point, found._replace(scatter=self._own_scatter(point)))
         assert smoothing is not None
         scatter = found.scatter + sums.inverse_y[:, None, None] * smoothing.covariances
-        few_rows = len(self.survey.sample) < _ROWS_FOR_CORRELATIONS * prior.centre.size
+        few_rows = len(self.survey.sample) < ROWS_FOR_CORRELATIONS * prior.centre.size
         prior, targets = prior.for_scatter(scatter, sums.count, diagonal=few_rows)
         degrees = (prior.degrees + sums.count)[:, None, None]
         scales = (prior.degrees * targets.matrices + scatter) / degrees

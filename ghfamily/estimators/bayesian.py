@@ -14,13 +14,14 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.conjugate import Uncertainty
-from ghfamily.em.outcome import with_all_columns
-from ghfamily.em.variational import uncertainty_of
+from ghfamily.em.outcome import Note, with_all_columns
+from ghfamily.em.variational import ROWS_FOR_CORRELATIONS, uncertainty_of
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
 from ghfamily.estimators.fitting import watching
 from ghfamily.estimators.options import Options, check_integer, check_number
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.estimators.workspace import Workspace
+from ghfamily.exceptions import DataWarning
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Report
 from ghfamily.search.order import standard_order
@@ -141,7 +142,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         marginals = _marginals(run.point.parameters, uncertainty_of(run.point), workspace, order)
         adopt(self, outcome.reordered(order))
         self._marginals = marginals
-        warn(workspace.notes + fit_of(self).outcome.notes(options.tol))
+        warn(workspace.notes + _too_wide(workspace) + fit_of(self).outcome.notes(options.tol))
         return self
 
     def _options(self) -> Options:
@@ -151,7 +152,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         if options.structure != STRUCTURES["VVV"]:
             raise ValueError(
                 f"BayesianGHMixture needs covariance_type='full', got {self.covariance_type!r}; "
-                "for other structures, choose the number of components with compare"
+                "for other structures, use GHMixture(n_components='auto') or compare"
             )
         return options
 
@@ -213,6 +214,16 @@ class BayesianGHMixture(UnsupervisedMixture):
         scales = np.where(np.isnan(scales), np.inf, scales)
         model._marginals = Marginals(concentrations, float(entry["total"]), degrees, scales)
         return model
+
+
+def _too_wide(workspace: Workspace) -> list[Note]:
+    """The prior ties the matrices only loosely, so each component pays for p² parameters."""
+    n, p = len(workspace.survey.sample), workspace.survey.centre.size
+    message = (
+        f"with {p} columns and only {n} distinct rows, variational Bayes tends to join groups; "
+        "GHMixture(n_components='auto') suits so many columns"
+    )
+    return [Note(DataWarning, message)] * (p > 1 and n < ROWS_FOR_CORRELATIONS * p)
 
 
 def _marginals(

@@ -6,7 +6,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from ghfamily.common import PathLike, Seed
+from ghfamily.common import PathLike, Seed, make_generator
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
@@ -14,6 +14,13 @@ from ghfamily.data.survey import Survey
 from ghfamily.data.threads import computing
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
+from ghfamily.estimators.choosing import (
+    EXPECTED_COMPONENTS,
+    Selection,
+    Tried,
+    choose,
+    describe_selection,
+)
 from ghfamily.estimators.estimator import Estimator
 from ghfamily.estimators.fitted import Fit
 from ghfamily.estimators.options import check_integer
@@ -21,9 +28,11 @@ from ghfamily.estimators.starts import describe, to_mixture
 from ghfamily.estimators.streaming import StreamState
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.mixing import MixingDistribution
+from ghfamily.reports import Report
 from ghfamily.search.order import matching_order
 from ghfamily.storage.models import SavedModel
 
+_RUNNERS_UP = 3  # in a summary
 _MODEL_ARGUMENTS = (
     "n_components",
     "family",
@@ -37,13 +46,22 @@ _MODEL_ARGUMENTS = (
 )
 
 
+def _of_a_whole_fit(name: str, value: float | None) -> float:
+    if value is None:
+        raise AttributeError(
+            f"{name} needs fit; a model from a stream, a distribution or an older file lacks it"
+        )
+    return value
+
+
 class GHMixture(UnsupervisedMixture):
     """A finite mixture of variance-gamma or other normal variance-mean distributions.
 
     Parameters
     ----------
-    n_components : int, default: 1
-        The number of groups, G.
+    n_components : int or "auto", default: 1
+        The number of groups, G. "auto" fits 1, 2, ... components, and stops where further ones
+        would only refine the shapes of the groups.
     family : str or MixingDistribution, default: "vg"
         "vg", "gh", "skew-t", "sal", "nig", "hyperbolic", "t", "laplace", "gaussian", "slash",
         "contaminated", a registered name, or a law to start from.
@@ -83,7 +101,8 @@ class GHMixture(UnsupervisedMixture):
     accelerate : bool, default: True
         False is plain EM.
     warm_start : bool, default: False
-        Start from the last fit, if there is one, instead of from `init`.
+        Start from the last fit, if there is one, instead of from `init`. "auto" then keeps the
+        number of components.
     n_jobs : int, optional
         The number of threads; -1 is one for each core. It does not change the result.
     random_state : int, Generator or RandomState, optional
@@ -101,12 +120,14 @@ class GHMixture(UnsupervisedMixture):
     scales_, covariances_, precisions_ : ndarray of shape (G, p, p)
     loadings_, noise_variances_, n_factors_ : shapes (G, p, q) and (G, p), and q, if it has factors
     log_likelihood_, lower_bound_, noise_weight_ : float
+    evidence_, effective_parameters_ : float
+    selection_ : Selection, if `n_components` was "auto"
     history_ : ndarray of shape (n_iter_,)
     prior_strengths_ : dict of ndarray of shape (G,)
     screened_ : ndarray of shape (k, 2)
     converged_ : bool
     degeneracy_ : str or None
-    n_iter_, n_parameters_, n_features_in_ : int
+    n_components_, n_iter_, n_parameters_, n_features_in_ : int
     feature_names_in_ : ndarray of shape (p,), if X had column names
     metadata_ : dict
         Empty after a fit. JSON data that you put here are saved with the model.
@@ -120,10 +141,11 @@ class GHMixture(UnsupervisedMixture):
     """
 
     _stream: StreamState | None = None
+    _tried: tuple[Tried, ...] | None = None
 
     def __init__(
         self,
-        n_components: int = 1,
+        n_components: int | str = 1,
         family: str | MixingDistribution = "vg",
         *,
         covariance_type: str = "full",
@@ -190,13 +212,17 @@ class GHMixture(UnsupervisedMixture):
         checkpoint : path, optional
             The run is saved there as it goes, and resumed from there if the file exists.
         """
-        G, options = check_integer("n_components", self.n_components, 1), options_of(self)
-        matrix = to_matrix(X)
+        options, G = options_of(self), self._count(checkpoint)
+        matrix, tried = to_matrix(X), None
         with computing():
-            workspace = self._workspace(matrix, G, to_weights(sample_weight, matrix))
-            outcome = self._solve(workspace, G, checkpoint=checkpoint)
+            weights = to_weights(sample_weight, matrix)
+            workspace = self._workspace(matrix, G or EXPECTED_COMPONENTS, weights)
+            if G is None:
+                outcome, tried = choose(workspace, options, make_generator(self.random_state))
+            else:
+                outcome = self._solve(workspace, G, checkpoint=checkpoint)
         adopt(self, outcome)
-        self._stream = None
+        self._stream, self._tried = None, tried
         if options.guess and options.n_starts > 1:  # GaussianMixture allows it, so it is no error
             warnings.warn(
                 f"n_init={self.n_init} has no use: the given parameters make one start",
@@ -204,6 +230,57 @@ class GHMixture(UnsupervisedMixture):
             )
         warn(workspace.notes + outcome.notes(options.tol))
         return self
+
+    def _count(self, checkpoint: PathLike | None = None) -> int | None:
+        """The number of components to fit, or None if it is to be chosen."""
+        if not isinstance(self.n_components, str):
+            return check_integer("n_components", self.n_components, 1)
+        if self.n_components != "auto":
+            raise ValueError(
+                f"n_components must be an integer or 'auto', got {self.n_components!r}"
+            )
+        if self.warm_start and self._fit is not None:
+            return self.n_components_
+        if not options_of(self).searches:
+            raise ValueError(
+                "n_components='auto' cannot use a given start, which has a number of components; "
+                "give that number, or leave init, means_init, weights_init and precisions_init out"
+            )
+        if checkpoint is not None:
+            raise ValueError("a checkpoint holds one run, so it needs a number as n_components")
+        return None
+
+    @property
+    def n_components_(self) -> int:
+        """The number of components, as it was given or chosen."""
+        return len(self.components_)
+
+    @property
+    def selection_(self) -> Selection:
+        """The numbers of components that "auto" tried, with the choice first."""
+        if fit_of(self) and self._tried is None:
+            raise AttributeError("selection_ needs a fit that chose with n_components='auto'")
+        return Selection(self._tried or ())
+
+    @property
+    def evidence_(self) -> float:
+        """The approximate log probability of the training rows under the model and its priors.
+
+        Higher is better. It can be compared between any fits to the same rows. Under
+        ``regularization=None`` it is -BIC/2.
+        """
+        return _of_a_whole_fit("evidence_", self._fitted.evidence)
+
+    @property
+    def effective_parameters_(self) -> float:
+        """`n_parameters_`, with each one counted by the share that the priors leave to the rows."""
+        return _of_a_whole_fit("effective_parameters_", self._fitted.effective_parameters)
+
+    def summary(self) -> str:
+        """The criteria, the components' parameters and any runners-up, to print or to show."""
+        if self._tried is None:
+            return super().summary()
+        return Report.of(super().summary(), *describe_selection(self.selection_, _RUNNERS_UP + 1))
 
     @classmethod
     def from_distribution(cls, distribution: Any, **arguments: Any) -> Self:
@@ -239,8 +316,8 @@ class GHMixture(UnsupervisedMixture):
         """Learn from one more batch of a stream, by stepwise EM.
 
         The first 10,000 rows are kept and fitted with the full search, again each time that their
-        number has doubled. Afterwards `log_likelihood_` and `screened_` are those of the latest
-        batch.
+        number has doubled; "auto" then chooses anew. Afterwards `log_likelihood_` and `screened_`
+        are those of the latest batch.
 
         Parameters
         ----------
@@ -272,11 +349,17 @@ class GHMixture(UnsupervisedMixture):
             rows, G = warm_up.rows, len(self.components_)
             matrix = Matrix(rows.values, self.distribution_.columns)
             workspace = self._workspace(matrix, G, rows.weights)
-            outcome = self._solve(workspace, G)
+            if self._count() is None:  # more rows may show more groups
+                rng = make_generator(self.random_state)
+                outcome, self._tried = choose(workspace, options_of(self), rng)
+            else:
+                outcome = self._solve(workspace, G)
             warn(workspace.notes)
-            outcome = outcome.reordered(
-                matching_order(fit.outcome.all_parameters, outcome.all_parameters, rows.values)
-            )
+            if len(outcome.parameters.laws) == G:
+                order = matching_order(
+                    fit.outcome.all_parameters, outcome.all_parameters, rows.values
+                )
+                outcome = outcome.reordered(order)
             fit = Fit(outcome, self._arguments(), options_of(self))
             return fit, StreamState.after_search(fit, rows)
         screen = fit.outcome.screen
@@ -304,5 +387,14 @@ class GHMixture(UnsupervisedMixture):
     @classmethod
     def _from_saved(cls, saved: SavedModel, **details: Any) -> Self:  # type: ignore[override]
         # The components are the truth; a stream once saved an n_components that was set later.
-        arguments = saved.arguments | {"n_components": len(saved.outcome.parameters.laws)}
-        return super()._from_saved(attrs.evolve(saved, arguments=arguments), **details)
+        is_chosen = saved.arguments.get("n_components") == "auto"
+        G = len(saved.outcome.parameters.laws)
+        arguments = saved.arguments | {"n_components": "auto" if is_chosen else G}
+        model = super()._from_saved(attrs.evolve(saved, arguments=arguments), **details)
+        if is_chosen and saved.details:
+            model._tried = tuple(map(Tried.from_json, saved.details["selection"]))
+        return model
+
+    def _to_saved(self) -> SavedModel:
+        details = self._tried and {"selection": [row.to_json() for row in self._tried]}
+        return attrs.evolve(super()._to_saved(), details=details or None)

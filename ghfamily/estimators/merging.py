@@ -18,7 +18,6 @@ from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.distributions.merge_tree import MergeTree
-from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.assignments import Assignments
 from ghfamily.estimators.base import (
@@ -167,7 +166,7 @@ class GHClustering(ClusterMixin, Estimator):
             work = n_rows * wanted * p**2
             mixture.max_iter = max_iter or int(np.clip(_WORK / work, *_ITERATIONS))
             outcome = _fit_mixture(mixture, workspace, wanted, fewest=G or K or 1)
-            tree = MergeTree.of(_without_redundant_columns(outcome), n_rows)
+            tree = MergeTree.of(outcome.of_columns_read, n_rows)
             pieces = workspace.given.map_pieces(partial(_assign, mixture, tree))
             assignments = Assignments.join([part for piece in pieces for part in piece])
         self._adopt(mixture, Hierarchy(tree, assignments, K or tree.best_level()), arguments, {})
@@ -184,7 +183,7 @@ class GHClustering(ClusterMixin, Estimator):
     ) -> None:
         self.mixture_, self.metadata_ = mixture, metadata
         self._hierarchy, self._fit_arguments = hierarchy, arguments
-        self.n_clusters_, self.n_components_ = hierarchy.n_clusters, mixture.n_components
+        self.n_clusters_, self.n_components_ = hierarchy.n_clusters, mixture.n_components_
         self.labels_, self.component_clusters_ = hierarchy.labels(), hierarchy.owners()
         self.n_iter_, self.n_features_in_ = mixture.n_iter_, mixture.n_features_in_
         if hasattr(mixture, "feature_names_in_"):
@@ -329,11 +328,6 @@ def _fit_mixture(mixture: GHMixture, workspace: Workspace, wanted: int, fewest: 
         return _fit_mixture(mixture, workspace, max(3 * wanted // 4, fewest), fewest)
     adopt(mixture.set_params(n_components=wanted), outcome)
     return outcome
-
-
-def _without_redundant_columns(outcome: Outcome) -> MixtureDistribution:
-    kept = outcome.screen.kept
-    return outcome.distribution if kept is None else outcome.distribution.marginal(kept.tolist())
 
 
 def _assign(mixture: GHMixture, tree: MergeTree, rows: Rows) -> list[Assignments]:

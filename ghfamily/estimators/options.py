@@ -17,7 +17,7 @@ from ghfamily.data.inputs import Matrix
 from ghfamily.data.labels import to_labels
 from ghfamily.data.rows import UNLABELLED
 from ghfamily.density.rowwise import NOISE
-from ghfamily.em.problem import Problem
+from ghfamily.em.problem import Problem, count_parameters
 from ghfamily.estimators.starts import Guess, to_mixture
 from ghfamily.families import Family, get_family
 from ghfamily.search.partitions import METHODS
@@ -204,10 +204,9 @@ class Options:
         return values * np.ones(p)
 
     def n_parameters(self, n_components: int, p: int, n_factors: int | None) -> int:
-        """The number of free parameters. As in mclust, a background has two."""
-        each = p * (1 if self.symmetric else 2) + self.family.start(p).n_parameters
-        in_scales = self.structure.with_factors(n_factors).n_parameters(n_components, p)
-        return n_components * (each + 1) - 1 + in_scales + 2 * self.noise
+        """The number of free parameters."""
+        structure, law = self.structure.with_factors(n_factors), self.family.start(p)
+        return count_parameters(structure, law, self.symmetric, self.noise, n_components, p)
 
     def initial_labels(self, n_rows: int, n_components: int) -> Array:
         """``init`` as integer labels (n,) or as responsibilities (n, G)."""

@@ -112,6 +112,8 @@ class StreamState:
             before,
             distribution=distribution,
             converged=False,
+            evidence=None,  # it would need all the rows
+            effective_parameters=None,
             seen=stream.seen,
             background=stream.parameters.with_more_noise(share).background,
         )

@@ -7,7 +7,6 @@ import numpy as np
 
 from ghfamily.distributions.moments import component_means, component_variances
 from ghfamily.em.outcome import Outcome
-from ghfamily.em.scoring import Totals
 from ghfamily.estimators.options import Options
 from ghfamily.mixing import MixingDistribution
 from ghfamily.mixing.coordinates import free_parameters
@@ -44,7 +43,7 @@ def summarize(
         )
     return Report.of(
         _heading(outcome, options, n_parameters),
-        _criteria(outcome.totals, n_parameters) if outcome.seen else "",
+        _criteria(outcome, n_parameters) if outcome.seen else "",
         Table(["component", *groups], rows),
         "\n".join([*notes, *_notes(outcome, columns, shown)]),
     )
@@ -67,7 +66,8 @@ def _heading(outcome: Outcome, options: Options, n_parameters: int) -> str:
     )
 
 
-def _criteria(totals: Totals, n_parameters: int) -> Table:
+def _criteria(outcome: Outcome, n_parameters: int) -> Table:
+    totals = outcome.totals
     bic, lower = totals.bic(n_parameters), "(lower is better)"
     rows = [
         ["BIC", f"{bic:.2f}", lower],
@@ -75,6 +75,9 @@ def _criteria(totals: Totals, n_parameters: int) -> Table:
         ["AIC", f"{totals.aic(n_parameters):.2f}", lower],
         ["BIC, 2l - k log n", f"{-bic:.2f}", "(the paper's sign: higher is better)"],
     ]
+    if outcome.evidence is not None:
+        effective = f"(higher is better; {outcome.effective_parameters:.0f} effective parameters)"
+        rows.insert(0, ["log evidence", f"{outcome.evidence:.2f}", effective])
     if not math.isnan(totals.crispness):
         rows.append(["entropy", f"{totals.crispness:.3f}", "(1 if the clusters are crisp)"])
     return Table(["log-likelihood", f"{totals.fair_log_likelihood:.2f}", ""], rows, left=(0, 2))

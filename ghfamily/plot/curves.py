@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from ghfamily.estimators.choosing import Selection
 from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import axes_or_new, plain_text, style_of
 from ghfamily.selection import CRITERIA, Candidate, Comparison
 
 
-def criteria(comparison: Comparison, ax: Any = None) -> Any:
-    """The criterion of a comparison against G, with a line for each kind of model."""
+def criteria(comparison: Comparison | Selection, ax: Any = None) -> Any:
+    """The criterion against G: of a comparison's kinds of model, or of a model's `selection_`."""
+    if isinstance(comparison, Selection):
+        return _selection(comparison, axes_or_new(ax))
     field, heading, sign = CRITERIA[comparison.criterion]
     sound = [row for row in comparison.rows if row.reason is None]
     if not sound:
@@ -28,6 +31,17 @@ def criteria(comparison: Comparison, ax: Any = None) -> Any:
     better = "lower" if sign > 0 else "higher"
     ax.set(xlabel="number of components", ylabel=f"{heading} ({better} is better)", xticks=counts)
     ax.legend(ncols=1 + len(series) // 10, fontsize="small")
+    return ax
+
+
+def _selection(selection: Selection, ax: Any) -> Any:
+    counts, evidence = selection["n_components"], selection["evidence"]
+    order = np.argsort(counts)
+    ax.plot(counts[order], evidence[order], **style_of(0))
+    ax.plot(counts[0], evidence[0], "o", markersize=16, fillstyle="none", color="k", label="chosen")
+    ax.set(xlabel="number of components", ylabel="log evidence (higher is better)")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.legend(fontsize="small", markerscale=0.6)
     return ax
 
 

@@ -11,6 +11,7 @@ from ghfamily.common import Array
 from ghfamily.data.rows import UNLABELLED
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Observer, Run
+from ghfamily.em.evidence import aliasing
 from ghfamily.em.problem import Problem
 from ghfamily.em.variational import VariationalProblem, uncertainty_of
 from ghfamily.exceptions import FitError
@@ -61,6 +62,16 @@ def prune(
     return best
 
 
+def _merit(run: Run) -> float:
+    """The bound, less what components gain only by peaking or sitting on tied values.
+
+    As in the criteria of an ordinary fit, a tied row counts at its smoothed density.
+    """
+    point = run.point
+    peaks = point.statistics.inverse_y @ point.smoothing.peak / 2 if point.smoothing else 0.0
+    return objective(run) - peaks - aliasing(run.problem, point)
+
+
 @attrs.frozen
 class _Moves:
     """Neighbours of a run, made on the rows of `sample` and judged on the run's own."""
@@ -109,7 +120,7 @@ class _Moves:
 
     def first_better(self, run: Run, starts: Iterable[Parameters]) -> Run | None:
         """The first run from these starts to pass the bound of `run`."""
-        goal = objective(run) + settings.LEAST_GAIN * run.problem.survey.unit
+        goal = _merit(run) + settings.LEAST_GAIN * run.problem.survey.unit
         if run.failure:  # a component has emptied, so it cannot stay as it is
             goal = -np.inf
         for start in starts:
@@ -121,12 +132,12 @@ class _Moves:
     def _reaches(self, rival: Run, goal: float) -> bool:
         """Advance while the latest pace, kept up for a while, would be enough."""
         steps, before = settings.STEPS_OF_A_TRIAL, -np.inf
-        while objective(rival) <= goal and len(rival.history) < self.max_iter:
-            gain, before = objective(rival) - before, objective(rival)
+        while (merit := _merit(rival)) <= goal and len(rival.history) < self.max_iter:
+            gain, before = merit - before, merit
             if before + settings.PATIENCE * gain <= goal:
                 return False
             rival.advance(min(len(rival.history) + steps, self.max_iter))
-        return objective(rival) > goal
+        return merit > goal
 
     def _smaller(self, run: Run) -> Iterator[Parameters]:
         """Removals from the smallest component up, in turns with merges from the most overlap."""

@@ -31,7 +31,7 @@ from ghfamily.storage.records import (
     write_record,
 )
 
-FORMAT, FORMAT_VERSION = "ghfamily-model", 3
+FORMAT, FORMAT_VERSION = "ghfamily-model", 4
 T = TypeVar("T")
 _GENERATORS = (
     np.random.Generator,
@@ -75,7 +75,8 @@ def write_model(path: PathLike, model: SavedModel, restore: Callable[[SavedModel
 def read_model(path: PathLike, restore: Callable[[SavedModel], T]) -> T:
     """Read a file, and make an estimator of it by `restore`."""
     with read_record(path, FORMAT, FORMAT_VERSION) as record:
-        for migrate in (_from_version_1, _from_version_2)[record["format_version"] - 1 :]:
+        migrations = (_from_version_1, _from_version_2, _from_version_3)
+        for migrate in migrations[record["format_version"] - 1 :]:
             record = migrate(record)
         return restore(_decode_model(record))
 
@@ -102,6 +103,8 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
             else np.where(np.isinf(limits), np.array(None), limits),
             "screened": outcome.screened,
             "prior_strengths": outcome.prior_strengths,
+            "evidence": _encode(outcome.evidence),
+            "effective_parameters": _encode(outcome.effective_parameters),
             "kept_columns": outcome.screen.kept,
             "relation": outcome.screen.relation,
             "seen": outcome.seen,
@@ -145,6 +148,8 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         screened=None if cells is None else np.array(cells, int).reshape(-1, 2),
         prior_strengths=strengths
         and {name: np.array(rows, float).reshape(G) for name, rows in dict(strengths).items()},
+        evidence=_decode_number(fit["evidence"]),
+        effective_parameters=_decode_number(fit["effective_parameters"]),
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], outcome) if "classes" in record else None
@@ -185,6 +190,15 @@ def _from_version_2(record: dict[str, Any]) -> dict[str, Any]:
     """Version 2 did not record which cells were set aside, or the priors' strengths."""
     cells: Any = [] if record["fit"]["limits"] is None else None
     return record | {"fit": record["fit"] | {"screened": cells, "prior_strengths": None}}
+
+
+def _from_version_3(record: dict[str, Any]) -> dict[str, Any]:
+    """Version 3 had no evidence."""
+    return record | {"fit": record["fit"] | dict.fromkeys(["evidence", "effective_parameters"])}
+
+
+def _decode_number(value: Any) -> float | None:
+    return None if value is None else float(_decode(value))
 
 
 def _decode_classes(entry: dict[str, Any], outcome: Outcome) -> Classes:

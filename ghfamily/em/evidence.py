@@ -1,0 +1,160 @@
+"""What a fit pays for its parameters in the log evidence, by Laplace's method, block by block.
+
+A block with the information I and a prior of precision τ costs ½ log(1 + I/τ), which is Occam's
+factor, beside its penalty. docs/algorithm.md has the priors and the formulas.
+"""
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from ghfamily.common import Array
+from ghfamily.covariance.low_rank import LowRank
+from ghfamily.em.problem import Point, Problem, count_parameters
+
+
+class Complexity(NamedTuple):
+    """The log-likelihood less the log evidence, and the parameters that the priors leave free."""
+
+    cost: float
+    effective_parameters: float
+
+
+def complexity(problem: Problem, point: Point) -> Complexity | None:
+    """Of a fit at its end. Without priors it is BIC's, and variational Bayes has its own bound."""
+    if point.step is None:
+        return None
+    parameters, (G, p) = point.parameters, point.parameters.locations.shape
+    has_noise = parameters.background is not None
+    count = count_parameters(problem.structure, problem.law, problem.symmetric, has_noise, G, p)
+    if problem.priors is None:
+        return Complexity(count * math.log(problem.survey.total_weight) / 2, count)
+    unit, kept = problem.survey.unit, _skewness_kept(problem, point)
+    rows = point.statistics.count / unit
+    occam = (
+        _weights(rows, point.statistics.noise / unit if has_noise else None)
+        + _locations(point, unit)
+        - p / 2 * np.log1p(-kept).sum()
+        + problem.law.n_parameters * _unit_information(rows).sum()
+        + _matrices(problem, point, rows)
+    )
+    cost = _penalty(point) + unit * occam + _unpulled(problem, point) + aliasing(problem, point)
+    tied = _tied_in_matrices(problem, point) + (not problem.symmetric) * p * (1 - kept).sum()
+    return Complexity(float(cost), float(count - tied))
+
+
+def _penalty(point: Point) -> float:
+    """That of the objective, which has Occam's factors for the pulls on the matrices."""
+    shrinkage = point.step and point.step.shrinkage
+    return point.prior.penalty + (shrinkage.cost(point.parameters.scales) if shrinkage else 0.0)
+
+
+def _unit_information(rows: Array | float) -> Array:
+    """The cost of a parameter whose prior is worth one row."""
+    return np.log1p(rows) / 2
+
+
+def _learnt_scale(signal: Array, size: Array | float) -> Array:
+    """The cost of `size` normal parameters whose squared z-scores sum to `signal`.
+
+    Their prior's variance is the likeliest, and as one more parameter it costs too.
+    """
+    ratio = np.maximum(signal / size, 1)
+    return (size * np.log(ratio) + signal / ratio) / 2 + _unit_information(
+        size * (1 - 1 / ratio) ** 2
+    )
+
+
+def _weights(rows: Array, noise: float | None) -> float:
+    """A uniform prior, integrated exactly. Each of the G! orders of the components is a mode."""
+    counts = rows if noise is None else np.append(rows, noise)
+    n, k = counts.sum(), counts.size
+    integral = gammaln(k) + gammaln(counts + 1).sum() - gammaln(n + k)
+    box = 0.0 if noise is None else _unit_information(n)  # as mclust, one parameter
+    return xlogy(counts, counts / n).sum() - integral - gammaln(rows.size + 1) + box
+
+
+def _locations(point: Point, unit: float) -> float:
+    """The mixture's centre, and the G - 1 contrasts between the components' centres."""
+    model, sums = point.parameters, point.statistics
+    (G, p), precision = model.locations.shape, sums.inverse_y / unit
+    centres = model.locations + (sums.count / sums.inverse_y)[:, None] * model.skewness
+    offsets = model.scales.whiten((centres - centres.mean(axis=0))[:, None])[:, 0]
+    signals = precision * np.vecdot(offsets, offsets) * G / max(G - 1, 1)
+    contrasts = (G - 1) * _learnt_scale(signals, p).mean()
+    return p * _unit_information(sums.weight / unit) + contrasts
+
+
+def _skewness_kept(problem: Problem, point: Point) -> Array:
+    """I/(I + τ) for each α, given μ. The rows know only the share of Y that they reveal."""
+    model, sums = point.parameters, point.statistics
+    if problem.symmetric:
+        return np.zeros_like(sums.count)
+    spread = (sums.y * sums.inverse_y / sums.count**2 - 1).clip(0, 1e6)  # about Var[log Y]
+    revealed = spread * (model.locations.shape[1] / 2 + 1 + model.rho * sums.count / sums.inverse_y)
+    information = spread * sums.count**2 / sums.inverse_y * revealed / (1 + revealed)
+    return np.minimum(information / (information + np.ravel(point.prior.skewness)), 1 - 1e-15)
+
+
+def _matrices(problem: Problem, point: Point, rows: Array) -> float:
+    """What no pull acts on: the variances, the volumes and any factors."""
+    structure, scales, n = problem.structure, point.parameters.scales, rows.sum()
+    (G, p), q = point.parameters.locations.shape, scales.n_factors
+    first = structure.n_parameters(1, p)
+    if not (isinstance(scales, LowRank) and q):
+        volumes = (G - 1) * structure.has_free_volumes * _unit_information(rows * p / 2).mean()
+        return min(first, p) * _unit_information(n) + volumes
+    n_loadings, are_own = p * q - q * (q - 1) // 2, structure.has_own_loadings
+    further = max(structure.n_parameters(2, p) - first - are_own * n_loadings, 0)
+    noise = max(first - n_loadings, 0) * _unit_information(n)
+    noise += (G - 1) * further * _unit_information(rows).mean()
+    strengths = np.linalg.svd(scales.loadings / scales.spread[:, :, None], compute_uv=False) ** 2
+    signals = rows[:, None] * strengths
+    signals = signals if are_own else signals.sum(axis=0)
+    return noise + _learnt_scale(signals, p - np.arange(q)).sum()
+
+
+def _unpulled(problem: Problem, point: Point) -> float:
+    """The cost of correlations that the fit has left free, as in one full matrix.
+
+    A flat prior has no evidence, so they get the pull that a mixture would learn for them.
+    """
+    priors, old, count = problem.priors, point.parameters.scales, point.statistics.count
+    assert priors is not None and point.step is not None
+    if priors.free is not None or not problem.structure.is_dense or old.diagonals.shape[1] == 1:
+        return 0.0
+    scatter = point.step.found.scatter
+    shrinkage = attrs.evolve(priors, free=0.0).shrinkage(scatter, count)
+    free, pulled = (
+        problem.structure.solve(s, count, old) for s in (scatter, scatter + shrinkage.change)
+    )
+    lost = count * (pulled.log_determinants - free.log_determinants)
+    lost += pulled.scatter_distances(scatter) - free.scatter_distances(scatter)
+    return lost.sum() / 2 + shrinkage.cost(pulled)
+
+
+def aliasing(problem: Problem, point: Point) -> float:
+    """What narrow components gain because their density, summed over a grid, exceeds 1.
+
+    By Poisson's formula, that sum is at most 1 + 2 exp(-2π²σ²/h²) for a normal and the step h.
+    """
+    model, sums, ties = point.parameters, point.statistics, problem.ties
+    variances = (sums.count / sums.inverse_y)[:, None] / model.scales.precision_diagonals
+    steps = ties.resolution(model.locations, variances < ties.coarsest**2)
+    excess = 2 * np.exp(-2 * math.pi**2 * variances / (steps**2 + 1e-3 * variances))
+    return sums.count @ np.log1p(excess).sum(axis=1)
+
+
+def _tied_in_matrices(problem: Problem, point: Point) -> float:
+    if not (point.step and point.step.shrinkage):
+        return 0.0
+    structure, (G, p) = problem.structure, point.parameters.locations.shape
+    shapes = structure.n_parameters(G, p) - structure.n_parameters(1, p)
+    sizes = {
+        "shapes": shapes - (G - 1) * structure.has_free_volumes,
+        "correlations": p * (p - 1) / 2,
+    }
+    return sum(sizes[name] * share.mean() for name, share in point.step.shrinkage.shares.items())

@@ -1,0 +1,168 @@
+"""n_components="auto": fit one number of components after another, and choose among them."""
+
+import math
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ghfamily.common import ProgressBar, import_extra
+from ghfamily.data.memory import check_memory
+from ghfamily.distributions.merge_tree import least_separation
+from ghfamily.em.outcome import Outcome
+from ghfamily.estimators.options import Options
+from ghfamily.estimators.workspace import Workspace
+from ghfamily.reports import Table, to_html
+from ghfamily.search.scree import LOOK_AHEAD, Scree
+from ghfamily.search.search import Search
+
+EXPECTED_COMPONENTS = 3  # only sizes the blocks of rows, and the check of the memory
+# While the evidence rises, so many are always tried. More are tried while all components lie as
+# far apart as two normals 4 deviations apart, or while the choice is in the last half.
+_ALWAYS_TRIED, _APART = 16, 2.0
+
+
+class Tried(NamedTuple):
+    """One number of components. `drop` is as in `Scree`, and `rank` is 1 for the choice."""
+
+    n_components: int
+    rank: int
+    evidence: float
+    drop: float
+    reason: str | None
+
+    def to_json(self) -> dict[str, Any]:
+        """With None for NaN."""
+        return {name: None if value != value else value for name, value in self._asdict().items()}
+
+    @classmethod
+    def from_json(cls, entry: dict[str, Any]) -> "Tried":
+        """The inverse of `to_json`."""
+        evidence, drop = np.array([entry["evidence"], entry["drop"]], float).tolist()
+        return cls(int(entry["n_components"]), int(entry["rank"]), evidence, drop, entry["reason"])
+
+
+class Selection(dict[str, Any]):
+    """The numbers of components that ``n_components="auto"`` tried. Print it for a table.
+
+    It is a dictionary of columns, with the choice first and the runners-up after it.
+
+    ``n_components``, ``rank``
+        The rank of the choice is 1.
+    ``evidence``, ``evidence_difference``
+        The log evidence, and that less the choice's. It is higher where further components only
+        refine the shapes of the groups.
+    ``drop``
+        What the last component earns, over what the next ones do. It is NaN if it does not pay.
+    ``reason``
+        Why there is no sound fit, or None.
+    """
+
+    def __init__(self, tried: tuple[Tried, ...]) -> None:
+        ranked = sorted(tried, key=lambda row: row.rank)
+        super().__init__(zip(Tried._fields, map(np.array, zip(*ranked, strict=True)), strict=True))
+        self["evidence_difference"] = self["evidence"] - self["evidence"][0]
+        self["reason"] = np.array(self.pop("reason"), object)
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """The rows as dictionaries."""
+        columns = (column.tolist() for column in self.values())
+        return [dict(zip(self, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def to_frame(self) -> Any:
+        """The rows as a pandas DataFrame."""
+        return import_extra("pandas", "cli").DataFrame(dict(self))
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, describe_selection(self)))
+
+    def _repr_html_(self) -> str:
+        return to_html(*describe_selection(self))
+
+
+def describe_selection(selection: Selection, most: int | None = None) -> tuple[str, Table]:
+    """A caption, and a table of the `most` best."""
+    rows, lines = selection.to_records(), []
+    for row in rows[:most]:
+        cells = f"{row['evidence']:.1f}", f"{row['evidence_difference']:+.1f}", f"{row['drop']:.1f}"
+        cells_shown = ["-" if "nan" in cell else cell for cell in cells]
+        lines.append(
+            [str(row["n_components"]), *cells_shown, row["reason"] or "chosen" * (row["rank"] == 1)]
+        )
+    caption = (
+        f"Of 1 to {len(rows)} components, {rows[0]['n_components']} was chosen. The drop is what "
+        "the last component earns over what the next ones do."
+    )
+    if (selection["evidence_difference"] > 0).any():
+        caption += (
+            "\nMore components have a higher evidence, but they add little to the first ones."
+        )
+    return caption, Table(["G", "evidence", "difference", "drop", ""], lines, left=(4,))
+
+
+def choose(
+    workspace: Workspace, options: Options, rng: np.random.Generator
+) -> tuple[Outcome, tuple[Tried, ...]]:
+    """The fit with the number of components that the evidence suggests, and all that were tried."""
+    survey, fits, search = workspace.survey, list[Outcome | str](), None
+    sizes = survey.total_weight / survey.unit, survey.centre.size, survey.unit
+    with ProgressBar(
+        desc="numbers of components", unit=" fits", disable=not options.verbose
+    ) as bar:
+        for G in count(1):
+            fit, search = _fit(workspace, options, G, rng, search)
+            fits.append(fit)
+            bar.update()
+            scree = Scree.of([_evidence(fit) for fit in fits], *sizes)
+            if scree.has_ended or len(survey.sample) == G:
+                ranking = scree.ranking()
+                break
+            ranking = scree.ranking(max(G - LOOK_AHEAD, 1))  # the last ones' drops are not known
+            if max(_ALWAYS_TRIED, 2 * ranking[0] + LOOK_AHEAD) <= G and not _lie_apart(fit):
+                break
+    ranks = {G: k for k, G in enumerate(dict.fromkeys([*ranking, *scree.ranking()]), 1)}
+    drops = np.where(np.arange(len(fits)) < len(ranking), scree.drops, np.nan).tolist()
+    tried = tuple(
+        Tried(G, ranks[G], _evidence(fit), drop, _reason(fit))
+        for G, (fit, drop) in enumerate(zip(fits, drops, strict=True), 1)
+    )
+    chosen = fits[ranking[0] - 1]
+    assert isinstance(chosen, Outcome)
+    return chosen, tried
+
+
+def _fit(
+    workspace: Workspace, options: Options, G: int, rng: np.random.Generator, fewer: Search | None
+) -> tuple[Outcome | str, Search | None]:
+    """The fit, or why there is none, and its search. That one component fails is an error."""
+    try:
+        problem = workspace.problem(options, G)
+        if problem.structure.is_dense:
+            check_memory(G, problem.survey.centre.size)
+        search = options.search(problem, rng, fewer).detached()
+        run = search.best(problem, options.max_iter)
+        if (
+            G > 1
+            and run.is_sound
+            and problem.rows_for(run.point.statistics.count).min() < problem.fewest_rows
+        ):
+            return "too few rows for so many groups", search  # a given G is fitted all the same
+        return workspace.outcome(run, renumber=True), search
+    except ValueError as error:
+        if G == 1:
+            raise
+        return f"failed: {error}", None
+
+
+def _reason(fit: Outcome | str) -> str | None:
+    return fit if isinstance(fit, str) else fit.degeneracy and f"degenerate: {fit.degeneracy}"
+
+
+def _evidence(fit: Outcome | str) -> float:
+    if isinstance(fit, str) or fit.degeneracy or fit.evidence is None:
+        return math.nan
+    return fit.evidence
+
+
+def _lie_apart(fit: Outcome | str) -> bool:
+    return isinstance(fit, Outcome) and least_separation(fit.of_columns_read) > _APART
