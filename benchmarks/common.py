@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -88,11 +88,31 @@ def has_mclust() -> bool:
     )
 
 
-def mclust(X: np.ndarray, G: int, task: str) -> np.ndarray:
+def mclust(X: np.ndarray, G: int, task: str, limit: float | None = None) -> np.ndarray:
     """What mclust.R prints for a task."""
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(path := Path(folder) / "x.csv", X, delimiter=",")
         command = ["Rscript", Path(__file__).with_name("mclust.R"), path, str(G), task]
         alone = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        text = subprocess.run(command, capture_output=True, text=True, check=True, env=alone).stdout
+        text = subprocess.run(
+            command, capture_output=True, text=True, check=True, env=alone, timeout=limit
+        ).stdout
     return np.genfromtxt(text.splitlines(), delimiter=",")
+
+
+def mclust_seconds(X: np.ndarray, limit: float = 20.0) -> float:
+    """The time of Mclust's defaults. On some files it does not end, so it is at most `limit`."""
+    try:
+        return float(mclust(X, 1, "time", limit + 1))
+    except subprocess.TimeoutExpired:
+        return limit
+
+
+def labelled_data(most_rows: int = 2000) -> Iterator[tuple[str, np.ndarray, np.ndarray, int]]:
+    """Each labelled file's name, standardized rows, known groups and G. Larger ones are sampled."""
+    for name, (raw, labels, G) in real_data().items():
+        if labels is not None:
+            rows = pd.Series(range(len(raw)))
+            rows = rows.sample(most_rows, random_state=0) if len(raw) > most_rows else rows
+            X = raw[rows][:, raw[rows].std(axis=0) > 0]
+            yield name, (X - X.mean(axis=0)) / X.std(axis=0), labels[rows], G

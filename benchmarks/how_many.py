@@ -1,23 +1,23 @@
-"""BayesianGHMixture and the noise component, on simulations and beside BIC and mclust.
+"""The ways to choose the number of groups, on simulations and on labelled files.
 
 python benchmarks/how_many.py [FOLDER ...]
 """
 
-import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import has_mclust, mclust, real_data, show
+from common import has_mclust, labelled_data, mclust_seconds, seconds, show
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import BayesianGaussianMixture
 
 from ghfamily import BayesianGHMixture, GHMixture, compare
 
 MOST = 12
-MOST_ROWS = 4000  # of a real file: compare takes minutes beyond
 SEEDS = range(1000, 1040)  # not those that the defaults were chosen on
-TIMED = 6  # of them
+# The files that the constants of n_components="auto" were chosen on.
+CHOSEN_ON = {"ais", "anuran", "bankruptcy", "coffee", "crabs", "ecoli", "flea", "olive", "raisin"}
+CHOSEN_ON |= {"rice", "seeds", "segmentation", "wine", "wine27", "yeast"}
 
 
 def simulate(seed: int, G: int, n: int, p: int, apart: float = 5.0) -> tuple[np.ndarray, ...]:
@@ -40,10 +40,37 @@ def simulate(seed: int, G: int, n: int, p: int, apart: float = 5.0) -> tuple[np.
     return means[labels] + (y - 1) * skewness[labels] + np.sqrt(y) * normal, labels, weights, means
 
 
-def cpu_seconds(function: partial) -> tuple[float, object]:
-    start = time.process_time()
-    result = function()
-    return time.process_time() - start, result
+def designs(seed: int) -> dict[str, tuple[np.ndarray, int]]:
+    """Rows, and their number of groups, for each kind of difficulty."""
+    rng = np.random.default_rng(seed)
+    p, few, many = rng.choice([2, 3, 5, 8]), rng.integers(2, 6), rng.integers(8, 15)
+    X, labels, *_ = simulate(seed, few, 500 * few, p, apart=6)
+    sizes = np.geomspace(30, 600, few)
+    uneven = simulate(seed, few, 4000 * few, p, apart=6)[:2]
+    kept = [uneven[0][uneven[1] == g][: int(size)] for g, size in enumerate(sizes)]
+    pairs = [simulate(seed + 100 * k, 2, 300, p)[0] + rng.normal(0, 60, p) for k in range(few)]
+    return {
+        "one group": (simulate(seed, 1, rng.choice([200, 1000, 3000]), p)[0], 1),
+        "2 to 5 groups": (X[: 150 * few], few),
+        "8 to 14 groups": (simulate(seed, many, 100 * many, max(p, 3), apart=6)[0], many),
+        "sizes of 1 : 20": (np.vstack(kept), few),
+        "close pairs, far apart": (np.vstack(pairs), 2 * few),
+        "rounded to whole numbers": (X.round(), np.unique(labels).size),
+    }
+
+
+def automatic() -> None:
+    found = [
+        {kind: GHMixture("auto").fit(X).n_components_ - G for kind, (X, G) in designs(seed).items()}
+        for seed in SEEDS[:20]
+    ]
+    errors = pd.DataFrame(found)
+    counts = {
+        "too few": (errors < 0).sum(),
+        "right": (errors == 0).sum(),
+        "too many": (errors > 0).sum(),
+    }
+    show('n_components="auto", 20 simulations of each', pd.DataFrame(counts).T)
 
 
 def simulations() -> None:
@@ -51,14 +78,11 @@ def simulations() -> None:
     for k, seed in enumerate(SEEDS):
         G, n, p = 2 + k % 4, (500, 1000, 2000)[k % 3], (2, 3, 4, 5, 8)[k % 5]
         X, labels, weights, means = simulate(seed, G, n, p)
-        taken, model = cpu_seconds(partial(BayesianGHMixture(MOST, random_state=0).fit, X))
+        model = BayesianGHMixture(MOST, random_state=0).fit(X)
         peer = BayesianGaussianMixture(n_components=MOST, max_iter=500, random_state=0).fit(X)
-        row = {"true G": G, "finds G": model.n_components_ == G, "seconds": taken}
+        row = {"true G": G, "finds G": model.n_components_ == G}
         row["ARI"] = adjusted_rand_score(labels, model.predict(X))
         row["scikit-learn finds G"] = (peer.weights_ > 0.01).sum() == G
-        if k < TIMED:
-            table = partial(compare, X, "vg", range(1, MOST + 1), random_state=0)
-            row["time over compare's"] = taken / cpu_seconds(table)[0]
         if model.n_components_ == G:
             order = np.linalg.norm(means[:, None] - model.means_, axis=2).argmin(axis=1)
             for name, truth in (("weights", weights), ("means", means)):
@@ -88,21 +112,33 @@ def noise() -> None:
 
 def real() -> None:
     rows = {}
-    for name, (X, labels, G) in real_data().items():
-        if labels is None or len(X) > MOST_ROWS:
-            continue
-        X = (X - X.mean(axis=0)) / X.std(axis=0)
-        found = {
-            "VB": BayesianGHMixture(MOST, random_state=0).fit_predict(X),
-            "BIC": compare(X, "vg", range(1, 10), random_state=0).best.predict(X),
-            **({"mclust": mclust(X, 9, "chosen")[:, 0]} if has_mclust() else {}),
+    for name, X, labels, G in labelled_data():
+        model = GHMixture("auto")
+        taken = seconds(partial(model.fit, X))
+        table = compare(X, "vg", range(1, 10), random_state=0)
+        sound = [row for row in table.rows if row.reason is None]
+        models = {
+            "auto": model,
+            "evidence": table.best,
+            "BIC": min(sound, key=lambda r: r.bic).model,
         }
-        rows[name] = {"classes": G} | {f"G {key}": np.unique(v).size for key, v in found.items()}
-        rows[name] |= {f"ARI {key}": adjusted_rand_score(labels, v) for key, v in found.items()}
-    show("Labelled data", pd.DataFrame(rows).assign(mean=pd.DataFrame(rows).mean(axis=1)), 2)
+        models["VB"] = BayesianGHMixture(MOST, random_state=0).fit(X)
+        rows[name] = {"classes": G} | {f"G {key}": m.n_components_ for key, m in models.items()}
+        rows[name] |= {
+            f"ARI {k}": adjusted_rand_score(labels, m.predict(X)) for k, m in models.items()
+        }
+        rows[name] |= {"seconds": taken}
+        if has_mclust():
+            rows[name]["over Mclust"] = taken / mclust_seconds(X)
+    table = pd.DataFrame(rows)
+    chosen = table.columns.isin(CHOSEN_ON)
+    parts = {"chosen on": table.loc[:, chosen], "the others": table.loc[:, ~chosen], "all": table}
+    means = {f"mean, {title}": part.mean(axis=1) for title, part in parts.items()}
+    show("Labelled data", table.assign(**means, median=table.median(axis=1)), 2)
 
 
 if __name__ == "__main__":
+    automatic()
     simulations()
     noise()
     real()

@@ -24,8 +24,9 @@ SEEDS = range(5)
 SIMULATION_SEEDS = range(300, 320)  # not those that the rule was chosen on
 RARE_SEEDS = range(10)  # that score varies most
 GATED = ["hipc", "bodenmiller", "samusik01_sub", "dlbcl", "flowsom_mouse", "multicenter_s10"]
-MASS_CYTOMETRY = {"bodenmiller", "samusik01_sub", "multicenter_s10"}
-CHOSEN_ON = {"hipc", "bodenmiller", "samusik01_sub", "pendigits", "penguins", "wine", "seeds"}
+GATED += ["barcode", "hipc_yale_7", "hipc_miami_1", "multicenter_2"]
+MASS_CYTOMETRY = {"bodenmiller", "samusik01_sub", "multicenter_s10", "multicenter_2"}
+CHOSEN_ON = {*GATED, "pendigits", "penguins", "wine", "seeds"}
 RARE_FILE, RARE_CLASS, RARE_CLUSTERS = "nilsson_rare", "HSC", 40
 MOST_COLUMNS = 64  # beyond this, full matrices are the wrong model
 
@@ -112,10 +113,11 @@ def gated(paths: dict[str, Path]) -> None:
             "populations": classes.nunique(),
             "clusters": np.median([fit.n_clusters_ for fit in fits]),
             "ARI": np.mean([ari(classes, fit.labels_) for fit in fits]),
+            "F1": np.mean([mean_f1(classes, fit.labels_) for fit in fits]),
         }
     if rows:
         show("Gated cells, given the number of populations; mean of the seeds", with_means(rows), 2)
-        show('The same with n_clusters="auto"', automatic, 2)
+        show('The same with n_clusters="auto"', with_means(automatic), 2)
     if RARE_FILE in paths:
         X, classes = read(paths[RARE_FILE])
         found = measure(
@@ -179,6 +181,7 @@ def simulated() -> None:
         "3 groups, 2,000 x 20, 8 apart": partial(skewed, 2000, 20, 3, 8),
         "8 groups, 5,000 x 5, 8 apart": partial(skewed, 5000, 5, 8, 8),
         "1 group, 1,000 x 3": partial(skewed, 1000, 3, 1, 0),
+        "3 groups, 20,000 x 5, 8 apart": partial(skewed, 20_000, 5, 3, 8),
     }
     rows = {}
     for name, draw in cases.items():

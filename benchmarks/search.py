@@ -5,13 +5,11 @@ Usage as quality.py. Columns are standardized, and larger files are cut to 2,000
 
 import numpy as np
 import pandas as pd
-from common import has_mclust, mclust, real_data, seconds, show
+from common import has_mclust, labelled_data, mclust_seconds, seconds, show
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_limits
 
 from ghfamily import GHMixture, compare
-
-MOST_ROWS, SMALL = 2000, 1000
 
 
 def agreement(X: np.ndarray, labels: np.ndarray, G: int) -> dict[str, float]:
@@ -28,22 +26,16 @@ def agreement(X: np.ndarray, labels: np.ndarray, G: int) -> dict[str, float]:
 
 def scan(X: np.ndarray) -> dict[str, float]:
     ours = seconds(lambda: compare(X, "vg", range(1, 10), random_state=0))
-    peer = float(mclust(X, 1, "time"))
+    peer = mclust_seconds(X)
     return {"rows": len(X), "ours": ours, "Mclust": peer, "ratio": ours / peer}
 
 
 def main() -> None:
     threadpool_limits(1)
     agreements, scans = {}, {}
-    for name, (raw, labels, G) in real_data().items():
-        if labels is None:
-            continue
-        rows = pd.RangeIndex(len(raw)).to_series()
-        rows = (rows.sample(MOST_ROWS, random_state=0) if len(raw) > MOST_ROWS else rows).to_numpy()
-        X = raw[rows][:, raw[rows].std(axis=0) > 0]
-        X = (X - X.mean(axis=0)) / X.std(axis=0)
-        agreements[name] = agreement(X, labels[rows], G)
-        if has_mclust() and (len(X) < SMALL or X.shape[1] <= 8):  # mclust takes minutes on the rest
+    for name, X, labels, G in labelled_data():
+        agreements[name] = agreement(X, labels, G)
+        if has_mclust():
             scans[name] = scan(X)
     show("Told G", agreements | {"mean": pd.DataFrame(agreements).mean(axis=1)})
     if scans:

@@ -66,6 +66,9 @@ class Dense(Scales):
     def times(self, factors: Array) -> "Dense":
         return Dense(self.values * factors[:, None, None])
 
+    def widened(self, diagonals: Array) -> "Dense":
+        return Dense(self.values + self.on_axes(diagonals))
+
     def take(self, components: Array) -> "Dense":
         return Dense(self.values[components])
 

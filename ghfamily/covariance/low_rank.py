@@ -102,6 +102,9 @@ class LowRank(Scales):
         loadings = self.loadings * np.sqrt(factors)[:, None, None]
         return LowRank(loadings, self.noise_variances * factors[:, None])
 
+    def widened(self, diagonals: Array) -> "LowRank":
+        return LowRank(self.loadings, self.noise_variances + diagonals)
+
     def take(self, components: Array) -> "LowRank":
         return LowRank(self.loadings[components], self.noise_variances[components])
 

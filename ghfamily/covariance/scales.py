@@ -62,6 +62,10 @@ class Scales(ABC):
         """Each Σ multiplied by its factor, shape (G,)."""
 
     @abstractmethod
+    def widened(self, diagonals: Array) -> Self:
+        """With these variances (G, p) added on the diagonals."""
+
+    @abstractmethod
     def take(self, components: Array) -> Self:
         """Those of some components."""
 

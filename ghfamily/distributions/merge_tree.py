@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.distributions.mixture import MixtureDistribution
+from ghfamily.distributions.base import parameters_of
+from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
 
 DRAWS = 200  # from each component, which gives separations up to 4 a standard error of 5%
 # A separation that counts for half of an infinite one: that of two normals 5 deviations apart.
@@ -20,6 +21,10 @@ PLAIN_COUNT_ROWS = 1000
 JUMP, PIECES_END, USUAL_END = 1.5, (2.0, 4.5), 3.5
 # Times log n, the most rows in a speck. Chance alone leaves gaps and clumps of about log n rows.
 SPECK_ROWS = 2.0
+# Groups that touch leave no jump. A merge still joins two if the smaller one's rows, times the
+# separation beyond TOUCHING, reach TOUCHING_ROWS. In two columns that would cut curves into pieces.
+TOUCHING, TOUCHING_ROWS = 1.2, 20.0
+_VARIANCE_OF_Y = 0.3  # a usual one for a typical Y of 1, since a law's own may be infinite
 _LARGEST_LOG = 1e150  # stands for a pole or a zero of a density, so that differences are defined
 
 
@@ -34,20 +39,25 @@ class Merge(NamedTuple):
 def prominence(separation: Array, size: Array, n_rows: float) -> Array:
     """How much a cluster stands out. Separation saturates, so no distance makes up for size."""
     unit = np.sqrt(max(1, n_rows / PLAIN_COUNT_ROWS))
-    return separation / (separation + HALF_SEPARATION) * np.log1p(size / unit)
+    return (separation / (separation + HALF_SEPARATION)) ** 2 * np.log1p(size / unit)
 
 
 @attrs.frozen(eq=False)
 class MergeTree:
-    """The G - 1 merges, in order, of G components that hold `sizes` (G,) rows."""
+    """The G - 1 merges, in order, of G components that hold `sizes` (G,) rows of `dimension` columns."""
 
     sizes: Array
     merges: tuple[Merge, ...]
+    dimension: int
 
     @classmethod
     def of(cls, mixture: MixtureDistribution, n_rows: float) -> "MergeTree":
         """Let the least prominent cluster join its nearest neighbour, until one is left."""
-        return cls(mixture.weights * n_rows, tuple(_agglomerate(_Clusters(mixture), n_rows)))
+        clusters, merges = _Clusters(mixture), []
+        for absorbed, into in _agglomerate(_Clusters(_blurred(mixture)), n_rows):
+            merges.append(Merge(absorbed, into, float(clusters.separations(absorbed)[into])))
+            clusters.merge(absorbed, into)
+        return cls(mixture.weights * n_rows, tuple(merges), mixture.dimension)
 
     @property
     def separations(self) -> Array:
@@ -78,16 +88,32 @@ class MergeTree:
 
     def bridges_gap(self) -> Array:
         """Whether each merge joins two groups, not two pieces of one or a speck, shape (G - 1,)."""
-        sizable = self.merged_sizes.min(axis=1) > SPECK_ROWS * np.log(self.sizes.sum())
+        smaller = self.merged_sizes.min(axis=1)
+        sizable = smaller > SPECK_ROWS * np.log(self.sizes.sum())
         ranked = np.sort(self.separations[sizable])
         lower, upper = ranked[:-1], ranked[1:]
         jumps = (upper > JUMP * lower) & (upper > PIECES_END[0]) & (lower < PIECES_END[1])
-        return sizable & (self.separations > (lower[jumps][0] if jumps.any() else USUAL_END))
+        apart = self.separations > (lower[jumps][0] if jumps.any() else USUAL_END)
+        touch = (self.dimension > 2) & (smaller * (self.separations - TOUCHING) > TOUCHING_ROWS)
+        return sizable & (apart | touch)
 
     def best_level(self) -> int:
         """The number of clusters that leaves most gaps open and fewest groups in pieces."""
         agreement = np.cumsum([0, *np.where(self.bridges_gap()[::-1], 1, -1)])
         return int(np.flatnonzero(agreement == agreement.max())[-1]) + 1
+
+
+def _blurred(mixture: MixtureDistribution) -> MixtureDistribution:
+    """With the components' mean variance added to each.
+
+    A tight cluster and its own diffuse tail hardly overlap, though their centres differ by no more
+    than the tail's width. Blurred, they do.
+    """
+    model = parameters_of(mixture)
+    typical = np.exp(model.log_typical_y)[:, None]
+    variances = typical * model.scales.diagonals + _VARIANCE_OF_Y * (typical * model.skewness) ** 2
+    scales = model.scales.widened(model.weights @ variances / typical)
+    return mixture_of(attrs.evolve(model, scales=scales), mixture.columns)
 
 
 def least_separation(mixture: MixtureDistribution) -> float:
@@ -141,7 +167,7 @@ def _log_mean_h(log_ratios: Array) -> Array:
     return np.log(scaled.mean(axis=-1)) - least
 
 
-def _agglomerate(clusters: _Clusters, n_rows: float) -> Iterator[Merge]:
+def _agglomerate(clusters: _Clusters, n_rows: float) -> Iterator[tuple[int, int]]:
     remaining = list(range(clusters.owners.size))
     separations = np.array([clusters.separations(g) for g in remaining])
     while len(remaining) > 1:
@@ -149,7 +175,7 @@ def _agglomerate(clusters: _Clusters, n_rows: float) -> Iterator[Merge]:
         sizes = n_rows * clusters.weights[remaining]
         absorbed = remaining.pop(prominence(nearest, sizes, n_rows).argmin())
         into = int(separations[absorbed].argmin())
-        yield Merge(absorbed, into, float(separations[absorbed, into]))
+        yield absorbed, into
         clusters.merge(absorbed, into)
         separations[:, absorbed] = np.inf
         separations[into] = separations[:, into] = clusters.separations(into)

@@ -63,7 +63,7 @@ class Hierarchy:
         }
 
     @classmethod
-    def decode(cls, details: dict[str, Any], weights: Array) -> "Hierarchy":
+    def decode(cls, details: dict[str, Any], weights: Array, dimension: int) -> "Hierarchy":
         """Invert `encode`, and refuse what is not a tree of components with these `weights`."""
         G, entries = weights.size, details["merges"]
         sizes = np.array([check_number("a size", size, 0, 1e300) for size in details["sizes"]])
@@ -84,7 +84,9 @@ class Hierarchy:
             raise ValueError(f"it has {n_clusters} clusters, and only {G} components")
         components = _indices(details["row_components"], G, "row_components")
         won = tuple(_indices(entry["rows_won"], components.size, "rows_won") for entry in entries)
-        return cls(MergeTree(sizes, tuple(merges)), Assignments(components, won), n_clusters)
+        return cls(
+            MergeTree(sizes, tuple(merges), dimension), Assignments(components, won), n_clusters
+        )
 
 
 def _indices(values: Any, count: int, name: str) -> Array:

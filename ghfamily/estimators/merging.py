@@ -278,7 +278,9 @@ class GHClustering(ClusterMixin, Estimator):
         mixture = GHMixture._from_saved(
             attrs.evolve(saved, arguments=passed, metadata={}), carried=carried
         )
-        hierarchy = Hierarchy.decode(saved.details, mixture.weights_)
+        hierarchy = Hierarchy.decode(
+            saved.details, mixture.weights_, fit_of(mixture).outcome.of_columns_read.dimension
+        )
         model._adopt(mixture, hierarchy, arguments, saved.metadata)
         return model
 

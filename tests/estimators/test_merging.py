@@ -109,7 +109,7 @@ def test_a_clump_in_the_tail_of_a_large_sample_ranks_below_a_group():
 )
 def test_the_automatic_level(separations, level):
     merges = tuple(Merge(g + 1, 0, value) for g, value in enumerate(separations))
-    assert MergeTree(np.full(len(merges) + 1, 100.0), merges).best_level() == level
+    assert MergeTree(np.full(len(merges) + 1, 100.0), merges, 2).best_level() == level
 
 
 @given(st.integers(0, 10_000), st.integers(1, 9))
