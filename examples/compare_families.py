@@ -6,7 +6,7 @@ from sklearn.datasets import load_breast_cancer
 from ghfamily import compare, plot
 
 X = load_breast_cancer(as_frame=True).data[["worst area", "mean concavity"]]
-result = compare(X, ["vg", "gaussian"], range(1, 6), random_state=0)
+result = compare(X, ["vg", "gaussian"], range(1, 6), criterion="bic")
 print(result)
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")

@@ -16,6 +16,7 @@ from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.threads import computing
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
+from ghfamily.estimators.choosing import Selection
 from ghfamily.estimators.clustering import GHMixture
 from ghfamily.estimators.nesting import fit_families, plan_searches
 from ghfamily.estimators.options import check_integer
@@ -26,7 +27,7 @@ from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Table, to_html
 
-__all__ = ["Candidate", "Comparison", "compare", "labelled_scorer"]
+__all__ = ["Candidate", "Comparison", "Selection", "compare", "labelled_scorer"]
 
 DEFAULT_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 # criterion -> its field of Candidate, its heading, and the sign that makes lower better

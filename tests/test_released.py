@@ -34,6 +34,9 @@ def test_the_released_interface_is_all_there(path):
         assert sorted(entries.keys() - current[part].keys()) == []
         for name, old in entries.items():
             new = current[part][name]
+            if part == "library" and name.rpartition(".")[2] == "compare":
+                # Its default is now the evidence. Every value that could be passed means the same.
+                old = [[*a[:2], "None"] if a[0] == "criterion" else a for a in old]
             faults = breaks(old, new) if part == "library" else [x for x in old if x not in new]
             assert faults == [], name
 
@@ -76,3 +79,10 @@ def test_what_an_older_file_did_not_record_is_not_invented():
     for name in ("screened_", "prior_strengths_"):
         with pytest.raises(AttributeError, match=f"did not record {name}"):
             getattr(model, name)
+
+
+def test_a_selection_opens_and_a_model_without_evidence_says_so():
+    selection = load(DATA / "saved_v4" / "chosen.model.json").selection_
+    assert selection["n_components"][0] == 2 and sorted(selection["rank"]) == [1, 2, 3, 4]
+    with pytest.raises(AttributeError, match="an older file lacks it"):
+        _ = load(DATA / "saved_v3" / "unscreened.model.json").evidence_

@@ -118,7 +118,8 @@ def choose(
                 ranking = scree.ranking()
                 break
             ranking = scree.ranking(max(G - LOOK_AHEAD, 1))  # the last ones' drops are not known
-            if max(_ALWAYS_TRIED, 2 * ranking[0] + LOOK_AHEAD) <= G and not _lie_apart(fit):
+            is_enough = max(_ALWAYS_TRIED, 2 * ranking[0] + LOOK_AHEAD) <= G
+            if is_enough and not any(map(_lie_apart, fits[-LOOK_AHEAD - 1 :])):
                 break
     ranks = {G: k for k, G in enumerate(dict.fromkeys([*ranking, *scree.ranking()]), 1)}
     drops = np.where(np.arange(len(fits)) < len(ranking), scree.drops, np.nan).tolist()

@@ -16,7 +16,7 @@ from ghfamily.common import Array
 LEAST_GAIN = 1.25  # times the root of the price, a component must gain to pay; chance gives less
 MOST_LOSS = 0.6  # of the price: even a useless component earns the rest
 SHARP_DROP = 2.75  # among components that only refine shapes, chance seldom gives so much
-LOOK_AHEAD = 2  # components beyond the last that has paid
+LOOK_AHEAD = 2  # components that are needed beyond a number to measure its drop
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -57,10 +57,9 @@ class Scree:
 
     @property
     def has_ended(self) -> bool:
-        """Whether the last components have not paid. One group is given one more chance."""
-        return self.evidence.size > LOOK_AHEAD + 1 and bool(
-            np.isnan(self.drops[-LOOK_AHEAD:]).all()
-        )
+        """Whether the last components have not raised it. One group is given one more chance."""
+        size, peak = self.evidence.size, np.nan_to_num(self.evidence, nan=-np.inf).argmax()
+        return bool(size > max(peak, 1) + LOOK_AHEAD)
 
     def ranking(self, most: int | None = None) -> list[int]:
         """The numbers of components up to `most`, the choice first.

@@ -30,6 +30,7 @@ def data(run):
 @pytest.mark.parametrize(
     ("flags", "model", "drawn"),
     [
+        ("--noise", GHMixture("auto", noise=True, **SAME), "chosen"),
         ("-g 2 --noise", GHMixture(2, noise=True, **SAME), "noise ("),
         ("-g 4 --bayesian --noise", BayesianGHMixture(4, noise=True, **SAME), "2 component(s) and"),
         ("-g 2 --merge --components 5", GHClustering(2, 5, **SAME), "prominence"),

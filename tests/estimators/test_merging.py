@@ -112,6 +112,26 @@ def test_the_automatic_level(separations, level):
     assert MergeTree(np.full(len(merges) + 1, 100.0), merges, 2).best_level() == level
 
 
+@pytest.mark.parametrize(("dimension", "rows", "level"), [(3, 500, 3), (3, 30, 1), (2, 500, 1)])
+def test_large_groups_that_touch_stay_apart_unless_they_may_be_a_curve(dimension, rows, level):
+    merges = tuple(Merge(g + 1, 0, value) for g, value in enumerate([0.7, 1.0, 1.4, 1.7]))
+    assert MergeTree(np.full(5, float(rows)), merges, dimension).best_level() == level
+
+
+def test_a_diffuse_tail_joins_its_core_before_two_groups_join():
+    def normal(centre, spread):
+        return NormalVarianceMean(centre, np.diag(np.square(spread)), None, PointMass())
+
+    core, neighbour, tail = (
+        normal([0, 0], [1, 1]),
+        normal([3.5, 0], [1, 1]),
+        normal([0, -24], [1, 10]),
+    )
+    tree = MergeTree.of(MixtureDistribution([0.35, 0.35, 0.3], [core, neighbour, tail]), 3000)
+    assert tree.cut(2).tolist() == [0, 1, 0]
+    assert tree.separations[0] == pytest.approx(24**2 / (4 * 101) + np.log(101 / 20) / 2, rel=0.2)
+
+
 @given(st.integers(0, 10_000), st.integers(1, 9))
 def test_levels_nest_and_rows_go_to_the_likeliest_union(seed, G):
     rng = np.random.default_rng(seed)
