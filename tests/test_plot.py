@@ -57,7 +57,7 @@ def test_histogram_and_qq():
 
 
 def test_criteria_uncertainty_and_convergence():
-    result = compare(X, ["gaussian"], [1, 2], n_init=1)
+    result = compare(X, ["gaussian"], [1, 2], criterion="bic", n_init=1)
     ax = plot.criteria(result)
     assert list(ax.lines[0].get_ydata()) == [row.bic for row in result.rows[::-1]]
     assert "lower is better" in ax.get_ylabel()
@@ -155,7 +155,7 @@ def test_a_clustering_is_drawn_by_cluster():
 def test_criteria_keep_noise_and_factors_apart():
     result = compare(X, "gaussian", 1, "factor", n_factors=[1, 2], noise=[False, True])
     lines = plot.criteria(result).lines[:-1]
-    assert sorted(line.get_ydata()[0] for line in lines) == [row.bic for row in result.rows]
+    assert sorted(line.get_ydata()[0] for line in lines) == [r.evidence for r in result.rows[::-1]]
     assert lines[-1].get_label() == "gaussian + noise q=2"
 
 

@@ -13,18 +13,18 @@ from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
 DRAWS = 200  # from each component, which gives separations up to 4 a standard error of 5%
 # A separation that counts for half of an infinite one: that of two normals 5 deviations apart.
 HALF_SEPARATION = 3.0
-# Beyond this many rows, sizes count in units that grow as sqrt(n). The logarithm of a plain count
-# would flatten, and clumps in the tails would outrank the groups.
-PLAIN_COUNT_ROWS = 1000
+# Beyond this many rows, sizes count in units that grow as sqrt(n), and are at least this share of
+# n. The logarithm of a plain count would flatten, and clumps in the tails would outrank the groups.
+PLAIN_COUNT_ROWS, LEAST_UNIT = 1000, 2e-4
 # The separations between pieces of a group rise by smaller factors than JUMP. They end within
 # PIECES_END: low for a compact group, high for a thin curve. Without a jump, take USUAL_END.
 JUMP, PIECES_END, USUAL_END = 1.5, (2.0, 4.5), 3.5
 # Times log n, the most rows in a speck. Chance alone leaves gaps and clumps of about log n rows.
 SPECK_ROWS = 2.0
 # Groups that touch leave no jump. A merge still joins two if the smaller one's rows, times the
-# separation beyond TOUCHING, reach TOUCHING_ROWS. In two columns that would cut curves into pieces.
+# separation beyond TOUCHING, reach TOUCHING_ROWS.
 TOUCHING, TOUCHING_ROWS = 1.2, 20.0
-_VARIANCE_OF_Y = 0.3  # a usual one for a typical Y of 1, since a law's own may be infinite
+CURVE_COLUMNS = 2  # in so few, groups are often thin curves, which that rule or a blur would spoil
 _LARGEST_LOG = 1e150  # stands for a pole or a zero of a density, so that differences are defined
 
 
@@ -38,13 +38,13 @@ class Merge(NamedTuple):
 
 def prominence(separation: Array, size: Array, n_rows: float) -> Array:
     """How much a cluster stands out. Separation saturates, so no distance makes up for size."""
-    unit = np.sqrt(max(1, n_rows / PLAIN_COUNT_ROWS))
+    unit = max(1, np.sqrt(n_rows / PLAIN_COUNT_ROWS), LEAST_UNIT * n_rows)
     return (separation / (separation + HALF_SEPARATION)) ** 2 * np.log1p(size / unit)
 
 
 @attrs.frozen(eq=False)
 class MergeTree:
-    """The G - 1 merges, in order, of G components that hold `sizes` (G,) rows of `dimension` columns."""
+    """The G - 1 merges, in order, of components with `sizes` (G,) rows, in `dimension` columns."""
 
     sizes: Array
     merges: tuple[Merge, ...]
@@ -94,7 +94,9 @@ class MergeTree:
         lower, upper = ranked[:-1], ranked[1:]
         jumps = (upper > JUMP * lower) & (upper > PIECES_END[0]) & (lower < PIECES_END[1])
         apart = self.separations > (lower[jumps][0] if jumps.any() else USUAL_END)
-        touch = (self.dimension > 2) & (smaller * (self.separations - TOUCHING) > TOUCHING_ROWS)
+        touch = (self.dimension > CURVE_COLUMNS) & (
+            smaller * (self.separations - TOUCHING) > TOUCHING_ROWS
+        )
         return sizable & (apart | touch)
 
     def best_level(self) -> int:
@@ -104,14 +106,16 @@ class MergeTree:
 
 
 def _blurred(mixture: MixtureDistribution) -> MixtureDistribution:
-    """With the components' mean variance added to each.
+    """With each column's variance given the others, in the mean of the components, added to all.
 
     A tight cluster and its own diffuse tail hardly overlap, though their centres differ by no more
     than the tail's width. Blurred, they do.
     """
+    if mixture.dimension <= CURVE_COLUMNS:
+        return mixture
     model = parameters_of(mixture)
     typical = np.exp(model.log_typical_y)[:, None]
-    variances = typical * model.scales.diagonals + _VARIANCE_OF_Y * (typical * model.skewness) ** 2
+    variances = typical / model.scales.precision_diagonals
     scales = model.scales.widened(model.weights @ variances / typical)
     return mixture_of(attrs.evolve(model, scales=scales), mixture.columns)
 

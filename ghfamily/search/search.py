@@ -62,19 +62,16 @@ class Search:
     @property
     def is_settled(self) -> bool:
         """Whether the starts agree."""
-        return bool(self.pilots) and self.pilots[0].votes >= settings.SETTLED_SHARE * len(
-            self.partitions
-        )
+        votes = self.pilots[0].votes if self.pilots else 0
+        return votes >= settings.SETTLED_SHARE * len(self.partitions)
 
     @cached_property
     def is_surplus(self) -> bool:
         """Whether the last component gains the pilots too little to be worth more than one run."""
         fewer = self.fewer
-        if (
-            not (self.pilots and fewer and fewer.pilots)
-            or self.sample.is_sample
-            or fewer.sample.is_sample
-        ):
+        if not (self.pilots and fewer and fewer.pilots):
+            return False
+        if self.sample.is_sample or fewer.sample.is_sample:
             return False  # what a sample does not show, all the rows still may
         problem, unit = self.problem, self.problem.survey.unit
         gain = (self.pilots[0].log_likelihood - fewer.pilots[0].log_likelihood) / unit
@@ -98,10 +95,8 @@ class Search:
     @cached_property
     def pool(self) -> list[Parameters]:
         """The starts of each family."""
-        local = self.sample.localize(self.problem)
-        return [pilot.parameters for pilot in self.finalists] or self.sample.starts(
-            local, self.partitions
-        )
+        starts = [pilot.parameters for pilot in self.finalists]
+        return starts or self.sample.starts(self.sample.localize(self.problem), self.partitions)
 
     def best(
         self,

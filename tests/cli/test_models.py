@@ -111,7 +111,7 @@ def test_wide_files_need_no_full_matrix(run):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * p * p and len(json.loads(out)["components"][0]["noise_variances"]) == p
-    assert "use --criterion cv" in run(f"{line} factor --factors 1-2").err
+    assert "use --criterion cv" in run(f"{line} factor --factors 1-2 --criterion bic").err
 
 
 def test_only_full_matrices_are_refused_and_the_remedy_is_a_flag(run, monkeypatch):

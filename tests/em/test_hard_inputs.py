@@ -75,7 +75,7 @@ def test_exact_zeros_in_returns(p):
     returns = 0.01 * stats.multivariate_t(np.zeros(p), df=4).rvs(2000, 0).reshape(-1, p)
     returns[:100] = 0
     with pytest.warns(DataWarning, match="5.0% of the rows are tied"):
-        result = compare(returns, ["vg", "sal", "t"], [1, 2], random_state=0)
+        result = compare(returns, ["vg", "sal", "t"], [1, 2], criterion="bic")
     assert next(row for row in result.rows if row.n_components == 1).family == "t"
     assert result.best.n_components == 1 or "sits on tied values" in result.best.summary()
     assert all(row.converged for row in result.rows)

@@ -120,16 +120,18 @@ def test_large_groups_that_touch_stay_apart_unless_they_may_be_a_curve(dimension
 
 def test_a_diffuse_tail_joins_its_core_before_two_groups_join():
     def normal(centre, spread):
-        return NormalVarianceMean(centre, np.diag(np.square(spread)), None, PointMass())
+        return NormalVarianceMean(
+            [*centre, 0], np.diag(np.square([*spread, 1])), np.zeros(3), PointMass()
+        )
 
     core, neighbour, tail = (
         normal([0, 0], [1, 1]),
-        normal([3.5, 0], [1, 1]),
-        normal([0, -24], [1, 10]),
+        normal([3, 0], [1, 1]),
+        normal([0, -15], [1, 10]),
     )
     tree = MergeTree.of(MixtureDistribution([0.35, 0.35, 0.3], [core, neighbour, tail]), 3000)
     assert tree.cut(2).tolist() == [0, 1, 0]
-    assert tree.separations[0] == pytest.approx(24**2 / (4 * 101) + np.log(101 / 20) / 2, rel=0.2)
+    assert tree.separations[0] == pytest.approx(15**2 / (4 * 101) + np.log(101 / 20) / 2, rel=0.2)
 
 
 @given(st.integers(0, 10_000), st.integers(1, 9))
