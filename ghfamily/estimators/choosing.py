@@ -9,6 +9,7 @@ import numpy as np
 from ghfamily.common import ProgressBar, import_extra
 from ghfamily.data.memory import check_memory
 from ghfamily.distributions.merge_tree import least_separation
+from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.options import Options
 from ghfamily.estimators.workspace import Workspace
@@ -20,6 +21,14 @@ EXPECTED_COMPONENTS = 3  # only sizes the blocks of rows, and the check of the m
 # While the evidence rises, so many are always tried. More are tried while all components lie as
 # far apart as two normals 4 deviations apart, or while the choice is in the last half.
 _ALWAYS_TRIED, _APART = 16, 2.0
+_PRECISION = 0.05  # in the objective, to which the numbers are fitted until one is chosen
+
+
+class _Trial(NamedTuple):
+    """A fit to that precision, and its run."""
+
+    outcome: Outcome
+    run: Run
 
 
 class Tried(NamedTuple):
@@ -104,7 +113,7 @@ def choose(
     workspace: Workspace, options: Options, rng: np.random.Generator
 ) -> tuple[Outcome, tuple[Tried, ...]]:
     """The fit with the number of components that the evidence suggests, and all that were tried."""
-    survey, fits, search = workspace.survey, list[Outcome | str](), None
+    survey, fits, search = workspace.survey, list[_Trial | str](), None
     sizes = survey.total_weight / survey.unit, survey.centre.size, survey.unit
     with ProgressBar(
         desc="numbers of components", unit=" fits", disable=not options.verbose
@@ -121,23 +130,37 @@ def choose(
             is_enough = max(_ALWAYS_TRIED, 2 * ranking[0] + LOOK_AHEAD) <= G
             if is_enough and not any(map(_lie_apart, fits[-LOOK_AHEAD - 1 :])):
                 break
+    chosen = fits[ranking[0] - 1]
+    assert isinstance(chosen, _Trial)
+    chosen = fits[ranking[0] - 1] = _finished(chosen, workspace, options)
     ranks = {G: k for k, G in enumerate(dict.fromkeys([*ranking, *scree.ranking()]), 1)}
     drops = np.where(np.arange(len(fits)) < len(ranking), scree.drops, np.nan).tolist()
     tried = tuple(
         Tried(G, ranks[G], _evidence(fit), drop, _reason(fit))
         for G, (fit, drop) in enumerate(zip(fits, drops, strict=True), 1)
     )
-    chosen = fits[ranking[0] - 1]
-    assert isinstance(chosen, Outcome)
-    return chosen, tried
+    return chosen.outcome, tried
+
+
+def _finished(trial: _Trial, workspace: Workspace, options: Options) -> _Trial:
+    """Continued to the tolerance that was asked for, unless it degenerates on the way."""
+    run = trial.run
+    tol = workspace.problem(options, run.problem.n_components).tol
+    if tol < run.problem.tol:
+        run = Run(run.problem.replace(tol=tol), run.point, run.history).advance(options.max_iter)
+    if run is trial.run or not run.is_sound:
+        return trial
+    return _Trial(workspace.outcome(run, renumber=True), run)
 
 
 def _fit(
     workspace: Workspace, options: Options, G: int, rng: np.random.Generator, fewer: Search | None
-) -> tuple[Outcome | str, Search | None]:
+) -> tuple[_Trial | str, Search | None]:
     """The fit, or why there is none, and its search. That one component fails is an error."""
     try:
         problem = workspace.problem(options, G)
+        loose = _PRECISION * problem.survey.unit / problem.total_weight
+        problem = problem.replace(tol=max(problem.tol, loose))
         if problem.structure.is_dense:
             check_memory(G, problem.survey.centre.size)
         search = options.search(problem, rng, fewer).detached()
@@ -148,22 +171,24 @@ def _fit(
             and problem.rows_for(run.point.statistics.count).min() < problem.fewest_rows
         ):
             return "too few rows for so many groups", search  # a given G is fitted all the same
-        return workspace.outcome(run, renumber=True), search
+        return _Trial(workspace.outcome(run, renumber=True), run), search
     except ValueError as error:
         if G == 1:
             raise
         return f"failed: {error}", None
 
 
-def _reason(fit: Outcome | str) -> str | None:
-    return fit if isinstance(fit, str) else fit.degeneracy and f"degenerate: {fit.degeneracy}"
+def _reason(fit: _Trial | str) -> str | None:
+    if isinstance(fit, str):
+        return fit
+    return fit.outcome.degeneracy and f"degenerate: {fit.outcome.degeneracy}"
 
 
-def _evidence(fit: Outcome | str) -> float:
-    if isinstance(fit, str) or fit.degeneracy or fit.evidence is None:
+def _evidence(fit: _Trial | str) -> float:
+    if isinstance(fit, str) or fit.outcome.degeneracy or fit.outcome.evidence is None:
         return math.nan
-    return fit.evidence
+    return fit.outcome.evidence
 
 
-def _lie_apart(fit: Outcome | str) -> bool:
-    return isinstance(fit, Outcome) and least_separation(fit.of_columns_read) > _APART
+def _lie_apart(fit: _Trial | str) -> bool:
+    return isinstance(fit, _Trial) and least_separation(fit.outcome.of_columns_read) > _APART

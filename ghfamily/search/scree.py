@@ -58,8 +58,8 @@ class Scree:
     @property
     def has_ended(self) -> bool:
         """Whether the last components have not raised it. One group is given one more chance."""
-        size, peak = self.evidence.size, np.nan_to_num(self.evidence, nan=-np.inf).argmax()
-        return bool(size > max(peak, 1) + LOOK_AHEAD)
+        peak = int(np.nan_to_num(self.evidence, nan=-np.inf).argmax())
+        return self.evidence.size > max(peak, 1) + LOOK_AHEAD
 
     def ranking(self, most: int | None = None) -> list[int]:
         """The numbers of components up to `most`, the choice first.
