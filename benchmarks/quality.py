@@ -52,7 +52,7 @@ def main() -> None:
     table = pd.DataFrame(found, index=list(data))
     for title, part in table.groupby(table.index.isin(DEVELOPMENT)):
         rows = part.T.assign(mean=part.filter(like="ARI").mean())
-        show("Development files" if title else "Files that no default was chosen on", rows)
+        show("Development files" if title else "Files that no prior was chosen on", rows)
 
 
 if __name__ == "__main__":
