@@ -100,7 +100,7 @@ def mclust(X: np.ndarray, G: int, task: str, limit: float | None = None) -> np.n
     return np.genfromtxt(text.splitlines(), delimiter=",")
 
 
-def mclust_seconds(X: np.ndarray, limit: float = 20.0) -> float:
+def mclust_seconds(X: np.ndarray, limit: float = 60.0) -> float:
     """The time of Mclust's defaults. On some files it does not end, so it is at most `limit`."""
     try:
         return float(mclust(X, 1, "time", limit + 1))
