@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from ghfamily import GHClassifier, GHMixture
 
-SEEDS = range(3)
+SEEDS = range(1)  # the default search is the same for any
 
 
 def factor(G: int, structure: str = "factor", seed: int = 0) -> GHMixture:
