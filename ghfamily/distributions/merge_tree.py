@@ -24,6 +24,7 @@ SPECK_ROWS = 2.0
 # Groups that touch leave no jump. A merge still joins two if the smaller one's rows, times the
 # separation beyond TOUCHING, reach TOUCHING_ROWS.
 TOUCHING, TOUCHING_ROWS = 1.2, 20.0
+TOUCHING_ROWS_PER_ENTRY = 1 / 8  # of a matrix, whose errors alone set small clusters apart
 CURVE_COLUMNS = 2  # in so few, groups are often thin curves, which that rule or a blur would spoil
 _LARGEST_LOG = 1e150  # stands for a pole or a zero of a density, so that differences are defined
 
@@ -94,8 +95,9 @@ class MergeTree:
         lower, upper = ranked[:-1], ranked[1:]
         jumps = (upper > JUMP * lower) & (upper > PIECES_END[0]) & (lower < PIECES_END[1])
         apart = self.separations > (lower[jumps][0] if jumps.any() else USUAL_END)
+        enough = max(TOUCHING_ROWS, TOUCHING_ROWS_PER_ENTRY * self.dimension**2)
         touch = (self.dimension > CURVE_COLUMNS) & (
-            smaller * (self.separations - TOUCHING) > TOUCHING_ROWS
+            smaller * (self.separations - TOUCHING) > enough
         )
         return sizable & (apart | touch)
 
