@@ -10,7 +10,7 @@ from ghfamily.cli.messages import printable
 from ghfamily.cli.pooling import Part
 from ghfamily.common import Array, text_table
 from ghfamily.density.rowwise import NOISE
-from ghfamily.io.cells import pa
+from ghfamily.io.formats.cells import pa
 
 
 def mixture_in(model: Any) -> Any:

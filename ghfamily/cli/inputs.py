@@ -10,10 +10,10 @@ import attrs
 
 from ghfamily.cli.messages import progress, say
 from ghfamily.cli.options import Given
-from ghfamily.io.columns import Columns
+from ghfamily.io.formats.sources import Source
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import Content, read
-from ghfamily.io.sources import Source
+from ghfamily.io.tables.columns import Columns
 
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 

@@ -65,7 +65,7 @@ def _parse_structures(_: object, __: object, lists: Sequence[str]) -> list[str]:
 
 
 def _parse_transforms(_: object, __: object, texts: Sequence[str]) -> list[Any]:
-    from ghfamily.io.transforms import parse_rules
+    from ghfamily.io.cytometry.transforms import parse_rules
 
     return _checked(parse_rules, texts)
 

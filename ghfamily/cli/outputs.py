@@ -16,11 +16,12 @@ from ghfamily.cli.plan import Plan
 from ghfamily.cli.pooling import Part, parts_of
 from ghfamily.common import Array, import_extra
 from ghfamily.density.rowwise import NOISE
-from ghfamily.io import h5ad, workbooks, writing
-from ghfamily.io.cells import pa
+from ghfamily.io import writing
 from ghfamily.io.destinations import check_destinations, check_suffix
-from ghfamily.io.fcs.reading import DataSet
-from ghfamily.io.fcs.writing import write_fcs
+from ghfamily.io.formats import h5ad, workbook
+from ghfamily.io.formats.cells import pa
+from ghfamily.io.formats.fcs.reading import DataSet
+from ghfamily.io.formats.fcs.writing import write_fcs
 from ghfamily.io.table import Dialect, unused_name
 from ghfamily.storage.atomic import atomic_path
 
@@ -56,7 +57,7 @@ def check(files: Sequence[Input], given: Given) -> None:
     for file in files if suffix in (".fcs", ".xlsx") else ():
         with file.named_in_errors():
             if suffix == ".xlsx":
-                workbooks.check_capacity(len(file.content), len(file.first.cells))
+                workbook.check_capacity(len(file.content), len(file.first.cells))
             elif file.source.kind != "FCS":
                 raise ValueError("--output can be .fcs only for an FCS file")
         file.release()

@@ -9,14 +9,15 @@ import numpy as np
 from ghfamily.cli.inputs import Input
 from ghfamily.cli.options import Given
 from ghfamily.cli.request import check_size
-from ghfamily.io import returns, transforms
-from ghfamily.io.channels import is_mass_cytometry
-from ghfamily.io.columns import Columns
-from ghfamily.io.headings import Heading
-from ghfamily.io.measurements import find_measurements
+from ghfamily.io import prices
+from ghfamily.io.cytometry import transforms
+from ghfamily.io.cytometry.channels import is_mass_cytometry
+from ghfamily.io.cytometry.spillover import Spillover
 from ghfamily.io.preparation import Preparation
-from ghfamily.io.spillover import Spillover
 from ghfamily.io.table import listing
+from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.names import Heading
+from ghfamily.io.tables.roles import find_measurements
 
 
 @attrs.frozen
@@ -91,9 +92,9 @@ def from_options(first: Input, given: Given) -> Plan:
 
 
 def _advice(source: Columns, used: list[str], given: Given) -> Iterator[str]:
-    if not given["returns"] and (prices := returns.price_levels(source, used)):
+    if not given["returns"] and (found := prices.price_levels(source, used)):
         yield (
-            f"the values of {listing(prices, 6)} wander like prices, whose levels a mixture does "
+            f"the values of {listing(found, 6)} wander like prices, whose levels a mixture does "
             "not describe; see --returns"
         )
     if is_mass_cytometry(source.table.channels) and not given["reg_covar"]:

@@ -11,9 +11,9 @@ from ghfamily.cli.messages import say
 from ghfamily.cli.plan import Plan
 from ghfamily.cli.sampling import Sample
 from ghfamily.common import Array
-from ghfamily.io.columns import Columns, similar_labels
 from ghfamily.io.preparation import Preparation, Prepared
 from ghfamily.io.table import listing
+from ghfamily.io.tables.columns import Columns, similar_labels
 
 
 @attrs.frozen(eq=False)

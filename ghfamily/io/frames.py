@@ -13,18 +13,18 @@ import numpy as np
 
 from ghfamily.common import PathLike, import_extra
 from ghfamily.exceptions import DataWarning
-from ghfamily.io import transforms
-from ghfamily.io.cells import to_series
-from ghfamily.io.columns import Columns
-from ghfamily.io.fcs.reading import DataSet
-from ghfamily.io.measurements import find_measurements
+from ghfamily.io.cytometry import transforms
+from ghfamily.io.cytometry.spillover import Spillover
+from ghfamily.io.formats.cells import to_series
+from ghfamily.io.formats.fcs.reading import DataSet
+from ghfamily.io.formats.parquet import to_arrow
+from ghfamily.io.formats.sources import Source
 from ghfamily.io.options import ReadOptions
-from ghfamily.io.parquet import to_arrow
 from ghfamily.io.preparation import Preparation
 from ghfamily.io.reading import Content, read
-from ghfamily.io.sources import Source
-from ghfamily.io.spillover import Spillover
 from ghfamily.io.table import Table
+from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.roles import find_measurements
 from ghfamily.io.writing import typed_columns
 
 _ARGUMENTS = {

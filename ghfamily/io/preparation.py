@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, import_extra
-from ghfamily.io import panel, returns, transforms
-from ghfamily.io.channels import Channel
-from ghfamily.io.columns import Columns
-from ghfamily.io.spillover import Spillover, own_spillover
-from ghfamily.io.transforms import Arcsinh, Transform
+from ghfamily.io import prices
+from ghfamily.io.cytometry import panel, transforms
+from ghfamily.io.cytometry.channels import Channel
+from ghfamily.io.cytometry.spillover import Spillover, own_spillover
+from ghfamily.io.cytometry.transforms import Arcsinh, Transform
+from ghfamily.io.tables.columns import Columns
 
 
 @attrs.frozen(eq=False)
@@ -105,10 +106,10 @@ class Preparation:
         values |= {name: transform(values[name]) for name, transform in scales.items()}
 
         if self.returns:
-            order, dated = returns.date_order(source, list(columns.values()))
+            order, dated = prices.date_order(source, list(columns.values()))
             if len(order) < 2:
                 raise ValueError("a return needs two prices, and the file has one row")
-            values = {n: returns.log_returns(source, c, order) for n, c in columns.items()}
+            values = {n: prices.log_returns(source, c, order) for n, c in columns.items()}
             positions = order[1:]
             if dated:
                 notes.append(f"values are log returns, in the order of {' and '.join(dated)}")

@@ -3,15 +3,15 @@
 from typing import TypeAlias
 
 from ghfamily.common import PathLike
-from ghfamily.io.delimited import read_delimited
-from ghfamily.io.fcs.reading import DataSet, read_data_set
-from ghfamily.io.h5ad import read_h5ad
+from ghfamily.io.formats.delimited import read_delimited
+from ghfamily.io.formats.fcs.reading import DataSet, read_data_set
+from ghfamily.io.formats.h5ad import read_h5ad
+from ghfamily.io.formats.parquet import read_parquet
+from ghfamily.io.formats.sources import Source
+from ghfamily.io.formats.workbook import read_workbook
 from ghfamily.io.options import ReadOptions
-from ghfamily.io.parquet import read_parquet
-from ghfamily.io.sources import Source
-from ghfamily.io.summaries import without_summaries
 from ghfamily.io.table import Table
-from ghfamily.io.workbooks import read_workbook
+from ghfamily.io.tables.summaries import without_summaries
 
 Content: TypeAlias = Table | DataSet  # both give their rows as `parts()`
 

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io.cells import pa
-from ghfamily.io.channels import Channel
+from ghfamily.io.cytometry.channels import Channel
+from ghfamily.io.formats.cells import pa
 
 
 @attrs.frozen

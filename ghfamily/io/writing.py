@@ -8,14 +8,14 @@ from typing import Any, TextIO
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io import cells
-from ghfamily.io.cells import pa, pc
-from ghfamily.io.columns import Columns
-from ghfamily.io.numbers import is_missing, is_number, without_multiples
-from ghfamily.io.parquet import write_parquet
-from ghfamily.io.sources import Source
+from ghfamily.io.formats import cells
+from ghfamily.io.formats.cells import pa, pc
+from ghfamily.io.formats.parquet import write_parquet
+from ghfamily.io.formats.sources import Source
+from ghfamily.io.formats.workbook import write_workbook
 from ghfamily.io.table import Dialect
-from ghfamily.io.workbooks import write_workbook
+from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.numbers import is_missing, is_number, without_multiples
 from ghfamily.storage.atomic import atomic_path
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")

@@ -17,7 +17,7 @@ from sklearn.metrics import adjusted_rand_score
 from ghfamily import GHMixture, load
 from ghfamily.cli.sampling import Sample
 from ghfamily.io import read_fcs
-from ghfamily.io.fcs import reading
+from ghfamily.io.formats.fcs import reading
 from tests.helpers import ROOT
 from tests.io.fcs_files import MARKERS, NAMES, SPILLOVER, cells, fcs, pack, spilled
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from ghfamily.exceptions import DataWarning
 from ghfamily.io import read_fcs, read_table
-from ghfamily.io.fcs import keywords, reading
+from ghfamily.io.formats.fcs import keywords, reading
 from tests.io.fcs_files import MARKERS, NAMES, SPILL, SPILLOVER, START, cells, fcs, pack, spilled
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ghfamily.io.columns import Columns
-from ghfamily.io.measurements import find_measurements
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import read as read_file
+from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.roles import find_measurements
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
 

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from ghfamily.exceptions import DataWarning
-from ghfamily.io import delimited, read_table, sources
+from ghfamily.io import read_table
+from ghfamily.io.formats import delimited, sources
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
 

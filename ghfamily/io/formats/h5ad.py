@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 
 from ghfamily.common import import_extra
-from ghfamily.io.cells import pa, to_series
-from ghfamily.io.channels import Channel, not_measurements, titles
-from ghfamily.io.parquet import from_arrow, to_arrow
-from ghfamily.io.sources import Source, check_room, damaged
+from ghfamily.io.cytometry.channels import Channel, not_measurements, titles
+from ghfamily.io.formats.cells import pa, to_series
+from ghfamily.io.formats.parquet import from_arrow, to_arrow
+from ghfamily.io.formats.sources import Source, check_room, damaged
 from ghfamily.io.table import Table, distinct_names, listing, unused_name
 
 _EXTRA = "anndata"

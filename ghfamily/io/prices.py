@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io import cells, dates
-from ghfamily.io.columns import Columns
-from ghfamily.io.headings import Heading
-from ghfamily.io.measurements import judge
+from ghfamily.io.formats import cells
+from ghfamily.io.tables import dates
+from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.names import Heading
+from ghfamily.io.tables.roles import judge
 
 _COARSE_TO_FINE = ["year", "month", None, "day", "hour"]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ghfamily.common import Array, import_extra
-from ghfamily.io.numbers import MISSING
+from ghfamily.io.tables.numbers import MISSING
 
 pa = import_extra("pyarrow", "cli")
 pc = import_extra("pyarrow.compute", "cli")

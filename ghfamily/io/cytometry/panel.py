@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from ghfamily.io.channels import Channel
-from ghfamily.io.columns import Columns, fold
+from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.table import listing
+from ghfamily.io.tables.columns import Columns, fold
 
 
 def match(

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ghfamily.common import import_extra
-from ghfamily.io import cells
-from ghfamily.io.cells import pa, pc
-from ghfamily.io.sources import Source, check_room, damaged
+from ghfamily.io.formats import cells
+from ghfamily.io.formats.cells import pa, pc
+from ghfamily.io.formats.sources import Source, check_room, damaged
 from ghfamily.io.table import Dialect, Table, distinct_names
 
 

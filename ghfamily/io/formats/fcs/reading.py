@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io.channels import Channel, not_measurements
-from ghfamily.io.fcs import events
-from ghfamily.io.fcs.events import Field
-from ghfamily.io.fcs.keywords import Keywords
-from ghfamily.io.fcs.segments import Span, find_data_sets, locate_events, read_segments
-from ghfamily.io.sources import Source
+from ghfamily.io.cytometry.channels import Channel, not_measurements
+from ghfamily.io.formats.fcs import events
+from ghfamily.io.formats.fcs.events import Field
+from ghfamily.io.formats.fcs.keywords import Keywords
+from ghfamily.io.formats.fcs.segments import Span, find_data_sets, locate_events, read_segments
+from ghfamily.io.formats.sources import Source
 from ghfamily.io.table import Table
 
 _BLOCK_CELLS = 1_000_000

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io.fcs.reading import DataSet
-from ghfamily.io.fcs.segments import encode_head
+from ghfamily.io.formats.fcs.reading import DataSet
+from ghfamily.io.formats.fcs.segments import encode_head
 from ghfamily.io.table import unused_name
 
 # What describes the old layout, or exists only in version 3.2.

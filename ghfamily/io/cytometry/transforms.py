@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, import_extra
-from ghfamily.io.channels import Channel, is_mass_cytometry
-from ghfamily.io.columns import Columns
+from ghfamily.io.cytometry.channels import Channel, is_mass_cytometry
 from ghfamily.io.table import listing
+from ghfamily.io.tables.columns import Columns
 
 _FLOW_COFACTOR, _MASS_COFACTOR = 150.0, 5.0
 _USUAL_TOP = 262_144.0

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from ghfamily.io.headers import Line
-from ghfamily.io.numbers import is_number
+from ghfamily.io.tables.header import Line
+from ghfamily.io.tables.numbers import is_number
 
 ONE_COLUMN = "\x1f"
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the first wins a tie

@@ -5,8 +5,8 @@ from typing import IO, NamedTuple
 
 import attrs
 
-from ghfamily.io.fcs import keywords
-from ghfamily.io.fcs.keywords import Keywords
+from ghfamily.io.formats.fcs import keywords
+from ghfamily.io.formats.fcs.keywords import Keywords
 
 HEADER_SIZE = 58
 _FILLERS = b" \x00\r\n0"  # what stands between segments; zeros also replace the checksum

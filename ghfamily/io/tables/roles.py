@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io import cells, dates, numbers
-from ghfamily.io.columns import Columns, NotNumeric
-from ghfamily.io.headings import Heading
+from ghfamily.io.formats import cells
+from ghfamily.io.tables import dates, numbers
+from ghfamily.io.tables.columns import Columns, NotNumeric
+from ghfamily.io.tables.names import Heading
 
 _SAMPLE = 20_000  # rows, from the top, whose pattern decides
 _ENOUGH = 20  # rows, for a pattern to be no accident

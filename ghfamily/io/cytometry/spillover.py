@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, PathLike
-from ghfamily.io.columns import Columns
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import read
 from ghfamily.io.table import Table, listing
+from ghfamily.io.tables.columns import Columns
 
 _WAY_OUT = "give another with --spillover, or use --no-compensate"
 

@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io import cells, numbers
-from ghfamily.io.cells import pa
-from ghfamily.io.headers import Layout, Line, is_remark
-from ghfamily.io.headings import Heading
-from ghfamily.io.sources import check_room
+from ghfamily.io.formats import cells
+from ghfamily.io.formats.cells import pa
+from ghfamily.io.formats.sources import check_room
 from ghfamily.io.table import Dialect, Table, distinct_names, listing
+from ghfamily.io.tables import numbers
+from ghfamily.io.tables.header import Layout, Line, is_remark
+from ghfamily.io.tables.names import Heading
 
 
 class Block(NamedTuple):

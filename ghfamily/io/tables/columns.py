@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io import cells, numbers
-from ghfamily.io.channels import antigen, titles
+from ghfamily.io.cytometry.channels import antigen, titles
+from ghfamily.io.formats import cells
 from ghfamily.io.table import Table, listing
+from ghfamily.io.tables import numbers
 
 
 class NotNumeric(ValueError):

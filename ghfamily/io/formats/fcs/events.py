@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io.fcs.keywords import Keywords
+from ghfamily.io.formats.fcs.keywords import Keywords
 
 _FLOAT_SIZES = {"F": 4, "D": 8}
 

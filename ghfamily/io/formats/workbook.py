@@ -12,13 +12,13 @@ from typing import Any
 import attrs
 
 from ghfamily.common import Array, import_extra
-from ghfamily.io import grid
-from ghfamily.io.cells import Cell
-from ghfamily.io.headers import find_layout
-from ghfamily.io.numbers import is_number
+from ghfamily.io.formats.cells import Cell
+from ghfamily.io.formats.sources import Source, check_room, damaged
 from ghfamily.io.options import ReadOptions
-from ghfamily.io.sources import Source, check_room, damaged
 from ghfamily.io.table import Dialect, Table
+from ghfamily.io.tables import grid
+from ghfamily.io.tables.header import find_layout
+from ghfamily.io.tables.numbers import is_number
 
 _ROWS, _COLUMNS = 1_048_576, 16_384
 _BYTES_PER_CELL = 250  # while a sheet is read

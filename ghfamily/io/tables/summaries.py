@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io import cells, numbers
-from ghfamily.io.headers import is_remark
-from ghfamily.io.headings import Heading
+from ghfamily.io.formats import cells
 from ghfamily.io.table import Table, listing
+from ghfamily.io.tables import numbers
+from ghfamily.io.tables.header import is_remark
+from ghfamily.io.tables.names import Heading
 
 Statistic: TypeAlias = Callable[[Array], list[float]]
 

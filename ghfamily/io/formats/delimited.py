@@ -15,16 +15,17 @@ import attrs
 import numpy as np
 
 from ghfamily.common import import_extra
-from ghfamily.io import cells, grid
-from ghfamily.io.cells import pa
-from ghfamily.io.grid import Block
-from ghfamily.io.headers import Layout, Line, find_layout
-from ghfamily.io.numbers import MISSING
+from ghfamily.io.formats import cells
+from ghfamily.io.formats.cells import pa
+from ghfamily.io.formats.sources import Source
+from ghfamily.io.formats.text import Text, evident_encoding, has_byte_order_mark
 from ghfamily.io.options import ReadOptions
-from ghfamily.io.separators import find_delimiter, split, split_head
-from ghfamily.io.sources import Source
 from ghfamily.io.table import Dialect, Table
-from ghfamily.io.text import Text, evident_encoding, has_byte_order_mark
+from ghfamily.io.tables import grid
+from ghfamily.io.tables.grid import Block
+from ghfamily.io.tables.header import Layout, Line, find_layout
+from ghfamily.io.tables.numbers import MISSING
+from ghfamily.io.tables.separators import find_delimiter, split, split_head
 
 _BLOCK = 1 << 21  # bytes
 _NULLS = sorted({case(word) for word in MISSING for case in (str.lower, str.upper, str.title)})

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import attrs
 
-from ghfamily.io.numbers import is_censored, is_missing, is_number
+from ghfamily.io.tables.numbers import is_censored, is_missing, is_number
 
 Line: TypeAlias = tuple[int, list[str]]  # the row's number in the file, and its trimmed cells
 

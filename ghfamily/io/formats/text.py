@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ghfamily.io.sources import Source
+from ghfamily.io.formats.sources import Source
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,0 +1,1 @@
+"""From cells to a table: its header, its numbers and dates, and what each column holds."""
