@@ -1,9 +1,10 @@
-"""Reading large clean CSV files, against pandas.read_csv, and the time of `ghfamily --help`.
+"""Reading large CSV files, against pandas.read_csv, and the time of `ghfamily --help`.
 
 Each reading runs in a process of its own. Its CPU time is counted after the imports, and its peak
 memory with them. The argument is the size of each file in MB (default 300).
 """
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,7 @@ import pandas as pd
 from common import show
 
 READERS = {
-    "pandas": ("import pandas", "pandas.read_csv(path, sep=sep, decimal=decimal)"),
+    "pandas": ("import pandas", "pandas.read_csv(path, **json.loads(arguments))"),
     "read_table": ("import pandas, ghfamily.io", "ghfamily.io.read_table(path)"),
     # All that `ghfamily fit` does before it fits.
     "command": (
@@ -23,8 +24,8 @@ READERS = {
     ),
 }
 MEASURE = """
-import re, sys, time
-path, sep, decimal = sys.argv[1:]
+import json, re, sys, time
+path, arguments = sys.argv[1:]
 {}
 start = time.process_time()
 {}
@@ -33,8 +34,8 @@ print(time.process_time() - start, int(peak) / 1e6)
 """
 
 
-def tables(rng: np.random.Generator) -> dict[str, tuple[pd.DataFrame, str, str]]:
-    """A block of each kind of file, with its separator and its decimal mark."""
+def tables(rng: np.random.Generator) -> dict[str, tuple[str, dict[str, str]]]:
+    """A block of each kind of file, and what pandas must be told to read it."""
 
     def normal(n: int, p: int) -> pd.DataFrame:
         return pd.DataFrame(rng.normal(20, 10, (n, p))).add_prefix("x")
@@ -44,12 +45,16 @@ def tables(rng: np.random.Generator) -> dict[str, tuple[pd.DataFrame, str, str]]
     mixed.insert(0, "id", rng.permutation(n))
     mixed.insert(1, "date", pd.date_range("2020", periods=n, freq="min"))
     mixed.insert(2, "site", rng.choice(["Bern", "Genève", "Basel, Stadt"], n))
+    plain, german = normal(n, 12).round(4), {"sep": ";", "decimal": ","}
+    grouped = (1000 * plain).map("{:,.2f}".format)
     return {
-        "4 decimals": (normal(n, 12).round(4), ",", "."),
-        "17 digits": (normal(n, 12), ",", "."),
-        "decimal commas": (normal(n, 12).round(4), ";", ","),
-        "text, dates, gaps": (mixed, ",", "."),
-        "2,000 columns": (normal(200, 2000).round(4), ",", "."),
+        "4 decimals": (plain.to_csv(index=False), {}),
+        "17 digits": (normal(n, 12).to_csv(index=False), {}),
+        "decimal commas": (plain.to_csv(index=False, **german), german),
+        "text, dates, gaps": (mixed.to_csv(index=False), {}),
+        "2,000 columns": (normal(200, 2000).round(4).to_csv(index=False), {}),
+        "thousands separators": (grouped.to_csv(index=False), {"thousands": ","}),
+        "blank lines": (plain.to_csv(index=False).replace("\n", "\n\n"), {}),
     }
 
 
@@ -71,10 +76,10 @@ def main() -> None:
     size, rows = 1e6 * float(sys.argv[1] if len(sys.argv) > 1 else 300), {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
-        for name, (frame, sep, decimal) in tables(np.random.default_rng(0)).items():
-            header, body = frame.to_csv(index=False, sep=sep, decimal=decimal).split("\n", 1)
+        for name, (text, arguments) in tables(np.random.default_rng(0)).items():
+            header, body = text.split("\n", 1)
             path.write_text(f"{header}\n" + body * max(round(size / len(body)), 1), "utf-8")
-            rounds = [[measure(r, path, sep, decimal) for r in READERS] for _ in range(3)]
+            rounds = [[measure(r, path, json.dumps(arguments)) for r in READERS] for _ in range(3)]
             peer, *ours = np.median(rounds, axis=0)
             rows[name] = {"pandas, s": peer[0], "pandas, GB": peer[1]}
             for reader, (time, memory) in zip(list(READERS)[1:], ours / peer, strict=True):

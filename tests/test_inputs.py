@@ -200,3 +200,13 @@ def test_a_series_of_another_column_is_no_predictor():
     fitted = GHMixture(1, "gaussian").fit(frame).distribution_
     with pytest.raises(ValueError, match="is the column 'b'"):
         fitted.conditional_mean("a", frame["b"])
+
+
+def test_an_arrow_batch_is_taken_like_a_table():
+    import pyarrow as pa
+
+    table = pa.table(dict(zip("ab", np.random.default_rng(0).normal(size=(2, 50)), strict=True)))
+    (batch,) = table.to_batches()
+    model = GHMixture(1, "gaussian").fit(batch)
+    assert list(model.feature_names_in_) == ["a", "b"]
+    np.testing.assert_allclose(model.means_[0], table.to_pandas().mean())

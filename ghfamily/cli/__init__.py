@@ -16,9 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from ghfamily.cli.commands import run
 
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(
-                f"warning: {message}".replace("unless screen=False", "unless --no-screen")
-            )
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return run(arguments)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

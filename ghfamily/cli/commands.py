@@ -13,8 +13,10 @@ from ghfamily.cli import options
 from ghfamily.cli.messages import say, to_json
 from ghfamily.common import text_table
 
-_any_input = options.together(options.cytometry, options.outputs, options.reading)
-_fitted_input = options.together(options.selection, options.transformation, _any_input)
+_any_input = options.together(options.join, options.cytometry, options.outputs, options.reading)
+_fitted_input = options.together(
+    options.selection, options.sampling, options.transformation, _any_input
+)
 
 
 def run(arguments: Sequence[str] | None) -> int:
@@ -51,6 +53,7 @@ def command() -> None:
 
     \b
     Examples:
+      ghfamily inspect data.csv
       ghfamily fit data.csv -g 3 --output groups.csv --plot groups.png
       ghfamily compare data.xlsx -g 1-6 --save model.json
       ghfamily predict model.json new.csv
@@ -75,6 +78,7 @@ def fit(**given: Any) -> None:
       ghfamily fit *.fcs -g 8 -c CD3,CD4,CD8 --transform logicle -o "out/{name}.fcs"
       ghfamily fit data.csv --label species --family skew-t
       ghfamily fit prices.csv --returns -g 2
+      ghfamily fit acme.csv globex.csv --returns --join
       ghfamily fit data.csv --bayesian --noise
       ghfamily fit spectra.csv -g 3 --structure factor
     """
@@ -121,6 +125,26 @@ def predict(**given: Any) -> None:
     from ghfamily.cli import tasks
 
     tasks.predict(given)
+
+
+@command.command()
+@click.argument("file")
+@options.together(options.selection, options.transformation, options.cytometry, options.reading)
+@options.as_json
+def inspect(**given: Any) -> None:
+    """Show how a file is read, with no fit.
+
+    It lists each column's role, type, range and missing cells, and every guess with the option that
+    overrules it. The options are those of 'fit'.
+
+    \b
+    Examples:
+      ghfamily inspect data.csv
+      ghfamily inspect sample.fcs --transform logicle --json
+    """
+    from ghfamily.cli import inspection
+
+    inspection.inspect(given)
 
 
 @command.command()

@@ -2,6 +2,9 @@
 
 import re
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import ghfamily
@@ -22,10 +25,31 @@ def _shared_arguments(given: Given) -> dict[str, Any]:
     }
 
 
+@contextmanager
+def _in_the_files_terms(data: Pool) -> Iterator[None]:
+    """The library counts the rows of X from 0, and the user sees those of a file."""
+
+    def translate(message: object) -> str:
+        def places(found: re.Match[str]) -> str:
+            return re.sub(r"\d+", lambda row: data.place(int(row[0])), found[0]).replace(
+                " of X", ""
+            )
+
+        text = re.sub(r"^in row\(s\) [\d, .]+ of X|(?<=\) in row )\d+", places, str(message))
+        return text.replace("unless screen=False", "unless --no-screen")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {translate(message)}")
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(translate(error)) from None
+
+
 def fit_one(data: Pool, given: Given) -> Any:
     """The one model that was asked for."""
     estimator = _estimator(data, given)
-    with flags_in_errors(given):
+    with flags_in_errors(given), _in_the_files_terms(data):
         return estimator.fit(data.X, data.labels, data.weights)
 
 
@@ -75,7 +99,7 @@ def fit_all(data: Pool, given: Given) -> Any:
             "use --criterion cv, or leave --factors out"
         )
     grid = (given["families"], groups_asked(given), given["structures"])
-    with flags_in_errors(given):
+    with flags_in_errors(given), _in_the_files_terms(data):
         return ghfamily.compare(
             data.X,
             *grid,

@@ -11,6 +11,7 @@ import attrs
 from ghfamily.cli.messages import progress, say
 from ghfamily.cli.options import Given
 from ghfamily.io.formats.sources import Source
+from ghfamily.io.guesses import Guess
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import Content, read
 from ghfamily.io.tables.columns import Columns
@@ -22,11 +23,18 @@ class Input:
     """One file. `name` is the sample's, in tables of counts and in the names of outputs."""
 
     def __init__(
-        self, path: str, name: str, options: ReadOptions, is_alone: bool, usual_layer: str | None
+        self,
+        path: str,
+        name: str,
+        options: ReadOptions,
+        is_alone: bool,
+        usual_layer: str | None,
+        source: Source | None = None,
     ) -> None:
         self.path, self.name, self.is_alone = path, name, is_alone
         self._options, self._usual_layer = options, usual_layer
-        self._source: Source | None = None
+        self._source = source
+        self._told: set[str] = set()
         self._content: Content | None = None
         self._first: Columns | None = None
 
@@ -50,13 +58,13 @@ class Input:
     @property
     def first(self) -> Columns:
         """The table, or the first block of events."""
-        self._first = self._first or Columns(next(self.content.parts()))
+        self._first = self._first or Columns(next(self.content.parts()), self._options)
         return self._first
 
     def parts(self) -> Iterator[Columns]:
         """`first`, and any further blocks."""
         for k, table in enumerate(self.content.parts()):
-            yield Columns(table) if k else self.first
+            yield Columns(table, self._options) if k else self.first
 
     def release(self) -> None:
         """Of several files one is held at a time. Only a pipe cannot be read again."""
@@ -73,13 +81,17 @@ class Input:
         except ValueError as error:
             raise ValueError(f"{'stdin' if self.path == '-' else self.path}: {error}") from None
 
-    def tell(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
-        """Say what was found in this file."""
+    def tell(
+        self, guesses: Iterable[Guess] = (), notes: Iterable[str] = (), warnings: Iterable[str] = ()
+    ) -> None:
+        """Say what was found in this file, and each thing once."""
         prefix = "" if self.is_alone else f"{self.path}: "
-        for note in notes:
-            say(prefix + note)
-        for warning in warnings:
-            say(f"warning: {prefix}{warning}")
+        lines = [f"warning: {prefix}{guess}" for guess in guesses]
+        lines += [prefix + note for note in notes] + [f"warning: {prefix}{w}" for w in warnings]
+        for line in lines:
+            if line not in self._told:
+                self._told.add(line)
+                say(line)
 
 
 def inputs_of(given: Given, usual_layer: str | None) -> list[Input]:

@@ -38,6 +38,14 @@ def _positive(_: object, __: object, value: float | None) -> float | None:
     return value
 
 
+def _parse_share(_: object, __: object, text: str | None) -> str | float | None:
+    if text in (None, "missing"):
+        return text
+    if not re.fullmatch(r"[01]|0?\.\d+|1\.0*", str(text)):
+        raise click.BadParameter(f"{text!r} is neither 'missing' nor a share from 0 to 1")
+    return float(str(text))
+
+
 def _checked(check: Callable[[Any], Any], value: Any) -> Any:
     try:
         return check(value)
@@ -195,13 +203,20 @@ selection = together(
     option("-x", "--exclude", multiple=True, metavar="NAMES", help="Columns to leave out."),
     option("--label", metavar="NAME", help="A column of known groups; blank cells are unlabelled."),
     option("--weight", metavar="NAME", help="A column of how many times each row counts."),
-    option(
-        "--max-rows",
-        type=click.IntRange(1),
-        metavar="N",
-        help="Fit a random sample of N rows; all are still assigned.  "
-        f"[default: all of one file, {POOLED_ROWS} of several]",
-    ),
+)
+
+sampling = option(
+    "--max-rows",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Fit a random sample of N rows; all are still assigned.  "
+    f"[default: all of one file, {POOLED_ROWS} of several]",
+)
+
+join = option(
+    "--join",
+    is_flag=True,
+    help="For returns: take each file for one asset, and join the files on their dates.",
 )
 
 transformation = together(
@@ -246,6 +261,11 @@ outputs = together(
         help="Write the rows with their cluster, probabilities and outlier score (.csv, .tsv, "
         ".xlsx, .parquet, .h5ad, .fcs). {name} stands for each input's name.",
     ),
+    option(
+        "--plain-output",
+        is_flag=True,
+        help="Write text with commas (tabs in .tsv) and decimal points, whatever the input had.",
+    ),
     option("--counts", metavar="FILE", help="Write each cluster's count and share in each input."),
     option("--plot", metavar="FILE", help="Draw the clusters (.png, .pdf, .svg)."),
     option("--heatmap", metavar="FILE", help="Draw each cluster's median in each column."),
@@ -265,6 +285,26 @@ reading = together(
     ),
     option("--skip-rows", type=click.IntRange(0), metavar="N", help="Ignore the first N rows."),
     option("--keep-summaries", is_flag=True, help="Keep rows that look like totals or means."),
+    option("--keep-empty-rows", is_flag=True, help="Keep rows in which every cell is empty."),
+    option(
+        "--censored",
+        callback=_parse_share,
+        metavar="missing|SHARE",
+        help="Read cells like <0.5 and ND as missing, or as this share of the limit.  "
+        "[default: stop at them]",
+    ),
+    option("--strict", is_flag=True, help="Stop at words and infinities among numbers."),
+    option(
+        "--plain-numbers",
+        is_flag=True,
+        help="Do not read (1.5) and 1.5- as negative, or 27.4M as millions.",
+    ),
+    option(
+        "--date-order",
+        type=click.Choice(["dmy", "mdy", "ymd", "rows"]),
+        help="For returns: the order of day, month and year, or 'rows' if the first row is the "
+        "earliest.  [default: detected]",
+    ),
     option("--sheet", metavar="NAME", help="The worksheet.  [default: the first with data]"),
     option(
         "--layer", metavar="NAME", help="The layer of an h5ad file.  [default: X, or as in the fit]"

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ghfamily.cli import assignment
+from ghfamily.cli import assignment, writing
 from ghfamily.cli.assignment import Counts
+from ghfamily.cli.destinations import check_destinations, check_suffix, with_folder
 from ghfamily.cli.inputs import Input
 from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
@@ -16,8 +17,6 @@ from ghfamily.cli.plan import Plan
 from ghfamily.cli.pooling import Part, parts_of
 from ghfamily.common import Array, import_extra
 from ghfamily.density.rowwise import NOISE
-from ghfamily.io import writing
-from ghfamily.io.destinations import check_destinations, check_suffix
 from ghfamily.io.formats import h5ad, workbook
 from ghfamily.io.formats.cells import pa
 from ghfamily.io.formats.fcs.reading import DataSet
@@ -52,12 +51,16 @@ def check(files: Sequence[Input], given: Given) -> None:
     if given["plot"] or given["heatmap"]:
         import_extra("matplotlib", "plot")
     suffix = Path(output or "").suffix.lower()
+    if given["plain_output"] and output and suffix not in writing.TEXT_SUFFIXES:
+        raise ValueError(f"--plain-output is for text, and does not apply to {suffix}")
     if suffix == ".h5ad":
         import_extra("anndata", "anndata")
     for file in files if suffix in (".fcs", ".xlsx") else ():
         with file.named_in_errors():
             if suffix == ".xlsx":
-                workbook.check_capacity(len(file.content), len(file.first.cells))
+                n, p = len(file.content), len(file.first.cells)
+                if n >= workbook.MOST_ROWS or p > workbook.MOST_COLUMNS:
+                    raise ValueError("the table is too large for a worksheet; write .parquet")
             elif file.source.kind != "FCS":
                 raise ValueError("--output can be .fcs only for an FCS file")
         file.release()
@@ -82,13 +85,14 @@ def write_rows(files: Sequence[Input], plan: Plan, model: Any, given: Given) -> 
         with file.named_in_errors():
             blocks = assign(file, plan, model, counts)
             if given["output"]:
-                _write(path := _output_of(file, given), file, model, blocks)
+                path = with_folder(_output_of(file, given))
+                _write(path, file, model, blocks, given["plain_output"])
                 say(f"wrote {path}")
             for _ in blocks:
                 pass
         file.release()
     if path := given["counts"]:
-        writing.write_table(path, [counts.columns()])
+        writing.write_table(with_folder(path), [counts.columns()])
         say(f"wrote {path}")
     return counts
 
@@ -122,19 +126,19 @@ def _joined(columns: dict[str, Any], model: Any, part: Part, cluster: Array) -> 
     return columns
 
 
-def _write(path: str, file: Input, model: Any, blocks: Assigned) -> None:
+def _write(path: str, file: Input, model: Any, blocks: Assigned, is_plain: bool) -> None:
     suffix = Path(path).suffix.lower()
     if suffix in (".fcs", ".h5ad"):
         with atomic_path(path) as temporary:
             (_write_fcs if suffix == ".fcs" else _write_h5ad)(temporary, file, model, blocks)
         return
-    dialect = writing.dialect_for(path, file.path, file.first.table.dialect)
+    dialect = writing.dialect_for(path, file.path, None if is_plain else file.first.table.dialect)
 
     def own_columns(part: Part) -> dict[str, Any]:
         source = part.prepared.source
         if suffix in writing.TEXT_SUFFIXES:
-            return writing.text_columns(source, dialect.decimal)
-        return writing.typed_columns(source, source.table.names)
+            return writing.text_columns(source, None if is_plain else dialect.decimal)
+        return source.typed(source.table.names)
 
     parts = (_joined(own_columns(part), model, part, cluster) for part, cluster in blocks)
     writing.write_table(path, parts, dialect, file.source)
@@ -166,6 +170,6 @@ def _write_h5ad(path: Path, file: Input, model: Any, blocks: Assigned) -> None:
         source = part.prepared.source
         names = table.channels or dict.fromkeys(part.prepared.columns.values())
         measured.append({name: pa.array(source.values(name)) for name in names})
-        others = writing.typed_columns(source, [n for n in source.cells if n not in names])
+        others = source.typed([n for n in source.cells if n not in names])
         annotations.append(_joined(others, model, part, cluster))
     h5ad.write_h5ad(path, table, _stacked(measured), _stacked(annotations))

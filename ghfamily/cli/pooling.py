@@ -7,13 +7,16 @@ from typing import Any
 import attrs
 
 from ghfamily.cli.inputs import Input
+from ghfamily.cli.labels import labels_of, padded_labels, similar_labels
 from ghfamily.cli.messages import say
 from ghfamily.cli.plan import Plan
+from ghfamily.cli.preparation import Preparation, Prepared
 from ghfamily.cli.sampling import Sample
 from ghfamily.common import Array
-from ghfamily.io.preparation import Preparation, Prepared
-from ghfamily.io.table import listing
-from ghfamily.io.tables.columns import Columns, similar_labels
+from ghfamily.io.guesses import listing
+from ghfamily.io.tables.columns import Columns
+
+_ROWS_IN_A_FILE = 2**40  # at most, so that one index can tell the file and the row
 
 
 @attrs.frozen(eq=False)
@@ -36,13 +39,19 @@ class Pool:
     columns: dict[str, str]
     left_out: dict[str, str]
     preparation: Preparation
+    paths: list[str]
+
+    def place(self, i: int) -> str:
+        """Row i of X as an editor numbers it, and with its file if there are several."""
+        k, row = divmod(int(self.X.index[i]), _ROWS_IN_A_FILE)
+        return f"{row} of {self.paths[k]}" if len(self.paths) > 1 else str(row)
 
 
 def parts_of(file: Input, plan: Plan) -> Iterator[Part]:
     """The prepared rows of a file, block by block."""
     for source in file.parts():
         prepared = plan.preparation.apply(source, plan.names)
-        labels = source.labels(source.find(plan.label)) if plan.label else None
+        labels = labels_of(source, source.find(plan.label)) if plan.label else None
         weights = _weights(source, source.find(plan.weight)) if plan.weight else None
         rows = prepared.positions
         yield Part(prepared, *(None if v is None else v[rows] for v in (labels, weights)))
@@ -58,7 +67,7 @@ def _weights(source: Columns, name: str) -> Array:
 def pool(files: Sequence[Input], plan: Plan, most: int | None, seed: int) -> Pool:
     """Read every file. Of more than `most` rows, a random sample is kept."""
     sample = Sample(most, seed)
-    first, *_ = surveys = [_survey(file, plan, sample) for file in files]
+    first, *_ = surveys = [_survey(file, k, plan, sample) for k, file in enumerate(files)]
     if not sample.n_seen:
         raise ValueError("every event is saturated, so none is left; use --keep-saturated")
     X, labels, weights = sample.rows()
@@ -81,7 +90,16 @@ def pool(files: Sequence[Input], plan: Plan, most: int | None, seed: int) -> Poo
             "differ only in case or spaces, and count as different groups"
         )
     steps = attrs.evolve(plan.preparation, was_compensated=len(raw) < len(files))
-    return Pool(X, labels, weights, sample.n_seen, first.columns, first.left_out, steps)
+    return Pool(
+        X,
+        labels,
+        weights,
+        sample.n_seen,
+        first.columns,
+        first.left_out,
+        steps,
+        [file.path for file in files],
+    )
 
 
 @attrs.define
@@ -102,19 +120,21 @@ class _Survey:
         return cls(prepared.columns, source.listing(used), left_out, prepared.is_compensated)
 
 
-def _survey(file: Input, plan: Plan, sample: Sample) -> _Survey:
+def _survey(file: Input, number: int, plan: Plan, sample: Sample) -> _Survey:
     saturated, n_dropped = Counter[str](), 0
     with file.named_in_errors():
         for k, part in enumerate(parts_of(file, plan)):
             prepared, table = part.prepared, part.prepared.source.table
+            file.tell([*table.guesses, *(() if number else plan.guesses), *prepared.guesses])
             if k == 0:
                 _check_whole_panel(prepared, plan)
-                file.tell(table.notes + prepared.notes, prepared.warnings)
-                file.tell(warnings=_padding(prepared.source, plan.label))
+                padding = _padding(prepared.source, plan.label)
+                file.tell((), prepared.notes, prepared.warnings + padding)
                 survey = _Survey.of(prepared, plan)
             saturated.update(prepared.saturated)
             n_dropped += len(table) - len(prepared.X)
             survey.n_missing += sum(int(column.isna().sum()) for _, column in prepared.X.items())
+            prepared.X.index = number * _ROWS_IN_A_FILE + table.row_numbers[prepared.positions]
             sample.add(prepared.X, part.labels, part.weights)
     if saturated:
         file.tell(warnings=[_saturation(saturated, n_dropped)])
@@ -133,7 +153,7 @@ def _check_whole_panel(prepared: Prepared, plan: Plan) -> None:
 
 
 def _padding(source: Columns, label: str | None) -> list[str]:
-    found = map(repr, source.padded_labels(source.find(label)) if label else ())
+    found = map(repr, padded_labels(source, source.find(label)) if label else ())
     return [
         f"the label {text} in column {label!r} is also written with spaces around it; "
         "these count as one group"

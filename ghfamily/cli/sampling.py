@@ -43,7 +43,7 @@ class Sample:
         frames, labels, weights, _ = zip(*self._blocks, strict=True)
         if len(frames) == 1:
             return frames[0], labels[0], weights[0]
-        X = import_extra("pandas", "cli").concat(frames, ignore_index=True)
+        X = import_extra("pandas", "cli").concat(frames)
         return X, _joined(labels), _joined(weights)
 
     def _shrink(self, most: int, slack: float) -> bool:

@@ -3,16 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
+
 import ghfamily
 from ghfamily.cli import assignment, fitting, outputs, plan, request
 from ghfamily.cli.assignment import Counts
+from ghfamily.cli.destinations import with_folder
 from ghfamily.cli.inputs import Input, inputs_of
+from ghfamily.cli.joining import joined
 from ghfamily.cli.messages import say, to_json
 from ghfamily.cli.options import POOLED_ROWS, Given
 from ghfamily.cli.plan import Plan
 from ghfamily.cli.pooling import Pool, pool
+from ghfamily.cli.preparation import Preparation
 from ghfamily.cli.report import describe
-from ghfamily.io.preparation import Preparation
 from ghfamily.selection import CRITERIA
 
 _PICTURED_ROWS = 100_000
@@ -54,7 +58,9 @@ def predict(given: Given) -> None:
     """Apply a saved model."""
     model = ghfamily.load(given["model_file"])
     saved = Preparation.from_metadata(model.metadata_)
-    first, *_ = files = _checked_inputs(given, saved.layer)
+    if (given["join"] or given["date_order"]) and not saved.returns:
+        raise ValueError("--join and --date-order need a model that was fitted with --returns")
+    first, *_ = files = _checked_inputs(given, saved.price, saved.layer)
     with first.named_in_errors():
         steps = plan.from_model(first, model, saved, given)
     is_drawn = given["plot"] or given["heatmap"]
@@ -71,18 +77,24 @@ def predict(given: Given) -> None:
         outputs.print_rows(first, steps, model)
 
 
-def _checked_inputs(given: Given, usual_layer: str | None = None) -> list[Input]:
+def _checked_inputs(given: Given, price: str | None, usual_layer: str | None = None) -> list[Input]:
     plan.check_options(given)
     files = inputs_of(given, usual_layer)
+    if given["join"]:
+        files = [joined(files, price, given.get("exclude", ()))]
     outputs.check(files, given)
     return files
 
 
 def _read_for_fitting(given: Given) -> tuple[list[Input], Plan, Pool]:
     request.check_models(given)
-    files = _checked_inputs(given)
-    with files[0].named_in_errors():
-        steps = plan.from_options(files[0], given)
+    price = given["columns"][0] if given["join"] and given["columns"] else None
+    first, *_ = files = _checked_inputs(given, price)
+    with first.named_in_errors():
+        assets = {"columns": first.first.table.names[1:], "exclude": ()} if given["join"] else {}
+        steps = plan.from_options(first, given | assets)
+        steps = attrs.evolve(steps, preparation=attrs.evolve(steps.preparation, price=price))
+        plan.check_fittable(first, steps, given)
     most = given["max_rows"] or (POOLED_ROWS if len(files) > 1 else None)
     data = pool(files, steps, most, given["seed"])
     if len(data.X) < data.n_rows:
@@ -96,7 +108,7 @@ def _deliver(
     """Write every file that was asked for. Return the counts if they are to be shown."""
     model.metadata_ |= data.preparation.to_metadata()
     if path := given["save"]:
-        model.save(path)
+        model.save(with_folder(path))
         say(f"wrote {path}")
     is_counted = given["counts"] or len(files) > 1 or data.preparation.panel
     counts = (
@@ -112,10 +124,10 @@ def _draw(model: Any, X: Any, given: Given, comparison: Any = None) -> None:
     from ghfamily.cli import pictures
 
     if path := given["plot"]:
-        pictures.draw_clusters(path, model, X, comparison)
+        pictures.draw_clusters(with_folder(path), model, X, comparison)
         say(f"wrote {path}")
     if path := given["heatmap"]:
-        pictures.draw_heatmap(path, model, X)
+        pictures.draw_heatmap(with_folder(path), model, X)
         say(f"wrote {path}")
 
 

@@ -3,6 +3,7 @@
 Every way of saying "missing" (a mask, None, pandas' NA and NaT, a null) ends here.
 """
 
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -113,6 +114,9 @@ def _is_xarray(value: object) -> bool:
 
 
 def _recognize(value: Any) -> Any:
+    arrow = sys.modules.get("pyarrow")
+    if arrow is not None and isinstance(value, arrow.RecordBatch):  # which narwhals does not know
+        value = arrow.Table.from_batches([value])
     return nw.from_native(value, pass_through=True, allow_series=True)
 
 

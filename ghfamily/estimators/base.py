@@ -362,7 +362,9 @@ def matrix_for(model: MixtureEstimator, X: Any, lengths: bool = True) -> Matrix:
     p, kind = model.distribution_.dimension, type(model).__name__
     matrix, known = to_matrix(X, lengths), tuple(getattr(model, "feature_names_in_", ()))
     if matrix.columns and known and matrix.columns != known:
-        raise ValueError(describe_mismatch(matrix.columns, known))
+        if matrix.columns != _detectors(model, known):
+            raise ValueError(describe_mismatch(matrix.columns, known))
+        matrix = Matrix(matrix.values, known)
     if matrix.shape[1] != p:
         raise ValueError(
             f"X has {matrix.shape[1]} features, but {kind} is expecting {p} features as input."
@@ -375,6 +377,13 @@ def matrix_for(model: MixtureEstimator, X: Any, lengths: bool = True) -> Matrix:
         message = f"X has feature names, but {kind} was fitted without feature names"
         warnings.warn(message, stacklevel=5)
     return matrix
+
+
+def _detectors(model: MixtureEstimator, markers: Iterable[str]) -> tuple[str, ...]:
+    """The other names of the columns of a model that the command has fitted to events."""
+    preparation = model.metadata_.get("preparation")
+    panel = preparation.get("panel", {}) if isinstance(preparation, dict) else {}
+    return tuple(panel.get(marker, [marker])[0] for marker in markers)
 
 
 def totals_on(model: MixtureEstimator, X: Any, sample_weight: Any = None) -> Totals:

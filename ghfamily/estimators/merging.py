@@ -181,7 +181,8 @@ class GHClustering(ClusterMixin, Estimator):
         arguments: dict[str, Any],
         metadata: dict[str, Any],
     ) -> None:
-        self.mixture_, self.metadata_ = mixture, metadata
+        self.mixture_ = mixture
+        self.metadata_ = mixture.metadata_ = metadata  # it may have other names for the columns
         self._hierarchy, self._fit_arguments = hierarchy, arguments
         self.n_clusters_, self.n_components_ = hierarchy.n_clusters, mixture.n_components_
         self.labels_, self.component_clusters_ = hierarchy.labels(), hierarchy.owners()

@@ -4,9 +4,9 @@ import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -14,26 +14,30 @@ import numpy as np
 from ghfamily.common import PathLike, import_extra
 from ghfamily.exceptions import DataWarning
 from ghfamily.io.cytometry import transforms
-from ghfamily.io.cytometry.spillover import Spillover
+from ghfamily.io.cytometry.events import prepare_events
+from ghfamily.io.cytometry.spillover import Spillover, choose_spillover
 from ghfamily.io.formats.cells import to_series
 from ghfamily.io.formats.fcs.reading import DataSet
 from ghfamily.io.formats.parquet import to_arrow
 from ghfamily.io.formats.sources import Source
+from ghfamily.io.guesses import Guess
 from ghfamily.io.options import ReadOptions
-from ghfamily.io.preparation import Preparation
 from ghfamily.io.reading import Content, read
-from ghfamily.io.table import Table
 from ghfamily.io.tables.columns import Columns
-from ghfamily.io.tables.roles import find_measurements
-from ghfamily.io.writing import typed_columns
+from ghfamily.io.tables.roles import Roles, find_roles
 
-_ARGUMENTS = {
+pandas = import_extra("pandas", "cli")
+
+Names: TypeAlias = Sequence[str] | str
+
+_ARGUMENTS = {  # for the options that messages name
     "--no-header": "header=False",
-    "--no-compensate": "compensate=False",
     "--spillover": "compensate=",
-    "--keep-summaries": "keep_summaries=True",
+    "--censored missing": 'censored="missing"',
+    "--censored 0.5": "censored=0.5",
+    **{f"--{name.replace('_', '-')}": f"{name}=" for name in attrs.fields_dict(ReadOptions)},
+    **{f"--{name}": f"{name}=" for name in ("exclude", "columns", "transform")},
 }
-_FLAGS = "header|delimiter|decimal|encoding|skip-rows|sheet|layer|data-set|data-offsets|exclude"
 
 
 def read_table(
@@ -48,6 +52,11 @@ def read_table(
     keep_summaries: bool = False,
     sheet: str | None = None,
     layer: str | None = None,
+    columns: Sequence[str] | str = (),
+    keep_empty_rows: bool = False,
+    censored: str | float | None = None,
+    plain_numbers: bool = False,
+    strict: bool = False,
 ) -> Any:
     """Read a file as the command line reads it.
 
@@ -70,30 +79,41 @@ def read_table(
         The worksheet. By default it is the first with numbers.
     layer : str, optional
         The layer of an h5ad file to read instead of X.
+    columns : sequence of str
+        The measurements. By default they are told from their values.
+    keep_empty_rows : bool, default: False
+        Keep rows in which every cell is empty.
+    censored : "missing" or float, optional
+        How to read cells like <0.5 and ND: as missing, or as this share of the limit. By default
+        they are an error.
+    plain_numbers : bool, default: False
+        Do not read (1.5) and 1.5- as negative, or 27.4M as millions.
+    strict : bool, default: False
+        Refuse words and infinities among numbers, instead of reading them as missing.
 
     Returns
     -------
     pandas.DataFrame of shape (n, p)
         Every column. Measurements are floats, with NaN where missing, and the others keep their
         type. ``attrs["measurements"]`` lists the columns that the command line would fit, and
-        ``attrs["left_out"]`` has the reason against each of the others.
+        ``attrs["left_out"]`` has the reason against each of the others. ``attrs["guesses"]`` has
+        the warnings as dictionaries.
 
     Warns
     -----
     DataWarning
-        Of each row that is skipped, and each guess that may be wrong.
+        Of each guess that may be wrong, with its place, its reason and the argument that overrules
+        it. Every row that is skipped and every cell that is set aside is in one.
     """
-    options = ReadOptions(
-        encoding, delimiter, decimal, header, skip_rows, keep_summaries, sheet, layer
-    )
+    of_file = encoding, delimiter, decimal, header, skip_rows, keep_summaries, sheet, layer
+    options = ReadOptions(*of_file, keep_empty_rows, censored, plain_numbers, strict)
     with _in_python_terms():
         content = read(path, options)
         if isinstance(content, DataSet):
-            frame, notes = _events(content, Preparation(compensate=True), [], exclude)
+            found = _events(content, options, (True, [], False), exclude, columns)
         else:
-            frame, notes = _rows(content, exclude)
-    _warn(notes)
-    return frame
+            found = _rows(Columns(content, options), exclude, columns)
+    return _delivered(*found)
 
 
 def read_fcs(
@@ -128,8 +148,8 @@ def read_fcs(
     pandas.DataFrame of shape (n, p)
         Every channel, called by its marker or else by its detector, with gains and log
         amplification undone. The index is each event's position in the file. ``attrs`` has the
-        "measurements" and the "left_out" as in `read_table`, each column's detector in
-        "detectors", and in "saturated" how many events are at the end of each range.
+        "measurements", the "left_out" and the "guesses" as in `read_table`, each column's detector
+        in "detectors", and in "saturated" how many events are at the end of each range.
 
     Warns
     -----
@@ -137,14 +157,12 @@ def read_fcs(
         Of what is irregular in the file, and of a cofactor that does not suit the data.
     """
     with _in_python_terms():
-        rules = transforms.parse_rules(transform)
-        steps = Preparation(drop_saturated=drop_saturated, compensate=_matrix(compensate))
+        rules, matrix = transforms.parse_rules(transform), _matrix(compensate)
         if (source := Source.of(path)).kind != "FCS":
             raise ValueError(f"{os.fspath(path)} is not an FCS file; see read_table")
-        content = read(source, ReadOptions(data_set=data_set, data_offsets=data_offsets))
-        frame, notes = _events(content, steps, rules)
-    _warn(notes)
-    return frame
+        options = ReadOptions(data_set=data_set, data_offsets=data_offsets)
+        found = _events(read(source, options), options, (matrix, rules, drop_saturated))
+    return _delivered(*found)
 
 
 def _matrix(compensate: Any) -> bool | Spillover:
@@ -161,63 +179,62 @@ def _matrix(compensate: Any) -> bool | Spillover:
     return bool(compensate)
 
 
-def _kept(source: Columns, exclude: Sequence[str] | str) -> list[str]:
+def _roles(source: Columns, exclude: Names, columns: Names) -> tuple[list[str], Roles]:
+    """The columns of the frame, and which of them are measurements."""
     excluded = source.find_each([exclude] if isinstance(exclude, str) else exclude)
-    return [name for name in source.cells if name not in excluded]
+    named = source.find_each([columns] if isinstance(columns, str) else columns)
+    if both := [name for name in named if name in excluded]:
+        raise ValueError(f"column {both[0]!r} is in --columns, and also excluded")
+    kept = [name for name in source.cells if name not in excluded]
+    if named:
+        return kept, Roles(named, {name: "not chosen" for name in kept if name not in named}, [])
+    return kept, find_roles(source, kept)
 
 
-def _rows(table: Table, exclude: Sequence[str] | str) -> tuple[Any, list[str]]:
-    pandas, source = import_extra("pandas", "cli"), Columns(table)
-    names = _kept(source, exclude)
-    measured, left_out, _ = find_measurements(source, names)
+def _rows(source: Columns, exclude: Names, named: Names) -> tuple[Any, list[Guess], list[str]]:
+    names, (measured, left_out, guesses) = _roles(source, exclude, named)
     columns = {name: source.values(name) for name in measured}
     # Reading the file again is needed only where leading zeros may have been lost.
-    counters = [n for n, why in left_out.items() if why != "identifiers" and _is_count(source, n)]
-    columns |= {name: source.values(name).astype(int) for name in counters}
-    for name, column in typed_columns(source, [n for n in names if n not in columns]).items():
+    for name in (n for n, why in left_out.items() if why != "identifiers"):
+        column, is_text_file = source.cells[name], source.table.dialect.delimiter
+        if is_text_file and isinstance(column, np.ndarray) and np.isfinite(column).all():
+            columns[name] = column if (column % 1).any() else column.astype(int)
+    for name, column in source.typed([n for n in names if n not in columns]).items():
         columns[name] = to_series(to_arrow(column))
     frame = pandas.DataFrame({name: columns[name] for name in names}, copy=False)
     frame.attrs = {"measurements": measured, "left_out": left_out}
-    return frame, table.notes
-
-
-def _is_count(source: Columns, name: str) -> bool:
-    column, is_text_file = source.cells[name], source.table.dialect.delimiter is not None
-    return is_text_file and isinstance(column, np.ndarray) and (column == column.round()).all()
+    guesses += source.guesses() + choose_spillover(source, False)[1]
+    return frame, source.table.guesses + guesses, []
 
 
 def _events(
-    content: Content,
-    steps: Preparation,
-    rules: list[transforms.Rule],
-    exclude: Sequence[str] | str = (),
-) -> tuple[Any, list[str]]:
-    first = Columns(next(content.parts()))
-    titles = {name: first.titles[name] for name in _kept(first, exclude)}
-    scales = transforms.assign(rules, first, list(titles))
-    steps = attrs.evolve(steps, transforms={titles[name]: scale for name, scale in scales.items()})
-    frames, saturated, notes = [], Counter[str](), []
-    for table in content.parts():
-        prepared = steps.apply(Columns(table), list(titles.values()))
-        frames.append(prepared.X.set_axis(table.row_numbers[prepared.positions] - 1))
-        saturated.update(prepared.saturated)
-        if len(frames) == 1:
-            notes = table.notes + prepared.warnings
-    frame, reasons = import_extra("pandas", "cli").concat(frames), first.table.not_data
+    content: Content, options: ReadOptions, steps: Any, exclude: Names = (), named: Names = ()
+) -> tuple[Any, list[Guess], list[str]]:
+    """`steps` are the matrix, the rules for transforms, and whether saturated events go."""
+    first, (compensate, rules, drop) = Columns(next(content.parts()), options), steps
+    (names, roles), titles = _roles(first, exclude, named), first.titles
+    columns = {titles[name]: name for name in names}
+    scales = {titles[name]: t for name, t in transforms.assign(rules, first, names).items()}
+    matrix, guesses = choose_spillover(first, compensate)
+    frames, saturated, doubts = [], Counter[str](), list[str]()
+    for source in (Columns(table, options) for table in content.parts()):
+        values, rows, at_end, found = prepare_events(source, columns, matrix, scales, drop)
+        frames.append(pandas.DataFrame(values, source.table.row_numbers[rows] - 1))
+        saturated.update(at_end)
+        guesses, doubts = guesses + source.guesses(), doubts if frames[1:] else found
+    frame = pandas.concat(frames)
     frame.attrs = {
-        "measurements": [title for name, title in titles.items() if name not in reasons],
-        "left_out": {title: reasons[name] for name, title in titles.items() if name in reasons},
-        "detectors": {title: name for name, title in titles.items()},
+        "measurements": [titles[name] for name in roles.measurements],
+        "left_out": {titles[name]: why for name, why in roles.left_out.items()},
+        "detectors": columns,
         "saturated": dict(saturated),
     }
-    return frame, notes
+    return frame, first.table.guesses + guesses, doubts
 
 
 def _translate(message: str) -> str:
     """Messages name the options of the command line, which are arguments here."""
-    for flag, argument in _ARGUMENTS.items():
-        message = message.replace(flag, argument)
-    return re.sub(rf"--({_FLAGS}|transform)\b", lambda m: m[1].replace("-", "_") + "=", message)
+    return re.sub("|".join(_ARGUMENTS), lambda found: _ARGUMENTS[found[0]], message)
 
 
 @contextmanager
@@ -228,6 +245,10 @@ def _in_python_terms() -> Iterator[None]:
         raise ValueError(_translate(str(error))) from None
 
 
-def _warn(notes: Iterable[str]) -> None:
-    for note in notes:
-        warnings.warn(_translate(note), DataWarning, stacklevel=3)
+def _delivered(frame: Any, guesses: list[Guess], doubts: list[str]) -> Any:
+    """The frame, with its guesses recorded and raised at the user's call."""
+    guesses = [attrs.evolve(guess, option=_translate(guess.option)) for guess in guesses]
+    frame.attrs["guesses"] = [guess.to_record() for guess in guesses]
+    for message in (*map(str, guesses), *doubts):
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return frame

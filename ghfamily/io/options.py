@@ -1,15 +1,16 @@
 """What the user can say about a file when the guesses are wrong."""
 
 from collections.abc import Callable
-from numbers import Integral
+from numbers import Integral, Real
 
 import attrs
 
-_GRID = {"header", "skip_rows", "decimal", "keep_summaries"}
+_TEXT_CELLS = {"decimal", "censored", "plain_numbers"}
+_GRID = _TEXT_CELLS | {"header", "skip_rows", "keep_summaries", "keep_empty_rows"}
 _APPLICABLE = {
     "text": _GRID | {"encoding", "delimiter"},
     "xlsx": _GRID | {"sheet"},
-    "Parquet": {"decimal"},
+    "Parquet": _TEXT_CELLS,
     "h5ad": {"layer"},
     "FCS": {"data_set", "data_offsets"},
 }
@@ -27,8 +28,13 @@ class ReadOptions:
     keep_summaries: bool = False
     sheet: str | None = None
     layer: str | None = None
+    keep_empty_rows: bool = False
+    censored: str | float | None = None
+    plain_numbers: bool = False
+    strict: bool = False
     data_set: int | None = None
     data_offsets: str | None = None
+    date_order: str | None = None
     progress: Callable[[float], None] = lambda _: None
 
     @property
@@ -51,6 +57,9 @@ class ReadOptions:
         for flag, (value, (one, other)) in choices.items():
             if value not in (None, one, other) or type(value) is int:
                 raise ValueError(f"{flag} must be {one!r} or {other!r}, got {value!r}")
+        is_share = isinstance(self.censored, Real) and 0 <= float(self.censored) <= 1
+        if not is_share and self.censored not in (None, "missing"):
+            raise ValueError(f"--censored must be 'missing' or from 0 to 1, got {self.censored!r}")
         for flag, count in {"--skip-rows": self.skip_rows, "--data-set": self.data_set}.items():
             if count is not None and not (isinstance(count, Integral) and count >= 0):
                 raise ValueError(f"{flag} must be a whole number, got {count!r}")

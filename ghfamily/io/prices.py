@@ -1,112 +1,137 @@
-"""From prices to log returns, in the order of their dates."""
+"""A table of prices: its rows in the order of time, and which of its columns are prices.
+
+To reorder the rows takes more evidence than to leave them as they are.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io.formats import cells
+from ghfamily.io.guesses import Guess
 from ghfamily.io.tables import dates
-from ghfamily.io.tables.columns import Columns
-from ghfamily.io.tables.names import Heading
-from ghfamily.io.tables.roles import judge
+from ghfamily.io.tables.columns import Columns, NotNumeric
+from ghfamily.io.tables.names import CALENDAR, calendar_part, says
+from ghfamily.io.tables.roles import LIKELY, Roles, Sign, judge, roles_from
 
-_COARSE_TO_FINE = ["year", "month", None, "day", "hour"]
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "": "as months"}
+_AS_WRITTEN = "--date-order rows takes the rows as they are"
+_SMOOTHER, _ENOUGH = 1.5, 20  # times less must prices move in an order, over so many rows
 
 
-def date_order(source: Columns, prices: Sequence[str]) -> tuple[Array, list[str]]:
-    """The rows from the earliest to the latest, and the columns that tell, if any do."""
-    dated = [name for name in source.cells if name not in prices and _is_dated(source, name)]
-    # Whole dates need no help from a column of years, and may need a time of day.
-    whole = [name for name in dated if not Heading(name).calendar_part]
-    whole.sort(key=lambda name: not Heading(name).is_date)
-    parts = sorted(set(dated) - set(whole), key=lambda name: _rank(source, name))
-    used: list[str] = []
-    keys: list[Array] = []
-    for name in whole + parts:
-        used.append(name)
-        keys.insert(0, _times(source, name))
-        order = np.lexsort(keys)
-        repeats = np.flatnonzero((np.diff(np.array(keys)[:, order]) == 0).all(axis=0))
-        if not len(repeats):
-            return order, used
-    if used:
+class Chronology(NamedTuple):
+    """The rows from the earliest on, and each one's seconds since 1970 if there are whole dates."""
+
+    order: Array
+    seconds: Array | None
+    guesses: list[Guess]
+
+
+def find_prices(source: Columns, measurements: Sequence[str]) -> Roles:
+    """Leave out what comes with prices, such as volumes and dividends, unless all is like that."""
+    order = find_chronology(source, measurements).order
+    found = roles_from({n: _against(source.numbers(n).values[order], n) for n in measurements})
+    return found if found.measurements else Roles(list(measurements), {}, [])
+
+
+def _against(x: Array, name: str) -> Sign:
+    x, named = x[np.isfinite(x)], says(name, "not a price")
+    if np.mean(x <= 0) > 0.1:
+        return Sign(LIKELY + named, "not a price", "many of its values are not positive")
+    steps = np.diff(x := np.log(x[x > 0]), append=x[-1])
+    # The ratio of the variances is 2 for independent rows, and about 6/n for a random walk.
+    is_noise = steps.var() > min(1, 0.1 + 30 / len(x)) * x.var() or steps.std() > 0.3
+    weight = LIKELY * (len(x) >= 30 and steps.std() > 0.15) + 3 * named
+    return Sign(weight * is_noise, "not a price", "it jumps from one date to the next")
+
+
+def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
+    """By the fewest columns that give each row a time of its own."""
+    as_written, asked = np.arange(len(source.table)), source.options.date_order
+    if asked == "rows" or not (dated := _dated(source, prices)):
+        guess = Guess("found no dates", "the first row is taken for the earliest", _AS_WRITTEN)
+        return Chronology(as_written, None, [] if asked == "rows" else [guess])
+    keys, kinds, guesses = list[Array](), set[str](), list[Guess]()
+    for name in dated:
+        found = _readings(source, name)
+        kinds.add(how := _choose(source, name, found, prices))
+        if len(found) > 1 and not asked:
+            reason, option = "the dates could be read otherwise", "--date-order names another order"
+            guesses.append(Guess(reason, f"they are read {_ORDERS[how]}", option, (), [name]))
+        order = np.lexsort(keys := [found[how], *keys])
+        if not len(repeats := np.flatnonzero((np.diff(np.array(keys)[:, order]) == 0).all(axis=0))):
+            break
+    else:
         first, second = source.table.row_numbers[order[repeats[0] : repeats[0] + 2]]
         raise ValueError(
-            f"rows {first} and {second} have the same date in column {used[0]!r}; --returns needs "
+            f"rows {first} and {second} have the same date in column {dated[0]!r}; --returns needs "
             "one row for each date, and a column for each asset"
         )
-    return np.arange(len(source.table)), []
+    if not _is_sorted(order):
+        if kinds != {""} and not asked and _prefer(source, prices, as_written, order):
+            raise ValueError(
+                f"in the order of the dates in {dated[0]!r}, the prices would jump more than "
+                f"they do as written; {_AS_WRITTEN}, and --date-order dmy, mdy or ymd sorts them"
+            )
+        reason, used = "the dates are not in order", dated[: len(keys)]
+        guesses.append(Guess(reason, "the rows are sorted by them", _AS_WRITTEN, (), used))
+    return Chronology(order, None if "number" in kinds else np.sum(keys, axis=0), guesses)
 
 
-def _rank(source: Columns, name: str) -> tuple[int, int]:
-    return _COARSE_TO_FINE.index(Heading(name).calendar_part), source.table.names.index(name)
+def _dated(source: Columns, prices: Sequence[str]) -> list[str]:
+    """From coarse to fine. Whole dates need no column of years, and may need a time of day."""
+    parts = {}
+    for name in (name for name in source.cells if name not in prices):
+        weight, content, _ = judge(source, name)
+        is_dated = content in ("dates", "a clock") or says(name, "date")
+        is_dated |= content == "row names" and bool(dates.readings(source.text(name)[:50]))
+        if is_dated and weight >= LIKELY:
+            parts[name] = calendar_part(name)
+    ranks = {part: rank for rank, part in enumerate((None, *CALENDAR))}
+    ranks["week"] += 9 * ("month" in parts.values())  # the last week of a year can be in January
+    return sorted(parts, key=lambda name: (ranks[parts[name]], not says(name, "date")))
 
 
-def _is_dated(source: Columns, name: str) -> bool:
-    column = source.cells[name]
-    if isinstance(column, np.ndarray):
-        verdict = judge(source, name)
-        if source.table.not_data.get(name) == "row names":
-            return dates.are_compact_dates(column)
-        return verdict is not None and verdict.content in ("dates", "a clock")
-    return Heading(name).is_date or bool(dates.readings(cells.to_strings(cells.spread(column, 50))))
-
-
-def _times(source: Columns, name: str) -> Array:
-    """Numbers that rise with the column's dates."""
-    column = source.cells[name]
-    if not isinstance(column, np.ndarray):
-        found = dates.readings(source.text(name)) or [_as_numbers(source, name)]
-    elif 1e6 <= np.nanmin(column) <= np.nanmax(column) < 32e6 and not dates.are_compact_dates(
-        column
-    ):
-        found = dates.readings([f"{value:08.0f}" for value in column]) or [column]  # 31012024
-    else:
-        found = [column]
-    if (unknown := np.isnan(found[0])).any():
+def _readings(source: Columns, name: str) -> dict[str, Array]:
+    """As `dates.readings`. Values that only rise with time are under "number"."""
+    text = source.text(name)
+    found = dates.readings(text)
+    with suppress(NotNumeric):
+        counted = dates.from_count(values := source.numbers(name).values)
+        if not (found and text[0].isdecimal()):
+            found = {"number": values} if counted is None else {"": counted}
+    if (unknown := np.isnan(next(iter(found.values()), np.nan))).any():
         complaint = "is not a date, which --returns needs; write it like 2024-01-31"
         raise ValueError(source.about(name, int(unknown.argmax()), complaint))
-    if len({np.argsort(times, kind="stable").tobytes() for times in found}) == 1:
-        return found[0]
-    in_order = [times for times in found if len(set(np.sign(np.diff(times))) - {0}) == 1]
-    if len(in_order) != 1:
-        complaint = "could have the day or the month first; write dates like 2024-01-31"
+    return found
+
+
+def _choose(source: Columns, name: str, found: dict[str, Array], prices: Sequence[str]) -> str:
+    if (asked := source.options.date_order) and found.keys() - {"", "number"}:
+        if asked not in found:
+            raise ValueError(f"--date-order {asked} does not suit all dates of column {name!r}")
+        return asked
+    tried = [how for how, times in found.items() if _is_sorted(times)] or list(found)
+    orders = {how: np.argsort(found[how], kind="stable") for how in tried}
+    beaten = {k for j in tried for k in tried if _prefer(source, prices, orders[j], orders[k])}
+    best = [how for how in tried if how not in beaten] or tried
+    if len({orders[how].tobytes() for how in best}) > 1:
+        complaint = "could have the day or the month first, or the year; see --date-order"
         raise ValueError(source.about(name, 0, complaint))
-    return in_order[0]
+    return min(best, key=lambda how: np.diff(np.sort(found[how])).max(initial=0))  # no long gap
 
 
-def _as_numbers(source: Columns, name: str) -> Array:
-    values = cells.plain_numbers(source.cells[name], ".")
-    return np.full(len(source.table), np.nan) if values is None else values
+def _is_sorted(x: Array) -> bool:
+    return len(set(np.sign(np.diff(x))) - {0}) <= 1
 
 
-def log_returns(source: Columns, name: str, order: Array) -> Array:
-    """log(price / previous price) for the rows `order[1:]`. A missing price spoils two."""
-    prices = source.values(name)
-    if (is_wrong := prices <= 0).any():
-        complaint = "is not a positive price, which --returns needs; see --columns and --exclude"
-        raise ValueError(source.about(name, int(is_wrong.argmax()), complaint))
-    return np.diff(np.log(prices[order]))
-
-
-def price_levels(source: Columns, names: Sequence[str]) -> list[str]:
-    """The columns that wander from row to row as prices do, if that is how the table looks."""
-    if source.table.channels or len(source.table) < 30:
-        return []
-    names = [name for name in names[:200] if not Heading(name).is_beside_prices]
-    found = [n for n in names if _wanders(source.values(n)[:5000], Heading(n).is_price)]
-    is_named = any(Heading(name).is_price for name in found)
-    return found if is_named or 2 * len(found) > len(names) else []
-
-
-def _wanders(x: Array, is_named_so: bool) -> bool:
-    x = x[~np.isnan(x)]
-    if len(x) < 30 or x.min() <= 0:
-        return False
-    steps = np.diff(x := np.log(x))
-    if steps.var() >= 0.3 * x.var() or len(signs := np.sign(steps[steps != 0])) < 20:
-        return False
-    # A random walk turns at every second step. Independent rows, even if they are sorted by
-    # group, turn at two of three, and a sorted column never does.
-    return bool(0.25 < np.mean(signs[1:] != signs[:-1]) < (0.7 if is_named_so else 0.58))
+def _prefer(source: Columns, prices: Sequence[str], order: Array, other: Array) -> bool:
+    """Whether the prices move clearly less from row to row in one order than in the other."""
+    ratios = []
+    for x in (source.numbers(name).values for name in prices[:20]):
+        ours, theirs = (np.abs(np.diff(np.log(x[rows][x[rows] > 0]))) for rows in (order, other))
+        if len(ours) >= _ENOUGH and 0 < ours.sum() < np.inf:
+            ratios.append(theirs.sum() / ours.sum())
+    return bool(ratios) and np.quantile(ratios, 0.75) > _SMOOTHER

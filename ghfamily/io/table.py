@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Sequence
+from itertools import count
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.formats.cells import pa
+from ghfamily.io.guesses import Guess
 
 
 @attrs.frozen
@@ -25,6 +27,7 @@ class Dialect:
     is_decimal_given: bool = False
     has_byte_order_mark: bool = False
     is_decimal_seen: bool = False
+    encoding: str | None = None
 
 
 @attrs.frozen(eq=False)
@@ -34,18 +37,19 @@ class Table:
     `row_numbers` are as an editor or a spreadsheet shows them. `not_data` gives the reason for
     each column that the format itself marks as no measurement. `fetch(names, row_numbers)` gets
     columns as the file has them, which for numbers in a text file means reading it again.
-    `spillover` is the text of the FCS keyword.
+    `spillover` is the text of the FCS keyword, and `is_raw` says that it has yet to be applied.
     """
 
     names: list[str]
     columns: list[Any]
     row_numbers: Array
-    notes: list[str] = attrs.field(factory=list)
+    guesses: list[Guess] = attrs.field(factory=list)
     not_data: dict[str, str] = attrs.field(factory=dict)
     dialect: Dialect = Dialect()
     fetch: Callable[[Sequence[str], Array], list[Any]] | None = None
     channels: dict[str, Channel] = attrs.field(factory=dict)
     spillover: str | None = None
+    is_raw: bool = True
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -53,6 +57,11 @@ class Table:
     def parts(self) -> Iterator["Table"]:
         """Only FCS files come in more than one."""
         yield self
+
+    def row(self, i: int) -> list[str]:
+        """The first cells of a row, as text."""
+        found = (c[i] if isinstance(c, np.ndarray) else c[i].as_py() for c in self.columns[:200])
+        return ["" if cell != cell else str(cell).strip() for cell in found]
 
     def originals(self, names: Sequence[str]) -> list[Any]:
         """Columns as the file has them: Arrow arrays, or lists of a worksheet's cells."""
@@ -65,25 +74,28 @@ class Table:
             columns |= zip(absent, self.fetch(absent, self.row_numbers), strict=True)
         return [columns[name] for name in names]
 
-    def without(self, positions: Sequence[int], notes: list[str]) -> "Table":
+    def without(self, positions: Sequence[int], guess: Guess) -> "Table":
         """The table less some rows."""
         kept = np.delete(np.arange(len(self)), list(positions))
         if not len(kept):
             raise ValueError("the file has a header but no rows")
-        return attrs.evolve(
-            self,
-            columns=[column.take(kept) for column in self.columns],
-            row_numbers=self.row_numbers[kept],
-            notes=self.notes + notes,
-        )
+        columns, rows = [column.take(kept) for column in self.columns], self.row_numbers[kept]
+        return attrs.evolve(self, columns=columns, row_numbers=rows, guesses=[*self.guesses, guess])
 
 
-def distinct_names(names: Sequence[str]) -> list[str]:
-    """Name the unnamed columns, and refuse two of one name."""
-    names = [" ".join(name.split()) or f"column{j + 1}" for j, name in enumerate(names)]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"two columns are called {twice[0]!r}; rename one")
-    return names
+def distinct_names(headings: Sequence[str]) -> tuple[list[str], list[Guess]]:
+    """Name the unnamed columns, and number the repeats of a name as pandas does."""
+    names = [" ".join(name.split()) or f"column{j + 1}" for j, name in enumerate(headings)]
+    taken, uses, renamed = set(names), Counter[str](), []
+    for j, name in enumerate(names):
+        if uses[name]:
+            names[j] = next(new for k in count(uses[name]) if (new := f"{name}.{k}") not in taken)
+            taken.add(names[j])
+            renamed.append(names[j])
+        uses[name] += 1
+    reason, option = "an earlier column has the same heading", "--exclude leaves it out"
+    guess = Guess(reason, "a number is added to it", option, (), renamed)
+    return names, [guess] * bool(renamed)
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
@@ -91,8 +103,3 @@ def unused_name(name: str, taken: Container[str]) -> str:
     while name in taken:
         name += "_new"
     return name
-
-
-def listing(items: Sequence[str], most: int = 40) -> str:
-    """Comma-separated, and cut short if very long."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -99,7 +99,13 @@ def test_predict_matches_names_and_remembers_the_transformation(run, monkeypatch
         ("fit data.csv -o link.csv", 1, "would overwrite the input"),
         ("fit data.csv -o x.csv --save x.csv", 1, "would overwrite the file of --output"),
         ("fit data.csv -o x.doc", 1, "must end in"),
-        ("fit data.csv --save nowhere/model.json", 1, "folder does not exist"),
+        ("fit data.csv --save data.csv/model.json", 1, "folder does not exist"),
+        ("fit data.csv -c a,note -o new/out.csv", 1, "row 2, column 'note'"),
+        ("fit data.csv --censored 2", 2, "neither 'missing' nor a share"),
+        ("fit data.csv --join", 1, "--join needs --returns"),
+        ("fit data.csv --date-order dmy", 1, "--date-order needs --returns"),
+        ("fit data.csv --plain-output", 1, "needs --output"),
+        ("fit data.csv --plain-output -o x.xlsx", 1, "is for text"),
         ("fit data.csv -o x.fcs", 1, "only for an FCS file"),
         ("fit data.csv link.csv", 1, "given twice"),
         ("fit data.csv --transform biexp", 2, "--transform.*'biexp' is not like"),
@@ -130,7 +136,7 @@ def test_what_cannot_fit_in_memory_is_refused(run):
 
 def test_help_version_and_families(run):
     assert __version__ in run("--version").out
-    for command in ("", "fit", "compare", "predict", "families"):
+    for command in ("", "fit", "compare", "predict", "inspect", "families"):
         assert "Example" in run(f"{command} --help").out
     assert set(FAMILIES) <= set(json.loads(run("families --json").out))
 

@@ -19,7 +19,7 @@ from ghfamily.cli.sampling import Sample
 from ghfamily.io import read_fcs
 from ghfamily.io.formats.fcs import reading
 from tests.helpers import ROOT
-from tests.io.fcs_files import MARKERS, NAMES, SPILLOVER, cells, fcs, pack, spilled
+from tests.io.fcs_files import MARKERS, NAMES, SPILL, SPILLOVER, cells, fcs, pack, spilled
 
 (A, IN_A), (B, IN_B) = cells(300, 0.2), cells(200, 0.7, seed=1)
 FIT = "-g 2 -f gaussian --transform arcsinh"
@@ -233,3 +233,38 @@ def test_the_documented_command_recovers_the_gates(run, real_data):
     run(re.search(r"ghfamily (fit mouse_raw.fcs .*)", page)[1])
     found = flowio.FlowData("mouse_clusters.fcs").as_array()[:, -1]
     assert adjusted_rand_score(gates[gates != "unassigned"], found[gates != "unassigned"]) > 0.9
+
+
+@pytest.mark.parametrize("method", ["", "--merge --components 3"])
+def test_a_model_takes_a_frame_named_by_markers_or_by_detectors(run, method):
+    run(f"fit a.fcs -g 2 -f gaussian {method} --save model.json")
+    model = load("model.json")
+    by_marker = model.predict(pd.DataFrame(A, columns=["FSC-A", "CD3", "CD4"]))
+    assert np.array_equal(model.predict(pd.DataFrame(A, columns=NAMES)), by_marker)
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.predict(pd.DataFrame(A, columns=NAMES[::-1]))
+
+
+def test_an_unusable_matrix_stops_only_those_who_ask_for_it(run):
+    Path("c.fcs").write_bytes(fcs(A, {"SPILL": "2,FL1-A,FL9-A,1,0.3,0,1"}))
+    assert mean(run, "c.fcs") == pytest.approx(A.mean(axis=0))
+    assert "'FL9-A', which the file lacks" in run("fit c.fcs --compensate", 1).err
+
+
+def test_another_programs_matrix_in_h5ad_is_applied_on_request(run):
+    run(f"fit a.fcs {FIT} -o a.h5ad")
+    names = pd.Index(NAMES[1:], dtype=object)
+    with h5py.File("a.h5ad", "r+") as store:
+        anndata.io.write_elem(store["uns"], "spillover", pd.DataFrame(SPILL, names, names))
+    assert "not applied; --compensate" in run(f"fit a.h5ad {FIT}").err
+    assert mean(run, "a.h5ad") == pytest.approx(spilled(A).mean(axis=0))
+    assert mean(run, "a.h5ad --compensate") == pytest.approx(A.mean(axis=0))
+
+
+def test_inspect_shows_markers_compensation_and_transforms(run):
+    found = json.loads(run("inspect a.fcs --transform arcsinh --json").out)
+    assert [c["marker"] for c in found["columns"]] == [None, "CD3", "CD4"]
+    assert [c["transform"] for c in found["columns"]] == ["linear", "arcsinh:150", "arcsinh:150"]
+    assert [c["max"] for c in found["columns"]] == pytest.approx(spilled(A).max(axis=0))
+    assert found["compensation"]["FL1-A"] == {"FL1-A": 1, "FL2-A": 0.4} and found["n_rows"] == 300
+    assert "Compensation: none" in run("inspect a.fcs --no-compensate").out

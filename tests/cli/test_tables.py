@@ -18,8 +18,6 @@ ONE = "-g 1 -f gaussian"
 DAYS = pd.bdate_range("2024-01-01", periods=N)
 FRAME = pd.DataFrame(RNG.gamma(9, size=(N, 2)).round(2), columns=["a", "b"])
 LONG = 2**53 + 1 + 2 * RNG.permutation(999)[:N]
-PRICES = pd.DataFrame(100 * np.exp(RNG.normal(0, 0.02, (N, 2)).cumsum(0)), columns=["A", "B"])
-RETURNS = np.log(PRICES / PRICES.shift())[1:]
 
 
 @pytest.mark.parametrize(
@@ -46,7 +44,7 @@ def test_a_text_file_comes_back_to_the_letter(run, name, sep, mark):
 
 
 def test_a_long_table_is_written_in_blocks(run, monkeypatch):
-    monkeypatch.setattr("ghfamily.io.writing._BLOCK_CELLS", 1)
+    monkeypatch.setattr("ghfamily.cli.writing._BLOCK_CELLS", 1)
     frame = pd.DataFrame({"x": RNG.normal(size=2500).round(3)})
     frame["note"] = RNG.choice(["a", "b,c", 'd"', "e\nf", "", "=1"], 2500)
     frame.to_csv("in.csv", index=False)
@@ -115,44 +113,41 @@ def test_tables_are_pooled_too(run):
     assert len(pd.read_csv("two.tsv")) == 40
 
 
-@pytest.mark.parametrize(
-    "dates",
-    [
-        {"Date": DAYS.strftime("%Y-%m-%d")},
-        {"when": DAYS.strftime("%m/%d/%Y")},
-        {"when": DAYS.strftime("%d/%m/%y")},
-        {"Datum": DAYS.strftime("%d.%m.%Y")},
-        {"when": DAYS.strftime("%b %d, %Y")},
-        {"when": DAYS.strftime("%Y%m%d")},
-        {"date": DAYS.strftime("%d%m%Y")},
-        {"day": DAYS.day, "month": DAYS.month, "year": DAYS.year},
-        {"Date": DAYS[::2].repeat(2), "Time": ["9:30", "16:00"] * (N // 2)},
-    ],
-)
-def test_returns_are_taken_in_date_order(run, dates):
-    frame = PRICES.assign(**dates, Volume=RNG.poisson(900, N)).sample(frac=1, random_state=0)
-    frame.to_csv("prices.csv", index=False)
-    result = json.loads(run(f"fit prices.csv {ONE} --returns --json --save m.json").out)
-    assert result["columns"] == ["A", "B"] and result["n_rows"] == N - 1
-    np.testing.assert_allclose(result["components"][0]["mean"], RETURNS.mean())
-    np.testing.assert_allclose(result["components"][0]["scale"], RETURNS.cov(ddof=0), 0.1, 2e-5)
-    run("predict m.json prices.csv -o out.csv")
-    scores = pd.read_csv("out.csv")["outlier_score"].set_axis(frame.index)
-    distances = (RETURNS - RETURNS.mean()) @ np.linalg.inv(RETURNS.cov()) * RETURNS.values
-    assert np.isnan(scores[0]) and scores.idxmax() == distances.sum(axis=1).idxmax()
+def test_plain_output_has_commas_and_points(run):
+    frame = FRAME.assign(count=[f"1.{i:03},5" for i in range(N)], note="1,5; x").astype(object)
+    frame.loc[3, "count"] = "lost"
+    frame.assign(a=FRAME.a, b=FRAME.b).to_csv("in.csv", index=False, sep=";", decimal=",")
+    run(f"fit in.csv {ONE} -c a -o new/folder/out.csv --plain-output")
+    written = pd.read_csv("new/folder/out.csv")
+    assert written[["a", "b"]].equals(FRAME) and (written["note"] == "1,5; x").all()
+    assert written["count"][2:5].tolist() == ["1002.5", "lost", "1004.5"]
 
 
-def test_prices_get_a_hint_and_unclear_dates_an_error(run):
-    PRICES.to_csv("prices.csv", index=False)
-    assert "see --returns" in run(f"fit prices.csv {ONE}").err
-    assert "found no dates" in run(f"fit prices.csv {ONE} --returns").err
-    for frame in (FRAME, FRAME.sort_values("a")[["a"]], FRAME + 30 * (np.arange(N)[:, None] > 29)):
-        frame.to_csv("other.csv", index=False)
-        assert "--returns" not in run(f"fit other.csv {ONE}").err
-    for dates, message in [
-        (["01/02/2024", "03/01/2024", "02/03/2024"], "day or the month first"),
-        (["2024-01-02", "2024-01-03", "2024-01-02"], "rows 2 and 4 have the same date"),
-        (["2024-01-02", "soon", "2024-01-04"], "row 3, column 'Date': 'soon' is not a date"),
-    ]:
-        PRICES[:3].assign(Date=dates).to_csv("prices.csv", index=False)
-        assert message in run(f"fit prices.csv {ONE} --returns", 1).err
+def test_odd_cells_come_back_as_they_were(run):
+    FRAME.astype({"a": object}).assign(note="torn\uffffedge").to_csv("in.csv", index=False)
+    Path("in.csv").write_text(Path("in.csv").read_text("utf-8") + "lost,1.5,x\n", "utf-8")
+    run(f"fit in.csv {ONE} -o out.xlsx")
+    written = pd.read_excel("out.xlsx")
+    assert written["a"][N] == "lost" and written["note"][0] == "torn\ufffdedge"
+
+
+@pytest.mark.parametrize("columns", [[0, 1], pd.MultiIndex.from_product([["x"], ["a", "b"]])])
+def test_pandas_reads_the_parquet_of_columns_that_had_no_plain_names(run, columns):
+    FRAME.set_axis(columns, axis=1).to_parquet("in.parquet")
+    run(f"fit in.parquet {ONE} -o out.parquet")
+    assert np.array_equal(pd.read_parquet("out.parquet").iloc[:, :2], FRAME)
+
+
+def test_a_named_index_and_periods_of_pandas(run):
+    frame = FRAME.assign(month=DAYS.to_period("M"), bin=pd.interval_range(0, N))
+    frame.set_axis(pd.Index(RNG.poisson(50, N), name="station")).to_parquet("in.parquet")
+    for name, read in (("out.csv", pd.read_csv), ("out.xlsx", pd.read_excel)):
+        assert "2 column(s): a, b" in run(f"fit in.parquet {ONE} -o {name}").err
+        assert read(name).loc[0, ["month", "bin"]].tolist() == ["2024-01", "(0, 1]"]
+
+
+def test_warnings_of_the_fit_name_the_files_rows(run):
+    FRAME.to_csv("one.csv", index=False)
+    Path("two.csv").write_text("Title\n\n" + FRAME.assign(a=[*FRAME.a[1:], 99999]).to_csv())
+    assert f"in row(s) {N + 3}, column 'a'" in run(f"fit two.csv {ONE}").err
+    assert f"in row(s) {N + 3} of two.csv, column 'a'" in run(f"fit one.csv two.csv {ONE}").err

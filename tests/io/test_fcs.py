@@ -38,6 +38,11 @@ SAME = {
     "gzip": gzip.compress(fcs(EVENTS)),
     "an end one too far": fcs(EVENTS, {"$ENDDATA": LAST + 1}, header=(START, LAST + 1)),
     "an end one too near": fcs(EVENTS, {"$ENDDATA": LAST - 1}, header=(START, LAST - 1)),
+    "an end that is the start": fcs(EVENTS, {"$ENDDATA": START}, header=(START, START)),
+    "$PAR too small": fcs(EVENTS, {"$PAR": 2}),
+    "floats that claim log amplification": fcs(EVENTS, {"$P2E": "4,1"}),
+    "$NEXTDATA that is no number": fcs(EVENTS, {"$NEXTDATA": "none"}),
+    "a flag just above the range": integers([4, 4, 4], flags=2**18),
     "ends that differ": fcs(EVENTS, {"$ENDDATA": 12}),
     "the header is late": fcs(EVENTS, header=(START + 40, LAST + 40)) + b"0" * 48,
     "the keywords are early": fcs(EVENTS, {"$BEGINDATA": START - 7, "$ENDDATA": LAST - 7}),
@@ -110,6 +115,43 @@ def test_gains_log_amplification_and_time_are_undone(path):
     np.testing.assert_allclose(frame, expected)
 
 
+def test_the_mask_keeps_every_bit_of_the_range(path):
+    events = np.array([[1023, 512, 999], [1024, 1536, 2047]])
+    text = {"$DATATYPE": "I", "$P1R": 1024, "$P2R": 1000, "$P3R": 1025}
+    found = read_fcs(path(fcs(events, text, data=pack(events, [4, 4, 4]))))
+    np.testing.assert_array_equal(found, [[1023, 512, 999], [0, 512, 2047]])
+
+
+def test_log_amplification_has_its_offset_and_no_gain(path):
+    text = {"$P1E": "4,0.1", "$P1R": 65536, "$P2E": "2,10", "$P2R": 65536, "$P2G": 8}
+    expected = [0.1, 10] * np.array([1e4, 100]) ** (EVENTS[:, :2] / 65536)
+    np.testing.assert_allclose(read_fcs(path(integers([2, 2, 2], **text))).iloc[:, :2], expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ({"$TIMESTEP": "0.01 s"}, r"column 'Time': .*\$TIMESTEP is '0.01 s'"),
+        ({"$P3E": "none"}, r"column 'Time': .*\$P3E"),
+        ({"SPILL": "2,FSC-A,FL1-A,1,0,0"}, "damaged, so nothing is compensated; compensate="),
+        ({"SPILL": "2,FSC-A,FL1-A,1,1,1,1"}, "singular"),
+        ({"SPILL": "2,FSC-A,FL1-A,0,0,0,0"}, "singular"),
+        ({"SPILL": "2,FL1-A,FL9-A,1,0.5,0,1"}, "'FL9-A', which the file lacks"),
+        ({"$COMP": "2,1,0.5,0,1"}, "names no channels"),
+    ],
+)
+def test_a_fault_in_what_is_not_fitted_is_a_warning(path, text, message):
+    with pytest.warns(DataWarning, match=message):
+        frame = read_fcs(path(fcs(EVENTS, text, ["FSC-A", "FL1-A", "Time"])))
+    np.testing.assert_array_equal(frame, EVENTS)
+
+
+def test_channels_of_an_earlier_analysis_are_no_measurements(path):
+    added = ["UMAP1", "umap_2", "tSNE X", "opt-SNE_1_run2", "FlowSOM", "Phenograph_k30"]
+    frame = read_fcs(path(fcs(np.ones((3, 8)), names=["FL1-A", "Umapin", *added])))
+    assert frame.attrs["measurements"] == ["FL1-A", "Umapin"]
+
+
 def test_several_data_sets(path):
     first = fcs(EVENTS, {"$NEXTDATA": LAST + 1})
     file = path(first + fcs(EVENTS + 1, {"$NEXTDATA": LAST + 1}) + fcs(EVENTS + 2))
@@ -142,9 +184,6 @@ def test_offsets_that_could_both_be_right_need_a_choice(path):
         (fcs(EVENTS, {"$MODE": "U"}), "histograms"),
         (fcs(EVENTS, {"$P2E": "log"}), r"\$P2E is 'log'"),
         (fcs(EVENTS, {"$DATATYPE": "I", "$P2B": 10}), "channel 2 has 10 bits"),
-        (fcs(EVENTS, {"SPILL": "2,FL1-A,FL2-A,1,0,0"}), "damaged.*compensate=False"),
-        (fcs(EVENTS, {"SPILL": "2,FL1-A,FL2-A,1,1,1,1"}), "singular.*compensate=False"),
-        (fcs(EVENTS, {"SPILL": "2,FL1-A,FL9-A,1,0,0,1"}), "'FL9-A', which the file lacks"),
         ("a,b\n1,2\n", "not an FCS file"),
     ],
 )
@@ -158,6 +197,7 @@ def test_a_damaged_file_is_refused_with_the_cause(path, content, message):
     [
         SPILLOVER,
         {"SPILL": "2,FL2-A,FL1-A,1,0.1,0.4,1"},
+        {"$COMP": SPILLOVER["$SPILLOVER"]},
         {"$SPILLOVER": "2,2,3,100,40,10,100"},
     ],
 )
@@ -191,7 +231,13 @@ def test_a_given_matrix_replaces_it(path, tmp_path, matrix):
 
 @pytest.mark.parametrize(
     ("names", "matrix"),
-    [(NAMES, "2,FL1-A,FL2-A"), (["FSC-A", "Comp-FL1-A", "Comp-FL2-A"], SPILLOVER["$SPILLOVER"])],
+    [
+        (NAMES, "2,FL1-A,FL2-A"),
+        (["FSC-A", "Comp-FL1-A", "Comp-FL2-A"], SPILLOVER["$SPILLOVER"]),
+        (["FSC-A", "FJComp-FL1-A", "FJComp-FL2-A"], SPILLOVER["$SPILLOVER"]),
+        (["FSC-A", "<FL1-A>", "<FL2-A>"], "2,2,3,1,0.4,0.1,1"),
+        (["FSC-A", "Comp-A", "Comp-B"], "2,Comp-A,Comp-B,1,0.4,0.1,1"),
+    ],
 )
 def test_what_is_compensated_already_stays_so(path, names, matrix):
     with pytest.warns(DataWarning, match="compensated"):

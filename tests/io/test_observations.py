@@ -7,7 +7,7 @@ import pytest
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import read as read_file
 from ghfamily.io.tables.columns import Columns
-from ghfamily.io.tables.roles import find_measurements
+from ghfamily.io.tables.roles import find_roles
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
 
@@ -22,8 +22,10 @@ SECONDS = (DAYS - pd.Timestamp(0)).days * 86_400
 
 def verdict(path, name, values):
     source = Columns(read_file(path(FRAME.assign(**{name: values}).to_csv()), ReadOptions()))
-    used, _, warnings = find_measurements(source, ["a", "b", name])
-    assert used[:2] == ["a", "b"] and all(repr(name) in text and "--" in text for text in warnings)
+    used, _, warnings = find_roles(source, ["a", "b", name])
+    assert used[:2] == ["a", "b"] and all(
+        w.columns == [name] and "--" in w.option for w in warnings
+    )
     return "fitted" * (name in used) or "left out", bool(warnings)
 
 
@@ -165,3 +167,70 @@ def test_multiples_are_numbers_and_codes_are_not(read):
     X = read("volume,room,a\n27.40M,1B,1\n950K,2B,5\n-,3B,2\n1.2B,1B,7\n")
     assert list(X) == ["volume", "a"]
     np.testing.assert_array_equal(X["volume"], [27.4e6, 950e3, np.nan, 1.2e9])
+
+
+@pytest.mark.parametrize(
+    "name", ["Site index", "Pipe ID", "Date weight", "date_yield", "Patient", "Case number", "time"]
+)
+def test_no_name_alone_leaves_a_column_out(read, name):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        samples = rng.normal(50, 5, 150), rng.lognormal(7, 0.5, 150), rng.normal(42_000, 900, 150)
+        for x in (*samples, *np.round(samples).astype(int)):
+            assert name in read(pd.DataFrame({"a": rng.random(150), name: x}).to_csv(index=False))
+
+
+@pytest.mark.parametrize(
+    "codes", [np.repeat(CODES[:8], [3, 9, 4, 5, 6, 2, 7, 4]), np.tile([7, 3, 12, 5], 10)]
+)
+def test_a_name_confirms_identifiers_of_repeated_measurements(path, codes):
+    assert verdict(path, "subject_id", codes) == ("left out", False)
+    assert verdict(path, "x", codes) == ("fitted", False)
+
+
+def test_results_and_embeddings_are_left_out_beside_their_data(read):
+    results = dict.fromkeys(["cluster", "probability_0", "outlier_score"], COUNTS)
+    assert list(read(FRAME.assign(**results, UMAP1=COUNTS).to_csv())) == ["a", "b"]
+    for names in (["cluster", "a"], ["probability_rain", "outlier_score"], ["UMAP1", "UMAP2"]):
+        assert list(read(FRAME.set_axis(names, axis=1).to_csv())) == names
+
+
+@pytest.mark.parametrize("title", ["Mean Girls", "Total Recall", "The Average Joe", "Sum 41"])
+@pytest.mark.parametrize("place", [20, N - 1])
+def test_a_title_with_typical_values_is_no_summary(read, title, place):
+    frame = NAMED.assign(b=COUNTS, c=RNG.lognormal(3, 0.5, N).round(1))
+    above = frame[:place]
+    frame.loc[place] = [title, above.a.mean().round(2), round(above.b.mean()), 130.1]
+    assert len(read(frame.to_csv(index=False))) == N
+
+
+@pytest.mark.parametrize(
+    ("names", "centre", "spread"),
+    [
+        ([412, 443, 490, 510, 555, 670], 0.1, 0.03),
+        ([2018, 2019, 2020, 2021], 1900, 150),
+        ([1990, 2005, 2010], 1800, 150),
+        ([10, 20, 50], 1, 0.2),
+        ([1, 2, 4, 8, 16, 32, 64], 30, 20),
+    ],
+)
+def test_a_header_of_numbers_is_unlike_the_rows(read, names, centre, spread):
+    frame = pd.DataFrame(RNG.normal(centre, spread, (N, len(names))).round(3), NAMED.name, names)
+    assert read(frame.to_csv()).equals(frame.reset_index(drop=True).rename(columns=str))
+    assert len(read(frame.to_csv(header=False))) == N
+
+
+@pytest.mark.parametrize("first", ["s0,,", "s0,NA,", "s0,lost,lost", "s0,#DIV/0!,#VALUE!"])
+def test_a_first_row_without_numbers_is_data(read, first):
+    found = read(f"{HEAD}\n{first}\n{BODY}")
+    assert found.iloc[0].isna().all() and found[1:].reset_index(drop=True).equals(FRAME)
+
+
+def test_no_summary_is_found_among_rows_that_are_like_their_neighbours(read):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        frame = pd.DataFrame(rng.integers(1, 4, (300, 3)).cumsum(axis=0) // 100, columns=[*"abc"])
+        frame["answer"] = rng.choice(
+            ["y", "n", "All or Nothing", "SD"], 300, p=[0.6, 0.3, 0.05, 0.05]
+        )
+        assert len(read(frame.to_csv(index=False))) == 300

@@ -53,6 +53,7 @@ SAME = {
     "UTF-16": text(delimiter="\t").encode("utf-16"),
     "UTF-16 without a mark": text().encode("utf-16-le"),
     "code page": text().encode("cp1252"),
+    "NUL padding": text().encode().ljust(4096, b"\0"),
     "CRLF": text(end="\r\n"),
     "CR": text(end="\r"),
     "decimal commas": text(delimiter=";").replace(".", ","),
@@ -114,6 +115,7 @@ def test_files_as_people_save_them(read, form):
         ("x\n1,5\n2,25\n7\n", ["x"], [[1.5], [2.25], [7]]),
         ("a,b,c\n2%,$1.40,1\n3.5%,-$2,5\n", list("abc"), [[2, 1.4, 1], [3.5, -2, 5]]),
         ("a,b\n2%,$1.40\n3.5%,$2\n", ["a", "b"], [[2, 1.4], [3.5, 2]]),
+        ("site,inf\na,1.5\nb,2\n", ["inf"], [[1.5], [2]]),
         ("Title\nm\n-\n2\n", ["m"], [[np.nan], [2]]),
         ("Title\nx\n1.5\n2\n", ["x"], [[1.5], [2]]),
         ("1,5\n2,25\n7,3\n", ["column1", "column2"], [[1, 5], [2, 25], [7, 3]]),
@@ -143,11 +145,7 @@ def test_headers_and_narrow_files(read, content, names, values):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (text().replace("2.125", "2.l25"), "row 4, column 'größe': '2.l25' is not a number"),
-        (text().replace("-1.5", "oops"), "row 2, column 'größe': 'oops'"),
-        (text().replace("0.25", '"0,25"'), "row 3, column 'größe'"),
         (text().replace("2.125", '"2,125"'), "row 4, column 'größe'.*decimal="),
-        (text().replace("870.0", "inf"), "row 5, column 'income'.*infinite"),
         ("a;b\n1,234;5\n2,345;6\n", "row 2, column 'a'.*decimal="),
         ("a;b\n1.234;5\n2.345;6\n", "decimal="),
         (text() + "4.0\n", "row 6 has 1 cell"),
@@ -158,7 +156,6 @@ def test_headers_and_narrow_files(read, content, names, values):
         (archive(one=text(), two=text()), r"2 data files \(one, two\)"),
         (gzip.compress(text().encode(), mtime=0)[:-12], "cannot be unpacked"),
         ("a,b\nleft,right\n1,2\n3,4\n", "rows 1 and 2 both look like headers"),
-        ("a,a\n1,2\n3,4\n", "two columns are called 'a'"),
         ("a,b\n", "no rows"),
         ("", "empty"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" * 9, "not text"),
@@ -168,6 +165,24 @@ def test_headers_and_narrow_files(read, content, names, values):
 def test_what_is_wrong_or_ambiguous_is_named(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("right", "odd", "row", "column"),
+    [
+        ("2.125", "2.l25", 4, 0),
+        ("-1.5", "oops", 2, 0),
+        ("0.25", '"0,25"', 3, 0),
+        ("870.0", "inf", 5, 1),
+    ],
+)
+def test_an_odd_cell_is_missing_or_on_request_an_error(read, right, odd, row, column):
+    expected, place = np.array(VALUES), f"row {row}, column '{HEADER[column]}'"
+    expected[row - 2, column] = np.nan
+    with pytest.warns(DataWarning, match=f"{place}: 1 cell.*{odd.strip(chr(34))}.*strict="):
+        np.testing.assert_array_equal(read(text().replace(right, odd)), expected)
+    with pytest.raises(ValueError, match=f"{place}: '{odd.strip(chr(34))}' is not"):
+        read(text().replace(right, odd), strict=True)
 
 
 def test_options_settle_what_is_ambiguous(read):
@@ -206,14 +221,16 @@ def test_blocks_give_what_pandas_gives(path, monkeypatch, sep, decimal, end, enc
     pd.testing.assert_frame_equal(found, frame, check_exact=True)
 
     # What only a late block shows: another spelling of a number, and a cell that is none.
-    late = sep.join(["(1)", "missing", "1'000", "a"]) + end
+    late = sep.join(["−1" if "utf" in encoding else "–1", "missing", "1'000", "a"]) + end
     found = read_table(path((content + end + late).encode(encoding)))
     np.testing.assert_array_equal(
         found.iloc[:, :3], [*frame.iloc[:, :3].values, [-1, np.nan, 1000]]
     )
     n_lines = len(content.splitlines())
     with pytest.raises(ValueError, match=f"row {n_lines + 2}, column 'y': 'oops'"):
-        read_table(path((content + end + late.replace("missing", "oops")).encode(encoding)))
+        read_table(
+            path((content + end + late.replace("missing", "oops")).encode(encoding)), strict=True
+        )
 
 
 def test_what_would_exhaust_the_memory_is_refused(path, monkeypatch):

@@ -15,6 +15,12 @@ _BOOKKEEPING = re.compile(
     r"|cluster(_new)*|sort[\W_]*(result|bits|classifier).*",
     re.IGNORECASE,
 )
+ADDED = "added by an earlier analysis"
+_ADDED = re.compile(
+    r"((umap|(opt|fit|bh|vi|t)-?sne|phate|trimap|pacmap|embedsom)[\W_]*[123xyz]"
+    r"|flowsom|phenograph|x-?shift|leiden|louvain|(meta|som)[\W_]*cluster(ing|s)?)([\W_].*)?",
+    re.IGNORECASE,
+)
 _EVENT_LENGTH = re.compile(r"(event|cell)[\W_]*length", re.IGNORECASE)
 _PULSE_FIT = frozenset({"center", "offset", "width", "residual", "amplitude"})
 _ISOTOPE = re.compile(r"\(?[A-Z][a-z]?\d{2,3}\)?D[id]")
@@ -40,10 +46,10 @@ class Channel:
     is_integer: bool = False
 
     def scale(self, stored: Array) -> Array:
-        """From stored values to linear ones, with log amplification and the gain undone."""
+        """From stored values to linear ones, with log amplification or else the gain undone."""
         if self.decades and self.range:
-            with np.errstate(over="ignore"):  # an infinite value is refused where it is used
-                stored = self.offset * 10 ** (self.decades * stored / self.range)
+            with np.errstate(over="ignore"):  # an infinite value is dealt with where it is used
+                return self.offset * 10 ** (self.decades * stored / self.range)
         return stored / self.gain
 
     @property
@@ -76,6 +82,11 @@ def is_mass_cytometry(detectors: Iterable[str]) -> bool:
     return any(_ISOTOPE.search(name) or _EVENT_LENGTH.fullmatch(name) for name in detectors)
 
 
+def is_added(name: str) -> bool:
+    """Whether a channel has the coordinates of an embedding, or the clusters of another tool."""
+    return bool(_ADDED.fullmatch(name))
+
+
 def not_measurements(channels: Collection[Channel]) -> dict[str, str]:
     """The detectors that say nothing about a cell, and what each holds instead."""
     is_mass, reasons = is_mass_cytometry(channel.detector for channel in channels), {}
@@ -85,6 +96,8 @@ def not_measurements(channels: Collection[Channel]) -> dict[str, str]:
             reasons[name] = "the acquisition time"
         elif _BOOKKEEPING.fullmatch(name) or channel.kind.lower() in ("index", "classification"):
             reasons[name] = "bookkeeping"
+        elif is_added(name):
+            reasons[name] = ADDED
         elif _EVENT_LENGTH.fullmatch(name) or (is_mass and name.lower() in _PULSE_FIT):
             reasons[name] = "the event's shape"
     return reasons
@@ -93,12 +106,9 @@ def not_measurements(channels: Collection[Channel]) -> dict[str, str]:
 def titles(channels: Collection[Channel]) -> dict[str, str]:
     """What to call each detector: its marker, with the detector if that alone is not unique."""
     uses = Counter(name for c in channels for name in {c.marker, c.detector})
-    return {
-        c.detector: (c.marker if uses[c.marker] == 1 else f"{c.marker} ({c.detector})")
-        if c.marker
-        else c.detector
-        for c in channels
-    }
+    both = {c.detector: f"{c.marker} ({c.detector})" for c in channels if uses[c.marker] > 1}
+    alone = {c.detector: c.detector for c in channels if not c.marker}
+    return {c.detector: c.marker for c in channels} | both | alone
 
 
 def antigen(marker: str) -> str:

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from ghfamily.io.cytometry.channels import Channel
-from ghfamily.io.table import listing
+from ghfamily.io.guesses import Guess, listing
 from ghfamily.io.tables.columns import Columns, fold
 
 
 def match(
     source: Columns, names: Sequence[str], panel: Mapping[str, Channel]
-) -> tuple[dict[str, str], list[str]]:
-    """The file's column for each name, and warnings. `panel` has the names that are channels.
+) -> tuple[dict[str, str], list[Guess]]:
+    """The file's column for each name, and any doubt. `panel` has the names that are channels.
 
     One detector with two markers is an error. A marker that one side does not state is not.
     """
@@ -32,7 +32,9 @@ def match(
             doubts.append(f"{_both_names(own)} for {_both_names(expected)}")
     if differences:
         raise ValueError(f"the markers differ: this file has {listing(differences)}")
-    return found, [f"the panels are named differently: took {listing(doubts)}"] * bool(doubts)
+    option = "--columns chooses channels that agree"
+    guess = Guess("the panels are named differently", f"took {listing(doubts)}", option)
+    return found, [guess] * bool(doubts)
 
 
 def _same(one: Channel, other: Channel) -> bool:

@@ -1,5 +1,6 @@
 """Compensation: taking each stain's light out of the other stains' detectors."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,12 +8,13 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, PathLike
+from ghfamily.io.guesses import Guess, listing
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import read
-from ghfamily.io.table import Table, listing
+from ghfamily.io.table import Table
 from ghfamily.io.tables.columns import Columns
 
-_WAY_OUT = "give another with --spillover, or use --no-compensate"
+_COMPENSATED = re.compile(r"(FJ)?Comp[-_ ](.+)|<(.+)>", re.IGNORECASE)  # as FlowJo exports them
 
 
 @attrs.frozen(eq=False)
@@ -26,7 +28,7 @@ class Spillover:
         if not np.isfinite(self.matrix).all():
             raise ValueError("the spillover matrix has an entry that is missing or infinite")
         if np.linalg.cond(self.matrix) > 1e12:
-            raise ValueError(f"the spillover matrix is singular; {_WAY_OUT}")
+            raise ValueError("the spillover matrix is singular")
 
     @classmethod
     def from_file(cls, path: PathLike) -> "Spillover":
@@ -36,9 +38,7 @@ class Spillover:
             raise ValueError("a spillover matrix must be a table, and this is an FCS file")
         source, n = Columns(table), len(table)
         if len(table.names) not in (n, n + 1):
-            raise ValueError(
-                f"a spillover matrix is square, and this has {n} rows of {len(table.names)} cells"
-            )
+            raise ValueError(f"a spillover matrix is square, not {n} rows of {len(table.names)}")
         names = table.names[-n:]
         labels = source.text(table.names[0]) if len(table.names) > n else names
         labels = names if all(map(str.isdecimal, labels)) else labels  # as R numbers its rows
@@ -55,9 +55,7 @@ class Spillover:
         matrix = np.array([[rows[stain][name] for name in names] for stain in names], float)
         matrix /= 100 if np.allclose(matrix.diagonal(), 100) else 1
         if np.isfinite(matrix).all() and not np.allclose(matrix.diagonal(), 1, atol=1e-3):
-            raise ValueError(
-                "a spillover matrix has 1 or 100 on its diagonal; this may be its inverse"
-            )
+            raise ValueError("a spillover matrix has a diagonal of 1; this may be its inverse")
         return cls(names, matrix)
 
     def to_record(self) -> dict[str, Any]:
@@ -69,23 +67,20 @@ class Spillover:
         """The same matrix under the names of the file's detectors."""
         found = [_find(source, name) for name in self.names]
         if absent := [repr(name) for name, own in zip(self.names, found, strict=True) if not own]:
-            raise ValueError(
-                f"the spillover matrix names {listing(absent)}, which the file lacks; {_WAY_OUT}"
-            )
+            raise ValueError(f"the spillover matrix names {listing(absent)}, which the file lacks")
         if len(set(found)) < len(found):
-            raise ValueError(f"the spillover matrix names a channel twice; {_WAY_OUT}")
+            raise ValueError("the spillover matrix names a channel twice")
         return Spillover(found, self.matrix)
 
     def compensate(self, source: Columns) -> dict[str, Array]:
         """The columns that the matrix covers, with the spillover removed."""
-        found = self.named_as_in(source).names
-        observed = np.array([source.values(name) for name in found])
+        observed = np.array([source.values(name) for name in self.names])
         # observed = stains @ matrix. A missing value spoils only the channels that depend on it.
         unmixing, is_missing = np.linalg.inv(self.matrix).T, np.isnan(observed)
         stains = unmixing @ np.where(is_missing, 0, observed)
         if is_missing.any():
             stains[(unmixing != 0) @ is_missing] = np.nan
-        return dict(zip(found, stains, strict=True))
+        return dict(zip(self.names, stains, strict=True))
 
 
 def _find(source: Columns, name: str) -> str:
@@ -93,25 +88,44 @@ def _find(source: Columns, name: str) -> str:
     for spelling in (name, name.partition("::")[0].strip(), name.replace("_", "/")):
         if len(found := source.candidates(spelling)) == 1:
             return found[0]
+    exported = {m[2] or m[3]: m[0] for m in map(_COMPENSATED.fullmatch, source.cells) if m}
+    if name in exported:
+        return exported[name]
     is_position = name.isdecimal() and 1 <= int(name) <= len(source.cells)
     return source.table.names[int(name) - 1] if is_position else ""
 
 
-def own_spillover(source: Columns) -> tuple[Spillover | None, str | None]:
-    """The file's matrix if there is one to apply, and a warning if it has one that is not."""
-    if source.table.spillover is None:
-        return None, None
-    count, *fields = (field.strip() for field in source.table.spillover.rstrip(",").split(","))
-    n = int(count) if count.isdecimal() else -1
+def own_spillover(source: Columns) -> Spillover:
+    """The matrix in the file, which must have one."""
+    count, *fields = (field.strip() for field in str(source.table.spillover).rstrip(",").split(","))
+    n = int(count) if count.isdecimal() else 0
     names, entries = fields[:n], fields[n:]
     if n == 0 or (len(names) == n and not entries):
-        return None, "the file's spillover keyword holds no matrix, so nothing is compensated"
-    if any(f"Comp-{name}" in source.cells and name not in source.cells for name in names):
-        return None, "the channels called Comp- are compensated already, and stay as they are"
+        raise ValueError("the file's spillover keyword holds no matrix")
     try:
-        matrix = np.array(entries, float).reshape(max(n, 0), max(n, 0))
+        matrix = np.array(entries, float).reshape(n, n)
     except ValueError:
-        raise ValueError(f"the file's spillover matrix is damaged; {_WAY_OUT}") from None
-    if not matrix.any():
-        return None, "the file's spillover matrix is all zeros, so nothing is compensated"
-    return Spillover(names, matrix / (100 if np.allclose(matrix.diagonal(), 100) else 1)), None
+        raise ValueError("the file's spillover matrix is damaged") from None
+    matrix /= 100 if np.allclose(matrix.diagonal(), 100) else 1
+    return Spillover(names, matrix).named_as_in(source)
+
+
+def choose_spillover(
+    source: Columns, asked: bool | Spillover
+) -> tuple[Spillover | None, list[Guess]]:
+    """The matrix to apply, which for True is the file's own, or any doubt that rules it out."""
+    if isinstance(asked, Spillover):
+        found = asked.named_as_in(source)
+    elif source.table.spillover is None or (not asked and source.table.is_raw):
+        return None, []
+    elif not asked:
+        decision, option = "the file's spillover matrix is not applied", "--compensate applies it"
+        return None, [Guess("X may be compensated already", decision, option)]
+    else:
+        try:
+            found = own_spillover(source)
+        except ValueError as error:
+            return None, [Guess(str(error), "nothing is compensated", "--spillover gives a matrix")]
+    if done := [name for name in found.names if _COMPENSATED.fullmatch(name)]:
+        return None, [Guess("they are named as compensated already", "they stay so", "", (), done)]
+    return found, []

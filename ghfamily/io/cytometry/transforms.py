@@ -10,7 +10,7 @@ import numpy as np
 
 from ghfamily.common import Array, import_extra
 from ghfamily.io.cytometry.channels import Channel, is_mass_cytometry
-from ghfamily.io.table import listing
+from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
 
 _FLOW_COFACTOR, _MASS_COFACTOR = 150.0, 5.0
@@ -97,9 +97,8 @@ def parse(text: str) -> Transform | None:
             cofactors = settings if kind in ("arcsinh", "asinh") else [kind, *settings]
             (cofactor,) = [float(value) for value in cofactors] or [None]  # type: ignore[list-item]
     except ValueError:
-        raise ValueError(
-            f"--transform: {text!r} is not like arcsinh:150, logicle, logicle:w=1 or linear"
-        ) from None
+        examples = "arcsinh:150, logicle, logicle:w=1 or linear"
+        raise ValueError(f"--transform: {text!r} is not like {examples}") from None
     try:
         return Logicle(**arguments) if kind == "logicle" else Arcsinh(cofactor)
     except ValueError as error:
@@ -118,9 +117,7 @@ def parse_rules(given: Any) -> list[Rule]:
         is_named = kind and not names.strip().lower().startswith("logicle:")
         rules.append((names, parse(kind)) if is_named else (None, parse(text)))
     if sum(names is None for names, _ in rules) > 1:
-        raise ValueError(
-            "--transform is given twice for all channels; name them, as in CD3=logicle"
-        )
+        raise ValueError("--transform is given twice for all; name channels, as in CD3=logicle")
     return rules
 
 

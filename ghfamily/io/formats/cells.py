@@ -1,16 +1,34 @@
 """Whole columns of cells at once, through Arrow."""
 
 import datetime
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ghfamily.common import Array, import_extra
-from ghfamily.io.tables.numbers import MISSING
 
 pa = import_extra("pyarrow", "cli")
 pc = import_extra("pyarrow.compute", "cli")
+
+NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+MISSING = NO_LABEL | {*"#na n.a. -nan none nil missing \\n . - -- – — ?".split()}  # noqa: SIM905
+
+Line: TypeAlias = tuple[int, list[str]]  # a row's number in the file, and its cells
+
+
+class Block(NamedTuple):
+    """Some rows as Arrow columns, and the share of the file that is read with them.
+
+    `remarks` and `empty` have the numbers of the comments and the empty rows among them.
+    """
+
+    row_numbers: Array
+    columns: list[Any]
+    done: float = 1.0
+    remarks: Sequence[int] = ()
+    empty: Sequence[int] = ()
 
 
 class Cell(NamedTuple):
@@ -43,19 +61,25 @@ def to_strings(column: Any) -> list[str]:
     return pc.utf8_trim_whitespace(column).to_pylist()
 
 
-def spread(column: Any, most: int = 1000) -> Any:
-    """About so many cells, in ten stretches from all over a column."""
-    if len(column) <= 2 * most:
-        return column
+def distinct(column: Any) -> tuple[list[str], Array]:
+    """The different cells of a column of text, trimmed, and which of them each cell is."""
+    found = pc.unique(column)
+    return to_strings(found), np.asarray(pc.index_in(column, found), int)
+
+
+def sample(column: Any, most: int = 1000) -> list[str]:
+    """Of about so many cells from all over a column of text, those that are not missing."""
     starts = np.linspace(0, len(column) - most // 10, 10).astype(int)
-    return from_strings([c for k in starts for c in column.slice(k, most // 10).to_pylist()])
+    parts = [column.slice(k, most // 10) for k in starts] if len(column) > 2 * most else [column]
+    return [cell for part in parts for cell in to_strings(part) if cell.lower() not in MISSING]
 
 
 def to_text(column: Any) -> Any:
     """Any Arrow column or list of `Cell` as text. What is missing becomes empty."""
     if isinstance(column, list):
         return from_strings([cell.text() for cell in column])
-    if pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type):
+    is_time = pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type)
+    if is_time or is_of_pandas(column):
         times = column.to_pandas()  # which omits a time of day or a fraction that is always 0
         return from_strings(times.astype(str).where(times.notna(), "").tolist())
     if pa.types.is_boolean(column.type):
@@ -66,12 +90,29 @@ def to_text(column: Any) -> Any:
         return from_strings(["" if value is None else str(value) for value in column.to_pylist()])
 
 
+def is_of_pandas(column: Any) -> bool:
+    """Whether it has periods or intervals, whose stored numbers mean nothing elsewhere."""
+    return getattr(column.type, "extension_name", "").startswith("pandas.")
+
+
 def to_series(column: Any) -> Any:
     """For pandas, where a missing cell would otherwise turn whole numbers into floats."""
     pandas = import_extra("pandas", "cli")
     nullable = {pa.int64(): pandas.Int64Dtype(), pa.bool_(): pandas.BooleanDtype()}
     has_gaps = column.null_count and column.type in nullable
     return column.to_pandas(types_mapper=nullable.get if has_gaps else None)
+
+
+def typed(text: Any, values: Array | None) -> Any:
+    """Text as integers, or as its `values`, unless that loses leading zeros or digits."""
+    if pc.any(is_empty := pc.equal(text, "")).as_py():
+        text = pc.if_else(is_empty, None, text)
+    filled, integer = text.drop_null(), r"^(0|-?[1-9]\d{0,17})$"
+    if len(filled) and all(matches(these, integer).all() for these in (filled[:9], filled)):
+        return text.cast(pa.int64())
+    if values is None or matches(filled, r"^\s*(0\d+|-?\d{16,})\s*$").any():
+        return text
+    return pa.array(values, from_pandas=True)
 
 
 def is_blank(column: Any) -> Array:
@@ -96,20 +137,31 @@ def plain_numbers(column: Any, decimal: str | None) -> Array | None:
     """The values if every cell is missing or a number as programs write it, and else None."""
     if column.type == pa.float64():
         return np.asarray(column)
+    if len(column) > 100 and plain_numbers(column[:100], decimal) is None:  # failing is slow
+        return None
     if decimal != ".":
         if pc.any(pc.match_substring(column, ".")).as_py():
             return None
         column = pc.replace_substring(column, decimal, ".") if decimal else column
-    values = _cast(column)
-    if values is None:
-        column = pc.utf8_trim_whitespace(column)
-        is_missing = pc.is_in(pc.ascii_lower(column), from_strings(sorted(MISSING)))
-        values = _cast(pc.if_else(is_missing, None, column))
-    return values
-
-
-def _cast(column: Any) -> Array | None:
-    try:
+    with suppress(pa.ArrowInvalid):
         return np.asarray(column.cast(pa.float64()))
-    except pa.ArrowInvalid:
-        return None
+    column = pc.utf8_trim_whitespace(column)
+    is_missing = pc.is_in(pc.ascii_lower(column), from_strings(sorted(MISSING)))
+    with suppress(pa.ArrowInvalid):
+        return np.asarray(pc.if_else(is_missing, None, column).cast(pa.float64()))
+    return None
+
+
+def cast_matching(column: Any, pattern: str, replacements: Mapping[str, str]) -> Array:
+    """The cells that match, as numbers once some characters are replaced, and NaN for others."""
+    values = []
+    for chunk in getattr(column, "chunks", [column]):
+        # One search through all cells is far quicker than one in each.
+        joined = pc.binary_join(pa.ListArray.from_arrays([0, len(chunk)], chunk), "\0\0")
+        is_regular = matches(joined, rf"^({pattern})?(\x00\x00({pattern})?)*$").all()
+        is_number = pc.not_equal(chunk, "") if is_regular else matches(chunk, f"^{pattern}$")
+        chunk, content = pc.if_else(is_number, chunk, None), joined[0].as_py()
+        for old in (old for old in replacements if old != replacements[old] and old in content):
+            chunk = pc.replace_substring(chunk, old, replacements[old])
+        values.append(np.asarray(chunk.cast(pa.float64())))
+    return np.concatenate(values)

@@ -1,84 +1,39 @@
-"""Reading delimited text.
+"""Delimited text as cells: by Arrow where each line is one row, and otherwise line by line."""
 
-The first lines tell the separator, the header and the decimal mark. The rest is read in blocks:
-by Arrow where each line is one row of the table, and otherwise line by line.
-"""
-
+import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
-from ghfamily.common import import_extra
-from ghfamily.io.formats import cells
-from ghfamily.io.formats.cells import pa
-from ghfamily.io.formats.sources import Source
-from ghfamily.io.formats.text import Text, evident_encoding, has_byte_order_mark
+from ghfamily.common import Array, import_extra
+from ghfamily.io.formats.cells import MISSING, Block, Line, pa
+from ghfamily.io.formats.text import Text
 from ghfamily.io.options import ReadOptions
-from ghfamily.io.table import Dialect, Table
-from ghfamily.io.tables import grid
-from ghfamily.io.tables.grid import Block
-from ghfamily.io.tables.header import Layout, Line, find_layout
-from ghfamily.io.tables.numbers import MISSING
-from ghfamily.io.tables.separators import find_delimiter, split, split_head
+from ghfamily.io.table import Dialect
 
+Positions: TypeAlias = Collection[int]
+
+ONE_COLUMN = "\x1f"  # as a separator
+_NUMERAL = re.compile(r"\s*[+-]?[\d.,]*\d\s*")
 _BLOCK = 1 << 21  # bytes
 _NULLS = sorted({case(word) for word in MISSING for case in (str.lower, str.upper, str.title)})
 
 
-def read_delimited(source: Source, options: ReadOptions) -> Table:
-    """Decode, split and find the table."""
-    encoding = options.encoding or evident_encoding(source.head)
-    try:
-        b"\n\n\n\n".decode(encoding or "utf-8", "ignore")
-    except LookupError:
-        raise ValueError(f"--encoding {encoding!r} is not a known encoding") from None
-    try:
-        return _read(Text(source, encoding or "utf-8"), options)
-    except UnicodeError:
-        if encoding is not None:
-            raise ValueError(f"the file is not {encoding} text; see --encoding") from None
-    table = _read(Text(source, "cp1252", "backslashreplace"), options)
-    note = "read as Windows-1252, since it is not UTF-8; if names look wrong, use --encoding"
-    return attrs.evolve(table, notes=[note, *table.notes])
-
-
-def _read(text: Text, options: ReadOptions) -> Table:
-    skip, delimiter = options.skip_rows or 0, options.separator
-    lines = _first_lines(text, skip)
-    if not skip and lines and (hint := re.match(r'"?sep=(.)"?[ \t,;]*\n', lines[0])):  # Excel's
-        delimiter, skip, lines = delimiter or hint[1], 1, lines[1:]
-    delimiter = delimiter or find_delimiter(lines)
-    head = list(split_head(lines, delimiter, skip))
-    if sum(any(row) for _, row in head) < 3:  # too few to go on, perhaps because one is broken
-        list(split(lines, delimiter, skip))
-    layout = find_layout(head, options.header)
-    usual = Dialect(
-        delimiter,
-        options.decimal or (None if delimiter == ";" else "."),
-        options.decimal is not None,
-        has_byte_order_mark(text.source.head),
-    )
-    dialect = grid.find_dialect(head, layout, usual)
-    blocks = partial(_blocks, text, dialect, layout, options.progress)
-    return grid.assemble(layout, head, blocks, dialect)
-
-
-def _first_lines(text: Text, skip: int) -> list[str]:
+def first_lines(text: Text, skip: int) -> list[str]:
+    """Enough lines after the first `skip` to show how the file is laid out."""
     head = text.source.head.decode(text.encoding, "replace")
     if found := re.search(r"[\x00-\x08]", head.rstrip("\x00")):
         number = head.count("\n", 0, found.start()) + 1
-        raise ValueError(
-            f"the file is not text, xlsx, Parquet, h5ad or FCS: line {number} has a control code"
-        )
+        raise ValueError(f"the file is not text or a known format: line {number} has control codes")
     lines: list[str] = []
     filled = size = 0
-    for line in text.lines(skip):
+    for line in (x for piece, _ in text.pieces(1 << 16, skip) for x in io.StringIO(piece.decode())):
         lines.append(line)
         filled, size = filled + bool(line.strip(",;| \t\n")), size + len(line)
         if filled > 1000 or (filled > 20 and size > _BLOCK / 4) or size > 16 * _BLOCK:
@@ -86,28 +41,99 @@ def _first_lines(text: Text, skip: int) -> list[str]:
     return lines
 
 
-def _blocks(
-    text: Text,
-    dialect: Dialect,
-    layout: Layout,
-    progress: Callable[[float], None],
-    numeric: Collection[int],
-) -> Iterator[Block]:
-    delimiter, width, before = dialect.delimiter or ",", len(layout.headings), layout.first_row - 1
-    size = min(max(_BLOCK, _BLOCK // 256 * width), 16 * _BLOCK)  # each column has a cost per block
-    pieces = text.pieces(size, before)
-    for piece, done in pieces:
-        n_lines, columns = piece.count(b"\n"), None
-        if _suits_arrow(piece, delimiter):
-            split_piece = partial(_split_regular, piece, dialect, width, n_lines)
-            columns = split_piece(numeric) or (split_piece(()) if numeric else None)
-        if columns:
-            yield Block(before + 1 + np.arange(n_lines), columns, done)
-            before += n_lines
-        else:
-            rows, before = _split_any(chain([piece], (p for p, _ in pieces)), delimiter, before)
-            yield grid.to_block(rows, layout)._replace(done=done)
-        progress(done)
+def split(lines: Iterable[str], delimiter: str, before: int) -> Iterator[tuple[int, int, Any]]:
+    """Each row's first and last line, with `before` lines above them all, and its cells."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    last = before
+    try:
+        for cells in reader:
+            first, last = last + 1, before + reader.line_num
+            # A quoted cell may go on over several lines, but not over further rows of numbers.
+            inner = (line.split(delimiter) for cell in cells for line in cell.splitlines()[1:])
+            long = (row for row in inner if len(row) >= max(len(cells), 2))
+            if last > first and any(_NUMERAL.fullmatch(cell) for row in long for cell in row):
+                raise ValueError(f"row {first} opens a quote that it does not close")
+            yield first, last, cells
+    except csv.Error as error:
+        raise ValueError(f"cannot read row {last + 1}: {error}") from None
+
+
+def split_head(lines: list[str], delimiter: str, before: int = 0) -> Iterator[Line]:
+    """Rows of trimmed cells, up to the first that cannot be read."""
+    with suppress(ValueError):
+        for first, _, cells in split(lines, delimiter, before):
+            yield first, [cell.strip() for cell in cells]
+
+
+@attrs.frozen
+class Body:
+    """The rows from `first_row` on, which should have `width` cells. `to_block` takes odd ones."""
+
+    text: Text
+    dialect: Dialect
+    first_row: int
+    width: int
+    options: ReadOptions
+    to_block: Callable[[list[Line]], Block]
+
+    def blocks(self, numeric: Positions) -> Iterator[Block]:
+        """The `numeric` columns come as numbers if they can."""
+        delimiter, before = self.dialect.delimiter or ",", self.first_row - 1
+        size = min(max(_BLOCK, _BLOCK // 256 * self.width), 16 * _BLOCK)  # a column costs per block
+        pieces = self.text.pieces(size, before)
+        for piece, done in pieces:
+            ends = np.flatnonzero(np.frombuffer(piece, np.uint8) == ord("\n"))
+            if block := self._regular(piece, ends, before, numeric):
+                before += len(ends)
+            else:
+                rows, before = _split_any(chain([piece], (p for p, _ in pieces)), delimiter, before)
+                block = self.to_block(rows)
+            yield block._replace(done=done)
+            self.options.progress(done)
+
+    def _regular(self, piece: bytes, ends: Array, before: int, numeric: Positions) -> Block | None:
+        """If each line, of those that end at `ends`, is one whole row or has no content."""
+        delimiter, lengths = self.dialect.delimiter or ",", np.diff(ends, prepend=-1)
+        if not _suits_arrow(piece, delimiter):
+            return None
+        is_blank, is_empty = lengths == 1, _has_only_separators(piece, ends, delimiter)
+        is_empty |= is_blank & (self.width == 1)
+        if self.options.keep_empty_rows and is_empty.any():
+            return None
+        if (is_empty & ~is_blank).any():  # Arrow skips only the blank lines
+            piece = np.frombuffer(piece, np.uint8)[~is_empty.repeat(lengths)].tobytes()
+        rows = before + 1 + np.flatnonzero(~(is_blank | is_empty))
+        columns = self._split(piece, len(rows), numeric)
+        if not (columns := columns or (self._split(piece, len(rows), ()) if numeric else None)):
+            return None
+        return Block(rows, columns, empty=(before + 1 + np.flatnonzero(is_empty)).tolist())
+
+    def _split(self, content: bytes, n_rows: int, numeric: Positions) -> list[Any] | None:
+        arrow = import_extra("pyarrow.csv", "cli")
+        types = {str(j): pa.float64() if j in numeric else pa.string() for j in range(self.width)}
+        size, mark = len(content) + 1, self.dialect.decimal or "\x01"  # which neither mark passes
+        reading = arrow.ReadOptions(use_threads=False, block_size=size, column_names=[*types])
+        parsing = arrow.ParseOptions(delimiter=self.dialect.delimiter)
+        values = arrow.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=mark)
+        try:
+            table = arrow.read_csv(pa.py_buffer(content), reading, parsing, values)
+        except pa.ArrowInvalid:
+            return None
+        return table.combine_chunks().to_batches()[0].columns if 0 < len(table) == n_rows else None
+
+
+def _has_only_separators(piece: bytes, ends: Array, delimiter: str) -> Array:
+    """Which lines have something, and no content. Three bytes rule out nearly all of them."""
+    codes, starts = np.frombuffer(piece, np.uint8), np.r_[0, ends[:-1] + 1]
+    fillers, is_filler = f" \t{delimiter}".encode(), np.zeros(256, bool)
+    is_filler[[*fillers, *b'"\n']] = True
+    found = is_filler[codes[np.array([starts, np.minimum(starts + 1, ends), ends - 1])]].all(axis=0)
+    found &= starts < ends
+    spans = zip(starts[found].tolist(), ends[found].tolist(), strict=True)
+    found[found] = [not piece[a:b].replace(b'""', b"").strip(fillers) for a, b in spans]
+    return found
 
 
 def _split_any(pieces: Iterator[bytes], delimiter: str, before: int) -> tuple[list[Line], int]:
@@ -140,33 +166,3 @@ def _suits_arrow(piece: bytes, delimiter: str) -> bool:
     codes = np.frombuffer(piece, np.uint8)
     is_padded = (codes[np.flatnonzero(codes == ord('"')) - 1] == ord(" ")).any()
     return not (is_padded and re.search(b'(^|[\n%s]) +"' % re.escape(delimiter.encode()), piece))
-
-
-def _split_regular(
-    content: bytes, dialect: Dialect, width: int, n_lines: int, numeric: Collection[int]
-) -> list[Any] | None:
-    """The columns, if each line is one whole row that is not blank, with numbers in `numeric`."""
-    csv, number, string = import_extra("pyarrow.csv", "cli"), pa.float64(), pa.string()
-    types = {str(j): number if j in numeric else string for j in range(width)}
-    try:
-        table = csv.read_csv(
-            pa.py_buffer(content),
-            csv.ReadOptions(column_names=[*types], use_threads=False, block_size=len(content) + 1),
-            csv.ParseOptions(delimiter=dialect.delimiter),
-            csv.ConvertOptions(
-                column_types=types,
-                null_values=_NULLS,
-                decimal_point=dialect.decimal or "\x01",  # so that neither mark passes
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    if len(table) != n_lines:
-        return None
-    columns = table.combine_chunks().to_batches()[0].columns
-    is_blank = np.ones(n_lines, bool)
-    for column in columns:
-        is_blank &= cells.is_blank(column)
-        if not is_blank.any():
-            return columns
-    return None

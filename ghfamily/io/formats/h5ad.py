@@ -11,10 +11,11 @@ import numpy as np
 
 from ghfamily.common import import_extra
 from ghfamily.io.cytometry.channels import Channel, not_measurements, titles
-from ghfamily.io.formats.cells import pa, to_series
+from ghfamily.io.formats.cells import is_of_pandas, pa, to_series, to_text
 from ghfamily.io.formats.parquet import from_arrow, to_arrow
 from ghfamily.io.formats.sources import Source, check_room, damaged
-from ghfamily.io.table import Table, distinct_names, listing, unused_name
+from ghfamily.io.guesses import Guess, listing
+from ghfamily.io.table import Table, distinct_names, unused_name
 
 _EXTRA = "anndata"
 
@@ -34,7 +35,7 @@ def read_h5ad(source: Source, layer: str | None) -> Table:
     if 0 in X.shape:
         raise ValueError("the file has no rows" if len(var) else "the file has no variables")
     X = X.toarray(order="F") if hasattr(X, "toarray") else np.asfortranarray(X)
-    channels = _channels(var)
+    channels, guesses = _channels(var)
     stored = {name: pa.array(X[:, j], from_pandas=True) for j, name in enumerate(channels)}
     index = unused_name(str(obs.index.name or "obs_names"), {*stored, *obs.columns})
     stored = {index: pa.array(obs.index.astype(str).tolist()), **stored}
@@ -45,21 +46,31 @@ def read_h5ad(source: Source, layer: str | None) -> Table:
     return attrs.evolve(
         from_arrow(stored, not_data, None),
         channels=channels,
-        spillover=spillover if isinstance(spillover, str) and key == "X" else None,
+        guesses=guesses,
+        spillover=_as_keyword(spillover) if spillover is not None and key == "X" else None,
+        is_raw=isinstance(spillover, str),  # as we write it; other programs keep what they applied
     )
 
 
-def _channels(var: Any) -> dict[str, Channel]:
+def _as_keyword(matrix: Any) -> str:
+    """As an FCS file spells it. What has no channels' names comes out as damaged."""
+    if not hasattr(matrix, "columns"):
+        return str(matrix)
+    rows = matrix.loc[matrix.columns] if set(matrix.index) == set(matrix.columns) else matrix
+    return ",".join(map(str, [len(rows), *rows.columns, *rows.to_numpy().ravel().tolist()]))
+
+
+def _channels(var: Any) -> tuple[dict[str, Channel], list[Guess]]:
     """Converters from FCS keep the detectors in var["channel"], and $PnS in var["marker"]."""
     names = var.index.astype(str).tolist()
-    detectors = var["channel"].astype(str).tolist() if "channel" in var else []
+    detectors, markers = var["channel"].astype(str).tolist() if "channel" in var else [], names
     if len(set(detectors)) < len(names):
-        return {name: Channel(name) for name in distinct_names(names)}
-    markers = var["marker"].astype(object).fillna("").tolist() if "marker" in var else names
-    return {
-        detector: Channel(detector, "" if marker == detector else str(marker).strip())
-        for detector, marker in zip(distinct_names(detectors), markers, strict=True)
-    }
+        detectors = names
+    elif "marker" in var:
+        markers = var["marker"].astype(object).fillna("").tolist()
+    stated = ["" if m == d else str(m).strip() for d, m in zip(detectors, markers, strict=True)]
+    detectors, guesses = distinct_names(detectors)
+    return {d: Channel(d, m) for d, m in zip(detectors, stated, strict=True)}, guesses
 
 
 # The writers get a temporary file that is locked already, so HDF5 must not lock it again.
@@ -97,6 +108,7 @@ def extend_h5ad(path: Path, source: Source, annotations: Mapping[str, Any]) -> N
 def _annotated(obs: Any, annotations: Mapping[str, Any]) -> Any:
     for name, column in annotations.items():
         column = to_arrow(column)
+        column = to_text(column) if is_of_pandas(column) else column
         if pa.types.is_temporal(column.type) or pa.types.is_nested(column.type):
             column = pa.array([None if v is None else str(v) for v in column.to_pylist()], "string")
         # HDF5 reads a slash as a path.

@@ -1,10 +1,12 @@
 """Reading and writing Parquet files, with every column in its own type."""
 
+import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ghfamily.common import import_extra
@@ -16,30 +18,29 @@ from ghfamily.io.table import Dialect, Table, distinct_names
 
 def read_parquet(source: Source, decimal: str | None) -> Table:
     """`decimal` is for numbers that are stored as text."""
-    parquet = import_extra("pyarrow.parquet", "cli")
+    parquet, pandas = import_extra("pyarrow.parquet", "cli"), import_extra("pandas", "cli")
+    pa.array(pandas.PeriodIndex([], freq="D"))  # from now on Arrow knows the types of pandas
     with source.open() as file, damaged("Parquet"):
         reader = parquet.ParquetFile(file)
         check_room(8 * reader.metadata.num_rows * reader.metadata.num_columns)
         stored = reader.read(use_threads=False)
     if not len(stored):
         raise ValueError("the file has no rows")
-    names = distinct_names(stored.column_names)
-    not_data = {name: "row names" for name in names if name.startswith("__index_level_")}
-    return from_arrow(dict(zip(names, stored.columns, strict=True)), not_data, decimal)
+    names, guesses = distinct_names(stored.column_names)
+    index = (stored.schema.pandas_metadata or {}).get("index_columns", [])
+    pairs = zip(names, stored.column_names, strict=True)
+    not_data = {n: "row names" for n, own in pairs if own in index or "__index_level_" in own}
+    table = from_arrow(dict(zip(names, stored.columns, strict=True)), not_data, decimal)
+    return attrs.evolve(table, guesses=guesses)
 
 
 def from_arrow(stored: dict[str, Any], not_data: dict[str, str], decimal: str | None) -> Table:
     """A table of typed columns."""
     times = {name: "dates" for name, column in stored.items() if pa.types.is_temporal(column.type)}
     columns = [_numbers_or_text(column, decimal or ".") for column in stored.values()]
-    return Table(
-        list(stored),
-        columns,
-        np.arange(len(columns[0])) + 1,
-        not_data=times | not_data,
-        dialect=Dialect(None, decimal or ".", decimal is not None),
-        fetch=lambda names, _: [stored[name] for name in names],
-    )
+    rows, dialect = np.arange(len(columns[0])) + 1, Dialect(None, decimal or ".", bool(decimal))
+    table = Table(list(stored), columns, rows, [], not_data | times, dialect)
+    return attrs.evolve(table, fetch=lambda names, _: [stored[name] for name in names])
 
 
 def _numbers_or_text(column: Any, decimal: str) -> Any:
@@ -57,7 +58,12 @@ def write_parquet(path: Path, parts: Iterable[Mapping[str, Any]], source: Source
     parquet, metadata = import_extra("pyarrow.parquet", "cli"), None
     if source is not None and source.kind == "Parquet":
         with source.open() as file:
-            metadata = parquet.read_schema(file).metadata
+            schema = parquet.read_schema(file)
+        metadata = schema.metadata
+        if noted := schema.pandas_metadata:  # the new columns' names are text, so all must be
+            kinds = [level["numpy_type"] for level in noted.get("column_indexes", [])]
+            if kinds not in (["object"], ["str"]):
+                metadata[b"pandas"] = json.dumps(noted | {"column_indexes": []})
     with ExitStack() as stack:
         writer = None
         for columns in parts:

@@ -96,9 +96,7 @@ class Source:
         """One of "text", "xlsx", "Parquet", "h5ad" and "FCS"."""
         head = self.head
         if head.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ValueError(
-                "this is an old .xls or an encrypted workbook; save it as .xlsx or CSV"
-            )
+            raise ValueError("this is an old .xls or an encrypted workbook; save it as .xlsx")
         if head.startswith(b"FCS") and head[6:10].strip(b" \x00"):  # a column named FCS2.5
             return "text"
         return next((kind for mark, kind in _KINDS.items() if head.startswith(mark)), "text")

@@ -1,7 +1,6 @@
 """The lines of a text file, in whatever encoding and with whatever line ends it was saved."""
 
 import codecs
-import io
 from collections.abc import Iterator
 
 import attrs
@@ -43,10 +42,10 @@ class Text:
             if piece:
                 yield piece, done
 
-    def lines(self, skip: int) -> Iterator[str]:
-        """One by one."""
-        for piece, _ in self.pieces(1 << 16, skip):
-            yield from io.StringIO(piece.decode())
+    @property
+    def has_mark(self) -> bool:
+        """Whether the file begins with a byte-order mark."""
+        return self.source.head.startswith(tuple(dict(_MARKS)))
 
     def _whole_lines(self, size: int) -> Iterator[tuple[bytes, float]]:
         decoder = codecs.getincrementaldecoder(self.encoding)(self.errors)
@@ -72,14 +71,10 @@ def _with_line_feeds(piece: bytes) -> bytes:
     return piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def has_byte_order_mark(head: bytes) -> bool:
-    """Whether a file begins by naming its encoding."""
-    return any(head.startswith(mark) for mark, _ in _MARKS)
-
-
 def evident_encoding(head: bytes) -> str | None:
     """The encoding that a file's first bytes show, if they do."""
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    head = head.rstrip(b"\x00")  # with which a logger fills its last block
     if encoding is None and 4 * head.count(0) > len(head):
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return encoding

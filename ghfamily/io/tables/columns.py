@@ -5,14 +5,26 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.io.cytometry.channels import antigen, titles
 from ghfamily.io.formats import cells
-from ghfamily.io.table import Table, listing
-from ghfamily.io.tables import numbers
+from ghfamily.io.guesses import Guess, listing, merged
+from ghfamily.io.options import ReadOptions
+from ghfamily.io.table import Table
+from ghfamily.io.tables.numbers import Numbers, at_limits, is_censored, is_number, read_column
+
+_AT_A_LIMIT = (
+    "lies beyond a limit of measurement, and is not missing at random; --censored missing reads "
+    "such cells as missing, and --censored 0.5 as half of the limit"
+)
+_UNCLEAR = "could hold a decimal mark or a thousands separator; use --decimal . or ,"
+_NOT_FINITE = "is not a finite number, as --strict demands"
+_OPTIONS = {"limit": "--censored", "mark": "--decimal"}
 
 
 class NotNumeric(ValueError):
@@ -22,10 +34,13 @@ class NotNumeric(ValueError):
 class Columns:
     """Reads the columns of `table`. A channel goes by its detector, and is found by its marker."""
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, table: Table, options: ReadOptions | None = None) -> None:
+        self.table, self.options = table, options or ReadOptions()
         self.cells = dict(zip(table.names, table.columns, strict=True))
         self.parsed: dict[str, Array] = {}
+        self._numbers: dict[str, Numbers] = {}
+        self._guesses: list[Guess] = []
+        self._words: dict[str, Array] = {}
         self.titles = {name: name for name in table.names} | titles(table.channels.values())
 
     @cached_property
@@ -36,7 +51,7 @@ class Columns:
         folded = [(fold(text), name) for text, name in (*exact, *markers)]
         folded += [(fold(name), name) for name in self.cells]
         antigens = [(fold(antigen(marker)), name) for marker, name in markers]
-        return [_grouped(pairs) for pairs in (exact, folded, antigens)]
+        return [grouped(pairs) for pairs in (exact, folded, antigens)]
 
     def candidates(self, name: str) -> list[str]:
         """The columns that a user or a model may mean."""
@@ -65,9 +80,7 @@ class Columns:
 
     def find_all(self, lists: Sequence[str]) -> list[str]:
         """Resolve repeated, comma-separated options. A name may itself hold a comma."""
-        split = (
-            n for item in lists for n in ([item] if self.candidates(item) else item.split(","))
-        )
+        split = (n for s in lists for n in ([s] if self.candidates(s) else s.split(",")))
         return list(dict.fromkeys(self.find_each(name.strip() for name in split)))
 
     def listing(self, names: Iterable[str]) -> str:
@@ -75,16 +88,29 @@ class Columns:
         markers = {name: channel.marker for name, channel in self.table.channels.items()}
         return listing([f"{markers[n]} ({n})" if markers.get(n) else n for n in names])
 
+    def numbers(self, name: str) -> Numbers:
+        """A numeric column as it is written, before anything is decided about its odd cells."""
+        if name not in self._numbers:
+            self._numbers[name] = self._parse(name)
+        return self._numbers[name]
+
     def values(self, name: str) -> Array:
-        """A numeric column, with NaN where missing. Any cell that is neither is an error."""
+        """A column to compute with: finite, or NaN where it is missing."""
         if name not in self.parsed:
-            column = self.cells[name]
-            is_read = isinstance(column, np.ndarray)
-            values = column.astype(float, copy=False) if is_read else self._parse(name)
-            if np.isinf(values).any():
-                raise ValueError(self.about(name, int(np.isinf(values).argmax()), "is infinite"))
-            self.parsed[name] = values
+            self.parsed[name] = self._settle(name, self.numbers(name))
         return self.parsed[name]
+
+    def guesses(self) -> list[Guess]:
+        """What was decided about the cells of the columns whose values were asked for."""
+        if not self._words:
+            return merged(self._guesses)
+        rows = self.table.row_numbers[np.concatenate(list(self._words.values()))]
+        texts = [c[:30] for name, own in self._words.items() for c in self._written(name, own[:4])]
+        shown = ", ".join(map(repr, list(dict.fromkeys(texts))[:4]))
+        reason = f"{len(rows)} cell(s), such as {shown}, are not finite numbers"
+        option = "--strict stops at them"
+        words = Guess(reason, "they are read as missing", option, np.unique(rows), [*self._words])
+        return [*merged(self._guesses), words]
 
     def text(self, name: str) -> list[str]:
         """A column as it is written, trimmed."""
@@ -93,77 +119,65 @@ class Columns:
             column = cells.to_text(self.table.originals([name])[0])
         return cells.to_strings(column)
 
-    def labels(self, name: str) -> Array:
-        """A column as text, with None where it is blank."""
-        return np.array(
-            [None if c.lower() in numbers.NO_LABEL else c for c in self.text(name)], "O"
-        )
-
-    def padded_labels(self, name: str) -> list[str]:
-        """The labels that the column has both with and without spaces around them."""
-        if isinstance(self.cells[name], np.ndarray):
-            return []
-        written = cells.to_text(self.table.originals([name])[0]).unique().to_pylist()
-        groups = _grouped((label.strip(), label) for label in written)
-        return [label for label, spellings in groups.items() if label and len(spellings) > 1]
+    def typed(self, names: Sequence[str]) -> dict[str, Any]:
+        """Columns for a format with types. A text file's become numbers where nothing is lost."""
+        columns = dict(zip(names, self.table.originals(names), strict=True))
+        if self.table.dialect.delimiter is None:
+            return columns
+        for name, text in columns.items():
+            is_read = name in self.parsed or isinstance(self.cells[name], np.ndarray)
+            is_exact = is_read and not any(map(len, self.numbers(name)[1:3]))
+            columns[name] = cells.typed(text, self.numbers(name).values if is_exact else None)
+        return columns
 
     def about(self, name: str, i: int, complaint: str) -> str:
         """A message about one cell."""
-        cell = self.text(name)[i][:60]
-        return f"row {self.table.row_numbers[i]}, column {name!r}: {cell!r} {complaint}"
+        (cell,) = self._written(name, np.array([i]))
+        return f"row {self.table.row_numbers[i]}, column {name!r}: {cell[:60]!r} {complaint}"
 
-    def _parse(self, name: str) -> Array:
+    def _written(self, name: str, positions: Array) -> list[str]:
+        if isinstance(column := self.cells[name], np.ndarray):
+            return [f"{value:.15g}" for value in column[positions].tolist()]
+        return cells.to_strings(column.take(positions))
+
+    def _parse(self, name: str) -> Numbers:
+        """A column is text if under a fifth of it is numbers. A long one shows that in a sample."""
         dialect, column = self.table.dialect, self.cells[name]
-        begins_plain = cells.plain_numbers(column[:100], dialect.decimal) is not None
-        if begins_plain and (plain := cells.plain_numbers(column, dialect.decimal)) is not None:
-            return plain
-        # A long column of text is told from a sample.
-        if len(sample := cells.spread(column)) < len(column):
-            text = _without_signs(cells.to_strings(sample))
-            words = [c for c in text if not (numbers.is_number(c) or numbers.is_missing(c))]
-            if len(words) > 4 * sum(map(numbers.is_number, text)):
-                first = cells.pc.index(cells.pc.utf8_trim_whitespace(column), words[0]).as_py()
-                row = self.table.row_numbers[max(first, 0)]
-                raise NotNumeric(f"row {row}, column {name!r}: {words[0][:60]!r} is not a number")
-        return self._parse_each(name, _without_signs(cells.to_strings(column)))
+        if isinstance(column, np.ndarray):
+            return Numbers(column.astype(float, copy=False))
+        sample = cells.sample(column, 200) if len(column) > 1000 else []
+        n_words = sum(not (is_number(cell) or is_censored(cell)) for cell in sample)
+        column = column[:200] if (is_text := n_words > max(0.9 * len(sample), 20)) else column
+        found = read_column(column, dialect, not self.options.plain_numbers)
+        n, words = np.count_nonzero(~np.isnan(found.values)), found.words
+        first = next(iter([*words[:1], *found.censored[:1]]), 0)
+        if dialect.is_decimal_given and len(words) > n and is_number(column[first].as_py()):
+            raise ValueError(self.about(name, first, "is not a number with that --decimal mark"))
+        if is_text or len(words) > 4 * (n + len(found.censored)) or n == 0 < len(found.censored):
+            raise NotNumeric(self.about(name, first, "is not a number"))
+        return found
 
-    def _parse_each(self, name: str, text: Sequence[str]) -> Array:
-        dialect = self.table.dialect
-        mark = dialect.decimal if dialect.is_decimal_given else numbers.decimal_mark(text)
-        doubtful = None
-        if mark is None:
-            doubtful = next((i for i, cell in enumerate(text) if numbers.is_ambiguous(cell)), None)
-            if doubtful is None or dialect.is_decimal_seen or "." in text[doubtful]:
-                mark = dialect.decimal if doubtful is not None else "."
-
-        values, bad = numbers.parse(text, mark or ".")
-        if len(bad) > np.count_nonzero(~np.isnan(values)):
-            complaint = "is not a number" + f" with --decimal '{mark}'" * dialect.is_decimal_given
-            misread = dialect.is_decimal_given and numbers.is_number(text[bad[0]])
-            raise (ValueError if misread else NotNumeric)(self.about(name, bad[0], complaint))
-        if bad:
-            more = f" (nor are {len(bad) - 1} more cells)" if len(bad) > 1 else ""
-            advice = "; correct it, leave it blank, or --exclude the column"
-            raise ValueError(self.about(name, bad[0], f"is not a number{more}{advice}"))
-        if mark is not None and not dialect.is_decimal_given:
-            doubtful = _lone_grouping(text, values, mark)
-        if doubtful is not None:
-            advice = "could hold a decimal mark or a thousands separator; use --decimal . or ,"
-            raise ValueError(self.about(name, doubtful, advice))
+    def _settle(self, name: str, found: Numbers) -> Array:
+        values, share, infinite = found.values, self.options.censored, np.isinf(found.values)
+        words, notes = np.union1d(found.words, np.flatnonzero(infinite)), list(found.notations)
+        refused = {_UNCLEAR: found.unclear, _AT_A_LIMIT: found.censored, _NOT_FINITE: words}
+        for complaint in compress(refused, [True, share is None, self.options.strict]):
+            if len(refused[complaint]):
+                raise ValueError(self.about(name, refused[complaint][0], complaint))
+        if len(words):
+            self._words[name], values = words, np.where(infinite, np.nan, values)
+        if len(found.censored):
+            written = self._written(name, found.censored)
+            values[found.censored] = at_limits(written, found, share)
+            notes.append((f"{len(written)} cell(s) beyond a limit", found.censored))
+        for what, positions in notes:
+            (cell,), value = self._written(name, positions[:1]), values[positions[0]]
+            decision = f"{cell!r} is read as {'missing' if np.isnan(value) else f'{value:.12g}'}"
+            option = next((o for word, o in _OPTIONS.items() if word in what), "--plain-numbers")
+            rows = self.table.row_numbers[positions]
+            reason, advice = f"it has {what}", f"{option} changes that"
+            self._guesses.append(Guess(reason, decision, advice, rows, [name]))
         return values
-
-
-def _without_signs(text: Sequence[str]) -> Sequence[str]:
-    return numbers.without_multiples(numbers.without_symbol(text))
-
-
-def _lone_grouping(text: Sequence[str], values: Array, mark: str) -> int | None:
-    """A 1,234 among values like 1.234 is more likely a slip than a thousand."""
-    if np.count_nonzero(~np.isnan(values)) < 3:
-        return None
-    second, first = np.argsort(np.nan_to_num(np.abs(values)))[-2:]
-    lone = abs(values[first]) > 100 * abs(values[second]) and mark not in text[first]
-    return int(first) if lone and numbers.is_ambiguous(text[first]) else None
 
 
 def fold(name: str) -> str:
@@ -171,14 +185,8 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def similar_labels(labels: Iterable[str | None]) -> list[list[str]]:
-    """The sets of labels that differ only in case or spaces."""
-    distinct = sorted(label for label in set(labels) if label is not None)
-    groups = _grouped(("".join(fold(label).split()), label) for label in distinct)
-    return [group for group in groups.values() if len(group) > 1]
-
-
-def _grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+def grouped(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    """The distinct values of each key."""
     groups: dict[str, dict[str, None]] = defaultdict(dict)
     for key, value in pairs:
         groups[key][value] = None

@@ -10,7 +10,10 @@ import numpy as np
 from ghfamily.common import Array, import_extra
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
+_DAY, _SERIAL_1970 = 86_400, 25_569  # in seconds, and in a spreadsheet's days since 1900
 _THREE_NUMBERS = re.compile(r"\d\d?([./-])\d\d?\1(\d\d)?\d\d(?P<time> \d\d?:\d\d(:\d\d)?)?")
+_DIGITS = {6: "%Y%m %y%m%d %d%m%y %m%d%y", 8: "%Y%m%d %d%m%Y %m%d%Y", 14: "%Y%m%d%H%M%S"}
+_ZONE_AT_MIDNIGHT = r"(?<=00:00:00)[+-]\d\d:?\d\d$"  # a trading day is the same day in every zone
 
 
 def are_compact_dates(x: Array) -> bool:
@@ -24,30 +27,37 @@ def are_compact_dates(x: Array) -> bool:
     return False
 
 
-def are_epoch_times(x: Array) -> bool:
-    """Whether they could be seconds, or fractions of them, since 1970, from 1995 to 2040."""
-    return any(x.min() >= 8e8 * unit and x.max() <= 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+def from_count(x: Array) -> Array | None:
+    """Seconds since 1970, if x could be Unix times or a spreadsheet's days, of 1995 to 2040."""
+    low, high = np.fmin.reduce(x), np.fmax.reduce(x)
+    if low >= 34_700 and high <= 51_000:
+        return (x - _SERIAL_1970) * _DAY
+    return next((x / k for k in (1, 1e3, 1e6, 1e9) if 8e8 * k <= low and high <= 2.2e9 * k), None)
 
 
-def are_serial_days(x: Array) -> bool:
-    """Whether they could be a spreadsheet's days since 1900, from 1995 to 2036."""
-    return bool(x.min() >= 34_700 and x.max() <= 50_000)
+def readings(text: Sequence[str]) -> dict[str, Array]:
+    """The ways to read most of the cells as times, in seconds since 1970 with NaN for the others.
 
-
-def readings(text: Sequence[str]) -> list[Array]:
-    """Each way to read most of the cells as times, as floats with NaN for the others.
-
-    The readings that leave the fewest cells out are returned: two, for dates like 01/02/2024.
+    Those that leave the fewest cells out are returned, by their order of day, month and year:
+    "dmy" and "mdy" for 01/02/2024. The key is "" where no other order is thinkable.
     """
-    pandas, found = import_extra("pandas", "cli"), []
+    text = [cell.zfill(8) if len(cell) == 7 and cell.isdecimal() else cell for cell in text]
+    if not re.search(r"\d", example := next(filter(None, text), "")):
+        return {}
+    pandas, found = import_extra("pandas", "cli"), dict[str, Array]()
     cells = pandas.Series(text, dtype=object)
+    cells = cells.str.replace(_ZONE_AT_MIDNIGHT, "", regex=True) if ":" in example else cells
     with warnings.catch_warnings(action="ignore"):  # about the order of day and month
-        for pattern in dict.fromkeys(_patterns(pandas, next(filter(None, text), ""))):
-            times = pandas.to_datetime(cells, format=pattern, errors="coerce", utc=True)
-            seconds = (times - pandas.Timestamp(0, tz="UTC")).dt.total_seconds()
-            found.append(seconds.to_numpy(float, na_value=np.nan))
-    fewest = min((np.isnan(times).sum() for times in found), default=0)
-    return [times for times in found if np.isnan(times).sum() == fewest < len(text) / 2]
+        patterns = dict.fromkeys(_patterns(pandas, example))
+        parsed = [pandas.to_datetime(cells, format=p, errors="coerce", utc=True) for p in patterns]
+    fewest = min((times.isna().sum() for times in parsed), default=0)
+    for pattern, times in zip(patterns, parsed, strict=True):
+        if times.isna().sum() == fewest < len(text) / 2:
+            start = pandas.Timestamp("1900" if pattern.startswith("%H") else "1970", tz="UTC")
+            order = "".join(re.findall("%([dmyY])", pattern)).lower()
+            seconds = (times - start).dt.total_seconds().to_numpy(float, na_value=np.nan)
+            found[order if len(order) == 3 else ""] = seconds
+    return found
 
 
 def _patterns(pandas: Any, example: str) -> Iterator[str]:
@@ -56,14 +66,13 @@ def _patterns(pandas: Any, example: str) -> Iterator[str]:
     elif found := _THREE_NUMBERS.fullmatch(example):
         mark, year = found[1], "%Y" if found[2] else "%y"
         time = " %H:%M" + ":%S" * bool(found[4]) if found["time"] else ""
-        yield mark.join(["%d", "%m", year]) + time
-        if mark != ".":  # with dots, nobody puts the month first
-            yield mark.join(["%m", "%d", year]) + time
+        orders = [("%d", "%m", year), ("%m", "%d", year), (year, "%m", "%d")]
+        yield from (mark.join(order) + time for order in orders)
     elif re.fullmatch(r"\d\d?:\d\d(:\d\d)?", example):
         yield "%H:%M" + ":%S" * (example.count(":") - 1)
     elif example.isdecimal():
-        yield from {6: ("%Y%m", "%y%m%d"), 8: ("%Y%m%d", "%d%m%Y", "%m%d%Y")}.get(len(example), ())
-    elif re.search(r"\d", example):
+        yield from _DIGITS.get(len(example), "").split()
+    else:
         for is_day_first in (False, True) if not example[:4].isdecimal() else (False,):
             if pattern := pandas.tseries.api.guess_datetime_format(example, dayfirst=is_day_first):
                 yield from (pattern.replace("%B", "%b"), pattern.replace("%b", "%B"))  # for May

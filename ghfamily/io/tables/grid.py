@@ -1,49 +1,47 @@
 """From the rows of text under a header to a table, block by block."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.io.formats import cells
-from ghfamily.io.formats.cells import pa
+from ghfamily.io.formats.cells import Block, Line, pa
 from ghfamily.io.formats.sources import check_room
-from ghfamily.io.table import Dialect, Table, distinct_names, listing
+from ghfamily.io.guesses import Guess
+from ghfamily.io.table import Dialect, Table, distinct_names
 from ghfamily.io.tables import numbers
-from ghfamily.io.tables.header import Layout, Line, is_remark
-from ghfamily.io.tables.names import Heading
+from ghfamily.io.tables.header import Layout, about_remarks, is_remark
+from ghfamily.io.tables.names import says
 
 
-class Block(NamedTuple):
-    """Some rows as Arrow columns, and the share of the file that is read with them."""
-
-    row_numbers: Array
-    columns: list[Any]
-    done: float = 1.0
-    remarks: Sequence[int] = ()
-
-
-def to_block(lines: Iterable[Line], layout: Layout, ragged: bool = False) -> Block:
+def to_block(lines: Iterable[Line], layout: Layout, keep_empty: bool) -> Block:
     """Drop blank rows and remarks, and refuse a row of another length."""
-    width, row_numbers, rows, remarks = len(layout.headings), [], [], []
+    width, row_numbers, rows, remarks, empty = len(layout.headings), [], [], [], []
     for number, row in lines:
         if not "".join(row).strip():
-            continue
+            if not (row or layout.is_ragged or width == 1):  # a blank line, and no empty row
+                continue
+            if not keep_empty:
+                empty.append(number)
+                continue
+            row = [""] * width
         if len(row) != width:
             trimmed = [cell.strip() for cell in row]
             if is_remark(trimmed):
                 remarks.append(number)
                 continue
-            may_end = ragged or (layout.has_header and not any(layout.headings[len(row) :]))
-            if any(trimmed[width:]) or (len(row) < width and not may_end):
+            may_end = layout.has_header and not any(layout.headings[len(row) :])
+            if any(trimmed[width:]) or (len(row) < width and not (may_end or layout.is_ragged)):
                 raise ValueError(f"row {number} has {len(row)} cell(s), but the table has {width}")
             row = (row + [""] * width)[:width]
         row_numbers.append(number)
         rows.append(row)
     columns = [cells.from_strings([row[j] for row in rows]) for j in range(width)]
-    return Block(np.array(row_numbers, int), columns, remarks=remarks)
+    return Block(np.array(row_numbers, int), columns, remarks=remarks, empty=empty)
 
 
 def assemble(
@@ -81,37 +79,40 @@ def assemble(
         for j, column in zip(late, read_text(late, row_numbers), strict=True):
             columns[j] = column
 
-    kept = [
-        j for j, name in enumerate(layout.headings) if name or not cells.is_blank(columns[j]).all()
-    ]
-    names = distinct_names([layout.headings[j] for j in kept])
+    kept = [j for j, h in enumerate(layout.headings) if h or not cells.is_blank(columns[j]).all()]
+    names, guesses = distinct_names([layout.headings[j] for j in kept])
     position = dict(zip(names, kept, strict=True))
-    has_row_names = layout.has_header and len(kept) > 1
-    has_row_names = has_row_names and layout.headings[kept[0]] in ("", "Unnamed: 0")
-    remarks = [f"skipped the comment in row {listing(body.remarks, 5)}"] if body.remarks else []
-    return Table(
-        names,
-        [columns[j] for j in kept],
-        row_numbers,
-        layout.notes + remarks,
-        {names[0]: "row names"} if has_row_names else {},
-        dialect,
-        lambda wanted, rows: (stored or read_text)([position[name] for name in wanted], rows),
+    has_index = (
+        layout.has_header and layout.headings[kept[0]] in ("", "Unnamed: 0") and len(kept) > 1
     )
+    if has_index and isinstance(first := columns[kept[0]], np.ndarray):
+        has_index = not (first % 1 > 0).any() or not (np.diff(first) < 0).any()  # no measurement
+    if body.remarks:
+        guesses.append(about_remarks(body.remarks))
+    if empty := [row for row in body.empty if len(kept) > 1 or row < row_numbers[-1]]:
+        option = "--keep-empty-rows keeps them"
+        guesses.append(Guess("every cell is empty", "they are skipped", option, empty))
+
+    def fetch(wanted: Iterable[str], rows: Array) -> list[Any]:
+        return (stored or read_text)([position[name] for name in wanted], rows)
+
+    index, columns = {names[0]: "row names"} if has_index else {}, [columns[j] for j in kept]
+    return Table(names, columns, row_numbers, layout.guesses + guesses, index, dialect, fetch)
 
 
 def find_dialect(head: list[Line], layout: Layout, usual: Dialect) -> Dialect:
-    """Adopt the decimal mark that the columns at the top of the file agree on."""
+    """Adopt the decimal mark that most of the columns at the top of the file show."""
     if usual.is_decimal_given:
         return usual
-    marks = {
-        numbers.decimal_mark(numbers.without_symbol(column))
+    marks = Counter(
+        numbers.decimal_mark(column[:: 1 + len(column) // 200])
         for column in _head_columns(head, layout, 1000)[:200]
-        if 2 * sum(map(numbers.is_number, column[:50])) > sum(map(bool, column[:50]))
-    } - {None}
-    if len(marks) != 1:
+        if numbers.are_mostly_numbers(column[:50])
+    )
+    if not (marks["."] or marks[","]):
         return usual
-    return attrs.evolve(usual, decimal=marks.pop(), is_decimal_seen=True)
+    mark = max(".,", key=lambda mark: (marks[mark], mark == (usual.decimal or ",")))
+    return attrs.evolve(usual, decimal=mark, is_decimal_seen=True)
 
 
 def _head_columns(head: list[Line], layout: Layout, most: int) -> list[tuple[str, ...]]:
@@ -128,7 +129,7 @@ def _text_columns(head: list[Line], layout: Layout) -> set[int]:
         for j, (name, column) in enumerate(zip(layout.headings, columns, strict=False))
         if any(map(numbers.has_leading_zero, column))
         or not (numbers.is_missing(column[0]) or numbers.is_number(column[0]))
-        or (j < 20 and column[0].isdecimal() and Heading(name).is_identifier)
+        or (j < 20 and column[0].isdecimal() and says(name, "identifier"))
     }
 
 
@@ -138,20 +139,26 @@ class _Body:
     def __init__(self, width: int, text: set[int], decimal: str | None) -> None:
         self.decimal, self.n_rows, self.text_bytes = decimal, 0, 0
         self.row_numbers: list[Array] = []
-        self.remarks: list[str] = []
+        self.remarks: list[int] = []
+        self.empty: list[int] = []
         self.text: dict[int, list[Any]] = {j: [] for j in text}
         self.slots = {j: k for k, j in enumerate(sorted(set(range(width)) - text))}
         self.values = np.empty((len(self.slots), 0))
         self.width = width
 
     def add(self, block: Block) -> None:
-        self.remarks += map(str, block.remarks)
+        self.remarks += block.remarks
+        self.empty += block.empty
         start, stop = self.n_rows, self.n_rows + len(block.row_numbers)
         if stop == start:
             return
         if stop > self.values.shape[1]:
             self._grow(stop, block.done)
-        for j in self._store(list(self.slots), block.columns, slice(start, stop)):
+        for j, slot in list(self.slots.items()):
+            values = cells.plain_numbers(block.columns[j], self.decimal)
+            if values is not None and cells.are_exact(values):
+                self.values[slot, start:stop] = values
+                continue
             del self.slots[j]
             if start == 0 and block.columns[j].type == pa.string():  # or else it is read again
                 self.text[j] = []
@@ -167,22 +174,6 @@ class _Body:
         found: dict[int, Any] = {j: pa.chunked_array(text) for j, text in self.text.items()}
         found |= {j: self.values[k, : self.n_rows] for j, k in self.slots.items()}
         return [found.get(j) for j in range(self.width)]
-
-    def _store(self, positions: list[int], columns: list[Any], rows: slice) -> list[int]:
-        """Convert these columns together, or else by halves. Return those that are not numbers."""
-        if not positions:
-            return []
-        together = pa.chunked_array([columns[j] for j in positions])
-        values = cells.plain_numbers(together, self.decimal)
-        if values is not None and cells.are_exact(values):
-            self.values[[self.slots[j] for j in positions], rows] = values.reshape(
-                len(positions), -1
-            )
-            return []
-        if half := len(positions) // 2:
-            halves = positions[:half], positions[half:]
-            return [j for part in halves for j in self._store(part, columns, rows)]
-        return positions
 
     def _grow(self, needed: int, done: float) -> None:
         expected = int(needed / max(done, 1e-6))

@@ -2,17 +2,19 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
-from typing import TypeAlias
+from collections.abc import Sequence
+from itertools import count
+from typing import Any
 
 import attrs
+import numpy as np
 
+from ghfamily.common import Array
+from ghfamily.io.formats.cells import Line
+from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.numbers import is_censored, is_missing, is_number
 
-Line: TypeAlias = tuple[int, list[str]]  # the row's number in the file, and its trimmed cells
-
 _LOOK_AHEAD = 200  # rows and columns that decide where the table starts
-_YEAR = re.compile(r"(1[89]\d\d|20\d\d|2100)(\.0)?")
 _RULE = re.compile(r"[-–—=_:]*")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%‰°µμ$€£¥]\S{0,8}|\S{1,8}([²³]|\^-?\d)|[^\s/]{1,6}(/[^\s/]{1,8})+"
@@ -23,6 +25,9 @@ _UNIT = re.compile(
     r"|(milli|centi|kilo)?(met(er|re)|lit(er|re)|gram)s?|inch(es)?|celsius|kelvin",
     re.IGNORECASE,
 )
+_SKIP = "--skip-rows and --header say where the table begins"
+_NUMBERED = "it is taken for a header", "--no-header reads it as data"
+_UNNAMED = "there is no header, and the columns are column1, ...", "--header reads it as names"
 _LEVELS = frozenset({"ticker", "tickers", "symbol", "symbols"})  # as price services name a row
 
 
@@ -33,42 +38,45 @@ class Layout:
     headings: list[str]
     first_row: int
     has_header: bool
-    notes: list[str]
+    is_ragged: bool
+    guesses: list[Guess]
 
 
 def find_layout(lines: list[Line], header: bool | None, ragged: bool = False) -> Layout:
     """Skip blank rows and titles, and find the header. With `ragged`, rows differ in length."""
-    lines = [line for line in lines if any(line[1])]
+    numbers, lines = [number for number, _ in lines], [line for line in lines if any(line[1])]
     if not lines:
         raise ValueError("the file is empty")
     rows = [cells[:_LOOK_AHEAD] for _, cells in lines[:_LOOK_AHEAD]]
     numeric = _numeric_columns(rows)
     start = _first_data_row(rows, numeric, header)
     filled = [sum(map(bool, cells)) for _, cells in lines[: start + _LOOK_AHEAD]]
-    heads = [k for k in range(start) if _could_head(filled[k], max(filled[start:], default=1))]
+    most = max(filled[start:], default=1)
+    least = min(most, max(2, most / 2)) - (most == 2)  # cells of a header
     extras = [k for k in range(1, start) if _is_annotation(rows, k, numeric)]
-    heads = [k for k in heads if k not in extras]
+    heads = [k for k in range(start) if filled[k] >= least and k not in extras]
+    # Under a header, a row that has nothing where the numbers are is data with gaps.
+    heads[1:] = [k for k in heads[1:] if not all(map(is_missing, _pick(rows[k], numeric)))]
     if header is False:
         start, heads = (heads[-1] if heads else start), []
     elif header and not heads:
         start, heads = start + 1, [start]
 
-    headings: list[str] = []
-    top, notes = start, []
-    if heads:
-        top, start, headings = _read_header(lines, heads, filled)
-        if any(map(is_number, headings)) and header is None:
-            notes.append(f"took row {lines[top][0]} for a header; if it is data, use --no-header")
-        while start in extras:
-            notes.append(f"skipped row {lines[start][0]}, which holds units or dashes")
-            start += 1
-    else:
-        notes.append("found no header, so the columns are called column1, column2, ...")
-    if top:
-        notes.insert(0, f"skipped {top} line(s) of title above row {lines[top][0]}")
+    top, end, headings = _read_header(lines, heads, filled) if heads else (start, start, [])
+    start = next(k for k in count(end) if k not in extras) if heads else start
+    is_numbered = end == top + 1 and header is None and any(map(is_number, headings))
+    decisions = [  # the rows that each is about, of which there may be none
+        (lines[:top], "this is no part of the table", f"skipped {top} line(s) of title", _SKIP),
+        (lines[top:end] * (end > top + 1), "the names take several rows", "they are joined", _SKIP),
+        (lines[top:end] * is_numbered, "its numbers are unlike those below", *_NUMBERED),
+        (lines[end:start], "it holds units or dashes", "it is skipped", _SKIP),
+        (lines[top : top + (header is None and not heads)], "it is like those below", *_UNNAMED),
+    ]
+    guesses = [Guess(why, what, how, [*dict(own)]) for own, why, what, how in decisions if own]
     if not (body := [cells for _, cells in lines[start:]]):
         raise ValueError("the file has a header but no rows")
-    return Layout(_align(headings, body, ragged), lines[start][0], bool(heads), notes)
+    first_row = numbers[numbers.index(lines[start - 1][0]) + 1] if heads else lines[start][0]
+    return Layout(_align(headings, body, ragged), first_row, bool(heads), ragged, guesses)
 
 
 def is_remark(cells: list[str]) -> bool:
@@ -78,13 +86,14 @@ def is_remark(cells: list[str]) -> bool:
     return (cells[0].startswith("#") or is_prose) and not any(map(is_number, cells))
 
 
-def _read_header(
-    lines: list[Line], heads: list[int], filled: list[int]
-) -> tuple[int, int, list[str]]:
+def about_remarks(rows: Sequence[int] | Array) -> Guess:
+    """The record of comments and footnotes."""
+    return Guess("there is prose and no number", "the comment is skipped", "", rows)
+
+
+def _read_header(lines: list[Line], heads: list[int], filled: list[int]) -> tuple[int, int, Any]:
     """The header's first line, the line after it, and the headings."""
     last = heads[-1]
-    if last > 1 and filled[last] == 1 and lines[last - 1][1][0].lower() in _LEVELS:
-        last -= 1  # above one column of prices, the index's name looks like a header
     lower = list(lines[last][1])
     if last == 0 or lines[last - 1][0] != lines[last][0] - 1:
         return last, last + 1, lower
@@ -102,10 +111,8 @@ def _read_header(
             headings[0] = following[0] if names_index else ""
         return last - 1, last + 1 + names_index, headings
     if is_full:
-        raise ValueError(
-            f"rows {lines[last - 1][0]} and {lines[last][0]} both look like headers; "
-            "delete one, or use --skip-rows"
-        )
+        both = f"rows {lines[last - 1][0]} and {lines[last][0]}"
+        raise ValueError(f"{both} both look like headers; delete one, or use --skip-rows")
     return last, last + 1, lower
 
 
@@ -145,10 +152,6 @@ def _align(headings: list[str], body: list[list[str]], ragged: bool) -> list[str
     return (headings + [""] * width)[:width]
 
 
-def _could_head(filled: int, table_filled: int) -> bool:
-    return filled >= min(table_filled, max(2, table_filled / 2)) - (table_filled == 2)
-
-
 def _numeric_columns(rows: list[list[str]]) -> list[int]:
     below = rows[len(rows) // 2 :]
     counts = Counter(j for cells in below for j, cell in enumerate(cells) if is_number(cell))
@@ -157,6 +160,13 @@ def _numeric_columns(rows: list[list[str]]) -> list[int]:
 
 def _pick(cells: list[str], columns: list[int]) -> list[str]:
     return [cells[j] if j < len(cells) else "" for j in columns]
+
+
+def _resembles(cells: list[str], below: list[list[str]], numeric: list[int]) -> bool:
+    """Whether a row's labels recur in their columns, but for their digits, as s1 does in s2."""
+    labels = [(j, re.sub(r"\d+", "0", c)) for j, c in enumerate(cells) if c and j not in numeric]
+    others = {(j, re.sub(r"\d+", "0", c)) for row in below[:50] for j, c in enumerate(row)}
+    return bool(labels) and 2 * len(others.intersection(labels)) > len(labels)
 
 
 def _first_data_row(rows: list[list[str]], numeric: list[int], header: bool | None) -> int:
@@ -177,8 +187,10 @@ def _first_data_row(rows: list[list[str]], numeric: list[int], header: bool | No
             continue
         if numbers >= max(text, 1) and (2 * numbers >= len(numeric) or under_header):
             return k
-        if k and above >= sum(map(bool, cells)) and (numbers or any(map(is_censored, there))):
-            return k  # with cells that are wrong, which the error will name
+        if k and above >= sum(map(bool, cells)):
+            is_odd = any(is_censored(cell) or cell.startswith("#") for cell in there)
+            if numbers or is_odd or (text and _resembles(cells, rows[k + 1 :], numeric)):
+                return k  # with words among its numbers
         if k and not text and any(there):  # a row of NA
             return k
     return len(rows) // 2
@@ -191,7 +203,7 @@ def _is_annotation(rows: list[list[str]], k: int, numeric: list[int]) -> bool:
     if len(cells) == 1:
         return bool(re.fullmatch(r"[(\[].*[)\]]|-{3,}", cells[0])) and not is_number(cells[0])
     if all(map(_RULE.fullmatch, cells)):
-        return not any(map(is_number, above)) or all(map(_YEAR.fullmatch, above))
+        return not any(map(is_number, above)) or _is_numbered_header(rows[k - 1 :], numeric)
     stated = [cell for cell in there if not is_missing(cell) and cell != "1"]
     if above.count("") > 1 or any(is_number(cell) or is_censored(cell) for cell in stated):
         return False
@@ -208,28 +220,28 @@ def _is_annotation(rows: list[list[str]], k: int, numeric: list[int]) -> bool:
 
 
 def _is_numbered_header(rows: list[list[str]], numeric: list[int]) -> bool:
-    """Whether the first row's numbers are years, or steps such as wavelengths, unlike the rest."""
+    """Whether the first row's numbers, such as years or wavelengths, are unlike the other rows'."""
     cells = rows[0]
     names = cells if cells[0] else cells[1:]
     if len(cells) > 2 and names == [str(j) for j in range(len(names))]:
         return True  # as pandas heads unnamed columns
     columns = [j for j in numeric if j < len(cells) and is_number(cells[j])]
-    first, *below = (_pick(row, columns) for row in rows[:20])
-    if _are_years(first) and sum(map(bool, cells)) > 1:
-        alike = [bool(_YEAR.fullmatch(cell)) for row in below for cell in row]
-        if 5 * sum(alike) < len(alike):
-            return True
-    return len(below) > 2 and _are_steps(first) and not any(map(_are_steps, below))
-
-
-def _are_years(cells: list[str]) -> bool:
-    in_order = sorted(set(cells))
-    return all(map(_YEAR.fullmatch, cells)) and cells in (in_order, in_order[::-1])
-
-
-def _are_steps(cells: list[str]) -> bool:
-    try:
-        steps = [b - a for a, b in pairwise(float(cell.replace(",", ".")) for cell in cells)]
-    except ValueError:
+    values = np.array([[_rough_value(cell) for cell in _pick(row, columns)] for row in rows[:50]])
+    first, below, k = values[0], values[1:], len(columns)
+    if sum(map(bool, cells)) < 2 or len(set(first)) < k or not len(below):
         return False
-    return len(cells) >= 5 and all(abs(step - steps[0]) < 0.01 * abs(steps[0]) for step in steps)
+    steps = np.diff(values)
+    is_sorted = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
+    patterns: list[Any] = [is_sorted & np.isin(values, np.arange(1800, 2101)).all(axis=1)]
+    if len(below) > 2 and k >= 3:
+        low, high = np.fmin.reduce(below), np.fmax.reduce(below)
+        if (np.maximum(first - high, low - first) > 3 * (high - low)).all():
+            return True
+        is_even = (np.abs(steps - steps[:, :1]) < 0.01 * np.abs(steps[:, :1])).all(axis=1)
+        patterns += [is_even] * (k >= 5) + [is_sorted] * (k >= 7)
+    return any(found[0] and found[1:].mean() < 0.2 for found in patterns)
+
+
+def _rough_value(cell: str) -> float:
+    is_plain = re.fullmatch(r"[+-]?\d*[.,]?\d+([eE][+-]?\d\d?)?", cell)
+    return float(cell.replace(",", ".")) if is_plain else np.nan

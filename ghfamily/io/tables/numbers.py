@@ -1,57 +1,80 @@
-"""Numbers as people write them: decimal commas, thousands separators and spellings of NA."""
+"""Numbers as people write them. A notation belongs to a whole column, or is not applied."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.io.formats import cells
+from ghfamily.io.formats.cells import MISSING, pc
+from ghfamily.io.table import Dialect
 
-NO_LABEL = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
-MISSING = NO_LABEL | {
-    "#na",
-    "n.a.",
-    "-nan",
-    "none",
-    "nil",
-    "missing",
-    "\\n",
-    ".",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-}
+
+def _pattern(decimal: str, grouping: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    grouped = grouped if grouping == "," else grouped.partition("|")[0]  # lakhs have commas
+    return rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+
+
+_NUMBER = {".": re.compile(_pattern(".", ",")), ",": re.compile(_pattern(",", "."))}
+_CLEANING = {mark: {".,".replace(mark, ""): "", mark: ".", " ": "", "'": ""} for mark in (".", ",")}
+_EITHER = r"^[^\d.,]*[1-9]\d{0,2}[%s]\d{3}[^\d.,]*$"  # is another number under each mark
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_NONE = np.empty(0, int)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _UNLIKE = frozenset("⁰¹²³⁴⁵⁶⁷⁸⁹")  # exponents and footnotes must not become digits
-_ACCOUNTING = re.compile(r"\((\d[^()]*)\)|(\d[^-]*)-")
-
-
-def _canonical(cell: str) -> str:
-    """Plain digits, spaces and signs; (1.5) and 1.5- are negative."""
-    if not cell.isascii():
-        cell = (
-            unicodedata.normalize("NFKC", cell).translate(_SIGNS)
-            if _UNLIKE.isdisjoint(cell)
-            else cell
-        )
-    negative = cell.endswith((")", "-")) and _ACCOUNTING.fullmatch(cell)
-    return f"-{negative[1] or negative[2]}" if negative else cell
-
-
-def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{grouping} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
-    digits = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[+-]?(?:(?:{digits})(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
-
-
-_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SYMBOLS = frozenset("%$€£¥")
+_NEGATIVE = re.compile(r"\((\d[^()]*)\)|(\d[^-]*)-")
 _POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9, "T": 12}
 _MULTIPLE = re.compile(rf"([+-]?\d[\d.,]*)({'|'.join(_POWERS)})")
-_CENSORED = re.compile(r"[<>≤≥]=?\s*\S+|n\.?d\.?|b[dq]l|b?lo[dq]|trace|#[\w/]+[!?]", re.IGNORECASE)
+_NEGATIVES, _MULTIPLES = "negative numbers like (1) or 1-", "letters for thousands or millions"
+_CENSORED = re.compile(
+    r"[<≤]=?\s*(?P<upper>[-\d.,e]+)|[>≥]=?\s*(?P<lower>[-\d.,e]+)"
+    r"|[<≤]?\s*(n\.?d\.?|b?[dqr]l|mdl|b?lo[dq]|blq|trace|not detected|undetect(able|ed))",
+    re.IGNORECASE,
+)
+
+
+class Numbers(NamedTuple):
+    """A column, with NaN where it is missing and at the positions of `words` and `censored` cells.
+
+    `notations` has the positions of the cells whose value each notation decides, and `unclear`
+    those of cells like 1,234 whose meaning nothing tells.
+    """
+
+    values: Array
+    words: Array = _NONE
+    censored: Array = _NONE
+    unclear: Array = _NONE
+    notations: tuple[tuple[str, Array], ...] = ()
+    mark: str = "."
+
+
+def _bare(cell: str) -> tuple[str, str]:
+    """A cell as a program would sign and scale it, and the notation that this takes."""
+    if not cell.isascii() and _UNLIKE.isdisjoint(cell):
+        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    if found := _NEGATIVE.fullmatch(cell):
+        return f"-{found[1] or found[2]}", _NEGATIVES
+    if found := _MULTIPLE.fullmatch(cell):
+        return f"{found[1]}e{_POWERS[found[2]]}", _MULTIPLES
+    return cell, ""
+
+
+def _marks(cell: str) -> list[str]:
+    """The decimal marks under which a cell could be a number, in any notation."""
+    cell = _bare("".join(c for c in cell if c not in _SYMBOLS).strip())[0]
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+
+
+def _value(cell: str, mark: str) -> float:
+    if _NUMBER[mark].fullmatch(cell):
+        return float(cell.translate(str.maketrans(_CLEANING[mark])))
+    return float(cell) if _INFINITY.fullmatch(cell) else np.nan
 
 
 def is_missing(cell: str) -> bool:
@@ -60,14 +83,32 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number under either decimal mark, with or without a symbol."""
-    cell = _canonical(without_symbol([cell])[0])
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+    """Whether a cell could be a finite number. Alone, 2B is more likely a code than a multiple."""
+    is_code = cell[-1:].isalpha() and not set(cell) & {".", ","}
+    return not is_code and bool(_marks(cell))
 
 
 def is_censored(cell: str) -> bool:
-    """Whether a cell, like <0.5, ND or #DIV/0!, stands where a value could not be had."""
+    """Whether a cell, like <0.5, >100 or ND, says only that its value lies beyond a limit."""
     return bool(_CENSORED.fullmatch(cell))
+
+
+def are_mostly_numbers(column: Sequence[str]) -> bool:
+    """Of the cells that are not blank."""
+    return 2 * sum(map(is_number, column)) > sum(map(bool, column))
+
+
+def at_limits(censored: Iterable[str], column: Numbers, share: Any) -> Array:
+    """A `share` of the limit for each cell that is below one, and the limit for one above.
+
+    A cell like ND has the column's least stated limit, or failing that its least positive value.
+    """
+    found = [match for cell in censored if (match := _CENSORED.fullmatch(cell))]
+    limits = np.array([_value(m["lower"] or m["upper"] or "", column.mark) for m in found])
+    is_below = np.array([not m["lower"] for m in found])
+    known = [limits[is_below & (limits > 0)], column.values[column.values > 0], np.zeros(1)]
+    limits[np.isnan(limits) & is_below] = next(these.min() for these in known if len(these))
+    return limits * (np.nan if share == "missing" else np.where(is_below, share, 1))
 
 
 def has_leading_zero(cell: str) -> bool:
@@ -75,48 +116,76 @@ def has_leading_zero(cell: str) -> bool:
     return len(cell) > 1 and cell[0] == "0" and cell.isdecimal()
 
 
-def is_ambiguous(cell: str) -> bool:
-    """Whether a cell, like 1,234, is a different number under each decimal mark."""
-    return bool(_EITHER.fullmatch(_canonical(cell)))
+def decimal_mark(column: Sequence[str], share: float = 0.2) -> str | None:
+    """The mark that the cells show, if at least this share of them use it."""
+    filled = [cell for cell in column if not is_missing(cell)]
+    votes = Counter("".join(_marks(cell)) for cell in filled if "." in cell or "," in cell)
+    mark = max(".,", key=votes.__getitem__)
+    telling, needed = votes[mark], share * len(filled)
+    return mark if telling and telling + min(votes[".,"], 3 * telling) >= needed else None
 
 
-def decimal_mark(cells: Sequence[str]) -> str | None:
-    """The mark that most of the telling cells use, or None if no cell tells."""
-    votes = {".": 0, ",": 0}
-    for cell in cells:
-        if "." in cell or "," in cell:
-            fits = [mark for mark, p in _NUMBER.items() if p.fullmatch(_canonical(cell))]
-            if len(fits) == 1:
-                votes[fits[0]] += 1
-                if votes[fits[0]] > 200:
-                    break
-    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+def read_column(column: Any, dialect: Dialect, notations: bool = True) -> Numbers:
+    """An Arrow column of text as numbers. Without `notations`, (1.5) and 27.4M are odd."""
+    if (plain := cells.plain_numbers(column, dialect.decimal)) is not None:
+        return Numbers(plain)
+    text, sample, lacks_symbol = column, cells.sample(column, 300), np.zeros(1, bool)
+    mark, unclear = _column_mark(column, sample, dialect)
+    for symbol, count in Counter(c for cell in sample for c in _SYMBOLS & {*cell}).most_common(1):
+        if 2 * count > len(sample):  # 2% becomes 2, so 0.02 beside it is not the same number
+            lacks_symbol = ~cells.matches(column, re.escape(symbol))
+            text = pc.replace_substring(column, symbol, "", max_replacements=1)
+
+    # Arrow takes the cells that need no notation, and Python each distinct one of the others.
+    values = cells.cast_matching(text, _NUMBER[mark].pattern, _CLEANING[mark])
+    rest = np.flatnonzero(np.isnan(values))
+    spellings, codes = cells.distinct(text.take(rest))
+    bare = [_bare(cell) for cell in spellings]
+    found = np.array([_value(cell, mark) for cell, _ in bare])[codes]
+    kinds = np.where(np.isnan(found), "", np.array([kind for _, kind in bare], str)[codes])
+    values[rest] = np.where(kinds == "", found, np.nan)
+    used = list(_notations(values, found, kinds, spellings)) if notations else []
+    values[rest] = np.where(np.isin(kinds, ["", *used]), found, np.nan)
+    values[lacks_symbol & (values != 0)] = np.nan
+    applied = [(kind, rest[kinds == kind]) for kind in used]
+    if mark != (dialect.decimal or mark):
+        is_marked = cells.matches(text, "[.,]") & ~np.isnan(values)
+        applied.append(("a decimal mark of its own", np.flatnonzero(is_marked)))
+
+    # A 1,234 among values like 1.234 is more likely a slip than a thousand.
+    large = np.flatnonzero(np.abs(values) > np.fmax.reduce(np.abs(values)) / 100)
+    if len(large) == 1 < len(sample) - 1 and not (dialect.is_decimal_given or len(unclear)):
+        unclear = large[cells.matches(text.take(large), _EITHER % ".,".replace(mark, ""))]
+    censored = rest[np.array(list(map(is_censored, spellings)), bool)[codes]]
+    blank = rest[np.array(list(map(is_missing, spellings)), bool)[codes]]
+    words = np.setdiff1d(np.flatnonzero(np.isnan(values)), np.r_[censored, blank])
+    return Numbers(values, words, censored, unclear, tuple(applied), mark)
 
 
-def without_symbol(cells: Sequence[str]) -> Sequence[str]:
-    """Drop a percent or currency sign, if every cell has the same one. 2% becomes 2."""
-    first = next((cell for cell in cells if not is_missing(cell)), "")
-    for symbol in set(first) & set("%$€£¥"):
-        if all(symbol in cell or is_missing(cell) for cell in cells):
-            return [cell.replace(symbol, "", 1).strip() for cell in cells]
-    return cells
+def _column_mark(column: Any, sample: list[str], dialect: Dialect) -> tuple[str, Array]:
+    """The file's mark, unless the whole column shows the other one, and the unclear cells."""
+    usual, is_seen = dialect.decimal, dialect.is_decimal_seen
+    own = usual if dialect.is_decimal_given else decimal_mark(sample, 0.5 if is_seen else 0.2)
+    if own or is_seen:
+        return own or usual or ".", _NONE
+    told = decimal_mark(cells.sample(column.filter(cells.matches(column, "[.,]"))), 0)
+    if told and usual in (None, told):
+        return told, _NONE
+    return usual or ".", np.flatnonzero(cells.matches(column, _EITHER % ("," if usual else ".,")))
 
 
-def without_multiples(cells: Sequence[str]) -> Sequence[str]:
-    """Write 27.4M as 27.4e6. With no fraction in the column, 1B and 2B are more likely codes."""
-    found = [_MULTIPLE.fullmatch(cell) if cell[-1:].isalpha() else None for cell in cells]
-    if not any(f and set(f[1]) & {".", ","} for f in found):
-        return cells
-    return [f"{f[1]}e{_POWERS[f[2]]}" if f else cell for f, cell in zip(found, cells, strict=True)]
-
-
-def parse(cells: Sequence[str], decimal: str) -> tuple[Array, list[int]]:
-    """The values, with NaN where missing, and the positions of the cells that are neither."""
-    clean = str.maketrans({" ": "", "'": "", ".,".replace(decimal, ""): "", decimal: "."})
-    values, bad, pattern = np.full(len(cells), np.nan), [], _NUMBER[decimal]
-    for i, cell in enumerate(cells):
-        if pattern.fullmatch(text := _canonical(cell)):
-            values[i] = float(text.translate(clean))
-        elif not is_missing(cell):
-            bad.append(i)
-    return values, bad
+def _notations(values: Array, found: Array, kinds: Array, spellings: list[str]) -> Iterator[str]:
+    """Those that much of a column uses, or whose values go on from where the plain ones end."""
+    plain = values[np.isfinite(values)]
+    if len(own := -found[kinds == _NEGATIVES]) > 3 * np.count_nonzero(plain < 0):
+        is_common = 3 * len(own) >= len(plain) and (len(plain) or (own % 1).any())  # not 1935-
+        gap = own.min() + plain.min(initial=np.inf)
+        if is_common or (len(own) > 1 and gap <= np.ptp(np.r_[own, plain])):
+            yield _NEGATIVES
+    # With no fraction in the column, 1B and 2B are more likely codes.
+    lettered = [match for cell in spellings if (match := _MULTIPLE.fullmatch(cell))]
+    own, plain = np.abs(found[kinds == _MULTIPLES]), np.abs(plain[plain != 0])
+    if len(own) and any(set(match[1]) & {".", ","} for match in lettered):
+        is_common = len(own) > len(plain) and len({match[2] for match in lettered}) > 1
+        if is_common or not len(plain) or (len(own) > 1 and 1 <= own.min() / plain.max() <= 10):
+            yield _MULTIPLES

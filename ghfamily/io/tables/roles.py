@@ -1,158 +1,191 @@
-"""Which columns of a table are measurements, and not identifiers, counters or dates."""
+"""Which columns of a table are measurements, and not identifiers, counters or dates.
 
-from collections.abc import Sequence
+The values give signs of being something else, each with a weight. A name only adds to the weight
+of a sign that agrees with it, so no column is left out for its name alone.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ghfamily.common import Array
 from ghfamily.io.formats import cells
+from ghfamily.io.guesses import Guess, merged
 from ghfamily.io.tables import dates, numbers
 from ghfamily.io.tables.columns import Columns, NotNumeric
-from ghfamily.io.tables.names import Heading
+from ghfamily.io.tables.names import CALENDAR, calendar_part, says
 
+# From these weights on, a column is fitted with a warning, left out with one, and left out.
+POSSIBLE, LIKELY, CERTAIN = 1, 2, 3
+_FATES = {
+    POSSIBLE: ("it may hold {}, but is fitted", "--exclude leaves it out"),
+    LIKELY: ("it is left out as {}", "--columns fits it"),
+}
 _SAMPLE = 20_000  # rows, from the top, whose pattern decides
 _ENOUGH = 20  # rows, for a pattern to be no accident
 
 
-class Verdict(NamedTuple):
-    """What a column seems to hold instead of measurements, and what is done about it."""
+class Sign(NamedTuple):
+    """What a column may hold instead of measurements, and what shows it."""
 
-    content: str
-    is_left_out: bool = True
-    is_certain: bool = True
-
-
-def find_measurements(
-    source: Columns, candidates: Sequence[str]
-) -> tuple[list[str], dict[str, str], list[str]]:
-    """The measurements, the reason against each other candidate, and warnings where unclear."""
-    left_out, warnings = {}, []
-    for name in candidates:
-        if (verdict := judge(source, name)) is None:
-            continue
-        if verdict.is_left_out:
-            left_out[name] = verdict.content
-        if not verdict.is_certain:
-            fate = "is left out; if it is a measurement, name it in --columns"
-            if not verdict.is_left_out:
-                fate = "is fitted; if it is no measurement, use --exclude"
-            warnings.append(f"column {name!r} looks like {verdict.content}, and {fate}")
-    return [name for name in candidates if name not in left_out], left_out, warnings
+    weight: int = 0
+    content: str = ""
+    reason: str = ""
 
 
-def judge(source: Columns, name: str) -> Verdict | None:
-    """None for a plain measurement."""
-    if reason := source.table.not_data.get(name):
-        return Verdict(reason)
-    if name in source.table.channels:
-        return Verdict("empty") if np.isnan(source.values(name)).all() else None
-    heading, column = Heading(name), source.cells[name]
-    if not isinstance(column, np.ndarray) and (verdict := _judge_text(heading, column)):
-        return verdict
+class Roles(NamedTuple):
+    """The measurements, what each other column holds, and the decisions that may be wrong."""
+
+    measurements: list[str]
+    left_out: dict[str, str]
+    guesses: list[Guess]
+
+
+def find_roles(source: Columns, candidates: Sequence[str]) -> Roles:
+    """Judge each of these columns."""
+    return roles_from({name: judge(source, name) for name in candidates})
+
+
+def roles_from(signs: dict[str, Sign]) -> Roles:
+    """Act on each column's strongest sign."""
+    left_out = {name: sign.content for name, sign in signs.items() if sign.weight >= LIKELY}
+    guesses = merged(
+        Guess(reason, _FATES[weight][0].format(content), _FATES[weight][1], (), [name])
+        for name, (weight, content, reason) in signs.items()
+        if weight in _FATES
+    )
+    return Roles([name for name in signs if name not in left_out], left_out, guesses)
+
+
+def judge(source: Columns, name: str) -> Sign:
+    """The strongest sign, which has no weight if there is none."""
+    if content := source.table.not_data.get(name):
+        return Sign(CERTAIN, content)
     try:
-        values = source.values(name)
+        values = source.numbers(name).values
     except NotNumeric:
-        return Verdict("text")
-    x = values[:_SAMPLE] if not np.isnan(values[:_SAMPLE]).all() else values
-    if not len(x := x[~np.isnan(x)]):
-        return Verdict("empty")
-    is_whole = _are_whole(x) and _are_whole(values)
-    has_year = heading.calendar_part and any(
-        Heading(other).calendar_part == "year" for other in source.cells
-    )
-    return (
-        _judge_dates(heading, x, is_whole, bool(has_year))
-        or (_judge_whole(heading, x) if is_whole else None)
-        or _judge_steps(heading, x, is_whole)
-    )
+        are_dates = dates.readings(cells.sample(source.cells[name], 20))
+        return Sign(CERTAIN, "dates" if are_dates else "text")
+    x = values[:_SAMPLE] if np.isfinite(values[:_SAMPLE]).any() else values
+    if not len(x := x[np.isfinite(x)]) or name in source.table.channels:
+        return Sign() if len(x) else Sign(CERTAIN, "empty")
+    is_whole = not (x % 1).any() and not (values[np.isfinite(values)] % 1).any()
+    named = 3 * says(name, "identifier") + says(name, "numbering") + says(name, "number")
+    signs = [*_of_dates(source, name, x, is_whole), *_of_steps(x, is_whole, named)]
+    sign = max([*signs, *(_of_labels(name, x, named) if is_whole else ()), Sign()], key=_force)
+    if sign.weight > 0 and wanders(x, 0.7):
+        sign = sign._replace(weight=int(sign.weight >= LIKELY))
+    elif sign.weight < CERTAIN and says(name, "quantity"):
+        sign = sign._replace(weight=sign.weight - 1)
+    return max([*_of_text(source, name, named), sign], key=_force)
 
 
-def _are_whole(x: Array) -> bool:
-    return not (np.abs(x - np.round(x)) > 0).any()  # so that NaN passes
+def _force(sign: Sign) -> int:
+    return min(sign.weight, CERTAIN)
 
 
-def _judge_text(heading: Heading, column: object) -> Verdict | None:
-    """Codes, which may be numbers in some rows and not in others."""
-    text = [c for c in cells.to_strings(cells.spread(column)) if not numbers.is_missing(c)]
-    if text and heading.is_date:
-        return Verdict("dates")
-    if not (numeric := list(filter(numbers.is_number, text))):
-        return None
-    if (heading.is_identifier or heading.is_subject) and all(map(str.isdecimal, numeric)):
-        return Verdict("identifiers")
-    if not all(map(str.isdecimal, text)) or heading.is_quantity:
-        return None
-    if any(map(numbers.has_leading_zero, text)):
-        is_distinct = len(set(text)) == len(text) > 4
-        return Verdict("identifiers", is_certain=is_distinct or len(text[0]) > 3)
-    return Verdict("identifiers") if min(map(len, text)) > 15 else None
+def wanders(x: Array, most_turns: float = 0.58) -> bool:
+    """Whether finite values move from row to row as a price does."""
+    if len(x) < 30 or x.min() <= 0:
+        return False
+    steps = np.diff(x := np.log(x))
+    if steps.var() >= 0.3 * x.var() or 2 * len(signs := np.sign(steps[steps != 0])) < len(x):
+        return False
+    # A random walk turns at every second step. Independent rows, even if they are sorted by
+    # group, turn at two of three, and a sorted column never does.
+    return bool(0.25 < np.mean(signs[1:] != signs[:-1]) < most_turns)
 
 
-def _judge_dates(heading: Heading, x: Array, is_whole: bool, has_year: bool) -> Verdict | None:
-    if heading.is_date:
-        return Verdict("dates")
-    are_years = bool(x.min() >= 1800 and x.max() <= 2100)
-    if (part := heading.calendar_part) == "year" and are_years:
-        return Verdict("dates")
-    if part not in (None, "year") and is_whole and x.min() >= 0 and x.max() < 60:
-        return Verdict("dates", has_year, has_year)
-    if heading.is_quantity or len(x) < 5:
-        return None
-    steps = np.diff(x)
+def _is_flat(x: Array) -> bool:
+    """Whether a uniform distribution, whose range is 3.5 deviations, suits the values."""
+    return bool(np.ptp(x) < 3.9 * x.std())
+
+
+def _is_bell_shaped(x: Array) -> bool:
+    """Whether the values or their logarithms thin out on both sides, as measurements do."""
+    if len(x) < 10 or not np.ptp(x) or _is_flat(x):
+        return False
+    x, normal = np.sort(x), ndtri((np.arange(len(x)) + 0.5) / len(x))
+    return max(np.corrcoef(y, normal)[0, 1] for y in (x, np.log1p(x - min(x[0], 0)))) > 0.96
+
+
+def _of_text(source: Columns, name: str, named: int) -> Iterator[Sign]:
+    """What only the spelling of the cells shows."""
+    if isinstance(column := source.cells[name], np.ndarray):
+        return
+    values, words, censored, *_ = source.numbers(name)
+    spellings, k = cells.distinct(column.take(words))[0], len(words)
+    n = np.count_nonzero(~np.isnan(values)) + len(censored) + k
+    if k > 2 and (k > n / 4 or len(spellings) > max(5, n / 10)):
+        reason = f"{k} of its {n} cells are like {spellings[0][:30]!r}"
+        yield Sign(LIKELY + bool(named > 2 or k > n / 2), "codes", reason)
+    text = cells.sample(column)
+    if text and all(map(str.isdecimal, text)):
+        if max(map(len, text)) > 15 and len(set(map(len, text))) < 3:
+            yield Sign(CERTAIN, "identifiers")
+        elif any(map(numbers.has_leading_zero, text)):
+            is_clear = len(set(text)) == len(text) > 4 or len(text[0]) > 3
+            content = "dates" if says(name, "date", "time", *CALENDAR) else "identifiers"
+            yield Sign(LIKELY + is_clear + named, content, "its numbers have leading zeros")
+
+
+def _of_dates(source: Columns, name: str, x: Array, is_whole: bool) -> Iterator[Sign]:
+    steps, part, low, high = np.diff(x), calendar_part(name), x.min(), x.max()
     is_sorted = bool(((steps >= 0).all() or (steps <= 0).all()) and steps.any())
-    if is_whole and dates.are_compact_dates(x):
-        return Verdict("dates", is_certain=len(np.unique(x)) >= 10 or heading.may_be_time)
-    if dates.are_epoch_times(x) or (dates.are_serial_days(x) and (is_whole or heading.may_be_time)):
-        if heading.may_be_time or (is_sorted and len(x) >= _ENOUGH):
-            return Verdict("dates", is_certain=heading.may_be_time)
-        return Verdict("dates", False, False) if is_whole else None
-    if heading.may_be_time and is_sorted and len(np.unique(x)) == len(x) >= _ENOUGH:
-        return Verdict("a clock", is_certain=False)
-    return Verdict("years", False, False) if is_whole and are_years and x.min() > 1900 else None
+    is_long, is_date, named = len(x) >= _ENOUGH, says(name, "date"), 2 * says(name, "date", "time")
+    if low >= 1800 and high <= 2100:
+        weight = (is_whole and low > 1900 and len(x) > 4) + 3 * (part == "year" or is_date)
+        yield Sign(weight, "dates", "its values could be years")
+    elif part not in (None, "year") and is_whole and low >= 0 and high < 60:
+        has_year = any(says(other, "year") for other in source.cells)
+        weight = CERTAIN if has_year and not _is_bell_shaped(x) else POSSIBLE
+        yield Sign(weight, "dates", f"its values could each number a {part}")
+    elif is_whole and dates.are_compact_dates(x):
+        weight = 2 * (len(x) > 4) + (len(np.unique(x)) >= 10) + named
+        yield Sign(weight, "dates", "its values are like 20240131")
+    elif dates.from_count(x) is not None and (is_whole or named):
+        weight = (is_whole and len(x) > 4) + (is_sorted and is_long) + named
+        weight *= not _is_bell_shaped(x) or (is_date and low > 1e6)
+        yield Sign(weight, "dates", "its values could count days since 1900, or seconds since 1970")
+    if named and not _is_bell_shaped(x):
+        weight = is_sorted * is_long * (LIKELY * bool(steps.all()) + 2 * is_date)
+        yield Sign(weight, "dates" if is_date else "a clock", "it runs in one direction")
+    if is_date and is_whole:
+        yield Sign(POSSIBLE + _is_flat(x), "dates", "it has whole numbers under such a name")
 
 
-def _judge_whole(heading: Heading, x: Array) -> Verdict | None:
-    steps, n, n_distinct = np.diff(x), len(x), len(np.unique(x))
-    is_distinct, is_rising = n_distinct == n > 4, bool((steps > 0).all())
-    if heading.is_identifier and x.min() >= 0:
-        return Verdict("identifiers")
-    if heading.is_subject and x.min() >= 0:
-        return Verdict("identifiers", is_certain=is_distinct or bool((steps >= 0).all()))
-    if n < 5:
-        return None
-    if x[0] in (0, 1) and (steps == 1).all():
-        return Verdict("row numbers")
-    is_long = n >= _ENOUGH and not heading.is_quantity
-    if _counts_rows(x):
-        return Verdict("a counter", is_long or heading.may_be_identifier, False)
-    if is_distinct and heading.may_be_identifier:
-        return Verdict("identifiers", len(heading.words) == 1 or is_rising, False)
-    if is_distinct and is_long:
-        if np.ptp(x) == n - 1:
-            return Verdict("row numbers in another order", is_certain=False)
-        is_one_length = x.min() >= 1e4 and len(f"{x.min():.0f}") == len(f"{x.max():.0f}")
-        if is_one_length or (is_rising and np.ptp(steps)):
-            return Verdict("identifiers", False, False)
-    if heading.may_be_identifier:
-        return Verdict("identifiers", False, False)
-    if heading.is_group and n_distinct <= min(50, n / 2):
-        return Verdict("codes of groups (see --label)", False, False)
-    return None
-
-
-def _counts_rows(x: Array) -> bool:
+def _of_steps(x: Array, is_whole: bool, named: int) -> Iterator[Sign]:
     """A counter may run down, skip rows that were deleted, and start again in each group."""
-    steps = np.diff(x)
+    steps, is_long = np.diff(x), len(x) >= _ENOUGH
     counted = max(np.count_nonzero(steps == 1), np.count_nonzero(steps == -1))
     restarts = np.count_nonzero(x[1:][steps != 1] == x.min())
     is_periodic = counted + restarts == len(steps) and counted > restarts + _ENOUGH / 2
-    return bool(counted >= 0.7 * len(steps) or is_periodic)
+    if len(x) > 4 and x[0] in (0, 1) and (steps == 1).all():
+        yield Sign(CERTAIN, "row numbers")
+    elif len(x) > 4 and is_whole and (counted >= 0.7 * len(steps) or is_periodic):
+        yield Sign(POSSIBLE + is_long + named, "a counter", "it goes in steps of 1")
+    elif is_long and is_whole and np.ptp(x) == len(x) - 1 == len(np.unique(x)) - 1:
+        yield Sign(LIKELY + named, "row numbers in another order", "it has each number once")
+    elif is_long and steps[0] and np.allclose(steps, steps[0], rtol=1e-6, atol=0):
+        yield Sign(POSSIBLE + is_whole, "a counter", "it goes in even steps")  # or it has doses
 
 
-def _judge_steps(heading: Heading, x: Array, is_whole: bool) -> Verdict | None:
-    """Even steps may also be a design, such as doses."""
-    steps = np.diff(x)
-    if len(x) >= _ENOUGH and steps[0] and np.allclose(steps, steps[0], rtol=1e-6, atol=0):
-        return Verdict("a counter", is_whole and not heading.is_quantity, False)
-    return None
+def _of_labels(name: str, x: Array, named: int) -> Iterator[Sign]:
+    """Whole numbers that tell rows, or groups of rows, apart."""
+    counts, n = np.unique(x, return_counts=True)[1], len(x)
+    if says(name, "group") and len(counts) <= min(50, n / 2):
+        yield Sign(POSSIBLE, "codes of groups (see --label)", "it has few different values")
+    if named:
+        yield Sign(POSSIBLE, "identifiers", "it has whole numbers under such a name")
+    if x.min() < 0 or (_is_bell_shaped(x) and np.mean(np.diff(x) > 0) < 0.95):
+        return
+    if len(counts) > 0.9 * n:
+        is_one_length = x.min() >= 1e4 and len(f"{x.min():.0f}") == len(f"{x.max():.0f}")
+        is_marked = n >= _ENOUGH and (is_one_length or (np.diff(x) > 0).all())
+        yield Sign(int(is_marked) + named, "identifiers", "hardly a number is repeated")
+    elif np.count_nonzero(np.diff(x)) < len(counts) or not np.ptp(counts):
+        yield Sign(named, "identifiers", "its numbers mark blocks of rows")
+    elif len(counts) >= _ENOUGH or _is_flat(x):
+        yield Sign(named - 1, "identifiers", "its whole numbers have no typical value")

@@ -1,47 +1,12 @@
-"""Splitting lines of text into cells, and finding the separator that does it."""
+"""Finding the separator between the cells of a text file."""
 
-import csv
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import islice
 
-from ghfamily.io.tables.header import Line
+from ghfamily.io.formats.delimited import ONE_COLUMN, split_head
 from ghfamily.io.tables.numbers import is_number
 
-ONE_COLUMN = "\x1f"
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the first wins a tie
-
-
-def split(
-    lines: Iterable[str], delimiter: str, before: int
-) -> Iterator[tuple[int, int, list[str]]]:
-    """Each row's first and last line, with `before` lines above them all, and its cells."""
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    last = before
-    try:
-        for cells in reader:
-            first, last = last + 1, before + reader.line_num
-            if last > first and any(_swallows_rows(cell, delimiter, cells) for cell in cells):
-                raise ValueError(f"row {first} opens a quote that it does not close")
-            yield first, last, cells
-    except csv.Error as error:
-        raise ValueError(f"cannot read row {last + 1}: {error}") from None
-
-
-def split_head(lines: list[str], delimiter: str, before: int = 0) -> Iterator[Line]:
-    """Rows of trimmed cells, up to the first that cannot be read."""
-    with suppress(ValueError):
-        for first, _, cells in split(lines, delimiter, before):
-            yield first, [cell.strip() for cell in cells]
-
-
-def _swallows_rows(cell: str, delimiter: str, cells: list[str]) -> bool:
-    """Whether a quoted cell holds what look like further rows of numbers."""
-    inner = [line.split(delimiter) for line in cell.splitlines()[1:]]
-    return any(len(row) >= max(len(cells), 2) and any(map(is_number, row)) for row in inner)
 
 
 def find_delimiter(lines: list[str]) -> str:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count, takewhile
 
 import attrs
 import numpy as np
@@ -13,8 +14,15 @@ from ghfamily.io.cytometry.channels import Channel, not_measurements
 from ghfamily.io.formats.fcs import events
 from ghfamily.io.formats.fcs.events import Field
 from ghfamily.io.formats.fcs.keywords import Keywords
-from ghfamily.io.formats.fcs.segments import Span, find_data_sets, locate_events, read_segments
+from ghfamily.io.formats.fcs.segments import (
+    Segments,
+    Span,
+    find_data_sets,
+    locate_events,
+    read_segments,
+)
 from ghfamily.io.formats.sources import Source
+from ghfamily.io.guesses import Guess, merged
 from ghfamily.io.table import Table
 
 _BLOCK_CELLS = 1_000_000
@@ -29,7 +37,7 @@ class DataSet:
     channels: list[Channel]
     n_events: int
     stored: Callable[[int, int], list[Array]]
-    notes: list[str]
+    guesses: list[Guess]
 
     def __len__(self) -> int:
         return self.n_events
@@ -47,33 +55,34 @@ class DataSet:
                 list(channels),
                 [c.scale(v) for c, v in zip(self.channels, self.stored(start, stop), strict=True)],
                 np.arange(start, stop) + 1,
-                notes=self.notes,
+                guesses=self.guesses,
                 not_data=not_measurements(self.channels),
                 channels=channels,
-                spillover=next(filter(None, map(self.keywords.get, _SPILLOVER_KEYS)), None),
+                spillover=_spillover(self.keywords),
             )
 
 
 def read_data_set(source: Source, number: int | None, trust: str | None) -> DataSet:
     """Read the keywords of data set `number`, from 1, and find its events."""
     with source.open() as file:
-        offsets, notes = find_data_sets(file), []
+        offsets, guesses = find_data_sets(file), list[Guess]()
         if number is not None and not 1 <= number <= len(offsets):
             raise ValueError(f"--data-set {number}: the file has {len(offsets)} data set(s)")
         if number is None and len(offsets) > 1:
-            notes.append(f"read the first of {len(offsets)} data sets; --data-set chooses another")
+            decision = f"read the first of {len(offsets)} data sets"
+            guesses.append(Guess("none was named", decision, "--data-set chooses another"))
         segments = read_segments(file, offsets[(number or 1) - 1])
         keywords = segments.keywords
         if keywords.get("$MODE", "L").upper() != "L":
             raise ValueError("the FCS file holds histograms ($MODE is not L), and no events")
-        channels = _channels(keywords)
         total = keywords.count("$TOT") if "$TOT" in keywords else None  # optional in version 2.0
+        channels = _channels(keywords, _count_channels(segments, total, guesses), guesses)
         if total == 0 or not channels:
             raise ValueError("the FCS file has no events")
         if keywords.get("$P1B") == "*":
             span = locate_events(file, segments, None, trust)
             values = _read_separated(source, span, len(channels), total)
-            return DataSet(keywords, channels, len(values), lambda a, b: [*values[a:b].T], notes)
+            return DataSet(keywords, channels, len(values), lambda a, b: [*values[a:b].T], guesses)
         fields = [Field.of(keywords, n + 1) for n in range(len(channels))]
         width = sum(field.size for field in fields)
         span = locate_events(file, segments, total and total * width, trust)
@@ -81,14 +90,36 @@ def read_data_set(source: Source, number: int | None, trust: str | None) -> Data
     if not (total := total or room):
         raise ValueError("the FCS file has no events")
     if len({claim.start for claim in segments.data.values()}) > 1 and trust is None:
-        notes.append(f"the header and the keywords disagree; the events are at byte {span.start}")
-    if room > total:
-        notes.append(f"read the {total} events that $TOT counts, of room for {room}")
-    if odd := [c.detector for c in channels if c.decades and not c.is_integer]:
-        notes.append(f"undid the log amplification of {', '.join(odd)}, though they hold floats")
-    if "$COMP" in keywords and not keywords.keys() & set(_SPILLOVER_KEYS):
-        notes.append("the $COMP keyword names no channels, and is not applied; see --spillover")
-    return DataSet(keywords, channels, total, partial(_read, source, span.start, fields), notes)
+        decision, option = f"the events are read at byte {span.start}", "--data-offsets chooses"
+        guesses.append(Guess("the header and the keywords disagree", decision, option))
+    if room != total or all(claim.stop < span.stop for claim in segments.data.values()):
+        reason = f"the offsets do not suit {total} events of {len(channels)} channels ($PAR)"
+        guesses.append(Guess(reason, f"read the {total} events that $TOT counts"))
+    if "$COMP" in keywords and not _spillover(keywords):
+        option = "--spillover gives a matrix"
+        guesses.append(Guess("the $COMP keyword names no channels", "it is not applied", option))
+    stored = partial(_read, source, span.start, fields)
+    return DataSet(keywords, channels, total, stored, merged(guesses))
+
+
+def _spillover(keywords: Keywords) -> str | None:
+    """Some instruments write under $COMP what belongs under $SPILLOVER, names and all."""
+    count, *fields = keywords.get("$COMP", "").rstrip(",").split(",")
+    has_names = count.strip().isdecimal() and len(fields) == int(count) * (int(count) + 1)
+    return next(filter(None, map(keywords.get, _SPILLOVER_KEYS + ("$COMP",) * has_names)), None)
+
+
+def _count_channels(segments: Segments, total: int | None, guesses: list[Guess]) -> int:
+    """$PAR, unless the keywords describe more channels, and those fill the DATA segment."""
+    keywords, p = segments.keywords, segments.keywords.count("$PAR")
+    if p > len(keywords):
+        raise ValueError(f"the FCS file is damaged: $PAR is {p}, and it describes fewer channels")
+    bits = list(takewhile(str.isdecimal, (keywords.get(f"$P{n}B", "") for n in count(1))))
+    size = (total or 0) * sum(map(int, bits)) / 8
+    if p < len(bits) and any(abs(b - a - size) <= 1 for a, b in segments.data.values()):
+        guesses.append(Guess(f"the events have more channels than $PAR, {p}", "all are read"))
+        return len(bits)
+    return p
 
 
 def _read(source: Source, offset: int, fields: list[Field], start: int, stop: int) -> list[Array]:
@@ -112,34 +143,40 @@ def _read_separated(source: Source, span: Span, p: int, total: int | None) -> Ar
     return events.from_ascii(np.array(words[: total * p])).reshape(total, p)
 
 
-def _channels(keywords: Keywords) -> list[Channel]:
-    if (p := keywords.count("$PAR")) > len(keywords):
-        raise ValueError(f"the FCS file is damaged: $PAR is {p}, and it describes fewer channels")
-    channels = [_channel(keywords, n) for n in range(1, p + 1)]
-    uses = Counter(channel.detector for channel in channels)
-    return [
-        attrs.evolve(c, detector=f"{c.detector} (P{n})") if uses[c.detector] > 1 else c
-        for n, c in enumerate(channels, 1)
-    ]
+def _channels(keywords: Keywords, p: int, guesses: list[Guess]) -> list[Channel]:
+    named = [_named(keywords, n) for n in range(1, p + 1)]
+    channels, unfitted, uses = [], not_measurements(named), Counter(c.detector for c in named)
+    for n, channel in enumerate(named, 1):
+        name = channel.detector + f" (P{n})" * (uses[channel.detector] > 1)
+        try:
+            channel = _scaled(channel, keywords, n)
+        except ValueError as error:
+            if channel.detector not in unfitted:
+                raise
+            guesses.append(Guess(str(error), "its values stay as stored", columns=[name]))
+        if channel.decades and not channel.is_integer:
+            reason = "it states log amplification ($PnE), which the standard rules out for floats"
+            guesses.append(Guess(reason, "it is read as linear", columns=[name]))
+            channel = attrs.evolve(channel, decades=0.0)
+        channels.append(attrs.evolve(channel, detector=name))
+    return channels
 
 
-def _channel(keywords: Keywords, n: int) -> Channel:
+def _named(keywords: Keywords, n: int) -> Channel:
     detector, marker = (" ".join(keywords.get(f"$P{n}{key}", "").split()) for key in "NS")
     detector = detector or marker or f"P{n}"
+    datatype = keywords.get(f"$P{n}DATATYPE", keywords.get("$DATATYPE", ""))
+    marker, kind = "" if marker == detector else marker, keywords.get(f"$P{n}TYPE", "")
+    return Channel(detector, marker, kind, is_integer=datatype.upper() in ("I", "A"))
+
+
+def _scaled(channel: Channel, keywords: Keywords, n: int) -> Channel:
     decades, offset = _amplification(keywords, f"$P{n}E")
-    channel = Channel(
-        detector,
-        "" if marker == detector else marker,
-        keywords.get(f"$P{n}TYPE", ""),
-        max(keywords.number(f"$P{n}R", None if decades else 0), 0) or None,
-        decades,
-        offset or 1.0,  # the standard's reading of the common, invalid "4,0"
-        keywords.number(f"$P{n}G", 1) or 1.0,
-        keywords.get(f"$P{n}DATATYPE", keywords.get("$DATATYPE", "")).upper() in ("I", "A"),
-    )
-    if channel.is_clock:  # whose gain some instruments set to the time step as well
-        return attrs.evolve(channel, gain=1 / (keywords.number("$TIMESTEP", 1) or 1))
-    return channel
+    top = max(keywords.number(f"$P{n}R", None if decades and channel.is_integer else 0), 0)
+    # Some instruments set a clock's gain to the time step as well.
+    factor = keywords.number("$TIMESTEP" if channel.is_clock else f"$P{n}G", 1) or 1.0
+    gain, offset = 1 / factor if channel.is_clock else factor, offset or 1.0  # "4,0" means "4,1"
+    return attrs.evolve(channel, range=top or None, decades=decades, offset=offset, gain=gain)
 
 
 def _amplification(keywords: Keywords, key: str) -> tuple[float, float]:

@@ -32,11 +32,10 @@ class Segments:
 def find_data_sets(file: IO[bytes]) -> list[int]:
     """The offset of each data set. The chain ends where $NEXTDATA leads to no HEADER."""
     offsets = [0]
-    while step := read_segments(file, offsets[-1]).keywords.count("$NEXTDATA", 0):
+    while (text := read_segments(file, offsets[-1]).keywords.get("$NEXTDATA", "")).isdecimal():
+        step = int(text)
         # The standard counts from the data set, and some programs from the file.
-        places = (
-            place for place in (offsets[-1] + step, step) if offsets[-1] < place < _size(file)
-        )
+        places = (p for p in (offsets[-1] + step, step) if offsets[-1] < p < _size(file))
         following = next((p for p in places if _read(file, Span(p, p + 3)) == b"FCS"), None)
         if following is None:
             break
@@ -82,6 +81,8 @@ def locate_events(file: IO[bytes], segments: Segments, size: int | None, trust: 
         claims = {trust: claims[trust]}
     if not claims:
         raise ValueError("the FCS file does not say where its events are")
+    if size is not None and all(span.stop <= span.start + 1 for span in claims.values()):
+        claims = {where: Span(a, a + size) for where, (a, _) in claims.items()}  # they have no end
     faults = {where: _fault(file, span, segments.text, size) for where, span in claims.items()}
     possible = [span for where, span in claims.items() if not faults[where]]
     if not possible:

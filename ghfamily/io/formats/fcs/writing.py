@@ -49,11 +49,7 @@ def _fits_single(data: DataSet, columns: list[Array]) -> bool:
 
 def _keywords(data: DataSet, groups: Mapping[int, str], dtype: np.dtype) -> dict[str, str]:
     p = len(data.channels) + 1
-    keywords = {
-        key: value
-        for key, value in data.keywords.items()
-        if not _STALE.fullmatch(key) and not _is_of_channel_from(key, p)
-    }
+    keywords = {key: value for key, value in data.keywords.items() if not _is_stale(key, p)}
     for n, channel in enumerate(data.channels, 1):
         keywords[f"$P{n}N"] = channel.detector
         top = channel.top if channel.decades else channel.range
@@ -76,7 +72,7 @@ def _keywords(data: DataSet, groups: Mapping[int, str], dtype: np.dtype) -> dict
     }
 
 
-def _is_of_channel_from(key: str, first: int) -> bool:
-    """Some instruments describe more channels than they record."""
+def _is_stale(key: str, first: int) -> bool:
+    """So is the description of a channel from `first` on, which was never recorded."""
     found = re.match(r"\$P(\d+)[A-Z]", key)
-    return found is not None and int(found[1]) >= first
+    return bool(_STALE.fullmatch(key) or (found and int(found[1]) >= first))

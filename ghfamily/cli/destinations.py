@@ -15,11 +15,20 @@ def check_destinations(sources: Iterable[str], destinations: Iterable[tuple[str,
         taken.add((status.st_dev, status.st_ino))
     claimed: dict[Path, str] = {}
     for option, path in destinations:
-        target = check_writable(path)
+        # Folders that do not exist yet are made later, in the last one that does.
+        target = Path(os.path.realpath(path))
+        absent = [folder for folder in target.parents if not folder.exists()]
+        check_writable(absent[-1] if absent else path)
         is_input = target.exists() and (target.stat().st_dev, target.stat().st_ino) in taken
         if other := "the input" if is_input else claimed.get(target):
             raise ValueError(f"{option} {path} would overwrite {other}; choose another name")
         claimed[target] = f"the file of {option}"
+
+
+def with_folder(path: str) -> str:
+    """Make the folder of a result, when it is about to be written."""
+    Path(os.path.realpath(path)).parent.mkdir(parents=True, exist_ok=True)
+    return path
 
 
 def check_suffix(option: str, path: str, suffixes: Sequence[str]) -> None:

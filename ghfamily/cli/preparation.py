@@ -7,18 +7,23 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, import_extra
-from ghfamily.io import prices
 from ghfamily.io.cytometry import panel, transforms
 from ghfamily.io.cytometry.channels import Channel
-from ghfamily.io.cytometry.spillover import Spillover, own_spillover
+from ghfamily.io.cytometry.events import prepare_events
+from ghfamily.io.cytometry.spillover import Spillover, choose_spillover
 from ghfamily.io.cytometry.transforms import Arcsinh, Transform
+from ghfamily.io.guesses import Guess
+from ghfamily.io.prices import find_chronology
 from ghfamily.io.tables.columns import Columns
 
 
 @attrs.frozen(eq=False)
 class Prepared:
     """`X` is a frame of the table's rows at `positions`. `columns` has the file's name for each
-    of its columns, and `saturated` the number of events at the end of each one's range."""
+    of its columns, and `saturated` the number of events at the end of each one's range.
+
+    `notes` say what was done as asked, and `warnings` what does not seem to suit the data.
+    """
 
     source: Columns
     X: Any
@@ -26,6 +31,7 @@ class Prepared:
     columns: dict[str, str]
     saturated: dict[str, int]
     is_compensated: bool
+    guesses: list[Guess]
     notes: list[str]
     warnings: list[str]
 
@@ -35,7 +41,8 @@ class Preparation:
     """The steps, in their order. Columns go by the model's names.
 
     `compensate` is True for each file's own matrix; `was_compensated` says that there was one.
-    `arcsinh` is one cofactor for every column. `layer` is for the reader of h5ad files.
+    `arcsinh` is one cofactor for every column. `layer` is for the reader of h5ad files, and
+    `price` is the column that was named for joining files.
     """
 
     layer: str | None = None
@@ -46,6 +53,7 @@ class Preparation:
     transforms: dict[str, Transform] = attrs.field(factory=dict)
     arcsinh: float | None = None
     returns: bool = False
+    price: str | None = None
 
     def to_metadata(self) -> dict[str, Any]:
         """The entries for a model's `metadata_`."""
@@ -58,6 +66,7 @@ class Preparation:
             "was_compensated": self.was_compensated,
             "transform": {name: str(transform) for name, transform in self.transforms.items()},
             "returns": self.returns,
+            **({"price": self.price} if self.price else {}),
         }
         entries = {"preparation": record if any(record.values()) else None, "arcsinh": self.arcsinh}
         return {key: value for key, value in entries.items() if value}
@@ -80,61 +89,57 @@ class Preparation:
                 {name: kind for name, kind in kinds.items() if kind},
                 Arcsinh(metadata.get("arcsinh")).cofactor,
                 record.get("returns", False),
+                record.get("price"),
             )
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(f"the model's preparation cannot be applied: {error}") from None
 
     def apply(self, source: Columns, names: Sequence[str]) -> Prepared:
         """Prepare the columns `names` of a table, or of one block of events."""
-        columns, warnings = panel.match(source, names, self.panel)
+        columns, guesses = panel.match(source, names, self.panel)
         notes: list[str] = []
-        spillover = self._spillover(source, notes, warnings)
-        stains = spillover.compensate(source) if spillover else {}
-        values = {n: stains[c] if c in stains else source.values(c) for n, c in columns.items()}
-        positions = np.arange(len(source.table))
-
-        table = source.table
-        channels = {n: table.channels.get(c) for n, c in columns.items() if c not in table.not_data}
-        at_end = {n: c.saturated(source.values(c.detector)) for n, c in channels.items() if c}
-        saturated = {name: int(mask.sum()) for name, mask in at_end.items() if mask.any()}
-        if self.drop_saturated and saturated:
-            positions = np.flatnonzero(~np.any([at_end[name] for name in saturated], axis=0))
-            values = {name: column[positions] for name, column in values.items()}
-
+        spillover = self._spillover(source, notes, guesses)
         scales = dict.fromkeys(names, Arcsinh(self.arcsinh)) if self.arcsinh else self.transforms
-        warnings += transforms.doubts(scales, values)
-        values |= {name: transform(values[name]) for name, transform in scales.items()}
-
+        values, positions, saturated, warnings = prepare_events(
+            source, columns, spillover, scales, self.drop_saturated
+        )
         if self.returns:
-            order, dated = prices.date_order(source, list(columns.values()))
+            order, _, about_dates = find_chronology(source, list(columns.values()))
             if len(order) < 2:
                 raise ValueError("a return needs two prices, and the file has one row")
-            values = {n: prices.log_returns(source, c, order) for n, c in columns.items()}
-            positions = order[1:]
-            if dated:
-                notes.append(f"values are log returns, in the order of {' and '.join(dated)}")
-            else:
-                warnings.append("found no dates, so --returns takes the first row for the earliest")
+            # A missing price spoils two returns.
+            levels = {n: checked_prices(source, c)[order] for n, c in columns.items()}
+            values, positions = {n: np.diff(np.log(x)) for n, x in levels.items()}, order[1:]
+            notes.append("values are log returns, in the order of the dates")
+            guesses += about_dates
+        guesses = source.guesses() + guesses
         X = import_extra("pandas", "cli").DataFrame(values, copy=False)
-        return Prepared(source, X, positions, columns, saturated, bool(spillover), notes, warnings)
+        return Prepared(
+            source, X, positions, columns, saturated, bool(spillover), guesses, notes, warnings
+        )
 
     def _spillover(
-        self, source: Columns, notes: list[str], warnings: list[str]
+        self, source: Columns, notes: list[str], guesses: list[Guess]
     ) -> Spillover | None:
-        if isinstance(self.compensate, Spillover):
-            notes.append(f"compensated {len(self.compensate.names)} channels by the given matrix")
-            return self.compensate
-        if not self.compensate:
-            if source.table.spillover:
-                notes.append("the file has a spillover matrix, which is not applied")
-            return None
-        spillover, warning = own_spillover(source)
-        if spillover:
-            notes.append(f"compensated {len(spillover.names)} channels by the file's own matrix")
-        elif warning or self.was_compensated:
-            warnings.append(
-                warning
-                or "the model is of compensated events, and this file has no spillover matrix; "
-                "unless it is compensated already, give one with --spillover"
+        found, doubts = choose_spillover(source, self.compensate)
+        guesses += doubts
+        if found:
+            which = "the file's own" if self.compensate is True else "the given"
+            notes.append(f"compensated {len(found.names)} channels by {which} matrix")
+        elif source.table.spillover and not doubts:
+            notes.append("the file has a spillover matrix, which is not applied")
+        elif self.compensate and self.was_compensated and not doubts:
+            reason = "the model is of compensated events, and this file has no spillover matrix"
+            guesses.append(
+                Guess(reason, "it is taken as compensated", "--spillover gives a matrix")
             )
-        return spillover
+        return found
+
+
+def checked_prices(source: Columns, name: str) -> Array:
+    """A column whose values are all positive or missing."""
+    prices = source.values(name)
+    if (is_wrong := prices <= 0).any():
+        complaint = "is not a positive price, which --returns needs; see --columns and --exclude"
+        raise ValueError(source.about(name, int(is_wrong.argmax()), complaint))
+    return prices

@@ -1,13 +1,12 @@
 """Writing tables: the input's columns as they were, and new ones. Text stays text."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
-from ghfamily.common import Array
 from ghfamily.io.formats import cells
 from ghfamily.io.formats.cells import pa, pc
 from ghfamily.io.formats.parquet import write_parquet
@@ -15,7 +14,7 @@ from ghfamily.io.formats.sources import Source
 from ghfamily.io.formats.workbook import write_workbook
 from ghfamily.io.table import Dialect
 from ghfamily.io.tables.columns import Columns
-from ghfamily.io.tables.numbers import is_missing, is_number, without_multiples
+from ghfamily.io.tables.numbers import is_missing, is_number
 from ghfamily.storage.atomic import atomic_path
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -43,37 +42,22 @@ def text_columns(source: Columns, decimal: str | None) -> dict[str, Any]:
     for name, column in columns.items():
         if isinstance(column, list):
             columns[name] = column = cells.from_strings([c.text(decimal or ".") for c in column])
-        values = _numbers(source, name)
-        if decimal is None and values is not None and pa.types.is_string(column.type):
-            plain = cells.plain_numbers(column, ".")
-            if plain is None or not np.array_equal(plain, values, equal_nan=True):
-                columns[name] = pa.array(values, from_pandas=True)
+        if decimal is None and pa.types.is_string(column.type):
+            columns[name] = _made_plain(source, name, column)
     return columns
 
 
-def typed_columns(source: Columns, names: Sequence[str]) -> dict[str, Any]:
-    """The input's columns for a format with types. Text becomes numbers where nothing is lost."""
-    columns = dict(zip(names, source.table.originals(names), strict=True))
-    if source.table.dialect.delimiter is None:
-        return columns
-    return {name: _typed(text, _numbers(source, name)) for name, text in columns.items()}
-
-
-def _numbers(source: Columns, name: str) -> Array | None:
-    """The column's values, if it has been read as numbers."""
-    values = source.parsed.get(name, source.cells[name])
-    return values if isinstance(values, np.ndarray) else None
-
-
-def _typed(text: Any, values: Array | None) -> Any:
-    if pc.any(is_empty := pc.equal(text, "")).as_py():
-        text = pc.if_else(is_empty, None, text)
-    filled, integer = text.drop_null(), r"^(0|-?[1-9]\d{0,17})$"
-    if len(filled) and all(cells.matches(these, integer).all() for these in (filled[:9], filled)):
-        return text.cast(pa.int64())
-    if values is None or cells.matches(filled, r"^\s*(0\d+|-?\d{16,})\s*$").any():
+def _made_plain(source: Columns, name: str, text: Any) -> Any:
+    """With decimal points and no notation. Words, codes and odd cells stay as they are."""
+    try:
+        values, words, censored, unclear, *_ = source.numbers(name)
+    except ValueError:
         return text
-    return pa.array(values, from_pandas=True)
+    plain = cells.plain_numbers(text, ".")
+    if len(unclear) or (plain is not None and np.array_equal(plain, values, equal_nan=True)):
+        return text
+    is_odd = np.isin(np.arange(len(values)), np.r_[words, censored])
+    return pc.if_else(is_odd, text, cells.to_text(pa.array(values, from_pandas=True)))
 
 
 def write_table(
@@ -128,4 +112,5 @@ def _defuse(cell: str) -> str:
     bare = cell.strip()
     if not (bare.startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
         return cell
-    return cell if is_number(without_multiples([bare])[0]) or is_missing(bare) else f"'{cell}"
+    is_value = is_number(bare) or is_missing(bare) or bare.lower() in ("-inf", "-infinity")
+    return cell if is_value else f"'{cell}"
