@@ -83,3 +83,17 @@ def test_processes_change_nothing_and_progress_shows(capsys):
 def test_bad_arguments(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         compare(X, **options)
+
+
+def test_surplus_components_stop_early_unless_a_tolerance_is_given():
+    def scan(**options):
+        rows = compare(groups(120, 2, 2, gap=9)[0], "vg", range(2, 8), **options).rows
+        return [row.model for row in sorted(rows, key=lambda row: row.n_components)]
+
+    (needed, *surplus), (exact, *others) = scan(), scan(tol=1e-6)
+    assert needed.history_.tolist() == exact.history_.tolist()
+    assert sum(m.n_iter_ for m in surplus) < 0.7 * sum(m.n_iter_ for m in others)
+    assert (
+        np.median([b.history_[-1] - a.history_[-1] for a, b in zip(surplus, others, strict=True)])
+        < 1
+    )

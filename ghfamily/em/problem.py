@@ -30,6 +30,7 @@ from ghfamily.mixing.base import has_pole
 # Rows of rare patterns enter a profile one by one; above this, that costs more than it gains.
 _MOST_LOOSE_ROWS = 3000
 _MOST_RESUME_PASSES = 10
+_ROUGH = 0.05  # in the objective: odds between two models change by 5% at most
 # Missing cells are filled from a start's frame, and its factors are found by the power method.
 _FIRST_PASSES = 4
 _FIRST_NOISE = 0.1  # EM lowers the background's weight much faster than it raises it
@@ -97,6 +98,10 @@ class Problem:
     def replace(self, **changes: Any) -> Self:
         """A copy with other fields."""
         return attrs.evolve(self, **changes)
+
+    def roughly(self) -> Self:
+        """With a tolerance that is enough to rank its fit among others."""
+        return self.replace(tol=max(self.tol, _ROUGH * self.survey.unit / self.total_weight))
 
     def resized(self, n_components: int, n_factors: int | None = None) -> Self:
         """The same model with another number of components, and perhaps of factors."""

@@ -21,11 +21,10 @@ EXPECTED_COMPONENTS = 3  # only sizes the blocks of rows, and the check of the m
 # While the evidence rises, so many are always tried. More are tried while all components lie as
 # far apart as two normals 4 deviations apart, or while the choice is in the last half.
 _ALWAYS_TRIED, _APART = 16, 2.0
-_PRECISION = 0.05  # in the objective, to which the numbers are fitted until one is chosen
 
 
 class _Trial(NamedTuple):
-    """A fit to that precision, and its run."""
+    """A rough fit, and its run."""
 
     outcome: Outcome
     run: Run
@@ -158,9 +157,7 @@ def _fit(
 ) -> tuple[_Trial | str, Search | None]:
     """The fit, or why there is none, and its search. That one component fails is an error."""
     try:
-        problem = workspace.problem(options, G)
-        loose = _PRECISION * problem.survey.unit / problem.total_weight
-        problem = problem.replace(tol=max(problem.tol, loose))
+        problem = workspace.problem(options, G).roughly()
         if problem.structure.is_dense:
             check_memory(G, problem.survey.centre.size)
         search = options.search(problem, rng, fewer).detached()
