@@ -23,7 +23,8 @@ from ghfamily.io.tables.columns import Columns
 def inspect(given: Given) -> None:
     """Print the file's columns, the guesses, and what would stop a fit."""
     plan.check_options(given)
-    (file,) = inputs_of(given | {"file": [given["file"]]}, None)
+    given = given | {"file": [given["file"]]}
+    (file,) = inputs_of(given, None)
     with file.named_in_errors():
         found = _describe(file, given)
     print(to_json(found) if given["as_json"] else "\n".join(map(printable, _lines(found))))
@@ -59,6 +60,7 @@ def _describe(file: Input, given: Given) -> dict[str, Any]:
         "columns": list(columns.values()),
         **({"compensation": compensation} if table.channels else {}),
         "guesses": list(map(Guess.to_record, {str(guess): guess for guess in guesses}.values())),
+        "advice": list(plan.advice(source, source.find_each(usable), given)) if usable else [],
         "errors": list(errors.values()),
     }
 
@@ -125,8 +127,9 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         yield from ("", f"Compensation: {names or 'none'}")
     guesses = [guess["message"] for guess in found["guesses"]]
     yield from ("", "Guesses" if guesses else "Guesses: none", *(f"- {text}" for text in guesses))
-    if found["errors"]:
-        yield from ("", "What would stop a fit", *(f"- {text}" for text in found["errors"]))
+    for key, title in (("advice", "Advice"), ("errors", "What would stop a fit")):
+        if found[key]:
+            yield from ("", title, *(f"- {text}" for text in found[key]))
 
 
 def _cell(value: Any) -> str:

@@ -105,18 +105,19 @@ def check_fittable(first: Input, plan: Plan, given: Given) -> None:
         first.tell(plan.guesses)
         found = listing([f"{name} ({why})" for name, why in plan.reasons.items()])
         raise ValueError(f"the file has no numeric column to fit: {found}")
-    first.tell(warnings=_advice(first.first, first.first.find_each(plan.names), given))
+    first.tell(warnings=advice(first.first, first.first.find_each(plan.names), given))
 
 
-def _advice(source: Columns, used: list[str], given: Given) -> Iterator[str]:
+def advice(source: Columns, used: list[str], given: Given) -> Iterator[str]:
+    """Options that the values of the used columns seem to call for."""
     if not given["returns"] and (found := _price_levels(source, used)):
         yield (
             f"the values of {listing(found, 6)} wander like prices, whose levels a mixture does "
             "not describe; see --returns"
         )
-    if given["returns"] and len(given["file"]) > 1 and not given["join"]:
+    if given["returns"] and len(given["file"]) > 1 and not given.get("join"):
         yield "the files' returns are pooled as rows; if each file is one asset, use --join"
-    if is_mass_cytometry(source.table.channels) and not given["reg_covar"]:
+    if is_mass_cytometry(source.table.channels) and not given.get("reg_covar"):
         share = np.mean([np.mean(source.values(name) == 0) for name in used])
         if share > 0.1:
             yield (

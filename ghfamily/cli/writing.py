@@ -50,14 +50,17 @@ def text_columns(source: Columns, decimal: str | None) -> dict[str, Any]:
 def _made_plain(source: Columns, name: str, text: Any) -> Any:
     """With decimal points and no notation. Words, codes and odd cells stay as they are."""
     try:
-        values, words, censored, unclear, *_ = source.numbers(name)
+        values, words, censored, unclear, _, mark = source.numbers(name)
     except ValueError:
         return text
     plain = cells.plain_numbers(text, ".")
     if len(unclear) or (plain is not None and np.array_equal(plain, values, equal_nan=True)):
         return text
-    is_odd = np.isin(np.arange(len(values)), np.r_[words, censored])
-    return pc.if_else(is_odd, text, cells.to_text(pa.array(values, from_pandas=True)))
+    rows = np.arange(len(values))
+    found = pc.if_else(
+        np.isin(rows, words), text, cells.to_text(pa.array(values, from_pandas=True))
+    )
+    return pc.if_else(np.isin(rows, censored), pc.replace_substring(text, mark, "."), found)
 
 
 def write_table(

@@ -268,3 +268,10 @@ def test_inspect_shows_markers_compensation_and_transforms(run):
     assert [c["max"] for c in found["columns"]] == pytest.approx(spilled(A).max(axis=0))
     assert found["compensation"]["FL1-A"] == {"FL1-A": 1, "FL2-A": 0.4} and found["n_rows"] == 300
     assert "Compensation: none" in run("inspect a.fcs --no-compensate").out
+
+
+def test_a_variable_of_h5ad_is_a_clock_only_if_it_runs(run):
+    for time, n_columns in ((A[:, 0], 2), (np.arange(300.0), 1)):
+        pd.DataFrame({"Time": time, "CD3": A[:, 1]}).to_csv("in.csv", index=False)
+        run("fit in.csv -c Time,CD3 -g 1 -f gaussian -o in.h5ad")
+        assert len(mean(run, "in.h5ad")) == n_columns

@@ -25,6 +25,10 @@ RETURNS = np.log(PRICES / PRICES.shift())[1:]
         {"when": DAYS.strftime("%b %d, %Y")},
         {"when": DAYS.strftime("%Y%m%d")},
         {"when": DAYS.strftime("%y/%m/%d")},
+        {"when": pd.date_range("1966", periods=N, freq="ME").strftime("%m/%d/%y")},
+        {"when": pd.date_range("2001", periods=N, freq="ME").strftime("%m/%Y")},
+        {"when": pd.date_range("2024", periods=N, freq="h").strftime("%Y-%m-%d %I:%M %p")},
+        {"when": pd.date_range("2024", periods=N, freq="20min").strftime("%d/%m/%Y %I:%M %p")},
         {"year": DAYS.year, "month": DAYS.month, "weekday": DAYS.weekday, "day": DAYS.day},
         {"stamp": (DAYS - pd.Timestamp(0)).days * 86_400},
         {"date": DAYS.strftime("%d%m%Y")},
@@ -48,6 +52,7 @@ def test_returns_are_taken_in_date_order(run, dates):
 def test_prices_get_a_hint_and_unclear_dates_an_error(run):
     PRICES.to_csv("prices.csv", index=False)
     assert "see --returns" in run(f"fit prices.csv {ONE}").err
+    assert "see --returns" in run("inspect prices.csv").out
     assert "found no dates" in run(f"fit prices.csv {ONE} --returns").err
     for frame in (FRAME, FRAME.sort_values("a")[["a"]], FRAME + 30 * (np.arange(N)[:, None] > 29)):
         frame.to_csv("other.csv", index=False)
@@ -83,10 +88,8 @@ def test_dates_that_are_in_order_stay_so(run, pattern, step):
 
 
 def test_an_order_that_makes_prices_jump_needs_the_option(run):
-    years = pd.date_range("1940", periods=N, freq="YE").strftime(
-        "%d/%m/%y"
-    )  # 40 to 68 read as 20xx
-    trend = pd.DataFrame({"Date": years, "A": np.exp(np.arange(N) / 9 + RNG.normal(0, 0.01, N))})
+    dates = DAYS[RNG.permutation(N)].strftime("%d/%m/%Y")
+    trend = pd.DataFrame({"Date": dates, "A": np.exp(np.arange(N) / 9 + RNG.normal(0, 0.01, N))})
     trend.to_csv("in.csv", index=False)
     assert "--date-order rows" in run(f"fit in.csv {ONE} --returns", 1).err
     mean = fitted(run, "in.csv --date-order rows")["components"][0]["mean"]

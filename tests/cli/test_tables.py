@@ -114,13 +114,13 @@ def test_tables_are_pooled_too(run):
 
 
 def test_plain_output_has_commas_and_points(run):
-    frame = FRAME.assign(count=[f"1.{i:03},5" for i in range(N)], note="1,5; x").astype(object)
-    frame.loc[3, "count"] = "lost"
-    frame.assign(a=FRAME.a, b=FRAME.b).to_csv("in.csv", index=False, sep=";", decimal=",")
+    frame = FRAME.assign(count=[f"1.{i:03},5" for i in range(N)], note="1,5; x")
+    frame.loc[[3, 4], "count"] = "lost", "<0,5"
+    frame.to_csv("in.csv", index=False, sep=";", decimal=",")
     run(f"fit in.csv {ONE} -c a -o new/folder/out.csv --plain-output")
     written = pd.read_csv("new/folder/out.csv")
     assert written[["a", "b"]].equals(FRAME) and (written["note"] == "1,5; x").all()
-    assert written["count"][2:5].tolist() == ["1002.5", "lost", "1004.5"]
+    assert written["count"][2:5].tolist() == ["1002.5", "lost", "<0.5"]
 
 
 def test_odd_cells_come_back_as_they_were(run):

@@ -55,6 +55,7 @@ def test_a_notation_of_a_few_cells_is_not_applied(read, values, odd):
         (["27.4M", "950K", "812", "1.2B"], [27.4e6, 950e3, 812, 1.2e9]),
         (["1.5-", "2", "0.3", "4.25-"], [-1.5, 2, 0.3, -4.25]),
         (["($1,200.50)", "$30.00", "$4.10", "($7.00)"], [-1200.5, 30, 4.1, -7]),
+        (["5,000.10", "(3,115.95)", *["4,900.00"] * 9], [5000.1, -3115.95, *[4900] * 9]),
         (["1,5", "2,25", "7", "0,5"], [1.5, 2.25, 7, 0.5]),
     ],
 )
@@ -97,6 +98,8 @@ def test_cells_beyond_a_limit_stop_the_work_unless_told_how(read):
     assert read(content, censored=0.5)["x"].tolist() == [0.25, 1.2, 0.1, 3, 10, 0.1, 0.1, 0.9]
     assert read(content, censored="missing")["x"].dropna().tolist() == [1.2, 3, 0.9]
     assert read(table(["ND", "4", "0.8", "ND"]), censored=0.25)["x"].tolist() == [0.2, 4, 0.8, 0.2]
+    found = read(table(["ND (0.5)", "0.8 U", ">ULOQ", "OOR <", "<2e-1 mg", "3"]), censored=0.5)["x"]
+    np.testing.assert_array_equal(found, [0.25, 0.4, NAN, 0.1, 0.1, 3])
     assert list(read(content, exclude="x")) == list(read(table(["ND", "SD", "ND"]))) == ["signal"]
     with pytest.raises(ValueError, match="censored= must be"):
         read(content, censored=2)

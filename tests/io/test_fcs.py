@@ -39,6 +39,7 @@ SAME = {
     "an end one too far": fcs(EVENTS, {"$ENDDATA": LAST + 1}, header=(START, LAST + 1)),
     "an end one too near": fcs(EVENTS, {"$ENDDATA": LAST - 1}, header=(START, LAST - 1)),
     "an end that is the start": fcs(EVENTS, {"$ENDDATA": START}, header=(START, START)),
+    "floats with a range that is no number": fcs(EVENTS, {"$P2R": "wide"}),
     "$PAR too small": fcs(EVENTS, {"$PAR": 2}),
     "floats that claim log amplification": fcs(EVENTS, {"$P2E": "4,1"}),
     "$NEXTDATA that is no number": fcs(EVENTS, {"$NEXTDATA": "none"}),

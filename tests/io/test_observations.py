@@ -144,6 +144,7 @@ def test_small_whole_numbers_are_not_taken_for_their_mean(read):
         ("Harvests\nname,2019,2020\n,t,t", ["2019", "2020"]),
         ("Price,Close,High\nTicker,ACME,ACME\nDate,,", ["Close", "High"]),
         ("Price,Close,Close\nTicker,7203,ACME\nDate,,", ["7203", "ACME"]),
+        ("Price,Close,Close\nTicker,V,MS\nDate,,", ["V", "MS"]),
         ("Ticker,A,B\nPrice,Close,Open\nDate,,", ["A Close", "B Open"]),
         ("name,a,b\n,furlong,stone", ["a", "b"]),
         ("name,left,left\n,x,y", ["left x", "left y"]),
@@ -234,3 +235,11 @@ def test_no_summary_is_found_among_rows_that_are_like_their_neighbours(read):
             ["y", "n", "All or Nothing", "SD"], 300, p=[0.6, 0.3, 0.05, 0.05]
         )
         assert len(read(frame.to_csv(index=False))) == 300
+
+
+def test_a_player_without_a_hit_is_not_the_minimum(read):
+    frame = pd.DataFrame(
+        RNG.poisson(3, (N, 8)), NAMED.name.replace("s20", "N Romero"), [*"abcdefgh"]
+    )
+    frame.iloc[[3, 20]] = 0
+    assert len(read(frame.to_csv())) == N

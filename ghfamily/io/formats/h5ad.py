@@ -40,6 +40,9 @@ def read_h5ad(source: Source, layer: str | None) -> Table:
     index = unused_name(str(obs.index.name or "obs_names"), {*stored, *obs.columns})
     stored = {index: pa.array(obs.index.astype(str).tolist()), **stored}
     not_data = {index: "row names", **not_measurements(channels.values())}
+    for name in [n for n, c in channels.items() if c.is_clock and "channel" not in var]:
+        if np.mean(np.diff(stored[name]) < 0) > 0.1:  # it has only the name of one
+            del not_data[name]
     for name, column in obs.items():
         name = unused_name(str(name), stored)
         stored[name], not_data[name] = pa.array(column, from_pandas=True), "an annotation"

@@ -107,7 +107,7 @@ class Columns:
         rows = self.table.row_numbers[np.concatenate(list(self._words.values()))]
         texts = [c[:30] for name, own in self._words.items() for c in self._written(name, own[:4])]
         shown = ", ".join(map(repr, list(dict.fromkeys(texts))[:4]))
-        reason = f"{len(rows)} cell(s), such as {shown}, are not finite numbers"
+        reason = f"{len(rows)} cell(s), such as {shown}, are no finite numbers like the others"
         option = "--strict stops at them"
         words = Guess(reason, "they are read as missing", option, np.unique(rows), [*self._words])
         return [*merged(self._guesses), words]

@@ -11,7 +11,7 @@ from ghfamily.common import Array, import_extra
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
 _DAY, _SERIAL_1970 = 86_400, 25_569  # in seconds, and in a spreadsheet's days since 1900
-_THREE_NUMBERS = re.compile(r"\d\d?([./-])\d\d?\1(\d\d)?\d\d(?P<time> \d\d?:\d\d(:\d\d)?)?")
+_THREE_NUMBERS = re.compile(r"\d\d?([./-])\d\d?\1(\d\d)?\d\d( \d\d?:[\d:]+( [AP]M)?)?")
 _DIGITS = {6: "%Y%m %y%m%d %d%m%y %m%d%y", 8: "%Y%m%d %d%m%Y %m%d%Y", 14: "%Y%m%d%H%M%S"}
 _ZONE_AT_MIDNIGHT = r"(?<=00:00:00)[+-]\d\d:?\d\d$"  # a trading day is the same day in every zone
 
@@ -53,7 +53,11 @@ def readings(text: Sequence[str]) -> dict[str, Array]:
     fewest = min((times.isna().sum() for times in parsed), default=0)
     for pattern, times in zip(patterns, parsed, strict=True):
         if times.isna().sum() == fewest < len(text) / 2:
-            start = pandas.Timestamp("1900" if pattern.startswith("%H") else "1970", tz="UTC")
+            start = pandas.Timestamp("1900" if pattern[:2] in "%H %I" else "1970", tz="UTC")
+            if "%y" in pattern and times.min().year + 100 - times.max().year < 3:  # 68 and 69
+                years = np.unique(times.dropna().dt.year)
+                is_late = times.dt.year > years[np.diff(years).argmax()]
+                times = times.mask(is_late, times - pandas.DateOffset(years=100))
             order = "".join(re.findall("%([dmyY])", pattern)).lower()
             seconds = (times - start).dt.total_seconds().to_numpy(float, na_value=np.nan)
             found[order if len(order) == 3 else ""] = seconds
@@ -61,19 +65,20 @@ def readings(text: Sequence[str]) -> dict[str, Array]:
 
 
 def _patterns(pandas: Any, example: str) -> Iterator[str]:
+    time = ("%I" if example.endswith("M") else "%H") + ":%M" + ":%S" * (example.count(":") - 1)
+    time = f" {time}{' %p' * example.endswith('M')}" * (":" in example)
     if re.match(r"\d{4}-\d\d", example):
-        yield "ISO8601"
+        yield f"%Y-%m-%d{time}" if "%p" in time else "ISO8601"
     elif found := _THREE_NUMBERS.fullmatch(example):
         mark, year = found[1], "%Y" if found[2] else "%y"
-        time = " %H:%M" + ":%S" * bool(found[4]) if found["time"] else ""
         orders = [("%d", "%m", year), ("%m", "%d", year), (year, "%m", "%d")]
         yield from (mark.join(order) + time for order in orders)
-    elif re.fullmatch(r"\d\d?:\d\d(:\d\d)?", example):
-        yield "%H:%M" + ":%S" * (example.count(":") - 1)
+    elif re.fullmatch(r"\d\d?:[\d:]+( [AP]M)?", example):
+        yield time.strip()
     elif example.isdecimal():
         yield from _DIGITS.get(len(example), "").split()
     else:
         for is_day_first in (False, True) if not example[:4].isdecimal() else (False,):
             if pattern := pandas.tseries.api.guess_datetime_format(example, dayfirst=is_day_first):
                 yield from (pattern.replace("%B", "%b"), pattern.replace("%b", "%B"))  # for May
-        yield from ("%d-%b-%y", "%b-%y", "%b %y")
+        yield from ("%d-%b-%y", "%b-%y", "%b %y", "%m/%Y", "%YM%m", "%Y年%m月%d日")

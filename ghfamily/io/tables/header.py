@@ -49,12 +49,13 @@ def find_layout(lines: list[Line], header: bool | None, ragged: bool = False) ->
         raise ValueError("the file is empty")
     rows = [cells[:_LOOK_AHEAD] for _, cells in lines[:_LOOK_AHEAD]]
     numeric = _numeric_columns(rows)
-    start = _first_data_row(rows, numeric, header)
-    filled = [sum(map(bool, cells)) for _, cells in lines[: start + _LOOK_AHEAD]]
+    filled = [sum(map(bool, cells)) for _, cells in lines[: 2 * _LOOK_AHEAD]]
+    first = _after_settings(lines[: len(rows) // 2 + 1], filled, numeric)
+    start = first + _first_data_row(rows[first:], numeric, header)
     most = max(filled[start:], default=1)
     least = min(most, max(2, most / 2)) - (most == 2)  # cells of a header
-    extras = [k for k in range(1, start) if _is_annotation(rows, k, numeric)]
-    heads = [k for k in range(start) if filled[k] >= least and k not in extras]
+    extras = [k for k in range(first + 1, start) if _is_annotation(rows, k, numeric)]
+    heads = [k for k in range(first, start) if filled[k] >= least and k not in extras]
     # Under a header, a row that has nothing where the numbers are is data with gaps.
     heads[1:] = [k for k in heads[1:] if not all(map(is_missing, _pick(rows[k], numeric)))]
     if header is False:
@@ -169,6 +170,16 @@ def _resembles(cells: list[str], below: list[list[str]], numeric: list[int]) -> 
     return bool(labels) and 2 * len(others.intersection(labels)) > len(labels)
 
 
+def _after_settings(lines: list[Line], filled: list[int], numeric: list[int]) -> int:
+    """Where a header stands under narrower lines with numbers, like an instrument's "Gain,1.5"."""
+    for k in range(1, len(lines)):
+        is_apart = lines[k][0] > lines[k - 1][0] + 1 and any(map(is_number, lines[0][1]))
+        is_words = not any(is_number(c) or is_missing(c) for c in _pick(lines[k][1], numeric))
+        if is_words and filled[k] + (is_apart and filled[k] == 2) > max(filled[:k]):
+            return k * any(is_number(cell) for _, cells in lines[:k] for cell in cells)
+    return 0
+
+
 def _first_data_row(rows: list[list[str]], numeric: list[int], header: bool | None) -> int:
     """The first row that has numbers where the rows below it have them."""
     if not numeric:
@@ -188,7 +199,7 @@ def _first_data_row(rows: list[list[str]], numeric: list[int], header: bool | No
         if numbers >= max(text, 1) and (2 * numbers >= len(numeric) or under_header):
             return k
         if k and above >= sum(map(bool, cells)):
-            is_odd = any(is_censored(cell) or cell.startswith("#") for cell in there)
+            is_odd = any(is_censored(cell) or re.match(r"#\S+[!?]", cell) for cell in there)
             if numbers or is_odd or (text and _resembles(cells, rows[k + 1 :], numeric)):
                 return k  # with words among its numbers
         if k and not text and any(there):  # a row of NA
@@ -207,8 +218,8 @@ def _is_annotation(rows: list[list[str]], k: int, numeric: list[int]) -> bool:
     stated = [cell for cell in there if not is_missing(cell) and cell != "1"]
     if above.count("") > 1 or any(is_number(cell) or is_censored(cell) for cell in stated):
         return False
-    if cells[0].lower().strip("#:()[] ") in ("unit", "units"):
-        return True
+    if (label := cells[0].lower().strip("#:()[] ")) in ("unit", "units", *_LEVELS):
+        return label not in _LEVELS  # V and MS are also tickers
     if not stated or sum(map(bool, names)) < max(sum(map(bool, cells)), len(numeric)):
         return False
     if is_missing(cells[0]) and 0 not in numeric and all(names) and not _repeats(names):

@@ -33,8 +33,8 @@ _POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9, "T": 12}
 _MULTIPLE = re.compile(rf"([+-]?\d[\d.,]*)({'|'.join(_POWERS)})")
 _NEGATIVES, _MULTIPLES = "negative numbers like (1) or 1-", "letters for thousands or millions"
 _CENSORED = re.compile(
-    r"[<≤]=?\s*(?P<upper>[-\d.,e]+)|[>≥]=?\s*(?P<lower>[-\d.,e]+)"
-    r"|[<≤]?\s*(n\.?d\.?|b?[dqr]l|mdl|b?lo[dq]|blq|trace|not detected|undetect(able|ed))",
+    r"(oor ?)?([<≤]|(?P<above>[>≥]))=?\s*(?P<limit>-?[\d.,]+(e-?\d+)?)?.*|(?P<flagged>[\d.,]+) U"
+    r"|(n\.?d\.?|b?[dqr]l|mdl|b?lo[dq]|blq|trace|not detected|undetect(able|ed))(?P<own> ?\(.*)?",
     re.IGNORECASE,
 )
 
@@ -90,7 +90,7 @@ def is_number(cell: str) -> bool:
 
 def is_censored(cell: str) -> bool:
     """Whether a cell, like <0.5, >100 or ND, says only that its value lies beyond a limit."""
-    return bool(_CENSORED.fullmatch(cell))
+    return bool(_CENSORED.fullmatch(cell)) and not is_missing(cell)
 
 
 def are_mostly_numbers(column: Sequence[str]) -> bool:
@@ -104,8 +104,9 @@ def at_limits(censored: Iterable[str], column: Numbers, share: Any) -> Array:
     A cell like ND has the column's least stated limit, or failing that its least positive value.
     """
     found = [match for cell in censored if (match := _CENSORED.fullmatch(cell))]
-    limits = np.array([_value(m["lower"] or m["upper"] or "", column.mark) for m in found])
-    is_below = np.array([not m["lower"] for m in found])
+    stated = ((m["limit"] or m["flagged"] or m["own"] or "").strip("(<) ") for m in found)
+    limits = np.array([_value(limit, column.mark) for limit in stated])
+    is_below = np.array([not m["above"] for m in found])
     known = [limits[is_below & (limits > 0)], column.values[column.values > 0], np.zeros(1)]
     limits[np.isnan(limits) & is_below] = next(these.min() for these in known if len(these))
     return limits * (np.nan if share == "missing" else np.where(is_below, share, 1))
@@ -133,7 +134,7 @@ def read_column(column: Any, dialect: Dialect, notations: bool = True) -> Number
     mark, unclear = _column_mark(column, sample, dialect)
     for symbol, count in Counter(c for cell in sample for c in _SYMBOLS & {*cell}).most_common(1):
         if 2 * count > len(sample):  # 2% becomes 2, so 0.02 beside it is not the same number
-            lacks_symbol = ~cells.matches(column, re.escape(symbol))
+            lacks_symbol = ~cells.matches(column, "%") & (symbol == "%")
             text = pc.replace_substring(column, symbol, "", max_replacements=1)
 
     # Arrow takes the cells that need no notation, and Python each distinct one of the others.
@@ -180,7 +181,8 @@ def _notations(values: Array, found: Array, kinds: Array, spellings: list[str]) 
     if len(own := -found[kinds == _NEGATIVES]) > 3 * np.count_nonzero(plain < 0):
         is_common = 3 * len(own) >= len(plain) and (len(plain) or (own % 1).any())  # not 1935-
         gap = own.min() + plain.min(initial=np.inf)
-        if is_common or (len(own) > 1 and gap <= np.ptp(np.r_[own, plain])):
+        is_money = any(re.search(r"[.,]\d{2,3}\)$", cell) for cell in spellings)
+        if is_common or is_money or (len(own) > 1 and gap <= np.ptp(np.r_[own, plain])):
             yield _NEGATIVES
     # With no fraction in the column, 1B and 2B are more likely codes.
     lettered = [match for cell in spellings if (match := _MULTIPLE.fullmatch(cell))]

@@ -31,8 +31,6 @@ def find_delimiter(lines: list[str]) -> str:
     if merits[best] == 0:
         return ONE_COLUMN
     whole, split = sample(ONE_COLUMN), sample(best)
-    if best in ", " and all(is_number(row[0]) for row in whole[1:]):
-        counting = [row[0] for row in split[1:]] == [str(k) for k in range(1, len(split))]
-        if (len(split[0]) == 1 and not counting) or len(set(map(len, split[1:]))) > 1:
-            return ONE_COLUMN  # one column of numbers like 1,5
-    return best
+    is_irregular = len(split[0]) == 1 or len(set(map(len, split[1:]))) > 1
+    is_one_column = best in ", " and is_irregular and all(is_number(row[0]) for row in whole[1:])
+    return ONE_COLUMN if is_one_column else best  # of numbers like 1,5

@@ -50,7 +50,7 @@ def without_summaries(table: Table) -> Table:
             groups = [is_plain & (np.arange(n) < i)]
             lacks_name = not table.row(i)[0] and not cells.is_blank(table.columns[0][:i]).any()
             hints = 2 if follows else lacks_name
-        chance = min(_chance(values, i, rows, bool(label or follows)) for rows in groups)
+        chance = min(_chance(values, i, rows, label or "min max" * follows) for rows in groups)
         if (follows and label and label != labels.get(i - 1)) or chance < _CHANCES[hints]:
             found[i] = found[i - 1] if follows else i  # the first row of its block
             is_plain[i], end = False, min(end, i + 1) if not label else end
@@ -94,16 +94,18 @@ def _numeric_columns(table: Table) -> list[Array]:
     return found
 
 
-def _statistics(x: Array, all_kinds: bool) -> list[float]:
+def _statistics(x: Array, label: str) -> list[float]:
     found = [x.sum(), x.mean()]
-    if all_kinds:
+    if label:
         sd = x.std(ddof=1)
-        found += [np.median(x), x.std(), sd, x.var(), sd**2, sd / len(x) ** 0.5, x.min(), x.max()]
+        found += [x.std(), sd, x.var(), sd**2, sd / len(x) ** 0.5]
         found += [len(x), *(k * sd / (found[1] or 1) for k in (1, 100))]
+    if re.search(r"(?i)\b(min|max|median)", label):  # which observations have too
+        found += [np.median(x), x.min(), x.max()]
     return found
 
 
-def _chance(values: list[Array], i: int, rows: Array, all_kinds: bool) -> float:
+def _chance(values: list[Array], i: int, rows: Array, label: str) -> float:
     """How likely an observation is to be as near as row i is to one statistic of these rows."""
     chances, agreements = [], []
     for column in values:
@@ -115,7 +117,7 @@ def _chance(values: list[Array], i: int, rows: Array, all_kinds: bool) -> float:
         decimals, spread = len(np.format_float_positional(value).partition(".")[2]), x.std() or 1
         is_sum = abs(value) > np.abs(x).max() and (x != np.round(x)).any()
         near = 0.51 * 10.0**-decimals * (1 + is_sum * len(x) ** 0.5) + 1e-3 * x.std()
-        agreements.append(np.abs(value - np.array(_statistics(summed, all_kinds))) <= near)
+        agreements.append(np.abs(value - np.array(_statistics(summed, label))) <= near)
         # Rows as close as this are also counted under a t(3) density, for when none is seen.
         smooth = 1.3 * near / spread / (1 + ((value - x.mean()) / spread) ** 2) ** 2
         chances.append([min(0.99, max(np.mean(np.abs(x - value) <= near), smooth))])

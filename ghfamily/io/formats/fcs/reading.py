@@ -172,7 +172,8 @@ def _named(keywords: Keywords, n: int) -> Channel:
 
 def _scaled(channel: Channel, keywords: Keywords, n: int) -> Channel:
     decades, offset = _amplification(keywords, f"$P{n}E")
-    top = max(keywords.number(f"$P{n}R", None if decades and channel.is_integer else 0), 0)
+    is_used = channel.is_integer or keywords.get(f"$P{n}R", "")[:1].isdecimal()  # floats need none
+    top = max(keywords.number(f"$P{n}R", None if decades else 0), 0) if is_used else 0
     # Some instruments set a clock's gain to the time step as well.
     factor = keywords.number("$TIMESTEP" if channel.is_clock else f"$P{n}G", 1) or 1.0
     gain, offset = 1 / factor if channel.is_clock else factor, offset or 1.0  # "4,0" means "4,1"
