@@ -111,7 +111,7 @@ def _chance(values: list[Array], i: int, rows: Array, label: str) -> float:
     for column in values:
         nearby = column[max(0, i - 500) : i] if i > 1 else column[i + 1 : i + 500]
         summed, x = (these[~np.isnan(these)] for these in (column[rows], nearby))
-        if np.isnan(value := column[i]) or min(len(summed), len(x)) < 2:
+        if not abs(value := column[i]) > 0 or min(len(summed), len(x)) < 2:  # much rounds to 0
             continue
         # A statistic is shown rounded, and may be of the values before they were rounded.
         decimals, spread = len(np.format_float_positional(value).partition(".")[2]), x.std() or 1
