@@ -20,7 +20,7 @@ from ghfamily import GHMixture
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import Rows, make_blocks
 from ghfamily.estimators.base import options_of
-from ghfamily.estimators.workspace import Workspace
+from ghfamily.fitting.workspace import Workspace
 
 MILLION = 1_000_000
 

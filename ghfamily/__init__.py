@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from ghfamily.distributions.component import NormalVarianceMean
     from ghfamily.distributions.mixture import MixtureDistribution
     from ghfamily.estimators.bayesian import BayesianGHMixture
-    from ghfamily.estimators.classification import GHClassifier
-    from ghfamily.estimators.clustering import GHMixture
+    from ghfamily.estimators.classifier import GHClassifier
+    from ghfamily.estimators.clustering import GHClustering
     from ghfamily.estimators.loading import load
-    from ghfamily.estimators.merging import GHClustering
+    from ghfamily.estimators.mixture import GHMixture
     from ghfamily.families import available_families, register_family
     from ghfamily.inference import bootstrap, likelihood_ratio_test
     from ghfamily.selection import compare
@@ -39,9 +39,9 @@ __all__ = [
 # Names are imported on first use, so that `ghfamily --help` need not wait for SciPy.
 _HOMES = {
     "BayesianGHMixture": "estimators.bayesian",
-    "GHClassifier": "estimators.classification",
-    "GHClustering": "estimators.merging",
-    "GHMixture": "estimators.clustering",
+    "GHClassifier": "estimators.classifier",
+    "GHClustering": "estimators.clustering",
+    "GHMixture": "estimators.mixture",
     "MixtureDistribution": "distributions.mixture",
     "NormalVarianceMean": "distributions.component",
     "available_families": "families",

@@ -20,13 +20,13 @@ from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Outcome, with_all_columns
 from ghfamily.em.problem import Problem
 from ghfamily.estimators.base import fit_of, totals_on
-from ghfamily.estimators.clustering import GHMixture
-from ghfamily.estimators.nesting import embed
-from ghfamily.estimators.options import Options, check_integer, check_number
-from ghfamily.estimators.parallel import run_all
-from ghfamily.estimators.workspace import Workspace
+from ghfamily.estimators.mixture import GHMixture
 from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.families import Always, Embedding, embedding
+from ghfamily.fitting.nested_families import embed
+from ghfamily.fitting.options import Options, check_integer, check_number
+from ghfamily.fitting.processes import run_all
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.reports import Table, to_html
 from ghfamily.search.order import matching_order

@@ -16,14 +16,14 @@ from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.threads import computing
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
-from ghfamily.estimators.choosing import Selection
-from ghfamily.estimators.clustering import GHMixture
-from ghfamily.estimators.nesting import fit_families, plan_searches
-from ghfamily.estimators.options import check_integer
-from ghfamily.estimators.parallel import run_all
+from ghfamily.estimators.mixture import GHMixture
 from ghfamily.estimators.scorers import labelled_scorer
-from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
+from ghfamily.fitting.choosing import Selection
+from ghfamily.fitting.nested_families import fit_families, plan_searches
+from ghfamily.fitting.options import check_integer
+from ghfamily.fitting.processes import run_all
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Table, to_html
 

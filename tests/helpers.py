@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 from ghfamily.data.inputs import to_matrix
 from ghfamily.em.m_step import update_laws
 from ghfamily.estimators.base import options_of
-from ghfamily.estimators.workspace import Workspace
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing import MixingDistribution, positive
 
 ROOT = Path(__file__).parents[1]

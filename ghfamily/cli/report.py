@@ -10,7 +10,7 @@ from ghfamily.cli.assignment import mixture_in
 from ghfamily.cli.pooling import Pool
 from ghfamily.estimators.base import fit_of, group_names
 from ghfamily.estimators.bayesian import BayesianGHMixture
-from ghfamily.estimators.merging import GHClustering
+from ghfamily.estimators.clustering import GHClustering
 
 _LARGEST_DIAGONAL = 1000  # columns, up to which a diagonal Σ is also written in full
 

@@ -4,10 +4,12 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from functools import partial
+from types import MappingProxyType
 from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from ghfamily.common import Array, PathLike, make_generator
@@ -29,12 +31,12 @@ from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.outliers import OutlierScorer
 from ghfamily.em.outcome import Note, Outcome
 from ghfamily.em.scoring import Totals
-from ghfamily.estimators.estimator import Estimator
-from ghfamily.estimators.fitted import Fit
-from ghfamily.estimators.fitting import solve
-from ghfamily.estimators.options import Options, count_workers
-from ghfamily.estimators.summary import summarize
-from ghfamily.estimators.workspace import Workspace
+from ghfamily.families import pack_own_families
+from ghfamily.fitting.options import Options, count_workers
+from ghfamily.fitting.record import Fit
+from ghfamily.fitting.solving import solve
+from ghfamily.fitting.summary import summarize
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.storage.models import SavedModel, write_model
 
 T = TypeVar("T")
@@ -52,6 +54,30 @@ def _recorded(name: str, value: T | None) -> T:
             f"the release that saved this model did not record {name}; fit it again"
         )
     return deepcopy(value)
+
+
+class Estimator(BaseEstimator):
+    """It takes missing cells, and carries the registered families to other processes."""
+
+    _carried: Mapping[str, bytes] = MappingProxyType({})  # families of the process it came from
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A grid search names the family only in the worker, so every registered one goes along.
+        carried = {**self._carried, **pack_own_families()}
+        return super().__getstate__() | ({"_carried": carried} if carried else {})
+
+    def __sklearn_clone__(self) -> Self:
+        clone = super().__sklearn_clone__()
+        if isinstance(init := getattr(self, "init", None), BaseEstimator):
+            clone.init = init  # it is a start, and its clone would not be fitted
+        if self._carried:
+            clone._carried = self._carried
+        return clone
 
 
 class MixtureEstimator(Estimator):

@@ -17,11 +17,11 @@ from ghfamily.em.conjugate import Uncertainty
 from ghfamily.em.outcome import Note, with_all_columns
 from ghfamily.em.variational import ROWS_FOR_CORRELATIONS, uncertainty_of
 from ghfamily.estimators.base import adopt, fit_of, options_of, warn
-from ghfamily.estimators.fitting import watching
-from ghfamily.estimators.options import Options, check_integer, check_number
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
-from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DataWarning
+from ghfamily.fitting.options import Options, check_integer, check_number
+from ghfamily.fitting.solving import watching
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Report
 from ghfamily.search.order import standard_order

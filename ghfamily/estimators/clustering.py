@@ -1,206 +1,141 @@
-"""Model-based clustering and density estimation."""
+"""Clusters that are unions of components."""
 
 import warnings
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from functools import partial
 from typing import Any, Self
 
 import attrs
 import numpy as np
+from sklearn.base import ClusterMixin
+from sklearn.exceptions import NotFittedError
 
-from ghfamily.common import PathLike, Seed, make_generator
-from ghfamily.data.arrays import is_dask, unwrap
-from ghfamily.data.dataset import ArrayData
-from ghfamily.data.inputs import Matrix, to_matrix, to_weights
-from ghfamily.data.survey import Survey
+from ghfamily.common import Array, PathLike, Seed, make_generator
+from ghfamily.data.inputs import to_matrix, to_weights
+from ghfamily.data.rows import Block, Rows, even_slices
 from ghfamily.data.threads import computing
+from ghfamily.density import rowwise
+from ghfamily.density.evaluate import Evaluator
+from ghfamily.distributions.merge_tree import MergeTree
 from ghfamily.em.outcome import Outcome
-from ghfamily.estimators.base import adopt, fit_of, options_of, warn
-from ghfamily.estimators.choosing import (
-    EXPECTED_COMPONENTS,
-    Selection,
-    Tried,
-    choose,
-    describe_selection,
+from ghfamily.estimators.base import (
+    Estimator,
+    adopt,
+    column_names,
+    component_probabilities,
+    fit_of,
+    options_of,
+    warn,
 )
-from ghfamily.estimators.estimator import Estimator
-from ghfamily.estimators.fitted import Fit
-from ghfamily.estimators.options import check_integer
-from ghfamily.estimators.starts import describe, to_mixture
-from ghfamily.estimators.streaming import StreamState
-from ghfamily.estimators.unsupervised import UnsupervisedMixture
+from ghfamily.estimators.mixture import GHMixture
+from ghfamily.exceptions import DataWarning, FitError
+from ghfamily.fitting.assignments import Assignments
+from ghfamily.fitting.hierarchy import Hierarchy
+from ghfamily.fitting.options import check_integer
+from ghfamily.fitting.solving import solve
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing import MixingDistribution
-from ghfamily.reports import Report
-from ghfamily.search.order import matching_order
-from ghfamily.storage.models import SavedModel
+from ghfamily.reports import Report, Table
+from ghfamily.storage.models import SavedModel, write_model
 
-_RUNNERS_UP = 3  # in a summary
-_MODEL_ARGUMENTS = (
-    "n_components",
-    "family",
-    "covariance_type",
-    "n_factors",
-    "noise",
-    "symmetric",
-    "regularization",
-    "screen",
-    "reg_covar",
-)
+# n_components="auto" gives each cluster two, and spares ten for tails, bends and specks.
+_COMPONENTS_PER_CLUSTER, _SPARE_COMPONENTS = 2, 10
+_ROWS_PER_COMPONENT = 25  # with fewer, chance gaps between components look like real ones
+_DISTINCT_ROWS_PER_COMPONENT = 3  # with fewer, components are empty from the start
+_EXPECTED_CLUSTERS = (3, 10)  # the range that is provided for when their number is unknown
+# max_iter="auto" spends this much of n G p² in all. Longer runs find small groups that differ in
+# few columns, which is worth a fraction of a second, but not four times a long wait.
+_WORK, _ITERATIONS = 4e8, (10, 40)
+_ROWS_AT_ONCE = 50_000  # bounds the memory for probabilities, however large a Dask chunk is
 
 
-def _of_a_whole_fit(name: str, value: float | None) -> float:
-    if value is None:
-        raise AttributeError(
-            f"{name} needs fit; a model from a stream, a distribution or an older file lacks it"
-        )
-    return value
+class GHClustering(ClusterMixin, Estimator):
+    """Clusters of any shape, each a union of the components of a mixture.
 
-
-class GHMixture(UnsupervisedMixture):
-    """A finite mixture of variance-gamma or other normal variance-mean distributions.
+    More components than clusters are fitted, and merged into a tree that can be cut at any level.
+    At each step the cluster that is least set apart, for its size, joins its nearest neighbour.
 
     Parameters
     ----------
-    n_components : int or "auto", default: 1
-        The number of groups, G. "auto" fits 1, 2, ... components, and stops where further ones
-        would only refine the shapes of the groups.
-    family : str or MixingDistribution, default: "vg"
-        "vg", "gh", "skew-t", "sal", "nig", "hyperbolic", "t", "laplace", "gaussian", "slash",
-        "contaminated", a registered name, or a law to start from.
-    covariance_type : str, default: "full"
-        "full", "tied", "diag", "spherical", or one of mclust's names from "EII" to "VVV". For
-        many columns, "factor", or one of pgmm's names from "CCC" to "UUU".
-    n_factors : int or "auto", default: "auto"
-        The number of factors q of such a structure. "auto" chooses by held-out likelihood.
-    noise : bool, default: False
-        Add a component that is uniform over the range of the data. Its rows get the label -1.
-    symmetric : bool, default: False
-        Hold the skewness at 0.
-    regularization : "auto" or None, default: "auto"
-        "auto" bounds the likelihood, and pulls the scale matrices together as far as the data
-        warrant. None is plain maximum likelihood, which often degenerates, and then warns.
-    screen : bool, default: True
-        Read a repeated fill value such as -9999, or a few isolated cells far from all others, as
-        missing. False fits every value and keeps the priors. Plain maximum likelihood always does.
-    reg_covar : float or array_like of shape (p,), default: 0
-        A variance that is added to each column in every component, in the units of X.
-    init : str, array_like of shape (n,) or (n, G), or a mixture, default: "auto"
-        "auto" searches a varied pool of starts. Otherwise "kmeans", "whitened-kmeans", "ward" or
-        "random", or the labels or responsibilities to start from, or a `MixtureDistribution` or
-        fitted estimator of any family, scikit-learn's `GaussianMixture` too.
-    init_params : {"kmeans", "k-means++", "random", "random_from_data"}, optional
-        `GaussianMixture`'s way to say `init`.
-    means_init, weights_init, precisions_init : array_like, optional
-        One start from these means (G, p), weights (G,) and precisions, which are (G, p, p) or
-        shaped as for `GaussianMixture`. What is not given comes from the rows.
-    n_init : int or "auto", default: "auto"
-        The number of starts. For ``init="auto"``, "auto" is up to 16 that are the same for every
-        seed; for other methods it is 1.
-    max_iter : int, default: 1000
-        The most iterations of a run. An iteration is one E-step.
-    tol : float, default: 1e-6
-        Stop when the objective per row is this close to its estimated limit. 0 runs `max_iter`.
-    accelerate : bool, default: True
-        False is plain EM.
-    warm_start : bool, default: False
-        Start from the last fit, if there is one, instead of from `init`. "auto" then keeps the
-        number of components.
-    n_jobs : int, optional
-        The number of threads; -1 is one for each core. It does not change the result.
-    random_state : int, Generator or RandomState, optional
-        Seeds `sample`, and the starts if `init` or `n_init` is given. The default search does not
-        depend on it.
-    verbose : int, default: 0
-        If not 0, show a progress bar.
+    n_clusters : int or "auto", default: "auto"
+        Where to cut the tree, K. "auto" cuts so that the clusters have gaps between them.
+    n_components : int or "auto", default: "auto"
+        The number of components, G. "auto" is one for each 25 rows, but from 2K to 2K + 10, or
+        from 6 to 30 if K is "auto" too; it is lowered if the rows cannot start so many.
+    family, covariance_type, n_factors, symmetric, screen, reg_covar, n_jobs, random_state, verbose
+        As in `GHMixture`.
+    max_iter : int or "auto", default: "auto"
+        "auto" is from 40 iterations on small data down to 10 on large. The components only have
+        to cover the rows, so there is no warning if the run is cut short or leaves one empty.
+    init, n_init, tol
+        As in `GHMixture`, but by default one start from k-means and a loose tolerance.
 
     Attributes
     ----------
-    weights_ : ndarray of shape (G,)
-    components_ : tuple of NormalVarianceMean
-    distribution_ : MixtureDistribution
-    locations_, skewness_, means_ : ndarray of shape (G, p)
-    scales_, covariances_, precisions_ : ndarray of shape (G, p, p)
-    loadings_, noise_variances_, n_factors_ : shapes (G, p, q) and (G, p), and q, if it has factors
-    log_likelihood_, lower_bound_, noise_weight_ : float
-    evidence_, effective_parameters_ : float
-    selection_ : Selection, if `n_components` was "auto"
-    history_ : ndarray of shape (n_iter_,)
-    prior_strengths_ : dict of ndarray of shape (G,)
+    labels_ : ndarray of shape (n,)
+        The likeliest cluster of each training row.
+    n_clusters_, n_components_, n_iter_, n_features_in_ : int
+    component_clusters_ : ndarray of shape (G,)
+        The cluster of each component.
     screened_ : ndarray of shape (k, 2)
-    converged_ : bool
-    degeneracy_ : str or None
-    n_components_, n_iter_, n_parameters_, n_features_in_ : int
+    mixture_ : GHMixture
+        The fitted mixture, for densities, outlier scores, imputation and sampling.
     feature_names_in_ : ndarray of shape (p,), if X had column names
     metadata_ : dict
         Empty after a fit. JSON data that you put here are saved with the model.
 
     Examples
     --------
-    >>> from sklearn.datasets import load_wine
-    >>> X = load_wine().data
-    >>> GHMixture(3, random_state=0).fit(X).predict_proba(X).shape
-    (178, 3)
+    >>> from sklearn.datasets import make_moons
+    >>> X, _ = make_moons(1000, noise=0.07, random_state=0)
+    >>> clustering = GHClustering(random_state=0).fit(X)
+    >>> clustering.n_clusters_, clustering.cut(5).n_clusters_
+    (2, 5)
     """
 
-    _stream: StreamState | None = None
-    _tried: tuple[Tried, ...] | None = None
+    _hierarchy: Hierarchy | None = None
 
     def __init__(
         self,
-        n_components: int | str = 1,
+        n_clusters: int | str = "auto",
+        n_components: int | str = "auto",
         family: str | MixingDistribution = "vg",
         *,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
-        noise: bool = False,
         symmetric: bool = False,
-        regularization: str | None = "auto",
         screen: bool = True,
         reg_covar: Any = 0.0,
-        init: Any = "auto",
-        init_params: str | None = None,
-        means_init: Any = None,
-        weights_init: Any = None,
-        precisions_init: Any = None,
+        init: Any = "kmeans",
         n_init: int | str = "auto",
-        max_iter: int = 1000,
-        tol: float = 1e-6,
-        accelerate: bool = True,
-        warm_start: bool = False,
+        max_iter: int | str = "auto",
+        tol: float = 1e-3,
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
+        self.n_clusters = n_clusters
         self.n_components = n_components
         self.family = family
         self.covariance_type = covariance_type
         self.n_factors = n_factors
-        self.noise = noise
         self.symmetric = symmetric
-        self.regularization = regularization
         self.screen = screen
         self.reg_covar = reg_covar
         self.init = init
-        self.init_params = init_params
-        self.means_init = means_init
-        self.weights_init = weights_init
-        self.precisions_init = precisions_init
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
-        self.accelerate = accelerate
-        self.warm_start = warm_start
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(
-        self,
-        X: Any,
-        y: Any = None,
-        sample_weight: Any = None,
-        *,
-        checkpoint: PathLike | None = None,
-    ) -> Self:
-        """Fit the mixture.
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._hierarchy is not None
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit the mixture, merge its components, and cut the tree.
 
         Parameters
         ----------
@@ -209,192 +144,220 @@ class GHMixture(UnsupervisedMixture):
         y : ignored
         sample_weight : array_like of shape (n,), optional
             How many times each row counts.
-        checkpoint : path, optional
-            The run is saved there as it goes, and resumed from there if the file exists.
         """
-        options, G = options_of(self), self._count(checkpoint)
-        matrix, tried = to_matrix(X), None
+        K, G = _count("n_clusters", self.n_clusters), _count("n_components", self.n_components)
+        if K and G and K > G:  # scikit-learn's checks do this, so it cannot be an error
+            message = f"n_components={G} is too few for n_clusters={K}, so {K} are fitted"
+            warnings.warn(message, stacklevel=2)
+            G = K
+        arguments = {name: getattr(self, name) for name in GHClustering._get_param_names()}
+        max_iter, matrix = _count("max_iter", self.max_iter), to_matrix(X)
+        mixture = GHMixture(**_without_counts(arguments))
+        mixture._carried = dict(self._carried)
         with computing():
-            weights = to_weights(sample_weight, matrix)
-            workspace = self._workspace(matrix, G or EXPECTED_COMPONENTS, weights)
-            if G is None:
-                outcome, tried = choose(workspace, options, make_generator(self.random_state))
-            else:
-                outcome = self._solve(workspace, G, checkpoint=checkpoint)
-        adopt(self, outcome)
-        self._stream, self._tried = None, tried
-        if options.guess and options.n_starts > 1:  # GaussianMixture allows it, so it is no error
-            warnings.warn(
-                f"n_init={self.n_init} has no use: the given parameters make one start",
-                stacklevel=2,
-            )
-        warn(workspace.notes + outcome.notes(options.tol))
+            n, p = matrix.shape
+            guess = G or _choose_n_components(K, n, n)  # only sizes the blocks of rows
+            workspace = mixture._workspace(matrix, guess, to_weights(sample_weight, matrix))
+            survey = workspace.survey
+            n_rows, n_distinct = survey.total_weight / survey.unit, len(survey.sample)
+            if K and n_distinct < K:
+                raise ValueError(f"n_clusters={K}, but X has only {n_distinct} distinct rows")
+            wanted = G or _choose_n_components(K, n_rows, n_distinct)
+            work = n_rows * wanted * p**2
+            mixture.max_iter = max_iter or int(np.clip(_WORK / work, *_ITERATIONS))
+            outcome = _fit_mixture(mixture, workspace, wanted, fewest=G or K or 1)
+            tree = MergeTree.of(outcome.of_columns_read, n_rows)
+            pieces = workspace.given.map_pieces(partial(_assign, mixture, tree))
+            assignments = Assignments.join([part for piece in pieces for part in piece])
+        self._adopt(mixture, Hierarchy(tree, assignments, K or tree.best_level()), arguments, {})
+        notes = workspace.notes + outcome.notes(self.tol)
+        warn(note for note in notes if note.category is DataWarning)
         return self
 
-    def _count(self, checkpoint: PathLike | None = None) -> int | None:
-        """The number of components to fit, or None if it is to be chosen."""
-        if not isinstance(self.n_components, str):
-            return check_integer("n_components", self.n_components, 1)
-        if self.n_components != "auto":
-            raise ValueError(
-                f"n_components must be an integer or 'auto', got {self.n_components!r}"
-            )
-        if self.warm_start and self._fit is not None:
-            return self.n_components_
-        if not options_of(self).searches:
-            raise ValueError(
-                "n_components='auto' cannot use a given start, which has a number of components; "
-                "give that number, or leave init, means_init, weights_init and precisions_init out"
-            )
-        if checkpoint is not None:
-            raise ValueError("a checkpoint holds one run, so it needs a number as n_components")
-        return None
+    def _adopt(
+        self,
+        mixture: GHMixture,
+        hierarchy: Hierarchy,
+        arguments: dict[str, Any],
+        metadata: dict[str, Any],
+    ) -> None:
+        self.mixture_ = mixture
+        self.metadata_ = mixture.metadata_ = metadata  # it may have other names for the columns
+        self._hierarchy, self._fit_arguments = hierarchy, arguments
+        self.n_clusters_, self.n_components_ = hierarchy.n_clusters, mixture.n_components_
+        self.labels_, self.component_clusters_ = hierarchy.labels(), hierarchy.owners()
+        self.n_iter_, self.n_features_in_ = mixture.n_iter_, mixture.n_features_in_
+        if hasattr(mixture, "feature_names_in_"):
+            self.feature_names_in_ = mixture.feature_names_in_
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
 
     @property
-    def n_components_(self) -> int:
-        """The number of components, as it was given or chosen."""
-        return len(self.components_)
+    def screened_(self) -> Array:
+        """The row and the column of each cell that was set aside as a gross value, shape (k, 2)."""
+        hierarchy_of(self)
+        return self.mixture_.screened_
 
-    @property
-    def selection_(self) -> Selection:
-        """The numbers of components that "auto" tried, with the choice first."""
-        if fit_of(self) and self._tried is None:
-            raise AttributeError("selection_ needs a fit that chose with n_components='auto'")
-        return Selection(self._tried or ())
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """`fit`, then `labels_`, shape (n,)."""
+        return self.fit(X, sample_weight=sample_weight).labels_
 
-    @property
-    def evidence_(self) -> float:
-        """The approximate log probability of the training rows under the model and its priors.
+    def cut(self, n_clusters: int | str) -> Self:
+        """The same tree at another level, without a refit.
 
-        Higher is better. It can be compared between any fits to the same rows. Under
-        ``regularization=None`` it is -BIC/2.
+        Parameters
+        ----------
+        n_clusters : int or "auto"
+            From 1 to `n_components_`.
+
+        Returns
+        -------
+        GHClustering
+            A fitted copy, with its own `labels_` and predictions. This one does not change.
         """
-        return _of_a_whole_fit("evidence_", self._fitted.evidence)
+        hierarchy = hierarchy_of(self)
+        K = _count("n_clusters", n_clusters) or hierarchy.tree.best_level()
+        if self.n_components_ < K:
+            raise ValueError(
+                f"n_clusters={K} is more than the tree's {self.n_components_} components; "
+                "fit again with a larger n_components"
+            )
+        # "auto" would give another number of components if the copy were fitted again.
+        changes = {"n_clusters": n_clusters, "n_components": self.n_components_}
+        other, arguments = copy(self), self._fit_arguments | changes
+        other.__dict__.update(arguments)
+        level = attrs.evolve(hierarchy, n_clusters=K)
+        other._adopt(copy(self.mixture_), level, arguments, deepcopy(self.metadata_))
+        return other
 
-    @property
-    def effective_parameters_(self) -> float:
-        """`n_parameters_`, with each one counted by the share that the priors leave to the rows."""
-        return _of_a_whole_fit("effective_parameters_", self._fitted.effective_parameters)
+    def predict(self, X: Any) -> Array:
+        """The likeliest cluster of each row of X (n, p), shape (n,)."""
+        owners = hierarchy_of(self).owners()
+        function = partial(_likeliest, Evaluator(self.mixture_._model), owners)
+        return self.mixture_._map(X, function, np.empty(0, np.intp))
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each cluster's posterior probability for each row of X (n, p), shape (n, K)."""
+        owners = hierarchy_of(self).owners()
+        function = partial(_probabilities, Evaluator(self.mixture_._model), owners)
+        return self.mixture_._map(X, function, np.empty((0, self.n_clusters_)))
 
     def summary(self) -> str:
-        """The criteria, the components' parameters and any runners-up, to print or to show."""
-        if self._tried is None:
-            return super().summary()
-        return Report.of(super().summary(), *describe_selection(self.selection_, _RUNNERS_UP + 1))
+        """The clusters, and the merges on both sides of the cut, as tables to print."""
+        hierarchy, fit = hierarchy_of(self), fit_of(self.mixture_)
+        chosen = "chosen by the gaps" if self._fit_arguments["n_clusters"] == "auto" else "as asked"
+        status = "converged" if fit.outcome.converged else "stopped"
+        lines = [
+            f"{self.n_clusters_} cluster(s), {chosen}, of {self.n_components_} "
+            f"{fit.options.family.name} component(s), {fit.options.structure.name} scale matrices",
+            f"{fit.outcome.totals.weight:.10g} rows, {self.n_features_in_} column(s); "
+            f"{status} after {self.n_iter_} iterations",
+        ]
+        fault = f"In the mixture, {fit.outcome.degeneracy}." * bool(fit.outcome.degeneracy)
+        tables = _describe_clusters(self.mixture_, hierarchy.owners()), hierarchy.describe_merges()
+        return Report.of("\n".join(lines), *tables, fault)
+
+    def save(self, path: PathLike) -> None:
+        """Write the mixture, the tree and the labels as JSON, atomically, for `ghfamily.load`."""
+        hierarchy, fit = hierarchy_of(self), fit_of(self.mixture_)
+        details = hierarchy.encode() | {"max_iter": fit.options.max_iter}
+        arguments = self._fit_arguments | {"init": fit.options.init}  # a model as its distribution
+        saved = SavedModel("GHClustering", arguments, self.metadata_, fit.outcome, details=details)
+        write_model(path, saved, partial(GHClustering._from_saved, carried=self._carried))
 
     @classmethod
-    def from_distribution(cls, distribution: Any, **arguments: Any) -> Self:
-        """An estimator that predicts, samples and saves with these parameters, without a fit.
-
-        Parameters
-        ----------
-        distribution : MixtureDistribution, NormalVarianceMean or a fitted GaussianMixture
-            It also becomes `init`, so that `fit` and `partial_fit` start from it.
-        **arguments
-            Others of the constructor, such as `random_state`.
-        """
-        if isinstance(distribution, Estimator):  # its noise, structure or clusters would be lost
-            raise TypeError(
-                "distribution is an estimator already; for its components alone, pass "
-                "its distribution_"
-            )
-        if (mixture := to_mixture(distribution, "distribution")) is None:
-            raise TypeError(f"distribution must be a MixtureDistribution, got {distribution!r}")
-        described = describe(mixture)
-        if decided := sorted(arguments.keys() & {*described, "noise", "symmetric", "n_factors"}):
-            raise TypeError(f"the distribution decides {' and '.join(decided)}; leave it out")
-        model = cls(**described, **arguments)
-        adopt(model, Outcome.given(mixture))
+    def _from_saved(
+        cls, saved: SavedModel, carried: Mapping[str, bytes] = Estimator._carried
+    ) -> Self:
+        if saved.details is None:
+            raise KeyError("details")
+        known = cls._get_param_names()
+        model = cls(**{name: saved.arguments[name] for name in known if name in saved.arguments})
+        arguments = model.get_params(deep=False)
+        passed = _without_counts(saved.arguments | arguments)  # it warns of those it does not know
+        passed["max_iter"] = saved.details["max_iter"]
+        mixture = GHMixture._from_saved(
+            attrs.evolve(saved, arguments=passed, metadata={}), carried=carried
+        )
+        hierarchy = Hierarchy.decode(
+            saved.details, mixture.weights_, fit_of(mixture).outcome.of_columns_read.dimension
+        )
+        model._adopt(mixture, hierarchy, arguments, saved.metadata)
         return model
 
-    @property
-    def lower_bound_(self) -> float:
-        """`log_likelihood_` for each row, as `GaussianMixture` has it."""
-        return self.log_likelihood_ / self._fitted.totals.weight
 
-    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Learn from one more batch of a stream, by stepwise EM.
+def hierarchy_of(model: GHClustering) -> Hierarchy:
+    """The fitted tree and its cut, or `NotFittedError`."""
+    if model._hierarchy is None:
+        raise NotFittedError(f"This {type(model).__name__} is not fitted yet; call fit first")
+    return model._hierarchy
 
-        The first 10,000 rows are kept and fitted with the full search, again each time that their
-        number has doubled; "auto" then chooses anew. Afterwards `log_likelihood_` and `screened_`
-        are those of the latest batch.
 
-        Parameters
-        ----------
-        X : array_like of shape (n, p)
-            Rows in random order: a stream sorted by group forgets its first groups.
-        y : ignored
-        sample_weight : array_like of shape (n,), optional
-        """
-        if is_dask(unwrap(X, "X").values):
-            raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
-        is_first = self._fit is None or not self._fit.outcome.seen
-        if is_first:
-            self.fit(X, sample_weight=sample_weight)
-        self._check_same_model()
-        batch = self._dataset(X, sample_weight)
-        assert isinstance(batch, ArrayData)
-        with computing():
-            if is_first:
-                self._stream = StreamState.after_search(fit_of(self), batch.rows)
-            else:
-                self._fit, self._stream = self._learn(batch)
-        return self
+def _count(name: str, value: Any) -> int | None:
+    """A positive integer, or None for "auto"."""
+    if not isinstance(value, str):
+        return check_integer(name, value, 1)
+    if value != "auto":
+        raise ValueError(f"{name} must be 'auto' or a positive integer, got {value!r}")
+    return None
 
-    def _learn(self, batch: ArrayData) -> tuple[Fit, StreamState]:
-        fit = fit_of(self)
-        state = self._stream or StreamState.without_rows(fit)
-        warm_up = state.warm_up and state.warm_up.extended(batch.rows)
-        if warm_up and warm_up.is_due_a_search and fit.options.searches:
-            rows, G = warm_up.rows, len(self.components_)
-            matrix = Matrix(rows.values, self.distribution_.columns)
-            workspace = self._workspace(matrix, G, rows.weights)
-            if self._count() is None:  # more rows may show more groups
-                rng = make_generator(self.random_state)
-                outcome, self._tried = choose(workspace, options_of(self), rng)
-            else:
-                outcome = self._solve(workspace, G)
-            warn(workspace.notes)
-            if len(outcome.parameters.laws) == G:
-                order = matching_order(
-                    fit.outcome.all_parameters, outcome.all_parameters, rows.values
-                )
-                outcome = outcome.reordered(order)
-            fit = Fit(outcome, self._arguments(), options_of(self))
-            return fit, StreamState.after_search(fit, rows)
-        screen = fit.outcome.screen
-        if fit.options.screens:
-            screen, notes = state.screen_for(fit.outcome, batch.rows)
-            warn(notes)
-        cells, gross = Survey.of(batch).outside(screen.limits)
-        rows = attrs.evolve(screen, drops_rows=fit.options.noise)(batch.rows)
-        state = state.after_batch(rows, gross.weights_or_ones().sum(), warm_up)
-        outcome = state.outcome(attrs.evolve(fit.outcome, screen=screen, screened=cells), batch)
-        return attrs.evolve(fit, outcome=outcome), state
 
-    def _check_same_model(self) -> None:
-        before = fit_of(self).arguments
-        if changed := [
-            name
-            for name in _MODEL_ARGUMENTS
-            if not np.array_equal(getattr(self, name), before[name])
-        ]:
-            raise ValueError(
-                f"partial_fit continues the fitted model, so {' and '.join(changed)} cannot "
-                "change; call fit, or begin the stream again with a clone"
-            )
+def _choose_n_components(n_clusters: int | None, n_rows: float, n_distinct: int) -> int:
+    fewest, most = (n_clusters, n_clusters) if n_clusters else _EXPECTED_CLUSTERS
+    wanted = np.clip(
+        round(n_rows) // _ROWS_PER_COMPONENT,
+        _COMPONENTS_PER_CLUSTER * fewest,
+        _COMPONENTS_PER_CLUSTER * most + _SPARE_COMPONENTS,
+    )
+    return max(min(int(wanted), n_distinct // _DISTINCT_ROWS_PER_COMPONENT), n_clusters or 1)
 
-    @classmethod
-    def _from_saved(cls, saved: SavedModel, **details: Any) -> Self:  # type: ignore[override]
-        # The components are the truth; a stream once saved an n_components that was set later.
-        is_chosen = saved.arguments.get("n_components") == "auto"
-        G = len(saved.outcome.parameters.laws)
-        arguments = saved.arguments | {"n_components": "auto" if is_chosen else G}
-        model = super()._from_saved(attrs.evolve(saved, arguments=arguments), **details)
-        if is_chosen and saved.details:
-            model._tried = tuple(map(Tried.from_json, saved.details["selection"]))
-        return model
 
-    def _to_saved(self) -> SavedModel:
-        details = self._tried and {"selection": [row.to_json() for row in self._tried]}
-        return attrs.evolve(super()._to_saved(), details=details or None)
+def _without_counts(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the mixture takes as they are."""
+    counts = ("n_clusters", "n_components", "max_iter")
+    return {name: value for name, value in arguments.items() if name not in counts}
+
+
+def _fit_mixture(mixture: GHMixture, workspace: Workspace, wanted: int, fewest: int) -> Outcome:
+    """Fit `wanted` components, or a quarter fewer each time that the rows cannot start so many."""
+    options = attrs.evolve(
+        options_of(mixture), restarts=False
+    )  # an empty one merges like any other
+    try:
+        outcome = solve(workspace, options, wanted, make_generator(mixture.random_state))
+    except FitError:
+        if wanted == fewest:
+            raise
+        return _fit_mixture(mixture, workspace, max(3 * wanted // 4, fewest), fewest)
+    adopt(mixture.set_params(n_components=wanted), outcome)
+    return outcome
+
+
+def _assign(mixture: GHMixture, tree: MergeTree, rows: Rows) -> list[Assignments]:
+    return [
+        Assignments.of(tree, component_probabilities(mixture, rows.values[part]))
+        for part in even_slices(len(rows), _ROWS_AT_ONCE)
+    ]
+
+
+def _probabilities(evaluator: Evaluator, owners: Array, block: Block) -> Array:
+    return rowwise.probabilities(evaluator, block) @ np.eye(owners.max() + 1)[owners]
+
+
+def _likeliest(evaluator: Evaluator, owners: Array, block: Block) -> Array:
+    return _probabilities(evaluator, owners, block).argmax(axis=1)
+
+
+def _describe_clusters(mixture: GHMixture, owners: Array) -> Table:
+    groups = [owners == k for k in range(owners.max() + 1)]
+    weights, means = mixture.weights_, mixture.means_
+    with np.errstate(invalid="ignore"):  # a heavy tail has no mean
+        centres = np.array([np.average(means[own], 0, weights[own]) for own in groups])
+    rows = [
+        ["weight", *(f"{weights[own].sum():.4f}" for own in groups)],
+        ["components", *(str(own.sum()) for own in groups)],
+        ["mean", *[""] * len(groups)],
+    ]
+    for name, values in zip(column_names(mixture), centres.T, strict=True):
+        rows.append([f"  {name}", *(f"{value:.5g}" for value in values)])
+    return Table(["cluster", *map(str, range(len(groups)))], rows)

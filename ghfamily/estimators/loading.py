@@ -4,9 +4,9 @@ from typing import Any, TypeAlias, get_args
 
 from ghfamily.common import PathLike
 from ghfamily.estimators.bayesian import BayesianGHMixture
-from ghfamily.estimators.classification import GHClassifier
-from ghfamily.estimators.clustering import GHMixture
-from ghfamily.estimators.merging import GHClustering
+from ghfamily.estimators.classifier import GHClassifier
+from ghfamily.estimators.clustering import GHClustering
+from ghfamily.estimators.mixture import GHMixture
 from ghfamily.storage.models import SavedModel, read_model
 
 Loaded: TypeAlias = GHMixture | GHClassifier | BayesianGHMixture | GHClustering

@@ -11,7 +11,7 @@ from sklearn.metrics import get_scorer
 from ghfamily.common import Array
 from ghfamily.data.arrays import to_floats
 from ghfamily.data.labels import labelled_rows
-from ghfamily.estimators.classification import GHClassifier
+from ghfamily.estimators.classifier import GHClassifier
 
 
 def labelled_scorer(scoring: str | Callable[..., float]) -> Callable[..., float]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ghfamily.estimators.choosing import Selection
+from ghfamily.fitting.choosing import Selection
 from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import axes_or_new, plain_text, style_of
 from ghfamily.selection import CRITERIA, Candidate, Comparison

@@ -6,7 +6,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.distributions.merge_tree import MergeTree
-from ghfamily.estimators.merging import GHClustering, hierarchy_of
+from ghfamily.estimators.clustering import GHClustering, hierarchy_of
 from ghfamily.plot.style import axes_or_new, style_of
 
 _ABOVE_CUT = "0.45"  # a grey

@@ -15,7 +15,7 @@ from ghfamily.estimators.base import (
     group_names,
     matrix_for,
 )
-from ghfamily.estimators.merging import GHClustering, hierarchy_of
+from ghfamily.estimators.clustering import GHClustering, hierarchy_of
 
 Model: TypeAlias = MixtureEstimator | GHClustering
 

@@ -27,9 +27,9 @@ from ghfamily import (
     register_family,
 )
 from ghfamily.distributions.merge_tree import Merge, MergeTree
-from ghfamily.estimators import merging
-from ghfamily.estimators.assignments import Assignments
+from ghfamily.estimators import clustering as merging
 from ghfamily.exceptions import DataWarning, FitError, ModelFileError
+from ghfamily.fitting.assignments import Assignments
 from ghfamily.mixing import Gamma, PointMass
 from ghfamily.storage.records import write_record
 from tests.helpers import FAMILIES, LogNormal, groups, with_holes

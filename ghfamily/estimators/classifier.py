@@ -20,7 +20,7 @@ from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.em.outcome import Outcome
 from ghfamily.estimators.base import MixtureEstimator, adopt, matrix_for, options_of, warn
-from ghfamily.estimators.options import Options, check_integer, check_number
+from ghfamily.fitting.options import Options, check_integer, check_number
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.models import Classes, SavedModel
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ghfamily.distributions.moments import component_means, component_variances
 from ghfamily.em.outcome import Outcome
-from ghfamily.estimators.options import Options
+from ghfamily.fitting.options import Options
 from ghfamily.mixing import MixingDistribution
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.reports import Report, Table

@@ -11,8 +11,8 @@ from ghfamily.data.memory import check_memory
 from ghfamily.distributions.merge_tree import least_separation
 from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Outcome
-from ghfamily.estimators.options import Options
-from ghfamily.estimators.workspace import Workspace
+from ghfamily.fitting.options import Options
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.reports import Table, to_html
 from ghfamily.search.scree import LOOK_AHEAD, Scree
 from ghfamily.search.search import Search

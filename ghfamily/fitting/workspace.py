@@ -18,8 +18,8 @@ from ghfamily.em.outcome import Note, Outcome
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
 from ghfamily.em.smoothing import least_noise
-from ghfamily.estimators.options import Options
 from ghfamily.exceptions import DataWarning, FitError
+from ghfamily.fitting.options import Options
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.mixing.normalization import check_normalized
 from ghfamily.search.factors import first_factors

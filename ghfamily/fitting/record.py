@@ -6,7 +6,7 @@ import attrs
 
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.outcome import Outcome
-from ghfamily.estimators.options import Options
+from ghfamily.fitting.options import Options
 
 
 @attrs.frozen(eq=False)

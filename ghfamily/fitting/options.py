@@ -18,8 +18,8 @@ from ghfamily.data.labels import to_labels
 from ghfamily.data.rows import UNLABELLED
 from ghfamily.density.rowwise import NOISE
 from ghfamily.em.problem import Problem, count_parameters
-from ghfamily.estimators.starts import Guess, to_mixture
 from ghfamily.families import Family, get_family
+from ghfamily.fitting.start_values import Guess, to_mixture
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.search import Search, affordable_starts, search_for
 from ghfamily.search.settings import N_STARTS

@@ -15,10 +15,10 @@ from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
-from ghfamily.estimators.options import Options
-from ghfamily.estimators.starts import on_columns
-from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
+from ghfamily.fitting.options import Options
+from ghfamily.fitting.start_values import on_columns
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing.coordinates import free_parameters, within_limits
 from ghfamily.search.factors import choose_factors
 from ghfamily.search.partitions import closest, partitions

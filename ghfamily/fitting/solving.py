@@ -10,10 +10,10 @@ from ghfamily.common import Array, PathLike, ProgressBar
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.outcome import Outcome
 from ghfamily.em.problem import Problem
-from ghfamily.estimators.fitted import Fit
-from ghfamily.estimators.given import given_run
-from ghfamily.estimators.options import Options
-from ghfamily.estimators.workspace import Workspace
+from ghfamily.fitting.given_start import given_run
+from ghfamily.fitting.options import Options
+from ghfamily.fitting.record import Fit
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.search.repair import finish
 from ghfamily.search.sample import SearchSample
 from ghfamily.storage.checkpoint import Checkpoint

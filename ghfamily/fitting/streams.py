@@ -15,9 +15,9 @@ from ghfamily.data.screening import FAR, Screen, find_limits
 from ghfamily.data.survey import Survey
 from ghfamily.em.outcome import Note, Outcome, standard_form, with_all_columns
 from ghfamily.em.stepwise import Stream
-from ghfamily.estimators.fitted import Fit
-from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import DataWarning
+from ghfamily.fitting.record import Fit
+from ghfamily.fitting.workspace import Workspace
 
 WARM_UP_ROWS = 10_000  # enough for a search, and cheap to keep
 _STAND_IN_ROWS = 20_000  # enough to give the statistics of the rows that a model has seen

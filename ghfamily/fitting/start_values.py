@@ -4,7 +4,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense
@@ -26,7 +25,7 @@ def to_mixture(value: Any, name: str) -> MixtureDistribution | None:
     """A distribution or a fitted estimator, scikit-learn's mixtures too, or None for all else."""
     if isinstance(value, NormalVarianceMean):
         return MixtureDistribution([1.0], [value])
-    if isinstance(value, MixtureDistribution) or not isinstance(value, BaseEstimator):
+    if isinstance(value, MixtureDistribution) or not hasattr(value, "get_params"):
         return value if isinstance(value, MixtureDistribution) else None
     if hasattr(value := getattr(value, "mixture_", value), "distribution_"):
         return value.distribution_

@@ -9,10 +9,10 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Outcome
 from ghfamily.em.problem import Problem
-from ghfamily.estimators.options import Options
-from ghfamily.estimators.workspace import Workspace
 from ghfamily.exceptions import FitError
 from ghfamily.families import Embedding, embedding, get_family
+from ghfamily.fitting.options import Options
+from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.search.search import Search
 

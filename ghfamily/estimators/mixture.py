@@ -1,0 +1,399 @@
+"""Model-based clustering and density estimation."""
+
+import warnings
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from ghfamily.common import PathLike, Seed, make_generator
+from ghfamily.data.arrays import is_dask, unwrap
+from ghfamily.data.dataset import ArrayData
+from ghfamily.data.inputs import Matrix, to_matrix, to_weights
+from ghfamily.data.survey import Survey
+from ghfamily.data.threads import computing
+from ghfamily.em.outcome import Outcome
+from ghfamily.estimators.base import Estimator, adopt, fit_of, options_of, warn
+from ghfamily.estimators.unsupervised import UnsupervisedMixture
+from ghfamily.fitting.choosing import (
+    EXPECTED_COMPONENTS,
+    Selection,
+    Tried,
+    choose,
+    describe_selection,
+)
+from ghfamily.fitting.options import check_integer
+from ghfamily.fitting.record import Fit
+from ghfamily.fitting.start_values import describe, to_mixture
+from ghfamily.fitting.streams import StreamState
+from ghfamily.mixing import MixingDistribution
+from ghfamily.reports import Report
+from ghfamily.search.order import matching_order
+from ghfamily.storage.models import SavedModel
+
+_RUNNERS_UP = 3  # in a summary
+_MODEL_ARGUMENTS = (
+    "n_components",
+    "family",
+    "covariance_type",
+    "n_factors",
+    "noise",
+    "symmetric",
+    "regularization",
+    "screen",
+    "reg_covar",
+)
+
+
+def _of_a_whole_fit(name: str, value: float | None) -> float:
+    if value is None:
+        raise AttributeError(
+            f"{name} needs fit; a model from a stream, a distribution or an older file lacks it"
+        )
+    return value
+
+
+class GHMixture(UnsupervisedMixture):
+    """A finite mixture of variance-gamma or other normal variance-mean distributions.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default: 1
+        The number of groups, G. "auto" fits 1, 2, ... components, and stops where further ones
+        would only refine the shapes of the groups.
+    family : str or MixingDistribution, default: "vg"
+        "vg", "gh", "skew-t", "sal", "nig", "hyperbolic", "t", "laplace", "gaussian", "slash",
+        "contaminated", a registered name, or a law to start from.
+    covariance_type : str, default: "full"
+        "full", "tied", "diag", "spherical", or one of mclust's names from "EII" to "VVV". For
+        many columns, "factor", or one of pgmm's names from "CCC" to "UUU".
+    n_factors : int or "auto", default: "auto"
+        The number of factors q of such a structure. "auto" chooses by held-out likelihood.
+    noise : bool, default: False
+        Add a component that is uniform over the range of the data. Its rows get the label -1.
+    symmetric : bool, default: False
+        Hold the skewness at 0.
+    regularization : "auto" or None, default: "auto"
+        "auto" bounds the likelihood, and pulls the scale matrices together as far as the data
+        warrant. None is plain maximum likelihood, which often degenerates, and then warns.
+    screen : bool, default: True
+        Read a repeated fill value such as -9999, or a few isolated cells far from all others, as
+        missing. False fits every value and keeps the priors. Plain maximum likelihood always does.
+    reg_covar : float or array_like of shape (p,), default: 0
+        A variance that is added to each column in every component, in the units of X.
+    init : str, array_like of shape (n,) or (n, G), or a mixture, default: "auto"
+        "auto" searches a varied pool of starts. Otherwise "kmeans", "whitened-kmeans", "ward" or
+        "random", or the labels or responsibilities to start from, or a `MixtureDistribution` or
+        fitted estimator of any family, scikit-learn's `GaussianMixture` too.
+    init_params : {"kmeans", "k-means++", "random", "random_from_data"}, optional
+        `GaussianMixture`'s way to say `init`.
+    means_init, weights_init, precisions_init : array_like, optional
+        One start from these means (G, p), weights (G,) and precisions, which are (G, p, p) or
+        shaped as for `GaussianMixture`. What is not given comes from the rows.
+    n_init : int or "auto", default: "auto"
+        The number of starts. For ``init="auto"``, "auto" is up to 16 that are the same for every
+        seed; for other methods it is 1.
+    max_iter : int, default: 1000
+        The most iterations of a run. An iteration is one E-step.
+    tol : float, default: 1e-6
+        Stop when the objective per row is this close to its estimated limit. 0 runs `max_iter`.
+    accelerate : bool, default: True
+        False is plain EM.
+    warm_start : bool, default: False
+        Start from the last fit, if there is one, instead of from `init`. "auto" then keeps the
+        number of components.
+    n_jobs : int, optional
+        The number of threads; -1 is one for each core. It does not change the result.
+    random_state : int, Generator or RandomState, optional
+        Seeds `sample`, and the starts if `init` or `n_init` is given. The default search does not
+        depend on it.
+    verbose : int, default: 0
+        If not 0, show a progress bar.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (G,)
+    components_ : tuple of NormalVarianceMean
+    distribution_ : MixtureDistribution
+    locations_, skewness_, means_ : ndarray of shape (G, p)
+    scales_, covariances_, precisions_ : ndarray of shape (G, p, p)
+    loadings_, noise_variances_, n_factors_ : shapes (G, p, q) and (G, p), and q, if it has factors
+    log_likelihood_, lower_bound_, noise_weight_ : float
+    evidence_, effective_parameters_ : float
+    selection_ : Selection, if `n_components` was "auto"
+    history_ : ndarray of shape (n_iter_,)
+    prior_strengths_ : dict of ndarray of shape (G,)
+    screened_ : ndarray of shape (k, 2)
+    converged_ : bool
+    degeneracy_ : str or None
+    n_components_, n_iter_, n_parameters_, n_features_in_ : int
+    feature_names_in_ : ndarray of shape (p,), if X had column names
+    metadata_ : dict
+        Empty after a fit. JSON data that you put here are saved with the model.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> X = load_wine().data
+    >>> GHMixture(3, random_state=0).fit(X).predict_proba(X).shape
+    (178, 3)
+    """
+
+    _stream: StreamState | None = None
+    _tried: tuple[Tried, ...] | None = None
+
+    def __init__(
+        self,
+        n_components: int | str = 1,
+        family: str | MixingDistribution = "vg",
+        *,
+        covariance_type: str = "full",
+        n_factors: int | str = "auto",
+        noise: bool = False,
+        symmetric: bool = False,
+        regularization: str | None = "auto",
+        screen: bool = True,
+        reg_covar: Any = 0.0,
+        init: Any = "auto",
+        init_params: str | None = None,
+        means_init: Any = None,
+        weights_init: Any = None,
+        precisions_init: Any = None,
+        n_init: int | str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-6,
+        accelerate: bool = True,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.family = family
+        self.covariance_type = covariance_type
+        self.n_factors = n_factors
+        self.noise = noise
+        self.symmetric = symmetric
+        self.regularization = regularization
+        self.screen = screen
+        self.reg_covar = reg_covar
+        self.init = init
+        self.init_params = init_params
+        self.means_init = means_init
+        self.weights_init = weights_init
+        self.precisions_init = precisions_init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.accelerate = accelerate
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        checkpoint: PathLike | None = None,
+    ) -> Self:
+        """Fit the mixture.
+
+        Parameters
+        ----------
+        X : array_like, frame, memory-mapped array or Dask collection of shape (n, p)
+            NaN marks a cell that is missing at random.
+        y : ignored
+        sample_weight : array_like of shape (n,), optional
+            How many times each row counts.
+        checkpoint : path, optional
+            The run is saved there as it goes, and resumed from there if the file exists.
+        """
+        options, G = options_of(self), self._count(checkpoint)
+        matrix, tried = to_matrix(X), None
+        with computing():
+            weights = to_weights(sample_weight, matrix)
+            workspace = self._workspace(matrix, G or EXPECTED_COMPONENTS, weights)
+            if G is None:
+                outcome, tried = choose(workspace, options, make_generator(self.random_state))
+            else:
+                outcome = self._solve(workspace, G, checkpoint=checkpoint)
+        adopt(self, outcome)
+        self._stream, self._tried = None, tried
+        if options.guess and options.n_starts > 1:  # GaussianMixture allows it, so it is no error
+            warnings.warn(
+                f"n_init={self.n_init} has no use: the given parameters make one start",
+                stacklevel=2,
+            )
+        warn(workspace.notes + outcome.notes(options.tol))
+        return self
+
+    def _count(self, checkpoint: PathLike | None = None) -> int | None:
+        """The number of components to fit, or None if it is to be chosen."""
+        if not isinstance(self.n_components, str):
+            return check_integer("n_components", self.n_components, 1)
+        if self.n_components != "auto":
+            raise ValueError(
+                f"n_components must be an integer or 'auto', got {self.n_components!r}"
+            )
+        if self.warm_start and self._fit is not None:
+            return self.n_components_
+        if not options_of(self).searches:
+            raise ValueError(
+                "n_components='auto' cannot use a given start, which has a number of components; "
+                "give that number, or leave init, means_init, weights_init and precisions_init out"
+            )
+        if checkpoint is not None:
+            raise ValueError("a checkpoint holds one run, so it needs a number as n_components")
+        return None
+
+    @property
+    def n_components_(self) -> int:
+        """The number of components, as it was given or chosen."""
+        return len(self.components_)
+
+    @property
+    def selection_(self) -> Selection:
+        """The numbers of components that "auto" tried, with the choice first."""
+        if fit_of(self) and self._tried is None:
+            raise AttributeError("selection_ needs a fit that chose with n_components='auto'")
+        return Selection(self._tried or ())
+
+    @property
+    def evidence_(self) -> float:
+        """The approximate log probability of the training rows under the model and its priors.
+
+        Higher is better. It can be compared between any fits to the same rows. Under
+        ``regularization=None`` it is -BIC/2.
+        """
+        return _of_a_whole_fit("evidence_", self._fitted.evidence)
+
+    @property
+    def effective_parameters_(self) -> float:
+        """`n_parameters_`, with each one counted by the share that the priors leave to the rows."""
+        return _of_a_whole_fit("effective_parameters_", self._fitted.effective_parameters)
+
+    def summary(self) -> str:
+        """The criteria, the components' parameters and any runners-up, to print or to show."""
+        if self._tried is None:
+            return super().summary()
+        return Report.of(super().summary(), *describe_selection(self.selection_, _RUNNERS_UP + 1))
+
+    @classmethod
+    def from_distribution(cls, distribution: Any, **arguments: Any) -> Self:
+        """An estimator that predicts, samples and saves with these parameters, without a fit.
+
+        Parameters
+        ----------
+        distribution : MixtureDistribution, NormalVarianceMean or a fitted GaussianMixture
+            It also becomes `init`, so that `fit` and `partial_fit` start from it.
+        **arguments
+            Others of the constructor, such as `random_state`.
+        """
+        if isinstance(distribution, Estimator):  # its noise, structure or clusters would be lost
+            raise TypeError(
+                "distribution is an estimator already; for its components alone, pass "
+                "its distribution_"
+            )
+        if (mixture := to_mixture(distribution, "distribution")) is None:
+            raise TypeError(f"distribution must be a MixtureDistribution, got {distribution!r}")
+        described = describe(mixture)
+        if decided := sorted(arguments.keys() & {*described, "noise", "symmetric", "n_factors"}):
+            raise TypeError(f"the distribution decides {' and '.join(decided)}; leave it out")
+        model = cls(**described, **arguments)
+        adopt(model, Outcome.given(mixture))
+        return model
+
+    @property
+    def lower_bound_(self) -> float:
+        """`log_likelihood_` for each row, as `GaussianMixture` has it."""
+        return self.log_likelihood_ / self._fitted.totals.weight
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Learn from one more batch of a stream, by stepwise EM.
+
+        The first 10,000 rows are kept and fitted with the full search, again each time that their
+        number has doubled; "auto" then chooses anew. Afterwards `log_likelihood_` and `screened_`
+        are those of the latest batch.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, p)
+            Rows in random order: a stream sorted by group forgets its first groups.
+        y : ignored
+        sample_weight : array_like of shape (n,), optional
+        """
+        if is_dask(unwrap(X, "X").values):
+            raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
+        is_first = self._fit is None or not self._fit.outcome.seen
+        if is_first:
+            self.fit(X, sample_weight=sample_weight)
+        self._check_same_model()
+        batch = self._dataset(X, sample_weight)
+        assert isinstance(batch, ArrayData)
+        with computing():
+            if is_first:
+                self._stream = StreamState.after_search(fit_of(self), batch.rows)
+            else:
+                self._fit, self._stream = self._learn(batch)
+        return self
+
+    def _learn(self, batch: ArrayData) -> tuple[Fit, StreamState]:
+        fit = fit_of(self)
+        state = self._stream or StreamState.without_rows(fit)
+        warm_up = state.warm_up and state.warm_up.extended(batch.rows)
+        if warm_up and warm_up.is_due_a_search and fit.options.searches:
+            rows, G = warm_up.rows, len(self.components_)
+            matrix = Matrix(rows.values, self.distribution_.columns)
+            workspace = self._workspace(matrix, G, rows.weights)
+            if self._count() is None:  # more rows may show more groups
+                rng = make_generator(self.random_state)
+                outcome, self._tried = choose(workspace, options_of(self), rng)
+            else:
+                outcome = self._solve(workspace, G)
+            warn(workspace.notes)
+            if len(outcome.parameters.laws) == G:
+                order = matching_order(
+                    fit.outcome.all_parameters, outcome.all_parameters, rows.values
+                )
+                outcome = outcome.reordered(order)
+            fit = Fit(outcome, self._arguments(), options_of(self))
+            return fit, StreamState.after_search(fit, rows)
+        screen = fit.outcome.screen
+        if fit.options.screens:
+            screen, notes = state.screen_for(fit.outcome, batch.rows)
+            warn(notes)
+        cells, gross = Survey.of(batch).outside(screen.limits)
+        rows = attrs.evolve(screen, drops_rows=fit.options.noise)(batch.rows)
+        state = state.after_batch(rows, gross.weights_or_ones().sum(), warm_up)
+        outcome = state.outcome(attrs.evolve(fit.outcome, screen=screen, screened=cells), batch)
+        return attrs.evolve(fit, outcome=outcome), state
+
+    def _check_same_model(self) -> None:
+        before = fit_of(self).arguments
+        if changed := [
+            name
+            for name in _MODEL_ARGUMENTS
+            if not np.array_equal(getattr(self, name), before[name])
+        ]:
+            raise ValueError(
+                f"partial_fit continues the fitted model, so {' and '.join(changed)} cannot "
+                "change; call fit, or begin the stream again with a clone"
+            )
+
+    @classmethod
+    def _from_saved(cls, saved: SavedModel, **details: Any) -> Self:  # type: ignore[override]
+        # The components are the truth; a stream once saved an n_components that was set later.
+        is_chosen = saved.arguments.get("n_components") == "auto"
+        G = len(saved.outcome.parameters.laws)
+        arguments = saved.arguments | {"n_components": "auto" if is_chosen else G}
+        model = super()._from_saved(attrs.evolve(saved, arguments=arguments), **details)
+        if is_chosen and saved.details:
+            model._tried = tuple(map(Tried.from_json, saved.details["selection"]))
+        return model
+
+    def _to_saved(self) -> SavedModel:
+        details = self._tried and {"selection": [row.to_json() for row in self._tried]}
+        return attrs.evolve(super()._to_saved(), details=details or None)

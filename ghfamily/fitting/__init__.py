@@ -1,0 +1,1 @@
+"""From arguments and rows to a fitted record, with nothing of scikit-learn's estimators."""
