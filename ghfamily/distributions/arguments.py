@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ghfamily.common import Array
 from ghfamily.data.arrays import real_array, to_floats, unwrap
-from ghfamily.data.columns import Names, align, positions, to_names
+from ghfamily.data.columns import Names, align, describe_columns, positions, to_names
+from ghfamily.distributions.limits import Limits
 
 
 def by_name(value: Any, known: Names, name: str, absent: float | None = None) -> Array:
@@ -74,12 +75,43 @@ def to_number(value: Any, name: str) -> float:
     return float(number)
 
 
-def to_constraints(target_return: float | None, long_only: bool) -> tuple[float | None, bool]:
-    """Those on a portfolio."""
+def to_limits(target_return: Any, long_only: bool, bounds: Any, known: Names, p: int) -> Limits:
+    """Those on a portfolio of p columns."""
     if not isinstance(long_only, bool | np.bool_):
         raise ValueError(f"long_only must be True or False, got {long_only!r}")
     target = None if target_return is None else to_number(target_return, "target_return")
-    return target, bool(long_only)
+    pair = (None, None) if bounds is None else bounds
+    is_sequence = isinstance(pair, tuple | list) or (isinstance(pair, np.ndarray) and pair.ndim)
+    if not is_sequence or len(pair) != 2:
+        raise ValueError(f"bounds must be a pair (low, high), got {bounds!r}")
+    low = _to_bound(pair[0], known, p, "the lower bound", -np.inf)
+    high = _to_bound(pair[1], known, p, "the upper bound", np.inf)
+    names = describe_columns(known, p)
+    if long_only:
+        for side, bound in (("lower", low), ("upper", high)):
+            if (is_short := np.isfinite(bound) & (bound < 0)).any():
+                j = is_short.argmax()
+                raise ValueError(
+                    f"long_only=True forbids short sales, but the {side} bound of {names[j]} is "
+                    f"{bound[j]:g}; leave long_only out, or give no negative bound"
+                )
+        low = low.clip(min=0)
+    wording = " without short sales" * bool(long_only) + " within the bounds" * (bounds is not None)
+    limits = Limits(low, high, target, wording)
+    limits.check(names)
+    return limits
+
+
+def _to_bound(value: Any, known: Names, p: int, name: str, unbounded: float) -> Array:
+    """One side, shape (p,). A missing entry is no bound, since pandas stores None as NaN."""
+    bound = by_name(unbounded if value is None else value, known, name, unbounded)
+    if isinstance(value, Mapping) and not value:
+        bound = np.array(unbounded)
+    if bound.shape not in ((), (p,)):
+        raise ValueError(f"{name} must be a number or have shape ({p},), got {bound.shape}")
+    if not bound.ndim and np.isnan(bound):
+        raise ValueError(f"{name} is NaN; None stands for no bound")
+    return np.where(np.isnan(bound), np.full(p, unbounded), bound)
 
 
 def check_size(size: int) -> None:

@@ -21,8 +21,8 @@ from ghfamily.distributions import moments, regression, risk, tails
 from ghfamily.distributions.arguments import (
     by_name,
     check_size,
-    to_constraints,
     to_levels,
+    to_limits,
     to_number,
     to_points,
     to_probabilities,
@@ -30,6 +30,8 @@ from ghfamily.distributions.arguments import (
 from ghfamily.exceptions import DataWarning
 
 Indices: TypeAlias = int | str | Sequence[int | str]
+Bound: TypeAlias = ArrayLike | Mapping[str, float | None] | Sequence[float | None] | None
+Bounds: TypeAlias = tuple[Bound, Bound]
 
 
 class Distribution(ABC):
@@ -263,7 +265,12 @@ class Distribution(ABC):
         return np.reshape(found, (*levels.shape, p))
 
     def min_shortfall_portfolio(
-        self, level: float = 0.99, *, target_return: float | None = None, long_only: bool = False
+        self,
+        level: float = 0.99,
+        *,
+        target_return: float | None = None,
+        long_only: bool = False,
+        bounds: Bounds | None = None,
     ) -> Array:
         """The holdings with sum 1 that have the least expected shortfall.
 
@@ -274,7 +281,11 @@ class Distribution(ABC):
         target_return : float, optional
             The mean return that the portfolio must have, exactly.
         long_only : bool
-            Allow no short sales.
+            Allow no short sales. A negative bound contradicts this, and is an error.
+        bounds : pair (low, high), optional
+            The least and the most of each holding. Each side is a number or has shape (p,), with
+            None or an infinity for no bound. A dict or a Series is matched by name, and a column
+            that it leaves out has no bound on that side.
 
         Returns
         -------
@@ -282,20 +293,24 @@ class Distribution(ABC):
             In the order of the distribution's columns.
         """
         level = to_number(to_levels(level), "level")
-        limits = to_constraints(target_return, long_only)
+        limits = to_limits(target_return, long_only, bounds, self.columns, self.dimension)
         self._warn_of_caveat()
-        return risk.min_shortfall(self._parameters, level, *limits, self._descriptions)
+        return risk.min_shortfall(self._parameters, level, limits, self._descriptions)
 
     def min_variance_portfolio(
-        self, *, target_return: float | None = None, long_only: bool = False
+        self,
+        *,
+        target_return: float | None = None,
+        long_only: bool = False,
+        bounds: Bounds | None = None,
     ) -> Array:
         """The holdings with sum 1 that have the least variance, shape (p,).
 
         The arguments are those of `min_shortfall_portfolio`.
         """
-        limits = to_constraints(target_return, long_only)
+        limits = to_limits(target_return, long_only, bounds, self.columns, self.dimension)
         self._warn_of_caveat()
-        return risk.min_variance(self._parameters, *limits, self._descriptions)
+        return risk.min_variance(self._parameters, limits, self._descriptions)
 
     def _warn_of_caveat(self) -> None:
         if self._caveat:

@@ -14,6 +14,7 @@ from scipy import special
 from ghfamily.common import Array
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import moments, portfolios, tails
+from ghfamily.distributions.limits import Limits
 from ghfamily.mixing import MixingDistribution
 
 
@@ -35,18 +36,14 @@ def contributions(model: Parameters, holdings: Array, level: float, names: Seque
     return result
 
 
-def min_variance(
-    model: Parameters, target: float | None, long_only: bool, names: Sequence[str]
-) -> Array:
+def min_variance(model: Parameters, limits: Limits, names: Sequence[str]) -> Array:
     """The holdings of least variance, shape (p,)."""
     _require(moments.component_variances(model), "variance", names)
     means, covariance = moments.mean(model), moments.covariance(model)
-    return portfolios.allowed(means, covariance, target, long_only).centre
+    return portfolios.allowed(means, covariance, limits).centre
 
 
-def min_shortfall(
-    model: Parameters, level: float, target: float | None, long_only: bool, names: Sequence[str]
-) -> Array:
+def min_shortfall(model: Parameters, level: float, limits: Limits, names: Sequence[str]) -> Array:
     """The holdings of least expected shortfall, shape (p,).
 
     The shortfall is the minimum over t of E[max(t - w'X, 0)] / (1 - level) - t, which is smooth
@@ -54,31 +51,39 @@ def min_shortfall(
     """
     _require(moments.component_means(model), "mean", names)
     means, tail = moments.mean(model), 1 - level
-    allowed = portfolios.allowed(means, _dispersion(model), target, long_only)
+    allowed = portfolios.allowed(means, _dispersion(model), limits)
     centre, basis, spread = allowed.centre, allowed.basis, allowed.spread
     if not basis.size:
         return centre
     start = _quantile(model, centre, tail)
     unit = _shortfall(model, centre, tail) + means @ centre  # positive, unlike the shortfall
     # Shortfall is subadditive: below this, w - centre has a negative one, and may be multiplied.
-    floor = -np.inf if long_only else -_shortfall(model, -centre, tail)
+    floor = -_shortfall(model, -centre, tail)
 
     def objective(point: Array) -> tuple[float, Array]:
         change = basis @ point[:-1]
         holdings, threshold = centre + change, start + means @ change + spread * point[-1]
         probability, partial_mean = _below(model, holdings, threshold)
         value = (threshold * probability - holdings @ partial_mean) / tail - threshold
-        if value < floor:
+        if value < floor and _gains_without_end(model, allowed.limits, change, tail):
             raise ValueError(
                 f"the shortfall at level {level:g} has no minimum: some long and short holdings "
-                "cost nothing and gain even in their worst cases. Pass long_only=True, a "
-                "target_return or a higher level"
+                "cost nothing and gain even in their worst cases. Pass long_only=True, bounds "
+                "on every holding, a target_return or a higher level"
             )
         excess = probability / tail - 1
         slopes = np.append((excess * means - partial_mean / tail) @ basis, excess * spread)
         return (value + means @ centre) / unit, slopes / unit
 
     return allowed.minimize(objective)
+
+
+def _gains_without_end(model: Parameters, limits: Limits, change: Array, tail: float) -> bool:
+    """Whether a part of a change that no bound stops has a negative shortfall."""
+    if limits.target is not None:  # a change then has the mean 0, so its shortfall is positive
+        return False
+    endless = limits.endless_part(change)
+    return endless is not None and _shortfall(model, endless, tail) < 0
 
 
 def _dispersion(model: Parameters) -> Array:

@@ -1,3 +1,4 @@
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -5,7 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, sparse, stats
 
 from ghfamily import GHMixture, MixtureDistribution, NormalVarianceMean
 from ghfamily.covariance.low_rank import LowRank
@@ -183,3 +184,135 @@ FREE_GAIN = NormalVarianceMean([0, 9], np.eye(2))
 def test_errors_name_their_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+METHODS = ["min_variance_portfolio", "min_shortfall_portfolio"]
+
+
+def least_variance_by_enumeration(cov, rows, totals, low, high):
+    """Each holding is free or at one of its bounds, and the best feasible choice wins."""
+    candidates, deviations = [], np.sqrt(cov.diagonal())
+    for state in itertools.product(*([np.nan, *pair] for pair in zip(low, high, strict=True))):
+        w, free = np.where(np.isnan(state), 0, state), np.isnan(state)
+        if np.isinf(w).any() or free.sum() < len(rows):
+            continue
+        size, A = deviations[free], rows[:, free] / deviations[free]
+        correlation = cov[np.ix_(free, free)] / np.outer(size, size)
+        system = np.block([[correlation, A.T], [A, np.zeros((len(A), len(A)))]])
+        solved = np.linalg.solve(system, np.r_[-cov[free] @ w / size, totals - rows @ w])
+        w[free] = solved[: free.sum()] / size
+        if ((low - 1e-11 <= w) & (w <= high + 1e-11)).all():
+            candidates.append(w)
+    return min(candidates, key=lambda w: w @ cov @ w, default=None)
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.integers(0, 10**6), st.sampled_from([0, 3]), st.booleans())
+def test_bounded_portfolios_are_feasible_and_optimal(seed, decades, has_target):
+    rng = np.random.default_rng(seed)
+    p = rng.integers(3, 6)
+    units, loadings = 10 ** rng.uniform(-decades, decades, p), rng.normal(size=(p, 2))
+    scale = (loadings @ loadings.T + 0.05 * np.eye(p)) * np.outer(units, units)
+    location, skewness = 0.05 * units * rng.normal(size=(2, p))
+    d = NormalVarianceMean(location, scale, skewness, Gamma(3))
+    inside = 1.4 * rng.dirichlet(np.ones(p)) - 0.4 / p
+    below, above = rng.choice([0, 0.05, 0.3, np.inf], (2, p))
+    low, high = inside - below, inside + above
+    target = inside @ d.mean() if has_target else None
+    rows = np.array([np.ones(p), d.mean()])[: 1 + has_target]
+    found = [getattr(d, name)(target_return=target, bounds=(low, high)) for name in METHODS]
+    for w in found:
+        assert (low <= w).all() and (w <= high).all() and abs(w.sum() - 1) < 1e-14
+        assert not has_target or abs(w @ d.mean() - target) < 1e-11 * np.abs(d.mean()).max()
+
+    w, cov = found[0], d.cov()
+    best = least_variance_by_enumeration(cov, rows, rows @ inside, low, high)
+    best = inside if best is None else best  # the bounds leave nothing else
+    assert w @ cov @ w == pytest.approx(best @ cov @ best, rel=1e-7)
+
+    w = found[1]
+    binding = np.vstack([rows, -rows, np.eye(p)[w == low], -np.eye(p)[w == high]]) / units
+    binding /= np.linalg.norm(binding, axis=1)[:, None]
+    gradient = d.shortfall_contributions(w + 1e-30) / (w + 1e-30) / units
+    assert optimize.nnls(binding.T, gradient)[1] < 1e-4 * np.linalg.norm(gradient)
+
+
+def test_bounded_shortfall_against_a_linear_program_on_draws():
+    d, n, bounds = market(Gamma(2)), 8000, [(0.3, 1), (-0.1, 1), (0, 0.35)]
+    # The variables are the holdings, the value at risk and each draw's loss beyond it.
+    losses = sparse.hstack([-d.rvs(n, 0), -np.ones((n, 1)), -sparse.eye(n)])
+    costs, budget = np.r_[0, 0, 0, 1, np.full(n, 10 / n)], np.r_[1, 1, 1, np.zeros(n + 1)]
+    ranges = [*bounds, (None, None), *[(0, None)] * n]
+    expected = optimize.linprog(costs, losses, np.zeros(n), [budget], [1], ranges).x[:3]
+    found = d.min_shortfall_portfolio(0.9, bounds=np.transpose(bounds))
+    np.testing.assert_allclose(found, expected, atol=0.02)
+    assert np.abs(d.min_shortfall_portfolio(0.9) - expected).max() > 0.05
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bounds_in_every_form(method):
+    solve = getattr(PLAIN, method)
+    expected = solve(bounds=([-np.inf, 0.45, -np.inf], [np.inf, np.inf, 0.1]))
+    assert expected[1] >= 0.45 and expected[2] == 0.1
+    for bounds in (
+        ([None, 0.45, None], (None, None, 0.1)),
+        ({"b": 0.45}, {"c": 0.1, "a": None}),
+        (pd.Series({"c": None, "b": 0.45}), pd.Series({"c": 0.1})),
+    ):
+        np.testing.assert_array_equal(solve(bounds=bounds), expected)
+    for nothing in ((None, None), (-np.inf, np.inf), ({}, {}), (-1e9, 1e9)):
+        np.testing.assert_allclose(solve(bounds=nothing), solve(), atol=1e-6)
+    far = PLAIN.mean().max() + 0.02
+    assert solve(target_return=far, bounds=(-0.05, None)).min() == -0.05
+    capped = solve(bounds=({"a": 0.1}, {"b": 0.2}), long_only=True)
+    np.testing.assert_array_equal(capped, solve(bounds=([0.1, 0, 0], [None, 0.2, None])))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_bounds_that_leave_little_choice(method):
+    solve, pinned = getattr(PLAIN, method), [0.1, 0.2, 0.7]
+    for bounds in ((pinned, pinned), (pinned, None), (None, pinned)):
+        assert solve(bounds=bounds).tolist() == pinned
+        assert solve(bounds=bounds, target_return=PLAIN.mean() @ pinned).tolist() == pinned
+    ten = NormalVarianceMean(np.arange(10) / 100, np.eye(10))
+    assert getattr(ten, method)(bounds=(0, 0.1)).tolist() == [0.1] * 10
+    for end in ([-0.25, 0.75, 0.5], [0.75, -0.25, 0.5]):  # the means rise from a over c to b
+        for inwards in (0, 1e-10):
+            target = PLAIN.mean() @ (end + inwards * (1 / 3 - np.array(end)))
+            found = solve(target_return=target, bounds=(-0.25, 0.75))
+            np.testing.assert_allclose(found, end, atol=1e-14 + 10 * inwards, rtol=0)
+    tied = getattr(NormalVarianceMean([0, 1, 1], np.diag([1, 1, 3])), method)
+    np.testing.assert_allclose(tied(target_return=0.8, bounds=(0.2, 0.55)), [0.2, 0.55, 0.25])
+
+
+def test_only_bounds_that_stop_a_free_gain_give_it_a_minimum():
+    assert FREE_GAIN.min_shortfall_portfolio(bounds=(-50, None)).tolist() == [-50, 51]
+    assert FREE_GAIN.min_shortfall_portfolio(bounds=(None, [None, 3])).tolist() == [-2, 3]
+    three = NormalVarianceMean([0, 9, 20], np.eye(3))
+    with pytest.raises(ValueError, match="has no minimum"):
+        three.min_shortfall_portfolio(bounds=([None, 0, 0], [None, None, 5]))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"bounds": 0.5}, "must be a pair"),
+        ({"bounds": [(0, 1)] * 3}, "must be a pair"),
+        ({"bounds": ([0, 0], 1)}, r"lower bound must be a number or have shape \(3,\)"),
+        ({"bounds": (0, np.nan)}, "upper bound is NaN"),
+        ({"bounds": (0, {"z": 1})}, "no column 'z'"),
+        ({"bounds": (np.inf, None)}, "no holding of column 'a'"),
+        ({"bounds": ({"b": 0.6}, 0.5)}, "column 'b', 0.6, is above its upper bound, 0.5"),
+        ({"bounds": (0.4, None)}, "lower bounds sum to 1.2"),
+        ({"bounds": (None, 0.3)}, "upper bounds sum to 0.9"),
+        ({"bounds": ({"a": 1.5}, None), "long_only": True}, "lower bounds sum to 1.5"),
+        ({"bounds": (-0.1, 1), "long_only": True}, "forbids short sales, but the lower bound"),
+        ({"bounds": (0, 0.5), "target_return": 2.6}, "within the bounds: .* from 1.5 to 2.5"),
+        ({"bounds": ({"a": 0}, {"c": 2}), "target_return": 5}, "from -inf to 4"),
+    ],
+)
+def test_impossible_bounds_name_their_cause(method, arguments, message):
+    d = NormalVarianceMean([1, 2, 3], SCALE, columns=list("abc"))
+    with pytest.raises(ValueError, match=message):
+        getattr(d, method)(**arguments)
