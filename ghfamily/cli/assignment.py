@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ghfamily.cli.messages import printable
 from ghfamily.cli.pooling import Part
+from ghfamily.cli.populations import Populations
 from ghfamily.common import Array, text_table
-from ghfamily.density.rowwise import NOISE
 from ghfamily.io.formats.cells import pa
 
 
@@ -18,42 +18,48 @@ def mixture_in(model: Any) -> Any:
     return getattr(model, "mixture_", model)
 
 
-def has_noise(model: Any) -> bool:
-    """Without a noise component, -1 may be a class like any other."""
-    return getattr(model, "noise_weight_", 0) > 0
-
-
-def groups_of(model: Any) -> dict[Any, str]:
-    """What `predict` can answer, in the order of `predict_proba`, and the name of each."""
-    if hasattr(model, "classes_"):
-        groups = [g if isinstance(g, int | float) else str(g) for g in model.classes_.tolist()]
-    else:
-        groups = [*range(getattr(model, "n_clusters_", None) or len(model.components_))]
-    return {g: str(g) for g in groups} | ({NOISE: "noise"} if has_noise(model) else {})
-
-
 def model_input(model: Any, X: Any) -> Any:
     """A model that was fitted without names gets none."""
     return X if hasattr(model, "feature_names_in_") else X.to_numpy()
 
 
-def clusters(model: Any, part: Part) -> Array:
-    """The cluster of each prepared row. A row that a classifier was taught keeps its label."""
-    if not len(X := part.prepared.X):
-        return np.array(list(groups_of(model)))[:0]
-    found = model.predict(model_input(model, X))
-    if part.labels is not None and hasattr(model, "classes_"):
-        found = np.where([label is None for label in part.labels], found, part.labels)
-    return found if found.dtype.kind in "fiub" else found.astype(str)
+class Assignment(NamedTuple):
+    """Each row's likeliest cluster and likeliest population, which need not be that cluster's."""
+
+    cluster: Array
+    population: Array
 
 
-def results(model: Any, part: Part, cluster: Array) -> dict[str, Any]:
+def assigned(populations: Populations, X: Any, labels: Array | None) -> Assignment:
+    """For prepared rows. A row that a classifier was taught keeps its label."""
+    model, known = populations.model, np.array(list(populations.titles))
+    if not len(X):
+        return Assignment(np.array(list(populations.of_cluster))[:0], known[:0])
+    X, is_taught = model_input(model, X), np.zeros(len(X), bool)
+    cluster = model.predict(X)
+    if labels is not None and hasattr(model, "classes_"):
+        is_taught = np.array([label is not None for label in labels])
+        cluster = np.where(is_taught, labels, cluster)
+    cluster = cluster if cluster.dtype.kind in "fiub" else cluster.astype(str)
+    if populations.names is None:
+        return Assignment(cluster, cluster)
+    distinct, inverse = np.unique(cluster, return_inverse=True)
+    # A rare label may have been missed by the sample that was fitted.
+    population = np.array([populations.of_cluster.get(g, g) for g in distinct.tolist()])[inverse]
+    if populations.are_joined:
+        likeliest = known[populations.probabilities(X).argmax(axis=1)]
+        population = np.where(is_taught, population, likeliest)
+    return Assignment(cluster, population)
+
+
+def results(populations: Populations, part: Part, cluster: Array) -> dict[str, Any]:
     """The new columns for all of the table's rows. They are empty where a row was left out."""
-    groups, X = groups_of(model), model_input(model, part.prepared.X)
-    shares = model.predict_proba(X) if len(X) else np.empty((0, len(groups)))
+    model, titles = populations.model, populations.titles.values()
+    X = model_input(model, part.prepared.X)
+    shares = populations.probabilities(X)
     columns = {
         "cluster": cluster,
-        **{f"probability_{name}": shares[:, k] for k, name in enumerate(groups.values())},
+        **{f"probability_{name}": shares[:, k] for k, name in enumerate(titles)},
         "outlier_score": mixture_in(model).outlier_scores(X) if len(X) else np.empty(0),
     }
     places = in_table_order(part, np.arange(len(X)), -1)
@@ -69,18 +75,23 @@ def in_table_order(part: Part, codes: Array, left_out: int) -> Array:
 
 
 class Counts:
-    """The rows, or their weights, by sample and cluster. Those left out are in none."""
+    """The rows, or their weights, by sample and population. Those left out are in none.
+
+    `clusters` has the totals of all samples by cluster, as if none were joined.
+    """
 
     def __init__(self, groups: Mapping[Any, str]) -> None:
         self.groups = dict(groups)
         self.samples: dict[str, Counter[Any]] = {}
+        self.clusters: Counter[Any] = Counter()
 
-    def add(self, sample: str, cluster: Array, weights: Array | None) -> None:
+    def add(self, sample: str, found: Assignment, weights: Array | None) -> None:
         """Count more rows of a sample."""
-        groups, codes = np.unique(cluster, return_inverse=True)
-        counts = dict(zip(groups.tolist(), np.bincount(codes, weights).tolist(), strict=True))
+        counts = _tally(found.population, weights)
         self.groups |= {g: str(g) for g in counts if g not in self.groups}
         self.samples.setdefault(sample, Counter()).update(counts)
+        is_same = found.cluster is found.population
+        self.clusters.update(counts if is_same else _tally(found.cluster, weights))
 
     def records(self) -> list[dict[str, Any]]:
         """One for each sample and cluster."""
@@ -105,6 +116,11 @@ class Counts:
             for sample, counts in self.samples.items()
         ]
         return text_table(["sample", "rows", *map(printable, self.groups.values())], rows)
+
+
+def _tally(found: Array, weights: Array | None) -> dict[Any, Any]:
+    groups, codes = np.unique(found, return_inverse=True)
+    return dict(zip(groups.tolist(), np.bincount(codes, weights).tolist(), strict=True))
 
 
 def _share(counts: Counter[Any], group: Any) -> float | None:

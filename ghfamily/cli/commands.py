@@ -119,8 +119,9 @@ def predict(**given: Any) -> None:
     --json, the rows of one file go to standard output as CSV, and of several files their counts.
 
     \b
-    Example:
+    Examples:
       ghfamily predict model.json new.csv -o groups.xlsx
+      ghfamily predict model.json *.fcs --names medians.csv --counts counts.csv
     """
     from ghfamily.cli import tasks
 

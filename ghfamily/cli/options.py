@@ -205,12 +205,20 @@ selection = together(
     option("--weight", metavar="NAME", help="A column of how many times each row counts."),
 )
 
-sampling = option(
-    "--max-rows",
-    type=click.IntRange(1),
-    metavar="N",
-    help="Fit a random sample of N rows; all are still assigned.  "
-    f"[default: all of one file, {POOLED_ROWS} of several]",
+sampling = together(
+    option(
+        "--max-rows",
+        type=click.IntRange(1),
+        metavar="N",
+        help="Fit a random sample of N rows; all are still assigned.  "
+        f"[default: all of one file, {POOLED_ROWS} of several]",
+    ),
+    option(
+        "--equal-samples",
+        is_flag=True,
+        help="Fit the same number of rows from each file: the smallest one's, or an equal part of "
+        "--max-rows if that is less.",
+    ),
 )
 
 join = option(
@@ -267,6 +275,17 @@ outputs = together(
         help="Write text with commas (tabs in .tsv) and decimal points, whatever the input had.",
     ),
     option("--counts", metavar="FILE", help="Write each cluster's count and share in each input."),
+    option(
+        "--medians",
+        metavar="FILE",
+        help="Write each cluster's count and medians, with an empty column for its name.",
+    ),
+    option(
+        "--names",
+        metavar="FILE",
+        help="Name the clusters by a table of 'cluster' and 'name', such as an edited --medians. "
+        "Equal names join clusters.",
+    ),
     option("--plot", metavar="FILE", help="Draw the clusters (.png, .pdf, .svg)."),
     option("--heatmap", metavar="FILE", help="Draw each cluster's median in each column."),
     as_json,

@@ -15,6 +15,7 @@ from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
 from ghfamily.cli.plan import Plan
 from ghfamily.cli.pooling import Part, parts_of
+from ghfamily.cli.populations import Populations, has_noise, places_in
 from ghfamily.common import Array, import_extra
 from ghfamily.density.rowwise import NOISE
 from ghfamily.io.formats import h5ad, workbook
@@ -24,12 +25,13 @@ from ghfamily.io.formats.fcs.writing import write_fcs
 from ghfamily.io.table import Dialect, unused_name
 from ghfamily.storage.atomic import atomic_path
 
-Assigned: TypeAlias = Iterable[tuple[Part, Array]]  # blocks of rows, with their clusters
+Assigned: TypeAlias = Iterable[tuple[Part, Array]]  # blocks of rows, with their populations
 
 _PICTURES = (".png", ".pdf", ".svg")
 _SUFFIXES = {
     "output": (*writing.TABLE_SUFFIXES, ".h5ad", ".fcs"),
     "counts": writing.TABLE_SUFFIXES,
+    "medians": writing.TABLE_SUFFIXES,
     "plot": _PICTURES,
     "heatmap": _PICTURES,
 }
@@ -42,9 +44,10 @@ def check(files: Sequence[Input], given: Given) -> None:
         example = Path(output).with_name("{name}_clusters" + (Path(output).suffix or ".csv"))
         raise ValueError(f'with several inputs --output needs {{name}}, as in "{example}"')
     paths = [("--output", _output_of(file, given)) for file in files if output]
-    paths += [(f"--{n}", given[n]) for n in ("save", "counts", "plot", "heatmap") if given.get(n)]
-    others = [given[name] for name in ("model_file", "spillover") if given.get(name)]
-    check_destinations([*given["file"], *others], paths)
+    others = ("save", "counts", "medians", "plot", "heatmap")
+    paths += [(f"--{name}", given[name]) for name in others if given.get(name)]
+    sources = [given[name] for name in ("model_file", "spillover", "names") if given.get(name)]
+    check_destinations([*given["file"], *sources], paths)
     for name, suffixes in _SUFFIXES.items():
         if given[name]:
             check_suffix(f"--{name}", given[name], suffixes)
@@ -70,23 +73,27 @@ def _output_of(file: Input, given: Given) -> str:
     return given["output"].replace("{name}", file.name)
 
 
-def assign(file: Input, plan: Plan, model: Any, counts: Counts) -> Iterator[tuple[Part, Array]]:
-    """Each block of a file with its clusters, which are counted on the way."""
+def assign(
+    file: Input, plan: Plan, populations: Populations, counts: Counts
+) -> Iterator[tuple[Part, Array]]:
+    """Each block of a file with its populations, which are counted on the way."""
     for part in parts_of(file, plan):
-        cluster = assignment.clusters(model, part)
-        counts.add(file.name, cluster, part.weights)
-        yield part, cluster
+        found = assignment.assigned(populations, part.prepared.X, part.labels)
+        counts.add(file.name, found, part.weights)
+        yield part, found.population
 
 
-def write_rows(files: Sequence[Input], plan: Plan, model: Any, given: Given) -> Counts:
+def write_rows(
+    files: Sequence[Input], plan: Plan, populations: Populations, given: Given
+) -> Counts:
     """Write --output and --counts."""
-    counts = Counts(assignment.groups_of(model))
+    counts = Counts(populations.titles)
     for file in files:
         with file.named_in_errors():
-            blocks = assign(file, plan, model, counts)
+            blocks = assign(file, plan, populations, counts)
             if given["output"]:
                 path = with_folder(_output_of(file, given))
-                _write(path, file, model, blocks, given["plain_output"])
+                _write(path, file, populations, blocks, given["plain_output"])
                 say(f"wrote {path}")
             for _ in blocks:
                 pass
@@ -97,19 +104,19 @@ def write_rows(files: Sequence[Input], plan: Plan, model: Any, given: Given) -> 
     return counts
 
 
-def print_rows(file: Input, plan: Plan, model: Any) -> None:
+def print_rows(file: Input, plan: Plan, populations: Populations) -> None:
     """For a pipe: commas and decimal points, whatever the input had."""
-    dialect, blocks = Dialect(","), assign(file, plan, model, Counts({}))
+    dialect, blocks = Dialect(","), assign(file, plan, populations, Counts({}))
     parts = (
-        _joined(writing.text_columns(part.prepared.source, None), model, part, cluster)
+        _joined(writing.text_columns(part.prepared.source, None), populations, part, cluster)
         for part, cluster in blocks
     )
     writing.write_delimited(sys.stdout, parts, dialect)
 
 
-def all_results(model: Any, blocks: Assigned) -> dict[str, Any]:
+def all_results(populations: Populations, blocks: Assigned) -> dict[str, Any]:
     """The new columns of a whole file."""
-    return _stacked(assignment.results(model, part, cluster) for part, cluster in blocks)
+    return _stacked(assignment.results(populations, part, cluster) for part, cluster in blocks)
 
 
 def _stacked(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
@@ -119,18 +126,22 @@ def _stacked(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
     return {name: pa.chunked_array([p[name] for p in (first, *others)]) for name in first}
 
 
-def _joined(columns: dict[str, Any], model: Any, part: Part, cluster: Array) -> dict[str, Any]:
+def _joined(
+    columns: dict[str, Any], populations: Populations, part: Part, cluster: Array
+) -> dict[str, Any]:
     """The input's columns, then the results under names that the input does not have."""
-    for name, column in assignment.results(model, part, cluster).items():
+    for name, column in assignment.results(populations, part, cluster).items():
         columns[unused_name(name, columns)] = column
     return columns
 
 
-def _write(path: str, file: Input, model: Any, blocks: Assigned, is_plain: bool) -> None:
+def _write(
+    path: str, file: Input, populations: Populations, blocks: Assigned, is_plain: bool
+) -> None:
     suffix = Path(path).suffix.lower()
     if suffix in (".fcs", ".h5ad"):
         with atomic_path(path) as temporary:
-            (_write_fcs if suffix == ".fcs" else _write_h5ad)(temporary, file, model, blocks)
+            (_write_fcs if suffix == ".fcs" else _write_h5ad)(temporary, file, populations, blocks)
         return
     dialect = writing.dialect_for(path, file.path, None if is_plain else file.first.table.dialect)
 
@@ -140,30 +151,30 @@ def _write(path: str, file: Input, model: Any, blocks: Assigned, is_plain: bool)
             return writing.text_columns(source, None if is_plain else dialect.decimal)
         return source.typed(source.table.names)
 
-    parts = (_joined(own_columns(part), model, part, cluster) for part, cluster in blocks)
+    parts = (_joined(own_columns(part), populations, part, cluster) for part, cluster in blocks)
     writing.write_table(path, parts, dialect, file.source)
 
 
-def _write_fcs(path: Path, file: Input, model: Any, blocks: Assigned) -> None:
+def _write_fcs(path: Path, file: Input, populations: Populations, blocks: Assigned) -> None:
     assert isinstance(file.content, DataSet)
-    groups, left_out = assignment.groups_of(model), -1
-    code_of = {group: k for k, group in enumerate(groups)}
-    names = dict(enumerate(groups.values()))
-    if assignment.has_noise(model):  # a channel has no empty value, and the noise keeps its label
-        code_of[NOISE], left_out = NOISE, NOISE - 1
-        names = {code_of[group]: name for group, name in groups.items()} | {left_out: "left out"}
+    codes = populations.codes
+    names = dict(zip(codes.tolist(), populations.titles.values(), strict=True))
+    left_out = -1
+    if has_noise(populations.model):  # a channel has no empty value, and the noise keeps its label
+        left_out = NOISE - 1
+        names[left_out] = "left out"
+    codes = np.append(codes, left_out)  # also for a label that the model does not know
 
-    def codes(part: Part, cluster: Array) -> Array:
-        found, inverse = np.unique(cluster, return_inverse=True)
-        known = np.array([code_of.get(group, left_out) for group in found.tolist()], int)
-        return assignment.in_table_order(part, known[inverse], left_out)
+    def coded(part: Part, cluster: Array) -> Array:
+        places = places_in(populations.titles, cluster)
+        return assignment.in_table_order(part, codes[places], left_out)
 
-    write_fcs(path, file.content, (codes(*block) for block in blocks), names)
+    write_fcs(path, file.content, (coded(*block) for block in blocks), names)
 
 
-def _write_h5ad(path: Path, file: Input, model: Any, blocks: Assigned) -> None:
+def _write_h5ad(path: Path, file: Input, populations: Populations, blocks: Assigned) -> None:
     if file.source.kind == "h5ad":
-        h5ad.extend_h5ad(path, file.source, all_results(model, blocks))
+        h5ad.extend_h5ad(path, file.source, all_results(populations, blocks))
         return
     table, measured, annotations = file.first.table, [], []
     for part, cluster in blocks:
@@ -171,5 +182,5 @@ def _write_h5ad(path: Path, file: Input, model: Any, blocks: Assigned) -> None:
         names = table.channels or dict.fromkeys(part.prepared.columns.values())
         measured.append({name: pa.array(source.values(name)) for name in names})
         others = source.typed([n for n in source.cells if n not in names])
-        annotations.append(_joined(others, model, part, cluster))
+        annotations.append(_joined(others, populations, part, cluster))
     h5ad.write_h5ad(path, table, _stacked(measured), _stacked(annotations))

@@ -2,22 +2,32 @@
 
 from typing import Any
 
+import attrs
+import numpy as np
+
 from ghfamily import plot
-from ghfamily.cli.assignment import has_noise, mixture_in
+from ghfamily.cli.assignment import assigned, mixture_in, model_input
+from ghfamily.cli.pooling import Pool
+from ghfamily.cli.populations import Populations, has_noise, places_in
+from ghfamily.density.rowwise import NOISE
 from ghfamily.estimators.base import fit_of
 from ghfamily.plot.factors import panel_shape, panels
-from ghfamily.plot.heatmap import heatmap, heatmap_size
+from ghfamily.plot.groups import Groups
+from ghfamily.plot.heatmap import draw_medians, heatmap_size
+from ghfamily.plot.rows import draw_groups
 from ghfamily.storage.atomic import atomic_path
 
 
-def draw_clusters(path: str, model: Any, X: Any, comparison: Any = None) -> None:
+def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any = None) -> None:
     """The clusters, with whichever apply of a Q-Q plot, the tree, the criteria and the factors."""
+    model, X = populations.model, model_input(populations.model, X)
+    groups = Groups.of(model) if populations.names is None else _groups(populations)
     mixture, k = mixture_in(model), min(model.n_features_in_, plot.MOST_COLUMNS)
     beside: list[tuple[float, Any]] = []  # each panel's width, and what draws on it
     if k == 1:
         beside.append((5.0, lambda ax: plot.qq(model, X, ax=ax)))
     if mixture is not model:
-        beside.append((6.0, lambda ax: plot.tree(model, ax).set_box_aspect(0.9)))
+        beside.append((6.0, lambda ax: _draw_tree(populations, ax)))
     if comparison is not None:
         beside.append((6.0, lambda ax: plot.criteria(comparison, ax).set_box_aspect(0.9)))
     side, G = max(5.0, 2.2 * k + 1), len(mixture.components_)
@@ -27,14 +37,45 @@ def draw_clusters(path: str, model: Any, X: Any, comparison: Any = None) -> None
     top = figure = plot.plt.Figure(figsize=(sum(widths), side + below), layout="constrained")
     if below:
         top, bottom = figure.subfigures(2, 1, height_ratios=[side, below])
-        plot.factor_scores(model, X, ax=panels(bottom, G))
+        scores = plot.factor_scores(model, X, ax=panels(bottom, G))
+        if populations.names is not None:
+            _name_panels(scores, groups)
         bottom.suptitle("factor scores")
     first, *others = top.subfigures(1, len(widths), width_ratios=widths, squeeze=False)[0]
-    plot.clusters(model, X, ax=first.subplots(k, k) if k > 2 else first.subplots())
+    draw_groups(groups, X, None, first.subplots(k, k) if k > 2 else first.subplots())
     first.suptitle(plot.plain_text(_title(model)))
     for (_, draw), other in zip(beside, others, strict=True):
         draw(other.subplots())
     _save(figure, path)
+
+
+def _groups(populations: Populations) -> Groups:
+    model = populations.model
+    groups, titles = Groups.of(model), list(populations.titles.values())
+    clusters = groups.owners
+    if hasattr(model, "classes_"):  # a class may have several components
+        clusters = np.argmax(model.component_classes_[:, None] == model.classes_, axis=1)
+    codes = populations.codes
+    K = np.count_nonzero(codes != NOISE)
+    groups = Groups(groups.mixture, populations.owners[clusters], titles[:K], codes[:K])
+    if not has_noise(model):
+        return groups
+    owner = int(populations.owners[-1])
+    return attrs.evolve(groups, noise_name=titles[owner], noise_owner=owner if owner < K else None)
+
+
+def _draw_tree(populations: Populations, ax: Any) -> None:
+    """The tree stays that of the clusters, and its legend gains their names."""
+    plot.tree(populations.model, ax).set_box_aspect(0.9)
+    for cluster, name in (populations.names or {}).items():
+        text = ax.get_legend().get_texts()[cluster]
+        text.set_text(f"{text.get_text()}, {plot.plain_text(name)}")
+
+
+def _name_panels(axes: Any, groups: Groups) -> None:
+    for g, (ax, owner) in enumerate(zip(axes, groups.owners, strict=True)):
+        name = plot.plain_text(groups.names[owner])
+        ax.set_title(f"{name}, component {g} ({groups.mixture.weights_[g]:.0%})")
 
 
 def _title(model: Any) -> str:
@@ -47,10 +88,14 @@ def _title(model: Any) -> str:
     return title + " and noise" * has_noise(model)
 
 
-def draw_heatmap(path: str, model: Any, X: Any) -> None:
-    """Each cluster's median in each column."""
-    figure = plot.plt.Figure(figsize=heatmap_size(model), layout="constrained")
-    heatmap(model, X, ax=figure.subplots())
+def draw_heatmap(path: str, populations: Populations, data: Pool) -> None:
+    """Each population's median in each column, from the rows that --medians uses."""
+    groups, found = _groups(populations), assigned(populations, data.X, data.labels)
+    labels = places_in(populations.titles, found.population)
+    rows = labels >= 0  # the others have a label that the model does not know
+    weights = None if data.weights is None else data.weights[rows]
+    figure = plot.plt.Figure(figsize=heatmap_size(groups), layout="constrained")
+    draw_medians(groups, data.X.to_numpy()[rows], labels[rows], weights, None, figure.subplots())
     _save(figure, path)
 
 

@@ -52,8 +52,21 @@ def check_options(given: Given) -> None:
         raise ValueError("--join keeps only dates and prices, so it takes no --label or --weight")
     if given.get("join") and len(given.get("columns", ())) > 1:
         raise ValueError("--join takes one column from each file, so give one in --columns")
+    if given.get("names") == "-" and "-" in given["file"]:
+        raise ValueError("standard input cannot hold both the rows and --names")
+    if given.get("equal_samples"):
+        _check_equal_samples(given)
     if given.get("plain_output") and not (given["output"] or given.get("model_file")):
         raise ValueError("--plain-output needs --output")
+
+
+def _check_equal_samples(given: Given) -> None:
+    if given["join"]:
+        raise ValueError("--equal-samples and --join cannot be combined: --join makes one table")
+    if (n_files := len(given["file"])) == 1:
+        raise ValueError("--equal-samples needs several files; --max-rows samples one")
+    if (most := given["max_rows"]) and most < n_files:
+        raise ValueError(f"--equal-samples: --max-rows {most} is too few for {n_files} files")
 
 
 def from_options(first: Input, given: Given) -> Plan:

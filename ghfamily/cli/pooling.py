@@ -11,7 +11,7 @@ from ghfamily.cli.labels import labels_of, padded_labels, similar_labels
 from ghfamily.cli.messages import say
 from ghfamily.cli.plan import Plan
 from ghfamily.cli.preparation import Preparation, Prepared
-from ghfamily.cli.sampling import Sample
+from ghfamily.cli.sampling import Sample, equal_rows
 from ghfamily.common import Array
 from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
@@ -64,16 +64,29 @@ def _weights(source: Columns, name: str) -> Array:
     return weights
 
 
-def pool(files: Sequence[Input], plan: Plan, most: int | None, seed: int) -> Pool:
-    """Read every file. Of more than `most` rows, a random sample is kept."""
-    sample = Sample(most, seed)
-    first, *_ = surveys = [_survey(file, k, plan, sample) for k, file in enumerate(files)]
-    if not sample.n_seen:
-        raise ValueError("every event is saturated, so none is left; use --keep-saturated")
-    X, labels, weights = sample.rows()
+def pool(
+    files: Sequence[Input], plan: Plan, most: int | None, seed: int, is_equal: bool = False
+) -> Pool:
+    """Read every file. Of more than `most` rows a random sample is kept.
+
+    With `is_equal`, every file gives the same number of rows.
+    """
+    if is_equal:
+        samples = [Sample(most and most // len(files), (seed, k)) for k in range(len(files))]
+    else:
+        samples = [Sample(most, seed)] * len(files)
+    first, *_ = surveys = [_survey(file, k, plan, samples[k]) for k, file in enumerate(files)]
+    for file, sample in zip(files, samples, strict=True):
+        if not sample.n_seen:
+            place = f" of {file.path}" * is_equal
+            raise ValueError(
+                f"every event{place} is saturated, so none is left; use --keep-saturated"
+            )
+    n_rows = sum(sample.n_seen for sample in set(samples))
+    X, labels, weights = equal_rows(samples) if is_equal else samples[0].rows()
 
     of_files = f" in {len(files)} files" * (len(files) > 1)
-    say(f"using {sample.n_seen} rows{of_files} of {len(plan.names)} column(s): {first.listed}")
+    say(f"using {n_rows} rows{of_files} of {len(plan.names)} column(s): {first.listed}")
     say(
         "left out: " + (listing([f"{n} ({why})" for n, why in first.left_out.items()]) or "nothing")
     )
@@ -94,7 +107,7 @@ def pool(files: Sequence[Input], plan: Plan, most: int | None, seed: int) -> Poo
         X,
         labels,
         weights,
-        sample.n_seen,
+        n_rows,
         first.columns,
         first.left_out,
         steps,

@@ -1,5 +1,6 @@
 """A random sample of rows that arrive in blocks, in memory that does not grow with them."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class _Block(NamedTuple):
 class Sample:
     """The `most` rows with the smallest random keys, in their order; or all rows, for None."""
 
-    def __init__(self, most: int | None, seed: int) -> None:
+    def __init__(self, most: int | None, seed: int | Sequence[int]) -> None:
         self.most, self.n_seen = most, 0
         self._rng, self._threshold = np.random.default_rng(seed), 1.0
         self._blocks: list[_Block] = []
@@ -54,6 +55,15 @@ class Sample:
         for k, block in enumerate(self._blocks):
             self._blocks[k] = block.below(self._threshold)
         return True
+
+
+def equal_rows(samples: Sequence[Sample]) -> tuple[Any, Array | None, Array | None]:
+    """As `Sample.rows`, with as many rows from each sample as the smallest has."""
+    size = min(min(sample.n_seen, sample.most or sample.n_seen) for sample in samples)
+    for sample in samples:
+        sample.most = size  # the smallest keys of a random sample are a random sample too
+    frames, labels, weights = zip(*(sample.rows() for sample in samples), strict=True)
+    return import_extra("pandas", "cli").concat(frames), _joined(labels), _joined(weights)
 
 
 def _joined(pieces: tuple[Any, ...]) -> Array | None:

@@ -1,31 +1,44 @@
 """What `fit`, `compare` and `predict` do, step by step."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
 import ghfamily
-from ghfamily.cli import assignment, fitting, outputs, plan, request
+from ghfamily.cli import fitting, outputs, plan, request, writing
 from ghfamily.cli.assignment import Counts
 from ghfamily.cli.destinations import with_folder
 from ghfamily.cli.inputs import Input, inputs_of
 from ghfamily.cli.joining import joined
+from ghfamily.cli.medians import medians_table
 from ghfamily.cli.messages import say, to_json
+from ghfamily.cli.names import NameTable
 from ghfamily.cli.options import POOLED_ROWS, Given
 from ghfamily.cli.plan import Plan
 from ghfamily.cli.pooling import Pool, pool
+from ghfamily.cli.populations import Populations, groups_of
 from ghfamily.cli.preparation import Preparation
 from ghfamily.cli.report import describe
+from ghfamily.density.rowwise import NOISE
 from ghfamily.selection import CRITERIA
 
 _PICTURED_ROWS = 100_000
 
 
+class _Job(NamedTuple):
+    """All that is read before a fit."""
+
+    files: list[Input]
+    steps: Plan
+    data: Pool
+    names: NameTable | None
+
+
 def fit(given: Given) -> None:
     """Fit one model, or the best of several."""
     is_one_model = request.is_one_model(given)
-    files, steps, data = _read_for_fitting(given)
+    job = _read_for_fitting(given)
+    data = job.data
     if is_one_model:
         model = fitting.fit_one(data, given)
         comparison = getattr(model, "selection_", None)
@@ -33,7 +46,7 @@ def fit(given: Given) -> None:
         comparison = fitting.fit_all(data, given)
         model = comparison.best
         say(f"chose among {len(comparison.rows)} models by {CRITERIA[comparison.criterion][1]}")
-    counts = _deliver(files, steps, data, model, given, comparison)
+    counts = _deliver(job, model, given, comparison)
     _print(given, describe(model, data), model.summary(), counts)
 
 
@@ -41,7 +54,8 @@ def compare(given: Given) -> None:
     """Rank the models."""
     from sklearn.metrics import adjusted_rand_score
 
-    files, steps, data = _read_for_fitting(given)
+    job = _read_for_fitting(given)
+    data = job.data
     comparison = fitting.fit_all(data, given)
     model, text = comparison.best, str(comparison)
     result = {"criterion": comparison.criterion, "best": describe(model, data)}
@@ -50,7 +64,7 @@ def compare(given: Given) -> None:
         agreement = adjusted_rand_score(data.labels[known], model.predict(data.X)[known])
         result["adjusted_rand_index"] = agreement
         text += f"\n\nAdjusted Rand index of the best model with the labels: {agreement:.3f}"
-    counts = _deliver(files, steps, data, model, given, comparison)
+    counts = _deliver(job, model, given, comparison)
     _print(given, result | {"rows": comparison.to_records()}, text, counts)
 
 
@@ -61,20 +75,23 @@ def predict(given: Given) -> None:
     if (given["join"] or given["date_order"]) and not saved.returns:
         raise ValueError("--join and --date-order need a model that was fitted with --returns")
     first, *_ = files = _checked_inputs(given, saved.price, saved.layer)
+    populations = _populations(model, NameTable.read(given["names"]) if given["names"] else None)
     with first.named_in_errors():
         steps = plan.from_model(first, model, saved, given)
-    is_drawn = given["plot"] or given["heatmap"]
-    data = pool(files, steps, _PICTURED_ROWS if is_drawn else 1, seed=0)
-    if given["output"] or given["counts"] or len(files) > 1:
-        counts = outputs.write_rows(files, steps, model, given)
-    _draw(model, assignment.model_input(model, data.X), given)
+    is_summarized = given["plot"] or given["heatmap"] or given["medians"]
+    data = pool(files, steps, _PICTURED_ROWS if is_summarized else 1, seed=0)
+    if given["output"] or given["counts"] or given["medians"] or len(files) > 1:
+        counts = outputs.write_rows(files, steps, populations, given)
+        _write_medians(populations, data, counts, given)
+    _draw(populations, data, given)
     if len(files) > 1:
         print(to_json({"counts": counts.records()}) if given["as_json"] else counts)
     elif given["as_json"]:
-        results = outputs.all_results(model, outputs.assign(first, steps, model, Counts({})))
+        blocks = outputs.assign(first, steps, populations, Counts({}))
+        results = outputs.all_results(populations, blocks)
         print(to_json({name: column.to_pylist() for name, column in results.items()}))
     elif not given["output"]:
-        outputs.print_rows(first, steps, model)
+        outputs.print_rows(first, steps, populations)
 
 
 def _checked_inputs(given: Given, price: str | None, usual_layer: str | None = None) -> list[Input]:
@@ -86,48 +103,69 @@ def _checked_inputs(given: Given, price: str | None, usual_layer: str | None = N
     return files
 
 
-def _read_for_fitting(given: Given) -> tuple[list[Input], Plan, Pool]:
+def _read_for_fitting(given: Given) -> _Job:
     request.check_models(given)
     price = given["columns"][0] if given["join"] and given["columns"] else None
     first, *_ = files = _checked_inputs(given, price)
+    names = NameTable.read(given["names"]) if given["names"] else None
+    if names and given["groups"] and not given["label"]:  # a slip should not cost a whole fit
+        noise = [NOISE] if given["noise"] or given["try_noise"] else []
+        names.match([*range(max(given["groups"])), *noise])
     with first.named_in_errors():
         assets = {"columns": first.first.table.names[1:], "exclude": ()} if given["join"] else {}
         steps = plan.from_options(first, given | assets)
         steps = attrs.evolve(steps, preparation=attrs.evolve(steps.preparation, price=price))
         plan.check_fittable(first, steps, given)
     most = given["max_rows"] or (POOLED_ROWS if len(files) > 1 else None)
-    data = pool(files, steps, most, given["seed"])
-    if len(data.X) < data.n_rows:
+    data = pool(files, steps, most, given["seed"], given["equal_samples"])
+    if given["equal_samples"]:
+        each = len(data.X) // len(files)
+        is_limited = most is not None and each == most // len(files)
+        reason = f"as --max-rows {most} allows" if is_limited else "as many as the smallest has"
+        say(f"fitting {each} random rows of each of {len(files)} files, {reason}; all are assigned")
+    elif len(data.X) < data.n_rows:
         say(f"fitting a random sample of {len(data.X)} of them; --max-rows chooses how many")
-    return files, steps, data
+    return _Job(files, steps, data, names)
 
 
-def _deliver(
-    files: Sequence[Input], steps: Plan, data: Pool, model: Any, given: Given, comparison: Any
-) -> Counts | None:
+def _deliver(job: _Job, model: Any, given: Given, comparison: Any) -> Counts | None:
     """Write every file that was asked for. Return the counts if they are to be shown."""
+    populations, data = _populations(model, job.names), job.data
     model.metadata_ |= data.preparation.to_metadata()
     if path := given["save"]:
         model.save(with_folder(path))
         say(f"wrote {path}")
-    is_counted = given["counts"] or len(files) > 1 or data.preparation.panel
-    counts = (
-        outputs.write_rows(files, steps, model, given) if is_counted or given["output"] else None
-    )
-    _draw(model, data.X, given, comparison)
-    return counts if is_counted else None
+    is_shown = given["counts"] or job.names or len(job.files) > 1 or data.preparation.panel
+    counts = None
+    if is_shown or given["output"] or given["medians"]:
+        counts = outputs.write_rows(job.files, job.steps, populations, given)
+        _write_medians(populations, data, counts, given)
+    _draw(populations, data, given, comparison)
+    return counts if is_shown else None
 
 
-def _draw(model: Any, X: Any, given: Given, comparison: Any = None) -> None:
+def _populations(model: Any, names: NameTable | None) -> Populations:
+    return Populations(model, names.match(groups_of(model)) if names else None)
+
+
+def _write_medians(populations: Populations, data: Pool, counts: Counts, given: Given) -> None:
+    if path := given["medians"]:
+        table = medians_table(populations, data, counts.clusters)
+        writing.write_table(with_folder(path), [table])
+        sampled = f"; the counts are of all rows, and the medians of a sample of {len(data.X)}"
+        say(f"wrote {path}" + sampled * (len(data.X) < data.n_rows))
+
+
+def _draw(populations: Populations, data: Pool, given: Given, comparison: Any = None) -> None:
     if not (given["plot"] or given["heatmap"]):
         return
     from ghfamily.cli import pictures
 
     if path := given["plot"]:
-        pictures.draw_clusters(with_folder(path), model, X, comparison)
+        pictures.draw_clusters(with_folder(path), populations, data.X, comparison)
         say(f"wrote {path}")
     if path := given["heatmap"]:
-        pictures.draw_heatmap(with_folder(path), model, X)
+        pictures.draw_heatmap(with_folder(path), populations, data)
         say(f"wrote {path}")
 
 

@@ -111,6 +111,11 @@ def _fields(column: Any, dialect: Dialect) -> Any:
     return text
 
 
+def undefused(cell: str) -> str:
+    """A cell without the apostrophe that `write_delimited` would have put before it."""
+    return cell[1:] if cell.startswith("'") and _defuse(cell[1:]) == cell else cell
+
+
 def _defuse(cell: str) -> str:
     bare = cell.strip()
     if not (bare.startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):

@@ -25,11 +25,18 @@ _DRAWN_CELLS = 2_000_000
 
 @attrs.frozen(eq=False)
 class Groups:
-    """A clustering's K clusters, or else the components. `owners` (G,) is each component's."""
+    """A clustering's K clusters, or else the components. `owners` (G,) is each component's.
+
+    `numbers` (K,) choose the groups' colours and tags. With a `noise_owner`, the rows of the noise
+    belong to that group.
+    """
 
     mixture: MixtureEstimator
     owners: Array
     names: list[str]
+    numbers: Array = attrs.Factory(lambda self: np.arange(len(self.names)), takes_self=True)
+    noise_name: str = "noise"
+    noise_owner: int | None = None
 
     @classmethod
     def of(cls, model: Model) -> "Groups":
@@ -49,6 +56,12 @@ class Groups:
         """It is 0 only if there is no noise component."""
         return fit_of(self.mixture).outcome.parameters.noise_weight
 
+    @property
+    def all_names(self) -> list[str]:
+        """One for each column of `probabilities`."""
+        is_apart = self.noise_weight > 0 and self.noise_owner is None
+        return self.names + [self.noise_name] * int(is_apart)
+
     def sample(self, X: Any, most: int = _MOST_POINTS) -> Array:
         """At most so many rows of X, as an array."""
         matrix = matrix_for(self.mixture, X)
@@ -58,9 +71,13 @@ class Groups:
         return matrix.take(rows)
 
     def probabilities(self, values: Array) -> Array:
-        """Of the groups, shape (n, K), and in one more column of any noise."""
+        """Of the groups, shape (n, K), and in one more column of any noise that is apart."""
         shares, G = component_probabilities(self.mixture, values), self.owners.size
-        return np.c_[shares[:, :G] @ np.eye(len(self.names))[self.owners], shares[:, G:]]
+        summed = shares[:, :G] @ np.eye(len(self.names))[self.owners]
+        if self.noise_owner is None:
+            return np.c_[summed, shares[:, G:]]
+        summed[:, self.noise_owner] += shares[:, G]
+        return summed
 
     def marginals(self, columns: list[int]) -> list[MixtureDistribution]:
         """Each group's own distribution in some columns."""

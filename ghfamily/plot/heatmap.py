@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.distributions.medians import group_medians
 from ghfamily.plot.columns import Column, find_columns, marker_columns
 from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import NOISE, plain_text, plt
@@ -41,35 +42,48 @@ def heatmap(
         Its image has a row for each cluster, then one for any noise, and k columns.
     """
     groups = Groups.of(model)
-    values, K = groups.sample(X, _MOST_ROWS), len(groups.names)
-    shares = groups.probabilities(values)
-    labels, G = shares.argmax(axis=1), shares.shape[1]
+    values = groups.sample(X, _MOST_ROWS)
+    labels = groups.probabilities(values).argmax(axis=1)
+    return draw_medians(groups, values, labels, None, columns, ax)
+
+
+def draw_medians(
+    groups: Groups,
+    values: Array,
+    labels: Array,
+    weights: Array | None,
+    columns: Sequence[Column] | Column | None,
+    ax: Any,
+) -> Any:
+    """`heatmap`, for rows (n, p) whose groups (n,) are known and that may have weights (n,)."""
+    K, G = len(groups.names), len(groups.all_names)
     is_selection = columns is None and values.shape[1] > _MOST_NAMED
     if is_selection:
         columns = marker_columns(values[labels < K], labels[labels < K], _SELECTED)
     chosen, names = find_columns(groups.mixture, columns)
     values = values[:, chosen]
-    medians = np.array([_quantile(values[labels == g], 0.5) for g in range(G)])
+    medians = group_medians(values, labels, G, weights)
+    values = values if weights is None else values[weights > 0]
     low = np.fmin.reduce([_quantile(values, 0.01), *medians])
     high = np.fmax.reduce([_quantile(values, 0.99), *medians])
     shades = (medians - low) / np.where(high > low, high - low, 1)
 
     if ax is None:
-        ax = plt.subplots(figsize=heatmap_size(model, len(chosen)), layout="constrained")[1]
+        ax = plt.subplots(figsize=heatmap_size(groups, len(chosen)), layout="constrained")[1]
     image = ax.imshow(shades, cmap="viridis", vmin=0, vmax=1, aspect="auto", interpolation="none")
     step = -(-len(names) // _MOST_NAMED)
     ticks = range(0, len(names), step)
     slant = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
     is_roomy = len(names) <= _MOST_NUMBERED and max(map(len, names)) <= 6
     ax.set_xticks(ticks, names[::step], **({} if is_roomy else slant))
-    sizes = np.bincount(labels, minlength=G) / len(labels)
-    rows = zip([*groups.names, "noise"], sizes, strict=False)
+    sizes = np.bincount(labels, weights, minlength=G)
+    rows = zip(groups.all_names, sizes / sizes.sum(), strict=True)
     ax.set_yticks(range(G), [f"{plain_text(name)} ({size:.1%})" for name, size in rows])
     if G > K:
         ax.get_yticklabels()[-1].set_color(NOISE["color"])
     ax.set_ylabel("cluster (share of rows)")
     if is_selection:
-        ax.set_xlabel(f"{len(chosen)} of {model.n_features_in_} columns")
+        ax.set_xlabel(f"{len(chosen)} of {groups.mixture.n_features_in_} columns")
     ax.tick_params(length=0)
     if len(names) <= _MOST_NUMBERED:
         for g, j in np.argwhere(~np.isnan(medians)):
@@ -82,14 +96,14 @@ def heatmap(
     return ax
 
 
-def heatmap_size(model: Model, n_columns: int | None = None) -> tuple[float, float]:
+def heatmap_size(model: Model | Groups, n_columns: int | None = None) -> tuple[float, float]:
     """A figure's width and height in inches."""
-    groups = Groups.of(model)
+    groups = model if isinstance(model, Groups) else Groups.of(model)
     names = find_columns(groups.mixture, None)[1]
     k = n_columns or (len(names) if len(names) <= _MOST_NAMED else _SELECTED)
     width = 0.65 * k if k <= _MOST_NUMBERED else 0.24 * min(k, _MOST_NAMED)
-    margins = (0.07 * min(max(map(len, texts)), 60) for texts in (groups.names, names))
-    height = max(0.38 * (len(groups.names) + bool(groups.noise_weight)), 2.6)
+    margins = (0.07 * min(max(map(len, texts)), 60) for texts in (groups.all_names, names))
+    height = max(0.38 * len(groups.all_names), 2.6)
     return max(width, 2.5) + 2.2 + next(margins), height + 0.6 + next(margins)
 
 

@@ -35,14 +35,18 @@ def clusters(
         By default all, or of more than six the six that separate the clusters best.
     ax : Axes, or for k > 2 an array of them of shape (k, k)
     """
-    groups = Groups.of(model)
-    values, K = groups.sample(X), len(groups.names)
+    return draw_groups(Groups.of(model), X, columns, ax)
+
+
+def draw_groups(groups: Groups, X: Any, columns: Sequence[Column] | Column | None, ax: Any) -> Any:
+    """`clusters`, for groups that may be named and joined."""
+    values, K, p = groups.sample(X), len(groups.names), groups.mixture.n_features_in_
     labels = groups.probabilities(values).argmax(axis=1)
     if columns is None and values.shape[1] > MOST_COLUMNS:
         columns = separating_columns(values[labels < K], labels[labels < K])
     chosen, names = find_columns(groups.mixture, columns)
     if (k := len(chosen)) == 1:
-        return histogram(model, X, chosen[0], ax)
+        return _histogram(groups, X, chosen[0], ax)
     if k == 2:
         ax = axes_or_new(ax)
         _scatter(ax, groups, chosen, values, labels, 1.0)
@@ -64,14 +68,17 @@ def clusters(
         ax[i, i].tick_params(labelbottom=i == k - 1, left=False, labelleft=False)
         ax[-1, i].set_xlabel(name)
         ax[i, 0].set_ylabel(name if i else "density")
-    title = f"{k} of {model.n_features_in_} columns" if k < model.n_features_in_ else None
+    title = f"{k} of {p} columns" if k < p else None
     _legend(ax[0, -1], groups, loc="upper right", title=title).set_in_layout(False)
     return ax
 
 
 def histogram(model: Model, X: Any, column: Column | None = None, ax: Any = None) -> Any:
     """A histogram of one column of X (n, p), with the fitted density and each cluster's part."""
-    groups = Groups.of(model)
+    return _histogram(Groups.of(model), X, column, ax)
+
+
+def _histogram(groups: Groups, X: Any, column: Column | None, ax: Any) -> Any:
     values, j, name = _one_column(groups, X, column)
     ax = axes_or_new(ax)
     _density(ax, groups, j, values)
@@ -167,7 +174,7 @@ def _scatter(
     if (is_noise := labels == len(marginals)).any():
         ax.scatter(*points[is_noise].T, 2 * size, linewidths=0, rasterized=many, **NOISE)
     for g in np.argsort(-groups.weights):  # small clusters go on top
-        marginal, style = marginals[g], style_of(g)
+        marginal, style = marginals[g], style_of(groups.numbers[g])
         own = points[labels == g]
         dots = ax.scatter(*own.T, size, alpha=0.3 if many else 0.6, linewidths=0, **style)
         dots.set(rasterized=many, snap=False)  # snapped to pixels, a small cross can vanish
@@ -189,7 +196,7 @@ def _scatter(
             # The middle of a curved cluster may be outside it.
             largest = marginal.components[marginal.weights.argmax()]
             middle = np.median(largest.rvs(1000, random_state=0), axis=0)
-            ax.annotate(str(g), middle, ha="center", va="center", size=7, bbox=box)
+            ax.annotate(str(groups.numbers[g]), middle, ha="center", va="center", size=7, bbox=box)
     ax.set(xlim=_span(points[:, 0]), ylim=_span(points[:, 1]))
 
 
@@ -202,7 +209,7 @@ def _density(ax: Any, groups: Groups, column: int, values: Array) -> None:
     noise = groups.noise_marginal(column)
     weights = groups.weights / (groups.weights.sum() if noise is None else 1)
     parts = [w * own.pdf(x) for w, own in zip(weights, groups.marginals([column]), strict=True)]
-    colours = [style_of(g)["color"] for g in range(len(parts))]
+    colours = [style_of(g)["color"] for g in groups.numbers]
     if noise is not None:
         parts.append(groups.noise_weight * noise.pdf(x))
         colours.append(NOISE["color"])
@@ -221,11 +228,12 @@ def _legend(ax: Any, groups: Groups, markers: bool = True, **options: Any) -> An
     numbered = len(groups.names) > _MOST_UNNUMBERED
     labels = [
         f"{g}: " * (numbered and name != str(g)) + f"{plain_text(name)} ({weight:.0%})"
-        for g, (name, weight) in enumerate(zip(groups.names, groups.weights, strict=True))
+        for g, name, weight in zip(groups.numbers, groups.names, groups.weights, strict=True)
     ]
-    styles = [style_of(g) for g in range(len(labels))]
+    styles = [style_of(g) for g in groups.numbers]
     if groups.noise_weight:
-        labels.append(f"noise ({groups.noise_weight:.0%})")
+        name = "noise in " * (groups.noise_owner is not None) + plain_text(groups.noise_name)
+        labels.append(f"{name} ({groups.noise_weight:.0%})")
         styles.append(NOISE | ({"linestyle": ""} if markers else {}))
     handles = [
         plt.Line2D([], [], **style | ({} if markers else {"marker": ""})) for style in styles

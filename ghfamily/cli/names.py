@@ -1,0 +1,146 @@
+"""--names: the table in which a user says what each cluster is."""
+
+import io
+import re
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+
+from ghfamily.cli.labels import similar_labels
+from ghfamily.cli.messages import say
+from ghfamily.cli.writing import undefused
+from ghfamily.io.formats.cells import Line
+from ghfamily.io.formats.delimited import split, split_head
+from ghfamily.io.formats.sources import Source
+from ghfamily.io.formats.text import Text, evident_encoding
+from ghfamily.io.formats.workbook import read_sheet
+from ghfamily.io.guesses import listing
+from ghfamily.io.options import ReadOptions
+from ghfamily.io.reading import read
+from ghfamily.io.tables.columns import Columns, fold
+from ghfamily.io.tables.numbers import is_number
+
+_HEADINGS = ["cluster", "name"]
+_DELIMITERS = ",;\t| "
+_PIECE = 1 << 16  # bytes
+
+
+class _Entry(NamedTuple):
+    row: int
+    cluster: str
+    name: str
+
+
+@attrs.frozen
+class NameTable:
+    """The rows of the file as text. It is read before the fit, which decides the clusters."""
+
+    path: str
+    entries: Sequence[_Entry]
+
+    @classmethod
+    def read(cls, path: str) -> "NameTable":
+        """The options for reading are those of the data, so none applies here."""
+        try:
+            return cls(path, _read_entries(path))
+        except ValueError as error:
+            raise ValueError(f"--names {path}: {error}") from None
+
+    def match(self, clusters: Collection[Any]) -> dict[Any, str]:
+        """The name of each of a model's clusters or classes that has one."""
+        found: dict[Any, _Entry] = {}
+        for entry in self.entries:
+            place, cluster = f"--names {self.path}: row {entry.row}", _find(entry.cluster, clusters)
+            if cluster is None:
+                raise ValueError(
+                    f"{place}: the model has no cluster {entry.cluster!r}; "
+                    f"it has {listing(list(map(str, clusters)))}"
+                )
+            if cluster in found:
+                raise ValueError(f"{place}: cluster {cluster} is also in row {found[cluster].row}")
+            found[cluster] = entry
+        return {cluster: entry.name for cluster, entry in found.items() if entry.name}
+
+
+def _read_entries(path: str) -> list[_Entry]:
+    (_, headings), *body = _table(Source.of(path))
+    entries = []
+    for row, cells in body:
+        if any(cells[len(headings) :]):
+            raise ValueError(f"row {row} has {len(cells)} cells, but the table has {len(headings)}")
+        cells = cells + [""] * len(headings)
+        # A workbook may have been saved from our text, so it can have the apostrophes too.
+        cluster, name = (undefused(cells[headings.index(heading)]) for heading in _HEADINGS)
+        if cluster:
+            entries.append(_Entry(row, cluster, name))
+        elif name:
+            raise ValueError(f"row {row}: the name {name!r} has no cluster")
+    for group in similar_labels(entry.name or None for entry in entries):
+        say(
+            f"warning: the names {listing(list(map(repr, group)))} in {path} differ only in case "
+            "or spaces, and count as different populations"
+        )
+    return entries
+
+
+def _table(source: Source) -> list[Line]:
+    """The header in lower case, and the rows below it.
+
+    The reader of data finds a header by the numbers under it, and could take a row of names for
+    a title, a total or units. Here the headings are known, so nothing needs to be guessed.
+    """
+    absent = _HEADINGS
+    for lines in _readings(source):
+        for k, (row, cells) in enumerate(lines):
+            headings = list(map(fold, cells))
+            lacking = [heading for heading in _HEADINGS if heading not in headings]
+            if not lacking:
+                return [(row, headings), *lines[k + 1 :]]
+            absent = min(absent, lacking, key=len)
+    raise ValueError(f"the file has no column {' and no column '.join(map(repr, absent))}")
+
+
+def _readings(source: Source) -> Iterator[list[Line]]:
+    """The rows of cells that the file may mean."""
+    if source.kind == "text":
+        lines = _text_lines(source)
+        for delimiter in _DELIMITERS:
+            # Under another separator, the quotes need not make sense.
+            if any("cluster" in map(fold, cells) for _, cells in split_head(lines, delimiter)):
+                rows = split(lines, delimiter, 0)
+                yield [(row, [cell.strip() for cell in cells]) for row, _, cells in rows]
+    elif source.kind == "xlsx":
+        sheet = read_sheet(source, None, lambda cell: fold(cell) in _HEADINGS or is_number(cell))
+        for guess in sheet.guesses:  # without their options, which are for the data
+            say(f"warning: --names: {attrs.evolve(guess, option='')}")
+        yield sheet.lines(".")
+    else:
+        columns = Columns(next(read(source, ReadOptions()).parts()))
+        names = [name for name in columns.cells if fold(name) in _HEADINGS]
+        body = map(list, zip(*map(columns.text, names), strict=True))
+        yield [(0, names), *enumerate(body, 1)]
+
+
+def _text_lines(source: Source) -> list[str]:
+    def decoded(text: Text) -> list[str]:
+        return [line for piece, _ in text.pieces(_PIECE) for line in io.StringIO(piece.decode())]
+
+    try:
+        return decoded(Text(source, evident_encoding(source.head) or "utf-8"))
+    except UnicodeError:
+        say("warning: the file of --names is not UTF-8, so it is read as Windows-1252")
+        return decoded(Text(source, "cp1252", "backslashreplace"))
+
+
+def _find(text: str, clusters: Collection[Any]) -> Any:
+    """A spreadsheet may have turned 1 into 1.00, a class 007 into 7, or True into TRUE."""
+    exact = [cluster for cluster in clusters if str(cluster) == text]
+    found = exact or [cluster for cluster in clusters if _value(str(cluster)) == _value(text)]
+    return found[0] if len(found) == 1 else None
+
+
+def _value(text: str) -> float | str:
+    if re.fullmatch(r"[+-]?\d+([.,]\d+)?", text):
+        return float(text.replace(",", "."))
+    return text.lower() if text.lower() in ("true", "false") else text
