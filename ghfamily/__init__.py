@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ghfamily.estimators.clustering import GHClustering
     from ghfamily.estimators.loading import load
     from ghfamily.estimators.mixture import GHMixture
+    from ghfamily.estimators.regressor import GHRegressor
     from ghfamily.families import available_families, register_family
     from ghfamily.inference import bootstrap, likelihood_ratio_test
     from ghfamily.selection import compare
@@ -24,6 +25,7 @@ __all__ = [
     "GHClassifier",
     "GHClustering",
     "GHMixture",
+    "GHRegressor",
     "MixtureDistribution",
     "NormalVarianceMean",
     "__version__",
@@ -42,6 +44,7 @@ _HOMES = {
     "GHClassifier": "estimators.classifier",
     "GHClustering": "estimators.clustering",
     "GHMixture": "estimators.mixture",
+    "GHRegressor": "estimators.regressor",
     "MixtureDistribution": "distributions.mixture",
     "NormalVarianceMean": "distributions.component",
     "available_families": "families",

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, Seed, make_generator
+from ghfamily.data.design import Design
 from ghfamily.data.inputs import Matrix, to_matrix
 from ghfamily.data.rows import Rows
 from ghfamily.data.screening import Screen
@@ -19,13 +20,16 @@ from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Outcome, with_all_columns
 from ghfamily.em.problem import Problem
+from ghfamily.em.scoring import Totals
 from ghfamily.estimators.base import fit_of, totals_on
 from ghfamily.estimators.mixture import GHMixture
+from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of, totals_of
 from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.families import Always, Embedding, embedding
 from ghfamily.fitting.nested_families import embed
 from ghfamily.fitting.options import Options, check_integer, check_number
 from ghfamily.fitting.processes import run_all
+from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.reports import Table, to_html
@@ -37,7 +41,7 @@ __all__ = ["BootstrapResult", "LikelihoodRatioResult", "bootstrap", "likelihood_
 
 T = TypeVar("T")
 # Gives a replicate's rows, and the share of them in which a value was set aside.
-_Sampler = Callable[[np.random.Generator], tuple[Array, float]]
+_Sampler = Callable[[np.random.Generator], tuple[Matrix, float]]
 
 
 @attrs.frozen(eq=False)
@@ -66,7 +70,8 @@ class BootstrapResult:
 
     The dictionaries have the keys "weights", "locations", "skewness", "scales" and "means", and
     one for each free parameter of the mixing law, such as "shape". A model with noise also has
-    "noise_weight", which is one number for all components.
+    "noise_weight", which is one number for all components. A regressor has "intercept" and "coef"
+    in place of "locations" and "means", and with gates "gating_intercept" and "gating_coef".
 
     Attributes
     ----------
@@ -96,7 +101,7 @@ class BootstrapResult:
         for name, estimate in self.estimates.items():
             columns = (estimate, self.standard_errors[name], *self.intervals[name])
             for index in np.ndindex(estimate.shape):
-                if len(index) < 3 or index[1] >= index[2]:
+                if name != "scales" or index[1] >= index[2]:
                     rows.append(
                         [f"{name}{list(index) or ''}", *(f"{c[index]:.4g}" for c in columns)]
                     )
@@ -133,7 +138,7 @@ def likelihood_ratio_test(
     values = _training_rows(X, null, alternative)
     convert = _check_nested(null, alternative)
     gain = totals_on(alternative, X).fair_log_likelihood - totals_on(null, X).fair_log_likelihood
-    small, large = _screened_options(null, X), _screened_options(alternative, X)
+    small, large = (_screened_options(model, to_matrix(X)) for model in (null, alternative))
     replicate = partial(
         _ratio_replicate,
         fit_of(null).outcome.parameters,
@@ -150,8 +155,9 @@ def likelihood_ratio_test(
 
 
 def bootstrap(
-    model: GHMixture,
+    model: GHMixture | GHRegressor,
     X: Any,
+    y: Any = None,
     *,
     n_bootstrap: int = 200,
     level: float = 0.95,
@@ -168,9 +174,10 @@ def bootstrap(
 
     Parameters
     ----------
-    model : GHMixture
+    model : GHMixture or GHRegressor
         Fitted to `X` without weights.
     X : array_like of shape (n, p)
+    y : array_like of shape (n,) or (n, q), for a regressor
     n_bootstrap : int
     level : float
         The coverage of the intervals.
@@ -179,19 +186,30 @@ def bootstrap(
     n_jobs, random_state, verbose
         As in `compare`.
     """
-    values, level = _training_rows(X, model), check_number("level", level, 0.01, 0.9999)
-    outcome, options = fit_of(model).outcome, _screened_options(model, X)
-    given = Rows(to_matrix(X).take())
-    set_aside = np.isnan(Screen(outcome.screen.limits)(given).values) != np.isnan(given.values)
+    level, design = check_number("level", level, 0.01, 0.9999), None
+    if isinstance(model, GHRegressor):
+        given, totals = matrix_of(model, X, y), totals_of(model, X, y)
+        model, design = regression_of(model).mixture, regression_of(model).design
+        _check_training_rows(model, totals)
+    elif y is not None:
+        raise ValueError("y has no use unless the model is a GHRegressor")
+    else:
+        _training_rows(X, model)
+        given = to_matrix(X)
+    outcome, options = fit_of(model).outcome, _screened_options(model, given)
+    rows = Rows(given.take())
+    set_aside = np.isnan(Screen(outcome.screen.limits)(rows).values) != np.isnan(rows.values)
     is_gross: Any = set_aside.any(axis=1) & options.noise  # such a row is all noise
-    values = np.where(is_gross[:, None], np.nan, values)
-    sampler: _Sampler = partial(_resample, values, is_gross)
+    values = np.where(is_gross[:, None], np.nan, outcome.screen(rows).values)
+    matrix = attrs.evolve(given, values=values, columns=None)
+    sampler: _Sampler = partial(_resample, matrix, is_gross)
     if parametric:
-        source = _light_refit(values, options, outcome.parameters).with_more_noise(is_gross.mean())
-        sampler = partial(_redraw, source, _Recording.of(values, options))
-    replicate = partial(_estimate_replicate, outcome, options, values, sampler)
+        source = _light_refit(matrix, options, outcome.parameters).with_more_noise(is_gross.mean())
+        sampler = partial(_redraw, source, _Recording.of(values, options), matrix)
+    estimate = partial(_estimates, screen=outcome.screen, design=design)
+    replicate = partial(_estimate_replicate, outcome.parameters, options, matrix, sampler, estimate)
     found = _replicate(replicate, n_bootstrap, n_jobs, random_state, verbose)
-    estimates = _estimates(outcome.parameters, outcome.screen)
+    estimates = estimate(outcome.parameters)
     stacked = {name: np.array([one[name] for one in found]) for name in estimates}
     # Weibull's positions, k/(B + 1), keep the level however few the replicates.
     tails = [(1 - level) / 2, (1 + level) / 2]
@@ -207,17 +225,21 @@ def _training_rows(X: Any, *models: GHMixture) -> Array:
     for model in models:
         if not isinstance(model, GHMixture):
             raise TypeError(f"expected a fitted GHMixture, got {type(model).__name__}")
-        if model.degeneracy_:
-            raise ValueError(f"the model is degenerate: {model.degeneracy_}")
-        if not np.allclose(totals_on(model, X)[:2], fit_of(model).outcome.totals[:2], rtol=1e-8):
-            raise ValueError("X must be the data that the model was fitted to, without weights")
+        _check_training_rows(model, totals_on(model, X))
     return fit_of(models[0]).outcome.screen(Rows(to_matrix(X).take())).values
 
 
-def _screened_options(model: GHMixture, X: Any) -> Options:
+def _check_training_rows(model: GHMixture, totals: Totals) -> None:
+    if model.degeneracy_:
+        raise ValueError(f"the model is degenerate: {model.degeneracy_}")
+    if not np.allclose(totals[:2], fit_of(model).outcome.totals[:2], rtol=1e-8):
+        raise ValueError("X must be the data that the model was fitted to, without weights")
+
+
+def _screened_options(model: GHMixture, matrix: Matrix) -> Options:
     """The model's options, for the columns that `_training_rows` leaves."""
     fit = fit_of(model)
-    variances, kept = fit.options.added_variances(to_matrix(X)), fit.outcome.screen.kept
+    variances, kept = fit.options.added_variances(matrix), fit.outcome.screen.kept
     options = fit.options.with_factors(fit.outcome.parameters.scales.n_factors)
     return attrs.evolve(options, reg_covar=variances if kept is None else variances[kept])
 
@@ -252,6 +274,7 @@ def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
         "noise": small.noise and not large.noise,
         "symmetry": large.symmetric and not small.symmetric,
         "number of parameters": null.n_parameters_ >= alternative.n_parameters_,
+        "fixed parameters": bool(large.fixed),
         "regularization": small.regularized != large.regularized,
         "screen": not np.array_equal(limits[0], limits[1]),
     }
@@ -302,10 +325,10 @@ def _refit(
     return _finish(workspace, search.best(problem, options.max_iter))
 
 
-def _light_refit(rows: Array, options: Options, model: Parameters) -> Parameters:
+def _light_refit(rows: Matrix, options: Options, model: Parameters) -> Parameters:
     """Fit from the model, with the least pull on Σ and α that keeps them regular."""
     G = len(model.laws)
-    workspace = Workspace(Matrix(rows), G, options, screen=Screen())
+    workspace = Workspace(rows, G, options, screen=Screen())
     problem = workspace.problem(options, G)
     problem = problem.replace(priors=problem.priors and attrs.evolve(problem.priors, is_light=True))
     return _finish(workspace, _climb(problem, model.fitting_form(), options)).parameters
@@ -334,22 +357,27 @@ class _Recording(NamedTuple):
         middle = ties.levels.starts[:-1] + ties.levels.sizes // 2
         return cls(np.isnan(values), ties.levels.values[middle], ties.grid)
 
-    def draw(self, model: Parameters, rng: np.random.Generator) -> Array:
+    def draw(self, model: Parameters, rng: np.random.Generator, covariates: Any = None) -> Array:
         """Rows from the model, recorded in the same way."""
-        rows = rowwise.draw(model, len(self.missing), rng)[0]
+        if model.effects is None:
+            rows = rowwise.draw(model, len(self.missing), rng)[0]
+        else:
+            rows = Conditional(model, model.effects).draw(covariates, rng)
         rounded = self.origins + np.round((rows - self.origins) / self.steps) * self.steps
         return np.where(self.missing, np.nan, rounded)
 
 
-def _resample(values: Array, is_gross: Array, rng: np.random.Generator) -> tuple[Array, float]:
-    chosen = rng.integers(len(values), size=len(values))
-    return values[chosen], is_gross[chosen].mean()
+def _resample(rows: Matrix, is_gross: Array, rng: np.random.Generator) -> tuple[Matrix, float]:
+    chosen = rng.integers(len(is_gross), size=len(is_gross))
+    covariates = None if rows.covariates is None else rows.covariates[chosen]
+    resampled = attrs.evolve(rows, values=rows.values[chosen], covariates=covariates)
+    return resampled, is_gross[chosen].mean()
 
 
 def _redraw(
-    model: Parameters, recording: _Recording, rng: np.random.Generator
-) -> tuple[Array, float]:
-    return recording.draw(model, rng), 0.0
+    model: Parameters, recording: _Recording, rows: Matrix, rng: np.random.Generator
+) -> tuple[Matrix, float]:
+    return attrs.evolve(rows, values=recording.draw(model, rng, rows.covariates)), 0.0
 
 
 def _ratio_replicate(
@@ -370,15 +398,19 @@ def _ratio_replicate(
 
 
 def _estimate_replicate(
-    outcome: Outcome, options: Options, values: Array, sampler: _Sampler, rng: np.random.Generator
-) -> dict[str, Array]:
+    model: Parameters,
+    options: Options,
+    given: Matrix,
+    sampler: _Sampler,
+    estimate: Callable[[Parameters], T],
+    rng: np.random.Generator,
+) -> T:
     rows, gross_share = sampler(rng)
-    fitted = _light_refit(rows, options, outcome.parameters).with_more_noise(gross_share)
-    fitted = fitted.reordered(matching_order(outcome.parameters, fitted, values))
-    return _estimates(fitted, outcome.screen)
+    fitted = _light_refit(rows, options, model).with_more_noise(gross_share)
+    return estimate(fitted.reordered(matching_order(model, fitted, given.values, given.covariates)))
 
 
-def _estimates(fitted: Parameters, screen: Screen) -> dict[str, Array]:
+def _estimates(fitted: Parameters, screen: Screen, design: Design | None) -> dict[str, Array]:
     model = parameters_of(with_all_columns(fitted, screen, None))
     found = {
         name: np.array([getattr(law, name) for law in model.laws])
@@ -386,10 +418,11 @@ def _estimates(fitted: Parameters, screen: Screen) -> dict[str, Array]:
     }
     if fitted.background is not None:
         found["noise_weight"] = np.array(fitted.noise_weight)
-    return found | {
-        "weights": fitted.shares,
-        "locations": model.locations,
-        "skewness": model.skewness,
-        "scales": model.scales.matrices,
-        "means": component_means(model),
-    }
+    found["weights"] = fitted.shares
+    shapes = {"skewness": model.skewness, "scales": model.scales.matrices}
+    if design is None:
+        return found | {"locations": model.locations, **shapes, "means": component_means(model)}
+    lines = Conditional.with_all_columns(model, fitted.effects, screen).coefficients(design)
+    return (
+        found | {k: v for k, v in lines.items() if design.gating.columns or "gat" not in k} | shapes
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from ghfamily import GHMixture
+from ghfamily import GHMixture, GHRegressor
 from ghfamily.exceptions import DataWarning
 from tests.helpers import NINE
 
@@ -52,3 +52,12 @@ def test_holidays_are_reported_and_not_exploited(real_data, family):
     with pytest.warns(DataWarning, match="tied"):
         model = GHMixture(1, family).fit(real_data("eustock_returns")[0])
     assert model.log_likelihood_ < 26380  # the t, which has no peak to win by, reaches 26371
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("ethanol", 122.038), ("tone", 141.198), ("co2", -66.940)]
+)
+def test_plain_regressions_reach_what_mixtools_reaches(real_data, name, expected):
+    table = np.asarray(real_data(f"regression/{name}")[0])
+    model = GHRegressor(2, "gaussian", regularization=None).fit(table[:, :1], table[:, 1])
+    assert model.log_likelihood_ > expected - 0.001

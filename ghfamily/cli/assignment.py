@@ -55,7 +55,7 @@ def assigned(populations: Populations, X: Any, labels: Array | None) -> Assignme
 def results(populations: Populations, part: Part, cluster: Array) -> dict[str, Any]:
     """The new columns for all of the table's rows. They are empty where a row was left out."""
     model, titles = populations.model, populations.titles.values()
-    X = model_input(model, part.prepared.X)
+    X = model_input(model, part.inputs)
     shares = populations.probabilities(X)
     columns = {
         "cluster": cluster,

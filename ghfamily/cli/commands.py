@@ -64,6 +64,7 @@ def command() -> None:
 @options.files
 @options.models(["vg"])
 @options.methods
+@options.covariates
 @_fitted_input
 def fit(**given: Any) -> None:
     """Fit a mixture and print its summary.
@@ -77,6 +78,7 @@ def fit(**given: Any) -> None:
       ghfamily fit data.csv -g 3 -o groups.csv
       ghfamily fit *.fcs -g 8 -c CD3,CD4,CD8 --transform logicle -o "out/{name}.fcs"
       ghfamily fit data.csv --label species --family skew-t
+      ghfamily fit trial.csv -c response --covariates dose,site --gating age
       ghfamily fit prices.csv --returns -g 2
       ghfamily fit acme.csv globex.csv --returns --join
       ghfamily fit data.csv --bayesian --noise
@@ -111,6 +113,7 @@ def compare(**given: Any) -> None:
 @command.command()
 @click.argument("model_file", metavar="MODEL")
 @options.files
+@options.refit_shares
 @_any_input
 def predict(**given: Any) -> None:
     """Assign the rows of files with a saved model.
@@ -122,6 +125,7 @@ def predict(**given: Any) -> None:
     Examples:
       ghfamily predict model.json new.csv -o groups.xlsx
       ghfamily predict model.json *.fcs --names medians.csv --counts counts.csv
+      ghfamily predict model.json *.fcs --refit-shares
     """
     from ghfamily.cli import tasks
 

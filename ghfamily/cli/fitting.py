@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import ghfamily
+from ghfamily.cli.covariates import Covariates, Regression
 from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
 from ghfamily.cli.pooling import Pool
@@ -36,6 +37,7 @@ def _in_the_files_terms(data: Pool) -> Iterator[None]:
             )
 
         text = re.sub(r"^in row\(s\) [\d, .]+ of X|(?<=\) in row )\d+", places, str(message))
+        text = text.replace("experts and gating", "--covariates and --gating")
         return text.replace("unless screen=False", "unless --no-screen")
 
     with warnings.catch_warnings():
@@ -46,14 +48,16 @@ def _in_the_files_terms(data: Pool) -> Iterator[None]:
             raise ValueError(translate(error)) from None
 
 
-def fit_one(data: Pool, given: Given) -> Any:
+def fit_one(data: Pool, covariates: Covariates, given: Given) -> Any:
     """The one model that was asked for."""
-    estimator = _estimator(data, given)
+    estimator = _estimator(data, covariates, given)
     with flags_in_errors(given), _in_the_files_terms(data):
+        if names := list(covariates.is_text):
+            return Regression(estimator.fit(data.inputs[names], data.X, data.weights))
         return estimator.fit(data.X, data.labels, data.weights)
 
 
-def _estimator(data: Pool, given: Given) -> Any:
+def _estimator(data: Pool, covariates: Covariates, given: Given) -> Any:
     arguments = {"family": given["families"][0], "covariance_type": given["structures"][0]}
     arguments |= _shared_arguments(given)
     if given["factors"]:
@@ -67,6 +71,9 @@ def _estimator(data: Pool, given: Given) -> Any:
     if given["bayesian"]:
         return ghfamily.BayesianGHMixture(groups_asked(given)[0], noise=given["noise"], **arguments)
     (n_components,) = given["groups"] or ["auto"]
+    if covariates.is_text:
+        arguments |= {name: list(getattr(covariates, name)) for name in ("experts", "gating")}
+        return ghfamily.GHRegressor(n_components, noise=given["noise"], **arguments)
     return ghfamily.GHMixture(n_components, noise=given["noise"], **arguments)
 
 

@@ -14,7 +14,7 @@ from ghfamily.io.table import unused_name
 def medians_table(populations: Populations, data: Pool, counts: Counter[Any]) -> dict[str, Any]:
     """Joined clusters keep a row each, so that the table can serve as --names again."""
     clusters, names = populations.of_cluster, populations.names or {}
-    found = assigned(Populations(populations.model), data.X, data.labels).cluster
+    found = assigned(Populations(populations.model), data.inputs, data.labels).cluster
     values, places = data.X.to_numpy(), places_in(clusters, found)
     medians = group_medians(values, places, len(clusters), data.weights)
     columns = {

@@ -192,6 +192,25 @@ methods = together(
     ),
 )
 
+covariates = together(
+    option(
+        "--covariates",
+        multiple=True,
+        metavar="NAMES",
+        help="Columns that move each group's location, which makes it a regression. With several "
+        "inputs, 'file' stands for their names.",
+    ),
+    option(
+        "--gating", multiple=True, metavar="NAMES", help="Columns that move the groups' shares."
+    ),
+)
+
+refit_shares = option(
+    "--refit-shares",
+    is_flag=True,
+    help="Keep the model's groups, but estimate their shares in each file before assigning it.",
+)
+
 selection = together(
     option(
         "-c",

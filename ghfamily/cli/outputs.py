@@ -78,17 +78,17 @@ def assign(
 ) -> Iterator[tuple[Part, Array]]:
     """Each block of a file with its populations, which are counted on the way."""
     for part in parts_of(file, plan):
-        found = assignment.assigned(populations, part.prepared.X, part.labels)
+        found = assignment.assigned(populations, part.inputs, part.labels)
         counts.add(file.name, found, part.weights)
         yield part, found.population
 
 
 def write_rows(
-    files: Sequence[Input], plan: Plan, populations: Populations, given: Given
+    files: Sequence[Input], plan: Plan, each: Sequence[Populations], given: Given
 ) -> Counts:
-    """Write --output and --counts."""
-    counts = Counts(populations.titles)
-    for file in files:
+    """Write --output and --counts. `each` has the model that assigns each file."""
+    counts = Counts(each[0].titles)
+    for file, populations in zip(files, each, strict=True):
         with file.named_in_errors():
             blocks = assign(file, plan, populations, counts)
             if given["output"]:

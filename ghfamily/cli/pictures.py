@@ -7,6 +7,7 @@ import numpy as np
 
 from ghfamily import plot
 from ghfamily.cli.assignment import assigned, mixture_in, model_input
+from ghfamily.cli.covariates import Regression, at_mean_covariates
 from ghfamily.cli.pooling import Pool
 from ghfamily.cli.populations import Populations, has_noise, places_in
 from ghfamily.density.rowwise import NOISE
@@ -20,6 +21,9 @@ from ghfamily.storage.atomic import atomic_path
 
 def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any = None) -> None:
     """The clusters, with whichever apply of a Q-Q plot, the tree, the criteria and the factors."""
+    if isinstance(populations.model, Regression):
+        _draw_lines(path, populations, X)
+        return
     model, X = populations.model, model_input(populations.model, X)
     groups = Groups.of(model) if populations.names is None else _groups(populations)
     mixture, k = mixture_in(model), min(model.n_features_in_, plot.MOST_COLUMNS)
@@ -49,12 +53,26 @@ def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any =
     _save(figure, path)
 
 
-def _groups(populations: Populations) -> Groups:
+def _draw_lines(path: str, populations: Populations, rows: Any) -> None:
+    """A panel for each of the first responses."""
     model = populations.model
+    k = min(len(model.feature_names_in_), plot.MOST_COLUMNS)
+    down, across, (X, y) = -(-k // 3), min(k, 3), model.split(rows)
+    figure = plot.plt.Figure(figsize=(5.5 * across, 4.5 * down), layout="constrained")
+    for j in range(k):
+        ax = figure.add_subplot(down, across, j + 1)
+        plot.regression(model.regressor, X, y, response=j, ax=ax)
+        for text, own in zip(ax.get_legend().get_texts(), populations.of_cluster, strict=True):
+            if own in (names := populations.names or {}):
+                text.set_text(f"{text.get_text()}, {plot.plain_text(names[own])}")
+    figure.suptitle(plot.plain_text(_title(model.at_mean)))
+    _save(figure, path)
+
+
+def _groups(populations: Populations) -> Groups:
+    model = at_mean_covariates(populations.model)
     groups, titles = Groups.of(model), list(populations.titles.values())
-    clusters = groups.owners
-    if hasattr(model, "classes_"):  # a class may have several components
-        clusters = np.argmax(model.component_classes_[:, None] == model.classes_, axis=1)
+    clusters = populations.component_clusters
     codes = populations.codes
     K = np.count_nonzero(codes != NOISE)
     groups = Groups(groups.mixture, populations.owners[clusters], titles[:K], codes[:K])
@@ -90,7 +108,7 @@ def _title(model: Any) -> str:
 
 def draw_heatmap(path: str, populations: Populations, data: Pool) -> None:
     """Each population's median in each column, from the rows that --medians uses."""
-    groups, found = _groups(populations), assigned(populations, data.X, data.labels)
+    groups, found = _groups(populations), assigned(populations, data.inputs, data.labels)
     labels = places_in(populations.titles, found.population)
     rows = labels >= 0  # the others have a label that the model does not know
     weights = None if data.weights is None else data.weights[rows]

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ghfamily.cli.covariates import Covariates, Regression
 from ghfamily.cli.inputs import Input
 from ghfamily.cli.options import Given
 from ghfamily.cli.preparation import Preparation
@@ -35,6 +36,7 @@ class Plan:
     weight: str | None = None
     is_whole_panel: bool = False
     guesses: Sequence[Guess] = ()
+    covariates: Covariates = attrs.Factory(Covariates)
 
 
 def check_options(given: Given) -> None:
@@ -75,6 +77,10 @@ def from_options(first: Input, given: Given) -> Plan:
     reasons = dict.fromkeys(source.find_all(given["exclude"]), "excluded")
     roles = {role: source.find(given[role]) for role in ("label", "weight") if given[role]}
     reasons |= {name: role for role, name in roles.items()}
+    covariates = Covariates.from_options(source, given)
+    if both := [name for name in covariates.is_text if name in reasons]:
+        raise ValueError(f"column {both[0]!r} is a covariate, and also {reasons[both[0]]}")
+    reasons |= dict.fromkeys(covariates.is_text, "a covariate")
     named = source.find_all(given["columns"])
     if both := [name for name in named if name in reasons]:
         raise ValueError(f"column {both[0]!r} is in --columns, and also {reasons[both[0]]}")
@@ -109,6 +115,7 @@ def from_options(first: Input, given: Given) -> Plan:
         roles.get("weight"),
         bool(channels) and not named,
         guesses,
+        covariates,
     )
 
 
@@ -151,7 +158,9 @@ def from_model(first: Input, model: Any, saved: Preparation, given: Given) -> Pl
     """The columns that a saved model was fitted to, prepared as they were then."""
     preparation = _overruled(saved, first.first, given)
     if hasattr(model, "feature_names_in_"):
-        return Plan(list(model.feature_names_in_), preparation, {}, "not in the model")
+        covariates = model.covariates if isinstance(model, Regression) else Covariates()
+        names, reasons = model.feature_names_in_, dict.fromkeys(covariates.is_text, "a covariate")
+        return Plan(list(names), preparation, reasons, "not in the model", covariates=covariates)
     found, reasons, guesses = find_roles(first.first, first.first.table.names)
     if len(found) != model.n_features_in_:
         raise ValueError(

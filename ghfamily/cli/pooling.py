@@ -21,18 +21,26 @@ _ROWS_IN_A_FILE = 2**40  # at most, so that one index can tell the file and the 
 
 @attrs.frozen(eq=False)
 class Part:
-    """Prepared rows, with their labels and weights if there are any."""
+    """Prepared rows, with their labels and weights if there are any.
+
+    `inputs` has the columns of `prepared.X`, and then any covariates.
+    """
 
     prepared: Prepared
+    inputs: Any
     labels: Array | None
     weights: Array | None
 
 
 @attrs.frozen(eq=False)
 class Pool:
-    """The rows to fit, of `n_rows` in all. `columns` has the first file's name for each of X's."""
+    """The rows to fit, of `n_rows` in all. `columns` has the first file's name for each of X's.
+
+    `inputs` has the columns of X, and then any covariates.
+    """
 
     X: Any
+    inputs: Any
     labels: Array | None
     weights: Array | None
     n_rows: int
@@ -54,7 +62,11 @@ def parts_of(file: Input, plan: Plan) -> Iterator[Part]:
         labels = labels_of(source, source.find(plan.label)) if plan.label else None
         weights = _weights(source, source.find(plan.weight)) if plan.weight else None
         rows = prepared.positions
-        yield Part(prepared, *(None if v is None else v[rows] for v in (labels, weights)))
+        covariates = plan.covariates.of_rows(source, file.name, rows)
+        inputs = prepared.X.copy(deep=False)
+        for name, column in covariates.items():
+            inputs[name] = column
+        yield Part(prepared, inputs, *(None if v is None else v[rows] for v in (labels, weights)))
 
 
 def _weights(source: Columns, name: str) -> Array:
@@ -104,6 +116,7 @@ def pool(
         )
     steps = attrs.evolve(plan.preparation, was_compensated=len(raw) < len(files))
     return Pool(
+        X[plan.names] if plan.covariates.is_text else X,
         X,
         labels,
         weights,
@@ -147,8 +160,8 @@ def _survey(file: Input, number: int, plan: Plan, sample: Sample) -> _Survey:
             saturated.update(prepared.saturated)
             n_dropped += len(table) - len(prepared.X)
             survey.n_missing += sum(int(column.isna().sum()) for _, column in prepared.X.items())
-            prepared.X.index = number * _ROWS_IN_A_FILE + table.row_numbers[prepared.positions]
-            sample.add(prepared.X, part.labels, part.weights)
+            part.inputs.index = number * _ROWS_IN_A_FILE + table.row_numbers[prepared.positions]
+            sample.add(part.inputs, part.labels, part.weights)
     if saturated:
         file.tell(warnings=[_saturation(saturated, n_dropped)])
     file.release()

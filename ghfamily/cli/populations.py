@@ -65,6 +65,16 @@ class Populations:
         return np.array([place[population] for population in self.of_cluster.values()])
 
     @property
+    def component_clusters(self) -> Array:
+        """The position of each component's cluster, shape (G,)."""
+        model = self.model
+        if hasattr(model, "classes_"):  # a class may have several components
+            return np.argmax(model.component_classes_[:, None] == model.classes_, axis=1)
+        if hasattr(model, "component_clusters_"):
+            return model.component_clusters_
+        return np.arange(len(model.components_))
+
+    @property
     def codes(self) -> Array:
         """A number for each population: its first cluster's, or that class's position."""
         firsts = np.unique(self.owners, return_index=True)[1]

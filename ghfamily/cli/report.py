@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import entr
 
 from ghfamily.cli.assignment import mixture_in
+from ghfamily.cli.covariates import Regression, at_mean_covariates
 from ghfamily.cli.pooling import Pool
 from ghfamily.estimators.base import fit_of, group_names
 from ghfamily.estimators.bayesian import BayesianGHMixture
@@ -17,7 +18,7 @@ _LARGEST_DIAGONAL = 1000  # columns, up to which a diagonal Σ is also written i
 
 def describe(model: Any, data: Pool) -> dict[str, Any]:
     """The model for programs."""
-    mixture = mixture_in(model)
+    mixture = mixture_in(at_mean_covariates(model))
     fit, k = fit_of(mixture), mixture.n_parameters_
     totals = fit.outcome.totals
     return {
@@ -43,6 +44,7 @@ def describe(model: Any, data: Pool) -> dict[str, Any]:
         "n_iter": mixture.n_iter_,
         "degeneracy": mixture.degeneracy_,
         **(_bound(model) if isinstance(model, BayesianGHMixture) else {}),
+        **(model.coefficients() if isinstance(model, Regression) else {}),
         **(_clusters(model, data) if isinstance(model, GHClustering) else {}),
         **({"selection": model.selection_.to_records()} if hasattr(model, "selection_") else {}),
         "components": list(_components(mixture)),

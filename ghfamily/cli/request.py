@@ -3,18 +3,20 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 
 from ghfamily.cli.options import BAYESIAN_GROUPS, DEFAULT_GROUPS, Given
 from ghfamily.covariance import get_structure
 from ghfamily.data.memory import check_memory
 
-_METHODS = ("label", "bayesian", "merge")  # in `fit`, each has an estimator of its own
+_METHODS = ("label", "bayesian", "merge", "covariates", "gating")  # other estimators
 _EXCLUSIVE = [
     ("bayesian", "merge"),
     *(("label", other) for other in ("bayesian", "merge", "noise", "try-noise")),
     ("merge", "noise"),
     ("merge", "try-noise"),
     ("bayesian", "try-noise"),
+    *product(("covariates", "gating"), ("label", "bayesian", "merge", "try-noise", "join")),
 ]
 _LISTS = {
     "families": "--family",
@@ -46,6 +48,8 @@ def is_one_model(given: Given) -> bool:
         )
     if given["bayesian"] and get_structure(given["structures"][0]) != get_structure("full"):
         raise ValueError(f"--bayesian needs --structure full, not {given['structures'][0]}")
+    if method in ("covariates", "gating") and not get_structure(given["structures"][0]).is_dense:
+        raise ValueError(f"--{method} needs --structure full, tied, or one of EEE to VVV")
     if given["components"] and not given["merge"]:
         raise ValueError("--components needs --merge; otherwise -g is the number of components")
     if given["components"] and given["groups"] and given["components"] < given["groups"][0]:

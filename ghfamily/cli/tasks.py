@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import attrs
 
 import ghfamily
-from ghfamily.cli import fitting, outputs, plan, request, writing
+from ghfamily.cli import fitting, outputs, plan, request, shares, writing
 from ghfamily.cli.assignment import Counts
+from ghfamily.cli.covariates import Regression
 from ghfamily.cli.destinations import with_folder
 from ghfamily.cli.inputs import Input, inputs_of
 from ghfamily.cli.joining import joined
@@ -40,7 +41,7 @@ def fit(given: Given) -> None:
     job = _read_for_fitting(given)
     data = job.data
     if is_one_model:
-        model = fitting.fit_one(data, given)
+        model = fitting.fit_one(data, job.steps.covariates, given)
         comparison = getattr(model, "selection_", None)
     else:
         comparison = fitting.fit_all(data, given)
@@ -70,7 +71,11 @@ def compare(given: Given) -> None:
 
 def predict(given: Given) -> None:
     """Apply a saved model."""
-    model = ghfamily.load(given["model_file"])
+    model: Any = ghfamily.load(given["model_file"])
+    if isinstance(model, ghfamily.GHRegressor):
+        if given["refit_shares"]:
+            raise ValueError("--refit-shares does not apply to a model with covariates")
+        model = Regression(model)
     saved = Preparation.from_metadata(model.metadata_)
     if (given["join"] or given["date_order"]) and not saved.returns:
         raise ValueError("--join and --date-order need a model that was fitted with --returns")
@@ -80,16 +85,23 @@ def predict(given: Given) -> None:
         steps = plan.from_model(first, model, saved, given)
     is_summarized = given["plot"] or given["heatmap"] or given["medians"]
     data = pool(files, steps, _PICTURED_ROWS if is_summarized else 1, seed=0)
+    each, extra = [populations] * len(files), {}
+    if given["refit_shares"]:
+        each = [shares.refitted_to_file(populations, file, steps) for file in files]
+        samples = {file.name: own for file, own in zip(files, each, strict=True)}
+        extra, populations = {"shares": shares.share_records(samples)}, each[0]
+        if is_summarized and len(files) > 1:
+            populations = shares.refitted(populations, data.inputs)
     if given["output"] or given["counts"] or given["medians"] or len(files) > 1:
-        counts = outputs.write_rows(files, steps, populations, given)
+        counts = outputs.write_rows(files, steps, each, given)
         _write_medians(populations, data, counts, given)
     _draw(populations, data, given)
     if len(files) > 1:
-        print(to_json({"counts": counts.records()}) if given["as_json"] else counts)
+        print(to_json({"counts": counts.records()} | extra) if given["as_json"] else counts)
     elif given["as_json"]:
         blocks = outputs.assign(first, steps, populations, Counts({}))
         results = outputs.all_results(populations, blocks)
-        print(to_json({name: column.to_pylist() for name, column in results.items()}))
+        print(to_json({name: column.to_pylist() for name, column in results.items()} | extra))
     elif not given["output"]:
         outputs.print_rows(first, steps, populations)
 
@@ -131,14 +143,14 @@ def _read_for_fitting(given: Given) -> _Job:
 def _deliver(job: _Job, model: Any, given: Given, comparison: Any) -> Counts | None:
     """Write every file that was asked for. Return the counts if they are to be shown."""
     populations, data = _populations(model, job.names), job.data
-    model.metadata_ |= data.preparation.to_metadata()
+    model.metadata_.update(data.preparation.to_metadata())
     if path := given["save"]:
         model.save(with_folder(path))
         say(f"wrote {path}")
     is_shown = given["counts"] or job.names or len(job.files) > 1 or data.preparation.panel
     counts = None
     if is_shown or given["output"] or given["medians"]:
-        counts = outputs.write_rows(job.files, job.steps, populations, given)
+        counts = outputs.write_rows(job.files, job.steps, [populations] * len(job.files), given)
         _write_medians(populations, data, counts, given)
     _draw(populations, data, given, comparison)
     return counts if is_shown else None
@@ -162,7 +174,7 @@ def _draw(populations: Populations, data: Pool, given: Given, comparison: Any = 
     from ghfamily.cli import pictures
 
     if path := given["plot"]:
-        pictures.draw_clusters(with_folder(path), populations, data.X, comparison)
+        pictures.draw_clusters(with_folder(path), populations, data.inputs, comparison)
         say(f"wrote {path}")
     if path := given["heatmap"]:
         pictures.draw_heatmap(with_folder(path), populations, data)

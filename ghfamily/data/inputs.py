@@ -19,10 +19,15 @@ from ghfamily.data.survey import LARGEST_VALUE, Survey
 
 @attrs.frozen(eq=False)
 class Matrix:
-    """A NumPy or Dask array of real numbers, shape (n, p), and its columns' names."""
+    """A NumPy or Dask array of real numbers, shape (n, p), and its columns' names.
+
+    With `covariates`, as in `Rows`, it is a response, and the first `n_slopes` move its locations.
+    """
 
     values: Any
     columns: Names = None
+    covariates: Array | None = None
+    n_slopes: int = 0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -44,7 +49,8 @@ class Matrix:
         blocking = Blocking(block_rows(n_components, self.shape[1]))
         if is_dask(self.values):
             return DaskData(self.values, weights, labels, blocking=blocking)
-        return ArrayData(Rows(self.values, weights, labels), n_threads, blocking=blocking)
+        rows = Rows(self.values, weights, labels, self.covariates)
+        return ArrayData(rows, n_threads, blocking=blocking)
 
 
 def to_matrix(X: Any, lengths: bool = True) -> Matrix:

@@ -20,27 +20,31 @@ class Rows:
     """Rows as they are stored: values (n, p) of any real dtype, which are never copied whole.
 
     `labels` are integers (n,), with `UNLABELLED` for unknown, or responsibilities (n, G).
+    `covariates` (n, ·) are laid out as `Effects` says.
     """
 
     values: Array
     weights: Array | None = None
     labels: Array | None = None
+    covariates: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, index: Any) -> "Rows":
-        weights, labels = (None if a is None else a[index] for a in (self.weights, self.labels))
-        return Rows(self.values[index], weights, labels)
+        others = (self.weights, self.labels, self.covariates)
+        return Rows(self.values[index], *(None if a is None else a[index] for a in others))
 
     @classmethod
     def join(cls, parts: "list[Rows]") -> "Rows":
         """Stack the parts. Those without weights count once."""
         labels = [part.labels for part in parts if part.labels is not None]
+        covariates = [part.covariates for part in parts if part.covariates is not None]
         return cls(
             np.concatenate([part.values for part in parts], dtype=float),
             np.concatenate([part.weights_or_ones() for part in parts]),
             np.concatenate(labels) if labels else None,
+            np.concatenate(covariates) if covariates else None,
         )
 
     def weights_or_ones(self) -> Array:
@@ -56,7 +60,7 @@ class Block:
     ----------
     values : (p, B), a view in float32 or float64
     index : where the rows came from
-    weights, labels : as in `Rows`
+    weights, labels, covariates : as in `Rows`
     patterns : (P, k), the missing columns of each pattern; None if k = 0
     pattern : (B,), each row's pattern; None if there is only one
     """
@@ -67,6 +71,7 @@ class Block:
     labels: Array | None = None
     patterns: Array | None = None
     pattern: Array | None = None
+    covariates: Array | None = attrs.field(default=None, kw_only=True)
 
     @property
     def dimension(self) -> int:
@@ -84,7 +89,7 @@ class Block:
         """The block with only the rows in `mask`."""
         if mask.all():
             return self
-        names = ("index", "weights", "labels", "pattern")
+        names = ("index", "weights", "labels", "pattern", "covariates")
         kept = {n: getattr(self, n)[mask] for n in names if getattr(self, n) is not None}
         return attrs.evolve(self, values=np.ascontiguousarray(self.values[:, mask]), **kept)
 
@@ -111,7 +116,7 @@ def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[B
         values = part.values.T
         if values.dtype not in (np.float32, np.float64):
             values = values.astype(float)
-        return Block(values, index, part.weights, part.labels, *missing)
+        return Block(values, index, part.weights, part.labels, *missing, covariates=part.covariates)
 
     absent = np.isnan(rows.values) if maybe_missing else None
     if absent is None or not absent.any():

@@ -212,8 +212,8 @@ def _first_of_each_class(count: int, rows: Rows) -> Rows:
 def merge_ties(rows: Rows) -> Rows:
     """Sort the rows and merge copies, so that neither order nor repetition can matter."""
     keys = np.where(np.isnan(rows.values), np.inf, rows.values)
-    if rows.labels is not None:
-        keys = np.column_stack([keys, rows.labels])
+    for more in (rows.labels, rows.covariates):
+        keys = keys if more is None else np.column_stack([keys, more])
     order = np.argsort(keys[:, 0])
     if (keys[order[1:], 0] != keys[order[:-1], 0]).all():
         return rows[order]

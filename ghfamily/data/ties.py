@@ -30,6 +30,7 @@ class Ties:
     levels: Levels
     steps: Array
     grid: Array
+    covariates: Array | None = None  # of the points
 
     @classmethod
     def of(cls, survey: Survey, rows: Rows) -> "Ties":
@@ -50,6 +51,7 @@ class Ties:
             levels,
             survey.steps,
             grid,
+            rows[heaviest].covariates,
         )
 
     @cached_property
@@ -79,7 +81,9 @@ def describe_ties(survey: Survey) -> str | None:
     """A warning, if there are enough equal rows to raise the likelihood of a peaked family."""
     given = survey.drawn.weights_or_ones()
     are_counts = (given % 1 == 0).all()  # other weights, such as a survey's, are no copies
-    merged = merge_ties(Rows(survey.drawn.values, given if are_counts else None))
+    merged = merge_ties(
+        attrs.evolve(survey.drawn, weights=given if are_counts else None, labels=None)
+    )
     rows = merged[~np.isnan(merged.values).any(axis=1)]
     weights = rows.weights_or_ones()
     if 0 < 2 * len(rows) < weights.sum() and _is_on_grid(survey.levels):

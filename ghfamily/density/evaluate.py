@@ -93,6 +93,13 @@ class Evaluator:
         lookup = self._look_up(block, delta, rho)
         constants = self.constants(residuals.log_determinants, block.dimension)
         log_joint = lookup.log_evidence() + constants
+        if (
+            (effects := self.parameters.effects)
+            and effects.is_gated
+            and block.covariates is not None
+        ):
+            log_joint += effects.log_weights(block.covariates)
+            log_joint -= np.log(self.parameters.weights.clip(1e-300))[:, None]  # in the constants
         if rho.any():
             log_joint += self._skewness_term(residuals, delta, rho)
         return Evaluation(log_joint, residuals, rho, lookup)
@@ -110,7 +117,7 @@ class Evaluator:
 
     def log_joint(self, block: Block) -> Array:
         """Shape (G, B). A shared pattern takes the marginal, which is exact near a pole too."""
-        if not (block.key and block.dimension):
+        if not (block.key and block.dimension) or self.parameters.effects:
             return self(block).log_joint
         columns = np.delete(np.arange(len(block.values)), block.key)
         if block.key not in self._marginals:
@@ -144,7 +151,7 @@ class Evaluator:
         smallest = float((self.added + self.reach.nearest / 20).min())
         if self.reach.farthest < math.inf:
             return smallest, 2 * self.reach.farthest + float(self.added.max())
-        if self.extent is None:
+        if self.extent is None or self.parameters.effects:
             return smallest, np.inf
         offsets = np.abs(self.extent[:, None] - self.parameters.locations).max(axis=0)
         return smallest, self.parameters.scales.farthest(offsets)

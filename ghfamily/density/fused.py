@@ -15,6 +15,7 @@ from ghfamily.density.evaluate import TABLE_FROM, Evaluator
 from ghfamily.density.lookup import PosteriorTable, posteriors
 from ghfamily.special.table import Lattice
 
+COVARIATE_UNIT = 2.0**-200  # a power of 2, so that dividing by it is exact
 _ONE_CELL = Lattice(0.0, 1.0, 1)
 _MOST_DIAGONAL_COLUMNS = 100  # beyond them, a tile of residuals outgrows the cache
 
@@ -29,12 +30,41 @@ class Fused(NamedTuple):
     table: PosteriorTable | None
 
 
+class _Rows(NamedTuple):
+    """The rows, and what turns them into white residuals."""
+
+    values: Array
+    columns: Array
+    locations: Array
+    whiteners: Array
+    skewness: Array
+
+    def with_covariates(self, slopes: Array, covariates: Array) -> "_Rows":
+        """With d covariates u as the first columns, whose residuals are `COVARIATE_UNIT` × u.
+
+        They then add nothing to δ, and the kernel's sums hold those that a regression needs.
+        """
+        G, p, d = slopes.shape
+        whiteners = np.zeros((G, d + p, d + p))
+        whiteners[:, :d, :d] = COVARIATE_UNIT * np.eye(d)
+        whiteners[:, d:] = np.concatenate([-self.whiteners @ slopes, self.whiteners], axis=2)
+        locations, skewness = (
+            np.hstack([np.zeros((G, d)), a]) for a in (self.locations, self.skewness)
+        )
+        values = np.empty((d + p, len(covariates)))
+        values[:d], values[d:] = covariates[:, :d].T, self.values
+        return _Rows(values, np.arange(d + p), locations, whiteners, skewness)
+
+
 def suits_kernel(evaluator: Evaluator, block: Block) -> bool:
     """Whether there is a kernel, and the rows share their observed columns.
 
     Factors, and wide rows under diagonal matrices, are left to NumPy. Their time goes to matrix
-    products, which BLAS does faster.
+    products, which BLAS does faster. So are gates, and covariates beside missing cells.
     """
+    effects = evaluator.parameters.effects
+    if block.covariates is not None and (block.key or not effects or effects.is_gated):
+        return False
     scales, shared = evaluator.parameters.scales, block.key is not None and block.dimension > 0
     is_narrow = block.dimension <= _MOST_DIAGONAL_COLUMNS or block.patterns is not None
     suits = isinstance(scales, Dense) or (is_narrow and not scales.n_factors)
@@ -54,11 +84,12 @@ def fused_pass(
         columns = np.delete(columns, key)
         observed = observed.marginal(columns)
     scales, rho = observed.scales, evaluator.with_added(observed.rho[:, None])
+    whiteners = scales.whiteners if isinstance(scales, Dense) else 1 / np.sqrt(scales.diagonals)
+    rows = _Rows(block.values, columns, observed.locations, whiteners, observed.white_skewness)
+    if observed.effects and block.covariates is not None:
+        rows = rows.with_covariates(observed.effects.slopes, block.covariates)
     model = kernel.compiled.Model(
-        columns,
-        observed.locations,
-        scales.whiteners if isinstance(scales, Dense) else 1 / np.sqrt(scales.diagonals),
-        observed.white_skewness,
+        *rows[1:],
         rho[:, 0],
         evaluator.added,
         evaluator.constants(scales.log_determinants[:, None], columns.size)[:, 0],
@@ -67,12 +98,12 @@ def fused_pass(
         table = evaluator.table(key or (), rho)
         cells, law = table.cells, table.polynomials
     else:
-        delta = np.fmin(kernel.routines.distances(model, block.values), 1e300)
+        delta = np.fmin(kernel.routines.distances(model, rows.values), 1e300)
         table, cells = None, lattice or _ONE_CELL
         law = np.array(posteriors(observed.laws, delta, rho, columns.size))
     left, results = kernel.routines.fused_pass(
         model,
-        block.values,
+        rows.values,
         cells.start,
         cells.width,
         cells.n_cells,

@@ -1,6 +1,6 @@
 """The parameters of a mixture, stacked, with the factorizations that densities need."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -11,6 +11,7 @@ from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.scales import Scales
 from ghfamily.density.background import Background
+from ghfamily.density.effects import Effects
 from ghfamily.density.lookup import log_typical
 from ghfamily.mixing import MixingDistribution
 
@@ -26,6 +27,8 @@ class Parameters:
     The π sum to 1: with a `background`, they are shares of the rows that it leaves.
 
     A stack is `n_mixtures` mixtures of one size, one after another, which an E-step treats apart.
+
+    With `effects`, μ is that at the mean covariates, and π is the mean over the rows.
     """
 
     weights: Array
@@ -35,6 +38,7 @@ class Parameters:
     laws: tuple[MixingDistribution, ...]
     background: Background | None = None
     n_mixtures: int = 1
+    effects: Effects | None = None
 
     @property
     def noise_weight(self) -> float:
@@ -65,6 +69,11 @@ class Parameters:
         """δ of points (k, p) or (G, k, p), shape (G, k)."""
         return (self.scales.whiten(points - self.locations[:, None]) ** 2).sum(axis=2)
 
+    def holding(self, other: "Parameters", names: Collection[str]) -> Self:
+        """With the other's "weights", "locations", "scales", "skewness" or "mixing"."""
+        fields = ["laws" if name == "mixing" else name for name in names]
+        return attrs.evolve(self, **{f: getattr(other, f) for f in fields}) if fields else self
+
     def with_more_noise(self, share: float) -> Self:
         """With this share of the components' rows given to the background, if there is one."""
         if self.background is None or not share:
@@ -91,6 +100,7 @@ class Parameters:
             self.skewness[order],
             tuple(self.laws[g] for g in order),
             self.background,
+            effects=self.effects and self.effects.take(order),
         )
 
     @classmethod
@@ -105,6 +115,7 @@ class Parameters:
             tuple(law for mixture in mixtures for law in mixture.laws),
             first.background,
             len(mixtures),
+            first.effects and first.effects.joined([m.effects for m in rest if m.effects]),
         )
 
     def mixture(self, place: int) -> "Parameters":
@@ -134,13 +145,14 @@ class Parameters:
 
     def marginal(self, kept: Array) -> Self:
         """The parameters of some columns."""
-        background = self.background
+        background, effects = self.background, self.effects
         return attrs.evolve(
             self,
             locations=self.locations[:, kept],
             scales=self.scales.marginal(kept),
             skewness=self.skewness[:, kept],
             background=background and attrs.evolve(background, box=background.box[:, kept]),
+            effects=effects and attrs.evolve(effects, slopes=effects.slopes[:, kept]),
         )
 
     def fitting_form(self) -> Self:

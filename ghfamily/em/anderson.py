@@ -8,6 +8,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.density.background import LEAST_WEIGHT
+from ghfamily.density.effects import Effects
 from ghfamily.density.parameters import Parameters
 from ghfamily.exceptions import FitError
 from ghfamily.mixing.coordinates import at_coordinates, coordinate_limits, coordinates
@@ -67,29 +68,38 @@ class Anderson:
 
     def _whiten(self, vectors: Array) -> Array:
         """Into coordinates where length is about statistical distance, whatever the units."""
-        frame, (noise, weights, locations, skewness, scales, shapes) = (
-            self.frame,
-            self._split(vectors),
-        )
+        noise, weights, locations, skewness, scales, effects, shapes = self._split(vectors)
+        frame = self.frame
         both = frame.scales.whiten(np.concatenate([locations, skewness]).swapaxes(0, 1))
         parts = [
             noise * np.sqrt(frame.noise_weight),
             weights,
             *np.split(both.swapaxes(0, 1), 2),
             frame.scales.standardize(scales),
+            self._whiten_effects(effects),
             0.2 * shapes,
         ]
         whitened = np.concatenate(parts, axis=2) * np.sqrt(frame.weights)[:, None]
         return whitened.reshape(len(vectors), -1)
 
+    def _whiten_effects(self, changes: Array) -> Array:
+        """The covariates have unit variance, so slopes count as locations and gates as weights."""
+        if not (effects := self.frame.effects):
+            return changes
+        found = (effects.unflatten(change) for change in changes)
+        whiten = self.frame.scales.whiten
+        return np.array([Effects(whiten(e.slopes.mT).mT, e.gates).flatten() for e in found])
+
     def _split(self, vectors: Array) -> tuple[Array, ...]:
         (G, p), d = self.frame.locations.shape, self.frame.laws[0].n_parameters
         v = vectors.reshape(-1, G, vectors.shape[-1] // G)
-        edges = (0, 1, 2, 2 + p, 2 + 2 * p, v.shape[2] - d, v.shape[2])
+        m, end = self.frame.effects.flatten().shape[1] if self.frame.effects else 0, v.shape[2]
+        edges = (0, 1, 2, 2 + p, 2 + 2 * p, end - d - m, end - d, end)
         return tuple(v[..., a:b] for a, b in pairwise(edges))
 
     def _restore(self, vector: Array) -> Parameters:
-        noise, weights, locations, skewness, scales, shapes = (v[0] for v in self._split(vector))
+        parts = [v[0] for v in self._split(vector)]
+        noise, weights, locations, skewness, scales, effects, shapes = parts
         if not np.isfinite(vector).all():
             raise FitError("the extrapolation overflowed")
         latest, weights = self.latest, np.exp(weights[:, 0] - weights.max())
@@ -102,7 +112,11 @@ class Anderson:
         shapes = np.where(at_limit, last, shapes.clip(lower, upper)).tolist()
         laws = tuple(at_coordinates(law, shape) for law, shape in zip(laws, shapes, strict=True))
         background = background and background.with_weight(np.exp(min(noise[0, 0], 0)))
-        return Parameters(weights / weights.sum(), locations, restored, skewness, laws, background)
+        moved, weights = (
+            latest.effects and latest.effects.unflatten(effects),
+            weights / weights.sum(),
+        )
+        return Parameters(weights, locations, restored, skewness, laws, background, effects=moved)
 
 
 def _flatten(parameters: Parameters) -> Array:
@@ -112,6 +126,7 @@ def _flatten(parameters: Parameters) -> Array:
         parameters.locations,
         parameters.skewness,
         parameters.scales.flatten(),
+        *([parameters.effects.flatten()] if parameters.effects else ()),
         np.array([coordinates(law) for law in parameters.laws]),
     ]
     return np.concatenate(parts, axis=1).ravel()

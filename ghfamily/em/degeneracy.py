@@ -14,7 +14,7 @@ from ghfamily.mixing.base import has_pole
 
 def find_singularity(problem: Problem, point: Point) -> str | None:
     """Why the plain algorithm must stop here, if it must. The safeguards leave no such points."""
-    if problem.priors is not None:
+    if problem.priors is not None or problem.is_rigid:
         return None
     parameters = point.parameters
     for g in np.flatnonzero(point.statistics.nearest < 1e-13):
@@ -34,6 +34,8 @@ def find_singularity(problem: Problem, point: Point) -> str | None:
 
 def find_empty(problem: Problem, point: Point) -> int | None:
     """A component with too few rows to have a shape, unless it is some class's only one."""
+    if problem.is_rigid:
+        return None
     rows = problem.rows_for(point.statistics.count)
     empty = rows < (problem.fewest_rows if rows.mean() > 10 else min(problem.fewest_rows, 0.1))
     if problem.allowed is not None:
@@ -43,7 +45,7 @@ def find_empty(problem: Problem, point: Point) -> int | None:
 
 def find_cusp(problem: Problem, point: Point) -> int | None:
     """A component of a plain fit whose location one row holds, so that EM cannot move it."""
-    if problem.priors is not None:
+    if problem.priors is not None or problem.is_rigid:
         return None
     parameters, sums = point.parameters, point.statistics
     delta, p = sums.nearest[:, None] + 1e-30, parameters.locations.shape[1]

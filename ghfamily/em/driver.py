@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Self, TypeAlias
 
-import attrs
-
 from ghfamily.density.evaluate import Reach
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.anderson import Anderson
@@ -128,13 +126,14 @@ class Run:
         stepped, smoothing = problem.maximize(point)
 
         def em_step() -> Parameters:
-            return attrs.evolve(stepped, laws=problem.new_laws(parameters.laws, statistics))
+            return problem.with_new_laws(stepped, statistics)
 
         if problem.accelerate and not plain:
             expand = problem.searches_shapes
             bold = expanded_step(problem, point, stepped, self._radius) if expand else em_step()
             self._anderson.record(parameters, bold)
             if (extrapolated := self._anderson.propose()) is not None:
+                extrapolated = problem.holding(extrapolated, bold)
                 yield Proposal(extrapolated, smoothing, self._anderson.judge)
             if expand:
                 yield Proposal(bold, smoothing, self._judge_expansion)
@@ -143,8 +142,7 @@ class Run:
             # A law that climbed the likelihood did so with μ, α and Σ held; both moves together
             # can overshoot, but neither can alone.
             yield Proposal(stepped, smoothing)
-            laws = problem.new_laws(parameters.laws, statistics)
-            yield Proposal(attrs.evolve(parameters, laws=laws), smoothing)
+            yield Proposal(problem.with_new_laws(parameters, statistics), smoothing)
 
     def _judge_expansion(self, accepted: bool) -> None:
         self._radius = min(2 * self._radius, LONGEST_MOVE) if accepted else self._radius / 3

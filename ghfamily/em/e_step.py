@@ -7,12 +7,13 @@ from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import UNLABELLED, Block
-from ghfamily.density.dense_residuals import lift_dense
+from ghfamily.density.dense_residuals import DenseResiduals, lift_dense
 from ghfamily.density.evaluate import Evaluation, Evaluator
 from ghfamily.density.fused import Fused, fused_pass, suits_kernel
 from ghfamily.density.low_rank_residuals import lift_diagonal
 from ghfamily.density.residuals import Moments
 from ghfamily.density.rowwise import restricted
+from ghfamily.em.covariates import CovariateSums
 from ghfamily.em.profile import LATTICE, NODES, Profile, Shell
 from ghfamily.em.statistics import Statistics
 from ghfamily.special.table import from_moments
@@ -65,12 +66,15 @@ class EStep:
                 block.key, Shell(block.dimension, rho, NODES, from_moments(moments)), LATTICE
             )
         model, found = self.evaluator.parameters, Moments(vectors[0], vectors[1], scatter)
-        if isinstance(model.scales, LowRank):
+        more = None
+        if model.effects and block.covariates is not None:
+            found, more = CovariateSums.split(model.effects, found)
+        elif isinstance(model.scales, LowRank):
             found = lift_diagonal(model, model.scales, fused.columns, found, count, y)
         elif isinstance(model.scales, Dense) and block.patterns is not None:
             found = lift_dense(model, model.scales, fused.columns, found, count, y)
         sums = (totals[:, 0], float(totals[:, 1].sum()), count, y, inverse_y, log_y, *found)
-        return Statistics(*sums, profile, nearest, float(totals[:, 2].max()))
+        return Statistics(*sums, profile, nearest, float(totals[:, 2].max()), more)
 
     def _by_numpy(self, block: Block) -> Statistics:
         found = self.evaluator(block)
@@ -97,7 +101,17 @@ class EStep:
             profile=profile,
             nearest=found.residuals.distance.min(axis=1),
             farthest=float(found.residuals.distance.max()),
+            covariates=self._covariate_sums(block, found, weight, over_y),
         )
+
+    def _covariate_sums(
+        self, block: Block, found: Evaluation, weight: Array, over_y: Array
+    ) -> CovariateSums | None:
+        if (effects := self.evaluator.parameters.effects) is None or block.covariates is None:
+            return None
+        assert isinstance(found.residuals, DenseResiduals)
+        each = found.residuals.each_over_y(weight, over_y)
+        return CovariateSums.of(effects, block.covariates, weight, over_y, each)
 
     def _memberships(self, block: Block, found: Evaluation) -> tuple[Array, Array, Array]:
         """Each row's term of the log-likelihood, and its responsibilities, as `restricted`."""

@@ -24,13 +24,18 @@ class Complexity(NamedTuple):
 
 
 def complexity(problem: Problem, point: Point) -> Complexity | None:
-    """Of a fit at its end. Without priors it is BIC's, and variational Bayes has its own bound."""
+    """Of a fit at its end. Without priors, or with fixed parameters, it is BIC's.
+
+    Variational Bayes has its own bound.
+    """
     if point.step is None:
         return None
     parameters, (G, p) = point.parameters, point.parameters.locations.shape
     has_noise = parameters.background is not None
-    count = count_parameters(problem.structure, problem.law, problem.symmetric, has_noise, G, p)
-    if problem.priors is None:
+    model = problem.structure, problem.law, problem.symmetric, has_noise
+    count = count_parameters(*model, G, p, problem.fixed)
+    count += parameters.effects.n_parameters if parameters.effects else 0
+    if problem.priors is None or problem.fixed:
         return Complexity(count * math.log(problem.survey.total_weight) / 2, count)
     unit, kept = problem.survey.unit, _skewness_kept(problem, point)
     rows = point.statistics.count / unit
@@ -40,6 +45,7 @@ def complexity(problem: Problem, point: Point) -> Complexity | None:
         - p / 2 * np.log1p(-kept).sum()
         + problem.law.n_parameters * _unit_information(rows).sum()
         + _matrices(problem, point, rows)
+        + _effects(problem, rows)
     )
     cost = _penalty(point) + unit * occam + _unpulled(problem, point) + aliasing(problem, point)
     tied = _tied_in_matrices(problem, point) + (not problem.symmetric) * p * (1 - kept).sum()
@@ -86,6 +92,14 @@ def _locations(point: Point, unit: float) -> float:
     signals = precision * np.vecdot(offsets, offsets) * G / max(G - 1, 1)
     contrasts = (G - 1) * _learnt_scale(signals, p).mean()
     return p * _unit_information(sums.weight / unit) + contrasts
+
+
+def _effects(problem: Problem, rows: Array) -> float:
+    """Each slope has its component's rows, and each slope of a gate has all."""
+    if not (found := problem.regressors):
+        return 0.0
+    gates = (rows.size - 1) * found.n_gating * _unit_information(rows.sum())
+    return found.pooled.size * _unit_information(rows).sum() + gates
 
 
 def _skewness_kept(problem: Problem, point: Point) -> Array:

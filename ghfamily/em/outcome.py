@@ -14,6 +14,7 @@ from ghfamily.data.dataset import Dataset
 from ghfamily.data.screening import THINNEST, Screen
 from ghfamily.density import rowwise
 from ghfamily.density.background import Background
+from ghfamily.density.effects import Effects
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
@@ -52,6 +53,7 @@ class Outcome:
     prior_strengths: dict[str, Array] | None = None  # each (G,)
     evidence: float | None = None  # its logarithm
     effective_parameters: float | None = None
+    effects: Effects | None = None  # of covariates, on the columns that the model reads
 
     @classmethod
     def of(
@@ -66,7 +68,8 @@ class Outcome:
     ) -> "Outcome":
         """Evaluate the model of a run afresh, on all the rows as they were given."""
         problem, point = run.problem, run.point
-        parameters = standard_form(step_off_poles(point), problem).with_more_noise(screened_share)
+        parameters = point.parameters if "locations" in problem.fixed else step_off_poles(point)
+        parameters = standard_form(parameters, problem).with_more_noise(screened_share)
         distribution, allowance = with_all_columns(parameters, screen, columns), None
         tied = np.zeros((problem.n_components, distribution.dimension), bool)
         if problem.priors is not None and point.smoothing is not None:
@@ -91,6 +94,7 @@ class Outcome:
             prior_strengths=problem.strengths(point),
             evidence=found and totals.fair_log_likelihood - found.cost,
             effective_parameters=found and found.effective_parameters,
+            effects=parameters.effects,
         )
 
     @classmethod
@@ -126,7 +130,9 @@ class Outcome:
         """Those of the columns that the model reads."""
         kept = self.screen.kept
         model = self.all_parameters if kept is None else self.all_parameters.marginal(kept)
-        return model if self.background is None else attrs.evolve(model, background=self.background)
+        if self.background is None and self.effects is None:
+            return model
+        return attrs.evolve(model, background=self.background, effects=self.effects)
 
     @property
     def of_columns_read(self) -> MixtureDistribution:
@@ -162,6 +168,7 @@ class Outcome:
             and re.sub(r"(?<=component )\d+", lambda g: str(new[int(g[0])]), self.degeneracy),
             allowance=allowance and allowance._replace(radii=allowance.radii[order]),
             tied=self.tied[order],
+            effects=self.effects and self.effects.take(order),
             peak=None if self.peak is None else self.peak[order],
             prior_strengths=self.prior_strengths
             and {name: values[order] for name, values in self.prior_strengths.items()},
@@ -205,6 +212,7 @@ def standard_form(parameters: Parameters, problem: Problem) -> Parameters:
 
 def with_all_columns(parameters: Parameters, screen: Screen, columns: Names) -> MixtureDistribution:
     """Put the redundant columns back, with the least variance that keeps Σ regular."""
+    parameters = attrs.evolve(parameters, effects=None)
     if screen.kept is None or screen.relation is None:
         return mixture_of(parameters, columns)
     shift, slopes = screen.relation[:, 0], screen.relation[:, 1:]

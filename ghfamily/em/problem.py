@@ -1,6 +1,6 @@
 """One optimization problem: data, model and objective. Its steps are pure functions."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -14,11 +14,20 @@ from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.survey import Survey
 from ghfamily.data.ties import Ties
 from ghfamily.density.background import Background
+from ghfamily.density.effects import Effects
 from ghfamily.density.evaluate import TABLE_FROM, UNKNOWN_REACH, Evaluator, Reach
 from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters
+from ghfamily.em.covariates import Regressors, gate_prior, update_gates
 from ghfamily.em.e_step import EStep
-from ghfamily.em.m_step import Regression, regress, update_laws, update_scales
+from ghfamily.em.m_step import (
+    DAMPING,
+    Regression,
+    regress,
+    update_laws,
+    update_pinned_laws,
+    update_scales,
+)
 from ghfamily.em.priors import Held, Priors, Pseudodata
 from ghfamily.em.shrinkage import Shrinkage
 from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, against_peaks, shortfall
@@ -37,11 +46,23 @@ _FIRST_NOISE = 0.1  # EM lowers the background's weight much faster than it rais
 
 
 def count_parameters(
-    structure: Structure, law: MixingDistribution, symmetric: bool, noise: bool, G: int, p: int
+    structure: Structure,
+    law: MixingDistribution,
+    symmetric: bool,
+    noise: bool,
+    G: int,
+    p: int,
+    fixed: Collection[str] = (),
 ) -> int:
     """The number of free parameters. As in mclust, a background has two."""
-    each = 1 + p * (1 if symmetric else 2) + law.n_parameters
-    return G * each - 1 + structure.n_parameters(G, p) + 2 * noise
+    counts = {
+        "weights": G - 1,
+        "locations": G * p,
+        "skewness": 0 if symmetric else G * p,
+        "scales": structure.n_parameters(G, p),
+        "mixing": G * law.n_parameters,
+    }
+    return sum(count for name, count in counts.items() if name not in fixed) + 2 * noise
 
 
 class Step(NamedTuple):
@@ -75,7 +96,7 @@ class Problem:
     `data` are the rows to fit, which may be a sample of those that `survey` describes. `law` is
     the starting law, and `allowed` is as in `EStep`. Without `priors` it is maximum likelihood.
     With a `box` (2, p), the model has a uniform background on it. If it `chooses_factors`, those of
-    its structure are only the first to try.
+    its structure are only the first to try. The `fixed` parameters keep the values of the start.
     """
 
     data: Dataset
@@ -94,6 +115,8 @@ class Problem:
     box: Array | None = None
     chooses_factors: bool = False
     restarts: bool = False  # whether a component that has emptied is started again
+    regressors: Regressors | None = None
+    fixed: frozenset[str] = frozenset()
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other fields."""
@@ -115,21 +138,40 @@ class Problem:
         """Whether acceleration moves the laws by Newton steps on the profile."""
         lower, upper = self.law.support()
         affordable = self.survey.n_incomplete <= _MOST_LOOSE_ROWS or self._needs_profile
-        return self.accelerate and lower < upper and affordable
+        is_free = self.fixed.isdisjoint(["scales", "skewness", "mixing"])  # the step moves them all
+        return self.accelerate and lower < upper and affordable and is_free
 
     @cached_property
     def _needs_profile(self) -> bool:
-        return self.law.n_parameters > 0 and type(self.law).update is MixingDistribution.update
+        is_numerical = type(self.law).update is MixingDistribution.update
+        return self.has_free_law and (is_numerical or self._is_pinned)
+
+    @cached_property
+    def _is_pinned(self) -> bool:
+        """Whether α or Σ is held in a standard form that is not the one in which it is fitted."""
+        is_standardized = self.structure.has_free_volumes or self.n_components == 1
+        is_held = not self.fixed.isdisjoint(["scales", "skewness"])
+        return is_held and is_standardized and self.law.standard_form()[0] != self.law
+
+    @property
+    def is_rigid(self) -> bool:
+        """Whether the components can neither move nor shrink, and so cannot degenerate."""
+        return self.fixed >= {"locations", "scales"}
 
     @cached_property
     def has_free_law(self) -> bool:
         """Whether the laws have anything to estimate."""
-        return self.law.n_parameters > 0
+        return self.law.n_parameters > 0 and "mixing" not in self.fixed
 
     @cached_property
     def fewest_rows(self) -> float:
-        """Below this a component has no shape. With noise of its own, its factors take rows too."""
-        return 2.5 + self.structure.is_separate * (self.structure.n_factors or 0)
+        """Below this a component has no shape. Its slopes take rows, and so do its own factors."""
+        return 2.5 + self.structure.is_separate * (self.structure.n_factors or 0) + self.n_slopes
+
+    @property
+    def n_slopes(self) -> int:
+        """How many covariates move the locations."""
+        return self.regressors.pooled.shape[1] if self.regressors else 0
 
     def rows_for(self, count: Array) -> Array:
         """How many of all the data's rows these weights stand for, if only a sample is fitted."""
@@ -139,11 +181,11 @@ class Problem:
     def component_size(self) -> int:
         """The parameters that one more component has in its weight, location and matrix."""
         count, p = self.structure.n_parameters, self.survey.centre.size
-        return 1 + p + count(2, p) - count(1, p)
+        return 1 + p * (1 + self.n_slopes) + count(2, p) - count(1, p)
 
     @cached_property
     def _may_peak(self) -> bool:
-        return self.has_free_law or has_pole(self.law, self.survey.centre.size + 2)
+        return self.law.n_parameters > 0 or has_pole(self.law, self.survey.centre.size + 2)
 
     def evaluator(
         self, parameters: Parameters, smoothing: Smoothing | None, reach: Reach = UNKNOWN_REACH
@@ -193,6 +235,7 @@ class Problem:
         lag: float = 0.0,
     ) -> Point:
         """Add the objective: EM's lower bound on the unsmoothed likelihood, less the penalty."""
+        sums = sums.with_trace() if self.is_rigid else sums  # a group may be absent from the rows
         if not (sums.count > 1e-10 * sums.count.sum()).all() and np.isfinite(sums.count).all():
             raise FitError(f"component {sums.count.argmin()} was left with no rows")
         bound = sums.log_likelihood
@@ -207,7 +250,7 @@ class Problem:
     def with_step(self, point: Point) -> Point:
         """Begin the M-step, since the pulls between the matrices are learnt from its scatter."""
         old, sums, prior = point.parameters, point.statistics, point.prior
-        found = regress(old, sums, prior.skewness, self.symmetric)
+        found = regress(old, sums, prior.skewness, self.symmetric, self.fixed)
         if (smoothing := self.next_smoothing(point, found)) is not None:
             added = old.scales.as_scatter(sums.inverse_y[:, None, None] * smoothing.covariances)
             found = found._replace(scatter=found.scatter + added)
@@ -259,24 +302,31 @@ class Problem:
         """The M-step for everything but the laws, and the smoothing that it assumes."""
         old, sums, prior = point.parameters, point.statistics, point.prior
         assert point.step is not None
-        (locations, skewness, scatter), smoothing, _ = point.step
-        scales = update_scales(
-            self.structure.solve,
-            scatter + prior.scatter,
-            np.maximum(sums.count + prior.rows, sums.count / 2),
-            old.scales,
-        )
+        (locations, skewness, scatter, slopes), smoothing, _ = point.step
+        rows, scales = np.maximum(sums.count + prior.rows, sums.count / 2), old.scales
+        if "scales" not in self.fixed:
+            scales = update_scales(self.structure.solve, scatter + prior.scatter, rows, scales)
         total = sums.count.sum()
         background = old.background and old.background.with_weight(
             sums.noise / (sums.noise + total)
         )
         new = Parameters(sums.count / total, locations, scales, skewness, old.laws, background)
-        return new, smoothing
+        if self.regressors and old.effects and sums.covariates and slopes is not None:
+            precision = gate_prior(old.effects)[1] * self.priors.unit if self.priors else 0.0
+            gates = update_gates(
+                old.effects.gates, sums.covariates, precision, self.regressors.reach
+            )
+            new = attrs.evolve(new, effects=Effects(slopes, gates))
+        return new.holding(old, self.fixed), smoothing
 
     def next_smoothing(self, point: Point, found: Regression) -> Smoothing | None:
         """For the step from `point` to `found`."""
         old, sums = point.parameters, point.statistics
         moved = old.distances(found.locations[:, None])[:, 0]
+        if old.effects and found.slopes is not None:  # the covariates have unit variance
+            moved += (old.scales.whiten((found.slopes - old.effects.slopes).mT) ** 2).sum(
+                axis=(1, 2)
+            )
         smoothing = self._smoothing(old, sums.count, sums.inverse_y, found.scatter, moved)
         if smoothing is not None and point.lag and point.smoothing is not None:
             smoothing = smoothing.lagging(point.smoothing, point.lag, old)
@@ -295,6 +345,16 @@ class Problem:
         pairs = zip(update_laws(laws, sums), laws, self.has_shape(sums), strict=True)
         return tuple(new if is_free else old for new, old, is_free in pairs)
 
+    def holding(self, proposal: Parameters, held: Parameters) -> Parameters:
+        """A proposal with the fixed parameters exactly as they are `held`."""
+        return proposal.holding(held, self.fixed | {"mixing"} if self._is_pinned else self.fixed)
+
+    def with_new_laws(self, parameters: Parameters, sums: Statistics) -> Parameters:
+        """After the M-step for the laws."""
+        if self.has_free_law and self._is_pinned:
+            return parameters.rescaled(update_pinned_laws(parameters.laws, sums))
+        return attrs.evolve(parameters, laws=self.new_laws(parameters.laws, sums))
+
     def _smoothing(
         self, old: Parameters, count: Array, inverse_y: Array, scatter: Array, moved: Array | float
     ) -> Smoothing | None:
@@ -312,6 +372,10 @@ class Problem:
 
     def begin(self, start: Parameters) -> Point:
         """The first E-step, smoothed as if every row had a typical Y."""
+        if self.regressors:
+            start = attrs.evolve(
+                start, effects=self.regressors.for_start(start.effects, start.weights)
+            )
         count = start.shares * self.total_weight
         inverse_y = count / np.exp(start.log_typical_y)
         scatter = start.scales.own_scatter * count[:, None, None]
@@ -362,6 +426,7 @@ class Problem:
             skewness=np.zeros((G, centre.size)),
             laws=(PointMass(),) * G,
             n_mixtures=G // self.n_components,
+            effects=self.regressors and self.regressors.first(G),
         )
         for _ in range(_FIRST_PASSES if self.survey.n_incomplete or frame.scales.n_factors else 1):
             sums = labelled.sum(EStep(Evaluator(frame, extent=self.survey.extent), None, True))
@@ -370,7 +435,8 @@ class Problem:
 
     def from_sums(self, frame: Parameters, sums: Statistics) -> Parameters:
         """The M-step of a start, which has no skewness, and a fixed pull on its matrices."""
-        locations, skewness, scatter = regress(frame, sums, 0.0, True)
+        damping = self.survey.unit if self.priors else DAMPING
+        locations, skewness, scatter, slopes = regress(frame, sums, 0.0, True, (), damping)
         count, scales = sums.count[:, None, None], frame.scales
         counts = sums.count.reshape(frame.n_mixtures, -1)
         scatter += count * scales.as_scatter(scales.on_axes(self.reg_covar[None]))
@@ -389,6 +455,8 @@ class Problem:
             )
             scales = first.joined(rest)
         weights = (counts / counts.sum(axis=1, keepdims=True)).ravel()
+        if frame.effects and slopes is not None:
+            frame = attrs.evolve(frame, effects=attrs.evolve(frame.effects, slopes=slopes))
         return attrs.evolve(
             frame, weights=weights, locations=locations, scales=scales, skewness=skewness
         )

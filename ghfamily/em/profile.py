@@ -78,7 +78,8 @@ class Profile:
             delta = shell.delta[components] / scale[:, None]
             rho, weight = shell.rho[components] * scale[:, None], shell.weight[components]
             post: Posterior = posteriors(laws, delta, rho, shell.dimension)
-            value += (weight * post.log_evidence).sum(axis=1)
+            log_volumes = shell.dimension / 2 * np.log(scale)[:, None]
+            value += (weight * (post.log_evidence - log_volumes)).sum(axis=1)
             slope += (weight * (delta * post.inverse_mean - rho * post.mean)).sum(axis=1) / 2
         return value, slope
 

@@ -75,16 +75,21 @@ def against_peaks(
 
     radius = needed(ties.usual_copies)
     if len(ties.points):
-        distances = parameters.distances(ties.points).T
+        points, covariates = ties.points, ties.covariates
+        if parameters.effects and covariates is not None:
+            points = points - parameters.effects.shifts(covariates).mT
+        distances = parameters.distances(points).T
         near = (needed(total * ties.shares[:, None]) - distances > radius).any(axis=1)
         if near.any():
-            block = Block(ties.points[near].T, np.arange(near.sum()))
+            block = Block(ties.points.T, np.arange(near.size), covariates=covariates)
+            block = block.keep(np.asarray(near))
             owned = rowwise.probabilities(Evaluator(parameters, radius), block)
             wanted = needed(total * ties.shares[near, None] * owned) - distances[near]
             radius = np.maximum(radius, wanted.max(axis=0))
     cell = np.vecdot(ties.grid**2 / 12, scales.precision_diagonals)
-    # Each factor can pass through one more row, as the location can.
-    radius = radius + 4 * moved + np.minimum(scales.n_factors * unit, most) * p / inverse_y
+    # Each factor and each slope can pass through one more row, as the location can.
+    more = scales.n_factors + (parameters.effects.n_slopes if parameters.effects else 0)
+    radius = radius + 4 * moved + np.minimum(more * unit, most) * p / inverse_y
     at = np.outer(radius + cell, [1, 2])
     weights = posteriors(parameters.laws, at, parameters.rho[:, None], p).inverse_mean
     steepness = np.log2(weights[:, 0] / weights[:, 1]).clip(0, 1)  # 1 at a pole, 0 if flat

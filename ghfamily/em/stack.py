@@ -44,12 +44,7 @@ class StackedProblem(Problem):
         smoothing: Smoothing | None,
         lag: float = 0.0,
     ) -> Point:
-        # A trace of a row keeps a component that has emptied from ending the others' runs.
-        trace = 1e-9 * sums.count.sum()
-        sums = attrs.evolve(
-            sums, count=sums.count + trace, y=sums.y + trace, inverse_y=sums.inverse_y + trace
-        )
-        return Point(parameters, sums, None, Pseudodata(), sums.log_likelihood)
+        return Point(parameters, sums.with_trace(), None, Pseudodata(), sums.log_likelihood)
 
     def gain(self, before: Point, after: Point) -> float:
         changes: Array = after.statistics.log_likelihoods - before.statistics.log_likelihoods

@@ -6,6 +6,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.density.evaluate import Reach
 from ghfamily.density.parameters import Parameters
+from ghfamily.em.covariates import CovariateSums
 from ghfamily.em.profile import Profile
 
 
@@ -29,6 +30,7 @@ class Statistics:
     profile: Profile
     nearest: Array  # not a sum: the smallest δ of any row, (G,)
     farthest: float  # nor this: the largest δ of any row and component
+    covariates: CovariateSums | None = None
 
     @property
     def log_likelihood(self) -> float:
@@ -46,10 +48,17 @@ class Statistics:
             np.minimum(self.nearest, other.nearest),
             max(self.farthest, other.farthest),
         )
-        return Statistics(**sums, nearest=nearest, farthest=farthest)
+        more = self.covariates and other.covariates and self.covariates + other.covariates
+        return Statistics(**sums, nearest=nearest, farthest=farthest, covariates=more)
 
     def __mul__(self, factor: float) -> "Statistics":
         return attrs.evolve(self, **{name: getattr(self, name) * factor for name in _SUMS})
+
+    def with_trace(self) -> "Statistics":
+        """With a trace of a row in each component, so that one that has emptied ends no run."""
+        trace = 1e-9 * self.count.sum()
+        count, y, inverse_y = self.count + trace, self.y + trace, self.inverse_y + trace
+        return attrs.evolve(self, count=count, y=y, inverse_y=inverse_y)
 
     def moved(self, old: Parameters, new: Parameters) -> "Statistics":
         """The same sums, with the residuals taken under `new` instead of `old`."""
@@ -62,4 +71,5 @@ class Statistics:
         return attrs.evolve(self, z=z, z_over_y=z_over_y, zz_over_y=scatter)
 
 
-_SUMS = [field.name for field in attrs.fields(Statistics) if field.name not in Reach._fields]
+_APART = (*Reach._fields, "covariates")
+_SUMS = [field.name for field in attrs.fields(Statistics) if field.name not in _APART]

@@ -16,7 +16,7 @@ from ghfamily.common import Array, PathLike, make_generator
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.arrays import is_dask
-from ghfamily.data.columns import describe_mismatch
+from ghfamily.data.columns import Names, describe_mismatch
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.inputs import Matrix, check_lazily, checked_survey, to_matrix, to_weights
 from ghfamily.data.rows import Block
@@ -256,7 +256,8 @@ class MixtureEstimator(Estimator):
         """The number of free parameters."""
         model = self._model
         G, p = model.locations.shape
-        return fit_of(self).options.n_parameters(G, p, model.scales.n_factors)
+        count = fit_of(self).options.n_parameters(G, p, model.scales.n_factors)
+        return count + (model.effects.n_parameters if model.effects else 0)
 
     def score_samples(self, X: Any) -> Array:
         """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out."""
@@ -365,9 +366,15 @@ def fit_of(model: MixtureEstimator) -> Fit:
 def adopt(model: MixtureEstimator, outcome: Outcome) -> None:
     """Make `model` fitted. Until now nothing has changed, so a failed fit loses nothing."""
     model._fit = Fit(outcome, model._arguments(), options_of(model))
-    model.n_features_in_, model.metadata_ = outcome.distribution.dimension, {}
-    if outcome.distribution.columns is not None:
-        model.feature_names_in_ = np.array(outcome.distribution.columns, object)
+    model.metadata_ = {}
+    name_columns(model, outcome.distribution.columns, outcome.distribution.dimension)
+
+
+def name_columns(model: Any, names: Names, p: int) -> None:
+    """Set scikit-learn's attributes for the columns of X."""
+    model.n_features_in_ = p
+    if names is not None:
+        model.feature_names_in_ = np.array(names, object)
     elif hasattr(model, "feature_names_in_"):
         del model.feature_names_in_
 
@@ -385,24 +392,30 @@ def group_names(model: MixtureEstimator) -> list[str]:
 
 def matrix_for(model: MixtureEstimator, X: Any, lengths: bool = True) -> Matrix:
     """Convert X, and refuse it unless it has the model's columns."""
-    p, kind = model.distribution_.dimension, type(model).__name__
+    fit_of(model)
     matrix, known = to_matrix(X, lengths), tuple(getattr(model, "feature_names_in_", ()))
-    if matrix.columns and known and matrix.columns != known:
-        if matrix.columns != _detectors(model, known):
-            raise ValueError(describe_mismatch(matrix.columns, known))
+    if matrix.columns and matrix.columns != known and matrix.columns == _detectors(model, known):
         matrix = Matrix(matrix.values, known)
-    if matrix.shape[1] != p:
+    check_columns(model, matrix.columns, matrix.shape[1])
+    return matrix
+
+
+def check_columns(model: Any, names: Names, p: int) -> None:
+    """Refuse columns that are not those of the fit."""
+    kind, known = type(model).__name__, tuple(getattr(model, "feature_names_in_", ()))
+    if names and known and names != known:
+        raise ValueError(describe_mismatch(names, known))
+    if p != (expected := model.n_features_in_):
         raise ValueError(
-            f"X has {matrix.shape[1]} features, but {kind} is expecting {p} features as input."
+            f"X has {p} features, but {kind} is expecting {expected} features as input."
         )
     # The wording is scikit-learn's, so that users' filters apply.
-    if known and not matrix.columns:
+    if known and not names:
         message = f"X does not have valid feature names, but {kind} was fitted with feature names"
-        warnings.warn(message, stacklevel=5)
-    elif matrix.columns and not known:
+        warnings.warn(message, stacklevel=6)
+    elif names and not known:
         message = f"X has feature names, but {kind} was fitted without feature names"
-        warnings.warn(message, stacklevel=5)
-    return matrix
+        warnings.warn(message, stacklevel=6)
 
 
 def _detectors(model: MixtureEstimator, markers: Iterable[str]) -> tuple[str, ...]:

@@ -7,9 +7,10 @@ from ghfamily.estimators.bayesian import BayesianGHMixture
 from ghfamily.estimators.classifier import GHClassifier
 from ghfamily.estimators.clustering import GHClustering
 from ghfamily.estimators.mixture import GHMixture
+from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.storage.models import SavedModel, read_model
 
-Loaded: TypeAlias = GHMixture | GHClassifier | BayesianGHMixture | GHClustering
+Loaded: TypeAlias = GHMixture | GHClassifier | BayesianGHMixture | GHClustering | GHRegressor
 _ESTIMATORS: dict[str, Any] = {cls.__name__: cls for cls in get_args(Loaded)}
 
 
@@ -22,7 +23,7 @@ def load(path: PathLike) -> Loaded:
 
     Returns
     -------
-    GHMixture, GHClassifier, BayesianGHMixture or GHClustering
+    GHMixture, GHClassifier, BayesianGHMixture, GHClustering or GHRegressor
         Fitted, and with the same predictions to the last bit.
 
     Raises

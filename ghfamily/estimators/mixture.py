@@ -12,7 +12,7 @@ from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
 from ghfamily.data.survey import Survey
 from ghfamily.data.threads import computing
-from ghfamily.em.outcome import Outcome
+from ghfamily.em.outcome import Note, Outcome
 from ghfamily.estimators.base import Estimator, adopt, fit_of, options_of, warn
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.fitting.choosing import (
@@ -90,6 +90,9 @@ class GHMixture(UnsupervisedMixture):
     means_init, weights_init, precisions_init : array_like, optional
         One start from these means (G, p), weights (G,) and precisions, which are (G, p, p) or
         shaped as for `GaussianMixture`. What is not given comes from the rows.
+    fixed : str or sequence of str, optional
+        Any of "weights", "locations", "scales", "skewness" and "mixing", or "components" for the
+        last four. They keep the values that they have in `init`, which must be a mixture.
     n_init : int or "auto", default: "auto"
         The number of starts. For ``init="auto"``, "auto" is up to 16 that are the same for every
         seed; for other methods it is 1.
@@ -159,6 +162,7 @@ class GHMixture(UnsupervisedMixture):
         means_init: Any = None,
         weights_init: Any = None,
         precisions_init: Any = None,
+        fixed: Any = None,
         n_init: int | str = "auto",
         max_iter: int = 1000,
         tol: float = 1e-6,
@@ -182,6 +186,7 @@ class GHMixture(UnsupervisedMixture):
         self.means_init = means_init
         self.weights_init = weights_init
         self.precisions_init = precisions_init
+        self.fixed = fixed
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -211,23 +216,15 @@ class GHMixture(UnsupervisedMixture):
         checkpoint : path, optional
             The run is saved there as it goes, and resumed from there if the file exists.
         """
-        options, G = options_of(self), self._count(checkpoint)
-        matrix, tried = to_matrix(X), None
-        with computing():
-            weights = to_weights(sample_weight, matrix)
-            workspace = self._workspace(matrix, G or EXPECTED_COMPONENTS, weights)
-            if G is None:
-                outcome, tried = choose(workspace, options, make_generator(self.random_state))
-            else:
-                outcome = self._solve(workspace, G, checkpoint=checkpoint)
-        adopt(self, outcome)
-        self._stream, self._tried = None, tried
+        options = options_of(self)
+        self._count(checkpoint)  # a wrong argument is named before anything in X
+        notes = fit_matrix(self, to_matrix(X), sample_weight, checkpoint)
         if options.guess and options.n_starts > 1:  # GaussianMixture allows it, so it is no error
             warnings.warn(
                 f"n_init={self.n_init} has no use: the given parameters make one start",
                 stacklevel=2,
             )
-        warn(workspace.notes + outcome.notes(options.tol))
+        warn(notes)
         return self
 
     def _count(self, checkpoint: PathLike | None = None) -> int | None:
@@ -327,6 +324,8 @@ class GHMixture(UnsupervisedMixture):
         """
         if is_dask(unwrap(X, "X").values):
             raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
+        if options_of(self).fixed:
+            raise ValueError("partial_fit moves every parameter; with fixed, use fit")
         is_first = self._fit is None or not self._fit.outcome.seen
         if is_first:
             self.fit(X, sample_weight=sample_weight)
@@ -397,3 +396,20 @@ class GHMixture(UnsupervisedMixture):
     def _to_saved(self) -> SavedModel:
         details = self._tried and {"selection": [row.to_json() for row in self._tried]}
         return attrs.evolve(super()._to_saved(), details=details or None)
+
+
+def fit_matrix(
+    model: GHMixture, matrix: Matrix, sample_weight: Any, checkpoint: PathLike | None = None
+) -> list[Note]:
+    """Fit to converted rows, and return the warnings."""
+    options, G, tried = options_of(model), model._count(checkpoint), None
+    with computing():
+        weights = to_weights(sample_weight, matrix)
+        workspace = model._workspace(matrix, G or EXPECTED_COMPONENTS, weights)
+        if G is None:
+            outcome, tried = choose(workspace, options, make_generator(model.random_state))
+        else:
+            outcome = model._solve(workspace, G, checkpoint=checkpoint)
+    adopt(model, outcome)
+    model._stream, model._tried = None, tried
+    return workspace.notes + outcome.notes(options.tol)

@@ -113,7 +113,8 @@ def choose(
 ) -> tuple[Outcome, tuple[Tried, ...]]:
     """The fit with the number of components that the evidence suggests, and all that were tried."""
     survey, fits, search = workspace.survey, list[_Trial | str](), None
-    sizes = survey.total_weight / survey.unit, survey.centre.size, survey.unit
+    located = survey.centre.size + (workspace.regressors.pooled.size if workspace.regressors else 0)
+    sizes = survey.total_weight / survey.unit, located, survey.unit
     with ProgressBar(
         desc="numbers of components", unit=" fits", disable=not options.verbose
     ) as bar:

@@ -1,6 +1,6 @@
 """From a start that the user gives to the first point of a run. Its components keep their order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 
 import attrs
@@ -64,6 +64,7 @@ def given_run(
 
 def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem) -> Parameters:
     """As much of a mixture as the problem's family and structure allow."""
+    given = model
     if problem.structure.n_factors not in (0, model.scales.n_factors):
         model = attrs.evolve(model, scales=_as_factors(model, problem, rng))
     if problem.symmetric:
@@ -77,7 +78,29 @@ def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem)
         model = attrs.evolve(model, laws=laws)
     else:
         model = problem.with_own_law(model)
-    return _obeying(problem, model, model.scales)
+    start = _obeying(problem, model, model.scales)
+    _check_held(start, given, problem.fixed)
+    return start
+
+
+def _check_held(start: Parameters, given: Parameters, fixed: Collection[str]) -> None:
+    """What is fixed must not have been changed to suit the model."""
+    ours, theirs = (
+        {
+            "locations": model.locations,
+            "skewness": model.skewness,
+            "scales": np.c_[model.scales.diagonals, model.scales.precision_diagonals],
+            "mixing": model.log_typical_y,
+        }
+        for model in (start, given)
+    )
+    for name in sorted(ours.keys() & set(fixed)):
+        is_other_law = name == "mixing" and type(start.laws[0]) is not type(given.laws[0])
+        if is_other_law or not np.allclose(ours[name], theirs[name], 1e-6, 0):
+            raise ValueError(
+                f"fixed holds the {name} of init, which do not suit this family, covariance_type "
+                "or symmetric; give those that init was fitted with"
+            )
 
 
 def _as_factors(model: Parameters, problem: Problem, rng: np.random.Generator) -> Scales:

@@ -1,6 +1,6 @@
 """The estimators' arguments, checked and resolved."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from numbers import Integral, Real
 from types import SimpleNamespace
 from typing import Any
@@ -17,6 +17,7 @@ from ghfamily.data.inputs import Matrix
 from ghfamily.data.labels import to_labels
 from ghfamily.data.rows import UNLABELLED
 from ghfamily.density.rowwise import NOISE
+from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.problem import Problem, count_parameters
 from ghfamily.families import Family, get_family
 from ghfamily.fitting.start_values import Guess, to_mixture
@@ -24,9 +25,10 @@ from ghfamily.search.partitions import METHODS
 from ghfamily.search.search import Search, affordable_starts, search_for
 from ghfamily.search.settings import N_STARTS
 
+COMPONENTS = ("locations", "scales", "skewness", "mixing")  # what fixed="components" holds
 # What an estimator does that does not have the argument.
 _UNLESS_GIVEN = {
-    **dict.fromkeys(["means_init", "weights_init", "precisions_init", "init_params"]),
+    **dict.fromkeys(["means_init", "weights_init", "precisions_init", "init_params", "fixed"]),
     **{"n_factors": "auto", "noise": False, "regularization": "auto", "warm_start": False},
 }
 # GaussianMixture's names. Random responsibilities would begin with all components alike.
@@ -85,6 +87,17 @@ def _init(init: Any, init_params: Any) -> Any:
     return to_mixture(init, "init") or init
 
 
+def _fixed(names: Any, init: Any) -> frozenset[str]:
+    listed = [] if names is None else np.atleast_1d(np.array(names, object)).tolist()
+    listed = list(names) if isinstance(names, Set) else listed
+    known = ("weights", *COMPONENTS, "components")
+    if wrong := [name for name in listed if name not in known]:
+        raise ValueError(f"fixed can name {', '.join(known)}; got {wrong[0]!r}")
+    if listed and not isinstance(init, MixtureDistribution):
+        raise ValueError("fixed holds parameters of a start, so init must be a fitted mixture")
+    return frozenset(listed + list(COMPONENTS) * ("components" in listed)) - {"components"}
+
+
 def _structure(covariance_type: Any, n_factors: Any) -> Structure:
     structure = get_structure(covariance_type)
     if isinstance(n_factors, str) and n_factors == "auto":
@@ -118,6 +131,7 @@ class Options:
     warm_start: bool
     verbose: bool
     restarts: bool = True  # whether a component that has emptied is started again
+    fixed: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> "Options":
@@ -162,6 +176,7 @@ class Options:
             accelerate=check_flag("accelerate", e.accelerate),
             warm_start=check_flag("warm_start", e.warm_start),
             verbose=bool(e.verbose),
+            fixed=_fixed(e.fixed, init),
         )
 
     @property
@@ -206,7 +221,8 @@ class Options:
     def n_parameters(self, n_components: int, p: int, n_factors: int | None) -> int:
         """The number of free parameters."""
         structure, law = self.structure.with_factors(n_factors), self.family.start(p)
-        return count_parameters(structure, law, self.symmetric, self.noise, n_components, p)
+        model = structure, law, self.symmetric, self.noise
+        return count_parameters(*model, n_components, p, self.fixed)
 
     def initial_labels(self, n_rows: int, n_components: int) -> Array:
         """``init`` as integer labels (n,) or as responsibilities (n, G)."""

@@ -22,6 +22,8 @@ class Fit:
         found, model = dict(self.arguments), self.outcome.distribution
         if isinstance(self.options.init, MixtureDistribution):
             found["init"] = self.options.init
+        if self.options.fixed:
+            found["fixed"] = sorted(self.options.fixed)
         if (guess := self.options.guess).means is not None and hasattr(guess.means, "columns"):
             found["means_init"] = guess.checked_means(
                 len(model.components), model.columns, model.dimension

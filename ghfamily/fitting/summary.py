@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ghfamily.common import Array
 from ghfamily.distributions.moments import component_means, component_variances
 from ghfamily.em.outcome import Outcome
 from ghfamily.fitting.options import Options
+from ghfamily.fitting.record import Fit
 from ghfamily.mixing import MixingDistribution
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.reports import Report, Table
@@ -16,9 +18,17 @@ _MOST_COLUMNS, _SHOWN_COLUMNS = 100, 10  # of more than the first, the table has
 
 
 def summarize(
-    outcome: Outcome, options: Options, n_parameters: int, columns: Sequence[str], groups: list[str]
+    outcome: Outcome,
+    options: Options,
+    n_parameters: int,
+    columns: Sequence[str],
+    groups: list[str],
+    coefficients: Sequence[list[str]] = (),
 ) -> Report:
-    """The criteria, then a table with a column for each component."""
+    """The criteria, then a table with a column for each component.
+
+    Rows of `coefficients` take the place of the means and the locations.
+    """
     # With χ = ψ, a nearly gamma GIG has a huge Y and a tiny α, which would tell a reader nothing.
     model = outcome.all_parameters.fitting_form()
     shapes = list(_shapes(model.laws))
@@ -30,6 +40,9 @@ def summarize(
         "location": model.locations,
         **({} if options.symmetric else {"skewness": model.skewness}),
     }
+    if coefficients:
+        rows += coefficients
+        del sections["mean"], sections["location"]
     for title, table in sections.items():
         rows.append([title, *[""] * len(groups)])
         rows += [[f"  {columns[j]}", *(f"{v:.5g}" for v in table[:, j])] for j in range(shown)]
@@ -49,13 +62,36 @@ def summarize(
     )
 
 
+def summarize_regression(
+    fit: Fit, n_parameters: int, found: dict[str, Array], names: list[str], gating: list[str]
+) -> Report:
+    """With the coefficients of each response, and of the gates."""
+    G, q = found["intercept"].shape
+    columns = fit.outcome.distribution.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
+    parts = [
+        (f"location of {column}", names, found["intercept"][:, j], found["coef"][:, j])
+        for j, column in enumerate(columns[:_MOST_COLUMNS])
+    ]
+    if gating and G > 1:
+        parts.append(
+            ("log odds against 0", gating, found["gating_intercept"], found["gating_coef"])
+        )
+    rows = []
+    for title, terms, intercept, slopes in parts:
+        rows.append([title, *[""] * G])
+        for name, values in zip(["intercept", *terms], np.c_[intercept, slopes].T, strict=True):
+            rows.append([f"  {name}", *(f"{value:.5g}" for value in values)])
+    return summarize(fit.outcome, fit.options, n_parameters, columns, [*map(str, range(G))], rows)
+
+
 def _heading(outcome: Outcome, options: Options, n_parameters: int) -> str:
     (G, p), q = outcome.all_parameters.locations.shape, outcome.parameters.scales.n_factors
     model = (
         f"{options.family.name} mixture: {G} component(s), {options.structure.name} scale matrices"
     )
     model += f" of {q} factor(s)" * bool(q) + ", symmetric" * options.symmetric
-    model += ", with noise" * options.noise
+    model += ", with noise" * options.noise + ", with covariates" * bool(outcome.effects)
+    model += f"; fixed: {', '.join(sorted(options.fixed))}" * bool(options.fixed)
     sizes = f"{p} column(s), {n_parameters} parameters"
     if not outcome.seen:
         return f"{model}\n{sizes}; given, not fitted"

@@ -13,18 +13,21 @@ from ghfamily.data.rows import informative
 from ghfamily.data.screening import Screen, find_limits, find_redundant
 from ghfamily.data.survey import Survey
 from ghfamily.data.ties import Ties, describe_ties
+from ghfamily.em.covariates import Regressors
 from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Note, Outcome
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
 from ghfamily.em.smoothing import least_noise
 from ghfamily.exceptions import DataWarning, FitError
-from ghfamily.fitting.options import Options
+from ghfamily.fitting.options import COMPONENTS, Options
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.mixing.normalization import check_normalized
 from ghfamily.search.factors import first_factors
 from ghfamily.search.order import standard_order
 from ghfamily.search.settings import COSTLY_IF_WIDE, LOOSER_IF_COSTLY
+
+_LEAST_RESIDUAL = 1e-14  # of the square of a response's spread
 
 
 class Workspace:
@@ -53,6 +56,11 @@ class Workspace:
         n_threads: int = 1,
         screen: Screen | None = None,
     ) -> None:
+        if matrix.covariates is not None and not options.structure.is_dense:
+            raise ValueError(
+                f"covariance_type {options.structure.name} cannot be combined with covariates; "
+                "use 'full', 'tied', or one of 'EEE' to 'VVV'"
+            )
         if options.structure.is_dense:
             check_memory(n_components, matrix.shape[1])
             check_work(
@@ -67,6 +75,9 @@ class Workspace:
         self.survey = checked_survey(self.given, self.names)
         self._check_observed()
         self._choose_screen(options, screen)
+        self.regressors = None
+        if matrix.covariates is not None:
+            self.regressors = Regressors.of(self.survey.sample, matrix.covariates, matrix.n_slopes)
         complete = not self.survey.n_incomplete and self.survey.n_usable == self.n_rows
         self.data = self._screened(self.screen, options).with_blocking(maybe_missing=not complete)
 
@@ -148,7 +159,11 @@ class Workspace:
             tol *= p  # such an objective grows with the columns, and is flat in most directions
             if structure.is_dense and n_components * p**3 > COSTLY_IF_WIDE:
                 tol *= LOOSER_IF_COSTLY
-        if options.regularized:
+        if options.fixed.issuperset(COMPONENTS):  # then nothing is left for a safeguard to act on
+            reg_covar = np.zeros(p)
+        elif options.regularized:
+            if self.regressors:  # which may explain a column exactly
+                reg_covar = reg_covar + _LEAST_RESIDUAL * survey.spread**2
             priors = Priors.of(structure, n_components, p, survey)
         elif self.redundancy and options.structure.is_dense:
             raise FitError(
@@ -171,7 +186,9 @@ class Workspace:
             tol=tol,
             accelerate=options.accelerate,
             allowed=allowed,
-            restarts=options.regularized and options.restarts,
+            restarts=options.regularized and options.restarts and not options.fixed,
+            regressors=self.regressors,
+            fixed=options.fixed,
             chooses_factors=options.structure.n_factors is None,
             box=self._box() if options.noise else None,
         )

@@ -5,6 +5,7 @@ from ghfamily.plot.curves import convergence, criteria
 from ghfamily.plot.dendrogram import tree
 from ghfamily.plot.factors import factor_scores
 from ghfamily.plot.heatmap import heatmap
+from ghfamily.plot.lines import regression
 from ghfamily.plot.rows import clusters, histogram, qq, uncertainty
 from ghfamily.plot.style import plain_text as plain_text
 from ghfamily.plot.style import plt as plt
@@ -17,6 +18,7 @@ __all__ = [
     "heatmap",
     "histogram",
     "qq",
+    "regression",
     "tree",
     "uncertainty",
 ]

@@ -23,10 +23,12 @@ def standard_order(parameters: Parameters, allowed: Array | None = None) -> Arra
     return np.lexsort(keys)
 
 
-def matching_order(reference: Parameters, parameters: Parameters, values: Array) -> Array:
+def matching_order(
+    reference: Parameters, parameters: Parameters, values: Array, covariates: Array | None = None
+) -> Array:
     """The order in which the components classify rows (n, p) most as the reference's do."""
-    G = len(reference.laws)
-    data = Matrix(values[:: 1 + len(values) // 5000]).dataset(G)
+    G, few = len(reference.laws), slice(None, None, 1 + len(values) // 5000)
+    data = Matrix(values[few], None, None if covariates is None else covariates[few]).dataset(G)
     before, after = (
         data.map_rows(partial(rowwise.probabilities, Evaluator(model)), np.empty((0, G)))
         for model in (reference, parameters)

@@ -15,6 +15,7 @@ from sklearn.utils.extmath import randomized_svd
 from ghfamily.common import Array
 from ghfamily.data.rows import UNLABELLED, Rows, permitted
 from ghfamily.data.survey import Survey
+from ghfamily.em.covariates import Regressors
 from ghfamily.search import settings
 from ghfamily.search.cuts import Cut, find_cuts
 
@@ -77,6 +78,7 @@ class Partitioner:
     rows: Rows
     survey: Survey
     most_columns: float = np.inf  # wider rows are replaced by so many principal components
+    regressors: Regressors | None = None
 
     @cached_property
     def weights(self) -> Array:
@@ -84,7 +86,11 @@ class Partitioner:
 
     @cached_property
     def standardized(self) -> Array:
-        points = np.nan_to_num(self.survey.standardize(self.rows.values))
+        """With covariates, of what one regression through all rows leaves."""
+        values = self.rows.values
+        if self.regressors and self.rows.covariates is not None:
+            values = values - self.regressors.first(1).shifts(self.rows.covariates)[0].T
+        points = np.nan_to_num(self.survey.standardize(values))
         points -= np.average(points, axis=0, weights=self.weights)
         spread = np.sqrt(np.average(points**2, axis=0, weights=self.weights))
         points /= np.where(spread > 1e-12, spread, 1)
@@ -94,8 +100,12 @@ class Partitioner:
 
     @cached_property
     def whitened(self) -> Array:
-        """Without correlations, so that one dominant direction, such as size, hides no groups."""
-        return whiten(self.standardized, self.weights)
+        """Without correlations, so that one dominant direction, such as size, hides no groups.
+
+        Covariates count as columns here, since groups may hold sway over parts of their range.
+        """
+        points, covariates = self.standardized, self.rows.covariates
+        return whiten(points if covariates is None else np.c_[points, covariates], self.weights)
 
     @cached_property
     def compressed(self) -> Array:
@@ -122,9 +132,22 @@ class Partitioner:
         return labels if few.size == n else labels[closest(points, points[few])]
 
     def by_random_centres(self, k: int, rng: np.random.Generator) -> Array:
+        if self.regressors and self.regressors.pooled.size:
+            return self._by_random_planes(k, rng)
         points = self.whitened if rng.random() < 0.5 else self.standardized
         chances = self.weights / self.weights.sum()
         return closest(points, points[rng.choice(len(points), k, replace=False, p=chances)])
+
+    def _by_random_planes(self, k: int, rng: np.random.Generator) -> Array:
+        """By the nearest of k regressions, each through a few rows. They may cross."""
+        assert self.regressors and self.rows.covariates is not None
+        points, d = self.standardized, self.regressors.pooled.shape[1]
+        design, distances = self.rows.covariates[:, : d + 1], []
+        for few in rng.choice(len(points), (k, d + 1), p=self.weights / self.weights.sum()):
+            own = design[few]
+            slopes = np.linalg.solve(own.T @ own + 0.01 * np.eye(d + 1), own.T @ points[few])
+            distances.append(((points - design @ slopes) ** 2).sum(axis=1))
+        return np.argmin(distances, axis=0)
 
     def cuts(self, labels: Array) -> list[Cut]:
         """The ways to cut a cluster in two, the most promising first."""

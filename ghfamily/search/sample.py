@@ -57,7 +57,7 @@ class SearchSample:
         )
         self._scored: tuple[Point, Array] | None = None
         most_columns = np.inf if problem.structure.is_dense else settings.PRINCIPAL_COMPONENTS
-        self.partitioner = Partitioner(self.rows, survey, most_columns)
+        self.partitioner = Partitioner(self.rows, survey, most_columns, problem.regressors)
         self.is_labelled = self.rows.labels is not None and bool((self.rows.labels >= 0).all())
 
     def localize(self, problem: P) -> P:

@@ -48,6 +48,7 @@ class Checkpoint:
             "regularization": problem.priors is not None,
             "screen": screened,
             "reg_covar": problem.reg_covar,
+            **({"fixed": sorted(problem.fixed)} if problem.fixed else {}),
         }
         self.identity = json.loads(to_json(identity))
         check_writable(path)

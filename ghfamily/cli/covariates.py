@@ -1,0 +1,132 @@
+"""--covariates and --gating: their columns, and a regressor that takes rows as the commands do."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ghfamily.cli.labels import labels_of
+from ghfamily.cli.options import Given
+from ghfamily.common import Array
+from ghfamily.density.rowwise import NOISE
+from ghfamily.estimators.regressor import GHRegressor, regression_of
+from ghfamily.io.tables.columns import Columns, NotNumeric
+
+FILE = "file"  # the covariate that is each input's name, unless a column is called so
+
+
+def _is_file(source: Columns, name: str) -> bool:
+    return name == FILE and FILE not in source.cells
+
+
+@attrs.frozen
+class Covariates:
+    """`is_text` has every covariate. `experts` and `gating` are only known before a fit."""
+
+    is_text: Mapping[str, bool] = attrs.field(factory=dict)
+    experts: tuple[str, ...] = ()
+    gating: tuple[str, ...] = ()
+
+    @classmethod
+    def from_options(cls, source: Columns, given: Given) -> "Covariates":
+        """The first file decides which are text."""
+
+        def find(lists: list[str]) -> Iterator[str]:
+            for item in lists:
+                for name in [item] if source.candidates(item) else map(str.strip, item.split(",")):
+                    yield name if _is_file(source, name) else source.find(name)
+
+        experts, gating = (tuple(find(given.get(name, []))) for name in ("covariates", "gating"))
+        if FILE in experts + gating and _is_file(source, FILE) and len(given["file"]) == 1:
+            raise ValueError(f"the covariate {FILE!r} needs several files")
+        return cls({name: _has_text(source, name) for name in experts + gating}, experts, gating)
+
+    def of_rows(self, source: Columns, sample: str, positions: Array) -> dict[str, Any]:
+        """As the file has them, with no compensation or transformation."""
+        found: dict[str, Any] = {}
+        for name, is_text in self.is_text.items():
+            if _is_file(source, name):
+                found[name] = np.array([sample] * len(positions), object)
+                continue
+            own = source.find(name)
+            found[name] = cells = (labels_of if is_text else Columns.values)(source, own)[positions]
+            gaps = np.flatnonzero([c is None for c in cells] if is_text else np.isnan(cells))
+            if gaps.size:
+                row = source.table.row_numbers[positions[gaps[0]]]
+                raise ValueError(f"row {row}, column {own!r}: a covariate cannot be missing")
+        return found
+
+
+def _has_text(source: Columns, name: str) -> bool:
+    if _is_file(source, name):
+        return True
+    try:
+        source.numbers(name)
+    except NotNumeric:
+        return True
+    return False
+
+
+class Regression:
+    """A regressor whose methods take one frame of responses and covariates, as a mixture's do.
+
+    What concerns no rows is the regressor's. `at_mean` is its mixture at the mean covariates.
+    """
+
+    def __init__(self, regressor: GHRegressor) -> None:
+        self.regressor, self.at_mean = regressor, regression_of(regressor).mixture
+        if not all(hasattr(part, "feature_names_in_") for part in (regressor, self.at_mean)):
+            raise ValueError("the command needs a regressor whose X and y had column names")
+        self.feature_names_in_ = self.at_mean.feature_names_in_
+        self.components_ = self.at_mean.components_
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.regressor, name)
+
+    @property
+    def covariates(self) -> Covariates:
+        """Those that the model uses."""
+        names, design = self.regressor.feature_names_in_, regression_of(self.regressor).design
+        used = (pair for terms in design for pair in zip(terms.columns, terms.levels, strict=True))
+        return Covariates({names[j]: levels is not None for j, levels in used})
+
+    def split(self, rows: Any) -> tuple[Any, Any]:
+        """X and y. A column of X that the model does not use may be absent."""
+        X = rows.reindex(columns=self.regressor.feature_names_in_)
+        return X, rows[list(self.feature_names_in_)]
+
+    def predict_proba(self, rows: Any) -> Array:
+        """Given the responses too, shape (n, G), and a last column for any noise."""
+        with _without_row_numbers():
+            return self.regressor.predict_proba(*self.split(rows))
+
+    def predict(self, rows: Any) -> Array:
+        """The likeliest component, or `NOISE`, shape (n,)."""
+        found = self.predict_proba(rows).argmax(axis=1)
+        return np.where(found < len(self.components_), found, NOISE)
+
+    def outlier_scores(self, rows: Any) -> Array:
+        """Shape (n,)."""
+        return self.regressor.outlier_scores(*self.split(rows))
+
+    def coefficients(self) -> dict[str, Any]:
+        """For programs."""
+        names = ("coef_names", "coef", "intercept", "gating_names", "gating_coef")
+        return {name: getattr(self.regressor, name + "_") for name in (*names, "gating_intercept")}
+
+
+def at_mean_covariates(model: Any) -> Any:
+    """A regression's mixture, and any other model itself."""
+    return model.at_mean if isinstance(model, Regression) else model
+
+
+@contextmanager
+def _without_row_numbers() -> Iterator[None]:
+    """They count the rows of one block."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(re.sub(r"^in row \d+ of X, ", "", str(error))) from None

@@ -1,0 +1,112 @@
+"""A mixture of regressions along one covariate."""
+
+from typing import Any
+
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.data.columns import positions
+from ghfamily.data.design import Table
+from ghfamily.distributions import tails
+from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of
+from ghfamily.fitting.options import check_number
+from ghfamily.fitting.regression import Conditional
+from ghfamily.plot.style import NOISE, axes_or_new, marker_size, plain_text, style_of
+
+_MOST_POINTS, _GRID = 5000, 100
+
+
+def regression(
+    model: GHRegressor,
+    X: Any,
+    y: Any,
+    covariate: str | int | None = None,
+    response: str | int = 0,
+    level: float = 0.9,
+    ax: Any = None,
+) -> Any:
+    """Each component's median line, in the band that holds the share `level` of its rows.
+
+    Other covariates are held at their means, and each row is moved there along the slopes of its
+    likeliest component. A line covers the range of that component's rows.
+
+    Parameters
+    ----------
+    model : GHRegressor
+    X, y : array_like or frames of shapes (n, n_features) and (n,) or (n, q)
+    covariate : str or int, optional
+        A column of X. By default it is the first numeric one that the model uses, if there is one.
+    response : str or int
+        A column of y.
+    level : float
+    ax : matplotlib Axes, optional
+    """
+    if not isinstance(model, GHRegressor):
+        raise TypeError(f"expected a fitted GHRegressor, got {type(model).__name__}")
+    fit, matrix, table = regression_of(model), matrix_of(model, X, y), Table.of(X)
+    level, conditional = check_number("level", level, 0.01, 0.9999), Conditional.of(fit.outcome)
+    j, k = _covariate(model, table, covariate), _response(model, response)
+    experts, probabilities = fit.design.experts, model.predict_proba(X, y)
+    labels, coded = probabilities.argmax(axis=1), experts.coded(table) - experts.centre
+    is_shown = np.array(experts.sources, int) == j
+    slopes, G = model.coef_[:, k], model.n_components_
+    along, others = (slopes[:, mask] @ coded[:, mask].T for mask in (is_shown, ~is_shown))
+    values = (
+        matrix.values[:, k] - np.r_[others, np.zeros((1, len(labels)))][labels, range(len(labels))]
+    )
+
+    ax, (x, ticks) = axes_or_new(ax), _axis(model, table, j)
+    is_drawn = np.arange(len(x)) % (1 + len(x) // _MOST_POINTS) == 0
+    jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(x)) * bool(ticks)
+    for g in range(probabilities.shape[1]):
+        own, style = (labels == g) & is_drawn, style_of(g) if g < G else NOISE
+        size, name = marker_size(is_drawn.sum()), str(g) if g < G else "noise"
+        ax.scatter(
+            (x + jitter)[own], values[own], size, alpha=0.6, linewidths=0, label=name, **style
+        )
+        if g < G and (labels == g).any():
+            places, first = np.unique(x[labels == g], return_index=True)
+            few = np.linspace(0, places.size - 1, min(places.size, _GRID)).astype(int)
+            error = conditional.model.only(np.array([g])).marginal(np.array([k]))
+            limits = tails.quantile(error, 0.5 + np.array([-level, 0, level]) / 2, 1)
+            low, median, high = limits[:, None] + along[g, labels == g][first[few]]
+            ax.plot(places[few], median, color=style["color"])
+            ax.fill_between(places[few], low, high, color=style["color"], alpha=0.18, linewidth=0)
+    if ticks:
+        ax.set_xticks(range(len(ticks)), list(map(plain_text, ticks)))
+    columns = fit.outcome.distribution.columns
+    name = plain_text(columns[k] if columns else "y" if fit.is_flat else f"y{k}")
+    ax.set_xlabel(plain_text(table.names[j] if table.names else f"x{j}"))
+    ax.set_ylabel(name + ", at the mean of the other covariates" * bool((~is_shown).any()))
+    ax.legend(title=f"component, with {level:.0%} band")
+    return ax
+
+
+def _levels(model: GHRegressor) -> dict[int, list[str] | None]:
+    design = regression_of(model).design
+    return {j: own for terms in design for j, own in zip(terms.columns, terms.levels, strict=True)}
+
+
+def _covariate(model: GHRegressor, table: Table, wanted: str | int | None) -> int:
+    if wanted is not None:
+        return table.chosen([wanted], "covariate")[0]
+    levels = _levels(model)
+    return min(levels, key=lambda j: levels[j] is not None, default=0)
+
+
+def _response(model: GHRegressor, wanted: str | int) -> int:
+    known = regression_of(model).outcome.distribution
+    if isinstance(wanted, str):
+        return positions([wanted], known.columns, "response")[0]
+    if wanted not in range(known.dimension):
+        raise ValueError(
+            f"response must be a column of y, which has {known.dimension}; got {wanted!r}"
+        )
+    return wanted
+
+
+def _axis(model: GHRegressor, table: Table, j: int) -> tuple[Array, list[str]]:
+    """Each row's place, and the levels if the column has them."""
+    levels = _levels(model).get(j) or table.levels(j, np.ones(len(table.columns[j]), bool))
+    coded = table.coded(j, levels, True)
+    return (coded @ np.arange(1.0, len(levels)), levels) if levels else (coded[:, 0], [])

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+from ghfamily import GHMixture, bootstrap, load
+from tests.helpers import LogNormal, groups
+
+X, LABELS = groups(600, 2, 3, gap=6)
+NEW = X[(LABELS > 0) | (np.arange(600) % 4 == 0)] * 1.1 + 0.2
+PARTS = {
+    "weights": lambda m: m.weights_,
+    "locations": lambda m: m.locations_,
+    "scales": lambda m: m.scales_,
+    "skewness": lambda m: m.skewness_,
+    "mixing": lambda m: [list(c.mixing.parameters().values()) for c in m.components_],
+}
+
+
+@pytest.fixture(scope="module", params=["vg", "gh", LogNormal()], ids=str)
+def start(request):
+    return GHMixture(3, request.param, max_iter=40, tol=1e-4).fit(X)
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_what_is_fixed_stays_and_the_rest_moves(start, name):
+    model = GHMixture(3, start.family, init=start, fixed=name, tol=1e-4).fit(NEW)
+    for other, part in PARTS.items():
+        assert np.allclose(part(model), part(start), 1e-9, 1e-12) == (other == name), other
+    counts = {"weights": 2, "locations": 6, "skewness": 6, "scales": 9}
+    held = counts.get(name, 3 * start.components_[0].mixing.n_parameters)
+    assert model.n_parameters_ == start.n_parameters_ - held
+    assert model.score(NEW) > start.score(NEW)
+
+
+def test_fixed_components_give_the_likeliest_shares(start):
+    model = GHMixture(3, start.family, init=start, fixed="components", tol=1e-12).fit(NEW)
+    densities = np.array([component.pdf(NEW) for component in start.components_])
+    best = optimize.minimize(lambda t: -np.log(special.softmax(t) @ densities).sum(), np.zeros(3))
+    np.testing.assert_allclose(model.weights_, special.softmax(best.x), atol=1e-5)
+    assert model.bic(NEW) == pytest.approx(2 * best.fun + 2 * np.log(len(NEW)))
+    assert model.evidence_ == pytest.approx(-model.bic(NEW) / 2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_group_may_be_absent_from_the_new_rows():
+    rows = np.random.default_rng(0).normal(size=(300, 2)) + 40 * LABELS[:300, None]
+    start = GHMixture(3).fit(rows)
+    model = GHMixture(3, init=start, fixed=["components"]).fit(rows[LABELS[:300] > 0])
+    counts = np.bincount(LABELS[:300]) * [0, 1, 1]
+    np.testing.assert_allclose(model.weights_, counts / counts.sum(), atol=1e-6)
+
+
+@pytest.mark.parametrize("structure", ["full", "diag"])
+def test_a_fixed_location_gives_the_scatter_around_it(structure):
+    options = {"family": "gaussian", "covariance_type": structure, "regularization": None}
+    start = GHMixture(**options).fit(X)
+    found = GHMixture(init=start, fixed="locations", **options).fit(NEW).scales_[0]
+    expected = (NEW - X.mean(0)).T @ (NEW - X.mean(0)) / len(NEW)
+    np.testing.assert_allclose(found, expected * (np.eye(2) if structure == "diag" else 1), 1e-9)
+
+
+@pytest.mark.parametrize("fixed", ["locations", "skewness", "scales"])
+def test_the_rest_reaches_scipys_constrained_maximum(fixed):
+    x = stats.genhyperbolic(1, 1.5, 0.7).rvs(1500, random_state=0)
+    options = {"family": "nig", "regularization": None, "tol": 1e-12, "max_iter": 5000}
+    start = GHMixture(**options).fit(0.9 * x[:500, None] + 0.1)
+    model = GHMixture(init=start, fixed=fixed, **options).fit(x[:, None])
+    law = model.components_[0].mixing
+    best = np.r_[model.locations_[0], model.skewness_[0], np.log([model.scales_.item(), law.omega])]
+    is_free = np.array(["locations", "skewness", "scales", ""]) != fixed
+
+    def loss(step):
+        mu, alpha, log_scale, log_omega = best + step * is_free
+        delta = np.exp((log_scale + log_omega) / 2)
+        b = alpha * delta / np.exp(log_scale)
+        return -stats.norminvgauss.logpdf(x, np.hypot(np.exp(log_omega), b), b, mu, delta).sum()
+
+    assert -loss(0) == pytest.approx(model.log_likelihood_)
+    assert optimize.minimize(loss, np.zeros(4)).fun > loss(0) - 1e-3
+
+
+def test_it_is_saved_and_bootstrapped(tmp_path):
+    model = GHMixture(3, init=GHMixture(3).fit(X), fixed={"components"}).fit(NEW)
+    model.save(tmp_path / "model.json")
+    assert load(tmp_path / "model.json").bic(NEW) == model.bic(NEW) and "fixed: " in model.summary()
+    errors = bootstrap(model, NEW, n_bootstrap=60, random_state=0).standard_errors
+    expected = np.sqrt(model.weights_ * (1 - model.weights_) / len(NEW))
+    assert errors["locations"].max() < 1e-12 and errors["weights"] == pytest.approx(expected, 0.35)
+
+
+def test_what_cannot_be_held_is_refused():
+    start = GHMixture(3).fit(X)
+    for options, message in [
+        ({"init": "auto", "fixed": "weights"}, "init must be a fitted mixture"),
+        ({"fixed": ["means"]}, "fixed can name .* got 'means'"),
+        ({"fixed": "mixing", "family": "skew-t"}, "holds the mixing of init"),
+        ({"fixed": "scales", "covariance_type": "tied"}, "holds the scales of init"),
+        ({"fixed": "skewness", "symmetric": True}, "holds the skewness of init"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            GHMixture(3, **{"init": start} | options).fit(NEW)
+    with pytest.raises(ValueError, match="with fixed, use fit"):
+        GHMixture(3, init=start, fixed="weights").partial_fit(NEW)
