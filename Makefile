@@ -60,6 +60,7 @@ docs: $(VENV)/.dev
 
 # DATA is one or more folders of CSV files; without it, data that PyPI packages ship are used.
 # WIDE_DATA is the same for files of hundreds or thousands of columns.
+# STUDY is a folder with one CSV file for each sample of a cytometry study.
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/whole_fits.py $(DATA)
@@ -73,6 +74,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/merging.py $(firstword $(DATA))
 	$(BIN)/python benchmarks/wide.py $(WIDE_DATA)
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/regression.py $(STUDY)
 
 # The iteration again, with peers that need PyTorch and JAX.
 bench-heavy: $(VENV)/.bench

@@ -35,6 +35,7 @@ nav:
       - docs/comparing.md
       - docs/families.md
       - docs/classifying.md
+      - docs/covariates.md
       - docs/from-scikit-learn.md
   - Use a model:
       - docs/distributions.md

@@ -3,6 +3,7 @@
 The argument is a folder of CSV files of one cytometry study, with a column `class`.
 """
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -108,7 +109,11 @@ def shifted_samples(folder: Path) -> None:
 
 if __name__ == "__main__":
     threadpool_limits(1)
-    iteration()
+    has_flexmix = ["Rscript", "-e", "library(flexmix)"]
+    if shutil.which("Rscript") and not subprocess.run(has_flexmix, capture_output=True).returncode:
+        iteration()
+    else:
+        print("The timing needs R's flexmix.")
     calibration()
     if len(sys.argv) > 1:
         shifted_samples(Path(sys.argv[1]))

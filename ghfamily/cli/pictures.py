@@ -62,6 +62,7 @@ def _draw_lines(path: str, populations: Populations, rows: Any) -> None:
     for j in range(k):
         ax = figure.add_subplot(down, across, j + 1)
         plot.regression(model.regressor, X, y, response=j, ax=ax)
+        ax.get_legend().set_visible(j == 0)
         for text, own in zip(ax.get_legend().get_texts(), populations.of_cluster, strict=True):
             if own in (names := populations.names or {}):
                 text.set_text(f"{text.get_text()}, {plot.plain_text(names[own])}")
