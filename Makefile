@@ -6,7 +6,7 @@ OUT = demo-output
 COMPILE = $(CXX) -std=c++17 -Wall -Wextra -Werror kernel/*.cpp \
 	$$($(BIN)/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
-.PHONY: demo test test-numpy test-sanitized test-lowest lint docs bench bench-heavy clean
+.PHONY: demo test test-numpy test-sanitized test-lowest wheel lint docs bench bench-heavy clean
 
 demo: $(VENV)/.demo
 	mkdir -p $(OUT)
@@ -45,6 +45,16 @@ test-lowest: $(VENV)/.dev
 	mkdir $(VENV)-lowest/work
 	cd $(VENV)-lowest/work && ../bin/python $(CURDIR)/.ci/smoke.py
 
+# A Linux wheel that needs no compiler, tried in an environment that has nothing else.
+wheel: $(VENV)/.dev
+	rm -rf dist build/wheel
+	$(BIN)/pip install --quiet --disable-pip-version-check auditwheel patchelf
+	GHFAMILY_REQUIRE_KERNEL=1 $(BIN)/pip wheel --quiet --disable-pip-version-check --no-deps -w dist .
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip --wheel-dir dist/repaired dist/*.whl
+	$(PYTHON) -m venv build/wheel
+	build/wheel/bin/pip install --quiet --disable-pip-version-check dist/repaired/*.whl
+	GHFAMILY_REQUIRE_KERNEL=1 build/wheel/bin/python .ci/first_example.py
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -54,7 +64,7 @@ lint: $(VENV)/.dev
 
 # The manual with its API reference, in build/site. A broken link or reference is an error.
 docs: $(VENV)/.dev
-	rm -rf build/pages && mkdir -p build/pages && cp -r README.md LICENSE docs examples build/pages
+	rm -rf build/pages && mkdir -p build/pages && cp -r *.md LICENSE docs examples build/pages
 	mkdir -p build/pages/ghfamily/mixing && cp ghfamily/mixing/*.py build/pages/ghfamily/mixing
 	$(BIN)/mkdocs build
 

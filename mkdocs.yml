@@ -58,3 +58,4 @@ nav:
       - docs/kernel.md
       - docs/benchmarks.md
       - docs/architecture.md
+      - CONTRIBUTING.md

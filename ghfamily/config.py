@@ -10,13 +10,15 @@ from ghfamily._version import __version__
 def show_config() -> None:
     """Print the versions, and which kernel computes the densities.
 
+    If there is no compiled kernel, it says why.
+
     The environment variable ``GHFAMILY_KERNEL``, read at import, chooses another of the available
     kernels. "numpy" is always one of them.
     """
     running = f"compiled, {kernel.routines.name}" if kernel.routines else "numpy"
     lines = {
         "ghfamily": __version__,
-        "kernel": running + " (the compiled kernel was not built)" * (len(kernel.AVAILABLE) == 1),
+        "kernel": running + f" (the compiled kernel {kernel.ABSENCE})" * bool(kernel.ABSENCE),
         "available": ", ".join(kernel.AVAILABLE),
         "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
         **{name: version(name) for name in ("numpy", "scipy", "scikit-learn")},

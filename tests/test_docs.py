@@ -12,11 +12,11 @@ import zipfile
 import matplotlib.pyplot as plt
 import pytest
 
-from ghfamily import families
+from ghfamily import __version__, families
 from ghfamily.cli import main
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 SAYS = {
     "classify": "48 of the unseen cultivar",
     "compare_families": "lower is better",
@@ -76,4 +76,9 @@ def test_the_wheel_works_alone_with_no_extra_and_no_compiler(tmp_path):
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout.startswith(str(tmp_path)) and "was not built" in result.stdout
+    assert re.search(r"was not built: .*absent", result.stdout)
     assert 'pip install ".[plot]"' in result.stderr.splitlines()[-1]
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

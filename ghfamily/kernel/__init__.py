@@ -1,15 +1,21 @@
 """The compiled kernel, if it was built. Each caller keeps a NumPy path as the reference."""
 
 import os
-from contextlib import suppress
+from pathlib import Path
 
 VARIABLE = "GHFAMILY_KERNEL"
 
 # "numpy", then the instruction sets that this processor has, the fastest last.
 AVAILABLE: "dict[str, compiled.Routines | None]" = {"numpy": None}
-with suppress(ImportError):
+ABSENCE = ""  # why there is no compiled kernel
+try:
     import ghfamily.kernel._compiled as compiled
-
+except ModuleNotFoundError:
+    _note = Path(__file__).with_name("not_built.txt")  # from setup.py
+    ABSENCE = "was not built" + (f": {_note.read_text('utf-8')}" if _note.is_file() else "")
+except ImportError as error:
+    ABSENCE = f"cannot be loaded: {error}"
+else:
     AVAILABLE |= {own.name: own for own in compiled.supported_routines()}
 
 _name = os.environ.get(VARIABLE) or list(AVAILABLE)[-1]
