@@ -19,6 +19,21 @@ _fitted_input = options.together(
 )
 
 
+class _Command(click.Command):
+    """Its help has the options under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        heading = "Options"
+        for option in (self.get_help_option(ctx), *self.params):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                heading = options.HEADINGS.get(option.name or "", heading)
+                sections.setdefault(heading, []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records, col_max=26)
+
+
 def run(arguments: Sequence[str] | None) -> int:
     """Dispatch. A mistake in the usage is one line, with status 2."""
     try:
@@ -60,7 +75,7 @@ def command() -> None:
     """
 
 
-@command.command()
+@command.command(cls=_Command)
 @options.files
 @options.models(["vg"])
 @options.methods
@@ -89,7 +104,7 @@ def fit(**given: Any) -> None:
     tasks.fit(given)
 
 
-@command.command()
+@command.command(cls=_Command)
 @options.files
 @options.models(options.COMPARED_FAMILIES)
 @_fitted_input
@@ -110,7 +125,7 @@ def compare(**given: Any) -> None:
     tasks.compare(given)
 
 
-@command.command()
+@command.command(cls=_Command)
 @click.argument("model_file", metavar="MODEL")
 @options.files
 @options.refit_shares
@@ -132,7 +147,7 @@ def predict(**given: Any) -> None:
     tasks.predict(given)
 
 
-@command.command()
+@command.command(cls=_Command)
 @click.argument("file")
 @options.together(options.selection, options.transformation, options.cytometry, options.reading)
 @options.as_json
@@ -152,7 +167,7 @@ def inspect(**given: Any) -> None:
     inspection.inspect(given)
 
 
-@command.command()
+@command.command(cls=_Command)
 @options.as_json
 def families(as_json: bool) -> None:
     """List the families, installed plugins included.

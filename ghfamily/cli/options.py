@@ -16,6 +16,18 @@ POOLED_ROWS = 500_000
 # As in ghfamily.selection, which imports scikit-learn.
 COMPARED_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 CRITERIA = ("evidence", "bic", "icl", "aic", "cv")
+# In the help, each of these options begins a section or goes back to one.
+HEADINGS = {
+    "groups": "The model",
+    "bayesian": "Other kinds of model",
+    "columns": "Columns and rows",
+    "transform": "Transformations",
+    "join": "Transformations",
+    "compensate": "Cytometry",
+    "output": "Results",
+    "as_json": "Results",
+    "delimiter": "Reading files",
+}
 
 
 def _parse_counts(_: object, parameter: click.Parameter, text: str | None) -> list[int] | None:
@@ -113,7 +125,7 @@ def models(families: Sequence[str]) -> Decorator:
             callback=_parse_families,
             metavar="NAMES",
             show_default=True,
-            help="See 'ghfamily families'.",
+            help="The kind of distribution that each group has. 'ghfamily families' lists them.",
         ),
         option(
             "--structure",
@@ -123,17 +135,21 @@ def models(families: Sequence[str]) -> Decorator:
             callback=_parse_structures,
             metavar="NAMES",
             show_default=True,
-            help="full, tied, diag, spherical, or EII to VVV; for many columns, factor, or CCC to "
-            "UUU.",
+            help="The form of the groups' scale matrices: full, tied (one for all), diag, "
+            "spherical, or mclust's EII to VVV. For many columns use factor, or pgmm's CCC to UUU.",
         ),
         option(
             "--factors",
             callback=_parse_counts,
             metavar="N",
-            help="How many factors such a structure has: 3, or 1-6 to choose among.  "
+            help="How many factors a factor structure has: 3, or 1-6 to choose among.  "
             "[default: chosen by held-out likelihood]",
         ),
-        option("--noise", is_flag=True, help="Add a uniform background, whose rows get -1."),
+        option(
+            "--noise",
+            is_flag=True,
+            help="Let scattered rows belong to no group. They get the cluster -1.",
+        ),
         option("--try-noise", is_flag=True, help="Choose among models with and without --noise."),
         option(
             "--criterion",
@@ -143,7 +159,8 @@ def models(families: Sequence[str]) -> Decorator:
         option(
             "--no-screen",
             is_flag=True,
-            help="Fit every value, also fill values and isolated ones far from all others.",
+            help="Fit every value. By default, codes for missing data such as -9999 and isolated "
+            "values far from all others are set aside.",
         ),
         option(
             "--reg-covar",

@@ -138,6 +138,7 @@ def test_help_version_and_families(run):
     assert __version__ in run("--version").out
     for command in ("", "fit", "compare", "predict", "inspect", "families"):
         assert "Example" in run(f"{command} --help").out
+    assert run("fit --help").out.split("Reading files:")[1].split()[0] == "--delimiter"
     assert set(FAMILIES) <= set(json.loads(run("families --json").out))
 
 
