@@ -84,6 +84,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/merging.py $(firstword $(DATA))
 	$(BIN)/python benchmarks/wide.py $(WIDE_DATA)
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/conditionals.py
 	$(BIN)/python benchmarks/regression.py $(STUDY)
 
 # The iteration again, with peers that need PyTorch and JAX.

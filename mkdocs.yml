@@ -10,6 +10,9 @@ validation:
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
+hooks: [.ci/formulas.py]
+markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
 plugins:
   - search
   - mkdocstrings:
@@ -28,34 +31,33 @@ plugins:
             show_source: false
 nav:
   - README.md
-  - Find groups:
+  - How-to guides:
       - docs/guide.md
+      - docs/from-scikit-learn.md
       - docs/how-many-groups.md
       - docs/merging.md
       - docs/comparing.md
-      - docs/families.md
       - docs/classifying.md
       - docs/covariates.md
-      - docs/from-scikit-learn.md
-  - Use a model:
       - docs/distributions.md
       - docs/regression.md
       - docs/risk.md
       - docs/plots.md
-      - docs/saved-models.md
-  - Bring your data:
-      - docs/inputs.md
       - docs/missing-values.md
       - docs/wide-data.md
       - docs/scale.md
-      - docs/command-line.md
-      - docs/tables.md
       - docs/cytometry.md
-  - Extend and look up:
       - docs/writing-a-family.md
-      - docs/api.md
+  - Explanation:
+      - docs/families.md
       - docs/algorithm.md
       - docs/kernel.md
-      - docs/benchmarks.md
       - docs/architecture.md
+  - Reference:
+      - docs/api.md
+      - docs/inputs.md
+      - docs/command-line.md
+      - docs/tables.md
+      - docs/saved-models.md
+      - docs/benchmarks.md
       - CONTRIBUTING.md
