@@ -252,7 +252,7 @@ def compare(
     plans = [(space, setting[0], counts, seed) for space, setting in scans]
     searches = run_all(plan_searches, plans, n_jobs, 0, in_threads=in_threads)
     tasks = [
-        (*scan, own[k])
+        (*scan, own[k], "tol" not in options)
         for k in range(len(counts))
         for scan, own in zip(scans, searches, strict=True)
     ]

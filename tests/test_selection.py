@@ -1,9 +1,8 @@
 import attrs
 import numpy as np
 import pytest
-from sklearn.datasets import load_breast_cancer
 
-from ghfamily import GHMixture, compare
+from ghfamily import compare
 from ghfamily.exceptions import FitError
 from tests.helpers import NINE, LogNormal, groups
 
@@ -86,7 +85,15 @@ def test_bad_arguments(options, message):
         compare(X, **options)
 
 
-def test_the_winner_of_a_scan_is_as_likely_as_its_own_fit():
-    X = load_breast_cancer().data[:, [23, 6]]  # where the pilots take the second group for surplus
-    best = compare(X, "vg", range(1, 4)).best
-    assert best.log_likelihood_ == pytest.approx(GHMixture(2).fit(X).log_likelihood_, abs=0.1)
+def test_surplus_components_stop_early_unless_a_tolerance_is_given():
+    def scan(**options):
+        rows = compare(groups(120, 2, 2, gap=9)[0], "vg", range(2, 8), **options).rows
+        return [row.model for row in sorted(rows, key=lambda row: row.n_components)]
+
+    (needed, *surplus), (exact, *others) = scan(), scan(tol=1e-6)
+    assert needed.history_.tolist() == exact.history_.tolist()
+    assert sum(m.n_iter_ for m in surplus) < 0.7 * sum(m.n_iter_ for m in others)
+    assert (
+        np.median([b.history_[-1] - a.history_[-1] for a, b in zip(surplus, others, strict=True)])
+        < 1
+    )

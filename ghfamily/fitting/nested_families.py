@@ -51,7 +51,7 @@ def _reason(error: Exception) -> str:
 
 
 def fit_families(
-    workspace: Workspace, candidates: Sequence[Options], search: Search | str
+    workspace: Workspace, candidates: Sequence[Options], search: Search | str, may_stop_early: bool
 ) -> list[Outcome | str]:
     """For options that differ only in the family: each one's fit, or why there is none."""
     if isinstance(search, str):
@@ -69,10 +69,13 @@ def fit_families(
                 for fit, convert in zip(results, nested[k], strict=True)
                 if convert is not None and isinstance(fit, Outcome) and not fit.degeneracy
             ]
-            run = search.best(problem, options.max_iter, [start for _, start in smaller])
+            # A surplus component has no rows of its own to settle on, and would crawl.
+            searched = problem.roughly() if may_stop_early and search.is_surplus else problem
+            run = search.best(searched, options.max_iter, [start for _, start in smaller])
+            problem = run.problem.replace(tol=problem.tol)
             best = workspace.outcome(run, renumber=True)
             for fit, start in smaller:
-                best = _at_least(best, fit, start, run.problem, workspace, options.max_iter)
+                best = _at_least(best, fit, start, problem, workspace, options.max_iter)
             results[k] = best
         except Exception as error:
             results[k] = _reason(error)
