@@ -31,6 +31,12 @@ plugins:
             show_source: false
 nav:
   - README.md
+  - Tutorials:
+      - docs/tutorials/first-analysis.md
+      - docs/tutorials/comparing-families.md
+      - docs/tutorials/portfolio-risk.md
+      - docs/tutorials/cytometry-study.md
+      - docs/tutorials/a-new-family.md
   - How-to guides:
       - docs/guide.md
       - docs/from-scikit-learn.md
