@@ -4,6 +4,7 @@ docs_dir: build/pages
 site_dir: build/site
 strict: true
 theme: readthedocs
+extra_css: [docs/site.css]
 use_directory_urls: false
 validation:
   omitted_files: warn
