@@ -10,6 +10,7 @@ import numpy as np
 
 from ghfamily.cli.labels import labels_of
 from ghfamily.cli.options import Given
+from ghfamily.cli.preparation import Prepared
 from ghfamily.common import Array
 from ghfamily.density.rowwise import NOISE
 from ghfamily.estimators.regressor import GHRegressor, regression_of
@@ -44,20 +45,25 @@ class Covariates:
             raise ValueError(f"the covariate {FILE!r} needs several files")
         return cls({name: _has_text(source, name) for name in experts + gating}, experts, gating)
 
-    def of_rows(self, source: Columns, sample: str, positions: Array) -> dict[str, Any]:
+    def read(self, source: Columns, sample: str) -> dict[str, Array]:
         """As the file has them, with no compensation or transformation."""
-        found: dict[str, Any] = {}
-        for name, is_text in self.is_text.items():
-            if _is_file(source, name):
-                found[name] = np.array([sample] * len(positions), object)
-                continue
-            own = source.find(name)
-            found[name] = cells = (labels_of if is_text else Columns.values)(source, own)[positions]
-            gaps = np.flatnonzero([c is None for c in cells] if is_text else np.isnan(cells))
-            if gaps.size:
-                row = source.table.row_numbers[positions[gaps[0]]]
-                raise ValueError(f"row {row}, column {own!r}: a covariate cannot be missing")
-        return found
+        return {
+            name: np.array([sample] * len(source.table), object)
+            if _is_file(source, name)
+            else (labels_of if is_text else Columns.values)(source, source.find(name))
+            for name, is_text in self.is_text.items()
+        }
+
+
+def with_covariates(prepared: Prepared, covariates: dict[str, Array]) -> Any:
+    """The prepared rows, and then their cells of these whole columns."""
+    inputs, rows = prepared.X.copy(deep=False), prepared.positions
+    for name, column in covariates.items():
+        inputs[name] = column[rows]
+        if (is_missing := inputs[name].isna().to_numpy()).any():
+            row = prepared.source.table.row_numbers[rows[is_missing.argmax()]]
+            raise ValueError(f"row {row}, column {name!r}: a covariate cannot be missing")
+    return inputs
 
 
 def _has_text(source: Columns, name: str) -> bool:

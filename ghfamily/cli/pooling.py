@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 
+from ghfamily.cli.covariates import with_covariates
 from ghfamily.cli.inputs import Input
 from ghfamily.cli.labels import labels_of, padded_labels, similar_labels
 from ghfamily.cli.messages import say
@@ -58,14 +59,12 @@ class Pool:
 def parts_of(file: Input, plan: Plan) -> Iterator[Part]:
     """The prepared rows of a file, block by block."""
     for source in file.parts():
+        covariates = plan.covariates.read(source, file.name)  # first, so that its guesses are told
         prepared = plan.preparation.apply(source, plan.names)
         labels = labels_of(source, source.find(plan.label)) if plan.label else None
         weights = _weights(source, source.find(plan.weight)) if plan.weight else None
         rows = prepared.positions
-        covariates = plan.covariates.of_rows(source, file.name, rows)
-        inputs = prepared.X.copy(deep=False)
-        for name, column in covariates.items():
-            inputs[name] = column
+        inputs = with_covariates(prepared, covariates)
         yield Part(prepared, inputs, *(None if v is None else v[rows] for v in (labels, weights)))
 
 
@@ -109,11 +108,13 @@ def pool(
     raw = [file.path for file, s in zip(files, surveys, strict=True) if not s.is_compensated]
     if 0 < len(raw) < len(files) and not plan.preparation.was_compensated:
         say(f"warning: unlike the other files, {listing(raw, 5)} had no spillover matrix")
-    for group in similar_labels(() if labels is None else labels):
-        say(
-            f"warning: the labels {listing(list(map(repr, group)))} in column {plan.label!r} "
-            "differ only in case or spaces, and count as different groups"
-        )
+    texts = {name: X[name].unique() for name, is_text in plan.covariates.is_text.items() if is_text}
+    for name, column in (texts if labels is None else {plan.label: labels}).items():
+        for group in similar_labels(column):
+            say(
+                f"warning: the labels {listing(list(map(repr, group)))} in column {name!r} "
+                "differ only in case or spaces, and count as different groups"
+            )
     steps = attrs.evolve(plan.preparation, was_compensated=len(raw) < len(files))
     return Pool(
         X[plan.names] if plan.covariates.is_text else X,

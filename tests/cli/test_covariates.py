@@ -93,6 +93,13 @@ def test_a_wrong_use_of_covariates_is_named(run, trial, options, message):
     assert message in run(f"fit trial.csv {options}", 1).err
 
 
+def test_doubts_about_covariates_are_told(run, trial):
+    site, dose = trial.site.mask(trial.index == 0, "B"), trial.dose.map("{:.2f}M".format)
+    trial.assign(site=site, dose=dose).to_csv("trial.csv", index=False)
+    told = run(FIT).err
+    assert "'B', 'b' in column 'site' differ only in case" in told and "--plain-numbers" in told
+
+
 @pytest.mark.parametrize("name", ["dose", "site"])
 def test_a_missing_covariate_is_named_by_its_row(run, trial, name):
     trial.assign(**{name: trial[name].mask(trial.index == 5)}).to_csv("trial.csv", index=False)
