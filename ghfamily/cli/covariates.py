@@ -96,8 +96,7 @@ class Regression:
     def covariates(self) -> Covariates:
         """Those that the model uses."""
         names, design = self.regressor.feature_names_in_, regression_of(self.regressor).design
-        used = (pair for terms in design for pair in zip(terms.columns, terms.levels, strict=True))
-        return Covariates({names[j]: levels is not None for j, levels in used})
+        return Covariates({names[j]: own is not None for j, own in design.levels.items()})
 
     def split(self, rows: Any) -> tuple[Any, Any]:
         """X and y. A column of X that the model does not use may be absent."""

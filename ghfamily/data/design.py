@@ -206,6 +206,11 @@ class Design(NamedTuple):
         """How many of the fitted covariates move the locations."""
         return self.experts.whitener.shape[1]
 
+    @property
+    def levels(self) -> dict[int, list[str] | None]:
+        """For each column of X that is used, its levels, or None if it is numeric."""
+        return {j: own for t in self for j, own in zip(t.columns, t.levels, strict=True)}
+
     def rows(self, table: Table, is_used: Array | bool = True) -> Array:
         """The covariates of each row, as `Effects` takes them."""
         experts, gating = (terms.whitened(table, is_used) for terms in self)

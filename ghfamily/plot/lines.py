@@ -82,15 +82,10 @@ def regression(
     return ax
 
 
-def _levels(model: GHRegressor) -> dict[int, list[str] | None]:
-    design = regression_of(model).design
-    return {j: own for terms in design for j, own in zip(terms.columns, terms.levels, strict=True)}
-
-
 def _covariate(model: GHRegressor, table: Table, wanted: str | int | None) -> int:
     if wanted is not None:
         return table.chosen([wanted], "covariate")[0]
-    levels = _levels(model)
+    levels = regression_of(model).design.levels
     return min(levels, key=lambda j: levels[j] is not None, default=0)
 
 
@@ -107,6 +102,8 @@ def _response(model: GHRegressor, wanted: str | int) -> int:
 
 def _axis(model: GHRegressor, table: Table, j: int) -> tuple[Array, list[str]]:
     """Each row's place, and the levels if the column has them."""
-    levels = _levels(model).get(j) or table.levels(j, np.ones(len(table.columns[j]), bool))
+    levels = regression_of(model).design.levels.get(j) or table.levels(
+        j, np.ones(len(table.columns[j]), bool)
+    )
     coded = table.coded(j, levels, True)
     return (coded @ np.arange(1.0, len(levels)), levels) if levels else (coded[:, 0], [])
