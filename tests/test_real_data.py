@@ -61,3 +61,9 @@ def test_plain_regressions_reach_what_mixtools_reaches(real_data, name, expected
     table = np.asarray(real_data(f"regression/{name}")[0])
     model = GHRegressor(2, "gaussian", regularization=None).fit(table[:, :1], table[:, 1])
     assert model.log_likelihood_ > expected - 0.001
+
+
+def test_the_narrow_optimum_of_tone_is_reached_from_its_rows(real_data):
+    x, y = real_data("regression/tone")[0].T
+    model = GHRegressor(2, "gaussian", regularization=None, init=(abs(y - x) < 0.01).astype(int))
+    assert model.fit(x[:, None], y).log_likelihood_ == pytest.approx(145.417, abs=0.001)

@@ -275,3 +275,14 @@ def test_a_variable_of_h5ad_is_a_clock_only_if_it_runs(run):
         pd.DataFrame({"Time": time, "CD3": A[:, 1]}).to_csv("in.csv", index=False)
         run("fit in.csv -c Time,CD3 -g 1 -f gaussian -o in.h5ad")
         assert len(mean(run, "in.h5ad")) == n_columns
+
+
+def test_a_faulty_scale_stops_only_a_fit_that_needs_the_channel(run):
+    events = np.random.default_rng(0).gamma(4, size=(50, 3))
+    text = {"$P1N": "a", "$P2N": "b", "$P3N": "c", "$P2E": "log", "SPILL": "2,b,c,1,0.5,0,1"}
+    Path("c.fcs").write_bytes(fcs(events, text))
+    found = run("fit c.fcs -g 1 -f gaussian -c a --json")
+    assert "$P2E is 'log'" in found.err
+    assert json.loads(found.out)["components"][0]["mean"] == pytest.approx([events[:, 0].mean()])
+    for columns in ("a,b --no-compensate", "c"):
+        assert "error: c.fcs: the FCS keyword $P2E" in run(f"fit c.fcs -c {columns}", 1).err

@@ -44,6 +44,7 @@ class Channel:
     offset: float = 1.0
     gain: float = 1.0
     is_integer: bool = False
+    fault: str = ""  # why its scale is unknown, so that it cannot be fitted
 
     def scale(self, stored: Array) -> Array:
         """From stored values to linear ones, with log amplification or else the gain undone."""

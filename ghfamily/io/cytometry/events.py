@@ -22,6 +22,9 @@ def prepare_events(
     Returns the columns, the rows that they have, each one's saturated events, and warnings.
     """
     table, stains = source.table, spillover.compensate(source) if spillover else {}
+    needed = [*columns.values(), *(stains if stains.keys() & columns.values() else ())]
+    if faults := [c.fault for name, c in table.channels.items() if c.fault and name in needed]:
+        raise ValueError(faults[0])
     values = {n: stains[c] if c in stains else source.values(c) for n, c in columns.items()}
     measured = {n: c for n, c in columns.items() if c in table.channels and c not in table.not_data}
     at_end = {n: table.channels[c].saturated(source.values(c)) for n, c in measured.items()}

@@ -151,8 +151,7 @@ def _channels(keywords: Keywords, p: int, guesses: list[Guess]) -> list[Channel]
         try:
             channel = _scaled(channel, keywords, n)
         except ValueError as error:
-            if channel.detector not in unfitted:
-                raise
+            channel = attrs.evolve(channel, fault=str(error) * (channel.detector not in unfitted))
             guesses.append(Guess(str(error), "its values stay as stored", columns=[name]))
         if channel.decades and not channel.is_integer:
             reason = "it states log amplification ($PnE), which the standard rules out for floats"
