@@ -10,7 +10,7 @@ def finish(sample: SearchSample, run: Run, max_iter: int, observe: Observer | No
     """Run to the end. A component that empties on the way gets a part of another's rows."""
     problem, tried = run.problem, [run]
     for attempt in range(settings.RESTARTS if problem.restarts and problem.n_components > 1 else 0):
-        if _until_empty(run, max_iter, observe).is_sound:
+        if until_empty(run, max_iter, observe).is_sound:
             return run
         empty = int(run.point.statistics.count.argmin())
         cuts = sample.partitioner.cuts(sample.partition(run, empty))[attempt : attempt + 1]
@@ -22,8 +22,8 @@ def finish(sample: SearchSample, run: Run, max_iter: int, observe: Observer | No
     return max(tried, key=rank).advance(max_iter, observe)
 
 
-def _until_empty(run: Run, max_iter: int, observe: Observer | None) -> Run:
-    """A component that has emptied seldom recovers, and meanwhile the run crawls."""
+def until_empty(run: Run, max_iter: int, observe: Observer | None = None) -> Run:
+    """Advance, but stop at a component that has emptied: it seldom recovers, and the run crawls."""
     for done in range(len(run.history), max_iter, settings.STEPS_BETWEEN_CHECKS):
         run.advance(min(done + settings.STEPS_BETWEEN_CHECKS, max_iter), observe)
         if run.converged or not run.is_sound:

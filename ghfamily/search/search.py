@@ -19,7 +19,7 @@ from ghfamily.search.partitions import distinct, partitions
 from ghfamily.search.pilots import Pilot, sift
 from ghfamily.search.racing import race, rank
 from ghfamily.search.reduction import reduced
-from ghfamily.search.repair import finish
+from ghfamily.search.repair import finish, until_empty
 from ghfamily.search.sample import SearchSample, on_sample, sample_size
 
 
@@ -105,7 +105,7 @@ class Search:
         extra: Sequence[Parameters] = (),
         observe: Observer | None = None,
     ) -> Run:
-        """The best run for a family, at its end. `extra` starts join the pool."""
+        """The best run for a family, at its end. `extra` starts compete with its own best."""
         sample, (best, runs) = self.sample, self._winner(problem, max_iter, extra)
 
         # A run can still degenerate late; then the next best takes its place.
@@ -125,36 +125,38 @@ class Search:
     ) -> tuple[Run, list[Run]]:
         """The best run on the sample, which need not have ended, and all that were tried."""
         sample, local = self.sample, self.sample.localize(problem)
-        inherits = len(extra) >= settings.ENOUGH_SPECIAL_CASES
-        runs = sample.fresh_runs(local, self.pool[: 1 if inherits else None])
-        runs += sample.runs(local, extra)
+        runs = sample.fresh_runs(local, self.pool)
         runs = runs or sample.fresh_runs(local, sample.starts(local, self.partitions))
-        if not runs:
-            raise sample.error()
-        best, rounds = runs[0], settings.FAMILY_ROUNDS[0 if self.is_thorough else -1 :]
+        rounds, leaders = settings.FAMILY_ROUNDS[0 if self.is_thorough else -1 :], runs
         if len(runs) > 1:
-            (best,) = race(runs, rounds, max_iter)
-        if self.is_thorough and not (sample.is_labelled or inherits or self.is_surplus):
+            leaders = race(runs, rounds, max_iter)
+        if leaders and self.is_thorough and not (sample.is_labelled or self.is_surplus):
             known = [pilot.labels for pilot in self.finalists]
-            best, tried = rearrange(sample, best, known, self.is_settled, self.n_starts, max_iter)
-            runs += tried
-        return best, runs
+            best, tried = rearrange(
+                sample, leaders[0], known, self.is_settled, self.n_starts, max_iter
+            )
+            leaders, runs = [best], runs + tried
+        if rivals := sample.runs(local, extra):
+            # The own run goes first, or a rival could put it out while it crosses a plateau.
+            ahead = [until_empty(run, self._length(max_iter)) for run in leaders]
+            leaders, runs = race(ahead + rivals, rounds, max_iter), runs + rivals
+        if not leaders:
+            raise sample.error()
+        return leaders[0], runs
+
+    def _length(self, max_iter: int) -> int:
+        """How far a run is taken on the search's rows."""
+        return min(max_iter, 3 * settings.SHORT_RUN) if self.sample.is_sample else max_iter
 
     def _on_all_rows(self, run: Run, problem: Problem, max_iter: int) -> list[Run]:
         if not self.sample.is_sample:
             return [run]
-        run.advance(min(max_iter, 3 * settings.SHORT_RUN))
-        survey = problem.survey
-        if (
-            survey.n_usable > 4 * settings.REFINEMENT_ROWS
-        ):  # a larger sample first saves passes over all rows
-            stage = on_sample(problem, survey.draw(settings.REFINEMENT_ROWS, self.sample.rng))
-            for better in self.sample.runs(stage, [run.point.parameters]):
-                run = (
-                    better
-                    if better.advance(min(max_iter, 5 * settings.SHORT_RUN)).is_sound
-                    else run
-                )
+        run.advance(self._length(max_iter))
+        if problem.survey.n_usable > 4 * settings.REFINEMENT_ROWS:
+            rows = problem.survey.draw(settings.REFINEMENT_ROWS, self.sample.rng)
+            for better in self.sample.runs(on_sample(problem, rows), [run.point.parameters]):
+                if better.advance(min(max_iter, 5 * settings.SHORT_RUN)).is_sound:
+                    run = better
         return self.sample.runs(problem, [run.point.parameters])
 
     def _partitions(self) -> Iterator[Array]:

@@ -59,7 +59,6 @@ PACES, STEPS_OF_A_PACE = 4.0, 3
 UNDECIDED_GAP = 8.0
 # Two runs this near in objective per row and in every weight have found one optimum.
 SAME_OBJECTIVE, SAME_WEIGHT = 2e-3, 0.01
-ENOUGH_SPECIAL_CASES = 3  # with this many as starts, fresh partitions have nothing left to give
 RESTARTS, STEPS_BETWEEN_CHECKS = 3, 5  # for a component that has emptied
 FALLBACK_RUNS = 3  # runners-up that may replace a winner that degenerates late
 

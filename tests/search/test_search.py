@@ -3,6 +3,7 @@ import threading
 import attrs
 import numpy as np
 import pytest
+from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHMixture, compare
@@ -167,3 +168,11 @@ def test_costly_matrices_that_the_priors_fill_stop_early_with_the_right_clusters
     model = GHMixture(2).fit(X + 2 * labels[:, None])
     assert model.converged_ and model.n_iter_ < 10
     assert adjusted_rand_score(labels, model.predict(X + 2 * labels[:, None])) == 1
+
+
+def test_a_special_case_in_a_comparison_cannot_make_a_fit_worse():
+    # VG*'s own run crosses a plateau here, on which the Gaussian's start overtakes it.
+    X = load_breast_cancer().data[:, [23, 6]]
+    rows = compare(X, ["vg", "gaussian"], 2).rows
+    (together,) = (row.model for row in rows if row.family == "vg")
+    assert together.history_[-1] >= GHMixture(2).fit(X).history_[-1] - 1e-6
