@@ -16,9 +16,10 @@ from ghfamily import GHMixture
 
 # The files that were looked at while the defaults were chosen. All others are reported apart.
 DEVELOPMENT = {"ais", "bankruptcy", "coffee", "crabs", "dlbcl", "ecoli", "flea", "hipc", "iris"}
-DEVELOPMENT |= {"olive", "seeds", "segmentation", "wine", "wine27", "yeast"}
+DEVELOPMENT |= {"olive", "seeds", "segmentation", "wine", "wine27", "yeast", "drybean", "hawks"}
 # On tied or nearly collinear columns a likelihood mostly measures each method's variance floor.
 NO_DENSITY = {"drybean", "ecoli", "pendigits", "segmentation", "vertebral"}
+NO_DENSITY |= {"date_fruit", "pistachio", "pumpkin_seeds"}
 MCLUST_ROWS = 15_000  # beyond this it takes many minutes
 
 MODELS = {
@@ -52,7 +53,7 @@ def main() -> None:
     table = pd.DataFrame(found, index=list(data))
     for title, part in table.groupby(table.index.isin(DEVELOPMENT)):
         rows = part.T.assign(mean=part.filter(like="ARI").mean())
-        show("Development files" if title else "Files that no prior was chosen on", rows)
+        show("Files used for tuning" if title else "Files not used for tuning", rows)
 
 
 if __name__ == "__main__":

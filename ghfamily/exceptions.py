@@ -12,7 +12,7 @@ class ModelFileError(ValueError):
 
 
 class DataWarning(UserWarning):
-    """The data have a feature that affects the fit: ties, a constant column, a wild value."""
+    """The data have a feature that affects the fit: ties, a constant column, an outlying value."""
 
 
 class DegenerateFitWarning(UserWarning):

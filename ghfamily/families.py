@@ -1,5 +1,6 @@
 """The registry of families: a name, a mixing law to start from, and whether it may be skewed."""
 
+import difflib
 import math
 import pickle
 import warnings
@@ -42,6 +43,11 @@ class Family:
     special_cases: Mapping[str, Embedding] = attrs.field(factory=dict)
     description: str = ""
     nested: tuple["Family", ...] = ()  # the special cases, so that a worker needs no registry
+
+    @property
+    def title(self) -> str:
+        """For a heading over fitted values: the name, without a given law's starting values."""
+        return self.name.partition("(")[0] if self.name == repr(self.start(1)) else self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Its functions may be lambdas, which plain pickle refuses.
@@ -140,14 +146,20 @@ def get_family(family: object, carried: Mapping[str, bytes] | None = None) -> Fa
         return _registry[family]
     if isinstance(family, str) and carried and family in carried:
         return pickle.loads(carried[family])
-    raise ValueError(
-        f"unknown family {family!r}; the known ones are {', '.join(registered())}"
-        + (
-            ""
-            if isinstance(family, str)
-            else "; or pass an instance of MixingDistribution, such as mixing.from_scipy(...)"
-        )
-    )
+    raise ValueError(f"unknown family {family!r}; {_advice(family)}")
+
+
+def _advice(family: object) -> str:
+    known = f"the known ones are {', '.join(registered())}"
+    if isinstance(family, type) and issubclass(family, MixingDistribution):
+        return f"pass an instance, such as {family.__name__}(), and not the class"
+    if not isinstance(family, str):
+        return f"{known}; or pass an instance of MixingDistribution, such as mixing.from_scipy(...)"
+    by_description = [k for k, f in _registry.items() if family.lower() in f.description.lower()]
+    close = difflib.get_close_matches(family.lower(), _registry, 1) or by_description
+    if len(close) == 1:
+        return f"{known}. Did you mean {close[0]!r}?"
+    return f"{known}. A family of your own must be registered first, by register_family"
 
 
 def embedding(small: Family, large: Family) -> Embedding | None:

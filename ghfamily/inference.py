@@ -169,8 +169,8 @@ def bootstrap(
     """Standard errors and intervals for a fitted model.
 
     Each replicate starts at the model, and its components are matched to the model's by how
-    alike they classify the rows. Replicates are fitted with only as much pull on the scale
-    matrices and the skewness as keeps them regular, so that an interval does not inherit its bias.
+    alike they classify the rows. Replicates are fitted with minimal shrinkage, so that the
+    intervals do not inherit the bias of the priors.
 
     Parameters
     ----------

@@ -60,7 +60,7 @@ class Candidate:
     family, covariance_type : str
     n_components, n_parameters : int
     log_likelihood : float
-        The one behind the criteria: without values that were set aside, and allowing for ties.
+        As the criteria use it: without outlying cells read as missing, and smoothed at ties.
     bic, icl, aic : float
         Lower is better.
     cv_log_likelihood : float
@@ -73,7 +73,7 @@ class Candidate:
         0 under a structure that has none.
     noise : bool
     entropy : float
-        1 for crisp clusters, as `GHMixture.entropy`.
+        1 if every row's cluster is certain, as in `GHMixture.entropy`.
     evidence, effective_parameters : float
         As `GHMixture.evidence_`, for which higher is better, and `GHMixture.effective_parameters_`.
     """

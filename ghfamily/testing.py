@@ -27,7 +27,8 @@ def check_mixing_distribution(mixing: MixingDistribution) -> None:
     """Check a law, at its own parameters and at nearby ones.
 
     Its density must integrate to 1. Its moments, posterior and sampler must agree with the
-    density. Its update must climb. Its parameters must be identifiable, and survive saving.
+    density. Its update must not lower the likelihood. Its parameters must be identifiable, and
+    survive saving.
 
     Parameters
     ----------

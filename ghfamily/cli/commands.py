@@ -84,8 +84,9 @@ def command() -> None:
 def fit(**given: Any) -> None:
     """Fit a mixture and print its summary.
 
-    Without -g it chooses the number of groups, and given several it keeps the best. With --label it
-    classifies the unlabelled rows, and -g counts the known groups plus any to be discovered.
+    Without -g it chooses the number of groups. Given several numbers, families or structures, it
+    keeps the best model. With --label it classifies the unlabelled rows, and -g counts the known
+    groups plus any to be discovered.
 
     \b
     Examples:

@@ -113,8 +113,8 @@ def models(families: Sequence[str]) -> Decorator:
             "--groups",
             callback=_parse_counts,
             metavar="N",
-            help="How many groups: 3, or 1-6 to choose among.  [default: as many as the data show, "
-            "or 1-5 where several kinds of model are compared]",
+            help="The number of groups, such as 3, or a range to choose from, such as 1-6.  "
+            "[default: in fit, where more groups add little evidence; in a comparison, 1-5]",
         ),
         option(
             "-f",
@@ -154,7 +154,8 @@ def models(families: Sequence[str]) -> Decorator:
         option(
             "--criterion",
             type=click.Choice(CRITERIA),
-            help="How to choose among models.  [default: evidence]",
+            help="How to choose among models. The evidence is the marginal likelihood, and cv is "
+            "cross-validation.  [default: evidence]",
         ),
         option(
             "--no-screen",
@@ -192,8 +193,8 @@ methods = together(
     option(
         "--bayesian",
         is_flag=True,
-        help="Find the number of groups in one fit, by variational Bayes. -g is the most, and by "
-        f"default {BAYESIAN_GROUPS}.",
+        help="Find the number of groups in one fit, by variational Bayes. -g is the maximum, "
+        f"by default {BAYESIAN_GROUPS}.",
     ),
     option(
         "--merge",
@@ -218,7 +219,10 @@ covariates = together(
         "inputs, 'file' stands for their names.",
     ),
     option(
-        "--gating", multiple=True, metavar="NAMES", help="Columns that move the groups' shares."
+        "--gating",
+        multiple=True,
+        metavar="NAMES",
+        help="Covariates of the groups' proportions, in a multinomial logit.",
     ),
 )
 
@@ -346,9 +350,9 @@ reading = together(
         callback=_parse_share,
         metavar="missing|SHARE",
         help="Read cells like <0.5 and ND as missing, or as this share of the limit.  "
-        "[default: stop at them]",
+        "[default: they are an error]",
     ),
-    option("--strict", is_flag=True, help="Stop at words and infinities among numbers."),
+    option("--strict", is_flag=True, help="Make words and infinities among numbers an error."),
     option(
         "--plain-numbers",
         is_flag=True,
@@ -373,6 +377,6 @@ reading = together(
     option(
         "--data-offsets",
         type=click.Choice(["header", "text"]),
-        help="Which part of an FCS file is right about where its events are.",
+        help="Read the data offsets of an FCS file from its HEADER or its TEXT, if they disagree.",
     ),
 )

@@ -63,6 +63,11 @@ def to_matrix(X: Any, lengths: bool = True) -> Matrix:
         values = X if refused else real_array(found, "X")
         if values.shape[:1] == (0,):
             raise ValueError(f"X is empty: found 0 sample(s) (shape={values.shape})")
+        if values.ndim == 1:  # scikit-learn's message would print every value
+            raise ValueError(
+                f"Expected 2D array, got 1D array instead: X has the shape {values.shape}. Reshape "
+                "your data with X.reshape(-1, 1) if it is one column, or select frame[[name]]"
+            )
         values = check_array(values, dtype=None, ensure_all_finite=False, input_name="X")
     return Matrix(values, to_names(found.labels, "X"))
 

@@ -96,6 +96,7 @@ def describe_ties(survey: Survey) -> str | None:
             point = ", ".join(f"{value:g}" for value in rows.values[i])
             return (
                 f"{weights[i] / merged.weights_or_ones().sum():.1%} of the rows are tied at "
-                f"({point}); if they stand for missing or idle records, remove them"
+                f"({point}); if that is a code for no data, such as a day without trading, remove "
+                "them"
             )
     return None

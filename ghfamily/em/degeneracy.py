@@ -43,6 +43,13 @@ def find_empty(problem: Problem, point: Point) -> int | None:
     return int(empty.argmax()) if empty.any() else None
 
 
+def count_shapeless(problem: Problem, point: Point) -> int:
+    """How many clusters have too few rows for a shape. On few rows, such a fit is still sound."""
+    if problem.is_rigid or problem.n_components == 1 or problem.allowed is not None:
+        return 0
+    return int((problem.rows_for(point.statistics.count) < problem.fewest_rows).sum())
+
+
 def find_cusp(problem: Problem, point: Point) -> int | None:
     """A component of a plain fit whose location one row holds, so that EM cannot move it."""
     if problem.priors is not None or problem.is_rigid:

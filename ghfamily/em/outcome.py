@@ -18,7 +18,7 @@ from ghfamily.density.effects import Effects
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
-from ghfamily.em.degeneracy import find_cusp, find_empty, find_tied, step_off_poles
+from ghfamily.em.degeneracy import count_shapeless, find_cusp, find_empty, find_tied, step_off_poles
 from ghfamily.em.driver import Run
 from ghfamily.em.evidence import complexity
 from ghfamily.em.problem import Problem
@@ -54,6 +54,7 @@ class Outcome:
     evidence: float | None = None  # its logarithm
     effective_parameters: float | None = None
     effects: Effects | None = None  # of covariates, on the columns that the model reads
+    n_shapeless: int = 0  # components with too few rows for a shape; it is not saved
 
     @classmethod
     def of(
@@ -95,6 +96,7 @@ class Outcome:
             evidence=found and totals.fair_log_likelihood - found.cost,
             effective_parameters=found and found.effective_parameters,
             effects=parameters.effects,
+            n_shapeless=count_shapeless(problem, point),
         )
 
     @classmethod
@@ -197,8 +199,14 @@ class Outcome:
                 f"EM did not converge in {len(self.history)} iterations; raise max_iter or tol"
             )
             notes.append(Note(ConvergenceWarning, message))
+        if self.n_shapeless and not self.degeneracy:
+            message = (
+                f"{self.n_shapeless} of the {len(self.tied)} components have too few rows to "
+                "estimate a scale matrix from; use fewer components"
+            )
+            notes.append(Note(DataWarning, message))
         if self.allowance is None and (tied := self.describe_tied()):  # else ties are reported
-            message = f"{'; '.join(tied[:3])}. The data's resolution bounds the density there"
+            message = f"{'; '.join(tied[:3])}. Its variance there is set by the data's rounding"
             notes.append(Note(DataWarning, message))
         return notes
 

@@ -148,12 +148,12 @@ class MixtureEstimator(Estimator):
 
     @property
     def locations_(self) -> Array:
-        """μ, shape (G, p)."""
+        """The locations μ, shape (G, p). With skewness, they differ from `means_`."""
         return self._fitted.all_parameters.locations.copy()
 
     @property
     def scales_(self) -> Array:
-        """Σ, shape (G, p, p) for every structure. It is built when it is asked for."""
+        """The scale matrices Σ, shape (G, p, p) under every structure. See also `covariances_`."""
         return self._fitted.all_parameters.scales.matrices.copy()
 
     def _factor_scales(self, name: str) -> LowRank:
@@ -179,7 +179,7 @@ class MixtureEstimator(Estimator):
 
     @property
     def skewness_(self) -> Array:
-        """α, shape (G, p)."""
+        """The skewness parameters α, in the units of X, shape (G, p)."""
         return self._fitted.all_parameters.skewness.copy()
 
     @property
@@ -211,7 +211,7 @@ class MixtureEstimator(Estimator):
     def log_likelihood_(self) -> float:
         """The total log-likelihood of the training rows under the returned model.
 
-        Unlike the one behind the criteria, it includes the values that were set aside.
+        Unlike the one in the summary and the criteria, it includes the cells in `screened_`.
         """
         if not self._fitted.seen:
             raise AttributeError("a model from a distribution has no training rows; use score(X)")
@@ -219,20 +219,20 @@ class MixtureEstimator(Estimator):
 
     @property
     def history_(self) -> Array:
-        """The objective after each iteration of the winning run, shape (n_iter_,)."""
+        """The penalized log-likelihood after each iteration of the best run, shape (n_iter_,)."""
         return np.array(self._fitted.history)
 
     @property
     def screened_(self) -> Array:
-        """The row and the column of each cell that was set aside as a gross value, shape (k, 2)."""
+        """The row and the column of each outlying cell that was read as missing, shape (k, 2)."""
         return _recorded("screened_", self._fitted.screened)
 
     @property
     def prior_strengths_(self) -> dict[str, Array]:
-        """How strongly each prior held each component, in rows; each entry has shape (G,).
+        """Each prior's equivalent sample size for each component, as a dict of arrays (G,).
 
         The keys are among "shapes", "correlations", "volumes", "skewness" and, for variational
-        Bayes, "scales" and "locations". A prior that had nothing to act on is absent.
+        Bayes, "scales" and "locations". A prior that does not apply to the model is absent.
         """
         return _recorded("prior_strengths_", self._fitted.prior_strengths)
 
@@ -248,7 +248,7 @@ class MixtureEstimator(Estimator):
 
     @property
     def degeneracy_(self) -> str | None:
-        """Why the fit is not to be trusted, or None if it is sound."""
+        """Why the fit is not to be trusted, such as a singular matrix, or None."""
         return self._fitted.degeneracy
 
     @property
@@ -285,7 +285,7 @@ class MixtureEstimator(Estimator):
     def impute(self, X: Any) -> Array:
         """X (n, p) as an array, with each NaN replaced by its mean given the rest of its row.
 
-        A gross value of the kind that the fit set aside stays, but does not count in that mean.
+        An outlying cell like those in `screened_` stays as it is, but is not used for that mean.
         """
         reads_all = self._fitted.screen.kept is None
         model = self._model if reads_all else self._fitted.all_parameters

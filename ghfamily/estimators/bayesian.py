@@ -45,7 +45,7 @@ class BayesianGHMixture(UnsupervisedMixture):
     Parameters
     ----------
     n_components : int, default: 10
-        The most components. The fit begins with so many.
+        The maximum number of components. The fit begins with this many, and removes the needless.
     family : str or MixingDistribution, default: "vg"
     weight_concentration_prior : float, default: 1 / n_components
         The Dirichlet prior's parameter for each weight. Lower values favour fewer components.
@@ -53,20 +53,21 @@ class BayesianGHMixture(UnsupervisedMixture):
         No other structure has this conjugate prior.
     init : {"auto", "kmeans", "whitened-kmeans", "ward", "random"}, default: "auto"
     n_init : int or "auto", default: "auto"
-        With `init`, how `GHMixture` searches for rivals with about as many components as are left.
+        As in `GHMixture`, which supplies alternative starts once the number of components settles.
     max_iter : int, default: 1000
-        The most iterations between two changes of the number of components.
+        The maximum number of iterations between two changes of the number of components.
     noise, symmetric, screen, reg_covar, tol, accelerate, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
     ----------
     n_components_ : int
-        How many are left, G.
+        The number of components that were kept, G.
     lower_bound_ : float
-        On the log evidence of all rows. Unlike `GHMixture`'s, it is not divided by their number.
+        The variational lower bound on the log marginal likelihood. Unlike `GHMixture`'s, it is a
+        total and not a mean over the rows.
     history_ : ndarray of shape (n_iter_,)
-        The bound after each iteration and each move.
+        The bound after each iteration, and after each removal, merge or split of components.
 
     All the attributes of `GHMixture` are there too. They, and the predictions, are those of the
     mixture at the posterior means of π, μ, α and Σ⁻¹.

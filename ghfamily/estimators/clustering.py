@@ -54,15 +54,15 @@ class GHClustering(ClusterMixin, Estimator):
     """Clusters of any shape, each a union of the components of a mixture.
 
     More components than clusters are fitted, and merged into a tree that can be cut at any level.
-    At each step the cluster that is least set apart, for its size, joins its nearest neighbour.
+    Small and poorly separated clusters are merged first, each with its nearest neighbour.
 
     Parameters
     ----------
     n_clusters : int or "auto", default: "auto"
-        Where to cut the tree, K. "auto" cuts so that the clusters have gaps between them.
+        The number of clusters, K. "auto" keeps those that are separated by regions of low density.
     n_components : int or "auto", default: "auto"
         The number of components, G. "auto" is one for each 25 rows, but from 2K to 2K + 10, or
-        from 6 to 30 if K is "auto" too; it is lowered if the rows cannot start so many.
+        from 6 to 30 if K is "auto" too; it is lowered if there are too few rows.
     family, covariance_type, n_factors, symmetric, screen, reg_covar, n_jobs, random_state, verbose
         As in `GHMixture`.
     max_iter : int or "auto", default: "auto"
@@ -170,7 +170,8 @@ class GHClustering(ClusterMixin, Estimator):
             pieces = workspace.given.map_pieces(partial(_assign, mixture, tree))
             assignments = Assignments.join([part for piece in pieces for part in piece])
         self._adopt(mixture, Hierarchy(tree, assignments, K or tree.best_level()), arguments, {})
-        notes = workspace.notes + outcome.notes(self.tol)
+        # The components only have to cover the rows, so a tiny one does no harm.
+        notes = workspace.notes + attrs.evolve(outcome, n_shapeless=0).notes(self.tol)
         warn(note for note in notes if note.category is DataWarning)
         return self
 
@@ -194,7 +195,7 @@ class GHClustering(ClusterMixin, Estimator):
 
     @property
     def screened_(self) -> Array:
-        """The row and the column of each cell that was set aside as a gross value, shape (k, 2)."""
+        """The row and the column of each outlying cell that was read as missing, shape (k, 2)."""
         hierarchy_of(self)
         return self.mixture_.screened_
 
@@ -249,7 +250,7 @@ class GHClustering(ClusterMixin, Estimator):
         status = "converged" if fit.outcome.converged else "stopped"
         lines = [
             f"{self.n_clusters_} cluster(s), {chosen}, of {self.n_components_} "
-            f"{fit.options.family.name} component(s), {fit.options.structure.name} scale matrices",
+            f"{fit.options.family.title} component(s), {fit.options.structure.name} scale matrices",
             f"{fit.outcome.totals.weight:.10g} rows, {self.n_features_in_} column(s); "
             f"{status} after {self.n_iter_} iterations",
         ]

@@ -74,11 +74,13 @@ class GHMixture(UnsupervisedMixture):
     symmetric : bool, default: False
         Hold the skewness at 0.
     regularization : "auto" or None, default: "auto"
-        "auto" bounds the likelihood, and pulls the scale matrices together as far as the data
-        warrant. None is plain maximum likelihood, which often degenerates, and then warns.
+        "auto" adds priors that keep the likelihood bounded, and shrink the scale matrices towards a
+        common shape, by an amount that is estimated from the data. None is plain maximum
+        likelihood, which often degenerates, and then warns.
     screen : bool, default: True
         Read a repeated fill value such as -9999, or a few isolated cells far from all others, as
-        missing. False fits every value and keeps the priors. Plain maximum likelihood always does.
+        missing. `screened_` lists them. False fits every value, as ``regularization=None`` does
+        too.
     reg_covar : float or array_like of shape (p,), default: 0
         A variance that is added to each column in every component, in the units of X.
     init : str, array_like of shape (n,) or (n, G), or a mixture, default: "auto"
@@ -97,11 +99,12 @@ class GHMixture(UnsupervisedMixture):
         The number of starts. For ``init="auto"``, "auto" is up to 16 that are the same for every
         seed; for other methods it is 1.
     max_iter : int, default: 1000
-        The most iterations of a run. An iteration is one E-step.
+        The maximum number of iterations of a run. An iteration is one E-step.
     tol : float, default: 1e-6
-        Stop when the objective per row is this close to its estimated limit. 0 runs `max_iter`.
+        Stop when the penalized log-likelihood per row is this close to its estimated limit. 0 runs
+        `max_iter`.
     accelerate : bool, default: True
-        False is plain EM.
+        Speed EM up by extrapolation and parameter expansion. False is plain EM.
     warm_start : bool, default: False
         Start from the last fit, if there is one, instead of from `init`. "auto" then keeps the
         number of components.
@@ -229,6 +232,11 @@ class GHMixture(UnsupervisedMixture):
 
     def _count(self, checkpoint: PathLike | None = None) -> int | None:
         """The number of components to fit, or None if it is to be chosen."""
+        if isinstance(self.n_components, range | list | tuple):
+            raise ValueError(
+                f"n_components must be an integer or 'auto', got {self.n_components!r}; "
+                "compare ranks several numbers"
+            )
         if not isinstance(self.n_components, str):
             return check_integer("n_components", self.n_components, 1)
         if self.n_components != "auto":
@@ -260,16 +268,16 @@ class GHMixture(UnsupervisedMixture):
 
     @property
     def evidence_(self) -> float:
-        """The approximate log probability of the training rows under the model and its priors.
+        """The log evidence, or log marginal likelihood, by Laplace's approximation.
 
-        Higher is better. It can be compared between any fits to the same rows. Under
-        ``regularization=None`` it is -BIC/2.
+        Higher is better. The difference between two fits to the same rows is a log Bayes factor.
+        Under ``regularization=None`` it is -BIC/2.
         """
         return _of_a_whole_fit("evidence_", self._fitted.evidence)
 
     @property
     def effective_parameters_(self) -> float:
-        """`n_parameters_`, with each one counted by the share that the priors leave to the rows."""
+        """The effective degrees of freedom: `n_parameters_`, less what shrinkage takes away."""
         return _of_a_whole_fit("effective_parameters_", self._fitted.effective_parameters)
 
     def summary(self) -> str:
@@ -305,7 +313,7 @@ class GHMixture(UnsupervisedMixture):
 
     @property
     def lower_bound_(self) -> float:
-        """`log_likelihood_` for each row, as `GaussianMixture` has it."""
+        """The mean log-likelihood per row, under the name that `GaussianMixture` gives it."""
         return self.log_likelihood_ / self._fitted.totals.weight
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:

@@ -71,7 +71,8 @@ class GHRegressor(RegressorMixin, Estimator):
     """A mixture whose locations, weights or both depend on covariates.
 
     In component g, y = intercept_g + coef_g x + Yα_g + sqrt(Y) U. The weights are constant, or a
-    multinomial logit of the covariates.
+    multinomial logit of the covariates. In the shapes below, y has q columns, d covariates move the
+    locations, and e covariates move the weights.
 
     Parameters
     ----------
@@ -80,7 +81,7 @@ class GHRegressor(RegressorMixin, Estimator):
     experts : "all", None or list of str or int, default: "all"
         The columns of X that move each component's location.
     gating : "all", None or list of str or int, default: None
-        Those that move the weights.
+        The columns of X that move the weights.
     covariance_type : str, default: "full"
         "full", "tied", or one of mclust's names from "EEE" to "VVV".
     init : str, array_like of shape (n,) or (n, G), or GHRegressor, default: "auto"
@@ -232,20 +233,20 @@ class GHRegressor(RegressorMixin, Estimator):
     gating_coef_ = _coefficient(
         "gating_coef", "The slopes of the log odds against component 0, shape (G, e)."
     )
-    gating_intercept_ = _coefficient("gating_intercept", "Those odds where X is 0, shape (G,).")
+    gating_intercept_ = _coefficient("gating_intercept", "The log odds at X = 0, shape (G,).")
     weights_ = _of_the_mixture("weights_", "The mean weights over the training rows, shape (G,).")
     skewness_ = _of_the_mixture("skewness_", "α, shape (G, q).")
     scales_ = _of_the_mixture("scales_", "Σ, shape (G, q, q).")
-    covariances_ = _of_the_mixture("covariances_", "Those of the errors, shape (G, q, q).")
+    covariances_ = _of_the_mixture("covariances_", "The errors' covariances, shape (G, q, q).")
     noise_weight_ = _of_the_mixture("noise_weight_", "The noise's share of the rows, or 0.")
-    log_likelihood_ = _of_the_mixture("log_likelihood_", "The total of y given X.")
+    log_likelihood_ = _of_the_mixture("log_likelihood_", "The log-likelihood of y given X.")
     evidence_ = _of_the_mixture("evidence_", "The approximate log evidence of y given X.")
     history_ = _of_the_mixture("history_", "The objective after each iteration.")
     prior_strengths_ = _of_the_mixture("prior_strengths_", "As in `GHMixture`.")
     screened_ = _of_the_mixture("screened_", "The cells of y that were set aside, shape (k, 2).")
     converged_ = _of_the_mixture("converged_", "Whether the stopping rule ended the run.")
     degeneracy_ = _of_the_mixture("degeneracy_", "Why the fit is not to be trusted, or None.")
-    n_components_ = _of_the_mixture("n_components_", "As it was given or chosen.")
+    n_components_ = _of_the_mixture("n_components_", "The number of components, G.")
     n_iter_ = _of_the_mixture("n_iter_", "The iterations of the winning run.")
     n_parameters_ = _of_the_mixture("n_parameters_", "The number of free parameters.")
 
@@ -310,7 +311,7 @@ class GHRegressor(RegressorMixin, Estimator):
     def score_samples(self, X: Any, y: Any = None) -> Array:
         """The log density of each row of y given X, shape (n,); NaN cells are integrated out.
 
-        Without y all of it is, which leaves 0. Only scikit-learn's checks have a use for that.
+        If y is omitted, it warns and returns zeros, which scikit-learn's checks require.
         """
         if y is None:
             warnings.warn("score_samples needs y; without it every row scores 0", stacklevel=2)

@@ -50,9 +50,10 @@ class UnsupervisedMixture(
         return self.predict_proba(X)
 
     def entropy(self, X: Any, sample_weight: Any = None) -> float:
-        """How crisply the rows of X (n, p) are classified: 1 if with certainty, 0 if not at all.
+        """The relative entropy of the rows of X (n, p): 1 if every cluster is certain, 0 at worst.
 
-        It is 1 - Σ_i Σ_g -τ_ig log τ_ig / (n log G), as in latent profile analysis.
+        It is 1 + Σ z log z / (n log G), summed over the entries z of `predict_proba`, as in latent
+        profile analysis.
         """
         return totals_on(self, X, sample_weight).crispness
 
@@ -72,8 +73,8 @@ class UnsupervisedMixture(
     def bic(self, X: Any, sample_weight: Any = None) -> float:
         """-2 log-likelihood + parameters × log n on X (n, p). Lower is better.
 
-        If the fit warned of tied rows, all three criteria allow for them; gross values
-        that it set aside do not count.
+        If the fit warned of tied rows, BIC, ICL and AIC use a smoothed density. Outlying cells that
+        the fit set aside as missing do not count.
         """
         return totals_on(self, X, sample_weight).bic(self.n_parameters_)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ghfamily.common import ProgressBar, import_extra
 from ghfamily.data.memory import check_memory
 from ghfamily.distributions.merge_tree import least_separation
+from ghfamily.em.degeneracy import count_shapeless
 from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Outcome
 from ghfamily.fitting.options import Options
@@ -58,12 +59,14 @@ class Selection(dict[str, Any]):
     ``n_components``, ``rank``
         The rank of the choice is 1.
     ``evidence``, ``evidence_difference``
-        The log evidence, and that less the choice's. It is higher where further components only
-        refine the shapes of the groups.
+        The log evidence, and its difference from that of the choice. The difference is positive
+        if more components describe the density better, but by too little to count as groups.
     ``drop``
-        What the last component earns, over what the next ones do. It is NaN if it does not pay.
+        A ratio: the gain in log-likelihood from the last component, divided by the gain from each
+        further one. From 2.75 on it marks an elbow. It is NaN if the last component raises the
+        evidence by no more than chance would.
     ``reason``
-        Why there is no sound fit, or None.
+        Why this number gave no usable fit, or None.
     """
 
     def __init__(self, tried: tuple[Tried, ...]) -> None:
@@ -98,13 +101,12 @@ def describe_selection(selection: Selection, most: int | None = None) -> tuple[s
             [str(row["n_components"]), *cells_shown, row["reason"] or "chosen" * (row["rank"] == 1)]
         )
     caption = (
-        f"Of 1 to {len(rows)} components, {rows[0]['n_components']} was chosen. The drop is what "
-        "the last component earns over what the next ones do."
+        f"Of 1 to {len(rows)} components, {rows[0]['n_components']} was chosen; the runners-up "
+        "follow it.\nThe drop is the gain from the last component divided by that from a further "
+        "one, or - if the last gains nothing."
     )
     if (selection["evidence_difference"] > 0).any():
-        caption += (
-            "\nMore components have a higher evidence, but they add little to the first ones."
-        )
+        caption += "\nMore components have a higher evidence, but each adds comparatively little."
     return caption, Table(["G", "evidence", "difference", "drop", ""], lines, left=(4,))
 
 
@@ -163,11 +165,7 @@ def _fit(
             check_memory(G, problem.survey.centre.size)
         search = options.search(problem, rng, fewer).detached()
         run = search.best(problem, options.max_iter)
-        if (
-            G > 1
-            and run.is_sound
-            and problem.rows_for(run.point.statistics.count).min() < problem.fewest_rows
-        ):
+        if run.is_sound and count_shapeless(problem, run.point):
             return "too few rows for so many groups", search  # a given G is fitted all the same
         return _Trial(workspace.outcome(run, renumber=True), run), search
     except ValueError as error:

@@ -38,7 +38,7 @@ def summarize(
         "mean": component_means(model),
         "standard deviation": np.sqrt(component_variances(model)),
         "location": model.locations,
-        **({} if options.symmetric else {"skewness": model.skewness}),
+        **({} if options.symmetric else {"skewness parameter": model.skewness}),
     }
     if coefficients:
         rows += coefficients
@@ -86,9 +86,8 @@ def summarize_regression(
 
 def _heading(outcome: Outcome, options: Options, n_parameters: int) -> str:
     (G, p), q = outcome.all_parameters.locations.shape, outcome.parameters.scales.n_factors
-    model = (
-        f"{options.family.name} mixture: {G} component(s), {options.structure.name} scale matrices"
-    )
+    structure = options.structure.name + " (full)" * (options.structure.name == "VVV")
+    model = f"{options.family.title} mixture: {G} component(s), {structure} scale matrices"
     model += f" of {q} factor(s)" * bool(q) + ", symmetric" * options.symmetric
     model += ", with noise" * options.noise + ", with covariates" * bool(outcome.effects)
     model += f"; fixed: {', '.join(sorted(options.fixed))}" * bool(options.fixed)
@@ -98,7 +97,7 @@ def _heading(outcome: Outcome, options: Options, n_parameters: int) -> str:
     return (
         f"{model}\n{outcome.totals.weight:.10g} rows, {sizes}; "
         f"{'converged' if outcome.converged else 'NOT converged'} after {len(outcome.history)} "
-        f"iterations; regularization {'auto' if options.regularized else 'none'}"
+        f"iterations; regularization {'auto (with priors)' if options.regularized else 'none'}"
     )
 
 
@@ -109,13 +108,18 @@ def _criteria(outcome: Outcome, n_parameters: int) -> Table:
         ["BIC", f"{bic:.2f}", lower],
         ["ICL", f"{totals.icl(n_parameters):.2f}", lower],
         ["AIC", f"{totals.aic(n_parameters):.2f}", lower],
-        ["BIC, 2l - k log n", f"{-bic:.2f}", "(the paper's sign: higher is better)"],
+        [
+            "BIC, 2l - k log n",
+            f"{-bic:.2f}",
+            "(the sign of mclust and the VG* paper: higher is better)",
+        ],
     ]
     if outcome.evidence is not None:
         effective = f"(higher is better; {outcome.effective_parameters:.0f} effective parameters)"
         rows.insert(0, ["log evidence", f"{outcome.evidence:.2f}", effective])
     if not math.isnan(totals.crispness):
-        rows.append(["entropy", f"{totals.crispness:.3f}", "(1 if the clusters are crisp)"])
+        meaning = "(relative: 1 if every row's cluster is certain)"
+        rows.append(["entropy", f"{totals.crispness:.3f}", meaning])
     return Table(["log-likelihood", f"{totals.fair_log_likelihood:.2f}", ""], rows, left=(0, 2))
 
 
@@ -141,9 +145,12 @@ def _notes(outcome: Outcome, columns: Sequence[str], shown: int) -> Iterator[str
         yield f"The noise, labelled -1, has the weight {outcome.background.weight:.4f}."
     yield from (f"{line.capitalize()[0]}{line[1:]}." for line in outcome.describe_tied())
     if outcome.allowance is not None:
-        yield "The log-likelihood and the criteria count tied rows at a smoothed density."
+        yield "Many rows are tied, so the log-likelihood and the criteria use a smoothed density."
     if outcome.screen.limits is not None:
-        yield "Gross values were set aside: the fit, the log-likelihood and the criteria omit them."
+        yield (
+            "Outlying cells were set aside as missing (see screened_). The figures above omit "
+            "them, unlike log_likelihood_."
+        )
     if outcome.screen.kept is not None:
         redundant = np.delete(columns, outcome.screen.kept).tolist()
         listed = ", ".join(redundant[:shown] + ["..."] * (len(redundant) > shown))

@@ -89,7 +89,8 @@ class Workspace:
         self.ties, tied = Ties.of(self.survey, self.survey.sample), describe_ties(self.survey)
         self.has_ties = tied is not None
         if tied is not None:
-            self._note(tied + ". The fit and the criteria allow for that" * options.regularized)
+            remedy = ". The density is smoothed there, so that the ties cannot dominate the fit"
+            self._note(tied + remedy * options.regularized)
         self._rows = self.data.with_blocking(prepare=informative)
         if self.survey.is_exhaustive and isinstance(self._rows, ArrayData):  # distinct, and sorted
             self._rows = attrs.evolve(self._rows, rows=self.survey.sample, screen=None)
@@ -124,10 +125,10 @@ class Workspace:
         else:
             self.screen = Screen(limits)
         if regularized and self.redundancy:
-            remedy = "The scale matrices are pulled towards their diagonals"
+            remedy = "To keep them regular, they are shrunk towards their diagonals"
             if self.screen.kept is not None:
-                remedy = "The fit and the likelihood are those of the other columns"
-            notes.append(f"{self.redundancy}, so the data have no density. {remedy}")
+                remedy = "The fit and the likelihood therefore use only the other columns"
+            notes.append(f"{self.redundancy}, so the scale matrices would be singular. {remedy}")
         if self.screen.kept is not None:
             self.survey = Survey.of(self._screened(self.screen, options))
             self.reg_covar = self.reg_covar[self.screen.kept]

@@ -135,7 +135,8 @@ def read_fcs(
         file of it, with a row for each stain and a column for each detector.
     transform : str, float, sequence of str or dict, optional
         "arcsinh", "arcsinh:150", a cofactor, "logicle" or "logicle:w=1" for every channel but
-        scatter and clocks. ``{"CD3": 500}`` or ``["logicle", "CD3=arcsinh:500"]`` name channels.
+        light scatter and time. To name channels, pass ``{"CD3": 500}`` or
+        ``["logicle", "CD3=arcsinh:500"]``.
     drop_saturated : bool, default: False
         Leave out the events at the end of any measurement's range.
     data_set : int, optional

@@ -121,7 +121,7 @@ class MixingDistribution(ABC):
     # Given a row
 
     def posterior(self, delta: ArrayLike, rho: ArrayLike, dimension: int) -> Posterior:
-        """The evidence of rows, and the moments of Y given each.
+        """The integral over Y in each row's density, and the moments of Y given the row.
 
         Parameters
         ----------
@@ -157,7 +157,11 @@ class MixingDistribution(ABC):
         return SharedRule(self.logpdf, *self.support())
 
     def log_expectation(self, log_f: LogIntegrand, size: int, bend: Array) -> Array:
-        """log E[f(Y)] for `size` positive functions, each of which may turn sharply at `bend`."""
+        """log E[f(Y)] for `size` positive functions f, shape (size,). Tail probabilities use it.
+
+        ``log_f(y, rows)`` gives the logarithms of the functions numbered `rows` at `y`. `bend` has
+        for each function the y near which it changes fastest, where the integral is split.
+        """
         return numerical.log_expectation(self.logpdf, self.support(), log_f, size, bend)
 
     def given_row(self, delta: float, rho: float, dimension: int) -> "MixingDistribution":
@@ -172,7 +176,7 @@ class MixingDistribution(ABC):
         return declared_domains(cls)
 
     def parameters(self) -> dict[str, float]:
-        """Their values."""
+        """The value of each parameter in `domains`, by name."""
         return {name: getattr(self, name) for name in self.domains()}
 
     def with_parameters(self, **values: float) -> Self:
@@ -187,8 +191,8 @@ class MixingDistribution(ABC):
     def update(self, statistics: MixingStatistics) -> Self:
         """The M-step: a law that explains the component's rows at least as well as this one.
 
-        The default climbs the likelihood itself rather than the expected log density of Y, which
-        could move neither an end of the support nor an atom.
+        The default takes a Newton step on the likelihood itself rather than on the expected log
+        density of Y, which could move neither an end of the support nor an atom.
         """
         return climb(self, statistics.log_likelihood, steps=1)
 

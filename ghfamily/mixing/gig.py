@@ -68,7 +68,7 @@ class GIGType(MixingDistribution):
         return Posterior(*(term.reshape(delta.shape) for term in terms))
 
     def update(self, statistics: MixingStatistics) -> Self:
-        """The M-step: climb the expected log density of Y."""
+        """The M-step: Newton steps on the expected log density of Y."""
 
         def expected_logpdf(laws: Sequence[GIGType]) -> Array:
             triples = [law.gig_parameters() for law in laws]
@@ -148,14 +148,14 @@ class GIG(GIGType):
 
     @classmethod
     def domains(cls) -> dict[str, Domain]:
-        """λ and ω."""
+        """The parameters that a fit can estimate: "lam" and "omega"."""
         return _DOMAINS
 
     def with_parameters(self, **values: float) -> Self:
         """A copy with another ``lam`` or ``omega``, scaled so that ψ - χ = 2λ.
 
-        That puts the mode of log Y at 0, as it is for VG* (χ = 0) and the skew-t (ψ = 0). Both
-        are then edges of one parameter space, and the safeguards mean the same for all three.
+        That puts the mode of log Y at 0, as it is for VG* (χ = 0) and the skew-t (ψ = 0). Both are
+        then boundary cases of one parameter space, with the same priors and smoothing.
         """
         lam, omega = values.pop("lam", self.lam), values.pop("omega", self.omega)
         large = math.hypot(lam, omega) + abs(lam)
@@ -164,7 +164,7 @@ class GIG(GIGType):
         return attrs.evolve(self, lam=lam, chi=chi, psi=psi, **values)  # type: ignore[arg-type]
 
     def standard_form(self) -> tuple[Self, float]:
-        """The law with χ = ψ, and sqrt(χ/ψ). On an edge there is none, and the law stays."""
+        """The law with χ = ψ, and the factor sqrt(χ/ψ). If χ or ψ is 0, the law itself and 1."""
         if self.omega == 0:
             return self, 1.0
         return attrs.evolve(self, chi=self.omega, psi=self.omega), math.sqrt(self.chi / self.psi)

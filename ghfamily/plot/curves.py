@@ -11,9 +11,22 @@ from ghfamily.selection import CRITERIA, Candidate, Comparison
 
 
 def criteria(comparison: Comparison | Selection, ax: Any = None) -> Any:
-    """The criterion against G: of a comparison's kinds of model, or of a model's `selection_`."""
+    """The criterion against the number of components, with the best model circled.
+
+    Parameters
+    ----------
+    comparison : Comparison or Selection
+        The result of `compare`, which gets a line for each kind of model, or the `selection_` of
+        a model fitted with ``n_components="auto"``.
+    ax : matplotlib Axes, optional
+    """
     if isinstance(comparison, Selection):
         return _selection(comparison, axes_or_new(ax))
+    if not isinstance(comparison, Comparison):
+        raise TypeError(
+            "criteria draws the result of compare, or the selection_ of a model fitted with "
+            f"n_components='auto'; got a {type(comparison).__name__}"
+        )
     field, heading, sign = CRITERIA[comparison.criterion]
     sound = [row for row in comparison.rows if row.reason is None]
     if not sound:

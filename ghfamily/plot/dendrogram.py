@@ -16,8 +16,9 @@ _MOST_NAMED = 40  # more components' numbers than this would run together
 def tree(clustering: GHClustering, ax: Any = None) -> Any:
     """The dendrogram of a clustering, with its cut.
 
-    Each leaf is a component, whose marker grows with its weight and shows its cluster. A merge
-    stands at its prominence, or at that of an earlier one if that is higher.
+    Each leaf is a component, whose marker grows with its weight and shows its cluster. The height
+    of a merge is the prominence of the absorbed cluster, which grows with its size and with its
+    distance from its nearest neighbour. No merge is drawn below an earlier one.
 
     Parameters
     ----------

@@ -10,7 +10,16 @@ from ghfamily.common import Array
 from ghfamily.estimators.base import matrix_for
 from ghfamily.plot.columns import MOST_COLUMNS, Column, find_columns, separating_columns
 from ghfamily.plot.groups import Groups, Model
-from ghfamily.plot.style import COLOURS, NOISE, axes_or_new, marker_size, plain_text, plt, style_of
+from ghfamily.plot.style import (
+    COLOURS,
+    HALO,
+    NOISE,
+    axes_or_new,
+    marker_size,
+    plain_text,
+    plt,
+    style_of,
+)
 
 _MOST_UNNUMBERED = 4
 
@@ -89,7 +98,7 @@ def _histogram(groups: Groups, X: Any, column: Column | None, ax: Any) -> Any:
 
 
 def qq(model: Model, X: Any, column: Column | None = None, ax: Any = None) -> Any:
-    """The quantiles of one column of X (n, p) against the fitted ones, down to the extremes."""
+    """A quantile-quantile plot of one column of X (n, p), with its smallest and largest values."""
     groups = Groups.of(model)
     values, j, name = _one_column(groups, X, column)
     n = values.size
@@ -182,7 +191,7 @@ def _scatter(
         levels = np.unique(np.quantile(marginal.logpdf(draws), [0.5] if crowded else [0.1, 0.5]))
         x, y = (np.linspace(*_span(column), 120) for column in draws.T)
         height = marginal.logpdf(np.stack(np.meshgrid(x, y), axis=-1)).clip(max=levels[-1] + 50)
-        ax.contour(
+        contours = ax.contour(
             x,
             y,
             height,
@@ -191,6 +200,7 @@ def _scatter(
             linewidths=1.4 if crowded else (0.7, 1.4),
             linestyles="-",
         )
+        contours.set_path_effects(HALO)
         if crowded:
             box = {"boxstyle": "circle,pad=0.1", "fc": "white", "ec": style["color"], "alpha": 0.85}
             # The middle of a curved cluster may be outside it.

@@ -14,6 +14,8 @@ COLOURS = (
     *("#DDCC77", "#44AA99", "#AA4499", "#999933", "#000000"),
 )
 NOISE = {"color": "0.55", "marker": "."}
+# Keeps a curve visible over points of its own colour.
+HALO = [import_extra("matplotlib.patheffects", "plot").withStroke(linewidth=2.6, foreground="w")]
 _MARKERS = "o^sDvPX<>*h"
 
 

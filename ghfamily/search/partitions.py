@@ -102,7 +102,7 @@ class Partitioner:
     def whitened(self) -> Array:
         """Without correlations, so that one dominant direction, such as size, hides no groups.
 
-        Covariates count as columns here, since groups may hold sway over parts of their range.
+        Covariates count as columns here, since a group may occupy only a part of their range.
         """
         points, covariates = self.standardized, self.rows.covariates
         return whiten(points if covariates is None else np.c_[points, covariates], self.weights)

@@ -166,8 +166,8 @@ def _find_class(name: str) -> type:
     found = found or [cls for cls in plugins if cls.__name__ == name.rpartition(".")[2]]
     if not found:
         raise ValueError(
-            f"the mixing distribution {name!r} is not available; install its plugin, or import "
-            "or register it before loading"
+            f"the mixing distribution {name!r} is not available; before loading, install its "
+            "plugin, or pass its class to register_family"
         )
     return found[-1]
 
