@@ -30,17 +30,17 @@ def rearrange(
     stage = settings.MOVE_STAGE.scaled(n_starts)
     for _ in range(max(n_starts // settings.STARTS_PER_ROUND, 1)):
         best.advance(min(settings.SHORT_RUN // 2, max_iter))
-        own = sample.log_joint(best)[:, :-1].argmax(axis=1)
+        own = _clusters(sample, best)
         known.append(own)
         moves = _moves(sample, best, n_starts // settings.STARTS_PER_MOVE)
         doubted = not (is_settled and best.is_sound)
         stages = [stage if doubted else stage._replace(largest_gap=0)]
         pilots = sift(sample, problem, [own, *moves], stages, known)
         known += [pilot.labels for pilot in pilots]
-        starts = [pilot.parameters for pilot in pilots]
-        if doubted:
-            starts += sample.starts(problem, [_trimmed(sample, best)])
-        if not (rivals := sample.fresh_runs(problem, starts)):
+        rivals = sample.fresh_runs(problem, [pilot.parameters for pilot in pilots])
+        refits = sample.fresh_runs(problem, sample.starts(problem, [_trimmed(sample, best)]))
+        rivals += [run for run in refits if (_clusters(sample, run) != own).any()]
+        if not rivals:
             break
         tried += rivals
         before, (best,) = best, race([best, *rivals], settings.MOVE_ROUNDS, max_iter)
@@ -48,6 +48,10 @@ def rearrange(
             break
         is_settled = False
     return best, tried
+
+
+def _clusters(sample: SearchSample, run: Run) -> Array:
+    return sample.log_joint(run)[:, :-1].argmax(axis=1)
 
 
 def _moves(sample: SearchSample, run: Run, count: int) -> list[Array]:

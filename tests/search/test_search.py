@@ -3,7 +3,7 @@ import threading
 import attrs
 import numpy as np
 import pytest
-from sklearn.datasets import load_breast_cancer
+from sklearn.datasets import load_breast_cancer, load_wine
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHMixture, compare
@@ -144,7 +144,7 @@ def family_steps(monkeypatch):
 
 def test_starts_that_agree_cost_one_run(family_steps):
     model = GHMixture(3).fit(groups(240, 4, 3)[0])
-    assert len(family_steps) == model.n_iter_ + 1
+    assert len(family_steps) == model.n_iter_ + 2  # its start, and that of the trimmed refit
 
 
 def test_a_surplus_component_costs_one_run(family_steps):
@@ -176,3 +176,12 @@ def test_a_special_case_in_a_comparison_cannot_make_a_fit_worse():
     rows = compare(X, ["vg", "gaussian"], 2).rows
     (together,) = (row.model for row in rows if row.family == "vg")
     assert together.history_[-1] >= GHMixture(2).fit(X).history_[-1] - 1e-6
+
+
+def test_starts_that_agree_do_not_keep_rows_in_the_wrong_component():
+    # In 13 columns a few rows hold on to a component, because they have helped to shape it.
+    X, cultivar = load_wine(return_X_y=True)
+    for seed in (3, 7, 11):
+        rows = np.random.default_rng(seed).permutation(len(X))[:150]
+        best = GHMixture(3, init=cultivar[rows]).fit(X[rows]).history_[-1]
+        assert GHMixture(3).fit(X[rows]).history_[-1] > best - 0.1
