@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,20 @@ _QUICK = {"deadline": None, "derandomize": True, "database": None, "phases": ["g
 settings.register_profile("quick", max_examples=25, **_QUICK)
 settings.load_profile("quick")
 os.environ["MPLBACKEND"] = "Agg"
+# Each core has a worker already. Tests of the threads set their own limit.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Modules and test items live to the end, so the garbage collector need never visit them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture
