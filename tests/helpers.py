@@ -74,7 +74,10 @@ class LogNormal(MixingDistribution):
     sigma: float = positive(default=0.5)
 
     def logpdf(self, y):
-        return stats.lognorm.logpdf(y, self.sigma)
+        # By hand, since scipy.stats takes longer over its arguments than over the formula.
+        with np.errstate(divide="ignore"):
+            z = np.log(y) / self.sigma
+        return -z * (z / 2 + self.sigma) - np.log(self.sigma * np.sqrt(2 * np.pi))
 
 
 @attrs.frozen
@@ -84,4 +87,6 @@ class LogUniform(MixingDistribution):
     width: float = positive(default=1.0, limits=(0.05, 20))
 
     def logpdf(self, y):
-        return stats.loguniform.logpdf(y, np.exp(-self.width), np.exp(self.width))
+        inside = (np.exp(-self.width) <= y) & (y <= np.exp(self.width))
+        with np.errstate(divide="ignore"):
+            return np.where(inside, -np.log(y) - np.log(2 * self.width), -np.inf)
