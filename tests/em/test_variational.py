@@ -34,6 +34,13 @@ def test_for_one_gaussian_the_bound_is_the_evidence(p, places):
     assert point.objective == pytest.approx(evidence, abs=1e-8)
 
 
+def mean_log_wishart(matrices, degrees, scale):
+    """The log density is linear in W and log|W|, which spares SciPy's loop over the matrices."""
+    mean = matrices.mean(axis=0)
+    gap = np.linalg.slogdet(matrices)[1].mean() - np.linalg.slogdet(mean)[1]
+    return stats.wishart.logpdf(mean, degrees, scale) + (degrees - len(scale) - 1) / 2 * gap
+
+
 @pytest.mark.parametrize("holes", [False, True])
 @pytest.mark.parametrize("family", ["vg", "t", LogNormal(fixed=True)], ids=str)
 def test_the_bound_against_monte_carlo(family, holes):
@@ -49,10 +56,10 @@ def test_the_bound_against_monte_carlo(family, holes):
     ratios -= stats.dirichlet.logpdf(weights, q.concentrations(centres))
     evidence = np.zeros(len(X))
     for g, law in enumerate(centres.laws):
-        posterior = stats.wishart(q.degrees[g], centres.scales.precisions[g] / q.degrees[g])
-        precisions = posterior.rvs(draws, rng)
-        own = stats.wishart(prior.degrees, np.linalg.inv(prior.degrees * prior.target))
-        ratios += own.logpdf(precisions.T).mean() - posterior.logpdf(precisions.T).mean()
+        posterior = q.degrees[g], centres.scales.precisions[g] / q.degrees[g]
+        precisions = stats.wishart.rvs(*posterior, draws, rng)
+        own = prior.degrees, np.linalg.inv(prior.degrees * prior.target)
+        ratios += mean_log_wishart(precisions, *own) - mean_log_wishart(precisions, *posterior)
         roots, V = np.linalg.cholesky(precisions), q.covariances[g, :k, :k]
         white = rng.standard_normal((draws, 2, k))
         B = np.c_[centres.locations[g], centres.skewness[g]][:, :k]
