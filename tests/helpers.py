@@ -5,6 +5,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 from scipy import integrate, special, stats
+from sklearn.base import clone
 
 from ghfamily.data.inputs import to_matrix
 from ghfamily.em.m_step import update_laws
@@ -36,6 +37,11 @@ def assert_close(actual, expected, tolerance):
     """The error over max(1, |value|)."""
     error = np.abs(np.asarray(actual) - expected) / np.maximum(1, np.abs(expected))
     assert error.max(initial=0) <= tolerance
+
+
+def hasty(estimator):
+    """For checks of the interface: on their few random rows, EM creeps for hundreds of steps."""
+    return clone(estimator).set_params(tol=1e-3)
 
 
 def problem_of(model, X):

@@ -25,7 +25,7 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.mixture import mixture_of
 from ghfamily.em.e_step import EStep
 from ghfamily.mixing import GIG, Gamma, InverseGamma, PointMass
-from tests.helpers import FAMILIES, LogNormal, assert_close, em_gains, problem_of, with_holes
+from tests.helpers import FAMILIES, LogNormal, assert_close, em_gains, hasty, problem_of, with_holes
 
 
 def simulate(n, p, q, G=2, seed=0, skewness=0.4):
@@ -299,7 +299,7 @@ def test_a_model_without_factors_says_so():
     [factor(n_factors=1, n_init=1), GHClassifier(covariance_type="CCU", n_factors=1)]
 )
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    check(hasty(estimator))
 
 
 @pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")

@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from ghfamily import BayesianGHMixture, load
 from ghfamily.mixing import InverseGamma
-from tests.helpers import FAMILIES, LogNormal, groups, with_holes
+from tests.helpers import FAMILIES, LogNormal, groups, hasty, with_holes
 
 X, LABELS = groups(450, 2, 3)
 
@@ -21,7 +21,7 @@ def fit(rows=X, most=6, weights=None, **options):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks([BayesianGHMixture(3, n_init=1)])
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    check(hasty(estimator))
 
 
 @pytest.mark.parametrize("G", [1, 2, 5])

@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from ghfamily import GHClassifier, GHMixture
-from tests.helpers import NINE, groups
+from tests.helpers import NINE, groups, hasty
 
 X, LABELS = groups()
 
@@ -20,7 +20,7 @@ X, LABELS = groups()
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks([GHMixture(), GHMixture(2, n_init=2), GHClassifier()])
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    check(hasty(estimator) if estimator.n_init == 2 else estimator)  # defaults stay as they are
 
 
 @pytest.mark.parametrize("p", [1, 3])

@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from ghfamily import GHMixture, bootstrap, compare, likelihood_ratio_test, load
-from tests.helpers import FAMILIES, LogNormal, em_gains, groups, problem_of, with_holes
+from tests.helpers import FAMILIES, LogNormal, em_gains, groups, hasty, problem_of, with_holes
 
 CLEAN, GROUPS = groups(750, 3, 3)
 X = np.r_[CLEAN, np.random.default_rng(1).uniform(-12, 28, (150, 3))]
@@ -21,7 +21,7 @@ def model():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks([GHMixture(2, noise=True, n_init=1)])
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    check(hasty(estimator))
 
 
 @pytest.mark.parametrize("family", [*FAMILIES, LogNormal()], ids=str)

@@ -10,7 +10,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from ghfamily import GHMixture, GHRegressor, bootstrap, kernel, load, plot
 from ghfamily.exceptions import DataWarning
-from tests.helpers import DATA, FAMILIES, LogNormal, groups, with_holes
+from tests.helpers import DATA, FAMILIES, LogNormal, groups, hasty, with_holes
 
 SLOPES = np.array([[2.0, 0.5], [-1.0, 0.0]])
 
@@ -49,7 +49,7 @@ def exempt(estimator):
     expected_failed_checks=exempt,
 )
 def test_scikit_learns_checks(estimator, check):
-    check(estimator)
+    check(hasty(estimator) if estimator.n_init == 2 else estimator)  # defaults stay as they are
 
 
 def test_one_gaussian_component_is_least_squares():
