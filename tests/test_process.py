@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import dask.array as da
 import joblib
@@ -69,18 +70,24 @@ def test_a_registered_name_reaches_the_workers_of_a_grid_search(own_families):
     assert one.cv_results_["mean_test_score"] == pytest.approx(two.cv_results_["mean_test_score"])
 
 
+def compare_and_bootstrap(n_jobs):
+    options = {"n_jobs": n_jobs, "random_state": 0}
+    result = compare(X, ["t3", "mine", "gaussian", "vg"], [1, 2], n_init=1, **options)
+    errors = bootstrap(result.best, X, n_bootstrap=3, **options).standard_errors
+    return (*(row.bic for row in result.rows), *errors["weights"])
+
+
+@cache
+def without_workers():
+    return compare_and_bootstrap(1)
+
+
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # about forking
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing", "sequential"])
 def test_every_joblib_backend_gives_the_same_result(backend, own_families):
-    def run(n_jobs):
-        options = {"n_jobs": n_jobs, "random_state": 0}
-        result = compare(X, ["t3", "mine", "gaussian", "vg"], [1, 2], n_init=1, **options)
-        errors = bootstrap(result.best, X, n_bootstrap=3, **options).standard_errors
-        return [*(row.bic for row in result.rows), *errors["weights"]]
-
     with joblib.parallel_config(backend):
-        found = run(2)
-    assert np.isfinite(found).all() and found == run(1)
+        found = compare_and_bootstrap(2)
+    assert np.isfinite(found).all() and found == without_workers()
 
 
 def test_text_prints_in_any_encoding():

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,6 +25,7 @@ SHAPES = {
 }
 
 
+@cache
 def plain_gaussian(name):
     options = {"regularization": None, "tol": 1e-13, "accelerate": False, "max_iter": 5000}
     return GHMixture(3, "gaussian", covariance_type=name, init=GROUP, **options).fit(ROWS)

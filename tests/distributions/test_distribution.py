@@ -163,6 +163,7 @@ def test_misuse(call, message):
 def test_tails_at_many_points_are_those_at_few(law):
     d = mixture(law).marginal(2)
     x = np.sort(np.r_[d.rvs(20_000, 0)[:, 0], np.linspace(-60, 60, 5000), -1, 1])
-    for tail in (d.cdf, d.sf):
-        np.testing.assert_allclose(tail(x)[::83], tail(x[::83]), rtol=1e-8, atol=1e-290)
-    assert np.diff(d.cdf(x)).min() > -1e-10
+    cdf, sf = d.cdf(x), d.sf(x)
+    for found, tail in ((cdf, d.cdf), (sf, d.sf)):
+        np.testing.assert_allclose(found[::83], tail(x[::83]), rtol=1e-8, atol=1e-290)
+    assert np.diff(cdf).min() > -1e-10

@@ -1,5 +1,7 @@
 """What the default fit promises on any data, over random settings."""
 
+from functools import cache
+
 import attrs
 import numpy as np
 import pytest
@@ -42,9 +44,14 @@ def assert_unbiased(errors):
     assert (np.abs(errors.mean(axis=0)) < allowed).all(), errors.mean(axis=0)
 
 
+@cache  # the truth is the same for every sample
+def high_quantile(distribution):
+    return distribution.marginal(0).ppf(0.99)
+
+
 def relative_errors(found, truth):
     spread = np.sqrt(truth.cov().diagonal())
-    quantiles = [d.marginal(0).ppf(0.99) - truth.mean()[0] for d in (found, truth)]
+    quantiles = [high_quantile(d) - truth.mean()[0] for d in (found, truth)]
     return [
         *(found.mean() - truth.mean()) / spread,
         *np.log(found.cov().diagonal() / spread**2),

@@ -18,6 +18,11 @@ def fit(rows=X, most=6, weights=None, **options):
     return BayesianGHMixture(most, **options).fit(rows, sample_weight=weights)
 
 
+@pytest.fixture(scope="module")
+def plain():
+    return fit()
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks([BayesianGHMixture(3, n_init=1)])
 def test_scikit_learn_checks(estimator, check):
@@ -50,8 +55,8 @@ def test_more_rows_than_the_sample_and_a_small_group():
     assert fit(rows[kept]).weights_ == pytest.approx([0.4975, 0.4975, 0.005], abs=1e-3)
 
 
-def test_weights_units_missing_cells_and_dask():
-    plain, weights = fit(), 1 + np.arange(len(X)) % 2
+def test_weights_units_missing_cells_and_dask(plain):
+    weights = 1 + np.arange(len(X)) % 2
     assert fit(weights=weights).lower_bound_ == fit(X.repeat(weights, axis=0)).lower_bound_
     moved = fit(X * [1e6, 1e-3] + 5)
     assert moved.lower_bound_ + len(X) * np.log(1e3) == pytest.approx(plain.lower_bound_, abs=0.01)
@@ -74,14 +79,13 @@ def test_tied_rows_make_no_spike():
     assert np.sqrt(model.distribution_.cov().diagonal()) == pytest.approx(rows.std(axis=0), rel=0.1)
 
 
-def test_intervals_of_separate_groups_are_the_textbook_ones():
-    model = fit()
-    intervals = model.credible_intervals(0.9)
+def test_intervals_of_separate_groups_are_the_textbook_ones(plain):
+    intervals = plain.credible_intervals(0.9)
     exact = stats.beta.ppf([[0.05], [0.95]], 150, 300)
     np.testing.assert_allclose(intervals["weights"], np.tile(exact, 3), atol=2e-3)
     errors = np.array([X[g == LABELS].std(axis=0) for g in range(3)]) / np.sqrt(150)
     np.testing.assert_allclose(np.ptp(intervals["means"], axis=0), 2 * 1.645 * errors, rtol=0.15)
-    np.testing.assert_allclose(intervals["means"].mean(axis=0), model.means_)
+    np.testing.assert_allclose(intervals["means"].mean(axis=0), plain.means_)
     assert fit(most=1).credible_intervals()["weights"].tolist() == [[1], [1]]
 
 
