@@ -71,6 +71,12 @@ def test_every_one_of_ten_groups_leaves_ink():
     model = GHMixture(10, "gaussian", init=labels).fit(data)
     ax = plot.clusters(model, data)[1, 0]
 
+    # Only this panel is drawn again, and it stays where it is.
+    ax.figure.draw_without_rendering()
+    ax.figure.set_layout_engine("none")
+    for other in ax.figure.axes:
+        other.set_visible(other is ax)
+
     def pixels():
         ax.figure.canvas.draw()
         return np.array(ax.figure.canvas.buffer_rgba())

@@ -144,7 +144,7 @@ def test_every_model_shows_the_names_everywhere(run, figures, more):
     out = run(f"{FIT} {more} --names m.csv --plot p.png --heatmap h.png").out
     assert re.search(r"rows +T \$1\$", out)
     for figure in figures.values():
-        figure.savefig(io.BytesIO())
+        figure.savefig(io.BytesIO(), dpi=30)
         assert any(text.startswith(r"T \$1\$ (") for text in texts(figure))
     counts = json.loads(run(f"{FIT} {more} --names m.csv --json").out)["counts"]
     assert [row["cluster"] for row in counts] == ["T $1$", "B"][: len(edited)]
