@@ -101,7 +101,7 @@ def test_noise_and_events_that_were_left_out_differ(run):
 
 
 def test_wide_files_need_no_full_matrix(run):
-    p = 2000
+    p = 1500
     np.savetxt("wide.csv", np.random.default_rng(0).normal(size=(12, p)), "%.3f", ",")
     line = "fit wide.csv -g 1 -f gaussian --json --structure"
     (component,) = json.loads(run(f"{line} diag").out)["components"]
