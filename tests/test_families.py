@@ -6,6 +6,7 @@ import textwrap
 import pytest
 
 from ghfamily import GHMixture, available_families, compare, families, register_family
+from ghfamily.cli import main
 from tests.helpers import ROOT, LogNormal, groups
 
 
@@ -27,7 +28,7 @@ def test_a_registered_name(monkeypatch):
         register_family("other", 3)
 
 
-def test_an_installed_plugin_and_a_broken_one(tmp_path):
+def test_an_installed_plugin_and_a_broken_one(tmp_path, capsys):
     package, site = tmp_path / "package", tmp_path / "site"
     package.mkdir()
     (package / "my_laws.py").write_text((ROOT / "examples" / "lognormal_family.py").read_text())
@@ -52,10 +53,8 @@ def test_an_installed_plugin_and_a_broken_one(tmp_path):
     )
     (tmp_path / "x.csv").write_text("\n".join(f"{a},{b}" for a, b in groups(100)[0]))
 
-    def ghfamily(*arguments, installed=True):
-        environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join([str(ROOT), *[str(site)] * installed])
-        }
+    def ghfamily(*arguments):
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(site)])}
         command = [sys.executable, "-m", "ghfamily", *arguments]
         return subprocess.run(
             command, env=environment, cwd=tmp_path, capture_output=True, text=True
@@ -65,6 +64,5 @@ def test_an_installed_plugin_and_a_broken_one(tmp_path):
     assert fitted.returncode == 0 and "sigma" in fitted.stdout
     assert "warning: the family plugin 'broken'" in fitted.stderr
     assert ghfamily("predict", "model.json", "x.csv").stdout.count("\n") == 101
-    assert (
-        "install its plugin" in ghfamily("predict", "model.json", "x.csv", installed=False).stderr
-    )
+    main(["predict", str(tmp_path / "model.json"), str(tmp_path / "x.csv")])  # not installed here
+    assert "install its plugin" in capsys.readouterr().err

@@ -123,6 +123,8 @@ def test_refitted_shares_maximize_the_likelihood_of_each_file(run, model):
     reference, labels = sample([1 / 3] * 3, 0, gap=3.5)
     extra = np.random.default_rng(0).normal(size=(600, 2))
     reference[["w", "x"]] = extra
+    if isinstance(model, GHMixture):  # any fit of the groups will do, so there is no search
+        model.set_params(init=labels)
     model.fit(reference, labels).save("m.json")
     frames = {"a": sample([0.9, 0.08, 0.02], 1, gap=3.5)[0], "b": sample([0.5, 0.5, 0], 2)[0]}
     for name, frame in frames.items():

@@ -178,7 +178,8 @@ def test_no_name_alone_leaves_a_column_out(read, name):
         rng = np.random.default_rng(seed)
         samples = rng.normal(50, 5, 150), rng.lognormal(7, 0.5, 150), rng.normal(42_000, 900, 150)
         for x in (*samples, *np.round(samples).astype(int)):
-            assert name in read(pd.DataFrame({"a": rng.random(150), name: x}).to_csv(index=False))
+            text = pd.DataFrame({"a": rng.random(150), name: x}).to_csv(index=False)
+            assert name in read(text, delimiter=",", decimal=".")  # guessing them takes longest
 
 
 @pytest.mark.parametrize(
