@@ -74,7 +74,7 @@ class Anderson:
         parts = [
             noise * np.sqrt(frame.noise_weight),
             weights,
-            *np.split(both.swapaxes(0, 1), 2),
+            *both.swapaxes(0, 1).reshape(2, *locations.shape),
             frame.scales.standardize(scales),
             self._whiten_effects(effects),
             0.2 * shapes,

@@ -30,8 +30,9 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
         for candidate in (law, *(at_coordinates(law, point) for point in points), law)
     ]
     k = len(laws) // G
-    scale = np.tile(np.r_[np.ones(k - 1), np.exp(newton.STEP)], G)
-    found = sums.profile.evaluate(laws, np.repeat(np.arange(G), k), scale)
+    scale = np.ones(G * k)
+    scale[k - 1 :: k] = np.exp(newton.STEP)
+    found = sums.profile.evaluate(laws, np.arange(G).repeat(k), scale)
     value, scale_slope = (term.reshape(G, k) for term in found)
 
     rise, stiffness = _along_the_scale(point)

@@ -361,7 +361,7 @@ class Problem:
         if self.priors is None and not self.reg_covar.any():
             return None
         scales, G = old.scales, len(count)
-        covariances = scales.on_axes(np.tile(self.reg_covar, (G, 1)))
+        covariances = scales.on_axes(self.reg_covar[None].repeat(G, axis=0))
         peak = np.zeros_like(covariances)
         if self.priors is not None:
             if self._may_peak:

@@ -55,7 +55,8 @@ def pull(
     loss = np.log(tried * fit).sum(axis=2, keepdims=True) + p * left_out
     odds, prior = np.exp((loss.min(axis=0) - loss) * rows / 2), 1.0
     for _ in range(4 if len(s) > 1 else 1):  # each matrix takes the others' posteriors as its prior
-        posterior = odds * prior / (odds * prior).sum(axis=0)
+        posterior = odds * prior
+        posterior /= posterior.sum(axis=0)
         prior = posterior.sum(axis=1, keepdims=True) - posterior + 1 / len(_GRID)
     share = (posterior * shares).sum(axis=0)
     share = np.minimum(share * free / (1 - share + share * free), bound)
@@ -78,7 +79,7 @@ def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
     variances = np.maximum(scatter.diagonal(0, 1, 2) if width > 1 else scatter[:, :, 0], 1e-150)
     # The median, or one column that is rarely used would widen a component in all the others.
     ratios = np.sort(np.log(variances) - shares.T @ np.log(variances))
-    sizes = np.exp((ratios[:, [p // 2]] + ratios[:, [(p - 1) // 2]]) / 2)
+    sizes = np.exp((ratios[:, p // 2, None] + ratios[:, (p - 1) // 2, None]) / 2)
     units = sizes * (shares.T @ (variances / sizes))
     if width == 1:
         values, share, penalty = pull(variances / units, rows, 2, shares, free, bound)

@@ -90,10 +90,10 @@ def against_peaks(
     # Each factor and each slope can pass through one more row, as the location can.
     more = scales.n_factors + (parameters.effects.n_slopes if parameters.effects else 0)
     radius = radius + 4 * moved + np.minimum(more * unit, most) * p / inverse_y
-    at = np.outer(radius + cell, [1, 2])
+    at = (radius + cell)[:, None] * (1, 2)
     weights = posteriors(parameters.laws, at, parameters.rho[:, None], p).inverse_mean
     steepness = np.log2(weights[:, 0] / weights[:, 1]).clip(0, 1)  # 1 at a pole, 0 if flat
-    rounding = scales.on_axes(np.outer(steepness, ties.grid**2 / 12))
+    rounding = scales.on_axes(steepness[:, None] * (ties.grid**2 / 12))
     return (steepness**2 * radius / p)[:, None, None] * scales.noise + rounding
 
 

@@ -6,6 +6,7 @@ with the rule on every third node.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -45,6 +46,8 @@ def integrate(
     """
     result = np.empty((4, size))
     result[0], result[1:3], result[3] = -np.inf, 1.0, 0.0
+    if not size:
+        return Integral(*result)
     with np.errstate(all="ignore"):
         for rows, t, mass, log_unit in _rules(log_f, size, lower, upper, moments):
             total = mass.sum(axis=1)
@@ -83,7 +86,8 @@ def _rules(
         line, top = np.arange(len(f)), f.argmax(axis=1)
         peak = f[line, top]
         f -= peak[:, None]
-        u, t = np.broadcast_to(u, f.shape), np.broadcast_to(t, f.shape)
+        if u.shape != f.shape:  # the first scan has the same nodes for all
+            u, t = np.broadcast_to(u, f.shape), np.broadcast_to(t, f.shape)
         # The means of y and 1/y tilt the integrand by exp(±t).
         matters = (f + np.abs(t - t[line, top, None]) if moments else f) > -_DEPTH
         first = np.maximum(matters.argmax(axis=1) - 1, 0)
@@ -91,7 +95,8 @@ def _rules(
         return t, f, peak, u[line, first], u[line, last]
 
     def pieces(rows: Array, nodes: int) -> list[Array]:
-        return np.array_split(rows, -(-rows.size * nodes // _CELLS)) if rows.size else []
+        step = max(_CELLS // nodes, 1)
+        return [rows[first : first + step] for first in range(0, rows.size, step)]
 
     low, high = np.empty(size), np.empty(size)
     work = []
@@ -102,13 +107,14 @@ def _rules(
     while work:
         rows, nodes = work.pop()
         width = high[rows] - low[rows]
-        u = low[rows, None] + width[:, None] * np.linspace(0, 1, nodes)
+        places, phases = _grid(nodes)
+        u = low[rows, None] + width[:, None] * places
         t, f, peak, low[rows], high[rows] = evaluate(u, rows)
         mass = np.exp(f)
         # How far off the rule on every third node can be, whatever its phase. The plain difference
         # of two rules would pass by luck whenever it changes sign.
-        angle = 2 * np.pi / 3 * np.arange(nodes)
-        error = np.hypot(mass @ np.cos(angle), mass @ np.sin(angle)) / mass.sum(axis=1)
+        cosine, sine, total = (mass @ phases).T
+        error = np.hypot(cosine, sine) / total
         filled = (high[rows] - low[rows]) / width
         # Rounding in a huge exponent is noise that no finer rule removes.
         settled = (error < agreement + 1e-14 * np.abs(peak)) & (filled > 0.25)
@@ -120,6 +126,13 @@ def _rules(
             yield rows[done], t[done], mass[done], (peak + np.log(width / (nodes - 1)))[done]
         for mask, count in ((zoom, nodes), (refine, 2 * nodes - 1)):
             work += [(part, count) for part in pieces(rows[mask & alive], count)]
+
+
+@cache
+def _grid(nodes: int) -> tuple[Array, Array]:
+    """Even steps over [0, 1], and (nodes, 3) a wave of three steps in two phases, and ones."""
+    angle = 2 * np.pi / 3 * np.arange(nodes)
+    return np.linspace(0, 1, nodes), np.c_[np.cos(angle), np.sin(angle), np.ones(nodes)]
 
 
 def to_interval(u: Array, low: Array, high: Array) -> tuple[Array, Array | float]:
