@@ -46,7 +46,13 @@ def test_an_installed_plugin_and_a_broken_one(tmp_path, capsys):
         include = ["my_laws.py"]
     """
     (package / "pyproject.toml").write_text(textwrap.dedent(project))
-    offline = ["--no-index", "--no-deps", "--no-build-isolation"]
+    offline = [
+        "--no-compile",
+        "--disable-pip-version-check",
+        "--no-index",
+        "--no-deps",
+        "--no-build-isolation",
+    ]
     subprocess.run(
         [sys.executable, "-m", "pip", "install", "-q", *offline, "--target", site, package],
         check=True,

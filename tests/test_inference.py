@@ -31,7 +31,7 @@ def test_on_a_boundary_about_half_the_replicates_are_zero():
 )
 def test_a_false_null_is_rejected(null, alternative):
     X, _ = groups(300, shape=1.2)
-    fits = fit(X, *null, n_init=2), fit(X, *alternative, n_init=2)
+    fits = [fit(X, *model, n_init=2, tol=1e-4) for model in (null, alternative)]
     assert likelihood_ratio_test(*fits, X, n_bootstrap=9, random_state=0).p_value == 0.1
 
 

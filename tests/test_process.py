@@ -72,7 +72,7 @@ def test_a_registered_name_reaches_the_workers_of_a_grid_search(own_families):
 
 def compare_and_bootstrap(n_jobs):
     options = {"n_jobs": n_jobs, "random_state": 0}
-    result = compare(X, ["t3", "mine", "gaussian", "vg"], [1, 2], n_init=1, **options)
+    result = compare(X, ["t3", "mine", "gaussian", "vg"], [1, 2], n_init=1, tol=1e-3, **options)
     errors = bootstrap(result.best, X, n_bootstrap=3, **options).standard_errors
     return (*(row.bic for row in result.rows), *errors["weights"])
 

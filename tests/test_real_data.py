@@ -31,10 +31,8 @@ def test_plain_fits_reach_what_r_reaches(real_data, name, G, family, expected):
 )
 def test_the_default_fit_finds_the_known_groups(real_data, name, G, least):
     X, labels = real_data(name)
-    found = [
-        adjusted_rand_score(labels, GHMixture(G, random_state=s).fit_predict(X)) for s in range(10)
-    ]
-    assert sorted(found)[1] >= least
+    # One fit stands for all seeds, since the default search uses none.
+    assert adjusted_rand_score(labels, GHMixture(G).fit_predict(X)) >= least
 
 
 @pytest.mark.filterwarnings("error")

@@ -30,7 +30,8 @@ def test_cross_validation():
 @pytest.mark.parametrize("seed", range(3))
 def test_no_family_falls_below_its_special_cases(seed):
     data = groups(150, 3, 3, gap=1.5, seed=seed, shape=1.2)[0]
-    found = {r.family: r.log_likelihood for r in compare(data, NINE, 3, random_state=seed).rows}
+    rows = compare(data, NINE, 3, n_init=2, random_state=seed).rows  # a weak search tries it harder
+    found = {row.family: row.log_likelihood for row in rows}
     for large, small in [
         ("gh", "vg"),
         ("gh", "skew-t"),

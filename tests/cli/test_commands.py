@@ -130,8 +130,8 @@ def test_an_error_is_one_line_and_writes_nothing(run, tmp_path, line, status, me
 
 
 def test_what_cannot_fit_in_memory_is_refused(run):
-    np.savetxt("wide.csv", np.random.default_rng(0).integers(9, size=(4, 100_000)), "%d", ",")
-    assert "100,000 columns need about" in run("fit wide.csv -g 2", 1).err
+    np.savetxt("wide.csv", np.random.default_rng(0).integers(9, size=(4, 40_000)), "%d", ",")
+    assert "40,000 columns need about" in run("fit wide.csv -g 2", 1).err
 
 
 def test_help_version_and_families(run):

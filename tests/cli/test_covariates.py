@@ -113,7 +113,7 @@ def test_a_missing_covariate_is_named_by_its_row(run, trial, name):
         GHMixture(3, "t", noise=True),
         GHMixture(3, "gh", covariance_type="diag"),
         GHMixture(3, "gaussian", covariance_type="factor"),
-        BayesianGHMixture(4, random_state=0),
+        BayesianGHMixture(4, n_init=1, tol=1e-3, random_state=0),
         GHClustering(3, 5, random_state=0),
         GHClassifier(),
     ],

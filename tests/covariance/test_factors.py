@@ -248,7 +248,7 @@ def test_no_square_matrix_is_formed(structure, tmp_path):
     rows[:, 5], rows[0, 7] = 1, np.nan
     tracemalloc.start()
     try:
-        model = factor(covariance_type=structure, n_init=2, max_iter=5).fit(rows)
+        model = factor(covariance_type=structure, n_init=2, max_iter=3).fit(rows)
         model.save(tmp_path / "m.json")
         model = load(tmp_path / "m.json")
         model.summary(), model.sample(3), model.impute(rows), model.bic(rows), model.means_

@@ -260,8 +260,9 @@ def test_bounds_in_every_form(method):
         (pd.Series({"c": None, "b": 0.45}), pd.Series({"c": 0.1})),
     ):
         np.testing.assert_array_equal(solve(bounds=bounds), expected)
+    unbounded = solve()
     for nothing in ((None, None), (-np.inf, np.inf), ({}, {}), (-1e9, 1e9)):
-        np.testing.assert_allclose(solve(bounds=nothing), solve(), atol=1e-6)
+        np.testing.assert_allclose(solve(bounds=nothing), unbounded, atol=1e-6)
     far = PLAIN.mean().max() + 0.02
     assert solve(target_return=far, bounds=(-0.05, None)).min() == -0.05
     capped = solve(bounds=({"a": 0.1}, {"b": 0.2}), long_only=True)

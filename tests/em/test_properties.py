@@ -102,6 +102,13 @@ ODD = {
 }
 
 
+@cache  # it is the same beside every odd group
+def fitted_alone(family, p, seed):
+    """New rows of a group, and their mean log density under a fit to that group alone."""
+    own, new = component(family, p).rvs(300, seed), component(family, p).rvs(5000, seed + 1)
+    return new, GHMixture(1, family).fit(own).score(new)
+
+
 @every_family
 @pytest.mark.parametrize("odd", ODD)
 @settings(max_examples=2)
@@ -112,10 +119,9 @@ def test_a_group_is_what_it_is_alone(family, odd, seed, p, log_ratio):
     model = GHMixture(2, family, n_init=4, random_state=0).fit(np.r_[own, other])
     assert model.degeneracy_ is None and model.converged_
     assert model.weights_[0] == pytest.approx(300 / (300 + len(other)), abs=0.005)
-    alone = GHMixture(1, family).fit(own).components_[0]
-    new = component(family, p).rvs(5000, seed + 1)
+    new, score_alone = fitted_alone(family, p, seed)
     # Half of what counts as harm. A neighbour that is flat along α costs most.
-    assert model.components_[0].logpdf(new).mean() > alone.logpdf(new).mean() - 0.05
+    assert model.components_[0].logpdf(new).mean() > score_alone - 0.05
     if odd in ("wide", "narrow") and family == "gaussian":
         np.testing.assert_allclose(model.covariances_[1].diagonal(), other.var(axis=0), rtol=0.2)
     assert ("component 1 sits on tied values in column 0" in model.summary().lower()) == (
@@ -199,10 +205,11 @@ def test_gross_values_change_no_cluster(family, seed, fill, count, p):
     rng, labels = np.random.default_rng(seed), np.arange(400) % 2
     count = count if fill else min(count, 5)  # more distinct values than that are a tail
     X = rng.normal(size=(400, p)) + 7 * labels[:, None]
-    clean = GHMixture(2, family, n_init=3, random_state=0).fit(X[count:])
+    options = {"n_init": 3, "tol": 1e-4, "random_state": 0}  # the scores need agree only to 0.01
+    clean = GHMixture(2, family, **options).fit(X[count:])
     X[:count, -1] = fill or rng.choice([-1, 1], count) * 10 ** rng.uniform(3, 9, count)
     with pytest.warns(DataWarning, match=f"column {p - 1} has values far") as caught:
-        model = GHMixture(2, family, n_init=3, random_state=0).fit(X)
+        model = GHMixture(2, family, **options).fit(X)
     assert model.screened_.tolist() == [[i, p - 1] for i in range(count)]
     assert fill is None or f"{fill:g}" in str(caught[0].message)
     assert adjusted_rand_score(clean.predict(X[count:]), model.predict(X[count:])) > 0.98
@@ -304,7 +311,7 @@ def test_components_are_numbered_by_their_means(family, tmp_path):
     X, labels = groups(240, 2, 3)
     for seed in range(3):
         assert (
-            GHMixture(3, family, n_init=3, random_state=seed).fit_predict(X) == labels
+            GHMixture(3, family, n_init=3, tol=1e-3, random_state=seed).fit_predict(X) == labels
         ).mean() > 0.97
     GHMixture(3, family, init=2 - labels, warm_start=True).fit(X).fit(X).save(tmp_path / "m.json")
     assert (load(tmp_path / "m.json").predict(X) == 2 - labels).mean() > 0.97

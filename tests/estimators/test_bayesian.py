@@ -45,7 +45,7 @@ def test_the_number_of_groups_is_found(G):
 def test_every_family(family):
     rng, labels = np.random.default_rng(0), np.arange(160) % 2
     rows = rng.normal(size=(160, 2)) * np.sqrt(rng.gamma(8, 1 / 8, (160, 1))) + 9 * labels[:, None]
-    model = fit(rows, 4, family=family, n_init=1)
+    model = fit(rows, 4, family=family, n_init=1, tol=1e-4)
     assert model.n_components_ == 2 and np.array_equal(model.predict(rows), labels)
 
 
@@ -57,7 +57,8 @@ def test_more_rows_than_the_sample_and_a_small_group():
 
 def test_weights_units_missing_cells_and_dask(plain):
     weights = 1 + np.arange(len(X)) % 2
-    assert fit(weights=weights).lower_bound_ == fit(X.repeat(weights, axis=0)).lower_bound_
+    weighted, copied = fit(weights=weights, tol=1e-3), fit(X.repeat(weights, axis=0), tol=1e-3)
+    assert weighted.lower_bound_ == copied.lower_bound_
     moved = fit(X * [1e6, 1e-3] + 5)
     assert moved.lower_bound_ + len(X) * np.log(1e3) == pytest.approx(plain.lower_bound_, abs=0.01)
     assert fit(da.from_array(X, 200)).lower_bound_ == pytest.approx(plain.lower_bound_, abs=0.01)
@@ -93,7 +94,7 @@ def test_intervals_of_separate_groups_are_the_textbook_ones(plain):
 def test_saving_and_the_summary(family, tmp_path):
     frame = pd.DataFrame({"a": X[:, 0], "one": 1.0, "b": X[:, 1]})
     with pytest.warns(UserWarning, match="constant"):
-        model = fit(frame, family=family)
+        model = fit(frame, family=family, tol=1e-3)
     model.save(tmp_path / "m.json")
     again = load(tmp_path / "m.json")
     assert type(again) is BayesianGHMixture and again.get_params() == model.get_params()

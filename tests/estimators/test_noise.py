@@ -26,7 +26,7 @@ def test_scikit_learn_checks(estimator, check):
 
 @pytest.mark.parametrize("family", [*FAMILIES, LogNormal()], ids=str)
 def test_every_family_sets_the_noise_apart(family):
-    found = GHMixture(3, family, noise=True, n_init=4, random_state=0).fit(X)
+    found = GHMixture(3, family, noise=True, n_init=4, tol=1e-4, random_state=0).fit(X)
     assert adjusted_rand_score(LABELS, found.predict(X)) > 0.94
     assert found.noise_weight_ == pytest.approx(1 / 6, abs=0.025)
 

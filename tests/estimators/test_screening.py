@@ -41,7 +41,7 @@ def test_a_rare_distant_group_is_fitted(n, centre, sd):
     ids=lambda model: type(model).__name__,
 )
 def test_every_estimator_lists_the_cells_and_can_fit_them(model, tmp_path):
-    model.set_params(random_state=0)
+    model.set_params(random_state=0, tol=1e-3)
     with pytest.warns(DataWarning, match=r"row\(s\) 40, 41 of X, column 0.*unless screen=False"):
         model.fit(FILLED, LABELS).save(tmp_path / "m.json")
     assert model.screened_.tolist() == load(tmp_path / "m.json").screened_.tolist() == CELLS

@@ -170,16 +170,13 @@ def test_multiples_are_numbers_and_codes_are_not(read):
     np.testing.assert_array_equal(X["volume"], [27.4e6, 950e3, np.nan, 1.2e9])
 
 
-@pytest.mark.parametrize(
-    "name", ["Site index", "Pipe ID", "Date weight", "date_yield", "Patient", "Case number", "time"]
-)
-def test_no_name_alone_leaves_a_column_out(read, name):
+def test_no_name_alone_leaves_a_column_out(read):
+    names = ["Site index", "Pipe ID", "Date weight", "date_yield", "Patient", "Case number", "time"]
     for seed in range(20):
-        rng = np.random.default_rng(seed)
-        samples = rng.normal(50, 5, 150), rng.lognormal(7, 0.5, 150), rng.normal(42_000, 900, 150)
+        rng, size = np.random.default_rng(seed), (150, len(names))
+        samples = rng.normal(50, 5, size), rng.lognormal(7, 0.5, size), rng.normal(42e3, 900, size)
         for x in (*samples, *np.round(samples).astype(int)):
-            text = pd.DataFrame({"a": rng.random(150), name: x}).to_csv(index=False)
-            assert name in read(text, delimiter=",", decimal=".")  # guessing them takes longest
+            assert list(read(pd.DataFrame(x, columns=names).to_csv(index=False))) == names
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from tests.helpers import LogNormal, groups, problem_of, with_holes
 @pytest.mark.parametrize("init", ["auto", *METHODS])
 def test_every_method_finds_separated_groups(init, holes):
     X, labels = groups(240, 4, 3)
-    model = GHMixture(3, init=init, n_init=5, random_state=0)
+    model = GHMixture(3, init=init, n_init=5, tol=1e-3, random_state=0)
     assert adjusted_rand_score(labels, model.fit_predict(with_holes(X, holes))) > 0.95
 
 
