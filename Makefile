@@ -6,7 +6,7 @@ OUT = demo-output
 COMPILE = $(CXX) -std=c++17 -Wall -Wextra -Werror kernel/*.cpp \
 	$$($(BIN)/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
-.PHONY: demo test test-numpy test-sanitized test-lowest wheel lint docs bench bench-heavy clean
+.PHONY: demo test test-numpy test-sanitized test-lowest wheel lint docs pictures bench bench-heavy clean
 
 demo: $(VENV)/.demo
 	mkdir -p $(OUT)
@@ -67,6 +67,9 @@ docs: $(VENV)/.dev
 	rm -rf build/pages && mkdir -p build/pages && cp -r *.md LICENSE docs examples build/pages
 	mkdir -p build/pages/ghfamily/mixing && cp ghfamily/mixing/*.py build/pages/ghfamily/mixing
 	$(BIN)/mkdocs build
+
+pictures: $(VENV)/.dev
+	$(BIN)/python .ci/pictures.py
 
 # DATA is one or more folders of CSV files; without it, data that PyPI packages ship are used.
 # WIDE_DATA is the same for files of hundreds or thousands of columns.

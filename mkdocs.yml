@@ -39,30 +39,25 @@ nav:
       - docs/tutorials/cytometry-study.md
       - docs/tutorials/a-new-family.md
   - How-to guides:
+      - docs/installing.md
       - docs/guide.md
-      - docs/from-scikit-learn.md
+      - docs/inputs.md
       - docs/how-many-groups.md
       - docs/merging.md
       - docs/comparing.md
       - docs/classifying.md
-      - docs/covariates.md
-      - docs/distributions.md
       - docs/regression.md
-      - docs/risk.md
+      - docs/distributions.md
       - docs/plots.md
-      - docs/missing-values.md
-      - docs/wide-data.md
-      - docs/scale.md
+      - docs/large-data.md
       - docs/cytometry.md
       - docs/writing-a-family.md
   - Explanation:
       - docs/families.md
       - docs/algorithm.md
-      - docs/kernel.md
       - docs/architecture.md
   - Reference:
       - docs/api.md
-      - docs/inputs.md
       - docs/command-line.md
       - docs/tables.md
       - docs/saved-models.md

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import has_mclust, labelled_data, mclust_seconds, seconds, show
+from common import has_mclust, labelled_data, mclust, mclust_seconds, seconds, show
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import BayesianGaussianMixture
 
@@ -129,6 +129,9 @@ def real() -> None:
         }
         rows[name] |= {"seconds": taken}
         if has_mclust():
+            chosen = mclust(X, 9, "chosen")[:, 0]
+            rows[name]["G mclust"] = np.unique(chosen).size
+            rows[name]["ARI mclust"] = adjusted_rand_score(labels, chosen)
             rows[name]["over Mclust"] = taken / mclust_seconds(X)
     table = pd.DataFrame(rows)
     chosen = table.columns.isin(CHOSEN_ON)

@@ -41,9 +41,13 @@ def test_a_page_runs_and_its_links_lead_somewhere(page):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(code, names)
-    runpy.run_path(str(ROOT / "examples" / "demo_data.py"))
+    if "tumours.csv" in text:
+        runpy.run_path(str(ROOT / "examples" / "demo_data.py"))
     for command in re.findall(r"^ghfamily (.*)", text, re.MULTILINE):
         assert main(shlex.split(command, comments=True)) == 0
+    if page.stem not in ("README", "families"):  # scripts in examples/ draw theirs
+        for picture in re.findall(r"!\[.*?\]\((.*?)\)", text):
+            assert os.path.exists(picture)
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / (target or page.name)
         assert linked.exists()

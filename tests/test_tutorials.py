@@ -56,7 +56,7 @@ def test_the_code_of_a_page_is_in_its_script(name):
 
 @pytest.mark.parametrize("name", TUTORIALS)
 def test_the_links_of_a_page_lead_somewhere(name):
-    targets = re.findall(r"\]\((?!http)([^)]*)\)", text_of(name))
+    targets = re.findall(r"\]\((?!http)([^)#]*)", text_of(name))
     assert f"../../examples/tutorials/{name}.py" in targets
     for target in targets:
         assert (PAGES[name].parent / target).exists(), target
@@ -96,8 +96,8 @@ def test_comparing_families(run):
     assert evidence["sal"] - evidence["gaussian"] > 10 * NEGLIGIBLE
     assert evidence["vg"] - evidence["sal"] > 3 * NEGLIGIBLE
     assert evidence["vg"] - evidence["skew-t"] < NEGLIGIBLE
-    assert likelihood["gh"] == pytest.approx(likelihood["vg"], abs=0.1)
-    assert "disagree on 46 of 569" in found.output
+    assert 0 <= likelihood["gh"] - likelihood["vg"] < 0.25
+    assert "disagree on 100 of 569" in found.output
 
 
 def test_portfolio_risk(run):
@@ -106,7 +106,7 @@ def test_portfolio_risk(run):
     assert found.risks["log evidence"].idxmax() == "t"
     assert (found.risks[["value at risk", "shortfall"]].idxmin() == "gaussian").all()
     assert found.risks["months beyond"].tolist() == [7, 3, 2]
-    contributions = found.shares["contribution"]
+    contributions = found.stocks["contribution"]
     assert contributions.sum() == pytest.approx(found.risks.loc["t", "shortfall"])
     assert set(contributions.nlargest(2).index) == {"AAPL", "XRX"}
     assert found.safest == pytest.approx([0.5, 0.08, 0.35, 0.08], abs=0.01)

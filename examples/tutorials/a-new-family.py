@@ -28,7 +28,7 @@ register_family("lognormal", LogNormal)
 
 close = cbook.get_sample_data("goog.npz")["price_data"]["close"]
 returns = 100 * np.diff(np.log(close))[:, None]
-result = compare(returns, ["lognormal", "vg", "skew-t", "gaussian"], n_components=1)
+result = compare(returns, ["lognormal", "vg", "skew-t", "gaussian"], n_components=1, screen=False)
 print(result)
 models = {row.family: row.model for row in result.rows}
 print(len(returns), "days;", models["lognormal"].components_[0].mixing)
@@ -36,6 +36,6 @@ print(len(returns), "days;", models["lognormal"].components_[0].mixing)
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.6), sharex=True, sharey=True, layout="constrained")
 for ax, family in zip(axes, ["gaussian", "lognormal"], strict=True):
     plot.qq(models[family], returns, ax=ax)
-    ax.set(title=family, xlabel="fitted return (%)", ylabel="observed return (%)")
+    ax.set(title=family, xlabel="model quantile (%)", ylabel="observed return (%)")
     ax.label_outer()
 figure.savefig("a-new-family-quantiles.png", dpi=100)

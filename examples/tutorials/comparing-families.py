@@ -11,7 +11,7 @@ from ghfamily import compare, plot
 
 X = load_breast_cancer(as_frame=True).data[["worst area", "mean concavity"]]
 families = ["vg", "gh", "skew-t", "sal", "laplace", "gaussian"]
-result = compare(X, families, n_components=2, random_state=0)
+result = compare(X, families, n_components=2)
 print(result)
 
 figure, axes = plt.subplots(2, 3, figsize=(8, 4.8), sharex=True, sharey=True, layout="constrained")
@@ -20,7 +20,7 @@ for ax, row in zip(axes.flat, result.rows, strict=True):
     ax.set_title(f"{row.family}: {row.evidence:.1f}")
     ax.get_legend().remove()
     ax.label_outer()
-figure.savefig("comparing-families-fits.png", dpi=80)
+figure.savefig("comparing-families-fits.png", dpi=76)
 
 models = {row.family: row.model for row in result.rows}
 moved = (models["vg"].predict(X) != models["skew-t"].predict(X)).sum()

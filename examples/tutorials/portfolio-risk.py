@@ -45,7 +45,7 @@ figure.savefig("portfolio-risk-tail.png", dpi=100)
 
 market = models["t"].distribution_
 safest = market.min_shortfall_portfolio(0.99, long_only=True)
-shares = pd.DataFrame({"contribution": market.shortfall_contributions(holdings, 0.99)})
-shares = shares.assign(safest=safest).set_index(returns.columns)
-print(shares.round(2))
+stocks = pd.DataFrame({"contribution": market.shortfall_contributions(holdings, 0.99)})
+stocks = stocks.assign(safest=safest).set_index(returns.columns)
+print(stocks.round(2))
 print(f"least shortfall: {market.affine(safest).expected_shortfall(0.99):.1f}")

@@ -1,4 +1,4 @@
-"""Merging the components of a mixture into clusters. docs/merging.md explains the rule."""
+"""Merging the components of a mixture into clusters. docs/algorithm.md explains the rule."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
