@@ -21,6 +21,7 @@ from ghfamily.em.driver import Run
 from ghfamily.em.outcome import Outcome, with_all_columns
 from ghfamily.em.problem import Problem
 from ghfamily.em.scoring import Totals
+from ghfamily.em.starts import adapted
 from ghfamily.estimators.base import fit_of, totals_on
 from ghfamily.estimators.mixture import GHMixture
 from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of, totals_of
@@ -335,7 +336,7 @@ def _light_refit(rows: Matrix, options: Options, model: Parameters) -> Parameter
 
 
 def _climb(problem: Problem, start: Parameters, options: Options) -> Run:
-    return Run(problem, problem.begin(problem.adapted(start))).advance(options.max_iter)
+    return Run(problem, problem.begin(adapted(problem, start))).advance(options.max_iter)
 
 
 def _finish(workspace: Workspace, run: Run) -> Outcome:

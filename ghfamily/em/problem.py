@@ -13,15 +13,12 @@ from ghfamily.covariance.cholesky import singular
 from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.survey import Survey
 from ghfamily.data.ties import Ties
-from ghfamily.density.background import Background
 from ghfamily.density.effects import Effects
 from ghfamily.density.evaluate import TABLE_FROM, UNKNOWN_REACH, Evaluator, Reach
-from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.covariates import Regressors, gate_prior, update_gates
 from ghfamily.em.e_step import EStep
 from ghfamily.em.m_step import (
-    DAMPING,
     Regression,
     regress,
     update_laws,
@@ -33,16 +30,13 @@ from ghfamily.em.shrinkage import Shrinkage
 from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, against_peaks, shortfall
 from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
-from ghfamily.mixing import MixingDistribution, PointMass
+from ghfamily.mixing import MixingDistribution
 from ghfamily.mixing.base import has_pole
 
 # Rows of rare patterns enter a profile one by one; above this, that costs more than it gains.
 _MOST_LOOSE_ROWS = 3000
 _MOST_RESUME_PASSES = 10
 _ROUGH = 0.05  # in the objective: odds between two models change by 5% at most
-# Missing cells are filled from a start's frame, and its factors are found by the power method.
-_FIRST_PASSES = 4
-_FIRST_NOISE = 0.1  # EM lowers the background's weight much faster than it raises it
 
 
 def count_parameters(
@@ -396,67 +390,3 @@ class Problem:
             if abs(point.objective - before.objective) < 1e-8 * self.total_weight:
                 break
         return point
-
-    def with_own_law(self, start: Parameters) -> Parameters:
-        """Give a start the problem's law, at a scale that keeps its spread."""
-        factors = np.exp(start.log_typical_y - log_typical([self.law]))
-        if not self.structure.has_free_volumes:
-            factors[:] = np.exp(np.average(np.log(factors), weights=start.weights))
-        return start.rescaled([(self.law, factor) for factor in factors])
-
-    def adapted(self, start: Parameters) -> Parameters:
-        """Give a start the problem's background or none, and its way of storing Σ."""
-        weight = start.noise_weight or _FIRST_NOISE
-        background = None if self.box is None else Background(weight, self.box)
-        return attrs.evolve(
-            start, scales=self.structure.stored(start.scales), background=background
-        )
-
-    def start_from(self, labels: Array, data: Dataset | None = None) -> Parameters:
-        """The means and covariances of a partition of `data`, with no skewness.
-
-        Responsibilities for several times `n_components` give a stack.
-        """
-        labelled = (self.data if data is None else data).with_labels(labels)
-        G, centre = labels.shape[1] if labels.ndim > 1 else self.n_components, self.survey.centre
-        frame = Parameters(
-            weights=np.full(G, 1 / self.n_components),
-            locations=np.tile(centre, (G, 1)),
-            scales=self.structure.frame(G, self.survey.spread**2 / 3),
-            skewness=np.zeros((G, centre.size)),
-            laws=(PointMass(),) * G,
-            n_mixtures=G // self.n_components,
-            effects=self.regressors and self.regressors.first(G),
-        )
-        for _ in range(_FIRST_PASSES if self.survey.n_incomplete or frame.scales.n_factors else 1):
-            sums = labelled.sum(EStep(Evaluator(frame, extent=self.survey.extent), None, True))
-            frame = self.from_sums(frame, sums)
-        return self.adapted(self.with_own_law(frame))
-
-    def from_sums(self, frame: Parameters, sums: Statistics) -> Parameters:
-        """The M-step of a start, which has no skewness, and a fixed pull on its matrices."""
-        damping = self.survey.unit if self.priors else DAMPING
-        locations, skewness, scatter, slopes = regress(frame, sums, 0.0, True, (), damping)
-        count, scales = sums.count[:, None, None], frame.scales
-        counts = sums.count.reshape(frame.n_mixtures, -1)
-        scatter += count * scales.as_scatter(scales.on_axes(self.reg_covar[None]))
-        if self.priors is not None:
-            scatter = self.priors.first_scatter(scales, scatter, counts, self.survey.spread)
-            lacking = shortfall(
-                attrs.evolve(frame, locations=locations), scatter / count, self.ties
-            )
-            scatter += count * scales.as_scatter(lacking)
-        if self.structure.is_separate or len(counts) == 1:
-            scales = update_scales(self.structure.first, scatter, sums.count, scales)
-        else:
-            first, *rest = (
-                update_scales(self.structure.first, scatter[own], sums.count[own], scales.take(own))
-                for own in np.arange(counts.size).reshape(counts.shape)
-            )
-            scales = first.joined(rest)
-        weights = (counts / counts.sum(axis=1, keepdims=True)).ravel()
-        if frame.effects and slopes is not None:
-            frame = attrs.evolve(frame, effects=attrs.evolve(frame.effects, slopes=slopes))
-        return attrs.evolve(
-            frame, weights=weights, locations=locations, scales=scales, skewness=skewness
-        )

@@ -14,6 +14,7 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.priors import Priors, Pseudodata
 from ghfamily.em.problem import Point, Problem
 from ghfamily.em.smoothing import Smoothing
+from ghfamily.em.starts import from_sums
 from ghfamily.em.statistics import Statistics
 from ghfamily.mixing import MixingDistribution
 
@@ -51,4 +52,4 @@ class StackedProblem(Problem):
         return float(np.abs(changes).max())
 
     def maximize(self, point: Point) -> tuple[Parameters, Smoothing | None]:
-        return self.from_sums(point.parameters, point.statistics), None
+        return from_sums(self, point.parameters, point.statistics), None

@@ -15,6 +15,7 @@ from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
+from ghfamily.em.starts import adapted, start_from, with_own_law
 from ghfamily.exceptions import FitError
 from ghfamily.fitting.options import Options
 from ghfamily.fitting.start_values import on_columns
@@ -49,7 +50,7 @@ def given_run(
     else:
         labels = options.initial_labels(workspace.n_rows, G)
         rows = workspace.data.with_blocking(prepare=informative)
-        start = partial(Problem.start_from, labels=labels, data=rows)
+        start = partial(start_from, labels=labels, data=rows)
     try:
         run = Run(problem, problem.begin(start(problem)))
         if problem.chooses_factors:
@@ -77,7 +78,7 @@ def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem)
         laws = tuple(within_limits(problem.law.with_parameters(**shape)) for shape in shapes)
         model = attrs.evolve(model, laws=laws)
     else:
-        model = problem.with_own_law(model)
+        model = with_own_law(problem, model)
     start = _obeying(problem, model, model.scales)
     _check_held(start, given, problem.fixed)
     return start
@@ -108,7 +109,7 @@ def _as_factors(model: Parameters, problem: Problem, rng: np.random.Generator) -
     G, p = model.locations.shape
     draws = [model.scales.colour(g, rng.standard_normal((_DRAWS, p))) for g in range(G)]
     rows = (model.locations[:, None] + draws).reshape(-1, p)
-    start = problem.start_from(np.arange(G).repeat(_DRAWS), Matrix(rows).dataset(G))
+    start = start_from(problem, np.arange(G).repeat(_DRAWS), Matrix(rows).dataset(G))
     return start.scales.times(np.exp(start.log_typical_y))
 
 
@@ -145,10 +146,10 @@ def _from_guess(
 def _from_shares(problem: Problem, sample: SearchSample, shares: Array) -> Parameters:
     """A component that has next to no row begins with a little of each."""
     lacking = (1 - shares.sum(axis=0)).clip(0) / len(shares)
-    return problem.start_from(shares + lacking, sample.data)
+    return start_from(problem, shares + lacking, sample.data)
 
 
 def _obeying(problem: Problem, model: Parameters, scales: Scales) -> Parameters:
     stored = problem.structure.stored(scales)
     nearest = problem.structure.project(stored, model.weights, stored)
-    return problem.adapted(attrs.evolve(model, scales=nearest))
+    return adapted(problem, attrs.evolve(model, scales=nearest))

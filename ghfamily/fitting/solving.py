@@ -10,6 +10,7 @@ from ghfamily.common import Array, PathLike, ProgressBar
 from ghfamily.em.driver import Observer, Run
 from ghfamily.em.outcome import Outcome
 from ghfamily.em.problem import Problem
+from ghfamily.em.starts import adapted
 from ghfamily.fitting.given_start import given_run
 from ghfamily.fitting.options import Options
 from ghfamily.fitting.record import Fit
@@ -77,7 +78,7 @@ def _warm_run(
     if workspace.screen.kept is not None:
         start = start.marginal(workspace.screen.kept)
     problem = problem.resized(problem.n_components, start.scales.n_factors)
-    start = problem.adapted(attrs.evolve(start, background=previous.outcome.background))
+    start = adapted(problem, attrs.evolve(start, background=previous.outcome.background))
     first = problem.resume(start, previous.outcome.peak)
     run = _finish(Run(problem, first), options, rng, observe)
     if (

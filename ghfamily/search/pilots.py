@@ -14,6 +14,7 @@ from ghfamily.density.rowwise import memberships
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
 from ghfamily.em.stack import StackedProblem
+from ghfamily.em.starts import start_from
 from ghfamily.exceptions import FitError
 from ghfamily.search import settings
 from ghfamily.search.sample import SearchSample
@@ -54,7 +55,7 @@ def sift(
                     votes = [pilot.votes for pilot in earlier[part]]
                 else:
                     shares = np.array(partitions[part]).T[:, :, None] == np.arange(G)
-                    start = stacked.start_from(shares.reshape(len(shares), -1), sample.data)
+                    start = start_from(stacked, shares.reshape(len(shares), -1), sample.data)
                     votes = [1] * start.n_mixtures
                 run = Run(stacked, stacked.begin(start)).advance(stage.iterations)
                 pilots += _pilots_of(sample, run, votes)

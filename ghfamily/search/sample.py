@@ -18,6 +18,7 @@ from ghfamily.density.evaluate import Evaluator, normalize
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Point, Problem
+from ghfamily.em.starts import start_from, with_own_law
 from ghfamily.exceptions import FitError
 from ghfamily.search import settings
 from ghfamily.search.cuts import Cut
@@ -71,7 +72,7 @@ class SearchSample:
         starts = []
         for labels in distinct(partitions):
             try:
-                starts.append(problem.start_from(labels, self.data))
+                starts.append(start_from(problem, labels, self.data))
             except FitError as error:
                 self.failures[str(error)] += 1
         return starts
@@ -88,7 +89,7 @@ class SearchSample:
 
     def fresh_runs(self, problem: Problem, starts: Iterable[Parameters]) -> list[Run]:
         """As `runs`, with the problem's starting law in place of the starts' own."""
-        return self.runs(problem, map(problem.with_own_law, starts))
+        return self.runs(problem, (with_own_law(problem, start) for start in starts))
 
     def error(self) -> FitError:
         """One error for all that failed."""

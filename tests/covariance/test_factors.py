@@ -24,6 +24,7 @@ from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.mixture import mixture_of
 from ghfamily.em.e_step import EStep
+from ghfamily.em.starts import start_from
 from ghfamily.mixing import GIG, Gamma, InverseGamma, PointMass
 from tests.helpers import FAMILIES, LogNormal, assert_close, em_gains, hasty, problem_of, with_holes
 
@@ -178,7 +179,7 @@ def test_each_constraint_holds_and_is_counted(name):
 def test_the_m_step_climbs(name, family, holes, regularization):
     model = factor(2, family, covariance_type=name, n_factors=2, regularization=regularization)
     problem = problem_of(model, with_holes(X, 0.1 * holes))
-    point = problem.begin(problem.start_from(np.arange(240) // 3 % 2, problem.survey.data))
+    point = problem.begin(start_from(problem, np.arange(240) // 3 % 2, problem.survey.data))
     for _ in range(4):
         gains, (point, _) = em_gains(problem, point)
         assert gains[0] > 0

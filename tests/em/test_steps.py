@@ -8,6 +8,7 @@ from sklearn.mixture import GaussianMixture
 
 from ghfamily import GHMixture, NormalVarianceMean
 from ghfamily.em.problem import Problem
+from ghfamily.em.starts import start_from
 from ghfamily.em.stopping import aitken_converged
 from ghfamily.mixing import GIG, Gamma, InverseGamma
 from ghfamily.mixing.coordinates import free_parameters
@@ -70,7 +71,7 @@ def test_one_plain_step_is_the_papers(n):
 
 
 def assert_the_m_step_climbs(problem, labels):
-    point = problem.begin(problem.start_from(labels, problem.survey.data))
+    point = problem.begin(start_from(problem, labels, problem.survey.data))
     for step in range(4):
         (normal_gain, law_gain), after = em_gains(problem, point)
         assert normal_gain > 0 and law_gain > -1e-9

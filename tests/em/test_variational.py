@@ -8,6 +8,7 @@ from scipy import integrate, special, stats
 
 from ghfamily import GHMixture
 from ghfamily.em.driver import Run
+from ghfamily.em.starts import start_from
 from ghfamily.em.variational import VariationalProblem, uncertainty_of
 from tests.helpers import FAMILIES, LogNormal, groups, problem_of, with_holes
 
@@ -15,7 +16,7 @@ from tests.helpers import FAMILIES, LogNormal, groups, problem_of, with_holes
 def begin(X, labels, family, places=2, **options):
     model = GHMixture(labels.max() + 1, family, **options)
     problem = VariationalProblem.of(problem_of(model, X), places, 0.7)
-    return problem, problem.begin(problem.start_from(labels, problem.survey.data))
+    return problem, problem.begin(start_from(problem, labels, problem.survey.data))
 
 
 @pytest.mark.parametrize(("p", "places"), [(1, 1), (3, 1), (4, 6)])

@@ -6,6 +6,7 @@ from scipy.special import logsumexp
 from ghfamily import GHMixture
 from ghfamily.em.driver import Run
 from ghfamily.em.stack import StackedProblem
+from ghfamily.em.starts import start_from
 from ghfamily.mixing import InverseGamma
 from ghfamily.search.cuts import find_cuts
 from ghfamily.search.pilots import likeness
@@ -19,7 +20,7 @@ def advanced(model, X, count):
     problem = StackedProblem.of(problem_of(model, X), LAW, 0.0, 0.3)
     shares = np.eye(3)[np.random.default_rng(0).integers(3, size=(len(X), count))]
     starts = [shares.reshape(len(X), -1), *shares.swapaxes(0, 1)]
-    runs = [Run(problem, problem.begin(problem.start_from(start))) for start in starts]
+    runs = [Run(problem, problem.begin(start_from(problem, start))) for start in starts]
     return [run.advance(4).point for run in runs]
 
 

@@ -10,6 +10,7 @@ from ghfamily import GHMixture, compare
 from ghfamily.em.driver import Run
 from ghfamily.em.e_step import EStep
 from ghfamily.em.problem import Problem
+from ghfamily.em.starts import start_from
 from ghfamily.exceptions import FitError
 from ghfamily.search.moves import rearrange
 from ghfamily.search.partitions import METHODS
@@ -115,7 +116,7 @@ def test_split_and_merge_frees_a_component_that_is_in_the_wrong_place(structure)
         labels == 7, 6, np.where((labels == 0) & (X[:, 0] > np.median(X[::8, 0])), 7, labels)
     )
     problem = problem_of(GHMixture(8, covariance_type=structure), X)
-    stuck = Run(problem, problem.begin(problem.start_from(wrong, problem.survey.data))).advance(20)
+    stuck = Run(problem, problem.begin(start_from(problem, wrong, problem.survey.data))).advance(20)
     best = rearrange(SearchSample(problem, np.random.default_rng(0)), stuck, [], False, 16, 100)[0]
     assert stuck.point.parameters.weights.max() > 0.2
     assert best.point.parameters.weights == pytest.approx([1 / 8] * 8, abs=0.01)
