@@ -195,7 +195,7 @@ def bootstrap(
     elif y is not None:
         raise ValueError("y has no use unless the model is a GHRegressor")
     else:
-        _training_rows(X, model)
+        _check_mixture(model, X)
         given = to_matrix(X)
     outcome, options = fit_of(model).outcome, _screened_options(model, given)
     rows = Rows(given.take())
@@ -224,10 +224,14 @@ def bootstrap(
 
 def _training_rows(X: Any, *models: GHMixture) -> Array:
     for model in models:
-        if not isinstance(model, GHMixture):
-            raise TypeError(f"expected a fitted GHMixture, got {type(model).__name__}")
-        _check_training_rows(model, totals_on(model, X))
+        _check_mixture(model, X)
     return fit_of(models[0]).outcome.screen(Rows(to_matrix(X).take())).values
+
+
+def _check_mixture(model: GHMixture, X: Any) -> None:
+    if not isinstance(model, GHMixture):
+        raise TypeError(f"expected a fitted GHMixture, got {type(model).__name__}")
+    _check_training_rows(model, totals_on(model, X))
 
 
 def _check_training_rows(model: GHMixture, totals: Totals) -> None:
@@ -424,6 +428,6 @@ def _estimates(fitted: Parameters, screen: Screen, design: Design | None) -> dic
     if design is None:
         return found | {"locations": model.locations, **shapes, "means": component_means(model)}
     lines = Conditional.with_all_columns(model, fitted.effects, screen).coefficients(design)
-    return (
-        found | {k: v for k, v in lines.items() if design.gating.columns or "gat" not in k} | shapes
-    )
+    if not design.gating.columns:
+        del lines["gating_intercept"], lines["gating_coef"]
+    return found | lines | shapes

@@ -12,7 +12,7 @@ from ghfamily.cli.labels import labels_of
 from ghfamily.cli.options import Given
 from ghfamily.cli.preparation import Prepared
 from ghfamily.common import Array
-from ghfamily.density.rowwise import NOISE
+from ghfamily.density.rowwise import labels_from
 from ghfamily.estimators.regressor import GHRegressor, regression_of
 from ghfamily.io.tables.columns import Columns, NotNumeric
 
@@ -36,9 +36,8 @@ class Covariates:
         """The first file decides which are text."""
 
         def find(lists: list[str]) -> Iterator[str]:
-            for item in lists:
-                for name in [item] if source.candidates(item) else map(str.strip, item.split(",")):
-                    yield name if _is_file(source, name) else source.find(name)
+            for name in source.split_names(lists):
+                yield name if _is_file(source, name) else source.find(name)
 
         experts, gating = (tuple(find(given.get(name, []))) for name in ("covariates", "gating"))
         if FILE in experts + gating and _is_file(source, FILE) and len(given["file"]) == 1:
@@ -110,8 +109,7 @@ class Regression:
 
     def predict(self, rows: Any) -> Array:
         """The likeliest component, or `NOISE`, shape (n,)."""
-        found = self.predict_proba(rows).argmax(axis=1)
-        return np.where(found < len(self.components_), found, NOISE)
+        return labels_from(self.predict_proba(rows), len(self.components_))
 
     def outlier_scores(self, rows: Any) -> Array:
         """Shape (n,)."""

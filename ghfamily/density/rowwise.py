@@ -74,8 +74,13 @@ def all_probabilities(evaluator: Evaluator, block: Block) -> Array:
 
 def likeliest(evaluator: Evaluator, block: Block) -> Array:
     """Each row's likeliest component, or `NOISE`, shape (B,)."""
-    found = all_probabilities(evaluator, block).argmax(axis=1)
-    return np.where(found < len(evaluator.parameters.laws), found, NOISE)
+    return labels_from(all_probabilities(evaluator, block), len(evaluator.parameters.laws))
+
+
+def labels_from(probabilities: Array, n_components: int) -> Array:
+    """The likeliest column of each row, or `NOISE` for the one after the components'."""
+    found = probabilities.argmax(axis=1)
+    return np.where(found < n_components, found, NOISE)
 
 
 def conditional_means(evaluator: Evaluator, block: Block) -> Array:

@@ -78,10 +78,14 @@ class Columns:
             raise ValueError(f"the file has no columns {listing(absent)}")
         return [self.find(name) for name in names]
 
+    def split_names(self, lists: Sequence[str]) -> list[str]:
+        """The names in repeated, comma-separated options. A name may itself hold a comma."""
+        each = ([s] if self.candidates(s) else map(str.strip, s.split(",")) for s in lists)
+        return [name for names in each for name in names]
+
     def find_all(self, lists: Sequence[str]) -> list[str]:
-        """Resolve repeated, comma-separated options. A name may itself hold a comma."""
-        split = (n for s in lists for n in ([s] if self.candidates(s) else s.split(",")))
-        return list(dict.fromkeys(self.find_each(name.strip() for name in split)))
+        """The columns that such options mean, each once."""
+        return list(dict.fromkeys(self.find_each(map(str.strip, self.split_names(lists)))))
 
     def listing(self, names: Iterable[str]) -> str:
         """Columns for a message, each channel with both its names."""
