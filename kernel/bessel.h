@@ -14,12 +14,13 @@ inline Bessel bessel_k(Vector nu, Vector x) {
     Vector total = broadcast(1), tilted = broadcast(1), first{};
 
     // With m = expm1(|s|/2) and v = exp(-|s|/2), nothing cancels however short the step.
+    // Finished lanes step on too, so that a node need not wait for the exponential before it.
     for (bool leftwards : {false, true}) {
         Vector s{}, m{}, v = broadcast(1);
         for (Mask open = s == s; any(open);) {
             s += step;
-            m = open ? m * (1 + growth) + growth : m;
-            v = open ? v * decay : v;
+            m = m * (1 + growth) + growth;
+            v *= decay;
             Vector rise = m * (m + 2), bend = root * m * (1 + v), fall = v * v;
             Vector slope = leftwards ? rise * fall - s : s - rise;
             Vector mass = open ? exp(nu * slope - bend * bend, -700) : Vector{};
