@@ -79,19 +79,22 @@ class PosteriorTable:
         low, high = np.clip(np.log(np.maximum([smallest, largest], 1e-300)), _LOWEST, _HIGHEST)
         first, last = low // _CELL_WIDTH - 1, max(low, high) // _CELL_WIDTH + 1
         cells = Lattice(first * _CELL_WIDTH, _CELL_WIDTH, int(last - first) + 1)
-        self.values = np.array(posteriors(laws, self._nodes(cells), rho, dimension))
-        self.cells, self.unserved = cells, _is_rough(self.values).reshape(len(laws), -1)
+        # Gaussians are all alike, and so are the many components of a stack of pilots.
+        are_alike = all(law is laws[0] for law in laws) and (rho == rho[0]).all()
+        distinct, copies = (1, len(laws)) if are_alike else (len(laws), 1)
+        at = _nodes(cells, distinct)
+        self.values = np.array(posteriors(laws[:distinct], at, rho[:distinct], dimension))
+        self.cells, self.unserved = cells, _is_rough(self.values).reshape(distinct, -1)
         if self.unserved.any():
             self._refine()
         self.unserved[:, [0, -1]] = True  # rows beyond the table land here
-        self.delta = self._nodes(self.cells)
-
-    def _nodes(self, cells: Lattice) -> Array:
-        return np.exp(cells.nodes)[None].repeat(len(self.laws), axis=0)
+        self.values = self.values.repeat(copies, axis=1)
+        self.unserved = self.unserved.repeat(copies, axis=0)
+        self.delta = _nodes(self.cells, len(laws))
 
     def _refine(self) -> None:
         """Sample rough cells more finely. A law with an edge or atoms turns sharply in some."""
-        G, coarse, rough = len(self.laws), self.cells, self.unserved
+        G, coarse, rough = len(self.unserved), self.cells, self.unserved
         self.cells = Lattice(coarse.start, coarse.width / _FINER, coarse.n_cells * _FINER)
         values = subdivide(self.values, _FINER).reshape(4, G, coarse.n_cells, -1)
         delta = np.exp(self.cells.nodes).reshape(coarse.n_cells, -1)
@@ -138,6 +141,10 @@ class PosteriorTable:
             rest = delta[:, rows]
             exact = DirectLookup(rest, posteriors(self.laws, rest, self.rho, self.dimension))
         return TableLookup(self, cell, offset, rows, exact)
+
+
+def _nodes(cells: Lattice, G: int) -> Array:
+    return np.exp(cells.nodes)[None].repeat(G, axis=0)
 
 
 def _is_rough(values: Array) -> Array:

@@ -3,6 +3,7 @@ import pytest
 
 from ghfamily.density.lookup import PosteriorTable
 from ghfamily.mixing import GIG, Contaminated, Exponential, Gamma, InverseGamma, Pareto, PointMass
+from ghfamily.mixing.discrete import Atoms
 from tests.helpers import LogNormal, assert_close
 
 LAWS = [
@@ -27,3 +28,17 @@ def test_the_table_agrees_with_direct_evaluation(law, rho, p):
     assert_close(sums.log_y, (weight * exact.log_mean).sum(), 1e-9)
     assert_close(sums.y, (weight * exact.mean).sum(), 1e-9)
     assert_close((sums.weight * np.log1p(sums.delta)).sum(), (weight * np.log1p(delta)).sum(), 1e-9)
+
+
+@pytest.mark.parametrize("law", [PointMass(), InverseGamma(5), Contaminated(0.01, 100)], ids=repr)
+@pytest.mark.parametrize("rho", [[0, 0, 0], [2, 2, 2], [2, 2, 9]])
+def test_components_with_one_law_share_a_table_only_if_they_share_rho(law, rho):
+    rho, delta = np.array(rho, float)[:, None], np.geomspace(1e-9, 1e15, 900).reshape(-1, 3).T
+    found = PosteriorTable([law] * 3, rho, 2, 0, np.inf).look_up(delta)
+    assert_close(found.log_evidence(), law.posterior(delta, rho, 2).log_evidence, 1e-9)
+
+
+def test_the_point_mass_has_the_posterior_of_one_atom():
+    arguments = [[0], [3], [1e8]], [0, 0.7], 4
+    expected = Atoms((1.0,), (1.0,)).posterior(*arguments)
+    assert_close(PointMass().posterior(*arguments), np.array(expected), 1e-14)
