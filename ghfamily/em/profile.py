@@ -1,6 +1,6 @@
 """Where each component's rows lie in δ: enough to judge another mixing law without the data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from ghfamily.special.table import NODES_PER_CELL, Lattice
 # In log δ. Its cells are wide, so that trying a law takes few evaluations.
 LATTICE = Lattice(start=-40.0, width=2.0, n_cells=50)
 NODES = np.exp(LATTICE.nodes)
+_ROWS_IN_A_SHELL = 4096  # every trial law takes a copy of them
 
 
 class Shell(NamedTuple):
@@ -63,7 +64,7 @@ class Profile:
         coarse = Profile()
         for (pattern, lattice), shell in self.binned.items():
             coarse += Profile.of(pattern, shell, LATTICE if lattice == LATTICE else None)
-        return [*map(_occupied, coarse.binned.values()), *self.loose]
+        return [*map(_occupied, coarse.binned.values()), *_joined(self.loose)]
 
     def evaluate(
         self, laws: Sequence[MixingDistribution], components: Array, scale: Array
@@ -82,6 +83,15 @@ class Profile:
             value += (weight * (post.log_evidence - log_volumes)).sum(axis=1)
             slope += (weight * (delta * post.inverse_mean - rho * post.mean)).sum(axis=1) / 2
         return value, slope
+
+
+def _joined(shells: Sequence[Shell]) -> Iterator[Shell]:
+    """The same rows in full shells. A stream has many small ones, and each costs a call."""
+    for dimension in sorted({shell.dimension for shell in shells}):
+        own = [np.broadcast_arrays(*s[1:]) for s in shells if s.dimension == dimension]
+        joined = np.concatenate(own, axis=2)
+        for first in range(0, joined.shape[2], _ROWS_IN_A_SHELL):
+            yield Shell(dimension, *joined[:, :, first : first + _ROWS_IN_A_SHELL])
 
 
 def _occupied(shell: Shell) -> Shell:

@@ -8,6 +8,7 @@ from sklearn.mixture import GaussianMixture
 
 from ghfamily import GHMixture, NormalVarianceMean
 from ghfamily.em.problem import Problem
+from ghfamily.em.profile import Profile, Shell
 from ghfamily.em.starts import start_from
 from ghfamily.em.stopping import aitken_converged
 from ghfamily.mixing import GIG, Gamma, InverseGamma
@@ -115,6 +116,20 @@ def test_em_itself_climbs_so_the_driver_has_nothing_to_reject(family, structure,
         model = GHMixture(2, family, init=np.r_[labels, [0] * 12], **options)
         model.fit(np.r_[with_holes(X[:150], holes), X[150:]])
     assert np.diff(model.history_).all()  # a rejected step would repeat the last value
+
+
+def test_a_profile_counts_each_loose_row_once():
+    rng, laws, own = np.random.default_rng(0), [Gamma(2.0), Gamma(5.0)], np.arange(2)
+    shells = [
+        Shell(p, rng.random((2, width)), *rng.gamma(2, size=(2, 2, n)))
+        for p, n, width in [(2, 3, 3), (1, 40, 1), (2, 5000, 5000), (2, 7, 1)]
+    ]
+    expected = [
+        sum(s.weight[g] @ law.posterior(s.delta[g], s.rho[g], s.dimension)[0] for s in shells)
+        for g, law in enumerate(laws)
+    ]
+    found = Profile(loose=tuple(shells)).evaluate(laws, own, np.ones(2))[0]
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
 def test_statistics_add_and_move():
