@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import attrs
@@ -36,7 +37,11 @@ class GIGType(MixingDistribution):
         with np.errstate(all="ignore"):
             exponent = (lam - 1) * np.log(y) - 0.5 * (np.sqrt(chi / y) - np.sqrt(psi * y)) ** 2
         outside = (y <= 0) | (y == np.inf)
-        return np.where(outside, -np.inf, exponent - log_norms([(lam, chi, psi)])[0])[()]
+        return np.where(outside, -np.inf, exponent - self._log_norm)[()]
+
+    @cached_property
+    def _log_norm(self) -> float:
+        return float(log_norms([self.gig_parameters()])[0])
 
     def support(self) -> tuple[float, float]:
         """(0, inf)."""
