@@ -160,7 +160,7 @@ def _survey(file: Input, number: int, plan: Plan, sample: Sample) -> _Survey:
                 survey = _Survey.of(prepared, plan)
             saturated.update(prepared.saturated)
             n_dropped += len(table) - len(prepared.X)
-            survey.n_missing += sum(int(column.isna().sum()) for _, column in prepared.X.items())
+            survey.n_missing += int(prepared.X.isna().to_numpy().sum())
             part.inputs.index = number * _ROWS_IN_A_FILE + table.row_numbers[prepared.positions]
             sample.add(part.inputs, part.labels, part.weights)
     if saturated:

@@ -27,7 +27,7 @@ _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _NONE = np.empty(0, int)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _UNLIKE = frozenset("⁰¹²³⁴⁵⁶⁷⁸⁹")  # exponents and footnotes must not become digits
-_SYMBOLS = frozenset("%$€£¥")
+_SYMBOL = re.compile("[%$€£¥]")
 _NEGATIVE = re.compile(r"\((\d[^()]*)\)|(\d[^-]*)-")
 _POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9, "T": 12}
 _MULTIPLE = re.compile(rf"([+-]?\d[\d.,]*)({'|'.join(_POWERS)})")
@@ -67,7 +67,7 @@ def _bare(cell: str) -> tuple[str, str]:
 
 def _marks(cell: str) -> list[str]:
     """The decimal marks under which a cell could be a number, in any notation."""
-    cell = _bare("".join(c for c in cell if c not in _SYMBOLS).strip())[0]
+    cell = _bare(_SYMBOL.sub("", cell).strip())[0]
     return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
 
 
@@ -132,7 +132,8 @@ def read_column(column: Any, dialect: Dialect, notations: bool = True) -> Number
         return Numbers(plain)
     text, sample, lacks_symbol = column, cells.sample(column, 300), np.zeros(1, bool)
     mark, unclear = _column_mark(column, sample, dialect)
-    for symbol, count in Counter(c for cell in sample for c in _SYMBOLS & {*cell}).most_common(1):
+    symbols = Counter(symbol for cell in sample for symbol in set(_SYMBOL.findall(cell)))
+    for symbol, count in symbols.most_common(1):
         if 2 * count > len(sample):  # 2% becomes 2, so 0.02 beside it is not the same number
             lacks_symbol = ~cells.matches(column, "%") & (symbol == "%")
             text = pc.replace_substring(column, symbol, "", max_replacements=1)
