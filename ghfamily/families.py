@@ -157,8 +157,8 @@ def _advice(family: object) -> str:
         return f"{known}; or pass an instance of MixingDistribution, such as mixing.from_scipy(...)"
     by_description = [k for k, f in _registry.items() if family.lower() in f.description.lower()]
     close = difflib.get_close_matches(family.lower(), _registry, 1) or by_description
-    if len(close) == 1:
-        return f"{known}. Did you mean {close[0]!r}?"
+    if 0 < len(close) <= 3:
+        return f"{known}. Did you mean {' or '.join(map(repr, close))}?"
     return f"{known}. A family of your own must be registered first, by register_family"
 
 
@@ -211,7 +211,7 @@ def _register_built_in() -> None:
         limited = {name: law.domains()[name].clip(value) for name, value in values.items()}
         return {"gaussian": Always(law.with_parameters(**limited))}
 
-    add("gaussian", PointMass(), "Gaussian", symmetric=True)
+    add("gaussian", PointMass(), "Gaussian (normal)", symmetric=True)
     add("laplace", Exponential(), "symmetric Laplace", symmetric=True)
     add("sal", Exponential(), "shifted asymmetric Laplace", {"laplace": _unchanged})
     add(

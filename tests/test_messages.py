@@ -19,6 +19,7 @@ X = groups(60)[0]
         ("skewt", "Did you mean 'skew-t'"),
         ("VG*", "Did you mean 'vg'"),
         ("student", "Did you mean 't'"),
+        ("normal", "Did you mean 'gaussian' or "),
         ("weibull", "register_family"),
         (Gamma, r"pass an instance, such as Gamma\(\)"),
     ],
