@@ -15,11 +15,12 @@ demo: $(VENV)/.demo
 	$(BIN)/ghfamily fit $(OUT)/tumours.csv -g 2 --output $(OUT)/groups.csv --plot $(OUT)/groups.png
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 # The core again, as it runs where nothing could be compiled.
 test-numpy: $(VENV)/.dev
-	GHFAMILY_KERNEL=numpy $(BIN)/pytest -q -n auto --ignore tests/em/test_properties.py \
+	GHFAMILY_KERNEL=numpy $(BIN)/pytest -q -n auto --dist worksteal \
+		--ignore tests/em/test_properties.py \
 		tests/density tests/distributions tests/em tests/mixing tests/search tests/test_released.py \
 		tests/estimators/test_classification.py
 

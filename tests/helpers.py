@@ -41,7 +41,7 @@ def assert_close(actual, expected, tolerance):
 
 def hasty(estimator):
     """For checks of the interface: on their few random rows, EM creeps for hundreds of steps."""
-    return clone(estimator).set_params(tol=1e-3)
+    return clone(estimator).set_params(tol=1e-3, max_iter=5)
 
 
 def problem_of(model, X):

@@ -23,6 +23,7 @@ from tests.io.fcs_files import MARKERS, NAMES, SPILL, SPILLOVER, cells, fcs, pac
 
 (A, IN_A), (B, IN_B) = cells(300, 0.2), cells(200, 0.7, seed=1)
 FIT = "-g 2 -f gaussian --transform arcsinh"
+USUAL_BLOCK = reading._BLOCK_CELLS
 
 
 @pytest.fixture(autouse=True)
@@ -223,7 +224,8 @@ def test_a_sample_is_fitted_and_every_event_assigned(run):
     assert sorted(row["count"] for row in result["counts"]) == [60, 60, 140, 240]
 
 
-def test_the_documented_command_recovers_the_gates(run, real_data):
+def test_the_documented_command_recovers_the_gates(run, real_data, monkeypatch):
+    monkeypatch.setattr(reading, "_BLOCK_CELLS", USUAL_BLOCK)
     _, gates = real_data("cytometry/flowsom_mouse")
     folder = Path(os.environ.get("GHFAMILY_DATA", ROOT.parent / "shared" / "data"))
     if not (folder / "fcs" / "mouse_raw.fcs").exists():

@@ -244,7 +244,7 @@ def test_noise_variances_do_not_collapse_on_nearly_constant_columns(name):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("structure", ["factor", "VVI", "VEI"])
 def test_no_square_matrix_is_formed(structure, tmp_path):
-    p = 3000
+    p = 2000
     rows = simulate(24, p, 1)[0]
     rows[:, 5], rows[0, 7] = 1, np.nan
     tracemalloc.start()

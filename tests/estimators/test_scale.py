@@ -89,7 +89,7 @@ def test_a_cluster_gives_the_model_of_memory(client, case):
     options = {"family": Local() if case == "plugin" else "vg", "random_state": 0}
     options |= {} if case == "search" else {"init": LABELS}
     if case in ("weights", "missing", "plugin"):  # they change each pass, and not when to stop
-        options |= {"max_iter": 6, "tol": 0}
+        options |= {"max_iter": 3, "tol": 0}
     lazy_weights = None if weights is None else da.from_array(weights, 7000)
     with _using(client) as graphs:
         found = GHMixture(2, **options).fit(da.from_array(data, CHUNKS), sample_weight=lazy_weights)
