@@ -11,7 +11,8 @@ X, LABELS = groups(400, 2, 2, gap=9, shape=1.5)
 
 @pytest.mark.parametrize("criterion", ["bic", "icl", "aic"])
 def test_rows_are_ranked_and_agree_with_their_models(criterion):
-    result = compare(X, ["vg", "gaussian"], [1, 2], ["full", "tied"], criterion, random_state=0)
+    options = {"n_init": 1, "tol": 1e-4, "random_state": 0}
+    result = compare(X, ["vg", "gaussian"], [1, 2], ["full", "tied"], criterion, **options)
     values = [getattr(row, criterion) for row in result.rows]
     assert len(values) == 8 and values == sorted(values)
     assert values == pytest.approx([getattr(row.model, criterion)(X) for row in result.rows])

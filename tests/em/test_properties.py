@@ -300,7 +300,8 @@ def test_intervals_cover_under_strong_skewness():
     truth, hits = component("vg", 2, 9, law=Gamma(2)), []
     for seed in range(20):
         X = truth.rvs(200, seed)
-        found = bootstrap(GHMixture().fit(X), X, n_bootstrap=19, level=0.9, random_state=0)
+        model = GHMixture(tol=1e-4).fit(X)  # replicates that stop sooner give narrower intervals
+        found = bootstrap(model, X, n_bootstrap=19, level=0.9, random_state=0)
         for name, value in (("locations", 0), ("skewness", 3)):
             hits.append(found.intervals[name][0, 0, 0] < value < found.intervals[name][1, 0, 0])
     assert np.mean(hits) >= 0.8
@@ -313,7 +314,8 @@ def test_components_are_numbered_by_their_means(family, tmp_path):
         assert (
             GHMixture(3, family, n_init=3, tol=1e-3, random_state=seed).fit_predict(X) == labels
         ).mean() > 0.97
-    GHMixture(3, family, init=2 - labels, warm_start=True).fit(X).fit(X).save(tmp_path / "m.json")
+    model = GHMixture(3, family, init=2 - labels, warm_start=True, tol=1e-3)
+    model.fit(X).fit(X).save(tmp_path / "m.json")
     assert (load(tmp_path / "m.json").predict(X) == 2 - labels).mean() > 0.97
 
 

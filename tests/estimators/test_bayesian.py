@@ -24,7 +24,7 @@ def plain():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([BayesianGHMixture(3, n_init=1)])
+@parametrize_with_checks([BayesianGHMixture(2, n_init=1)])
 def test_scikit_learn_checks(estimator, check):
     check(hasty(estimator))
 

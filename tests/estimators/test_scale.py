@@ -170,7 +170,7 @@ def test_dask_frames_in_every_estimator():
     ("family", "batch", "holes"), [("vg", 200, 0), ("gh", 5000, 0), ("contaminated", 1000, 0.1)]
 )
 def test_a_stream_comes_close_to_the_batch_fit(family, batch, holes):
-    data, model = with_holes(X, holes), GHMixture(2, family, random_state=0)
+    data, model = with_holes(X, holes), GHMixture(2, family, n_init=1, random_state=0)
     for part in 2 * np.split(data, len(data) // batch):
         model.partial_fit(part)
     assert model.score(data) > GHMixture(2, family, init=LABELS).fit(data).score(data) - 0.005
