@@ -78,7 +78,7 @@ def test_tails_against_closed_forms(d, reference):
     np.testing.assert_allclose(reference.sf(d.isf(TAILS)), TAILS, rtol=1e-9)
 
 
-@pytest.mark.parametrize(("df", "alpha"), [(3, 0.8), (1.5, 20.0)])
+@pytest.mark.parametrize(("df", "alpha"), [(3.2, 0.8), (1.5, 20.0)])
 def test_both_tails_of_the_skew_t_against_mpmath(df, alpha):
     def pdf(x):
         nu, root = mpmath.mpf(df), mpmath.sqrt(df + x * x)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
@@ -51,11 +51,13 @@ def high_quantile(distribution):
 
 def relative_errors(found, truth):
     spread = np.sqrt(truth.cov().diagonal())
-    quantiles = [high_quantile(d) - truth.mean()[0] for d in (found, truth)]
+    true, first = high_quantile(truth), found.marginal(0)
+    # From so near a start, Newton's method is far quicker than `ppf`.
+    own = optimize.newton(lambda x: 0.01 - first.sf(x), true, first.pdf, rtol=1e-3)
     return [
         *(found.mean() - truth.mean()) / spread,
         *np.log(found.cov().diagonal() / spread**2),
-        quantiles[0] / quantiles[1] - 1,
+        (own - true) / (true - truth.mean()[0]),
     ]
 
 
@@ -206,7 +208,7 @@ def test_gross_values_change_no_cluster(family, seed, fill, count, p):
     count = count if fill else min(count, 5)  # more distinct values than that are a tail
     X = rng.normal(size=(400, p)) + 7 * labels[:, None]
     options = {"n_init": 3, "tol": 1e-4, "random_state": 0}  # the scores need agree only to 0.01
-    clean = GHMixture(2, family, **options).fit(X[count:])
+    clean = GHMixture(2, family, init=labels[count:], tol=1e-4).fit(X[count:])
     X[:count, -1] = fill or rng.choice([-1, 1], count) * 10 ** rng.uniform(3, 9, count)
     with pytest.warns(DataWarning, match=f"column {p - 1} has values far") as caught:
         model = GHMixture(2, family, **options).fit(X)

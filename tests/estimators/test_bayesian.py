@@ -57,7 +57,7 @@ def test_more_rows_than_the_sample_and_a_small_group():
 
 def test_weights_units_missing_cells_and_dask(plain):
     weights = 1 + np.arange(len(X)) % 2
-    weighted, copied = fit(weights=weights, tol=1e-3), fit(X.repeat(weights, axis=0), tol=1e-3)
+    weighted, copied = fit(X, 4, weights, tol=1e-3), fit(X.repeat(weights, axis=0), 4, tol=1e-3)
     assert weighted.lower_bound_ == copied.lower_bound_
     moved = fit(X * [1e6, 1e-3] + 5)
     assert moved.lower_bound_ + len(X) * np.log(1e3) == pytest.approx(plain.lower_bound_, abs=0.01)

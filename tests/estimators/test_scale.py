@@ -86,7 +86,7 @@ def test_a_cluster_gives_the_model_of_memory(client, case):
 
     data = with_holes(X, 0.05) if case == "missing" else X
     weights = np.arange(len(X)) % 3 if case == "weights" else None
-    options = {"family": Local() if case == "plugin" else "vg", "random_state": 0}
+    options = {"family": Local() if case == "plugin" else "vg", "tol": 1e-4, "random_state": 0}
     options |= {} if case == "search" else {"init": LABELS}
     if case in ("weights", "missing", "plugin"):  # they change each pass, and not when to stop
         options |= {"max_iter": 3, "tol": 0}
