@@ -8,6 +8,7 @@
 
 #include "arguments.h"
 #include "matrices.h"
+#include "shrinkage.h"
 
 namespace py = pybind11;
 
@@ -190,6 +191,40 @@ py::tuple factorize_all(const Routines &, const Doubles &matrices) {
     return py::make_tuple(L, W, inverse, log_determinants);
 }
 
+// The value of matrix g, where there is one for each of G or one for all.
+double of_matrix(const Doubles &values, Index g, Index G) {
+    require(values.size() == 1 || values.size() == G, "an array has the wrong shape");
+    return values.data()[values.size() == 1 ? 0 : g];
+}
+
+// As pull in em/shrinkage.py, whose constants come last.
+py::tuple pull(const Routines &, const Doubles &s, const Doubles &rows, double order,
+               const Doubles &own, double free, const Doubles &bound, const Doubles &grid,
+               double least_rows, double outlying) {
+    require(s.ndim() == 2 && s.size() > 0 && grid.size() > 0, "an array has the wrong shape");
+    const Index G = s.shape(0), p = s.shape(1), K = grid.size();
+    std::vector<Spectrum> spectra;
+    std::vector<double> shares(G * K), odds(G * K);
+    for (Index g = 0; g < G; g++) {
+        const double n = of_matrix(rows, g, G);
+        for (Index k = 0; k < K; k++)
+            shares[g * K + k] = 1 - (1 - grid.data()[k]) / (1 + least_rows * order / n);
+        spectra.emplace_back(p, s.data() + g * p, n, order, of_matrix(own, g, G));
+        spectra[g].find_odds(K, &shares[g * K], outlying, &odds[g * K]);
+    }
+    const std::vector<double> posterior = pooled_posteriors(G, K, odds);
+    Doubles values(Shape{G, p}), found(Shape{G, 1});
+    double penalty = 0;
+    for (Index g = 0; g < G; g++) {
+        const double *tried = &shares[g * K];
+        double share = std::inner_product(tried, tried + K, &posterior[g * K], 0.0);
+        share = std::min(share * free / (1 - share + share * free), of_matrix(bound, g, G));
+        found.mutable_data()[g] = share;
+        penalty += spectra[g].pull(share, free, values.mutable_data() + g * p);
+    }
+    return py::make_tuple(values, found, penalty);
+}
+
 } // namespace
 
 PYBIND11_MODULE(_compiled, module) {
@@ -201,6 +236,7 @@ PYBIND11_MODULE(_compiled, module) {
         .def("fused_pass", fused_pass)
         .def("gig_posterior", gig_posterior)
         .def("factorize", factorize_all)
+        .def("pull", pull)
         .def("multiply_add",
              [](const Routines &own, Index rounds) { return own.multiply_add(rounds); });
     module.def("supported_routines", supported_routines);

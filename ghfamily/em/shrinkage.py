@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ghfamily import kernel
 from ghfamily.common import Array
 from ghfamily.covariance.dense import outer
 from ghfamily.covariance.scales import Scales
@@ -38,6 +39,8 @@ def pull(
     scatter is itself the share `own` of the target. Returns the new eigenvalues, the target's
     share (G, 1), which is at most `bound`, and the penalty.
     """
+    if kernel.routines:
+        return kernel.routines.pull(s, rows, order, own, free, bound, _GRID, _LEAST_ROWS, _OUTLYING)
     p, noise = s.shape[1], order / np.maximum(rows - 1, 1e-3)
     lower, upper = np.maximum(1 - noise**0.5, 1e-50) ** 2, (1 + noise**0.5) ** 2  # Marchenko-Pastur
     s = np.maximum(s, 1e-30)

@@ -37,6 +37,19 @@ class Routines:
         self, laws: Array, delta: Array, rho: Array, dimension: int, /
     ) -> Array | None: ...
     def factorize(self, matrices: Array, /) -> tuple[Array, Array, Array, Array]: ...
+    def pull(
+        self,
+        s: Array,
+        rows: Array,
+        order: float,
+        own: Array | float,
+        free: float,
+        bound: Array,
+        grid: Array,
+        least_rows: float,
+        outlying: float,
+        /,
+    ) -> tuple[Array, Array, float]: ...
     def multiply_add(self, rounds: int, /) -> float: ...
 
 def supported_routines() -> list[Routines]: ...
