@@ -46,6 +46,8 @@ def factorize(scales: Array) -> Factors:
 
 def is_positive_definite(matrices: Array) -> bool:
     """Whether all of a stack are."""
+    if kernel.routines and matrices.shape[1] <= _MOST_COMPILED:
+        return math.isfinite(sum(kernel.routines.factorize(matrices)[-1].tolist()))
     try:
         return bool(np.isfinite(np.linalg.cholesky(matrices)[:, -1, -1]).all())
     except np.linalg.LinAlgError:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
-from functools import partial
+from functools import cache, partial
 from types import MappingProxyType
 from typing import Any, Self, TypeVar
 
@@ -102,7 +102,7 @@ class MixtureEstimator(Estimator):
         return next(base for base in cls.__mro__ if base.__module__.startswith("ghfamily."))
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._library_class()._get_param_names()}
+        return {name: getattr(self, name) for name in _argument_names(self._library_class())}
 
     def _workspace(
         self, matrix: Matrix, n_components: int, weights: Any, labels: Array | None = None
@@ -349,6 +349,11 @@ class MixtureEstimator(Estimator):
 
 
 # What the rest of the library needs from an estimator. As methods these would be public.
+
+
+@cache  # scikit-learn inspects the signature anew each time
+def _argument_names(estimator: Any) -> tuple[str, ...]:
+    return tuple(estimator._get_param_names())
 
 
 def options_of(model: MixtureEstimator) -> Options:

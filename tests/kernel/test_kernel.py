@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ghfamily import GHMixture, NormalVarianceMean, kernel, show_config
-from ghfamily.covariance.cholesky import factorize
+from ghfamily.covariance.cholesky import factorize, is_positive_definite
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import Rows, make_blocks
@@ -166,6 +166,9 @@ def test_factors(name, p):
         np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-12 * (np.ndim(one) < 2))
     with running(name), pytest.raises(FitError, match="singular"):
         factorize(-scales)
+    assert both(name, lambda: is_positive_definite(scales)) == (True, True)
+    scales[-1, -1, -1] = 0
+    assert both(name, lambda: is_positive_definite(scales)) == (False, False)
 
 
 @each_set
