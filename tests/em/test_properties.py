@@ -69,7 +69,7 @@ def test_vg_is_consistent(log_shape, p, rho, G):
     errors = []
     for seed in range(10):
         X = MixtureDistribution([1 / G] * G, truth).rvs(2000 * G, seed)
-        found = GHMixture(G, n_init=1, init="ward").fit(X).components_[0]
+        found = GHMixture(G, init=(X[:, -1] > 150) * (G - 1)).fit(X).components_[0]
         errors.append([*relative_errors(found, truth[0]), law.shape / found.mixing.shape - 1])
     assert_unbiased(errors)
 
