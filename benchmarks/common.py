@@ -19,6 +19,10 @@ warnings.simplefilter("ignore")
 
 # The number of groups of well-known files that have no `class` column. Others get 1.
 GROUPS = {"faithful": 2}
+# The labelled files on which a default of GHMixture was chosen. All others are reported apart.
+TUNING = {"ais", "anuran", "banknote_uci", "bankruptcy", "coffee", "crabs", "date_fruit", "dlbcl"}
+TUNING |= {"drybean", "ecoli", "flea", "hawks", "hipc", "iris", "olive", "raisin", "rice", "seeds"}
+TUNING |= {"segmentation", "wine", "wine27", "yeast"}
 
 
 def seconds(function: Callable[[], object]) -> float:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import has_mclust, labelled_data, mclust, mclust_seconds, seconds, show
+from common import TUNING, has_mclust, labelled_data, mclust, mclust_seconds, seconds, show
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import BayesianGaussianMixture
 
@@ -15,9 +15,6 @@ from ghfamily import BayesianGHMixture, GHMixture, compare
 
 MOST = 12
 SEEDS = range(1000, 1040)  # not those that the defaults were chosen on
-# The files that the constants of n_components="auto" were chosen on.
-CHOSEN_ON = {"ais", "anuran", "bankruptcy", "coffee", "crabs", "ecoli", "flea", "olive", "raisin"}
-CHOSEN_ON |= {"rice", "seeds", "segmentation", "wine", "wine27", "yeast"}
 
 
 def simulate(seed: int, G: int, n: int, p: int, apart: float = 5.0) -> tuple[np.ndarray, ...]:
@@ -134,8 +131,8 @@ def real() -> None:
             rows[name]["ARI mclust"] = adjusted_rand_score(labels, chosen)
             rows[name]["over Mclust"] = taken / mclust_seconds(X)
     table = pd.DataFrame(rows)
-    chosen = table.columns.isin(CHOSEN_ON)
-    parts = {"chosen on": table.loc[:, chosen], "the others": table.loc[:, ~chosen], "all": table}
+    chosen = table.columns.isin(TUNING)
+    parts = {"tuning": table.loc[:, chosen], "the others": table.loc[:, ~chosen], "all": table}
     means = {f"mean, {title}": part.mean(axis=1) for title, part in parts.items()}
     show("Labelled data", table.assign(**means, median=table.median(axis=1)), 2)
 

@@ -7,16 +7,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import has_mclust, mclust, real_data, show
+from common import TUNING, has_mclust, mclust, real_data, show
 from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 from ghfamily import GHMixture
 
-# The files that were looked at while the defaults were chosen. All others are reported apart.
-DEVELOPMENT = {"ais", "bankruptcy", "coffee", "crabs", "dlbcl", "ecoli", "flea", "hipc", "iris"}
-DEVELOPMENT |= {"olive", "seeds", "segmentation", "wine", "wine27", "yeast", "drybean", "hawks"}
 # On tied or nearly collinear columns a likelihood mostly measures each method's variance floor.
 NO_DENSITY = {"drybean", "ecoli", "pendigits", "segmentation", "vertebral"}
 NO_DENSITY |= {"date_fruit", "pistachio", "pumpkin_seeds"}
@@ -51,7 +48,7 @@ def main() -> None:
     data = {name: one for name, one in real_data().items() if one[1] is not None}
     found = Parallel(-1)(delayed(measure)(name, *one) for name, one in data.items())
     table = pd.DataFrame(found, index=list(data))
-    for title, part in table.groupby(table.index.isin(DEVELOPMENT)):
+    for title, part in table.groupby(table.index.isin(TUNING)):
         rows = part.T.assign(mean=part.filter(like="ARI").mean())
         show("Files used for tuning" if title else "Files not used for tuning", rows)
 
