@@ -29,7 +29,7 @@ RETURNS = np.log(PRICES / PRICES.shift())[1:]
         {"when": pd.date_range("2001", periods=N, freq="ME").strftime("%m/%Y")},
         {"when": pd.date_range("2024", periods=N, freq="h").strftime("%Y-%m-%d %I:%M %p")},
         {"when": pd.date_range("2024", periods=N, freq="20min").strftime("%d/%m/%Y %I:%M %p")},
-        {"year": DAYS.year, "month": DAYS.month, "weekday": DAYS.weekday, "day": DAYS.day},
+        {"year": DAYS.year, "month": DAYS.month, "weekday": DAYS.day_of_week, "day": DAYS.day},
         {"stamp": (DAYS - pd.Timestamp(0)).days * 86_400},
         {"date": DAYS.strftime("%d%m%Y")},
         {"day": DAYS.day, "month": DAYS.month, "year": DAYS.year},
