@@ -19,8 +19,8 @@ from threadpoolctl import threadpool_limits
 from ghfamily import GHMixture
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import Rows, make_blocks
-from ghfamily.estimators.base import options_of
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.estimators.base import specification_of
+from ghfamily.fitting.prepared import PreparedData
 
 MILLION = 1_000_000
 
@@ -78,7 +78,9 @@ def workers(X: np.ndarray, start: GHMixture) -> None:
         times = interleaved(timers, 3)
     print(f"Two Dask workers against two threads: {(times.workers / times.threads).median():.2f}")
     rows = X[:10_000]
-    problem = Workspace(Matrix(rows), 5, options_of(start)).problem(options_of(start), 5)
+    problem = PreparedData(Matrix(rows), 5, specification_of(start)).problem(
+        specification_of(start), 5
+    )
     task = problem.e_step(start._model)
     size = len(pickle.dumps(task))
     result = task(next(make_blocks(Rows(rows), len(rows))))

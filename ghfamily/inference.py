@@ -18,8 +18,8 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
-from ghfamily.em.outcome import Outcome, with_all_columns
 from ghfamily.em.problem import Problem
+from ghfamily.em.result import FitResult, with_all_columns
 from ghfamily.em.scoring import Totals
 from ghfamily.em.starts import adapted
 from ghfamily.estimators.base import fit_of, totals_on
@@ -28,10 +28,10 @@ from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of,
 from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.families import Always, Embedding, embedding
 from ghfamily.fitting.nested_families import embed
-from ghfamily.fitting.options import Options, check_integer, check_number
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.processes import run_all
 from ghfamily.fitting.regression import Conditional
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.fitting.specification import Specification, check_integer, check_number
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.reports import Table, to_html
 from ghfamily.search.order import matching_order
@@ -139,10 +139,10 @@ def likelihood_ratio_test(
     values = _training_rows(X, null, alternative)
     convert = _check_nested(null, alternative)
     gain = totals_on(alternative, X).fair_log_likelihood - totals_on(null, X).fair_log_likelihood
-    small, large = (_screened_options(model, to_matrix(X)) for model in (null, alternative))
+    small, large = (_screened_specification(model, to_matrix(X)) for model in (null, alternative))
     replicate = partial(
         _ratio_replicate,
-        fit_of(null).outcome.parameters,
+        fit_of(null).result.parameters,
         small,
         large,
         len(alternative.components_),
@@ -197,20 +197,24 @@ def bootstrap(
     else:
         _check_mixture(model, X)
         given = to_matrix(X)
-    outcome, options = fit_of(model).outcome, _screened_options(model, given)
+    result, specification = fit_of(model).result, _screened_specification(model, given)
     rows = Rows(given.take())
-    set_aside = np.isnan(Screen(outcome.screen.limits)(rows).values) != np.isnan(rows.values)
-    is_gross: Any = set_aside.any(axis=1) & options.noise  # such a row is all noise
-    values = np.where(is_gross[:, None], np.nan, outcome.screen(rows).values)
+    set_aside = np.isnan(Screen(result.screen.limits)(rows).values) != np.isnan(rows.values)
+    is_outlying: Any = set_aside.any(axis=1) & specification.noise  # such a row is all noise
+    values = np.where(is_outlying[:, None], np.nan, result.screen(rows).values)
     matrix = attrs.evolve(given, values=values, columns=None)
-    sampler: _Sampler = partial(_resample, matrix, is_gross)
+    sampler: _Sampler = partial(_resample, matrix, is_outlying)
     if parametric:
-        source = _light_refit(matrix, options, outcome.parameters).with_more_noise(is_gross.mean())
-        sampler = partial(_redraw, source, _Recording.of(values, options), matrix)
-    estimate = partial(_estimates, screen=outcome.screen, design=design)
-    replicate = partial(_estimate_replicate, outcome.parameters, options, matrix, sampler, estimate)
+        source = _light_refit(matrix, specification, result.parameters).with_more_noise(
+            is_outlying.mean()
+        )
+        sampler = partial(_redraw, source, _Recording.of(values, specification), matrix)
+    estimate = partial(_estimates, screen=result.screen, design=design)
+    replicate = partial(
+        _estimate_replicate, result.parameters, specification, matrix, sampler, estimate
+    )
     found = _replicate(replicate, n_bootstrap, n_jobs, random_state, verbose)
-    estimates = estimate(outcome.parameters)
+    estimates = estimate(result.parameters)
     stacked = {name: np.array([one[name] for one in found]) for name in estimates}
     # Weibull's positions, k/(B + 1), keep the level however few the replicates.
     tails = [(1 - level) / 2, (1 + level) / 2]
@@ -225,7 +229,7 @@ def bootstrap(
 def _training_rows(X: Any, *models: GHMixture) -> Array:
     for model in models:
         _check_mixture(model, X)
-    return fit_of(models[0]).outcome.screen(Rows(to_matrix(X).take())).values
+    return fit_of(models[0]).result.screen(Rows(to_matrix(X).take())).values
 
 
 def _check_mixture(model: GHMixture, X: Any) -> None:
@@ -237,21 +241,21 @@ def _check_mixture(model: GHMixture, X: Any) -> None:
 def _check_training_rows(model: GHMixture, totals: Totals) -> None:
     if model.degeneracy_:
         raise ValueError(f"the model is degenerate: {model.degeneracy_}")
-    if not np.allclose(totals[:2], fit_of(model).outcome.totals[:2], rtol=1e-8):
+    if not np.allclose(totals[:2], fit_of(model).result.totals[:2], rtol=1e-8):
         raise ValueError("X must be the data that the model was fitted to, without weights")
 
 
-def _screened_options(model: GHMixture, matrix: Matrix) -> Options:
+def _screened_specification(model: GHMixture, matrix: Matrix) -> Specification:
     """The model's options, for the columns that `_training_rows` leaves."""
     fit = fit_of(model)
-    variances, kept = fit.options.added_variances(matrix), fit.outcome.screen.kept
-    options = fit.options.with_factors(fit.outcome.parameters.scales.n_factors)
-    return attrs.evolve(options, reg_covar=variances if kept is None else variances[kept])
+    variances, kept = fit.specification.added_variances(matrix), fit.result.screen.kept
+    specification = fit.specification.with_factors(fit.result.parameters.scales.n_factors)
+    return attrs.evolve(specification, reg_covar=variances if kept is None else variances[kept])
 
 
 def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
     """The map from the null's laws to the alternative's, or an error that names the fault."""
-    small, large = fit_of(null).options, fit_of(alternative).options
+    small, large = fit_of(null).specification, fit_of(alternative).specification
     inner, outer = (o.family.start(null.n_features_in_) for o in (small, large))
     convert = embedding(small.family, large.family)
     held = {
@@ -268,10 +272,10 @@ def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
     elif inner.support() == (1, 1) and convert is None:  # any law comes near the Gaussian
         convert = Always(outer)
     structures = [
-        fit.options.structure.with_factors(fit.outcome.parameters.scales.n_factors)
+        fit.specification.structure.with_factors(fit.result.parameters.scales.n_factors)
         for fit in (fit_of(null), fit_of(alternative))
     ]
-    limits: list[Any] = [fit_of(model).outcome.screen.limits for model in (null, alternative)]
+    limits: list[Any] = [fit_of(model).result.screen.limits for model in (null, alternative)]
     faults = {
         "components": len(null.components_) > len(alternative.components_),
         "family": convert is None,
@@ -317,36 +321,40 @@ def _attempt(function: Callable[[np.random.Generator], T], seed: int) -> T | Fit
 
 
 def _refit(
-    rows: Array, options: Options, G: int, start: Parameters | None, rng: np.random.Generator
-) -> Outcome:
+    rows: Array,
+    specification: Specification,
+    G: int,
+    start: Parameters | None,
+    rng: np.random.Generator,
+) -> FitResult:
     """Fit from `start`, or from a search if there is none."""
-    workspace = Workspace(Matrix(rows), G, options, screen=Screen())
-    problem = workspace.problem(options, G)
+    prepared = PreparedData(Matrix(rows), G, specification, screen=Screen())
+    problem = prepared.problem(specification, G)
     if start is not None:
-        return _finish(workspace, _climb(problem, start, options))
-    method = options.init if options.searches else "auto"
-    n_starts = options.n_starts if options.searches else N_STARTS
+        return _finish(prepared, _climb(problem, start, specification))
+    method = specification.init if specification.searches else "auto"
+    n_starts = specification.n_starts if specification.searches else N_STARTS
     search = search_for(problem, method, n_starts, rng)
-    return _finish(workspace, search.best(problem, options.max_iter))
+    return _finish(prepared, search.best(problem, specification.max_iter))
 
 
-def _light_refit(rows: Matrix, options: Options, model: Parameters) -> Parameters:
+def _light_refit(rows: Matrix, specification: Specification, model: Parameters) -> Parameters:
     """Fit from the model, with the least pull on Σ and α that keeps them regular."""
     G = len(model.laws)
-    workspace = Workspace(rows, G, options, screen=Screen())
-    problem = workspace.problem(options, G)
+    prepared = PreparedData(rows, G, specification, screen=Screen())
+    problem = prepared.problem(specification, G)
     problem = problem.replace(priors=problem.priors and attrs.evolve(problem.priors, is_light=True))
-    return _finish(workspace, _climb(problem, model.fitting_form(), options)).parameters
+    return _finish(prepared, _climb(problem, model.fitting_form(), specification)).parameters
 
 
-def _climb(problem: Problem, start: Parameters, options: Options) -> Run:
-    return Run(problem, problem.begin(adapted(problem, start))).advance(options.max_iter)
+def _climb(problem: Problem, start: Parameters, specification: Specification) -> Run:
+    return Run(problem, problem.begin(adapted(problem, start))).advance(specification.max_iter)
 
 
-def _finish(workspace: Workspace, run: Run) -> Outcome:
+def _finish(prepared: PreparedData, run: Run) -> FitResult:
     if run.failure:
         raise FitError(run.failure)
-    return workspace.outcome(run)
+    return prepared.result(run)
 
 
 class _Recording(NamedTuple):
@@ -357,8 +365,8 @@ class _Recording(NamedTuple):
     steps: Array
 
     @classmethod
-    def of(cls, values: Array, options: Options) -> "_Recording":
-        ties = Workspace(Matrix(values), 1, options, screen=Screen()).ties
+    def of(cls, values: Array, specification: Specification) -> "_Recording":
+        ties = PreparedData(Matrix(values), 1, specification, screen=Screen()).ties
         middle = ties.levels.starts[:-1] + ties.levels.sizes // 2
         return cls(np.isnan(values), ties.levels.values[middle], ties.grid)
 
@@ -372,11 +380,11 @@ class _Recording(NamedTuple):
         return np.where(self.missing, np.nan, rounded)
 
 
-def _resample(rows: Matrix, is_gross: Array, rng: np.random.Generator) -> tuple[Matrix, float]:
-    chosen = rng.integers(len(is_gross), size=len(is_gross))
+def _resample(rows: Matrix, is_outlying: Array, rng: np.random.Generator) -> tuple[Matrix, float]:
+    chosen = rng.integers(len(is_outlying), size=len(is_outlying))
     covariates = None if rows.covariates is None else rows.covariates[chosen]
     resampled = attrs.evolve(rows, values=rows.values[chosen], covariates=covariates)
-    return resampled, is_gross[chosen].mean()
+    return resampled, is_outlying[chosen].mean()
 
 
 def _redraw(
@@ -387,8 +395,8 @@ def _redraw(
 
 def _ratio_replicate(
     truth: Parameters,
-    small: Options,
-    large: Options,
+    small: Specification,
+    large: Specification,
     G: int,
     convert: Embedding,
     recording: _Recording,
@@ -404,14 +412,14 @@ def _ratio_replicate(
 
 def _estimate_replicate(
     model: Parameters,
-    options: Options,
+    specification: Specification,
     given: Matrix,
     sampler: _Sampler,
     estimate: Callable[[Parameters], T],
     rng: np.random.Generator,
 ) -> T:
-    rows, gross_share = sampler(rng)
-    fitted = _light_refit(rows, options, model).with_more_noise(gross_share)
+    rows, outlying_share = sampler(rng)
+    fitted = _light_refit(rows, specification, model).with_more_noise(outlying_share)
     return estimate(fitted.reordered(matching_order(model, fitted, given.values, given.covariates)))
 
 

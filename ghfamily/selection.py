@@ -14,16 +14,16 @@ from ghfamily.covariance import get_structure
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.threads import computing
-from ghfamily.em.outcome import Outcome
-from ghfamily.estimators.base import adopt, fit_of, options_of, warn
+from ghfamily.em.result import FitResult
+from ghfamily.estimators.base import adopt, fit_of, specification_of, warn
 from ghfamily.estimators.mixture import GHMixture
 from ghfamily.estimators.scorers import labelled_scorer
 from ghfamily.exceptions import FitError
 from ghfamily.fitting.choosing import Selection
 from ghfamily.fitting.nested_families import fit_families, plan_searches
-from ghfamily.fitting.options import check_integer
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.processes import run_all
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.fitting.specification import check_integer
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Table, to_html
 
@@ -64,7 +64,7 @@ class Candidate:
     bic, icl, aic : float
         Lower is better.
     cv_log_likelihood : float
-        Held out, per row, if the criterion was "cv". Higher is better.
+        PriorReference out, per row, if the criterion was "cv". Higher is better.
     converged : bool
     reason : str or None
         Why the candidate failed or is degenerate. If there is one, it cannot win.
@@ -227,7 +227,7 @@ def compare(
             counts, _structures(covariance_types, n_factors), _listed("noise", noise)
         )
     ]
-    settings = [[options_of(model) for model in models] for models in grid]
+    settings = [[specification_of(model) for model in models] for models in grid]
 
     matrix, rng = to_matrix(X), make_generator(random_state)
     seed, weights = int(rng.integers(2**63)), to_weights(sample_weight, matrix)
@@ -236,10 +236,10 @@ def compare(
     # All must be likelihoods of the same columns, so the most demanding structure screens them.
     strictest = max((setting[0] for setting in settings), key=lambda o: o.structure.is_dense)
     with computing():
-        first, spaces = Workspace(matrix, max(counts), strictest, weights), {}
+        first, spaces = PreparedData(matrix, max(counts), strictest, weights), {}
         for has_noise in {setting[0].noise for setting in settings}:  # it takes whole rows
             alike = attrs.evolve(strictest, noise=has_noise)
-            space_of = partial(Workspace, matrix, max(counts), alike, screen=first.screen)
+            space_of = partial(PreparedData, matrix, max(counts), alike, screen=first.screen)
             whole = first if has_noise == strictest.noise else space_of(weights)
             spaces[has_noise] = [whole, *(space_of(given * ~fold) for fold in held_out)]
     # Dask's chunks belong to this process's client, and its workers do the arithmetic.
@@ -264,14 +264,14 @@ def compare(
         by_family = zip(*[next(results) for _ in range(1 + len(tests))], strict=True)
         for model, (fit, *folds) in zip(models, by_family, strict=True):
             rows.append(
-                _cross_validate(_candidate(model, fit, first.survey.centre.size), folds, tests)
+                _cross_validate(_candidate(model, fit, first.summary.centre.size), folds, tests)
             )
     field, _, sign = CRITERIA[criterion]
     rows.sort(
         key=lambda r: (r.reason is not None, np.nan_to_num(sign * getattr(r, field), nan=1e308))
     )
     winner = rows[0].model if rows[0].reason is None else None
-    warn(first.notes + ([] if winner is None else fit_of(winner).outcome.notes(winner.tol)))
+    warn(first.notes + ([] if winner is None else fit_of(winner).result.notes(winner.tol)))
     return Comparison(tuple(rows), criterion)
 
 
@@ -301,8 +301,8 @@ def _folds(n: int, count: int, rng: np.random.Generator) -> list[Any]:
     return [fold == k for k in range(count)]
 
 
-def _candidate(model: GHMixture, fit: Outcome | str, p: int) -> Candidate:
-    options, G = options_of(model), int(model.n_components)
+def _candidate(model: GHMixture, fit: FitResult | str, p: int) -> Candidate:
+    options, G = specification_of(model), int(model.n_components)
     q = options.structure.n_factors if isinstance(fit, str) else fit.parameters.scales.n_factors
     k = options.n_parameters(G, p, q)
     row = Candidate(
@@ -326,7 +326,7 @@ def _candidate(model: GHMixture, fit: Outcome | str, p: int) -> Candidate:
     )
 
 
-def _cross_validate(row: Candidate, fits: list[Outcome | str], tests: list[Any]) -> Candidate:
+def _cross_validate(row: Candidate, fits: list[FitResult | str], tests: list[Any]) -> Candidate:
     if not tests or row.model is None:
         return row
     log_likelihood = weight = 0.0

@@ -197,10 +197,10 @@ double of_matrix(const Doubles &values, Index g, Index G) {
     return values.data()[values.size() == 1 ? 0 : g];
 }
 
-// As pull in em/shrinkage.py, whose constants come last.
-py::tuple pull(const Routines &, const Doubles &s, const Doubles &rows, double order,
-               const Doubles &own, double free, const Doubles &bound, const Doubles &grid,
-               double least_rows, double outlying) {
+// As shrink_eigenvalues in em/shrinkage.py, whose constants come last.
+py::tuple shrink_eigenvalues(const Routines &, const Doubles &s, const Doubles &rows, double order,
+                             const Doubles &own, double free, const Doubles &bound,
+                             const Doubles &grid, double least_rows, double outlying) {
     require(s.ndim() == 2 && s.size() > 0 && grid.size() > 0, "an array has the wrong shape");
     const Index G = s.shape(0), p = s.shape(1), K = grid.size();
     std::vector<Spectrum> spectra;
@@ -220,7 +220,7 @@ py::tuple pull(const Routines &, const Doubles &s, const Doubles &rows, double o
         double share = std::inner_product(tried, tried + K, &posterior[g * K], 0.0);
         share = std::min(share * free / (1 - share + share * free), of_matrix(bound, g, G));
         found.mutable_data()[g] = share;
-        penalty += spectra[g].pull(share, free, values.mutable_data() + g * p);
+        penalty += spectra[g].shrink(share, free, values.mutable_data() + g * p);
     }
     return py::make_tuple(values, found, penalty);
 }
@@ -236,7 +236,7 @@ PYBIND11_MODULE(_compiled, module) {
         .def("fused_pass", fused_pass)
         .def("gig_posterior", gig_posterior)
         .def("factorize", factorize_all)
-        .def("pull", pull)
+        .def("shrink_eigenvalues", shrink_eigenvalues)
         .def("multiply_add",
              [](const Routines &own, Index rounds) { return own.multiply_add(rounds); });
     module.def("supported_routines", supported_routines);

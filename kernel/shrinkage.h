@@ -1,4 +1,4 @@
-// As `pull` in em/shrinkage.py, with the same names. There it is 80 calls on a few numbers each.
+// As `shrink_eigenvalues` in em/shrinkage.py, with the same names. There it is 80 small calls.
 #pragma once
 
 #include <algorithm>
@@ -58,7 +58,7 @@ struct Spectrum {
     }
 
     // Writes the eigenvalues under the target's `share`, and returns the penalty.
-    double pull(double share, double free, double *values) const {
+    double shrink(double share, double free, double *values) const {
         const Index p = s.size();
         const double below = std::pow(std::log(lower), 2), above = std::pow(std::log(upper), 2);
         double penalty = 0, total = 0;

@@ -9,8 +9,8 @@ from sklearn.base import clone
 
 from ghfamily.data.inputs import to_matrix
 from ghfamily.em.m_step import update_laws
-from ghfamily.estimators.base import options_of
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.estimators.base import specification_of
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.mixing import MixingDistribution, positive
 
 ROOT = Path(__file__).parents[1]
@@ -46,8 +46,8 @@ def hasty(estimator):
 
 def problem_of(model, X):
     """The problem that a clustering of X solves."""
-    options, G = options_of(model), model.n_components
-    return Workspace(to_matrix(X), G, options).problem(options, G)
+    options, G = specification_of(model), model.n_components
+    return PreparedData(to_matrix(X), G, options).problem(options, G)
 
 
 def em_gains(problem, point):

@@ -99,7 +99,7 @@ def _name_panels(axes: Any, groups: Groups) -> None:
 
 def _title(model: Any) -> str:
     mixture = mixture_in(model)
-    title = f"{fit_of(mixture).options.family.title}, {len(mixture.components_)} component(s)"
+    title = f"{fit_of(mixture).specification.family.title}, {len(mixture.components_)} component(s)"
     if hasattr(mixture, "n_factors_"):
         title += f" of {mixture.n_factors_} factor(s)"
     if mixture is not model:

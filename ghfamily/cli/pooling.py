@@ -101,7 +101,7 @@ def pool(
     say(
         "left out: " + (listing([f"{n} ({why})" for n, why in first.left_out.items()]) or "nothing")
     )
-    if missing := sum(survey.n_missing for survey in surveys):
+    if missing := sum(summary.n_missing for summary in surveys):
         say(f"{missing} missing cell(s) are treated as missing at random")
     for line in _scales(plan.preparation):
         say(line)
@@ -157,16 +157,16 @@ def _survey(file: Input, number: int, plan: Plan, sample: Sample) -> _Survey:
                 _check_whole_panel(prepared, plan)
                 padding = _padding(prepared.source, plan.label)
                 file.tell((), prepared.notes, prepared.warnings + padding)
-                survey = _Survey.of(prepared, plan)
+                summary = _Survey.of(prepared, plan)
             saturated.update(prepared.saturated)
             n_dropped += len(table) - len(prepared.X)
-            survey.n_missing += int(prepared.X.isna().to_numpy().sum())
+            summary.n_missing += int(prepared.X.isna().to_numpy().sum())
             part.inputs.index = number * _ROWS_IN_A_FILE + table.row_numbers[prepared.positions]
             sample.add(part.inputs, part.labels, part.weights)
     if saturated:
         file.tell(warnings=[_saturation(saturated, n_dropped)])
     file.release()
-    return survey
+    return summary
 
 
 def _check_whole_panel(prepared: Prepared, plan: Plan) -> None:

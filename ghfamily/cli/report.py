@@ -20,9 +20,9 @@ def describe(model: Any, data: Pool) -> dict[str, Any]:
     """The model for programs."""
     mixture = mixture_in(at_mean_covariates(model))
     fit, k = fit_of(mixture), mixture.n_parameters_
-    totals = fit.outcome.totals
+    totals = fit.result.totals
     return {
-        "family": fit.options.family.name,
+        "family": fit.specification.family.name,
         "n_components": len(mixture.components_),
         "covariance_type": mixture.covariance_type,
         "n_factors": getattr(mixture, "n_factors_", 0),
@@ -35,10 +35,10 @@ def describe(model: Any, data: Pool) -> dict[str, Any]:
         "bic": totals.bic(k),
         "icl": totals.icl(k),
         "aic": totals.aic(k),
-        "evidence": fit.outcome.evidence,
-        "effective_parameters": fit.outcome.effective_parameters,
+        "evidence": fit.result.evidence,
+        "effective_parameters": fit.result.effective_parameters,
         "entropy": totals.crispness,
-        "noise_weight": fit.outcome.parameters.noise_weight,
+        "noise_weight": fit.result.parameters.noise_weight,
         "screened": mixture.screened_,
         "converged": mixture.converged_,
         "n_iter": mixture.n_iter_,
@@ -90,7 +90,7 @@ def _scales(mixture: Any) -> list[dict[str, Any]]:
         pairs = zip(mixture.loadings_, mixture.noise_variances_, strict=True)
         return [{"loadings": loadings, "noise_variances": noise} for loadings, noise in pairs]
     fit = fit_of(mixture)
-    if fit.options.structure.is_dense or mixture.n_features_in_ <= _LARGEST_DIAGONAL:
+    if fit.specification.structure.is_dense or mixture.n_features_in_ <= _LARGEST_DIAGONAL:
         return [{"scale": component.scale} for component in mixture.components_]
-    diagonals = fit.outcome.all_parameters.scales.diagonals
+    diagonals = fit.result.all_parameters.scales.diagonals
     return [{"scale": None, "scale_diagonal": diagonal} for diagonal in diagonals]

@@ -9,7 +9,7 @@ from ghfamily.common import Array
 from ghfamily.data.arrays import Frame, is_dask, is_null, to_floats, unwrap
 from ghfamily.data.columns import Names, describe_columns, positions, to_names
 from ghfamily.data.inputs import to_matrix
-from ghfamily.data.survey import LARGEST_VALUE
+from ghfamily.data.summary import LARGEST_VALUE
 
 _COLLINEAR = 1e-10  # of a covariate's variance, that the earlier ones leave
 

@@ -14,7 +14,7 @@ from ghfamily.data.columns import Names, describe_columns, to_names
 from ghfamily.data.dask_data import DaskData
 from ghfamily.data.dataset import ArrayData, Blocking, Dataset
 from ghfamily.data.rows import Block, Rows, block_rows
-from ghfamily.data.survey import LARGEST_VALUE, Survey
+from ghfamily.data.summary import LARGEST_VALUE, DataSummary
 
 
 @attrs.frozen(eq=False)
@@ -112,16 +112,16 @@ def to_weights(sample_weight: Any, matrix: Matrix) -> Any:
     return weights
 
 
-def checked_survey(data: Dataset, names: Sequence[str]) -> Survey:
+def checked_summary(data: Dataset, names: Sequence[str]) -> DataSummary:
     """Pass over the data, and refuse infinite values and invalid weights."""
-    survey, start = Survey.of(data), 0
-    for scan in survey.scans:
+    summary, start = DataSummary.of(data), 0
+    for scan in summary.scans:
         if scan.bad_cell is not None:
             raise _infinite(f"row {start + scan.bad_cell[0]}, {names[scan.bad_cell[1]]}")
         if scan.bad_weight is not None:
             raise invalid_weight(start + scan.bad_weight)
         start += scan.n_rows
-    return survey
+    return summary
 
 
 def check_lazily(names: Sequence[str], block: Block) -> Block:

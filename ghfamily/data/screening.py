@@ -8,10 +8,10 @@ from scipy.linalg import solve_triangular
 
 from ghfamily.common import Array
 from ghfamily.data.rows import Rows
-from ghfamily.data.survey import SAMPLE_ROWS, Survey
+from ghfamily.data.summary import SAMPLE_ROWS, DataSummary
 
 MINORITY, FEW = 0.075, 5  # the most of a column's rows, and of its distinct values, that are gross
-FAR, GROSS = 8.0, 20.0  # times as far out as the other values: what is reported, and set aside
+FAR, OUTLYING = 8.0, 20.0  # times as far out as the other values: what is reported, and set aside
 _LOG_ODDS = 8.0  # against a gap this wide in any column, if its tail went on as it began
 THINNEST = 1e-11  # of a variance given the other columns, against its own: above rounding error
 
@@ -35,8 +35,10 @@ class Screen:
     def __call__(self, rows: Rows) -> Rows:
         values = rows.values
         if self.limits is not None:
-            gross = (values < self.limits[0]) | (values > self.limits[1])
-            values = np.where(gross.any(1)[:, None] if self.drops_rows else gross, np.nan, values)
+            outlying = (values < self.limits[0]) | (values > self.limits[1])
+            values = np.where(
+                outlying.any(1)[:, None] if self.drops_rows else outlying, np.nan, values
+            )
         return attrs.evolve(rows, values=values if self.kept is None else values[:, self.kept])
 
     def spread_out(self, differences: Array) -> Array:
@@ -53,25 +55,25 @@ class Screen:
         return values if self.relation is None else self.spread_out(values) + self.relation[:, 0]
 
 
-def find_limits(survey: Survey, names: Sequence[str]) -> tuple[Array | None, list[str]]:
+def find_limits(summary: DataSummary, names: Sequence[str]) -> tuple[Array | None, list[str]]:
     """The limits beyond which values are gross, if any are, and what to tell the user."""
     unlimited, notes = np.outer([-np.inf, np.inf], np.ones(len(names))), {}
     limits = unlimited.copy()
-    is_far = np.abs(survey.extent - survey.centre) > (FAR - 1) * survey.spread
+    is_far = np.abs(summary.extent - summary.centre) > (FAR - 1) * summary.spread
     for j, end in np.argwhere(is_far.T).tolist():
-        for limit, ratio, gap in _gaps(survey, j, end):
+        for limit, ratio, gap in _gaps(summary, j, end):
             tried = unlimited.copy()
             tried[end, j] = limit
-            cells, far = survey.outside(tried)
-            share = far.weights_or_ones().sum() / survey.total_weight
-            if share > MINORITY or survey.is_most_of_a_class(far):
+            cells, far = summary.outside(tried)
+            share = far.weights_or_ones().sum() / summary.total_weight
+            if share > MINORITY or summary.is_most_of_a_class(far):
                 continue
             seen = np.unique(far.values)
             shown = ", ".join(f"{value:g}" for value in seen[:: max(seen.size - 1, 1)])
             rows = ", ".join(map(str, cells[:5, 0])) + ", ..." * (len(cells) > 5)
             what = f"in row(s) {rows} of X, {names[j]} has values far from all others ({shown})"
             is_group = seen.size > FEW or (seen.size > 2 and np.ptp(seen) < gap / FAR)
-            if ratio > GROSS and not is_group:
+            if ratio > OUTLYING and not is_group:
                 limits[end, j] = limit
                 notes[j, end] = f"{what}. They are taken to be missing, unless screen=False"
                 break
@@ -79,15 +81,15 @@ def find_limits(survey: Survey, names: Sequence[str]) -> tuple[Array | None, lis
     return limits if np.isfinite(limits).any() else None, list(notes.values())
 
 
-def _gaps(survey: Survey, j: int, end: int) -> Iterator[tuple[float, float, float]]:
+def _gaps(summary: DataSummary, j: int, end: int) -> Iterator[tuple[float, float, float]]:
     """Each unlikely gap in a tail of column j, from inside: a limit in it, its ratio and width."""
-    side, centre, spread = 2 * end - 1, survey.centre[j], survey.spread[j]
-    own = survey.levels.of_column(j)
-    values = np.r_[survey.levels.values[own], survey.extent[end, j], centre]
+    side, centre, spread = 2 * end - 1, summary.centre[j], summary.spread[j]
+    own = summary.levels.of_column(j)
+    values = np.r_[summary.levels.values[own], summary.extent[end, j], centre]
     distances, first = np.unique((side * (values - centre)).clip(0), return_index=True)
-    copies = np.r_[survey.levels.copies[own] / np.median(survey.levels.copies[own]), 1, 1][first]
+    copies = np.r_[summary.levels.copies[own] / np.median(summary.levels.copies[own]), 1, 1][first]
     ratios = (distances[1:] + spread) / (distances[:-1] + spread)
-    odds = _LOG_ODDS + np.log(survey.centre.size * max(survey.n_usable / SAMPLE_ROWS, 1))
+    odds = _LOG_ODDS + np.log(summary.centre.size * max(summary.n_usable / SAMPLE_ROWS, 1))
     for k in np.flatnonzero(ratios > FAR).tolist():
         top = distances[max(k - min(20, 2 + k // 5), 1) : k + 1]
         # Hill's index, with one more observation of ½. Every copy has to cross the gap.
@@ -97,19 +99,19 @@ def _gaps(survey: Survey, j: int, end: int) -> Iterator[tuple[float, float, floa
             yield limit, ratios[k], distances[k + 1] - distances[k]
 
 
-def find_redundant(survey: Survey, candidates: Array, collinear: bool) -> tuple[Array, Array]:
+def find_redundant(summary: DataSummary, candidates: Array, collinear: bool) -> tuple[Array, Array]:
     """The columns to keep, and the matrix (p, 1 + kept) that gives all from 1 and those.
 
     Of the `candidates` (p,), a column goes if it is constant, or, if that is looked for,
     `collinear`: linear in those before it.
     """
-    redundant = candidates & (np.ptp(survey.extent, axis=0) == 0)
+    redundant = candidates & (np.ptp(summary.extent, axis=0) == 0)
     if not collinear:
-        return np.flatnonzero(~redundant), np.where(redundant, survey.extent[0], 0)[:, None]
-    values = survey.sample.values[:, ~redundant]
+        return np.flatnonzero(~redundant), np.where(redundant, summary.extent[0], 0)[:, None]
+    values = summary.sample.values[:, ~redundant]
     values = values[~np.isnan(values).any(axis=1)]
     values, varying = values[:: 1 + len(values) // 4000], np.flatnonzero(~redundant)
-    mean, slopes = survey.extent[0].copy(), np.eye(redundant.size)
+    mean, slopes = summary.extent[0].copy(), np.eye(redundant.size)
     if len(values) > varying.size + 1:
         mean[varying] = values.mean(axis=0)
         centred = values - mean[varying]

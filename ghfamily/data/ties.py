@@ -8,7 +8,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.data.levels import Levels
 from ghfamily.data.rows import Rows
-from ghfamily.data.survey import Survey, merge_ties
+from ghfamily.data.summary import DataSummary, merge_ties
 
 _HEAVIEST = 64  # so many points are followed one by one
 
@@ -33,23 +33,23 @@ class Ties:
     covariates: Array | None = None  # of the points
 
     @classmethod
-    def of(cls, survey: Survey, rows: Rows) -> "Ties":
+    def of(cls, summary: DataSummary, rows: Rows) -> "Ties":
         """From the distinct `rows` of the survey's data, or of a sample."""
-        weights = np.where(np.isnan(rows.values).any(axis=1), survey.unit, rows.weights_or_ones())
+        weights = np.where(np.isnan(rows.values).any(axis=1), summary.unit, rows.weights_or_ones())
         ranked = np.argsort(-weights, kind="stable")
         usual = float(weights[ranked[min(_HEAVIEST, len(rows) // 2) :]].max())
         heaviest = ranked[weights[ranked] > usual]
-        levels, grid = survey.levels, 1e-15 * (np.abs(survey.centre) + survey.spread)
-        if (coarsest := levels.reduce(np.maximum, survey.steps)).any():
+        levels, grid = summary.levels, 1e-15 * (np.abs(summary.centre) + summary.spread)
+        if (coarsest := levels.reduce(np.maximum, summary.steps)).any():
             gaps = np.where(levels.gaps > 10 * grid[levels.columns], levels.gaps, np.inf)
             grid = np.where(coarsest, np.minimum(levels.reduce(np.minimum, gaps), coarsest), grid)
         return cls(
             rows.values[heaviest],
             weights[heaviest] / weights.sum(),
             usual,
-            survey.unit,
+            summary.unit,
             levels,
-            survey.steps,
+            summary.steps,
             grid,
             rows[heaviest].covariates,
         )
@@ -77,21 +77,21 @@ def _is_on_grid(levels: Levels) -> bool:
     return all(np.median(gap) < 1.5 * gap.min() for gap in gaps)
 
 
-def describe_ties(survey: Survey) -> str | None:
+def describe_ties(summary: DataSummary) -> str | None:
     """A warning, if there are enough equal rows to raise the likelihood of a peaked family."""
-    given = survey.drawn.weights_or_ones()
+    given = summary.drawn.weights_or_ones()
     are_counts = (given % 1 == 0).all()  # other weights, such as a survey's, are no copies
     merged = merge_ties(
-        attrs.evolve(survey.drawn, weights=given if are_counts else None, labels=None)
+        attrs.evolve(summary.drawn, weights=given if are_counts else None, labels=None)
     )
     rows = merged[~np.isnan(merged.values).any(axis=1)]
     weights = rows.weights_or_ones()
-    if 0 < 2 * len(rows) < weights.sum() and _is_on_grid(survey.levels):
+    if 0 < 2 * len(rows) < weights.sum() and _is_on_grid(summary.levels):
         return "most rows are tied, because the values are coarsely rounded"
     for i in np.argsort(-weights, kind="stable")[: 10 * (len(rows) > 10)]:
         if weights[i] < max(5, 1e-3 * weights.sum()):
             break
-        distance = (((rows.values - rows.values[i]) / survey.spread) ** 2).sum(axis=1)
+        distance = (((rows.values - rows.values[i]) / summary.spread) ** 2).sum(axis=1)
         if weights[i] >= 5 * weights[np.argpartition(distance, range(5))[1:5]].max():
             point = ", ".join(f"{value:g}" for value in rows.values[i])
             return (

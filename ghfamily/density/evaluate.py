@@ -21,14 +21,14 @@ _LOG_TWO_PI = math.log(2 * math.pi)
 _CANCELLATION = 1e4  # sqrt(δρ) above which subtracting it would lose more than 1e-12
 
 
-class Reach(NamedTuple):
+class DistanceRange(NamedTuple):
     """Each component's smallest δ (G,), and the largest of all."""
 
     nearest: Array | float
     farthest: float
 
 
-UNKNOWN_REACH = Reach(0.0, math.inf)
+UNKNOWN_RANGE = DistanceRange(0.0, math.inf)
 
 
 @attrs.frozen(eq=False)
@@ -62,7 +62,7 @@ class Evaluator:
         The corners of a box around the rows. It only saves time.
     offset : ndarray of shape (G,), optional
         Added to the log densities.
-    reach : Reach, optional
+    reach : DistanceRange, optional
         As it was under similar parameters. It too only saves time.
     added_rho : ndarray of shape (G,), optional
         Added to α'Σ⁻¹α.
@@ -74,10 +74,10 @@ class Evaluator:
         added: Array | None = None,
         extent: Array | None = None,
         offset: Array | None = None,
-        reach: Reach = UNKNOWN_REACH,
+        delta_range: DistanceRange = UNKNOWN_RANGE,
         added_rho: Array | None = None,
     ) -> None:
-        self.parameters, self.extent, self.reach = parameters, extent, reach
+        self.parameters, self.extent, self.delta_range = parameters, extent, delta_range
         zeros = np.zeros(len(parameters.laws))
         self.added, self.added_rho = (zeros if a is None else a for a in (added, added_rho))
         self._tables: dict[tuple[int, ...], PosteriorTable] = {}
@@ -143,14 +143,14 @@ class Evaluator:
         if missing not in self._tables:
             laws, p = self.parameters.laws, self.parameters.locations.shape[1]
             self._tables[missing] = PosteriorTable(
-                laws, rho, p - len(missing), *self._delta_range()
+                laws, rho, p - len(missing), *self._table_range()
             )
         return self._tables[missing]
 
-    def _delta_range(self) -> tuple[float, float]:
-        smallest = float((self.added + self.reach.nearest / 20).min())
-        if self.reach.farthest < math.inf:
-            return smallest, 2 * self.reach.farthest + float(self.added.max())
+    def _table_range(self) -> tuple[float, float]:
+        smallest = float((self.added + self.delta_range.nearest / 20).min())
+        if self.delta_range.farthest < math.inf:
+            return smallest, 2 * self.delta_range.farthest + float(self.added.max())
         if self.extent is None or self.parameters.effects:
             return smallest, np.inf
         offsets = np.abs(self.extent[:, None] - self.parameters.locations).max(axis=0)

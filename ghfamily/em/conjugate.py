@@ -30,7 +30,7 @@ class Targets(NamedTuple):
     """Each component's Ψ₀/ν₀, (G, p, p), the price of their moves, and the evidence less that."""
 
     matrices: Array
-    price: float
+    penalty: float
     evidence: float
 
 
@@ -76,14 +76,14 @@ class ConjugatePrior:
         # Along each axis the target is multiplied by t ≤ 1, at the price force log(1/t) / 2. So it
         # widens a variance by at most the rows by which the largest ν₀ can narrow one.
         t = s * (nu + force) / np.maximum(nu * (n - force), s * (nu + force))
-        prices = -force / 2 * np.log(t).sum(axis=(1, 2))
+        penalties = -force / 2 * np.log(t).sum(axis=(1, 2))
         each = n * np.log(nu * t) + (nu + n) * np.log1p(s / (nu * t))
         evidence = (_log_gamma((choices + rows) / 2, p) - _log_gamma(choices / 2, p)).sum(axis=1)
-        evidence -= prices + (each.sum(axis=(1, 2)) + rows.sum() * common.log_determinants) / 2
+        evidence -= penalties + (each.sum(axis=(1, 2)) + rows.sum() * common.log_determinants) / 2
         k, back = evidence.argmax(), common.roots @ axes
         return (
             attrs.evolve(self, degrees=float(choices[k, 0])),
-            Targets((back * t[k, :, None]) @ back.mT, prices[k], evidence[k]),
+            Targets((back * t[k, :, None]) @ back.mT, penalties[k], evidence[k]),
             (back * (s / t[k])[:, None]) @ back.mT,
         )
 
@@ -133,7 +133,7 @@ class Uncertainty:
     def divergence(self, centres: Parameters) -> float:
         """KL(posterior ‖ prior) of all parameters, and the price of the targets."""
         each = self._of_regressions(centres) + self._of_scales(centres)
-        return self._of_weights(centres) + float(each.sum() + self.targets.price)
+        return self._of_weights(centres) + float(each.sum() + self.targets.penalty)
 
     def _of_weights(self, centres: Parameters) -> float:
         a, a0 = self.concentrations(centres), self.prior.concentration

@@ -113,9 +113,13 @@ def update_gates(gates: Array, sums: CovariateSums, precision: float, reach: flo
     """
     if not gates.size:
         return gates
-    pulls = np.broadcast_to(precision * (np.arange(gates.shape[1]) > 0), gates.shape)
-    curvature = sums.information + np.diag(pulls.ravel() + 1e-9 * (1 + sums.information.trace()))
-    step = np.linalg.solve(curvature, (sums.score - pulls * gates).ravel()).reshape(gates.shape)
+    precisions = np.broadcast_to(precision * (np.arange(gates.shape[1]) > 0), gates.shape)
+    curvature = sums.information + np.diag(
+        precisions.ravel() + 1e-9 * (1 + sums.information.trace())
+    )
+    step = np.linalg.solve(curvature, (sums.score - precisions * gates).ravel()).reshape(
+        gates.shape
+    )
     most = reach * np.linalg.norm(step[:, None] - step, axis=2).max() + 1e-300
     moved = gates + step * (math.log1p(most) / most)
     return moved - moved.mean(axis=0)  # only the differences matter

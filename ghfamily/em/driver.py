@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Self, TypeAlias
 
-from ghfamily.density.evaluate import Reach
+from ghfamily.density.evaluate import DistanceRange
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.anderson import Anderson
 from ghfamily.em.degeneracy import find_empty, find_singularity
 from ghfamily.em.expansion import expanded_step
-from ghfamily.em.problem import Point, Problem
+from ghfamily.em.problem import EMState, Problem
 from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.stopping import aitken_converged
 from ghfamily.exceptions import FitError
@@ -36,7 +36,7 @@ class Run:
 
     Attributes
     ----------
-    point : Point
+    point : EMState
         The best parameters so far.
     history : list of float
         The objective after each iteration. It can fall where the safeguards are set anew.
@@ -46,21 +46,25 @@ class Run:
     """
 
     def __init__(
-        self, problem: Problem, point: Point, history: Sequence[float] = (), converged: bool = False
+        self,
+        problem: Problem,
+        state: EMState,
+        history: Sequence[float] = (),
+        converged: bool = False,
     ) -> None:
-        self.problem, self.point = problem, point
+        self.problem, self.state = problem, state
         self.history, self.converged = list(history), converged
         self.failure: str | None = None
         self._climbed = [0.0]  # the total gain after each kept proposal
         self._is_confirming = False
         self._anderson = Anderson(problem.structure)
         self._radius = LONGEST_MOVE
-        self._proposals = self._propose(point)
+        self._proposals = self._propose(state)
 
     @property
     def is_sound(self) -> bool:
         """Whether no singularity was met, and no component is empty."""
-        return not self.failure and find_empty(self.problem, self.point) is None
+        return not self.failure and find_empty(self.problem, self.state) is None
 
     def recent_gain(self, steps: int) -> float:
         """What so many of the latest kept proposals have gained together."""
@@ -76,10 +80,10 @@ class Run:
                 break
             if proposal is None:  # not even EM can gain more than rounding loses
                 self.converged = self.problem.tol > 0
-                self._proposals = self._propose(self.point, plain=True)
+                self._proposals = self._propose(self.state, plain=True)
                 continue
             self._try(proposal)
-            self.history.append(self.point.objective)
+            self.history.append(self.state.objective)
             if observe is not None:
                 observe(self)
         return self
@@ -88,23 +92,23 @@ class Run:
         problem, gain = self.problem, 0.0
         # On tied values the smoothing can cycle, so in a long run it narrows ever more slowly.
         lag = 1 - _SLOWING ** max(len(self.history) + 1 - _FREE_ITERATIONS, 0)
-        reach = Reach(self.point.statistics.nearest, self.point.statistics.farthest)
+        delta_range = DistanceRange(self.state.statistics.nearest, self.state.statistics.farthest)
         try:
-            trial = problem.evaluate(proposal.parameters, proposal.smoothing, reach, lag)
-            trouble, gain = find_singularity(problem, trial), problem.gain(self.point, trial)
+            trial = problem.evaluate(proposal.parameters, proposal.smoothing, delta_range, lag)
+            trouble, gain = find_singularity(problem, trial), problem.gain(self.state, trial)
         except FitError as error:
             trouble = str(error)
         accepted = not trouble and gain > 0
         if proposal.judge is not None:
             # A long move can gain under the held safeguards, and lose it all once they follow.
             is_lost = (
-                accepted and self.point.objective - trial.objective > _LOST * problem.survey.unit
+                accepted and self.state.objective - trial.objective > _LOST * problem.summary.unit
             )
             proposal.judge(accepted and not is_lost)
         else:  # where EM itself leads is where the run is going
             self.failure = trouble
         if accepted:
-            self.point = trial
+            self.state = trial
             self._climbed.append(self._climbed[-1] + gain)
             self._decide(gain, was_plain=proposal.judge is None)
 
@@ -119,18 +123,18 @@ class Run:
             self.converged = settled
         # Accelerated gains are uneven, so one small one may be luck.
         self._is_confirming = settled and self._climbed[-2] - self._climbed[-3] < 2 * tolerance
-        self._proposals = self._propose(self.point, plain=self._is_confirming)
+        self._proposals = self._propose(self.state, plain=self._is_confirming)
 
-    def _propose(self, point: Point, plain: bool = False) -> Iterator[Proposal]:
-        problem, parameters, statistics = self.problem, point.parameters, point.statistics
-        stepped, smoothing = problem.maximize(point)
+    def _propose(self, state: EMState, plain: bool = False) -> Iterator[Proposal]:
+        problem, parameters, statistics = self.problem, state.parameters, state.statistics
+        stepped, smoothing = problem.maximize(state)
 
         def em_step() -> Parameters:
             return problem.with_new_laws(stepped, statistics)
 
         if problem.accelerate and not plain:
             expand = problem.searches_shapes
-            bold = expanded_step(problem, point, stepped, self._radius) if expand else em_step()
+            bold = expanded_step(problem, state, stepped, self._radius) if expand else em_step()
             self._anderson.record(parameters, bold)
             if (extrapolated := self._anderson.propose()) is not None:
                 extrapolated = problem.holding(extrapolated, bold)

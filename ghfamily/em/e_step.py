@@ -14,7 +14,7 @@ from ghfamily.density.low_rank_residuals import lift_diagonal
 from ghfamily.density.residuals import Moments
 from ghfamily.density.rowwise import restricted
 from ghfamily.em.covariates import CovariateSums
-from ghfamily.em.profile import LATTICE, NODES, Profile, Shell
+from ghfamily.em.profile import LATTICE, NODES, Profile, WeightedDistances
 from ghfamily.em.statistics import Statistics
 from ghfamily.special.table import from_moments
 
@@ -60,10 +60,14 @@ class EStep:
         if fused.table is not None:
             delta, weight, y, log_y, lattice = fused.table.condense(from_moments(moments))
             if self.with_profile:
-                profile = Profile.of(block.key, Shell(block.dimension, rho, delta, weight), lattice)
+                profile = Profile.of(
+                    block.key, WeightedDistances(block.dimension, rho, delta, weight), lattice
+                )
         elif self.with_profile:
             profile = Profile.of(
-                block.key, Shell(block.dimension, rho, NODES, from_moments(moments)), LATTICE
+                block.key,
+                WeightedDistances(block.dimension, rho, NODES, from_moments(moments)),
+                LATTICE,
             )
         model, found = self.evaluator.parameters, Moments(vectors[0], vectors[1], scatter)
         more = None
@@ -88,8 +92,8 @@ class EStep:
         points = found.lookup.condense(weight)
         profile = Profile()
         if self.with_profile:
-            shell = Shell(block.dimension, found.rho, points.delta, points.weight)
-            profile = Profile.of(block.key, shell, points.lattice)
+            distances = WeightedDistances(block.dimension, found.rho, points.delta, points.weight)
+            profile = Profile.of(block.key, distances, points.lattice)
         return Statistics(
             log_likelihoods=log_density.sum(axis=1),
             noise=float(noise.sum()),

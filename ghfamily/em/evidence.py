@@ -13,7 +13,7 @@ from scipy.special import gammaln, xlogy
 
 from ghfamily.common import Array
 from ghfamily.covariance.low_rank import LowRank
-from ghfamily.em.problem import Point, Problem, count_parameters
+from ghfamily.em.problem import EMState, Problem, count_parameters
 
 
 class Complexity(NamedTuple):
@@ -23,39 +23,39 @@ class Complexity(NamedTuple):
     effective_parameters: float
 
 
-def complexity(problem: Problem, point: Point) -> Complexity | None:
+def complexity(problem: Problem, state: EMState) -> Complexity | None:
     """Of a fit at its end. Without priors, or with fixed parameters, it is BIC's.
 
     Variational Bayes has its own bound.
     """
-    if point.step is None:
+    if state.step is None:
         return None
-    parameters, (G, p) = point.parameters, point.parameters.locations.shape
+    parameters, (G, p) = state.parameters, state.parameters.locations.shape
     has_noise = parameters.background is not None
     model = problem.structure, problem.law, problem.symmetric, has_noise
     count = count_parameters(*model, G, p, problem.fixed)
     count += parameters.effects.n_parameters if parameters.effects else 0
     if problem.priors is None or problem.fixed:
-        return Complexity(count * math.log(problem.survey.total_weight) / 2, count)
-    unit, kept = problem.survey.unit, _skewness_kept(problem, point)
-    rows = point.statistics.count / unit
+        return Complexity(count * math.log(problem.summary.total_weight) / 2, count)
+    unit, kept = problem.summary.unit, _skewness_kept(problem, state)
+    rows = state.statistics.count / unit
     occam = (
-        _weights(rows, point.statistics.noise / unit if has_noise else None)
-        + _locations(point, unit)
+        _weights(rows, state.statistics.noise / unit if has_noise else None)
+        + _locations(state, unit)
         - p / 2 * np.log1p(-kept).sum()
         + problem.law.n_parameters * _unit_information(rows).sum()
-        + _matrices(problem, point, rows)
+        + _matrices(problem, state, rows)
         + _effects(problem, rows)
     )
-    cost = _penalty(point) + unit * occam + _unpulled(problem, point) + aliasing(problem, point)
-    tied = _tied_in_matrices(problem, point) + (not problem.symmetric) * p * (1 - kept).sum()
+    cost = _penalty(state) + unit * occam + _unshrunk(problem, state) + aliasing(problem, state)
+    tied = _tied_in_matrices(problem, state) + (not problem.symmetric) * p * (1 - kept).sum()
     return Complexity(float(cost), float(count - tied))
 
 
-def _penalty(point: Point) -> float:
+def _penalty(state: EMState) -> float:
     """That of the objective, which has Occam's factors for the pulls on the matrices."""
-    shrinkage = point.step and point.step.shrinkage
-    return point.prior.penalty + (shrinkage.cost(point.parameters.scales) if shrinkage else 0.0)
+    shrinkage = state.step and state.step.shrinkage
+    return state.prior.penalty + (shrinkage.cost(state.parameters.scales) if shrinkage else 0.0)
 
 
 def _unit_information(rows: Array | float) -> Array:
@@ -83,9 +83,9 @@ def _weights(rows: Array, noise: float | None) -> float:
     return xlogy(counts, counts / n).sum() - integral - gammaln(rows.size + 1) + box
 
 
-def _locations(point: Point, unit: float) -> float:
+def _locations(state: EMState, unit: float) -> float:
     """The mixture's centre, and the G - 1 contrasts between the components' centres."""
-    model, sums = point.parameters, point.statistics
+    model, sums = state.parameters, state.statistics
     (G, p), precision = model.locations.shape, sums.inverse_y / unit
     centres = model.locations + (sums.count / sums.inverse_y)[:, None] * model.skewness
     offsets = model.scales.whiten((centres - centres.mean(axis=0))[:, None])[:, 0]
@@ -102,21 +102,21 @@ def _effects(problem: Problem, rows: Array) -> float:
     return found.pooled.size * _unit_information(rows).sum() + gates
 
 
-def _skewness_kept(problem: Problem, point: Point) -> Array:
+def _skewness_kept(problem: Problem, state: EMState) -> Array:
     """I/(I + τ) for each α, given μ. The rows know only the share of Y that they reveal."""
-    model, sums = point.parameters, point.statistics
+    model, sums = state.parameters, state.statistics
     if problem.symmetric:
         return np.zeros_like(sums.count)
     spread = (sums.y * sums.inverse_y / sums.count**2 - 1).clip(0, 1e6)  # about Var[log Y]
     revealed = spread * (model.locations.shape[1] / 2 + 1 + model.rho * sums.count / sums.inverse_y)
     information = spread * sums.count**2 / sums.inverse_y * revealed / (1 + revealed)
-    return np.minimum(information / (information + np.ravel(point.prior.skewness)), 1 - 1e-15)
+    return np.minimum(information / (information + np.ravel(state.prior.skewness)), 1 - 1e-15)
 
 
-def _matrices(problem: Problem, point: Point, rows: Array) -> float:
+def _matrices(problem: Problem, state: EMState, rows: Array) -> float:
     """What no pull acts on: the variances, the volumes and any factors."""
-    structure, scales, n = problem.structure, point.parameters.scales, rows.sum()
-    (G, p), q = point.parameters.locations.shape, scales.n_factors
+    structure, scales, n = problem.structure, state.parameters.scales, rows.sum()
+    (G, p), q = state.parameters.locations.shape, scales.n_factors
     first = structure.n_parameters(1, p)
     if not (isinstance(scales, LowRank) and q):
         volumes = (G - 1) * structure.has_free_volumes * _unit_information(rows * p / 2).mean()
@@ -131,44 +131,44 @@ def _matrices(problem: Problem, point: Point, rows: Array) -> float:
     return noise + _learnt_scale(signals, p - np.arange(q)).sum()
 
 
-def _unpulled(problem: Problem, point: Point) -> float:
+def _unshrunk(problem: Problem, state: EMState) -> float:
     """The cost of correlations that the fit has left free, as in one full matrix.
 
     A flat prior has no evidence, so they get the pull that a mixture would learn for them.
     """
-    priors, old, count = problem.priors, point.parameters.scales, point.statistics.count
-    assert priors is not None and point.step is not None
+    priors, old, count = problem.priors, state.parameters.scales, state.statistics.count
+    assert priors is not None and state.step is not None
     if priors.free is not None or not problem.structure.is_dense or old.diagonals.shape[1] == 1:
         return 0.0
-    scatter = point.step.found.scatter
+    scatter = state.step.found.scatter
     shrinkage = attrs.evolve(priors, free=0.0).shrinkage(scatter, count)
-    free, pulled = (
+    free, shrunk = (
         problem.structure.solve(s, count, old) for s in (scatter, scatter + shrinkage.change)
     )
-    lost = count * (pulled.log_determinants - free.log_determinants)
-    lost += pulled.scatter_distances(scatter) - free.scatter_distances(scatter)
-    return lost.sum() / 2 + shrinkage.cost(pulled)
+    lost = count * (shrunk.log_determinants - free.log_determinants)
+    lost += shrunk.scatter_distances(scatter) - free.scatter_distances(scatter)
+    return lost.sum() / 2 + shrinkage.cost(shrunk)
 
 
-def aliasing(problem: Problem, point: Point) -> float:
+def aliasing(problem: Problem, state: EMState) -> float:
     """What narrow components gain because their density, summed over a grid, exceeds 1.
 
     By Poisson's formula, that sum is at most 1 + 2 exp(-2π²σ²/h²) for a normal and the step h.
     """
-    model, sums, ties = point.parameters, point.statistics, problem.ties
+    model, sums, ties = state.parameters, state.statistics, problem.ties
     variances = (sums.count / sums.inverse_y)[:, None] / model.scales.precision_diagonals
     steps = ties.resolution(model.locations, variances < ties.coarsest**2)
     excess = 2 * np.exp(-2 * math.pi**2 * variances / (steps**2 + 1e-3 * variances))
     return sums.count @ np.log1p(excess).sum(axis=1)
 
 
-def _tied_in_matrices(problem: Problem, point: Point) -> float:
-    if not (point.step and point.step.shrinkage):
+def _tied_in_matrices(problem: Problem, state: EMState) -> float:
+    if not (state.step and state.step.shrinkage):
         return 0.0
-    structure, (G, p) = problem.structure, point.parameters.locations.shape
+    structure, (G, p) = problem.structure, state.parameters.locations.shape
     shapes = structure.n_parameters(G, p) - structure.n_parameters(1, p)
     sizes = {
         "shapes": shapes - (G - 1) * structure.has_free_volumes,
         "correlations": p * (p - 1) / 2,
     }
-    return sum(sizes[name] * share.mean() for name, share in point.step.shrinkage.shares.items())
+    return sum(sizes[name] * share.mean() for name, share in state.step.shrinkage.shares.items())

@@ -10,14 +10,16 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.problem import Point, Problem
+from ghfamily.em.problem import EMState, Problem
 from ghfamily.mixing.coordinates import at_coordinates, coordinate_limits, coordinates
 from ghfamily.special import newton
 
 
-def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: float) -> Parameters:
-    """Add new laws and scales to `stepped`, the M-step of `point`."""
-    old, sums = point.parameters, point.statistics
+def expanded_step(
+    problem: Problem, state: EMState, stepped: Parameters, radius: float
+) -> Parameters:
+    """Add new laws and scales to `stepped`, the M-step of `state`."""
+    old, sums = state.parameters, state.statistics
     (G, p), d = old.locations.shape, problem.law.n_parameters
     scale_is_free = problem.structure.has_free_volumes or G == 1
 
@@ -35,7 +37,7 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
     found = sums.profile.evaluate(laws, np.arange(G).repeat(k), scale)
     value, scale_slope = (term.reshape(G, k) for term in found)
 
-    rise, stiffness = _along_the_scale(point)
+    rise, stiffness = _along_the_scale(state)
     slope, curvature = np.empty((G, d + 1)), np.empty((G, d + 1, d + 1))
     slope[:, :d] = newton.gradient(value, d)
     slope[:, d] = rise
@@ -43,7 +45,7 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
     curvature[:, d, :d] = curvature[:, :d, d] = newton.gradient(scale_slope, d)
     curvature[:, d, d] = (
         scale_slope[:, -1] - scale_slope[:, 0]
-    ) / newton.STEP - point.prior.volume_rows * p / 2
+    ) / newton.STEP - state.prior.volume_rows * p / 2
     if not np.isfinite(slope.sum() + curvature.sum()):
         return stepped
 
@@ -65,14 +67,14 @@ def expanded_step(problem: Problem, point: Point, stepped: Parameters, radius: f
     return stepped.rescaled(list(zip(laws, np.exp(log_factors), strict=True)))
 
 
-def _along_the_scale(point: Point) -> tuple[Array, Array]:
+def _along_the_scale(state: EMState) -> tuple[Array, Array]:
     """The slope of EM's lower bound in log c, for α and Σ times c, and minus its curvature."""
-    old, sums, prior = point.parameters, point.statistics, point.prior
+    old, sums, prior = state.parameters, state.statistics, state.prior
     spread = old.scales.summed_distances(sums.zz_over_y)
     if np.ndim(prior.scatter):
         spread = spread + old.scales.scatter_distances(np.asarray(prior.scatter))
-    if point.smoothing is not None:
-        spread += sums.inverse_y * point.smoothing.distances(old)
+    if state.smoothing is not None:
+        spread += sums.inverse_y * state.smoothing.distances(old)
     drift = old.rho * (sums.y + np.ravel(prior.skewness))
     size = (sums.count + prior.rows) * old.locations.shape[1]
     return (spread - drift - size) / 2, size / 2 + drift

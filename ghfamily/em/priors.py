@@ -9,7 +9,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.covariance.scales import Scales
-from ghfamily.data.survey import Survey
+from ghfamily.data.summary import DataSummary
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.covariates import gate_prior
 from ghfamily.em.shrinkage import Shrinkage, shrink
@@ -25,7 +25,7 @@ VOLUME_COLUMNS = 10
 SKEWNESS_SCALE, SKEWNESS_FORCE, SKEWNESS_ROWS = 4.0, 4.0, 12.0
 
 
-class Held(NamedTuple):
+class PriorReference(NamedTuple):
     """What the priors take from an E-step, and hold during the step that follows."""
 
     weight: Array
@@ -34,7 +34,7 @@ class Held(NamedTuple):
     centre: float  # the components' mean of the law's E[log Y] plus that log
 
     @classmethod
-    def of(cls, parameters: Parameters, sums: Statistics) -> "Held":
+    def of(cls, parameters: Parameters, sums: Statistics) -> "PriorReference":
         """From the E-step at these parameters."""
         log_y, volumes = parameters.log_typical_y, _log_volumes(parameters)
         centre = float((log_y + volumes).sum()) / len(volumes)
@@ -70,20 +70,22 @@ class Priors:
     is_light: bool = False  # whether Σ and α are only kept regular, as intervals need
 
     @classmethod
-    def of(cls, structure: Structure, G: int, p: int, survey: Survey) -> "Priors":
+    def of(cls, structure: Structure, G: int, p: int, summary: DataSummary) -> "Priors":
         """Each pull acts on what the structure leaves free."""
-        n, unit, is_dense = len(survey.sample), survey.unit, structure.is_dense
+        n, unit, is_dense = len(summary.sample), summary.unit, structure.is_dense
         # Copies count as rows, but not while the distinct ones can hardly span the matrices.
-        credited = min(n * max(n / (G * p), 1) ** 4 * unit / survey.total_weight, 1)
+        credited = min(n * max(n / (G * p), 1) ** 4 * unit / summary.total_weight, 1)
         on_volumes = G > 1 and structure.has_free_volumes
         volume_rows = VOLUME_ROWS * on_volumes * (1 if is_dense else min(VOLUME_COLUMNS / p, 1))
         if structure.n_factors:  # they share by constraints, and need few rows
             return cls(unit, None, credited, volume_rows, True, 1.0)
         free = structure.n_parameters(G, p) - structure.n_parameters(1, p) - (G - 1) * on_volumes
         share = free and free / (G - 1) / ((p * (p + 1) / 2 if is_dense else p) - 1)
-        pulls = free or (is_dense and p > 1 and n <= p + G)  # few rows leave a matrix singular
+        is_shrunk = free or (is_dense and p > 1 and n <= p + G)  # few rows leave a matrix singular
         first_rows = FIRST_ROWS * (p if is_dense else min(p, 2))
-        return cls(unit, share if pulls else None, credited, volume_rows, not is_dense, first_rows)
+        return cls(
+            unit, share if is_shrunk else None, credited, volume_rows, not is_dense, first_rows
+        )
 
     def shrinkage(self, scatter: Array, count: Array) -> Shrinkage:
         """Of the scatters of components with these counts."""
@@ -107,10 +109,10 @@ class Priors:
         ratios = np.sort(frame.scatter_diagonals(scatter) / variances.repeat(G, axis=0))
         sizes = (ratios[:, p // 2] + ratios[:, (p - 1) // 2]) / (2 * count)
         sizes = np.where(rows.ravel() > VOLUME_ROWS, sizes, 1.0)[:, None, None]
-        target, pull = sizes * frame.as_scatter(pooled.repeat(G, axis=0)), self.first_rows
-        return (scatter + pull * self.unit * target) * (rows / (rows + pull))
+        target, shrinkage = sizes * frame.as_scatter(pooled.repeat(G, axis=0)), self.first_rows
+        return (scatter + shrinkage * self.unit * target) * (rows / (rows + shrinkage))
 
-    def at(self, parameters: Parameters, held: Held) -> Pseudodata:
+    def at(self, parameters: Parameters, held: PriorReference) -> Pseudodata:
         """The priors at these parameters."""
         penalty, skewness, ratios = self.terms(parameters, held)
         scatter = self.volume_rows * ratios[:, None, None] * parameters.scales.own_scatter
@@ -120,7 +122,9 @@ class Priors:
         found: Any = (rows, self.volume_rows, scatter, np.array(skewness)[:, None])
         return Pseudodata(penalty, *(self.unit * term for term in found))
 
-    def terms(self, parameters: Parameters, held: Held) -> tuple[float, list[float], Array]:
+    def terms(
+        self, parameters: Parameters, held: PriorReference
+    ) -> tuple[float, list[float], Array]:
         """The penalty, each τ, and each volume's target over itself."""
         p, rows = parameters.locations.shape[1], (held.weight / self.unit).tolist()
         penalty, skewness, extra = 0.0, [], SKEWNESS_FORCE * p * (not self.is_light)

@@ -11,10 +11,10 @@ from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.covariance.cholesky import singular
 from ghfamily.data.dataset import ArrayData, Dataset
-from ghfamily.data.survey import Survey
+from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties
 from ghfamily.density.effects import Effects
-from ghfamily.density.evaluate import TABLE_FROM, UNKNOWN_REACH, Evaluator, Reach
+from ghfamily.density.evaluate import TABLE_FROM, UNKNOWN_RANGE, DistanceRange, Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.covariates import Regressors, gate_prior, update_gates
 from ghfamily.em.e_step import EStep
@@ -25,7 +25,7 @@ from ghfamily.em.m_step import (
     update_pinned_laws,
     update_scales,
 )
-from ghfamily.em.priors import Held, Priors, Pseudodata
+from ghfamily.em.priors import PriorReference, Priors, Pseudodata
 from ghfamily.em.shrinkage import Shrinkage
 from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, against_peaks, shortfall
 from ghfamily.em.statistics import Statistics
@@ -34,7 +34,7 @@ from ghfamily.mixing import MixingDistribution
 from ghfamily.mixing.base import has_pole
 
 # Rows of rare patterns enter a profile one by one; above this, that costs more than it gains.
-_MOST_LOOSE_ROWS = 3000
+_MOST_UNBINNED_ROWS = 3000
 _MOST_RESUME_PASSES = 10
 _ROUGH = 0.05  # in the objective: odds between two models change by 5% at most
 
@@ -68,7 +68,7 @@ class Step(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Point:
+class EMState:
     """Parameters, with the result of an E-step at them under `smoothing`.
 
     `lag` is as in `Smoothing.lagging`, for the step that follows.
@@ -87,7 +87,7 @@ class Point:
 class Problem:
     """What is maximized, and how.
 
-    `data` are the rows to fit, which may be a sample of those that `survey` describes. `law` is
+    `data` are the rows to fit, which may be a sample of those that `summary` describes. `law` is
     the starting law, and `allowed` is as in `EStep`. Without `priors` it is maximum likelihood.
     With a `box` (2, p), the model has a uniform background on it. If it `chooses_factors`, those of
     its structure are only the first to try. The `fixed` parameters keep the values of the start.
@@ -95,7 +95,7 @@ class Problem:
 
     data: Dataset
     total_weight: float
-    survey: Survey
+    summary: DataSummary
     n_components: int
     law: MixingDistribution
     symmetric: bool
@@ -118,20 +118,20 @@ class Problem:
 
     def roughly(self) -> Self:
         """With a tolerance that is enough to rank its fit among others."""
-        return self.replace(tol=max(self.tol, _ROUGH * self.survey.unit / self.total_weight))
+        return self.replace(tol=max(self.tol, _ROUGH * self.summary.unit / self.total_weight))
 
     def resized(self, n_components: int, n_factors: int | None = None) -> Self:
         """The same model with another number of components, and perhaps of factors."""
-        survey, structure = self.survey, self.structure
+        summary, structure = self.summary, self.structure
         structure = structure if n_factors is None else structure.with_factors(n_factors)
-        priors = self.priors and Priors.of(structure, n_components, survey.centre.size, survey)
+        priors = self.priors and Priors.of(structure, n_components, summary.centre.size, summary)
         return self.replace(n_components=n_components, structure=structure, priors=priors)
 
     @cached_property
     def searches_shapes(self) -> bool:
         """Whether acceleration moves the laws by Newton steps on the profile."""
         lower, upper = self.law.support()
-        affordable = self.survey.n_incomplete <= _MOST_LOOSE_ROWS or self._needs_profile
+        affordable = self.summary.n_incomplete <= _MOST_UNBINNED_ROWS or self._needs_profile
         is_free = self.fixed.isdisjoint(["scales", "skewness", "mixing"])  # the step moves them all
         return self.accelerate and lower < upper and affordable and is_free
 
@@ -169,65 +169,71 @@ class Problem:
 
     def rows_for(self, count: Array) -> Array:
         """How many of all the data's rows these weights stand for, if only a sample is fitted."""
-        return count * (self.survey.total_weight / self.total_weight / self.survey.unit)
+        return count * (self.summary.total_weight / self.total_weight / self.summary.unit)
 
     @cached_property
     def component_size(self) -> int:
         """The parameters that one more component has in its weight, location and matrix."""
-        count, p = self.structure.n_parameters, self.survey.centre.size
+        count, p = self.structure.n_parameters, self.summary.centre.size
         return 1 + p * (1 + self.n_slopes) + count(2, p) - count(1, p)
 
     @cached_property
     def _may_peak(self) -> bool:
-        return self.law.n_parameters > 0 or has_pole(self.law, self.survey.centre.size + 2)
+        return self.law.n_parameters > 0 or has_pole(self.law, self.summary.centre.size + 2)
 
     def evaluator(
-        self, parameters: Parameters, smoothing: Smoothing | None, reach: Reach = UNKNOWN_REACH
+        self,
+        parameters: Parameters,
+        smoothing: Smoothing | None,
+        delta_range: DistanceRange = UNKNOWN_RANGE,
     ) -> Evaluator:
-        """The densities that an E-step weighs the rows by. `reach` is as in `Evaluator`."""
+        """The densities that an E-step weighs the rows by. `delta_range` is as in `Evaluator`."""
         # Even the plain algorithm must not divide by δ = 0.
         added, offset = np.full(len(parameters.laws), 1e-30), None
         if smoothing is not None:
             added, offset = added + smoothing.distances(parameters), smoothing.offset
-        return Evaluator(parameters, added, self.survey.extent, offset, reach)
+        return Evaluator(parameters, added, self.summary.extent, offset, delta_range)
 
     def e_step(
-        self, parameters: Parameters, smoothing: Smoothing | None, reach: Reach = UNKNOWN_REACH
+        self,
+        parameters: Parameters,
+        smoothing: Smoothing | None,
+        delta_range: DistanceRange = UNKNOWN_RANGE,
     ) -> EStep:
         """The function that takes a block to its statistics."""
         # A user's own update may want the profile, unless there is too much of it.
-        wanted = self.has_free_law and self.survey.n_incomplete <= _MOST_LOOSE_ROWS
+        wanted = self.has_free_law and self.summary.n_incomplete <= _MOST_UNBINNED_ROWS
         wanted = wanted or self.searches_shapes or self._needs_profile
-        evaluator = self.evaluator(parameters, smoothing, reach)
+        evaluator = self.evaluator(parameters, smoothing, delta_range)
         return EStep(evaluator, self.allowed, with_profile=wanted)
 
     def evaluate(
         self,
         parameters: Parameters,
         smoothing: Smoothing | None,
-        reach: Reach = UNKNOWN_REACH,
+        delta_range: DistanceRange = UNKNOWN_RANGE,
         lag: float = 0.0,
-    ) -> Point:
-        """The E-step over all rows. `reach` is as in `Evaluator`."""
+    ) -> EMState:
+        """The E-step over all rows. `delta_range` is as in `Evaluator`."""
         try:
-            e_step = self.e_step(parameters, smoothing, reach)
+            e_step = self.e_step(parameters, smoothing, delta_range)
             if (
                 isinstance(self.data, ArrayData)
                 and len(self.data.rows) > self.data.blocking.size >= TABLE_FROM
             ):
                 rho = e_step.evaluator.with_added(parameters.rho[:, None])
                 e_step.evaluator.table((), rho)  # once, not in each thread
-            return self.point(parameters, self.data.sum(e_step), smoothing, lag)
+            return self.state(parameters, self.data.sum(e_step), smoothing, lag)
         except np.linalg.LinAlgError:
             raise singular() from None
 
-    def point(
+    def state(
         self,
         parameters: Parameters,
         sums: Statistics,
         smoothing: Smoothing | None,
         lag: float = 0.0,
-    ) -> Point:
+    ) -> EMState:
         """Add the objective: EM's lower bound on the unsmoothed likelihood, less the penalty."""
         sums = sums.with_trace() if self.is_rigid else sums  # a group may be absent from the rows
         if not (sums.count > 1e-10 * sums.count.sum()).all() and np.isfinite(sums.count).all():
@@ -239,22 +245,24 @@ class Problem:
         if not np.isfinite(bound + sums.zz_over_y.sum()):
             raise FitError("the likelihood is not finite")
         prior = self.pseudodata(parameters, sums, smoothing)
-        return self.with_step(Point(parameters, sums, smoothing, prior, bound - prior.penalty, lag))
+        return self.with_step(
+            EMState(parameters, sums, smoothing, prior, bound - prior.penalty, lag)
+        )
 
-    def with_step(self, point: Point) -> Point:
+    def with_step(self, state: EMState) -> EMState:
         """Begin the M-step, since the pulls between the matrices are learnt from its scatter."""
-        old, sums, prior = point.parameters, point.statistics, point.prior
+        old, sums, prior = state.parameters, state.statistics, state.prior
         found = regress(old, sums, prior.skewness, self.symmetric, self.fixed)
-        if (smoothing := self.next_smoothing(point, found)) is not None:
+        if (smoothing := self.next_smoothing(state, found)) is not None:
             added = old.scales.as_scatter(sums.inverse_y[:, None, None] * smoothing.covariances)
             found = found._replace(scatter=found.scatter + added)
         if self.priors is None or self.priors.free is None:
-            return attrs.evolve(point, step=Step(found, smoothing, None))
+            return attrs.evolve(state, step=Step(found, smoothing, None))
         shrinkage = self.priors.shrinkage(found.scatter, sums.count)
         return attrs.evolve(
-            point,
+            state,
             prior=prior._replace(scatter=prior.scatter + shrinkage.change),
-            objective=point.objective - shrinkage.cost(old.scales),
+            objective=state.objective - shrinkage.cost(old.scales),
             step=Step(found, smoothing, shrinkage),
         )
 
@@ -264,39 +272,39 @@ class Problem:
         """The priors at these parameters."""
         if self.priors is None:
             return Pseudodata()
-        return self.priors.at(parameters, Held.of(parameters, sums))
+        return self.priors.at(parameters, PriorReference.of(parameters, sums))
 
-    def strengths(self, point: Point) -> dict[str, Array]:
+    def strengths(self, state: EMState) -> dict[str, Array]:
         """How many rows each prior that acts at this point is worth, shape (G,)."""
         if self.priors is None:
             return {}
-        found, rows = {}, point.statistics.count * (self.priors.credited / self.priors.unit)
-        if point.step and point.step.shrinkage:
-            pulled = {"shapes": rows, "correlations": np.full_like(rows, rows.sum())}
-            for name, share in point.step.shrinkage.shares.items():
-                found[name] = pulled[name] * (share / (1 - share))[:, 0]
+        found, rows = {}, state.statistics.count * (self.priors.credited / self.priors.unit)
+        if state.step and state.step.shrinkage:
+            shrunk = {"shapes": rows, "correlations": np.full_like(rows, rows.sum())}
+            for name, share in state.step.shrinkage.shares.items():
+                found[name] = shrunk[name] * (share / (1 - share))[:, 0]
         if self.priors.volume_rows:
             found["volumes"] = np.full(self.n_components, self.priors.volume_rows)
         if not self.symmetric:  # τ is the precision of so many rows with a typical Y
-            ridge = np.ravel(point.prior.skewness) / self.priors.unit
-            found["skewness"] = ridge / np.exp(point.parameters.log_typical_y)
+            ridge = np.ravel(state.prior.skewness) / self.priors.unit
+            found["skewness"] = ridge / np.exp(state.parameters.log_typical_y)
         return found
 
-    def gain(self, before: Point, after: Point) -> float:
+    def gain(self, before: EMState, after: EMState) -> float:
         """The rise in the objective, with the safeguards held as `before` has set them."""
         gain = after.statistics.log_likelihood - before.objective
         if self.priors is None:
             return gain
         if before.step and before.step.shrinkage:
             gain -= before.step.shrinkage.cost(after.parameters.scales)
-        held = Held.of(before.parameters, before.statistics)
+        held = PriorReference.of(before.parameters, before.statistics)
         return gain - self.priors.terms(after.parameters, held)[0]
 
-    def maximize(self, point: Point) -> tuple[Parameters, Smoothing | None]:
+    def maximize(self, state: EMState) -> tuple[Parameters, Smoothing | None]:
         """The M-step for everything but the laws, and the smoothing that it assumes."""
-        old, sums, prior = point.parameters, point.statistics, point.prior
-        assert point.step is not None
-        (locations, skewness, scatter, slopes), smoothing, _ = point.step
+        old, sums, prior = state.parameters, state.statistics, state.prior
+        assert state.step is not None
+        (locations, skewness, scatter, slopes), smoothing, _ = state.step
         rows, scales = np.maximum(sums.count + prior.rows, sums.count / 2), old.scales
         if "scales" not in self.fixed:
             scales = update_scales(self.structure.solve, scatter + prior.scatter, rows, scales)
@@ -313,22 +321,22 @@ class Problem:
             new = attrs.evolve(new, effects=Effects(slopes, gates))
         return new.holding(old, self.fixed), smoothing
 
-    def next_smoothing(self, point: Point, found: Regression) -> Smoothing | None:
-        """For the step from `point` to `found`."""
-        old, sums = point.parameters, point.statistics
+    def next_smoothing(self, state: EMState, found: Regression) -> Smoothing | None:
+        """For the step from `state` to `found`."""
+        old, sums = state.parameters, state.statistics
         moved = old.distances(found.locations[:, None])[:, 0]
         if old.effects and found.slopes is not None:  # the covariates have unit variance
             moved += (old.scales.whiten((found.slopes - old.effects.slopes).mT) ** 2).sum(
                 axis=(1, 2)
             )
         smoothing = self._smoothing(old, sums.count, sums.inverse_y, found.scatter, moved)
-        if smoothing is not None and point.lag and point.smoothing is not None:
-            smoothing = smoothing.lagging(point.smoothing, point.lag, old)
+        if smoothing is not None and state.lag and state.smoothing is not None:
+            smoothing = smoothing.lagging(state.smoothing, state.lag, old)
         return smoothing and smoothing.balanced(old, sums.inverse_y / sums.count)
 
     def has_shape(self, sums: Statistics) -> Array:
         """Mask (G,) of the components with enough rows to tell a peak from its own smoothing."""
-        return (sums.count > 2 * PEAK_ROWS * self.survey.unit) | (self.priors is None)
+        return (sums.count > 2 * PEAK_ROWS * self.summary.unit) | (self.priors is None)
 
     def new_laws(
         self, laws: Sequence[MixingDistribution], sums: Statistics
@@ -364,7 +372,7 @@ class Problem:
             covariances += peak + shortfall(old, spread + scales.as_scatter(covariances), self.ties)
         return Smoothing(covariances, scales.distances(peak), np.zeros(G))
 
-    def begin(self, start: Parameters) -> Point:
+    def begin(self, start: Parameters) -> EMState:
         """The first E-step, smoothed as if every row had a typical Y."""
         if self.regressors:
             start = attrs.evolve(
@@ -376,17 +384,17 @@ class Problem:
         smoothing = self._smoothing(start, count, inverse_y, scatter, 0.0)
         return self.evaluate(start, smoothing and smoothing.balanced(start, inverse_y / count))
 
-    def resume(self, start: Parameters, peak: Array | None = None) -> Point:
+    def resume(self, start: Parameters, peak: Array | None = None) -> EMState:
         """As `begin`, for the end of an earlier run: repeated until the smoothing is as it was."""
         start = attrs.evolve(start, scales=self.structure.stored(start.scales))
         if peak is None or self.priors is None:
-            point = self.begin(start)
+            state = self.begin(start)
         else:
             noise = start.scales.noise
             covariances = (peak / start.scales.distances(noise))[:, None, None] * noise
-            point = self.evaluate(start, Smoothing(covariances, peak, np.zeros_like(peak)))
-        for _ in range(0 if point.smoothing is None else _MOST_RESUME_PASSES):
-            before, point = point, self.evaluate(start, self.maximize(point)[1])
-            if abs(point.objective - before.objective) < 1e-8 * self.total_weight:
+            state = self.evaluate(start, Smoothing(covariances, peak, np.zeros_like(peak)))
+        for _ in range(0 if state.smoothing is None else _MOST_RESUME_PASSES):
+            before, state = state, self.evaluate(start, self.maximize(state)[1])
+            if abs(state.objective - before.objective) < 1e-8 * self.total_weight:
                 break
-        return point
+        return state

@@ -15,10 +15,10 @@ from ghfamily.special.table import NODES_PER_CELL, Lattice
 # In log δ. Its cells are wide, so that trying a law takes few evaluations.
 LATTICE = Lattice(start=-40.0, width=2.0, n_cells=50)
 NODES = np.exp(LATTICE.nodes)
-_ROWS_IN_A_SHELL = 4096  # every trial law takes a copy of them
+_ROWS_AT_ONCE = 4096  # every trial law takes a copy of them
 
 
-class Shell(NamedTuple):
+class WeightedDistances(NamedTuple):
     """Weighted distances (G, k) of rows with `dimension` observed cells; ρ is (G, k or 1)."""
 
     dimension: int
@@ -31,40 +31,40 @@ class Shell(NamedTuple):
 class Profile:
     """Lattice weights for each common pattern of missing cells, and the other rows one by one."""
 
-    binned: dict[tuple[tuple[int, ...], Lattice], Shell] = attrs.field(factory=dict)
-    loose: tuple[Shell, ...] = ()
+    binned: dict[tuple[tuple[int, ...], Lattice], WeightedDistances] = attrs.field(factory=dict)
+    unbinned: tuple[WeightedDistances, ...] = ()
 
     @classmethod
     def of(
-        cls, pattern: tuple[int, ...] | None, shell: Shell, lattice: Lattice | None
+        cls, pattern: tuple[int, ...] | None, distances: WeightedDistances, lattice: Lattice | None
     ) -> "Profile":
         """The profile of one block, whose points may already be the nodes of a lattice."""
         if pattern is None:
-            return cls(loose=(shell,))
+            return cls(unbinned=(distances,))
         if lattice is None:
-            moments = LATTICE.moments(*LATTICE.locate(np.log(shell.delta)), shell.weight)
-            shell = shell._replace(delta=NODES, weight=LATTICE.node_weights(moments))
-        return cls({(pattern, lattice or LATTICE): shell})
+            moments = LATTICE.moments(*LATTICE.locate(np.log(distances.delta)), distances.weight)
+            distances = distances._replace(delta=NODES, weight=LATTICE.node_weights(moments))
+        return cls({(pattern, lattice or LATTICE): distances})
 
     def __add__(self, other: "Profile") -> "Profile":
         binned = self.binned | other.binned
         for key in self.binned.keys() & other.binned.keys():
             binned[key] = binned[key]._replace(weight=self.binned[key].weight + binned[key].weight)
-        return Profile(binned, self.loose + other.loose)
+        return Profile(binned, self.unbinned + other.unbinned)
 
     def __mul__(self, factor: float) -> "Profile":
         """Fade the weights. Loose rows go once they hardly count, or a stream would keep all."""
         binned = {key: s._replace(weight=s.weight * factor) for key, s in self.binned.items()}
-        loose = tuple(s._replace(weight=s.weight * factor) for s in self.loose)
-        heaviest = max((s.weight.max() for s in self.loose), default=0.0)
-        return Profile(binned, tuple(s for s in loose[-64:] if s.weight.max() > 1e-6 * heaviest))
+        unbinned = tuple(s._replace(weight=s.weight * factor) for s in self.unbinned)
+        heaviest = max((s.weight.max() for s in self.unbinned), default=0.0)
+        return Profile(binned, tuple(s for s in unbinned[-64:] if s.weight.max() > 1e-6 * heaviest))
 
     @cached_property
-    def _shells(self) -> list[Shell]:
+    def _all_distances(self) -> list[WeightedDistances]:
         coarse = Profile()
-        for (pattern, lattice), shell in self.binned.items():
-            coarse += Profile.of(pattern, shell, LATTICE if lattice == LATTICE else None)
-        return [*map(_occupied, coarse.binned.values()), *_joined(self.loose)]
+        for (pattern, lattice), distances in self.binned.items():
+            coarse += Profile.of(pattern, distances, LATTICE if lattice == LATTICE else None)
+        return [*map(_occupied, coarse.binned.values()), *_joined(self.unbinned)]
 
     def evaluate(
         self, laws: Sequence[MixingDistribution], components: Array, scale: Array
@@ -75,32 +75,32 @@ class Profile:
         the scale. Each is up to a constant that does not depend on the law.
         """
         value, slope = np.zeros((2, len(laws)))
-        for shell in self._shells:
-            delta = shell.delta[components] / scale[:, None]
-            rho, weight = shell.rho[components] * scale[:, None], shell.weight[components]
-            post: Posterior = posteriors(laws, delta, rho, shell.dimension)
-            log_volumes = shell.dimension / 2 * np.log(scale)[:, None]
+        for distances in self._all_distances:
+            delta = distances.delta[components] / scale[:, None]
+            rho, weight = distances.rho[components] * scale[:, None], distances.weight[components]
+            post: Posterior = posteriors(laws, delta, rho, distances.dimension)
+            log_volumes = distances.dimension / 2 * np.log(scale)[:, None]
             value += (weight * (post.log_evidence - log_volumes)).sum(axis=1)
             slope += (weight * (delta * post.inverse_mean - rho * post.mean)).sum(axis=1) / 2
         return value, slope
 
 
-def _joined(shells: Sequence[Shell]) -> Iterator[Shell]:
+def _joined(parts: Sequence[WeightedDistances]) -> Iterator[WeightedDistances]:
     """The same rows in full shells. A stream has many small ones, and each costs a call."""
-    for dimension in sorted({shell.dimension for shell in shells}):
-        own = [np.broadcast_arrays(*s[1:]) for s in shells if s.dimension == dimension]
+    for dimension in sorted({distances.dimension for distances in parts}):
+        own = [np.broadcast_arrays(*s[1:]) for s in parts if s.dimension == dimension]
         joined = np.concatenate(own, axis=2)
-        for first in range(0, joined.shape[2], _ROWS_IN_A_SHELL):
-            yield Shell(dimension, *joined[:, :, first : first + _ROWS_IN_A_SHELL])
+        for first in range(0, joined.shape[2], _ROWS_AT_ONCE):
+            yield WeightedDistances(dimension, *joined[:, :, first : first + _ROWS_AT_ONCE])
 
 
-def _occupied(shell: Shell) -> Shell:
+def _occupied(distances: WeightedDistances) -> WeightedDistances:
     """Keep only each component's cells that matter; far ones can matter with little weight."""
-    weight = shell.weight.reshape(len(shell.weight), -1, NODES_PER_CELL)
-    delta = shell.delta.reshape(-1, NODES_PER_CELL)
+    weight = distances.weight.reshape(len(distances.weight), -1, NODES_PER_CELL)
+    delta = distances.delta.reshape(-1, NODES_PER_CELL)
     mass = np.abs(weight).sum(axis=2)
     importance = mass * (1 + np.sqrt(delta[:, 0]))
     count = max((importance > 1e-7 * mass.sum(axis=1, keepdims=True)).sum(axis=1).max(), 1)
     cells = np.argsort(-importance, axis=1)[:, :count]
     kept = weight[np.arange(len(weight))[:, None], cells].reshape(len(weight), -1)
-    return shell._replace(delta=delta[cells].reshape(kept.shape), weight=kept)
+    return distances._replace(delta=delta[cells].reshape(kept.shape), weight=kept)

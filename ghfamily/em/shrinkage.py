@@ -30,7 +30,7 @@ class Shrinkage(NamedTuple):
         return self.penalty + scales.scatter_distances(self.change).sum() / 2
 
 
-def pull(
+def shrink_eigenvalues(
     s: Array, rows: Array, order: int, own: Array | float, free: float, bound: Array
 ) -> tuple[Array, Array, float]:
     """Pull the eigenvalues `s` (G, p), of scatters of `rows` (G, 1) against a target, together.
@@ -40,7 +40,9 @@ def pull(
     share (G, 1), which is at most `bound`, and the penalty.
     """
     if kernel.routines:
-        return kernel.routines.pull(s, rows, order, own, free, bound, _GRID, _LEAST_ROWS, _OUTLYING)
+        return kernel.routines.shrink_eigenvalues(
+            s, rows, order, own, free, bound, _GRID, _LEAST_ROWS, _OUTLYING
+        )
     p, noise = s.shape[1], order / np.maximum(rows - 1, 1e-3)
     lower, upper = np.maximum(1 - noise**0.5, 1e-50) ** 2, (1 + noise**0.5) ** 2  # Marchenko-Pastur
     s = np.maximum(s, 1e-30)
@@ -85,7 +87,7 @@ def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
     sizes = np.exp((ratios[:, p // 2, None] + ratios[:, (p - 1) // 2, None]) / 2)
     units = sizes * (shares.T @ (variances / sizes))
     if width == 1:
-        values, share, penalty = pull(variances / units, rows, 2, shares, free, bound)
+        values, share, penalty = shrink_eigenvalues(variances / units, rows, 2, shares, free, bound)
         return Shrinkage((values * units)[:, :, None] - scatter, penalty, {"shapes": share})
 
     spread, total = np.sqrt(units), rows.sum(keepdims=True)
@@ -98,13 +100,15 @@ def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
         common = np.linalg.inv((weights[:, None] * np.linalg.inv(pilots)).sum(axis=0))[None]
     sd = np.sqrt(common.diagonal(0, 1, 2))
     s, axes = np.linalg.eigh(common / outer(sd, sd))
-    values, share, penalty = pull(s, total, p + 1, 0.0, 1.0, bound.min())
+    values, share, penalty = shrink_eigenvalues(s, total, p + 1, 0.0, 1.0, bound.min())
     back, found = axes * sd[:, :, None], {"correlations": share}
     if free:
         whitener = axes / (sd[:, :, None] * np.sqrt(values))
         s, turn = np.linalg.eigh(whitener.mT @ standard @ whitener)
         back = back * np.sqrt(values) @ turn
-        values, found["shapes"], more = pull(s, rows, p + 1, shares * (1 - share), free, bound)
+        values, found["shapes"], more = shrink_eigenvalues(
+            s, rows, p + 1, shares * (1 - share), free, bound
+        )
         penalty += more
     back = back * spread[:, :, None]
     return Shrinkage((back * (values - s)[:, None]) @ back.mT, penalty, found)

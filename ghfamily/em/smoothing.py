@@ -12,7 +12,7 @@ from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.data.rows import Block
 from ghfamily.data.screening import THINNEST
-from ghfamily.data.survey import Survey
+from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
@@ -111,10 +111,10 @@ def shortfall(model: Parameters, spread: Array, ties: Ties) -> Array:
     return on_axes + scales.lacking(spread + scales.as_scatter(on_axes), floor)
 
 
-def least_noise(structure: Structure, survey: Survey) -> Array:
+def least_noise(structure: Structure, summary: DataSummary) -> Array:
     """A variance (p,) to add under factors, on the scale of each mostly constant column.
 
     Such a column, a pixel at the edge of an image for one, says little about its other values.
     """
-    majority = 0.0 if structure.is_isotropic else (2 * survey.modal_shares - 1).clip(0)
-    return _MOSTLY_CONSTANT * (majority * survey.spread) ** 2
+    majority = 0.0 if structure.is_isotropic else (2 * summary.modal_shares - 1).clip(0)
+    return _MOSTLY_CONSTANT * (majority * summary.spread) ** 2

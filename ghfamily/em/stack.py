@@ -12,7 +12,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.priors import Priors, Pseudodata
-from ghfamily.em.problem import Point, Problem
+from ghfamily.em.problem import EMState, Problem
 from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.starts import from_sums
 from ghfamily.em.statistics import Statistics
@@ -27,29 +27,29 @@ class StackedProblem(Problem):
     """
 
     @classmethod
-    def of(cls, problem: Problem, law: MixingDistribution, tol: float, pull: float) -> Self:
-        """On the problem's data and structure, with the share `pull` of a start's pull."""
-        survey = problem.survey
-        priors = Priors.of(problem.structure, problem.n_components, survey.centre.size, survey)
-        priors = attrs.evolve(priors, first_rows=priors.first_rows * pull)
+    def of(cls, problem: Problem, law: MixingDistribution, tol: float, shrinkage: float) -> Self:
+        """On the problem's data and structure, with the share `shrinkage` of a start's pull."""
+        summary = problem.summary
+        priors = Priors.of(problem.structure, problem.n_components, summary.centre.size, summary)
+        priors = attrs.evolve(priors, first_rows=priors.first_rows * shrinkage)
         simple = problem.replace(law=law, symmetric=True, priors=priors, tol=tol, accelerate=False)
         return cls(**attrs.asdict(simple, recurse=False))
 
-    def begin(self, start: Parameters) -> Point:
+    def begin(self, start: Parameters) -> EMState:
         return self.evaluate(start, None)
 
-    def point(
+    def state(
         self,
         parameters: Parameters,
         sums: Statistics,
         smoothing: Smoothing | None,
         lag: float = 0.0,
-    ) -> Point:
-        return Point(parameters, sums.with_trace(), None, Pseudodata(), sums.log_likelihood)
+    ) -> EMState:
+        return EMState(parameters, sums.with_trace(), None, Pseudodata(), sums.log_likelihood)
 
-    def gain(self, before: Point, after: Point) -> float:
+    def gain(self, before: EMState, after: EMState) -> float:
         changes: Array = after.statistics.log_likelihoods - before.statistics.log_likelihoods
         return float(np.abs(changes).max())
 
-    def maximize(self, point: Point) -> tuple[Parameters, Smoothing | None]:
-        return from_sums(self, point.parameters, point.statistics), None
+    def maximize(self, state: EMState) -> tuple[Parameters, Smoothing | None]:
+        return from_sums(self, state.parameters, state.statistics), None

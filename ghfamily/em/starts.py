@@ -42,31 +42,31 @@ def start_from(problem: Problem, labels: Array, data: Dataset | None = None) -> 
     Responsibilities for several times `n_components` give a stack.
     """
     labelled = (problem.data if data is None else data).with_labels(labels)
-    G, centre = labels.shape[1] if labels.ndim > 1 else problem.n_components, problem.survey.centre
+    G, centre = labels.shape[1] if labels.ndim > 1 else problem.n_components, problem.summary.centre
     frame = Parameters(
         weights=np.full(G, 1 / problem.n_components),
         locations=np.tile(centre, (G, 1)),
-        scales=problem.structure.frame(G, problem.survey.spread**2 / 3),
+        scales=problem.structure.frame(G, problem.summary.spread**2 / 3),
         skewness=np.zeros((G, centre.size)),
         laws=(PointMass(),) * G,
         n_mixtures=G // problem.n_components,
         effects=problem.regressors and problem.regressors.first(G),
     )
-    for _ in range(_FIRST_PASSES if problem.survey.n_incomplete or frame.scales.n_factors else 1):
-        sums = labelled.sum(EStep(Evaluator(frame, extent=problem.survey.extent), None, True))
+    for _ in range(_FIRST_PASSES if problem.summary.n_incomplete or frame.scales.n_factors else 1):
+        sums = labelled.sum(EStep(Evaluator(frame, extent=problem.summary.extent), None, True))
         frame = from_sums(problem, frame, sums)
     return adapted(problem, with_own_law(problem, frame))
 
 
 def from_sums(problem: Problem, frame: Parameters, sums: Statistics) -> Parameters:
     """The M-step of a start, which has no skewness, and a fixed pull on its matrices."""
-    damping = problem.survey.unit if problem.priors else DAMPING
+    damping = problem.summary.unit if problem.priors else DAMPING
     locations, skewness, scatter, slopes = regress(frame, sums, 0.0, True, (), damping)
     count, scales = sums.count[:, None, None], frame.scales
     counts = sums.count.reshape(frame.n_mixtures, -1)
     scatter += count * scales.as_scatter(scales.on_axes(problem.reg_covar[None]))
     if problem.priors is not None:
-        scatter = problem.priors.first_scatter(scales, scatter, counts, problem.survey.spread)
+        scatter = problem.priors.first_scatter(scales, scatter, counts, problem.summary.spread)
         lacking = shortfall(attrs.evolve(frame, locations=locations), scatter / count, problem.ties)
         scatter += count * scales.as_scatter(lacking)
     if problem.structure.is_separate or len(counts) == 1:

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.density.evaluate import Reach
+from ghfamily.density.evaluate import DistanceRange
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.covariates import CovariateSums
 from ghfamily.em.profile import Profile
@@ -71,5 +71,5 @@ class Statistics:
         return attrs.evolve(self, z=z, z_over_y=z_over_y, zz_over_y=scatter)
 
 
-_APART = (*Reach._fields, "covariates")
+_APART = (*DistanceRange._fields, "covariates")
 _SUMS = [field.name for field in attrs.fields(Statistics) if field.name not in _APART]

@@ -26,9 +26,9 @@ class Stream:
     @classmethod
     def begin(cls, problem: Problem, parameters: Parameters, seen: float) -> "Stream":
         """Start from a fitted model; the rows of `problem` stand for those it has seen."""
-        point = problem.resume(parameters)
-        sums = point.statistics * (seen / point.statistics.weight)
-        return cls(problem.replace(accelerate=False), point.parameters, point.smoothing, sums, seen)
+        state = problem.resume(parameters)
+        sums = state.statistics * (seen / state.statistics.weight)
+        return cls(problem.replace(accelerate=False), state.parameters, state.smoothing, sums, seen)
 
     def absorb(self, rows: Rows) -> "Stream":
         """Learn from more rows. A large batch makes several updates, each from all over it."""
@@ -47,6 +47,6 @@ class Stream:
         seen = self.seen + weight
         step = (weight / seen) ** _DECAY
         sums = self.statistics * ((1 - step) * seen / self.seen) + fresh * (step * seen / weight)
-        stepped, smoothing = problem.maximize(problem.point(old, sums, self.smoothing))
+        stepped, smoothing = problem.maximize(problem.state(old, sums, self.smoothing))
         new = attrs.evolve(stepped, laws=problem.new_laws(old.laws, sums))
         return Stream(problem, new, smoothing, sums.moved(old, new), seen)

@@ -14,13 +14,13 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense, outer
-from ghfamily.density.evaluate import UNKNOWN_REACH, Evaluator, Reach
+from ghfamily.density.evaluate import UNKNOWN_RANGE, DistanceRange, Evaluator
 from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.conjugate import ConjugatePrior, Uncertainty
 from ghfamily.em.m_step import Regression, regress
 from ghfamily.em.priors import Pseudodata
-from ghfamily.em.problem import Point, Problem
+from ghfamily.em.problem import EMState, Problem
 from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.statistics import Statistics
 
@@ -30,16 +30,16 @@ ROWS_FOR_CORRELATIONS = 3  # for each column; with fewer, Ψ₀ is diagonal
 
 
 @attrs.frozen(eq=False)
-class Spread(Smoothing):
+class VariationalSmoothing(Smoothing):
     """What an E-step needs beside the centres: the smoothing, and the posterior's width."""
 
     uncertainty: Uncertainty
 
 
-def uncertainty_of(point: Point) -> Uncertainty:
+def uncertainty_of(state: EMState) -> Uncertainty:
     """That of a point of a `VariationalProblem`."""
-    assert isinstance(point.smoothing, Spread)
-    return point.smoothing.uncertainty
+    assert isinstance(state.smoothing, VariationalSmoothing)
+    return state.smoothing.uncertainty
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -54,14 +54,14 @@ class VariationalProblem(Problem):
     @classmethod
     def of(cls, problem: Problem, n_places: int, concentration: float) -> Self:
         """For a Dirichlet on `n_places` components, of which those not in use are empty."""
-        survey, typical = problem.survey, float(np.exp(log_typical([problem.law])[0]))
+        summary, typical = problem.summary, float(np.exp(log_typical([problem.law])[0]))
         prior = ConjugatePrior(
             concentration=concentration,
             n_places=n_places + (problem.box is not None),
-            centre=survey.centre,
+            centre=summary.centre,
             precisions=np.array([_MOST_LOCATION_ROWS / typical, _SKEWNESS_ROWS * typical]),
-            degrees=survey.centre.size + 1,
-            target=np.diag(survey.spread**2) / typical,
+            degrees=summary.centre.size + 1,
+            target=np.diag(summary.spread**2) / typical,
         )
         return cls(**attrs.asdict(problem, recurse=False), prior=prior)
 
@@ -80,10 +80,13 @@ class VariationalProblem(Problem):
         return _MOST_LOCATION_ROWS / float(np.exp(log_typical([self.law])[0]))
 
     def evaluator(
-        self, parameters: Parameters, smoothing: Smoothing | None, reach: Reach = UNKNOWN_REACH
+        self,
+        parameters: Parameters,
+        smoothing: Smoothing | None,
+        delta_range: DistanceRange = UNKNOWN_RANGE,
     ) -> Evaluator:
-        if not isinstance(smoothing, Spread):  # a start has no posterior yet
-            return super().evaluator(parameters, smoothing, reach)
+        if not isinstance(smoothing, VariationalSmoothing):  # a start has no posterior yet
+            return super().evaluator(parameters, smoothing, delta_range)
         q, (G, p) = smoothing.uncertainty, parameters.locations.shape
         V, log_weights = p * q.covariances, q.log_weights(parameters)
         if (background := parameters.background) is not None:
@@ -94,18 +97,18 @@ class VariationalProblem(Problem):
         return Evaluator(
             parameters,
             added=smoothing.distances(parameters) + V[:, 0, 0],
-            extent=self.survey.extent,
+            extent=self.summary.extent,
             offset=smoothing.offset + offset - V[:, 0, 1],
-            reach=reach,
+            delta_range=delta_range,
             added_rho=V[:, 1, 1],
         )
 
     def pseudodata(
         self, parameters: Parameters, sums: Statistics, smoothing: Smoothing | None
     ) -> Pseudodata:
-        if not isinstance(smoothing, Spread):
+        if not isinstance(smoothing, VariationalSmoothing):
             return Pseudodata()
-        prior, unit = smoothing.uncertainty.prior, self.survey.unit
+        prior, unit = smoothing.uncertainty.prior, self.summary.unit
         offsets, (kappa, tau) = parameters.locations - prior.centre, unit * prior.precisions
         return Pseudodata(
             penalty=unit * smoothing.uncertainty.divergence(parameters),
@@ -115,34 +118,34 @@ class VariationalProblem(Problem):
             skewness=tau,
         )
 
-    def with_step(self, point: Point) -> Point:
-        return point  # the posterior needs a regression of its own
+    def with_step(self, state: EMState) -> EMState:
+        return state  # the posterior needs a regression of its own
 
-    def strengths(self, point: Point) -> dict[str, Array]:
-        prior, ones = uncertainty_of(point).prior, np.ones(self.n_components)
-        typical, (kappa, tau) = np.exp(point.parameters.log_typical_y), prior.precisions
+    def strengths(self, state: EMState) -> dict[str, Array]:
+        prior, ones = uncertainty_of(state).prior, np.ones(self.n_components)
+        typical, (kappa, tau) = np.exp(state.parameters.log_typical_y), prior.precisions
         found = {"scales": prior.degrees * ones, "locations": kappa * typical}
         return found if self.symmetric else found | {"skewness": tau / typical}
 
-    def gain(self, before: Point, after: Point) -> float:
+    def gain(self, before: EMState, after: EMState) -> float:
         return after.statistics.log_likelihood - after.prior.penalty - before.objective
 
-    def begin(self, start: Parameters) -> Point:
+    def begin(self, start: Parameters) -> EMState:
         """An ordinary E-step at the start gives the first posterior."""
         return self.evaluate(*self.maximize(super().begin(start)))
 
-    def maximize(self, point: Point) -> tuple[Parameters, Spread]:
+    def maximize(self, state: EMState) -> tuple[Parameters, VariationalSmoothing]:
         """The prior's own parameters, then the posterior that is best under them."""
-        old, prior, sums = point.parameters, self.prior, point.statistics * (1 / self.survey.unit)
-        if isinstance(point.smoothing, Spread):
-            spreads = point.smoothing.uncertainty.location_spreads(old)
-            prior = point.smoothing.uncertainty.prior
+        old, prior, sums = state.parameters, self.prior, state.statistics * (1 / self.summary.unit)
+        if isinstance(state.smoothing, VariationalSmoothing):
+            spreads = state.smoothing.uncertainty.location_spreads(old)
+            prior = state.smoothing.uncertainty.prior
             prior = prior.for_locations(spreads, self._most_location_precision)
         found, covariances = self._regress(old, sums, prior)
-        smoothing = self.next_smoothing(point, found._replace(scatter=self._own_scatter(point)))
+        smoothing = self.next_smoothing(state, found._replace(scatter=self._own_scatter(state)))
         assert smoothing is not None
         scatter = found.scatter + sums.inverse_y[:, None, None] * smoothing.covariances
-        few_rows = len(self.survey.sample) < ROWS_FOR_CORRELATIONS * prior.centre.size
+        few_rows = len(self.summary.sample) < ROWS_FOR_CORRELATIONS * prior.centre.size
         prior, targets = prior.for_scatter(scatter, sums.count, diagonal=few_rows)
         degrees = (prior.degrees + sums.count)[:, None, None]
         scales = (prior.degrees * targets.matrices + scatter) / degrees
@@ -158,12 +161,14 @@ class VariationalProblem(Problem):
         )
         total = sums.weight + prior.n_places * prior.concentration
         uncertainty = Uncertainty(prior, targets, total, sums.count, covariances)
-        return new, Spread(smoothing.covariances, smoothing.peak, smoothing.offset, uncertainty)
+        return new, VariationalSmoothing(
+            smoothing.covariances, smoothing.peak, smoothing.offset, uncertainty
+        )
 
-    def _own_scatter(self, point: Point) -> Array:
+    def _own_scatter(self, state: EMState) -> Array:
         """The rows' scatter without the prior's, which would hide that they are tied."""
-        tau = self.survey.unit * self.prior.precisions[1]
-        return regress(point.parameters, point.statistics, tau, self.symmetric).scatter
+        tau = self.summary.unit * self.prior.precisions[1]
+        return regress(state.parameters, state.statistics, tau, self.symmetric).scatter
 
     def _regress(
         self, old: Parameters, sums: Statistics, prior: ConjugatePrior

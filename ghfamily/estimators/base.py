@@ -18,7 +18,7 @@ from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.columns import Names, describe_mismatch
 from ghfamily.data.dataset import Dataset
-from ghfamily.data.inputs import Matrix, check_lazily, checked_survey, to_matrix, to_weights
+from ghfamily.data.inputs import Matrix, check_lazily, checked_summary, to_matrix, to_weights
 from ghfamily.data.rows import Block
 from ghfamily.data.screening import Screen
 from ghfamily.data.threads import computing
@@ -29,14 +29,14 @@ from ghfamily.distributions import moments
 from ghfamily.distributions.component import NormalVarianceMean
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.outliers import OutlierScorer
-from ghfamily.em.outcome import Note, Outcome
+from ghfamily.em.result import FitResult, Note
 from ghfamily.em.scoring import Totals
 from ghfamily.families import pack_own_families
-from ghfamily.fitting.options import Options, count_workers
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
 from ghfamily.fitting.solving import solve
+from ghfamily.fitting.specification import Specification, count_workers
 from ghfamily.fitting.summary import summarize
-from ghfamily.fitting.workspace import Workspace
 from ghfamily.storage.models import SavedModel, write_model
 
 T = TypeVar("T")
@@ -104,25 +104,25 @@ class MixtureEstimator(Estimator):
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _argument_names(self._library_class())}
 
-    def _workspace(
+    def _prepare(
         self, matrix: Matrix, n_components: int, weights: Any, labels: Array | None = None
-    ) -> Workspace:
-        options, n_threads = options_of(self), count_workers(self.n_jobs)
-        return Workspace(matrix, n_components, options, weights, labels, n_threads)
+    ) -> PreparedData:
+        specification, n_threads = specification_of(self), count_workers(self.n_jobs)
+        return PreparedData(matrix, n_components, specification, weights, labels, n_threads)
 
-    def _solve(self, workspace: Workspace, n_components: int, **details: Any) -> Outcome:
-        options, rng = options_of(self), make_generator(self.random_state)
-        previous = self._fit if options.warm_start else None
-        known = previous and previous.outcome.distribution.columns
-        if known and workspace.columns and workspace.columns != known:
-            raise ValueError(f"warm_start: {describe_mismatch(workspace.columns, known)}")
-        return solve(workspace, options, n_components, rng, previous=previous, **details)
+    def _solve(self, prepared: PreparedData, n_components: int, **details: Any) -> FitResult:
+        specification, rng = specification_of(self), make_generator(self.random_state)
+        previous = self._fit if specification.warm_start else None
+        known = previous and previous.result.distribution.columns
+        if known and prepared.columns and prepared.columns != known:
+            raise ValueError(f"warm_start: {describe_mismatch(prepared.columns, known)}")
+        return solve(prepared, specification, n_components, rng, previous=previous, **details)
 
     # The fitted model
 
     @property
-    def _fitted(self) -> Outcome:
-        return fit_of(self).outcome
+    def _fitted(self) -> FitResult:
+        return fit_of(self).result
 
     @property
     def _model(self) -> Parameters:
@@ -256,7 +256,7 @@ class MixtureEstimator(Estimator):
         """The number of free parameters."""
         model = self._model
         G, p = model.locations.shape
-        count = fit_of(self).options.n_parameters(G, p, model.scales.n_factors)
+        count = fit_of(self).specification.n_parameters(G, p, model.scales.n_factors)
         return count + (model.effects.n_parameters if model.effects else 0)
 
     def score_samples(self, X: Any) -> Array:
@@ -295,7 +295,9 @@ class MixtureEstimator(Estimator):
     def summary(self) -> str:
         """The criteria and the components' parameters, to print or to show in a notebook."""
         fit, names = fit_of(self), self._group_names()
-        return summarize(fit.outcome, fit.options, self.n_parameters_, column_names(self), names)
+        return summarize(
+            fit.result, fit.specification, self.n_parameters_, column_names(self), names
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model as JSON, atomically. `ghfamily.load` reads it.
@@ -307,7 +309,7 @@ class MixtureEstimator(Estimator):
 
     def _to_saved(self) -> SavedModel:
         fit, name = fit_of(self), self._library_class().__name__
-        return SavedModel(name, fit.arguments_to_save(), self.metadata_, fit.outcome)
+        return SavedModel(name, fit.arguments_to_save(), self.metadata_, fit.result)
 
     @classmethod
     def _from_saved(
@@ -319,7 +321,7 @@ class MixtureEstimator(Estimator):
         model = cls(**{name: saved.arguments[name] for name in known if name in saved.arguments})
         if carried:
             model._carried = carried
-        adopt(model, saved.outcome)
+        adopt(model, saved.result)
         model.metadata_ = saved.metadata
         return model
 
@@ -332,7 +334,7 @@ class MixtureEstimator(Estimator):
         data = matrix.dataset(len(self.components_), count_workers(self.n_jobs), weights)
         if lazy and is_dask(matrix.values):
             return data.with_blocking(prepare=partial(check_lazily, names))
-        checked_survey(data, names)
+        checked_summary(data, names)
         return data
 
     @property
@@ -356,9 +358,9 @@ def _argument_names(estimator: Any) -> tuple[str, ...]:
     return tuple(estimator._get_param_names())
 
 
-def options_of(model: MixtureEstimator) -> Options:
+def specification_of(model: MixtureEstimator) -> Specification:
     """The current arguments, checked."""
-    return Options.of(model._arguments(), model._carried)
+    return Specification.of(model._arguments(), model._carried)
 
 
 def fit_of(model: MixtureEstimator) -> Fit:
@@ -368,11 +370,11 @@ def fit_of(model: MixtureEstimator) -> Fit:
     return model._fit
 
 
-def adopt(model: MixtureEstimator, outcome: Outcome) -> None:
+def adopt(model: MixtureEstimator, result: FitResult) -> None:
     """Make `model` fitted. Until now nothing has changed, so a failed fit loses nothing."""
-    model._fit = Fit(outcome, model._arguments(), options_of(model))
+    model._fit = Fit(result, model._arguments(), specification_of(model))
     model.metadata_ = {}
-    name_columns(model, outcome.distribution.columns, outcome.distribution.dimension)
+    name_columns(model, result.distribution.columns, result.distribution.dimension)
 
 
 def name_columns(model: Any, names: Names, p: int) -> None:

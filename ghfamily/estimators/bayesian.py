@@ -14,14 +14,14 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.conjugate import Uncertainty
-from ghfamily.em.outcome import Note, with_all_columns
+from ghfamily.em.result import Note, with_all_columns
 from ghfamily.em.variational import ROWS_FOR_CORRELATIONS, uncertainty_of
-from ghfamily.estimators.base import adopt, fit_of, options_of, warn
+from ghfamily.estimators.base import adopt, fit_of, specification_of, warn
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.exceptions import DataWarning
-from ghfamily.fitting.options import Options, check_integer, check_number
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.solving import watching
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.fitting.specification import Specification, check_integer, check_number
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Report
 from ghfamily.search.order import standard_order
@@ -127,35 +127,38 @@ class BayesianGHMixture(UnsupervisedMixture):
         X, y, sample_weight
             As in `GHMixture.fit`.
         """
-        most, options = check_integer("n_components", self.n_components, 1), self._options()
+        most, specification = (
+            check_integer("n_components", self.n_components, 1),
+            self._specification(),
+        )
         concentration = 1 / most
         if self.weight_concentration_prior is not None:
             given = self.weight_concentration_prior
             concentration = check_number("weight_concentration_prior", given, 1e-10, 1e10)
         matrix, rng = to_matrix(X), make_generator(self.random_state)
-        with computing(), watching(None, options.verbose) as observe:
-            workspace = self._workspace(matrix, most, to_weights(sample_weight, matrix))
-            problem = workspace.problem(options, min(most, len(workspace.survey.sample)))
-            search = options.init, options.n_starts, rng
-            run = prune(problem, concentration, most, search, options.max_iter, observe)
-            outcome = workspace.outcome(run)
-        order = standard_order(outcome.parameters)
-        marginals = _marginals(run.point.parameters, uncertainty_of(run.point), workspace, order)
-        adopt(self, outcome.reordered(order))
+        with computing(), watching(None, specification.verbose) as observe:
+            prepared = self._prepare(matrix, most, to_weights(sample_weight, matrix))
+            problem = prepared.problem(specification, min(most, len(prepared.summary.sample)))
+            search = specification.init, specification.n_starts, rng
+            run = prune(problem, concentration, most, search, specification.max_iter, observe)
+            result = prepared.result(run)
+        order = standard_order(result.parameters)
+        marginals = _marginals(run.state.parameters, uncertainty_of(run.state), prepared, order)
+        adopt(self, result.reordered(order))
         self._marginals = marginals
-        warn(workspace.notes + _too_wide(workspace) + fit_of(self).outcome.notes(options.tol))
+        warn(prepared.notes + _too_wide(prepared) + fit_of(self).result.notes(specification.tol))
         return self
 
-    def _options(self) -> Options:
+    def _specification(self) -> Specification:
         if not isinstance(self.init, str):
             raise ValueError("init must name a method: the number of components is not known yet")
-        options = options_of(self)
-        if options.structure != STRUCTURES["VVV"]:
+        specification = specification_of(self)
+        if specification.structure != STRUCTURES["VVV"]:
             raise ValueError(
                 f"BayesianGHMixture needs covariance_type='full', got {self.covariance_type!r}; "
                 "for other structures, use GHMixture(n_components='auto') or compare"
             )
-        return options
+        return specification
 
     @property
     def n_components_(self) -> int:
@@ -217,9 +220,9 @@ class BayesianGHMixture(UnsupervisedMixture):
         return model
 
 
-def _too_wide(workspace: Workspace) -> list[Note]:
+def _too_wide(prepared: PreparedData) -> list[Note]:
     """The prior ties the matrices only loosely, so each component pays for p² parameters."""
-    n, p = len(workspace.survey.sample), workspace.survey.centre.size
+    n, p = len(prepared.summary.sample), prepared.summary.centre.size
     message = (
         f"with {p} columns and only {n} distinct rows, variational Bayes tends to join groups; "
         "GHMixture(n_components='auto') suits so many columns"
@@ -228,10 +231,10 @@ def _too_wide(workspace: Workspace) -> list[Note]:
 
 
 def _marginals(
-    centres: Parameters, q: Uncertainty, workspace: Workspace, order: Array
+    centres: Parameters, q: Uncertainty, prepared: PreparedData, order: Array
 ) -> Marginals:
     """For the components in this order, on all columns."""
-    full = parameters_of(with_all_columns(centres, workspace.screen, None))
+    full = parameters_of(with_all_columns(centres, prepared.screen, None))
     mean, var = np.array([[law.mean(), law.var()] for law in centres.laws]).T
     V, degrees = q.covariances, q.degrees - centres.locations.shape[1] + 1
     with np.errstate(invalid="ignore"):
@@ -241,5 +244,5 @@ def _marginals(
     variances = (leverage * q.degrees / degrees)[:, None] * full.scales.diagonals + drift
     variances[~(np.isfinite(component_means(full)) & np.isfinite(variances))] = np.inf
     concentrations = q.concentrations(centres)
-    total = concentrations.sum() / (1 - workspace.screened_share * bool(centres.background))
+    total = concentrations.sum() / (1 - prepared.screened_share * bool(centres.background))
     return Marginals(concentrations[order], total, degrees[order], np.sqrt(variances[order]))

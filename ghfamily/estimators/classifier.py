@@ -18,9 +18,9 @@ from ghfamily.data.rows import UNLABELLED, Block
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
-from ghfamily.em.outcome import Outcome
-from ghfamily.estimators.base import MixtureEstimator, adopt, matrix_for, options_of, warn
-from ghfamily.fitting.options import Options, check_integer, check_number
+from ghfamily.em.result import FitResult
+from ghfamily.estimators.base import MixtureEstimator, adopt, matrix_for, specification_of, warn
+from ghfamily.fitting.specification import Specification, check_integer, check_number
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.models import Classes, SavedModel
 
@@ -123,7 +123,7 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         sample_weight, checkpoint
             As in `GHMixture.fit`.
         """
-        options, matrix = options_of(self), to_matrix(X)
+        specification, matrix = specification_of(self), to_matrix(X)
         supervision = check_number("supervision", self.supervision, 0, 1)
         extra = check_integer("extra_components", self.extra_components, 0)
         given = to_weights(sample_weight, matrix)
@@ -136,30 +136,30 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         owners = np.repeat(np.arange(known.size + extra), [*sizes, *[1] * extra])
         weights = self._row_weights(codes, given, supervision, extra)
         if not weights[codes == UNLABELLED].any():
-            _check_class_sizes(known, sizes, codes[weights > 0], matrix.shape[1], options)
+            _check_class_sizes(known, sizes, codes[weights > 0], matrix.shape[1], specification)
         classes = add_new_groups(known, extra, self.unlabelled)
-        if options.warm_start and not np.array_equal(getattr(self, "classes_", classes), classes):
+        if specification.warm_start and not np.array_equal(
+            getattr(self, "classes_", classes), classes
+        ):
             raise ValueError("warm_start needs the classes of the last fit")
 
         allowed = owners == np.arange(known.size)[:, None]
         with computing():
-            workspace = self._workspace(
-                matrix, owners.size, weights, codes if supervision else None
-            )
-            outcome = self._solve(
-                workspace,
+            prepared = self._prepare(matrix, owners.size, weights, codes if supervision else None)
+            result = self._solve(
+                prepared,
                 owners.size,
                 allowed=allowed if supervision else None,
                 checkpoint=checkpoint,
             )
             if not supervision:
-                owners = _name_clusters(outcome, matrix, codes, given, owners)
-        adopt(self, outcome)
+                owners = _name_clusters(result, matrix, codes, given, owners)
+        adopt(self, result)
         self.classes_, self._owners, self._transduction = classes, owners, codes
         if (codes == UNLABELLED).any():
             predicted = self._predict(X, np.arange(classes.size))
             self._transduction = np.where(codes == UNLABELLED, np.asarray(predicted), codes)
-        warn(workspace.notes + outcome.notes(options.tol))
+        warn(prepared.notes + result.notes(specification.tol))
         return self
 
     def _sizes(self, classes: Array) -> list[int]:
@@ -243,25 +243,25 @@ def _likeliest(evaluator: Evaluator, owners: Array, names: Array, block: Block) 
 
 
 def _name_clusters(
-    outcome: Outcome, matrix: Matrix, codes: Array, weights: Array, owners: Array
+    result: FitResult, matrix: Matrix, codes: Array, weights: Array, owners: Array
 ) -> Array:
     """Hand out `owners` to the components so that most labelled rows get their class."""
     rows, G = np.flatnonzero(codes != UNLABELLED), owners.size
-    data = Matrix(matrix.take(rows)).dataset(G).screened(outcome.screen)
+    data = Matrix(matrix.take(rows)).dataset(G).screened(result.screen)
     shares = data.map_rows(
-        partial(rowwise.probabilities, Evaluator(outcome.parameters)), np.empty((0, G))
+        partial(rowwise.probabilities, Evaluator(result.parameters)), np.empty((0, G))
     )
     agreement = (shares.T * weights[rows]) @ (codes[rows, None] == owners)
     return owners[linear_sum_assignment(agreement, maximize=True)[1]]
 
 
 def _check_class_sizes(
-    classes: Array, sizes: list[int], codes: Array, p: int, options: Options
+    classes: Array, sizes: list[int], codes: Array, p: int, specification: Specification
 ) -> None:
     """With no unlabelled rows to help, each class must carry its own components."""
     each, remedy = 1, "lower components_per_class"
-    needed = options.structure.rows_needed(p)
-    if not options.regularized and not np.all(options.reg_covar) and needed > 1:
+    needed = specification.structure.rows_needed(p)
+    if not specification.regularized and not np.all(specification.reg_covar) and needed > 1:
         each = needed
         remedy = "use regularization='auto'"
     for name, size, count in zip(classes.tolist(), sizes, np.bincount(codes), strict=True):

@@ -18,23 +18,23 @@ from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.distributions.merge_tree import MergeTree
-from ghfamily.em.outcome import Outcome
+from ghfamily.em.result import FitResult
 from ghfamily.estimators.base import (
     Estimator,
     adopt,
     column_names,
     component_probabilities,
     fit_of,
-    options_of,
+    specification_of,
     warn,
 )
 from ghfamily.estimators.mixture import GHMixture
 from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.fitting.assignments import Assignments
 from ghfamily.fitting.hierarchy import Hierarchy
-from ghfamily.fitting.options import check_integer
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.solving import solve
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.fitting.specification import check_integer
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Report, Table
 from ghfamily.storage.models import SavedModel, write_model
@@ -157,21 +157,21 @@ class GHClustering(ClusterMixin, Estimator):
         with computing():
             n, p = matrix.shape
             guess = G or _choose_n_components(K, n, n)  # only sizes the blocks of rows
-            workspace = mixture._workspace(matrix, guess, to_weights(sample_weight, matrix))
-            survey = workspace.survey
-            n_rows, n_distinct = survey.total_weight / survey.unit, len(survey.sample)
+            prepared = mixture._prepare(matrix, guess, to_weights(sample_weight, matrix))
+            summary = prepared.summary
+            n_rows, n_distinct = summary.total_weight / summary.unit, len(summary.sample)
             if K and n_distinct < K:
                 raise ValueError(f"n_clusters={K}, but X has only {n_distinct} distinct rows")
             wanted = G or _choose_n_components(K, n_rows, n_distinct)
             work = n_rows * wanted * p**2
             mixture.max_iter = max_iter or int(np.clip(_WORK / work, *_ITERATIONS))
-            outcome = _fit_mixture(mixture, workspace, wanted, fewest=G or K or 1)
-            tree = MergeTree.of(outcome.of_columns_read, n_rows)
-            pieces = workspace.given.map_pieces(partial(_assign, mixture, tree))
+            result = _fit_mixture(mixture, prepared, wanted, fewest=G or K or 1)
+            tree = MergeTree.of(result.of_columns_read, n_rows)
+            pieces = prepared.given.map_pieces(partial(_assign, mixture, tree))
             assignments = Assignments.join([part for piece in pieces for part in piece])
         self._adopt(mixture, Hierarchy(tree, assignments, K or tree.best_level()), arguments, {})
         # The components only have to cover the rows, so a tiny one does no harm.
-        notes = workspace.notes + attrs.evolve(outcome, n_shapeless=0).notes(self.tol)
+        notes = prepared.notes + attrs.evolve(result, n_shapeless=0).notes(self.tol)
         warn(note for note in notes if note.category is DataWarning)
         return self
 
@@ -247,23 +247,26 @@ class GHClustering(ClusterMixin, Estimator):
         """The clusters, and the merges on both sides of the cut, as tables to print."""
         hierarchy, fit = hierarchy_of(self), fit_of(self.mixture_)
         chosen = "chosen by the gaps" if self._fit_arguments["n_clusters"] == "auto" else "as asked"
-        status = "converged" if fit.outcome.converged else "stopped"
+        family, structure = fit.specification.family, fit.specification.structure
+        status = "converged" if fit.result.converged else "stopped"
         lines = [
             f"{self.n_clusters_} cluster(s), {chosen}, of {self.n_components_} "
-            f"{fit.options.family.title} component(s), {fit.options.structure.name} scale matrices",
-            f"{fit.outcome.totals.weight:.10g} rows, {self.n_features_in_} column(s); "
+            f"{family.title} component(s), {structure.name} scale matrices",
+            f"{fit.result.totals.weight:.10g} rows, {self.n_features_in_} column(s); "
             f"{status} after {self.n_iter_} iterations",
         ]
-        fault = f"In the mixture, {fit.outcome.degeneracy}." * bool(fit.outcome.degeneracy)
+        fault = f"In the mixture, {fit.result.degeneracy}." * bool(fit.result.degeneracy)
         tables = _describe_clusters(self.mixture_, hierarchy.owners()), hierarchy.describe_merges()
         return Report.of("\n".join(lines), *tables, fault)
 
     def save(self, path: PathLike) -> None:
         """Write the mixture, the tree and the labels as JSON, atomically, for `ghfamily.load`."""
         hierarchy, fit = hierarchy_of(self), fit_of(self.mixture_)
-        details = hierarchy.encode() | {"max_iter": fit.options.max_iter}
-        arguments = self._fit_arguments | {"init": fit.options.init}  # a model as its distribution
-        saved = SavedModel("GHClustering", arguments, self.metadata_, fit.outcome, details=details)
+        details = hierarchy.encode() | {"max_iter": fit.specification.max_iter}
+        arguments = self._fit_arguments | {
+            "init": fit.specification.init
+        }  # a model as its distribution
+        saved = SavedModel("GHClustering", arguments, self.metadata_, fit.result, details=details)
         write_model(path, saved, partial(GHClustering._from_saved, carried=self._carried))
 
     @classmethod
@@ -281,7 +284,7 @@ class GHClustering(ClusterMixin, Estimator):
             attrs.evolve(saved, arguments=passed, metadata={}), carried=carried
         )
         hierarchy = Hierarchy.decode(
-            saved.details, mixture.weights_, fit_of(mixture).outcome.of_columns_read.dimension
+            saved.details, mixture.weights_, fit_of(mixture).result.of_columns_read.dimension
         )
         model._adopt(mixture, hierarchy, arguments, saved.metadata)
         return model
@@ -319,19 +322,19 @@ def _without_counts(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if name not in counts}
 
 
-def _fit_mixture(mixture: GHMixture, workspace: Workspace, wanted: int, fewest: int) -> Outcome:
+def _fit_mixture(mixture: GHMixture, prepared: PreparedData, wanted: int, fewest: int) -> FitResult:
     """Fit `wanted` components, or a quarter fewer each time that the rows cannot start so many."""
-    options = attrs.evolve(
-        options_of(mixture), restarts=False
+    specification = attrs.evolve(
+        specification_of(mixture), restarts=False
     )  # an empty one merges like any other
     try:
-        outcome = solve(workspace, options, wanted, make_generator(mixture.random_state))
+        result = solve(prepared, specification, wanted, make_generator(mixture.random_state))
     except FitError:
         if wanted == fewest:
             raise
-        return _fit_mixture(mixture, workspace, max(3 * wanted // 4, fewest), fewest)
-    adopt(mixture.set_params(n_components=wanted), outcome)
-    return outcome
+        return _fit_mixture(mixture, prepared, max(3 * wanted // 4, fewest), fewest)
+    adopt(mixture.set_params(n_components=wanted), result)
+    return result
 
 
 def _assign(mixture: GHMixture, tree: MergeTree, rows: Rows) -> list[Assignments]:

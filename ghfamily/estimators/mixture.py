@@ -10,10 +10,10 @@ from ghfamily.common import PathLike, Seed, make_generator
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
-from ghfamily.data.survey import Survey
+from ghfamily.data.summary import DataSummary
 from ghfamily.data.threads import computing
-from ghfamily.em.outcome import Note, Outcome
-from ghfamily.estimators.base import Estimator, adopt, fit_of, options_of, warn
+from ghfamily.em.result import FitResult, Note
+from ghfamily.estimators.base import Estimator, adopt, fit_of, specification_of, warn
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.fitting.choosing import (
     EXPECTED_COMPONENTS,
@@ -22,8 +22,8 @@ from ghfamily.fitting.choosing import (
     choose,
     describe_selection,
 )
-from ghfamily.fitting.options import check_integer
 from ghfamily.fitting.record import Fit
+from ghfamily.fitting.specification import check_integer
 from ghfamily.fitting.start_values import describe, to_mixture
 from ghfamily.fitting.streams import StreamState
 from ghfamily.mixing import MixingDistribution
@@ -219,10 +219,12 @@ class GHMixture(UnsupervisedMixture):
         checkpoint : path, optional
             The run is saved there as it goes, and resumed from there if the file exists.
         """
-        options = options_of(self)
+        specification = specification_of(self)
         self._count(checkpoint)  # a wrong argument is named before anything in X
         notes = fit_matrix(self, to_matrix(X), sample_weight, checkpoint)
-        if options.guess and options.n_starts > 1:  # GaussianMixture allows it, so it is no error
+        if (
+            specification.guess and specification.n_starts > 1
+        ):  # GaussianMixture allows it, so it is no error
             warnings.warn(
                 f"n_init={self.n_init} has no use: the given parameters make one start",
                 stacklevel=2,
@@ -245,7 +247,7 @@ class GHMixture(UnsupervisedMixture):
             )
         if self.warm_start and self._fit is not None:
             return self.n_components_
-        if not options_of(self).searches:
+        if not specification_of(self).searches:
             raise ValueError(
                 "n_components='auto' cannot use a given start, which has a number of components; "
                 "give that number, or leave init, means_init, weights_init and precisions_init out"
@@ -308,7 +310,7 @@ class GHMixture(UnsupervisedMixture):
         if decided := sorted(arguments.keys() & {*described, "noise", "symmetric", "n_factors"}):
             raise TypeError(f"the distribution decides {' and '.join(decided)}; leave it out")
         model = cls(**described, **arguments)
-        adopt(model, Outcome.given(mixture))
+        adopt(model, FitResult.given(mixture))
         return model
 
     @property
@@ -332,9 +334,9 @@ class GHMixture(UnsupervisedMixture):
         """
         if is_dask(unwrap(X, "X").values):
             raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
-        if options_of(self).fixed:
+        if specification_of(self).fixed:
             raise ValueError("partial_fit moves every parameter; with fixed, use fit")
-        is_first = self._fit is None or not self._fit.outcome.seen
+        is_first = self._fit is None or not self._fit.result.seen
         if is_first:
             self.fit(X, sample_weight=sample_weight)
         self._check_same_model()
@@ -351,32 +353,32 @@ class GHMixture(UnsupervisedMixture):
         fit = fit_of(self)
         state = self._stream or StreamState.without_rows(fit)
         warm_up = state.warm_up and state.warm_up.extended(batch.rows)
-        if warm_up and warm_up.is_due_a_search and fit.options.searches:
+        if warm_up and warm_up.is_due_a_search and fit.specification.searches:
             rows, G = warm_up.rows, len(self.components_)
             matrix = Matrix(rows.values, self.distribution_.columns)
-            workspace = self._workspace(matrix, G, rows.weights)
+            prepared = self._prepare(matrix, G, rows.weights)
             if self._count() is None:  # more rows may show more groups
                 rng = make_generator(self.random_state)
-                outcome, self._tried = choose(workspace, options_of(self), rng)
+                result, self._tried = choose(prepared, specification_of(self), rng)
             else:
-                outcome = self._solve(workspace, G)
-            warn(workspace.notes)
-            if len(outcome.parameters.laws) == G:
+                result = self._solve(prepared, G)
+            warn(prepared.notes)
+            if len(result.parameters.laws) == G:
                 order = matching_order(
-                    fit.outcome.all_parameters, outcome.all_parameters, rows.values
+                    fit.result.all_parameters, result.all_parameters, rows.values
                 )
-                outcome = outcome.reordered(order)
-            fit = Fit(outcome, self._arguments(), options_of(self))
+                result = result.reordered(order)
+            fit = Fit(result, self._arguments(), specification_of(self))
             return fit, StreamState.after_search(fit, rows)
-        screen = fit.outcome.screen
-        if fit.options.screens:
-            screen, notes = state.screen_for(fit.outcome, batch.rows)
+        screen = fit.result.screen
+        if fit.specification.screens:
+            screen, notes = state.screen_for(fit.result, batch.rows)
             warn(notes)
-        cells, gross = Survey.of(batch).outside(screen.limits)
-        rows = attrs.evolve(screen, drops_rows=fit.options.noise)(batch.rows)
-        state = state.after_batch(rows, gross.weights_or_ones().sum(), warm_up)
-        outcome = state.outcome(attrs.evolve(fit.outcome, screen=screen, screened=cells), batch)
-        return attrs.evolve(fit, outcome=outcome), state
+        cells, outlying = DataSummary.of(batch).outside(screen.limits)
+        rows = attrs.evolve(screen, drops_rows=fit.specification.noise)(batch.rows)
+        state = state.after_batch(rows, outlying.weights_or_ones().sum(), warm_up)
+        result = state.result(attrs.evolve(fit.result, screen=screen, screened=cells), batch)
+        return attrs.evolve(fit, result=result), state
 
     def _check_same_model(self) -> None:
         before = fit_of(self).arguments
@@ -394,7 +396,7 @@ class GHMixture(UnsupervisedMixture):
     def _from_saved(cls, saved: SavedModel, **details: Any) -> Self:  # type: ignore[override]
         # The components are the truth; a stream once saved an n_components that was set later.
         is_chosen = saved.arguments.get("n_components") == "auto"
-        G = len(saved.outcome.parameters.laws)
+        G = len(saved.result.parameters.laws)
         arguments = saved.arguments | {"n_components": "auto" if is_chosen else G}
         model = super()._from_saved(attrs.evolve(saved, arguments=arguments), **details)
         if is_chosen and saved.details:
@@ -410,14 +412,14 @@ def fit_matrix(
     model: GHMixture, matrix: Matrix, sample_weight: Any, checkpoint: PathLike | None = None
 ) -> list[Note]:
     """Fit to converted rows, and return the warnings."""
-    options, G, tried = options_of(model), model._count(checkpoint), None
+    specification, G, tried = specification_of(model), model._count(checkpoint), None
     with computing():
         weights = to_weights(sample_weight, matrix)
-        workspace = model._workspace(matrix, G or EXPECTED_COMPONENTS, weights)
+        prepared = model._prepare(matrix, G or EXPECTED_COMPONENTS, weights)
         if G is None:
-            outcome, tried = choose(workspace, options, make_generator(model.random_state))
+            result, tried = choose(prepared, specification, make_generator(model.random_state))
         else:
-            outcome = model._solve(workspace, G, checkpoint=checkpoint)
-    adopt(model, outcome)
+            result = model._solve(prepared, G, checkpoint=checkpoint)
+    adopt(model, result)
     model._stream, model._tried = None, tried
-    return workspace.notes + outcome.notes(options.tol)
+    return prepared.notes + result.notes(specification.tol)

@@ -15,7 +15,7 @@ from ghfamily.data.arrays import is_dask, real_array, unwrap
 from ghfamily.data.columns import Names, describe_mismatch, to_names
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.design import Design, Table, Terms
-from ghfamily.data.inputs import Matrix, checked_survey, invalid_weight, to_weights
+from ghfamily.data.inputs import Matrix, checked_summary, invalid_weight, to_weights
 from ghfamily.data.rows import Block
 from ghfamily.data.screening import Screen
 from ghfamily.data.threads import computing
@@ -25,14 +25,14 @@ from ghfamily.density.evaluate import Evaluator
 from ghfamily.distributions.arguments import to_probabilities
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
 from ghfamily.distributions.outliers import OutlierScorer
-from ghfamily.em.outcome import Note, Outcome
+from ghfamily.em.result import FitResult, Note
 from ghfamily.em.scoring import Totals
 from ghfamily.estimators.base import Estimator, check_columns, fit_of, name_columns, warn
 from ghfamily.estimators.mixture import GHMixture, fit_matrix
 from ghfamily.exceptions import DataWarning
 from ghfamily.fitting.choosing import Selection, describe_selection
-from ghfamily.fitting.options import count_workers
 from ghfamily.fitting.regression import Conditional
+from ghfamily.fitting.specification import count_workers
 from ghfamily.fitting.summary import summarize_regression
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Report
@@ -52,8 +52,8 @@ class Regression:
     labels: Array
 
     @property
-    def outcome(self) -> Outcome:
-        return fit_of(self.mixture).outcome
+    def result(self) -> FitResult:
+        return fit_of(self.mixture).result
 
 
 def _of_the_mixture(name: str, doc: str) -> Any:
@@ -199,8 +199,8 @@ class GHRegressor(RegressorMixin, Estimator):
         notes = fit_matrix(mixture, matrix, weights)
         if redundant := design.describe_redundant(table.names):
             notes.insert(0, Note(DataWarning, redundant))
-        outcome = fit_of(mixture).outcome
-        labels = self._map(outcome, matrix, rowwise.likeliest, np.empty(0, np.intp))
+        result = fit_of(mixture).result
+        labels = self._map(result, matrix, rowwise.likeliest, np.empty(0, np.intp))
         fit = Regression(mixture, design, arguments, is_flat, labels)
         self._adopt(fit, table.names, len(table.columns), {})
         warn(
@@ -281,7 +281,7 @@ class GHRegressor(RegressorMixin, Estimator):
 
     @property
     def _conditional(self) -> Conditional:
-        return Conditional.of(regression_of(self).outcome)
+        return Conditional.of(regression_of(self).result)
 
     def predict(self, X: Any) -> Array:
         """The mean of y at each row of X, shape (n,) or (n, q) as y was. Noise does not count."""
@@ -301,10 +301,10 @@ class GHRegressor(RegressorMixin, Estimator):
 
         A noise component has one more column, the last.
         """
-        outcome, noise = regression_of(self).outcome, self.noise_weight_
+        result, noise = regression_of(self).result, self.noise_weight_
         if y is not None:
             like = np.empty((0, self.n_components_ + (noise > 0)))
-            return self._map(outcome, matrix_of(self, X, y), rowwise.all_probabilities, like)
+            return self._map(result, matrix_of(self, X, y), rowwise.all_probabilities, like)
         weights = np.exp(self._conditional.log_weights(covariates_for(self, X))).T * (1 - noise)
         return np.c_[weights, np.full(len(weights), noise)] if noise else weights
 
@@ -316,23 +316,21 @@ class GHRegressor(RegressorMixin, Estimator):
         if y is None:
             warnings.warn("score_samples needs y; without it every row scores 0", stacklevel=2)
             return np.zeros(len(covariates_for(self, X)))
-        outcome = regression_of(self).outcome
-        screen = attrs.evolve(outcome.screen, limits=None)
-        return self._map(outcome, matrix_of(self, X, y), rowwise.log_density, np.empty(0), screen)
+        result = regression_of(self).result
+        screen = attrs.evolve(result.screen, limits=None)
+        return self._map(result, matrix_of(self, X, y), rowwise.log_density, np.empty(0), screen)
 
     def outlier_scores(self, X: Any, y: Any) -> Array:
         """As in `GHMixture`, against draws at the mean covariates, shape (n,)."""
-        outcome = regression_of(self).outcome
-        screen, model = attrs.evolve(outcome.screen, limits=None), outcome.parameters
+        result = regression_of(self).result
+        screen, model = attrs.evolve(result.screen, limits=None), result.parameters
         scorer = OutlierScorer(Evaluator(attrs.evolve(model, background=None)))
-        return self._map(
-            outcome, matrix_of(self, X, y), lambda _, b: scorer(b), np.empty(0), screen
-        )
+        return self._map(result, matrix_of(self, X, y), lambda _, b: scorer(b), np.empty(0), screen)
 
     def distribution(self, x: Any) -> MixtureDistribution:
         """The distribution of y at one row of X: a sequence, a Series, a dict or a frame."""
-        outcome, covariates = regression_of(self).outcome, covariates_for(self, x, is_one_row=True)
-        return mixture_of(self._conditional.at(covariates), outcome.distribution.columns)
+        result, covariates = regression_of(self).result, covariates_for(self, x, is_one_row=True)
+        return mixture_of(self._conditional.at(covariates), result.distribution.columns)
 
     def bic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """-2 log-likelihood + parameters × log n of y given X. Lower is better."""
@@ -361,7 +359,7 @@ class GHRegressor(RegressorMixin, Estimator):
     def save(self, path: PathLike) -> None:
         """Write the fitted model as JSON, atomically. `ghfamily.load` reads it."""
         fit = regression_of(self)
-        inner, effects = fit.mixture._to_saved(), fit.outcome.effects
+        inner, effects = fit.mixture._to_saved(), fit.result.effects
         details: dict[str, Any] = {
             "columns": self._columns,
             "n_features": self.n_features_in_,
@@ -375,28 +373,26 @@ class GHRegressor(RegressorMixin, Estimator):
         for name in ("experts", "gating"):  # names and positions must not become one type
             if np.ndim(arguments[name]):
                 details[name], arguments[name] = list(arguments[name]), None
-        saved = SavedModel("GHRegressor", arguments, self.metadata_, fit.outcome, details=details)
+        saved = SavedModel("GHRegressor", arguments, self.metadata_, fit.result, details=details)
         write_model(path, saved, partial(GHRegressor._from_saved, carried=self._carried))
 
     @classmethod
     def _from_saved(
         cls, saved: SavedModel, carried: Mapping[str, bytes] = Estimator._carried
     ) -> Self:
-        details, outcome = saved.details or {}, saved.outcome
+        details, result = saved.details or {}, saved.result
         arguments = saved.arguments | {k: details[k] for k in ("experts", "gating") if k in details}
         model, design = cls(**arguments), Design(*map(Terms.from_json, details["design"]))
         if carried:
             model._carried = carried
         if entry := details["effects"]:
-            G, q = outcome.parameters.locations.shape
+            G, q = result.parameters.locations.shape
             slopes = np.array(entry["slopes"], float).reshape(G, q, design.n_slopes)
-            outcome = attrs.evolve(
-                outcome, effects=Effects(slopes, np.array(entry["gates"], float))
-            )
+            result = attrs.evolve(result, effects=Effects(slopes, np.array(entry["gates"], float)))
         inner = {k: v for k, v in arguments.items() if k not in _OWN_ARGUMENTS}
         chosen = details if "selection" in details else None
         mixture = GHMixture._from_saved(
-            attrs.evolve(saved, arguments=inner, outcome=outcome, details=chosen), carried=carried
+            attrs.evolve(saved, arguments=inner, result=result, details=chosen), carried=carried
         )
         labels, names = np.array(details["labels"], np.intp), to_names(details["columns"], "X")
         fit = Regression(mixture, design, arguments, bool(details["is_flat"]), labels)
@@ -408,16 +404,16 @@ class GHRegressor(RegressorMixin, Estimator):
 
     def _map(
         self,
-        outcome: Outcome,
+        result: FitResult,
         matrix: Matrix,
         function: Callable[[Evaluator, Block], Array],
         like: Array,
         screen: Screen | None = None,
     ) -> Array:
-        screen = outcome.screen_to_classify if screen is None else screen
+        screen = result.screen_to_classify if screen is None else screen
         with computing():
-            data = _dataset(self, outcome, matrix).screened(screen)
-            return data.map_rows(partial(function, Evaluator(outcome.parameters)), like)
+            data = _dataset(self, result, matrix).screened(screen)
+            return data.map_rows(partial(function, Evaluator(result.parameters)), like)
 
 
 def regression_of(model: GHRegressor) -> Regression:
@@ -438,7 +434,7 @@ def covariates_for(model: GHRegressor, X: Any, is_one_row: bool = False) -> Arra
 def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
     """y, which must have the model's columns, with the covariates of X."""
     fit, covariates = regression_of(model), covariates_for(model, X)
-    responses, known = _responses(y, len(covariates))[0], fit.outcome.distribution
+    responses, known = _responses(y, len(covariates))[0], fit.result.distribution
     if responses.columns and known.columns and responses.columns != known.columns:
         raise ValueError(f"y: {describe_mismatch(responses.columns, known.columns)}")
     if responses.shape[1] != known.dimension:
@@ -448,15 +444,15 @@ def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
 
 def totals_of(model: GHRegressor, X: Any, y: Any, sample_weight: Any = None) -> Totals:
     """The sums behind the criteria."""
-    outcome, matrix = regression_of(model).outcome, matrix_of(model, X, y)
+    result, matrix = regression_of(model).result, matrix_of(model, X, y)
     with computing():
-        return outcome.totals_on(_dataset(model, outcome, matrix, sample_weight))
+        return result.totals_on(_dataset(model, result, matrix, sample_weight))
 
 
-def _dataset(model: GHRegressor, outcome: Outcome, matrix: Matrix, weights: Any = None) -> Dataset:
-    G, n_threads = len(outcome.parameters.laws), count_workers(model.n_jobs)
+def _dataset(model: GHRegressor, result: FitResult, matrix: Matrix, weights: Any = None) -> Dataset:
+    G, n_threads = len(result.parameters.laws), count_workers(model.n_jobs)
     data = matrix.dataset(G, n_threads, to_weights(weights, matrix))
-    checked_survey(data, matrix.describe_columns())
+    checked_summary(data, matrix.describe_columns())
     return data
 
 

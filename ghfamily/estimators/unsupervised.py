@@ -10,7 +10,7 @@ from ghfamily.common import Array, Seed, make_generator
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.estimators.base import MixtureEstimator, totals_on
-from ghfamily.fitting.options import check_integer
+from ghfamily.fitting.specification import check_integer
 
 
 class UnsupervisedMixture(

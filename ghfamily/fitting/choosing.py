@@ -11,9 +11,9 @@ from ghfamily.data.memory import check_memory
 from ghfamily.distributions.merge_tree import least_separation
 from ghfamily.em.degeneracy import count_shapeless
 from ghfamily.em.driver import Run
-from ghfamily.em.outcome import Outcome
-from ghfamily.fitting.options import Options
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.em.result import FitResult
+from ghfamily.fitting.prepared import PreparedData
+from ghfamily.fitting.specification import Specification
 from ghfamily.reports import Table, to_html
 from ghfamily.search.scree import LOOK_AHEAD, Scree
 from ghfamily.search.search import Search
@@ -27,7 +27,7 @@ _ALWAYS_TRIED, _APART = 16, 2.0
 class _Trial(NamedTuple):
     """A rough fit, and its run."""
 
-    outcome: Outcome
+    result: FitResult
     run: Run
 
 
@@ -111,21 +111,21 @@ def describe_selection(selection: Selection, most: int | None = None) -> tuple[s
 
 
 def choose(
-    workspace: Workspace, options: Options, rng: np.random.Generator
-) -> tuple[Outcome, tuple[Tried, ...]]:
+    prepared: PreparedData, specification: Specification, rng: np.random.Generator
+) -> tuple[FitResult, tuple[Tried, ...]]:
     """The fit with the number of components that the evidence suggests, and all that were tried."""
-    survey, fits, search = workspace.survey, list[_Trial | str](), None
-    located = survey.centre.size + (workspace.regressors.pooled.size if workspace.regressors else 0)
-    sizes = survey.total_weight / survey.unit, located, survey.unit
+    summary, fits, search = prepared.summary, list[_Trial | str](), None
+    located = summary.centre.size + (prepared.regressors.pooled.size if prepared.regressors else 0)
+    sizes = summary.total_weight / summary.unit, located, summary.unit
     with ProgressBar(
-        desc="numbers of components", unit=" fits", disable=not options.verbose
+        desc="numbers of components", unit=" fits", disable=not specification.verbose
     ) as bar:
         for G in count(1):
-            fit, search = _fit(workspace, options, G, rng, search)
+            fit, search = _fit(prepared, specification, G, rng, search)
             fits.append(fit)
             bar.update()
             scree = Scree.of([_evidence(fit) for fit in fits], *sizes)
-            if scree.has_ended or len(survey.sample) == G:
+            if scree.has_ended or len(summary.sample) == G:
                 ranking = scree.ranking()
                 break
             ranking = scree.ranking(max(G - LOOK_AHEAD, 1))  # the last ones' drops are not known
@@ -134,40 +134,46 @@ def choose(
                 break
     chosen = fits[ranking[0] - 1]
     assert isinstance(chosen, _Trial)
-    chosen = fits[ranking[0] - 1] = _finished(chosen, workspace, options)
+    chosen = fits[ranking[0] - 1] = _finished(chosen, prepared, specification)
     ranks = {G: k for k, G in enumerate(dict.fromkeys([*ranking, *scree.ranking()]), 1)}
     drops = np.where(np.arange(len(fits)) < len(ranking), scree.drops, np.nan).tolist()
     tried = tuple(
         Tried(G, ranks[G], _evidence(fit), drop, _reason(fit))
         for G, (fit, drop) in enumerate(zip(fits, drops, strict=True), 1)
     )
-    return chosen.outcome, tried
+    return chosen.result, tried
 
 
-def _finished(trial: _Trial, workspace: Workspace, options: Options) -> _Trial:
+def _finished(trial: _Trial, prepared: PreparedData, specification: Specification) -> _Trial:
     """Continued to the tolerance that was asked for, unless it degenerates on the way."""
     run = trial.run
-    tol = workspace.problem(options, run.problem.n_components).tol
+    tol = prepared.problem(specification, run.problem.n_components).tol
     if tol < run.problem.tol:
-        run = Run(run.problem.replace(tol=tol), run.point, run.history).advance(options.max_iter)
+        run = Run(run.problem.replace(tol=tol), run.state, run.history).advance(
+            specification.max_iter
+        )
     if run is trial.run or not run.is_sound:
         return trial
-    return _Trial(workspace.outcome(run, renumber=True), run)
+    return _Trial(prepared.result(run, renumber=True), run)
 
 
 def _fit(
-    workspace: Workspace, options: Options, G: int, rng: np.random.Generator, fewer: Search | None
+    prepared: PreparedData,
+    specification: Specification,
+    G: int,
+    rng: np.random.Generator,
+    fewer: Search | None,
 ) -> tuple[_Trial | str, Search | None]:
     """The fit, or why there is none, and its search. That one component fails is an error."""
     try:
-        problem = workspace.problem(options, G).roughly()
+        problem = prepared.problem(specification, G).roughly()
         if problem.structure.is_dense:
-            check_memory(G, problem.survey.centre.size)
-        search = options.search(problem, rng, fewer).detached()
-        run = search.best(problem, options.max_iter)
-        if run.is_sound and count_shapeless(problem, run.point):
+            check_memory(G, problem.summary.centre.size)
+        search = specification.search(problem, rng, fewer).detached()
+        run = search.best(problem, specification.max_iter)
+        if run.is_sound and count_shapeless(problem, run.state):
             return "too few rows for so many groups", search  # a given G is fitted all the same
-        return _Trial(workspace.outcome(run, renumber=True), run), search
+        return _Trial(prepared.result(run, renumber=True), run), search
     except ValueError as error:
         if G == 1:
             raise
@@ -177,14 +183,14 @@ def _fit(
 def _reason(fit: _Trial | str) -> str | None:
     if isinstance(fit, str):
         return fit
-    return fit.outcome.degeneracy and f"degenerate: {fit.outcome.degeneracy}"
+    return fit.result.degeneracy and f"degenerate: {fit.result.degeneracy}"
 
 
 def _evidence(fit: _Trial | str) -> float:
-    if isinstance(fit, str) or fit.outcome.degeneracy or fit.outcome.evidence is None:
+    if isinstance(fit, str) or fit.result.degeneracy or fit.result.evidence is None:
         return math.nan
-    return fit.outcome.evidence
+    return fit.result.evidence
 
 
 def _lie_apart(fit: _Trial | str) -> bool:
-    return isinstance(fit, _Trial) and least_separation(fit.outcome.of_columns_read) > _APART
+    return isinstance(fit, _Trial) and least_separation(fit.result.of_columns_read) > _APART

@@ -17,9 +17,9 @@ from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
 from ghfamily.em.starts import adapted, start_from, with_own_law
 from ghfamily.exceptions import FitError
-from ghfamily.fitting.options import Options
+from ghfamily.fitting.prepared import PreparedData
+from ghfamily.fitting.specification import Specification
 from ghfamily.fitting.start_values import on_columns
-from ghfamily.fitting.workspace import Workspace
 from ghfamily.mixing.coordinates import free_parameters, within_limits
 from ghfamily.search.factors import choose_factors
 from ghfamily.search.partitions import closest, partitions
@@ -29,27 +29,31 @@ _DRAWS = 500  # from each component, to find its factors
 
 
 def given_run(
-    problem: Problem, workspace: Workspace, options: Options, rng: np.random.Generator
+    problem: Problem, prepared: PreparedData, specification: Specification, rng: np.random.Generator
 ) -> Run:
-    """At the start that `options` describe."""
+    """At the start that `specification` describe."""
     start: Callable[[Problem], Parameters]
-    G, p = problem.n_components, len(workspace.names)
-    kept = np.arange(p) if workspace.screen.kept is None else workspace.screen.kept
-    if isinstance(options.init, MixtureDistribution):
-        model = on_columns(options.init, G, workspace.columns, p).marginal(kept).fitting_form()
+    G, p = problem.n_components, len(prepared.names)
+    kept = np.arange(p) if prepared.screen.kept is None else prepared.screen.kept
+    if isinstance(specification.init, MixtureDistribution):
+        model = on_columns(specification.init, G, prepared.columns, p).marginal(kept).fitting_form()
         if problem.chooses_factors and model.scales.n_factors:
             problem = problem.resized(G, model.scales.n_factors).replace(chooses_factors=False)
         start = partial(_from_mixture, model, rng)
-    elif guess := options.guess:
-        means = guess.checked_means(G, workspace.columns, p)
+    elif guess := specification.guess:
+        means = guess.checked_means(G, prepared.columns, p)
         scales = guess.checked_scales(G, p, problem.structure.name == "EEE")
         parts = None if means is None else means[:, kept], scales and scales.marginal(kept)
         start = partial(
-            _from_guess, *parts, guess.checked_weights(G, options.noise), options.init, rng
+            _from_guess,
+            *parts,
+            guess.checked_weights(G, specification.noise),
+            specification.init,
+            rng,
         )
     else:
-        labels = options.initial_labels(workspace.n_rows, G)
-        rows = workspace.data.with_blocking(prepare=informative)
+        labels = specification.initial_labels(prepared.n_rows, G)
+        rows = prepared.data.with_blocking(prepare=informative)
         start = partial(start_from, labels=labels, data=rows)
     try:
         run = Run(problem, problem.begin(start(problem)))
@@ -126,7 +130,7 @@ def _from_guess(
     if means is None:
         (labels,) = partitions(sample.partitioner, G, method, 1, rng)
     else:
-        centre, spread = problem.survey.centre, problem.survey.spread
+        centre, spread = problem.summary.centre, problem.summary.spread
         labels = closest(
             np.nan_to_num((sample.rows.values - centre) / spread), (means - centre) / spread
         )

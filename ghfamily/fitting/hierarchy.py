@@ -8,7 +8,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.distributions.merge_tree import Merge, MergeTree
 from ghfamily.fitting.assignments import Assignments
-from ghfamily.fitting.options import check_integer, check_number
+from ghfamily.fitting.specification import check_integer, check_number
 from ghfamily.reports import Table
 
 _LEVELS_BEYOND_CUT = 5  # that a summary shows, so that a reader sees how close the choice was

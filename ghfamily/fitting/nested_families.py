@@ -7,12 +7,12 @@ import numpy as np
 
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
-from ghfamily.em.outcome import Outcome
 from ghfamily.em.problem import Problem
+from ghfamily.em.result import FitResult
 from ghfamily.exceptions import FitError
 from ghfamily.families import Embedding, embedding, get_family
-from ghfamily.fitting.options import Options
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.fitting.prepared import PreparedData
+from ghfamily.fitting.specification import Specification
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.search.search import Search
 
@@ -25,19 +25,23 @@ def embed(parameters: Parameters, convert: Embedding) -> Parameters:
 
 
 def plan_searches(
-    workspace: Workspace, options: Options, counts: Sequence[int], seed: int
+    prepared: PreparedData, specification: Specification, counts: Sequence[int], seed: int
 ) -> list[Search | str]:
     """For each number of components, a search with its pilots, or why there is none.
 
     Each builds on the one before, which costs little. The families' runs are then independent.
     """
     found: dict[int, Search | str] = {}
-    neutral = attrs.evolve(options, family=get_family("gaussian"))  # no plugin can spoil it for all
+    neutral = attrs.evolve(
+        specification, family=get_family("gaussian")
+    )  # no plugin can spoil it for all
     for G in sorted(counts):
         fewer = found.get(G - 1)
         try:
-            problem, rng = workspace.problem(neutral, G), np.random.default_rng((seed, G))
-            search = options.search(problem, rng, fewer if isinstance(fewer, Search) else None)
+            problem, rng = prepared.problem(neutral, G), np.random.default_rng((seed, G))
+            search = specification.search(
+                problem, rng, fewer if isinstance(fewer, Search) else None
+            )
             found[G] = search.detached()
         except Exception as error:
             found[G] = _reason(error)
@@ -51,31 +55,34 @@ def _reason(error: Exception) -> str:
 
 
 def fit_families(
-    workspace: Workspace, candidates: Sequence[Options], search: Search | str, may_stop_early: bool
-) -> list[Outcome | str]:
+    prepared: PreparedData,
+    candidates: Sequence[Specification],
+    search: Search | str,
+    may_stop_early: bool,
+) -> list[FitResult | str]:
     """For options that differ only in the family: each one's fit, or why there is none."""
     if isinstance(search, str):
         return [search] * len(candidates)
     nested = [
         [embedding(small.family, large.family) for small in candidates] for large in candidates
     ]
-    results: list[Outcome | str] = [""] * len(candidates)
+    results: list[FitResult | str] = [""] * len(candidates)
     for k in np.argsort([sum(e is not None for e in row) for row in nested], kind="stable"):
-        options = candidates[k]
+        specification = candidates[k]
         try:
-            problem = workspace.problem(options, search.problem.n_components)
+            problem = prepared.problem(specification, search.problem.n_components)
             smaller = [
                 (fit, embed(fit.parameters, convert))
                 for fit, convert in zip(results, nested[k], strict=True)
-                if convert is not None and isinstance(fit, Outcome) and not fit.degeneracy
+                if convert is not None and isinstance(fit, FitResult) and not fit.degeneracy
             ]
             # A surplus component has no rows of its own to settle on, and would crawl.
             searched = problem.roughly() if may_stop_early and search.is_surplus else problem
-            run = search.best(searched, options.max_iter, [start for _, start in smaller])
+            run = search.best(searched, specification.max_iter, [start for _, start in smaller])
             problem = run.problem.replace(tol=problem.tol)
-            best = workspace.outcome(run, renumber=True)
+            best = prepared.result(run, renumber=True)
             for fit, start in smaller:
-                best = _at_least(best, fit, start, problem, workspace, options.max_iter)
+                best = _at_least(best, fit, start, problem, prepared, specification.max_iter)
             results[k] = best
         except Exception as error:
             results[k] = _reason(error)
@@ -83,13 +90,13 @@ def fit_families(
 
 
 def _at_least(
-    best: Outcome,
-    special: Outcome,
+    best: FitResult,
+    special: FitResult,
     start: Parameters,
     problem: Problem,
-    workspace: Workspace,
+    prepared: PreparedData,
     max_iter: int,
-) -> Outcome:
+) -> FitResult:
     """Improve on `best` if it is less likely than a special case.
 
     The search ranks by the objective, and the priors may favour a slightly less likely model. So
@@ -99,15 +106,15 @@ def _at_least(
     for iterations in (max_iter,) if best.degeneracy else (max_iter, 0):
         if _standing(best) >= _standing(special, slack=problem.tol * problem.total_weight):
             break
-        point = problem.resume(start, special.peak)
+        state = problem.resume(start, special.peak)
         if iterations:
-            run = Run(problem, point).advance(iterations)
+            run = Run(problem, state).advance(iterations)
         else:
-            run = Run(problem, point, [point.objective], special.converged)
+            run = Run(problem, state, [state.objective], special.converged)
         if run.is_sound:
-            best = max(best, workspace.outcome(run, renumber=True), key=_standing)
+            best = max(best, prepared.result(run, renumber=True), key=_standing)
     return best
 
 
-def _standing(outcome: Outcome, slack: float = 0.0) -> tuple[bool, float]:
-    return outcome.degeneracy is None, outcome.totals.fair_log_likelihood - slack
+def _standing(result: FitResult, slack: float = 0.0) -> tuple[bool, float]:
+    return result.degeneracy is None, result.totals.fair_log_likelihood - slack

@@ -8,7 +8,7 @@ import joblib
 
 from ghfamily.common import ProgressBar
 from ghfamily.data.threads import computing
-from ghfamily.fitting.options import count_workers
+from ghfamily.fitting.specification import count_workers
 
 T = TypeVar("T")
 

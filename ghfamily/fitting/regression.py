@@ -14,7 +14,7 @@ from ghfamily.density.effects import Effects
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import tails
 from ghfamily.distributions.moments import component_means
-from ghfamily.em.outcome import Outcome
+from ghfamily.em.result import FitResult
 
 
 @attrs.frozen(eq=False)
@@ -25,9 +25,9 @@ class Conditional:
     effects: Effects
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "Conditional":
+    def of(cls, result: FitResult) -> "Conditional":
         """A noise component is left out."""
-        return cls.with_all_columns(outcome.all_parameters, outcome.effects, outcome.screen)
+        return cls.with_all_columns(result.all_parameters, result.effects, result.screen)
 
     @classmethod
     def with_all_columns(

@@ -7,9 +7,9 @@ from ghfamily.data.threads import computing
 from ghfamily.distributions.mixture import mixture_of
 from ghfamily.em.driver import Run
 from ghfamily.exceptions import FitError
-from ghfamily.fitting.options import COMPONENTS
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
-from ghfamily.fitting.workspace import Workspace
+from ghfamily.fitting.specification import COMPONENTS
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-9, 10_000
 
@@ -19,11 +19,11 @@ def with_shares_of(fit: Fit, matrix: Matrix) -> Fit:
 
     Only the weights change, so the result serves to assign rows and not to be saved.
     """
-    old, model = fit.outcome, fit.outcome.parameters.fitting_form()
+    old, model = fit.result, fit.result.parameters.fitting_form()
     G, noise = len(model.laws), model.background
-    options = attrs.evolve(
-        fit.options,
-        structure=fit.options.structure.with_factors(model.scales.n_factors),
+    specification = attrs.evolve(
+        fit.specification,
+        structure=fit.specification.structure.with_factors(model.scales.n_factors),
         fixed=frozenset(COMPONENTS),
         noise=noise is not None,
         tol=_TOLERANCE,
@@ -32,14 +32,14 @@ def with_shares_of(fit: Fit, matrix: Matrix) -> Fit:
     background = noise and noise.with_weight(1 / (G + 1))
     start = attrs.evolve(model, weights=(model.weights + 1 / G) / 2, background=background)
     with computing():
-        workspace = Workspace(matrix, G, options, screen=old.screen_to_classify)
-        problem = workspace.problem(options, G).replace(box=noise and noise.box)
+        prepared = PreparedData(matrix, G, specification, screen=old.screen_to_classify)
+        problem = prepared.problem(specification, G).replace(box=noise and noise.box)
         run = Run(problem, problem.begin(start)).advance(_MOST_ITERATIONS)
     if run.failure:
         raise FitError(run.failure)
-    found = run.point.parameters
+    found = run.state.parameters
     whole = attrs.evolve(old.all_parameters, weights=found.weights)
     distribution = mixture_of(whole, old.distribution.columns)
     return attrs.evolve(
-        fit, outcome=attrs.evolve(old, distribution=distribution, background=found.background)
+        fit, result=attrs.evolve(old, distribution=distribution, background=found.background)
     )

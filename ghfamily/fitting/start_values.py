@@ -73,7 +73,7 @@ def on_columns(mixture: MixtureDistribution, G: int, columns: Names, p: int) -> 
 
 
 @attrs.frozen(eq=False)
-class Guess:
+class InitialValues:
     """``means_init``, ``weights_init`` and ``precisions_init``, each as given or None."""
 
     means: Any = None

@@ -12,12 +12,12 @@ from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import Rows
 from ghfamily.data.screening import FAR, Screen, find_limits
-from ghfamily.data.survey import Survey
-from ghfamily.em.outcome import Note, Outcome, standard_form, with_all_columns
+from ghfamily.data.summary import DataSummary
+from ghfamily.em.result import FitResult, Note, standard_form, with_all_columns
 from ghfamily.em.stepwise import Stream
 from ghfamily.exceptions import DataWarning
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
-from ghfamily.fitting.workspace import Workspace
 
 WARM_UP_ROWS = 10_000  # enough for a search, and cheap to keep
 _STAND_IN_ROWS = 20_000  # enough to give the statistics of the rows that a model has seen
@@ -58,19 +58,19 @@ class StreamState:
     @classmethod
     def without_rows(cls, fit: Fit) -> "StreamState":
         """Begin after `fit` or `load`. The rows are gone, and draws from the model stand in."""
-        size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.outcome.distribution.dimension, 500))
-        rows = fit.outcome.draw(size, np.random.default_rng(0))[0]
+        size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.result.distribution.dimension, 500))
+        rows = fit.result.draw(size, np.random.default_rng(0))[0]
         return cls._begin(fit, Rows(rows), None)
 
     @classmethod
     def _begin(cls, fit: Fit, rows: Rows, warm_up: WarmUp | None) -> "StreamState":
-        model, G, seen = fit.outcome.parameters, len(fit.outcome.parameters.laws), fit.outcome.seen
-        workspace = Workspace(
-            Matrix(rows.values), G, fit.options, rows.weights, screen=fit.outcome.screen
+        model, G, seen = fit.result.parameters, len(fit.result.parameters.laws), fit.result.seen
+        prepared = PreparedData(
+            Matrix(rows.values), G, fit.specification, rows.weights, screen=fit.result.screen
         )
-        problem = workspace.problem(fit.options.with_factors(model.scales.n_factors), G)
+        problem = prepared.problem(fit.specification.with_factors(model.scales.n_factors), G)
         stream = Stream.begin(problem, model.fitting_form(), seen)
-        return cls(stream, warm_up, workspace.screened_share * seen)
+        return cls(stream, warm_up, prepared.screened_share * seen)
 
     def after_batch(self, rows: Rows, screened: float, warm_up: WarmUp | None) -> "StreamState":
         """Learn from screened rows by stepwise EM. `warm_up` already holds the batch."""
@@ -79,17 +79,17 @@ class StreamState:
             self.stream.absorb(rows), warm_up if lasts else None, self.screened + screened
         )
 
-    def screen_for(self, before: Outcome, rows: Rows) -> tuple[Screen, list[Note]]:
+    def screen_for(self, before: FitResult, rows: Rows) -> tuple[Screen, list[Note]]:
         """The model's screen, with new limits if the batch brings a new kind of gross value."""
-        screen, survey = before.screen, self.stream.problem.survey
+        screen, summary = before.screen, self.stream.problem.summary
         values = screen(rows).values
-        if not (np.abs(values - survey.centre) > FAR * np.ptp(survey.extent, axis=0)).any():
+        if not (np.abs(values - summary.centre) > FAR * np.ptp(summary.extent, axis=0)).any():
             return screen, []
         kept = np.arange(rows.values.shape[1]) if screen.kept is None else screen.kept
         names = np.array(describe_columns(before.distribution.columns, rows.values.shape[1]))[kept]
-        both = Rows.join([screen(rows), survey.sample])
+        both = Rows.join([screen(rows), summary.sample])
         found, notes = find_limits(
-            Survey.of(Matrix(both.values).dataset(1, 1, both.weights)), names.tolist()
+            DataSummary.of(Matrix(both.values).dataset(1, 1, both.weights)), names.tolist()
         )
         if found is not None:
             limits = (
@@ -101,7 +101,7 @@ class StreamState:
             screen = attrs.evolve(screen, limits=limits)
         return screen, [Note(DataWarning, note) for note in notes]
 
-    def outcome(self, before: Outcome, batch: ArrayData) -> Outcome:
+    def result(self, before: FitResult, batch: ArrayData) -> FitResult:
         """The current model, with the totals of the latest batch."""
         stream, columns = self.stream, before.distribution.columns
         distribution = with_all_columns(

@@ -37,7 +37,7 @@ class Routines:
         self, laws: Array, delta: Array, rho: Array, dimension: int, /
     ) -> Array | None: ...
     def factorize(self, matrices: Array, /) -> tuple[Array, Array, Array, Array]: ...
-    def pull(
+    def shrink_eigenvalues(
         self,
         s: Array,
         rows: Array,

@@ -54,7 +54,7 @@ class Groups:
     @property
     def noise_weight(self) -> float:
         """It is 0 only if there is no noise component."""
-        return fit_of(self.mixture).outcome.parameters.noise_weight
+        return fit_of(self.mixture).result.parameters.noise_weight
 
     @property
     def all_names(self) -> list[str]:
@@ -92,17 +92,17 @@ class Groups:
 
     def noise_marginal(self, column: int) -> Any:
         """The noise in one column, without its thin tails, as a SciPy distribution; or None."""
-        outcome = fit_of(self.mixture).outcome
-        if (background := outcome.background) is None:
+        result = fit_of(self.mixture).result
+        if (background := result.background) is None:
             return None
-        p, kept = self.mixture.n_features_in_, outcome.screen.kept
+        p, kept = self.mixture.n_features_in_, result.screen.kept
         read = list(range(p) if kept is None else kept)
         if column in read:
             edges = background.box[:, read.index(column)]
         else:  # the other columns determine it, so the noise is not uniform there
             draws = background.draw(max(_DRAWN_CELLS // p, 200), np.random.default_rng(0))
             levels = np.linspace(0.002, 0.998, 41)
-            edges = np.quantile(outcome.screen.restore(draws)[:, column], levels)
+            edges = np.quantile(result.screen.restore(draws)[:, column], levels)
         if not (np.diff(edges) > 0).all():
             return None
         return stats.rv_histogram((np.ones(edges.size - 1), edges), density=False)

@@ -9,8 +9,8 @@ from ghfamily.data.columns import positions
 from ghfamily.data.design import Table
 from ghfamily.distributions import tails
 from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of
-from ghfamily.fitting.options import check_number
 from ghfamily.fitting.regression import Conditional
+from ghfamily.fitting.specification import check_number
 from ghfamily.plot.style import NOISE, axes_or_new, marker_size, plain_text, style_of
 
 _MOST_POINTS, _GRID = 5000, 100
@@ -44,7 +44,7 @@ def regression(
     if not isinstance(model, GHRegressor):
         raise TypeError(f"expected a fitted GHRegressor, got {type(model).__name__}")
     fit, matrix, table = regression_of(model), matrix_of(model, X, y), Table.of(X)
-    level, conditional = check_number("level", level, 0.01, 0.9999), Conditional.of(fit.outcome)
+    level, conditional = check_number("level", level, 0.01, 0.9999), Conditional.of(fit.result)
     j, k = _covariate(model, table, covariate), _response(model, response)
     experts, probabilities = fit.design.experts, model.predict_proba(X, y)
     labels, coded = probabilities.argmax(axis=1), experts.coded(table) - experts.centre
@@ -74,7 +74,7 @@ def regression(
             ax.fill_between(places[few], low, high, color=style["color"], alpha=0.18, linewidth=0)
     if ticks:
         ax.set_xticks(range(len(ticks)), list(map(plain_text, ticks)))
-    columns = fit.outcome.distribution.columns
+    columns = fit.result.distribution.columns
     name = plain_text(columns[k] if columns else "y" if fit.is_flat else f"y{k}")
     ax.set_xlabel(plain_text(table.names[j] if table.names else f"x{j}"))
     ax.set_ylabel(name + ", at the mean of the other covariates" * bool((~is_shown).any()))
@@ -90,7 +90,7 @@ def _covariate(model: GHRegressor, table: Table, wanted: str | int | None) -> in
 
 
 def _response(model: GHRegressor, wanted: str | int) -> int:
-    known = regression_of(model).outcome.distribution
+    known = regression_of(model).result.distribution
     if isinstance(wanted, str):
         return positions([wanted], known.columns, "response")[0]
     if wanted not in range(known.dimension):

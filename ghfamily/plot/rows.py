@@ -234,7 +234,7 @@ def _density(ax: Any, groups: Groups, column: int, values: Array) -> None:
     ax.set(xlim=span, ylim=(0, 1.08 * np.clip(density.max(), top, 2 * top)))
 
 
-def _legend(ax: Any, groups: Groups, markers: bool = True, **options: Any) -> Any:
+def _legend(ax: Any, groups: Groups, markers: bool = True, **specification: Any) -> Any:
     numbered = len(groups.names) > _MOST_UNNUMBERED
     labels = [
         f"{g}: " * (numbered and name != str(g)) + f"{plain_text(name)} ({weight:.0%})"
@@ -248,4 +248,4 @@ def _legend(ax: Any, groups: Groups, markers: bool = True, **options: Any) -> An
     handles = [
         plt.Line2D([], [], **style | ({} if markers else {"marker": ""})) for style in styles
     ]
-    return ax.legend(handles, labels, fontsize="small", **options)
+    return ax.legend(handles, labels, fontsize="small", **specification)

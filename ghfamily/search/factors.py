@@ -12,7 +12,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
 from ghfamily.data.rows import Block
-from ghfamily.data.survey import Survey
+from ghfamily.data.summary import DataSummary
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.rowwise import memberships
 from ghfamily.em.problem import Problem
@@ -20,9 +20,9 @@ from ghfamily.search import settings
 from ghfamily.search.sample import SearchSample, on_sample
 
 
-def first_factors(structure: Structure, survey: Survey, n_components: int) -> int:
+def first_factors(structure: Structure, summary: DataSummary, n_components: int) -> int:
     """The number that was asked for, if the data allow it, or else the first to try."""
-    q, p, n = structure.n_factors, survey.centre.size, len(survey.sample)
+    q, p, n = structure.n_factors, summary.centre.size, len(summary.sample)
     if p < 2:
         raise ValueError("factors need at least 2 columns that vary, and X has n_features=1")
     if q is None:
@@ -45,10 +45,10 @@ def choose_factors(sample: SearchSample, problem: Problem, labels: Array) -> int
     """For the clusters `labels` of the sample's rows: double or halve, then bisect."""
     if not problem.chooses_factors:
         return problem.structure.n_factors or 0
-    folds = _folds(labels, problem.survey.centre.size, sample.rng)
+    folds = _folds(labels, problem.summary.centre.size, sample.rng)
     weights = sample.partitioner.weights
     rows = len(labels) / (problem.n_components if problem.structure.has_own_loadings else 1)
-    most = most_factors(problem.survey.centre.size, rows)
+    most = most_factors(problem.summary.centre.size, rows)
     tested = np.concatenate([weights[fold] for fold in folds])
 
     @cache
@@ -103,10 +103,10 @@ def _held_out(sample: SearchSample, problem: Problem, labels: Array, fold: Array
     """The log density of the rows of a fold, under a short fit to the others."""
     rest = sample.on_rows(sample.rows[~fold])
     local = on_sample(problem, rest.rows).replace(
-        tol=settings.FOLD_TOL * problem.survey.centre.size
+        tol=settings.FOLD_TOL * problem.summary.centre.size
     )
     for run in rest.runs(local, rest.starts(local, [labels[~fold]])):
-        evaluator = Evaluator(run.advance(settings.FOLD_ITERATIONS).point.parameters)
+        evaluator = Evaluator(run.advance(settings.FOLD_ITERATIONS).state.parameters)
         data = attrs.evolve(sample.data, rows=sample.rows[fold]).with_blocking(prepare=None)
         return data.map_rows(partial(_log_density, evaluator, problem.allowed), np.empty(0))
     return np.full(fold.sum(), -np.inf)

@@ -8,12 +8,12 @@ from ghfamily.common import Array
 from ghfamily.data.rows import UNLABELLED
 from ghfamily.em.driver import Run
 from ghfamily.search import settings
-from ghfamily.search.pilots import sift
+from ghfamily.search.pilots import best_pilots
 from ghfamily.search.racing import objective, race
 from ghfamily.search.sample import SearchSample
 
 
-def rearrange(
+def split_and_merge(
     sample: SearchSample,
     best: Run,
     known: Sequence[Array],
@@ -35,7 +35,7 @@ def rearrange(
         moves = _moves(sample, best, n_starts // settings.STARTS_PER_MOVE)
         doubted = not (is_settled and best.is_sound)
         stages = [stage if doubted else stage._replace(largest_gap=0)]
-        pilots = sift(sample, problem, [own, *moves], stages, known)
+        pilots = best_pilots(sample, problem, [own, *moves], stages, known)
         known += [pilot.labels for pilot in pilots]
         rivals = sample.fresh_runs(problem, [pilot.parameters for pilot in pilots])
         refits = sample.fresh_runs(problem, sample.starts(problem, [_trimmed(sample, best)]))
@@ -44,7 +44,7 @@ def rearrange(
             break
         tried += rivals
         before, (best,) = best, race([best, *rivals], settings.MOVE_ROUNDS, max_iter)
-        if objective(best) < objective(before) + problem.survey.unit:
+        if objective(best) < objective(before) + problem.summary.unit:
             break
         is_settled = False
     return best, tried
@@ -58,7 +58,7 @@ def _moves(sample: SearchSample, run: Run, count: int) -> list[Array]:
     """Partitions that each pair a component that would be little missed with a good cut."""
     make, shares = sample.partitioner, sample.shares(run)
     left = np.log(np.maximum(1 - shares, 1e-12)) @ make.weights
-    losses = make.weights.sum() * np.log1p(1e-12 - run.point.parameters.shares) - left
+    losses = make.weights.sum() * np.log1p(1e-12 - run.state.parameters.shares) - left
     cuts = make.cuts(sample.partition(run))
     pairs = [
         ((i + 1) * (j + 1), removed, cut)

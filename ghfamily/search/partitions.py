@@ -14,7 +14,7 @@ from sklearn.utils.extmath import randomized_svd
 
 from ghfamily.common import Array
 from ghfamily.data.rows import UNLABELLED, Rows, permitted
-from ghfamily.data.survey import Survey
+from ghfamily.data.summary import DataSummary
 from ghfamily.em.covariates import Regressors
 from ghfamily.search import settings
 from ghfamily.search.cuts import Cut, find_cuts
@@ -49,16 +49,16 @@ def closest(points: Array, centres: Array) -> Array:
     return vq(points, centres, check_finite=False)[0].astype(np.intp)
 
 
-def subsample(survey: Survey, size: int, n_components: int, rng: np.random.Generator) -> Rows:
+def subsample(summary: DataSummary, size: int, n_components: int, rng: np.random.Generator) -> Rows:
     """About `size` rows that stand for all, with weights that undo the unequal chances.
 
     Half of the chances go equally to the cells of a fine partition, and by distance within a
     cell, so a small cluster gets far more rows than its share.
     """
-    rows = survey.sample
-    if not survey.is_exhaustive:
-        rows = survey.draw(max(settings.CANDIDATE_CELLS // survey.centre.size, 4 * size), rng)
-    points = np.nan_to_num((rows.values - survey.centre) / survey.spread).clip(-30, 30)
+    rows = summary.sample
+    if not summary.is_exhaustive:
+        rows = summary.draw(max(settings.CANDIDATE_CELLS // summary.centre.size, 4 * size), rng)
+    points = np.nan_to_num((rows.values - summary.centre) / summary.spread).clip(-30, 30)
     weights = rows.weights_or_ones()
     few = rng.choice(len(rows), min(len(rows), 5000), replace=False)
     centres = k_means(points[few], weights[few], 3 * n_components + 10, rng)[1]
@@ -68,7 +68,7 @@ def subsample(survey: Survey, size: int, n_components: int, rng: np.random.Gener
     chance = np.minimum(size * np.mean([share / share.sum() for share in shares], axis=0), 1)
     (chosen,) = np.nonzero(rng.random(len(rows)) < chance)
     weights = weights[chosen] / chance[chosen]
-    return attrs.evolve(rows[chosen], weights=weights * (survey.unit / weights.mean()))
+    return attrs.evolve(rows[chosen], weights=weights * (summary.unit / weights.mean()))
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +76,7 @@ class Partitioner:
     """Makes partitions of `rows` by each method. Missing cells count as the column's centre."""
 
     rows: Rows
-    survey: Survey
+    summary: DataSummary
     most_columns: float = np.inf  # wider rows are replaced by so many principal components
     regressors: Regressors | None = None
 
@@ -90,7 +90,7 @@ class Partitioner:
         values = self.rows.values
         if self.regressors and self.rows.covariates is not None:
             values = values - self.regressors.first(1).shifts(self.rows.covariates)[0].T
-        points = np.nan_to_num(self.survey.standardize(values))
+        points = np.nan_to_num(self.summary.standardize(values))
         points -= np.average(points, axis=0, weights=self.weights)
         spread = np.sqrt(np.average(points**2, axis=0, weights=self.weights))
         points /= np.where(spread > 1e-12, spread, 1)

@@ -35,7 +35,7 @@ class Pilot(NamedTuple):
         return self.stack.mixture(self.place)
 
 
-def sift(
+def best_pilots(
     sample: SearchSample,
     problem: Problem,
     partitions: Sequence[Array],
@@ -46,7 +46,9 @@ def sift(
     G, pilots = problem.n_components, list[Pilot]()
     partitions = [labels for labels in partitions if np.bincount(labels + 1, None, G + 1)[1:].all()]
     for k, stage in enumerate(stages):
-        stacked = StackedProblem.of(problem, settings.PILOT_LAW, settings.PILOT_TOL, stage.pull)
+        stacked = StackedProblem.of(
+            problem, settings.PILOT_LAW, settings.PILOT_TOL, stage.shrinkage
+        )
         earlier, pilots = pilots, []
         for part in _parts(sample, G, len(earlier if k else partitions)):
             try:
@@ -73,7 +75,7 @@ def _parts(sample: SearchSample, G: int, count: int) -> list[slice]:
 
 
 def _pilots_of(sample: SearchSample, run: Run, votes: list[int]) -> Iterator[Pilot]:
-    problem, stack, sums = run.problem, run.point.parameters, run.point.statistics
+    problem, stack, sums = run.problem, run.state.parameters, run.state.statistics
     function = partial(_likeliest, problem.evaluator(stack, None), problem.allowed)
     data = sample.data.with_blocking(prepare=None)
     labels = data.map_rows(function, np.empty((0, len(votes)), np.intp)).T
@@ -96,7 +98,7 @@ def _survivors(
     problem: Problem,
 ) -> list[Pilot]:
     ranked = sorted(pilots, key=lambda pilot: (pilot.is_sound, pilot.log_likelihood), reverse=True)
-    cells = weights.sum() * max(problem.survey.centre.size, settings.GAP_COLUMNS)
+    cells = weights.sum() * max(problem.summary.centre.size, settings.GAP_COLUMNS)
     kept: list[Pilot] = []
     for pilot in ranked:
         if ranked[0].log_likelihood - pilot.log_likelihood > stage.largest_gap * cells:

@@ -52,11 +52,11 @@ def prune(
         plain = sample.localize(problem).resized(sizes[0])
         with suppress(FitError):
             rival = Search(plain, *search).best(plain, min(max_iter, settings.SHORT_RUN))
-            if (better := moves.first_better(best, [rival.point.parameters])) is not None:
+            if (better := moves.first_better(best, [rival.state.parameters])) is not None:
                 best = moves.climb(better, best.history)
 
     if sample.is_sample:  # more rows may be evidence for more components
-        if not (runs := moves.runs(bayesian, best.point.parameters, best)):
+        if not (runs := moves.runs(bayesian, best.state.parameters, best)):
             raise sample.error()
         best = moves.climb(runs[0])
     return best
@@ -67,9 +67,9 @@ def _merit(run: Run) -> float:
 
     As in the criteria of an ordinary fit, a tied row counts at its smoothed density.
     """
-    point = run.point
-    peaks = point.statistics.inverse_y @ point.smoothing.peak / 2 if point.smoothing else 0.0
-    return objective(run) - peaks - aliasing(run.problem, point)
+    state = run.state
+    peaks = state.statistics.inverse_y @ state.smoothing.peak / 2 if state.smoothing else 0.0
+    return objective(run) - peaks - aliasing(run.problem, state)
 
 
 @attrs.frozen
@@ -84,7 +84,7 @@ class _Moves:
     def runs(self, problem: Problem, start: Parameters, after: Run | None = None) -> list[Run]:
         """A run from a start of any size, if it can begin, with the prior that `after` learnt."""
         if after is not None:
-            problem = problem.replace(prior=uncertainty_of(after.point).prior)
+            problem = problem.replace(prior=uncertainty_of(after.state).prior)
         # A component of very few rows can lose them all in the first E-step.
         while not (runs := self.sample.runs(problem.resized(len(start.laws)), [start])):
             if len(start.laws) == 1:
@@ -101,7 +101,7 @@ class _Moves:
         """Take each move that raises the bound, until none does. The history covers them all."""
         history = list(earlier)
         for moves_left in reversed(range(settings.MOVES_PER_COMPONENT * self.most)):
-            run = Run(better.problem, better.point, [objective(better)])
+            run = Run(better.problem, better.state, [objective(better)])
             self._advance(run, settings.STEPS_BETWEEN_MOVES)
             found = self.first_better(run, self._smaller(run)) if moves_left else None
             if found is None:
@@ -120,7 +120,7 @@ class _Moves:
 
     def first_better(self, run: Run, starts: Iterable[Parameters]) -> Run | None:
         """The first run from these starts to pass the bound of `run`."""
-        goal = _merit(run) + settings.LEAST_GAIN * run.problem.survey.unit
+        goal = _merit(run) + settings.LEAST_GAIN * run.problem.summary.unit
         if run.failure:  # a component has emptied, so it cannot stay as it is
             goal = -np.inf
         for start in starts:
@@ -141,7 +141,7 @@ class _Moves:
 
     def _smaller(self, run: Run) -> Iterator[Parameters]:
         """Removals from the smallest component up, in turns with merges from the most overlap."""
-        old, G = run.point.parameters, run.problem.n_components
+        old, G = run.state.parameters, run.problem.n_components
         if G == 1:
             return
         shares = self.sample.shares(run) * np.sqrt(self.sample.partitioner.weights)
@@ -166,4 +166,4 @@ class _Moves:
     def _replaced(self, run: Run, places: Array, labels: Array) -> Iterator[Parameters]:
         """The run's mixture, with new components for these clusters in the place of some."""
         for new in self.sample.starts(run.problem.resized(max(labels.max() + 1, 1)), [labels]):
-            yield run.point.parameters.with_components(places, new)
+            yield run.state.parameters.with_components(places, new)

@@ -8,7 +8,7 @@ from ghfamily.common import Array
 from ghfamily.covariance import STRUCTURES
 from ghfamily.data.dataset import ArrayData, Blocking
 from ghfamily.data.rows import Rows, block_rows
-from ghfamily.data.survey import Survey
+from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
@@ -21,34 +21,36 @@ def reduced(problem: Problem, rows: Rows) -> Problem:
     scores, G = _scores(problem, rows), problem.n_components
     blocking, d = Blocking(block_rows(G, scores.shape[1]), maybe_missing=False), scores.shape[1]
     data, full = ArrayData(attrs.evolve(rows, values=scores), blocking=blocking), STRUCTURES["VVV"]
-    survey = Survey.of(data)
+    summary = DataSummary.of(data)
     return problem.replace(
         law=settings.PILOT_LAW,
         symmetric=True,
         tol=settings.PILOT_TOL,
         accelerate=False,
         data=data,
-        total_weight=survey.total_weight,
-        survey=survey,
+        total_weight=summary.total_weight,
+        summary=summary,
         structure=full,
-        priors=Priors.of(full, G, d, survey),
-        ties=Ties.of(survey, survey.sample),
+        priors=Priors.of(full, G, d, summary),
+        ties=Ties.of(summary, summary.sample),
         reg_covar=np.full(d, settings.PILOT_FLOOR * scores.var(axis=0).mean()),
-        box=None if problem.box is None else survey.extent,
+        box=None if problem.box is None else summary.extent,
         chooses_factors=False,
     )
 
 
 def _scores(problem: Problem, rows: Rows) -> Array:
     """In the units that the structure's noise would have. Missing cells count as the centre."""
-    survey, weights = problem.survey, rows.weights_or_ones()
-    points = np.nan_to_num(survey.standardize(rows.values))
+    summary, weights = problem.summary, rows.weights_or_ones()
+    points = np.nan_to_num(summary.standardize(rows.values))
     points -= np.average(points, axis=0, weights=weights)
     if problem.structure.is_isotropic:
-        points *= survey.spread / survey.spread.max()
+        points *= summary.spread / summary.spread.max()
     else:
         # At unit variance the few values of a nearly constant column would look like a group.
-        added = problem.reg_covar / survey.spread**2 + settings.PILOT_BLUR * survey.modal_shares**2
+        added = (
+            problem.reg_covar / summary.spread**2 + settings.PILOT_BLUR * summary.modal_shares**2
+        )
         points /= np.sqrt(np.average(points**2, axis=0, weights=weights) + added)
     affordable = max(len(rows) // settings.ROWS_PER_PRINCIPAL_COMPONENT, 2)
     count = min(settings.PRINCIPAL_COMPONENTS, affordable)

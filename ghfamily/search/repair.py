@@ -12,7 +12,7 @@ def finish(sample: SearchSample, run: Run, max_iter: int, observe: Observer | No
     for attempt in range(settings.RESTARTS if problem.restarts and problem.n_components > 1 else 0):
         if until_empty(run, max_iter, observe).is_sound:
             return run
-        empty = int(run.point.statistics.count.argmin())
+        empty = int(run.state.statistics.count.argmin())
         cuts = sample.partitioner.cuts(sample.partition(run, empty))[attempt : attempt + 1]
         moves = [sample.partition(run, empty, cut) for cut in cuts]
         tried += sample.runs(problem, sample.starts(sample.localize(problem), moves))

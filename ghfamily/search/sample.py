@@ -12,12 +12,12 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.rows import UNLABELLED, Block, Rows
-from ghfamily.data.survey import merge_ties
+from ghfamily.data.summary import merge_ties
 from ghfamily.data.ties import Ties
 from ghfamily.density.evaluate import Evaluator, normalize
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
-from ghfamily.em.problem import Point, Problem
+from ghfamily.em.problem import EMState, Problem
 from ghfamily.em.starts import start_from, with_own_law
 from ghfamily.exceptions import FitError
 from ghfamily.search import settings
@@ -30,13 +30,13 @@ P = TypeVar("P", bound=Problem)
 def on_sample(problem: P, rows: Rows) -> P:
     """The same problem on other rows."""
     data, total = ArrayData(rows, blocking=problem.data.blocking), rows.weights_or_ones().sum()
-    ties = Ties.of(problem.survey, merge_ties(rows))
+    ties = Ties.of(problem.summary, merge_ties(rows))
     return problem.replace(data=data, total_weight=float(total), ties=ties)
 
 
 def sample_size(problem: Problem) -> int:
     """About how many rows a search needs."""
-    dimensions = problem.survey.centre.size if problem.structure.is_dense else 0
+    dimensions = problem.summary.centre.size if problem.structure.is_dense else 0
     each = max(settings.ROWS_PER_COMPONENT, settings.ROWS_PER_DIMENSION * dimensions)
     return max(settings.SAMPLE_ROWS, problem.n_components * each)
 
@@ -45,20 +45,20 @@ class SearchSample:
     """The rows that a search works on, its random numbers, and a record of what has failed."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        survey, G = problem.survey, problem.n_components
+        summary, G = problem.summary, problem.n_components
         size = sample_size(problem)
-        too_many = len(survey.sample) > 1.5 * size
+        too_many = len(summary.sample) > 1.5 * size
         self.rng, self.failures = rng, Counter[str]()
-        self.rows = subsample(survey, size, G, rng) if too_many else survey.sample
-        if self.rows.labels is not None and (too_many or not survey.is_exhaustive):
-            self.rows = Rows.join([self.rows, survey.examples(settings.LABELLED_ROWS)])
+        self.rows = subsample(summary, size, G, rng) if too_many else summary.sample
+        if self.rows.labels is not None and (too_many or not summary.is_exhaustive):
+            self.rows = Rows.join([self.rows, summary.examples(settings.LABELLED_ROWS)])
         self.data = ArrayData(self.rows, blocking=problem.data.blocking)
         self.is_sample = not (
             isinstance(problem.data, ArrayData) and problem.data.rows is self.rows
         )
-        self._scored: tuple[Point, Array] | None = None
+        self._scored: tuple[EMState, Array] | None = None
         most_columns = np.inf if problem.structure.is_dense else settings.PRINCIPAL_COMPONENTS
-        self.partitioner = Partitioner(self.rows, survey, most_columns, problem.regressors)
+        self.partitioner = Partitioner(self.rows, summary, most_columns, problem.regressors)
         self.is_labelled = self.rows.labels is not None and bool((self.rows.labels >= 0).all())
 
     def localize(self, problem: P) -> P:
@@ -109,9 +109,9 @@ class SearchSample:
 
         The last column is the background's, or -inf.
         """
-        if self._scored is None or self._scored[0] is not run.point:
-            evaluator = run.problem.evaluator(run.point.parameters, run.point.smoothing)
-            self._scored = run.point, self._log_joint(evaluator)
+        if self._scored is None or self._scored[0] is not run.state:
+            evaluator = run.problem.evaluator(run.state.parameters, run.state.smoothing)
+            self._scored = run.state, self._log_joint(evaluator)
         return self._scored[1]
 
     def _log_joint(self, evaluator: Evaluator) -> Array:

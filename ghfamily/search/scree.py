@@ -23,11 +23,11 @@ LOOK_AHEAD = 2  # components that are needed beyond a number to measure its drop
 class Scree:
     """The log evidence for 1, 2, ... components, which is NaN where there is no sound fit.
 
-    `price` is about what a component costs in it, so that one earns its gain plus the price.
+    `penalty` is about what a component costs in it, so that one earns its gain plus the price.
     """
 
     evidence: Array
-    price: float
+    penalty: float
 
     @classmethod
     def of(cls, evidence: list[float], n_rows: float, p: int, unit: float) -> "Scree":
@@ -48,12 +48,14 @@ class Scree:
     def drops(self) -> Array:
         """What the last component earns over what the next ones do; NaN if it does not pay."""
         before, after = self._slopes
-        drops = (self.price + before) / (self.price + np.maximum(after, -MOST_LOSS * self.price))
+        drops = (self.penalty + before) / (
+            self.penalty + np.maximum(after, -MOST_LOSS * self.penalty)
+        )
         return np.where(before > self._margin, drops, np.nan)
 
     @property
     def _margin(self) -> float:
-        return LEAST_GAIN * math.sqrt(self.price)
+        return LEAST_GAIN * math.sqrt(self.penalty)
 
     @property
     def has_ended(self) -> bool:

@@ -14,9 +14,9 @@ from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
 from ghfamily.search import settings
 from ghfamily.search.factors import choose_factors
-from ghfamily.search.moves import rearrange
+from ghfamily.search.moves import split_and_merge
 from ghfamily.search.partitions import distinct, partitions
-from ghfamily.search.pilots import Pilot, sift
+from ghfamily.search.pilots import Pilot, best_pilots
 from ghfamily.search.racing import race, rank
 from ghfamily.search.reduction import reduced
 from ghfamily.search.repair import finish, until_empty
@@ -57,7 +57,7 @@ class Search:
         if not self.is_thorough or (sample.is_labelled and len(distinct(self.partitions)) == 1):
             return []
         stages = [stage.scaled(self.n_starts) for stage in settings.PILOT_STAGES]
-        return sift(sample, sample.localize(self.problem), self.partitions, stages)
+        return best_pilots(sample, sample.localize(self.problem), self.partitions, stages)
 
     @property
     def is_settled(self) -> bool:
@@ -73,9 +73,9 @@ class Search:
             return False
         if self.sample.is_sample or fewer.sample.is_sample:
             return False  # what a sample does not show, all the rows still may
-        problem, unit = self.problem, self.problem.survey.unit
+        problem, unit = self.problem, self.problem.summary.unit
         gain = (self.pilots[0].log_likelihood - fewer.pilots[0].log_likelihood) / unit
-        located = (problem.survey.centre.size + 1) * (math.log(problem.total_weight / unit) - 1)
+        located = (problem.summary.centre.size + 1) * (math.log(problem.total_weight / unit) - 1)
         return gain < problem.component_size + located  # twice what splits gain by chance
 
     def detached(self) -> Self:
@@ -132,7 +132,7 @@ class Search:
             leaders = race(runs, rounds, max_iter)
         if leaders and self.is_thorough and not (sample.is_labelled or self.is_surplus):
             known = [pilot.labels for pilot in self.finalists]
-            best, tried = rearrange(
+            best, tried = split_and_merge(
                 sample, leaders[0], known, self.is_settled, self.n_starts, max_iter
             )
             leaders, runs = [best], runs + tried
@@ -152,12 +152,12 @@ class Search:
         if not self.sample.is_sample:
             return [run]
         run.advance(self._length(max_iter))
-        if problem.survey.n_usable > 4 * settings.REFINEMENT_ROWS:
-            rows = problem.survey.draw(settings.REFINEMENT_ROWS, self.sample.rng)
-            for better in self.sample.runs(on_sample(problem, rows), [run.point.parameters]):
+        if problem.summary.n_usable > 4 * settings.REFINEMENT_ROWS:
+            rows = problem.summary.draw(settings.REFINEMENT_ROWS, self.sample.rng)
+            for better in self.sample.runs(on_sample(problem, rows), [run.state.parameters]):
                 if better.advance(min(max_iter, 5 * settings.SHORT_RUN)).is_sound:
                     run = better
-        return self.sample.runs(problem, [run.point.parameters])
+        return self.sample.runs(problem, [run.state.parameters])
 
     def _partitions(self) -> Iterator[Array]:
         problem, method, count = self.problem, self.method, self.n_starts
@@ -224,7 +224,7 @@ class FactorSearch(Search):
 
 def affordable_starts(problem: Problem) -> int:
     """Fewer where each is costly."""
-    G, p, n = problem.n_components, problem.survey.centre.size, len(problem.survey.sample)
+    G, p, n = problem.n_components, problem.summary.centre.size, len(problem.summary.sample)
     costly = settings.COSTLY_IF_WIDE if n <= p else settings.COSTLY
     if problem.structure.is_dense and G * p**3 > costly:
         return 1

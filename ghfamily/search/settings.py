@@ -17,7 +17,7 @@ class Stage(NamedTuple):
     """One stage of the pilots."""
 
     iterations: int  # after the first E-step
-    pull: float  # on the matrices, as a share of a start's
+    shrinkage: float  # on the matrices, as a share of a start's
     survivors: int  # of `N_STARTS`
     largest_gap: float  # behind the best, for each row and column
 

@@ -86,9 +86,9 @@ class Checkpoint:
             "fit": self.identity,
             "converged_at": run.problem.tol if run.converged else None,
             "history": run.history,
-            "smoothing": run.point.smoothing and attrs.astuple(run.point.smoothing),
-            "noise": encode_background(run.point.parameters.background),
-            "components": encode_parameters(run.point.parameters),
+            "smoothing": run.state.smoothing and attrs.astuple(run.state.smoothing),
+            "noise": encode_background(run.state.parameters.background),
+            "components": encode_parameters(run.state.parameters),
         }
         write_record(self.path, _KIND, _VERSION, content)
         self._due = began + 20 * (time.monotonic() - began)

@@ -15,7 +15,7 @@ from ghfamily.data.labels import to_labels
 from ghfamily.data.screening import Screen
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution
-from ghfamily.em.outcome import Outcome
+from ghfamily.em.result import FitResult
 from ghfamily.em.scoring import TieAllowance, Totals
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.records import (
@@ -56,7 +56,7 @@ class SavedModel:
     estimator: str
     arguments: dict[str, Any]
     metadata: dict[str, Any]
-    outcome: Outcome
+    result: FitResult
     classes: Classes | None = None
     details: dict[str, Any] | None = None  # JSON data that only its estimator reads
 
@@ -82,33 +82,33 @@ def read_model(path: PathLike, restore: Callable[[SavedModel], T]) -> T:
 
 
 def _encode_model(model: SavedModel) -> dict[str, Any]:
-    outcome, limits = model.outcome, model.outcome.screen.limits
+    result, limits = model.result, model.result.screen.limits
     content = {
         "written_by": f"ghfamily {__version__}",
         "estimator": model.estimator,
         "arguments": {name: _encode(value, name) for name, value in model.arguments.items()},
-        "columns": outcome.distribution.columns,
+        "columns": result.distribution.columns,
         "metadata": model.metadata,
-        "components": encode_parameters(outcome.all_parameters),
-        "noise": encode_background(outcome.background),
+        "components": encode_parameters(result.all_parameters),
+        "noise": encode_background(result.background),
         "fit": {
-            "totals": {name: _encode(value) for name, value in outcome.totals._asdict().items()},
-            "converged": outcome.converged,
-            "degeneracy": outcome.degeneracy,
-            "tie_allowance": outcome.allowance and outcome.allowance._asdict(),
-            "peak": outcome.peak,
-            "tied_columns": [np.flatnonzero(mask) for mask in outcome.tied],
+            "totals": {name: _encode(value) for name, value in result.totals._asdict().items()},
+            "converged": result.converged,
+            "degeneracy": result.degeneracy,
+            "tie_allowance": result.allowance and result.allowance._asdict(),
+            "peak": result.peak,
+            "tied_columns": [np.flatnonzero(mask) for mask in result.tied],
             "limits": None
             if limits is None
             else np.where(np.isinf(limits), np.array(None), limits),
-            "screened": outcome.screened,
-            "prior_strengths": outcome.prior_strengths,
-            "evidence": _encode(outcome.evidence),
-            "effective_parameters": _encode(outcome.effective_parameters),
-            "kept_columns": outcome.screen.kept,
-            "relation": outcome.screen.relation,
-            "seen": outcome.seen,
-            "history": outcome.history,
+            "screened": result.screened,
+            "prior_strengths": result.prior_strengths,
+            "evidence": _encode(result.evidence),
+            "effective_parameters": _encode(result.effective_parameters),
+            "kept_columns": result.screen.kept,
+            "relation": result.screen.relation,
+            "seen": result.seen,
+            "history": result.history,
         },
     }
     if model.classes is not None:
@@ -131,7 +131,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
     for mask, columns in zip(tied, fit["tied_columns"], strict=True):
         mask[columns] = True
     cells, strengths = fit["screened"], fit["prior_strengths"]
-    outcome = Outcome(
+    result = FitResult(
         distribution=distribution,
         totals=Totals(**{name: float(_decode(value)) for name, value in fit["totals"].items()}),
         history=[float(value) for value in fit["history"]],
@@ -152,9 +152,9 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         effective_parameters=_decode_number(fit["effective_parameters"]),
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
-    classes = _decode_classes(record["classes"], outcome) if "classes" in record else None
+    classes = _decode_classes(record["classes"], result) if "classes" in record else None
     metadata, details = dict(record["metadata"]), record.get("details")
-    return SavedModel(record["estimator"], arguments, metadata, outcome, classes, details)
+    return SavedModel(record["estimator"], arguments, metadata, result, classes, details)
 
 
 def _decode_screen(fit: dict[str, Any], p: int) -> Screen:
@@ -201,13 +201,13 @@ def _decode_number(value: Any) -> float | None:
     return None if value is None else float(_decode(value))
 
 
-def _decode_classes(entry: dict[str, Any], outcome: Outcome) -> Classes:
+def _decode_classes(entry: dict[str, Any], result: FitResult) -> Classes:
     if not re.fullmatch(r"O|U|bool|(u?int|float)\d{1,3}", entry["dtype"]):
         raise ValueError(f"its classes have the unknown dtype {entry['dtype']!r}")
     labels = _decode_array(entry["labels"], entry["dtype"])
     owners, rows = (np.array(entry[key], np.intp) for key in Classes._fields[1:])
     indices = set(range(len(labels)))
-    fits = labels.ndim == 1 and owners.shape == outcome.parameters.weights.shape
+    fits = labels.ndim == 1 and owners.shape == result.parameters.weights.shape
     if not (fits and set(owners.tolist()) == indices >= set(rows.tolist())):
         raise ValueError("its classes and its components do not match")
     return Classes(labels, owners, rows)

@@ -179,7 +179,7 @@ def test_each_constraint_holds_and_is_counted(name):
 def test_the_m_step_climbs(name, family, holes, regularization):
     model = factor(2, family, covariance_type=name, n_factors=2, regularization=regularization)
     problem = problem_of(model, with_holes(X, 0.1 * holes))
-    point = problem.begin(start_from(problem, np.arange(240) // 3 % 2, problem.survey.data))
+    point = problem.begin(start_from(problem, np.arange(240) // 3 % 2, problem.summary.data))
     for _ in range(4):
         gains, (point, _) = em_gains(problem, point)
         assert gains[0] > 0

@@ -8,7 +8,7 @@ from sklearn.mixture import GaussianMixture
 
 from ghfamily import GHMixture, NormalVarianceMean
 from ghfamily.em.problem import Problem
-from ghfamily.em.profile import Profile, Shell
+from ghfamily.em.profile import Profile, WeightedDistances
 from ghfamily.em.starts import start_from
 from ghfamily.em.stopping import aitken_converged
 from ghfamily.mixing import GIG, Gamma, InverseGamma
@@ -72,7 +72,7 @@ def test_one_plain_step_is_the_papers(n):
 
 
 def assert_the_m_step_climbs(problem, labels):
-    point = problem.begin(start_from(problem, labels, problem.survey.data))
+    point = problem.begin(start_from(problem, labels, problem.summary.data))
     for step in range(4):
         (normal_gain, law_gain), after = em_gains(problem, point)
         assert normal_gain > 0 and law_gain > -1e-9
@@ -118,17 +118,17 @@ def test_em_itself_climbs_so_the_driver_has_nothing_to_reject(family, structure,
     assert np.diff(model.history_).all()  # a rejected step would repeat the last value
 
 
-def test_a_profile_counts_each_loose_row_once():
+def test_a_profile_counts_each_unbinned_row_once():
     rng, laws, own = np.random.default_rng(0), [Gamma(2.0), Gamma(5.0)], np.arange(2)
     shells = [
-        Shell(p, rng.random((2, width)), *rng.gamma(2, size=(2, 2, n)))
+        WeightedDistances(p, rng.random((2, width)), *rng.gamma(2, size=(2, 2, n)))
         for p, n, width in [(2, 3, 3), (1, 40, 1), (2, 5000, 5000), (2, 7, 1)]
     ]
     expected = [
         sum(s.weight[g] @ law.posterior(s.delta[g], s.rho[g], s.dimension)[0] for s in shells)
         for g, law in enumerate(laws)
     ]
-    found = Profile(loose=tuple(shells)).evaluate(laws, own, np.ones(2))[0]
+    found = Profile(unbinned=tuple(shells)).evaluate(laws, own, np.ones(2))[0]
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
@@ -145,8 +145,8 @@ def test_statistics_add_and_move():
         np.testing.assert_allclose(getattr(parts, name), getattr(whole, name), rtol=1e-9, atol=1e-7)
     other = GHMixture(2, "t", init=1 - labels).fit(X)._model
     here, there = (
-        problem.maximize(problem.point(model._model, whole, None))[0],
-        problem.maximize(problem.point(other, whole.moved(model._model, other), None))[0],
+        problem.maximize(problem.state(model._model, whole, None))[0],
+        problem.maximize(problem.state(other, whole.moved(model._model, other), None))[0],
     )
     np.testing.assert_allclose(there.scales.matrices, here.scales.matrices, rtol=1e-9)
 

@@ -16,13 +16,13 @@ from tests.helpers import FAMILIES, LogNormal, groups, problem_of, with_holes
 def begin(X, labels, family, places=2, **options):
     model = GHMixture(labels.max() + 1, family, **options)
     problem = VariationalProblem.of(problem_of(model, X), places, 0.7)
-    return problem, problem.begin(start_from(problem, labels, problem.survey.data))
+    return problem, problem.begin(start_from(problem, labels, problem.summary.data))
 
 
 @pytest.mark.parametrize(("p", "places"), [(1, 1), (3, 1), (4, 6)])
 def test_for_one_gaussian_the_bound_is_the_evidence(p, places):
     X = groups(40, p, 1)[0] * 7 + 100
-    point = Run(*begin(X, np.zeros(40, int), "gaussian", places)).advance(5).point
+    point = Run(*begin(X, np.zeros(40, int), "gaussian", places)).advance(5).state
     prior = uncertainty_of(point).prior
     centre, kappa, nu = prior.centre, prior.precisions[0], prior.degrees
     scatter, evidence = nu * prior.target, 0.0
@@ -47,7 +47,7 @@ def mean_log_wishart(matrices, degrees, scale):
 def test_the_bound_against_monte_carlo(family, holes):
     X, labels = groups(24, 2, gap=3)
     X[: 4 * holes, 1] = np.nan
-    point = Run(*begin(X, labels, family)).advance(8).point
+    point = Run(*begin(X, labels, family)).advance(8).state
     centres, q, draws = point.parameters, uncertainty_of(point), 20_000
     prior, rng, y = q.prior, np.random.default_rng(0), np.geomspace(1e-6, 1e4, 600)
     k = 1 if family == "t" else 2
@@ -106,7 +106,7 @@ def test_no_update_lowers_the_bound(family, seed, p, holes, noise):
 
 def test_the_bound_stays_below_the_evidence_of_two_components():
     X, labels = groups(10, 1, gap=6)
-    point = Run(*begin(X, labels, "gaussian")).advance(50).point
+    point = Run(*begin(X, labels, "gaussian")).advance(50).state
     prior = uncertainty_of(point).prior
 
     def evidence(x):

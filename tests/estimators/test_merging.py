@@ -243,10 +243,10 @@ def test_large_data_get_fewer_iterations_unless_more_are_asked_for():
 def test_only_an_automatic_number_is_lowered_when_the_start_fails(monkeypatch):
     solve = merging.solve
 
-    def at_most_nine(workspace, options, n_components, rng):
+    def at_most_nine(prepared, options, n_components, rng):
         if n_components > 9:
             raise FitError("every start failed")
-        return solve(workspace, options, n_components, rng)
+        return solve(prepared, options, n_components, rng)
 
     monkeypatch.setattr(merging, "solve", at_most_nine)
     model = GHClustering(3, random_state=0).fit(X)

@@ -65,7 +65,7 @@ def test_beyond_the_range_it_is_still_a_density_and_draws_follow_it():
 
 def test_the_m_step_climbs():
     problem = problem_of(GHMixture(3, noise=True), with_holes(X, 0.1))
-    point = problem.begin(start_from(problem, np.arange(len(X)) % 3, problem.survey.data))
+    point = problem.begin(start_from(problem, np.arange(len(X)) % 3, problem.summary.data))
     for _ in range(4):
         gains, (point, _) = em_gains(problem, point)
         assert gains[0] > 0

@@ -22,7 +22,7 @@ from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.density.rowwise import draw, memberships
 from ghfamily.em.e_step import EStep
-from ghfamily.em.shrinkage import pull
+from ghfamily.em.shrinkage import shrink_eigenvalues
 from ghfamily.exceptions import FitError
 from ghfamily.families import get_family
 from ghfamily.mixing import GIG, Gamma, InverseGamma
@@ -174,14 +174,14 @@ def test_factors(name, p):
 @each_set
 @settings(max_examples=60)
 @given(st.integers(0, 10_000), st.integers(1, 6), st.sampled_from([1, 2, 3, 7, 40, 3000]))
-def test_the_pull_agrees(name, seed, G, p):
+def test_the_shrinkage_agrees(name, seed, G, p):
     rng = np.random.default_rng(seed)
     s = np.exp(rng.normal(rng.normal(0, 5), 10 ** rng.uniform(-2, 1), (G, p)))
     s[:, 1:] *= rng.choice([1, 0, -1e-17], (G, p - 1), p=[0.9, 0.05, 0.05])  # as eigh leaves them
     rows, (own, bound) = 10 ** rng.uniform(-1, 6, (G, 1)), rng.random((2, G, 1))
     own, bound = (own, bound) if seed % 2 else (0.0, np.float64(1))
     arguments = s, rows, rng.choice([2, p + 1]), own, rng.choice([1, rng.random()]), bound
-    (values, share, penalty), exact = both(name, lambda: pull(*arguments))
+    (values, share, penalty), exact = both(name, lambda: shrink_eigenvalues(*arguments))
     np.testing.assert_allclose(values, exact[0], rtol=1e-6)
     np.testing.assert_allclose(share, exact[1], rtol=1e-6)
     assert penalty == pytest.approx(exact[2], rel=1e-6, abs=1e-6)
@@ -203,7 +203,7 @@ def test_wrong_shapes_are_refused(name):
     with pytest.raises(ValueError, match="wrong shape"):
         kernel.AVAILABLE[name].gig_posterior(np.ones((2, 3)), np.ones((3, 4)), np.ones((3, 1)), 1)
     with running(name), pytest.raises(ValueError, match="wrong shape"):
-        pull(np.ones((3, 2)), np.ones((2, 1)), 2, 0.0, 1.0, one)
+        shrink_eigenvalues(np.ones((3, 2)), np.ones((2, 1)), 2, 0.0, 1.0, one)
 
 
 def test_show_config_says_which_kernel_runs(capsys):

@@ -21,7 +21,7 @@ def advanced(model, X, count):
     shares = np.eye(3)[np.random.default_rng(0).integers(3, size=(len(X), count))]
     starts = [shares.reshape(len(X), -1), *shares.swapaxes(0, 1)]
     runs = [Run(problem, problem.begin(start_from(problem, start))) for start in starts]
-    return [run.advance(4).point for run in runs]
+    return [run.advance(4).state for run in runs]
 
 
 @pytest.mark.parametrize("n", [90, 700])

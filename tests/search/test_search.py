@@ -12,7 +12,7 @@ from ghfamily.em.e_step import EStep
 from ghfamily.em.problem import Problem
 from ghfamily.em.starts import start_from
 from ghfamily.exceptions import FitError
-from ghfamily.search.moves import rearrange
+from ghfamily.search.moves import split_and_merge
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.sample import SearchSample
 from tests.helpers import LogNormal, groups, problem_of, with_holes
@@ -116,10 +116,14 @@ def test_split_and_merge_frees_a_component_that_is_in_the_wrong_place(structure)
         labels == 7, 6, np.where((labels == 0) & (X[:, 0] > np.median(X[::8, 0])), 7, labels)
     )
     problem = problem_of(GHMixture(8, covariance_type=structure), X)
-    stuck = Run(problem, problem.begin(start_from(problem, wrong, problem.survey.data))).advance(20)
-    best = rearrange(SearchSample(problem, np.random.default_rng(0)), stuck, [], False, 16, 100)[0]
-    assert stuck.point.parameters.weights.max() > 0.2
-    assert best.point.parameters.weights == pytest.approx([1 / 8] * 8, abs=0.01)
+    stuck = Run(problem, problem.begin(start_from(problem, wrong, problem.summary.data))).advance(
+        20
+    )
+    best = split_and_merge(
+        SearchSample(problem, np.random.default_rng(0)), stuck, [], False, 16, 100
+    )[0]
+    assert stuck.state.parameters.weights.max() > 0.2
+    assert best.state.parameters.weights == pytest.approx([1 / 8] * 8, abs=0.01)
 
 
 def test_the_default_search_is_the_same_for_every_seed():
@@ -133,13 +137,13 @@ def test_the_default_search_is_the_same_for_every_seed():
 @pytest.fixture
 def family_steps(monkeypatch):
     """The sizes of the mixtures in each E-step that is not a pilot's."""
-    sizes, original = [], Problem.point
+    sizes, original = [], Problem.state
 
     def counted(self, *arguments):
         sizes.append(self.n_components)
         return original(self, *arguments)
 
-    monkeypatch.setattr(Problem, "point", counted)
+    monkeypatch.setattr(Problem, "state", counted)
     return sizes
 
 

@@ -52,14 +52,14 @@ def scan_piece(rows: Rows) -> Scan:
 
 
 @attrs.frozen(eq=False, slots=False)  # so that what is cached travels to other processes
-class Survey:
+class DataSummary:
     """What is known about the data before any model is fitted."""
 
     data: Dataset
     scans: list[Scan]
 
     @classmethod
-    def of(cls, data: Dataset) -> "Survey":
+    def of(cls, data: Dataset) -> "DataSummary":
         """Pass over the data once."""
         return cls(data, list(data.map_pieces(scan_piece)))
 

@@ -20,7 +20,7 @@ from ghfamily.density.rowwise import NOISE
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.problem import Problem, count_parameters
 from ghfamily.families import Family, get_family
-from ghfamily.fitting.start_values import Guess, to_mixture
+from ghfamily.fitting.start_values import InitialValues, to_mixture
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.search import Search, affordable_starts, search_for
 from ghfamily.search.settings import N_STARTS
@@ -111,7 +111,7 @@ def _structure(covariance_type: Any, n_factors: Any) -> Structure:
 
 
 @attrs.frozen(eq=False)
-class Options:
+class Specification:
     """What all estimators are told about the model and the search."""
 
     family: Family
@@ -122,7 +122,7 @@ class Options:
     reg_covar: Any
     noise: bool
     init: Any  # a method, an array or a MixtureDistribution
-    guess: Guess
+    guess: InitialValues
     n_starts: int
     may_economize: bool  # their number was not asked for
     max_iter: int
@@ -134,7 +134,7 @@ class Options:
     fixed: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> "Options":
+    def of(cls, arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> "Specification":
         """Check an estimator's arguments. `carried` is as in `get_family`."""
         e = SimpleNamespace(**{**_UNLESS_GIVEN, **arguments})
         family = get_family(e.family, carried)
@@ -142,7 +142,7 @@ class Options:
             raise ValueError(f"regularization must be 'auto' or None, got {e.regularization!r}")
         init, guess = (
             _init(e.init, e.init_params),
-            Guess(e.means_init, e.weights_init, e.precisions_init),
+            InitialValues(e.means_init, e.weights_init, e.precisions_init),
         )
         named = isinstance(init, str)
         n_starts = N_STARTS if named and init == "auto" and not guess else 1
@@ -202,7 +202,7 @@ class Options:
         """About the least that a fit with every start makes."""
         return min(self.max_iter, 3) * (min(self.n_starts, N_STARTS) if is_searched else 1)
 
-    def with_factors(self, n_factors: int) -> "Options":
+    def with_factors(self, n_factors: int) -> "Specification":
         """With the number of factors that a fit has chosen."""
         return attrs.evolve(self, structure=self.structure.with_factors(n_factors))
 

@@ -34,7 +34,7 @@ class Note(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Outcome:
+class FitResult:
     """Everything that a fit leaves behind."""
 
     distribution: MixtureDistribution
@@ -66,19 +66,19 @@ class Outcome:
         screened_share: float,
         columns: Names,
         has_ties: bool,
-    ) -> "Outcome":
+    ) -> "FitResult":
         """Evaluate the model of a run afresh, on all the rows as they were given."""
-        problem, point = run.problem, run.point
-        parameters = point.parameters if "locations" in problem.fixed else step_off_poles(point)
+        problem, state = run.problem, run.state
+        parameters = state.parameters if "locations" in problem.fixed else step_off_poles(state)
         parameters = standard_form(parameters, problem).with_more_noise(screened_share)
         distribution, allowance = with_all_columns(parameters, screen, columns), None
         tied = np.zeros((problem.n_components, distribution.dimension), bool)
-        if problem.priors is not None and point.smoothing is not None:
-            tied[:, slice(None) if screen.kept is None else screen.kept] = find_tied(problem, point)
+        if problem.priors is not None and state.smoothing is not None:
+            tied[:, slice(None) if screen.kept is None else screen.kept] = find_tied(problem, state)
             if has_ties:
-                allowance = TieAllowance.of(point.smoothing.peak, problem.survey.centre.size)
+                allowance = TieAllowance.of(state.smoothing.peak, problem.summary.centre.size)
         totals = total(data, parameters, screen, allowance, problem.allowed)
-        found = complexity(problem, point)
+        found = complexity(problem, state)
         return cls(
             distribution=distribution,
             totals=totals,
@@ -89,18 +89,18 @@ class Outcome:
             screen=screen,
             allowance=allowance,
             tied=tied,
-            peak=None if point.smoothing is None else point.smoothing.peak,
+            peak=None if state.smoothing is None else state.smoothing.peak,
             background=parameters.background,
             screened=screened,
-            prior_strengths=problem.strengths(point),
+            prior_strengths=problem.strengths(state),
             evidence=found and totals.fair_log_likelihood - found.cost,
             effective_parameters=found and found.effective_parameters,
             effects=parameters.effects,
-            n_shapeless=count_shapeless(problem, point),
+            n_shapeless=count_shapeless(problem, state),
         )
 
     @classmethod
-    def given(cls, distribution: MixtureDistribution) -> "Outcome":
+    def given(cls, distribution: MixtureDistribution) -> "FitResult":
         """Of a model that has seen no rows."""
         tied = np.zeros((len(distribution.components), distribution.dimension), bool)
         empty = cls(
@@ -158,7 +158,7 @@ class Outcome:
         """The totals on other rows."""
         return total(data, self.parameters, self.screen, self.allowance)
 
-    def reordered(self, order: Array) -> "Outcome":
+    def reordered(self, order: Array) -> "FitResult":
         """Component ``order[g]`` becomes component g."""
         allowance, new = self.allowance, np.argsort(order)
         return attrs.evolve(
@@ -242,10 +242,10 @@ def _degeneracy(run: Run) -> str | None:
     advice = "; regularization='auto' prevents this" if run.problem.priors is None else ""
     if run.failure:
         return run.failure + advice
-    if (held := find_cusp(run.problem, run.point)) is not None:
+    if (held := find_cusp(run.problem, run.state)) is not None:
         return (
             f"the location of component {held} is stuck on a row, at a cusp of the density{advice}"
         )
-    if (empty := find_empty(run.problem, run.point)) is not None:
+    if (empty := find_empty(run.problem, run.state)) is not None:
         return f"component {empty} holds next to no rows: outliers, or one component too many"
     return None

@@ -7,20 +7,20 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData, Dataset
-from ghfamily.data.inputs import Matrix, checked_survey
+from ghfamily.data.inputs import Matrix, checked_summary
 from ghfamily.data.memory import check_memory, check_work
 from ghfamily.data.rows import informative
 from ghfamily.data.screening import Screen, find_limits, find_redundant
-from ghfamily.data.survey import Survey
+from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties, describe_ties
 from ghfamily.em.covariates import Regressors
 from ghfamily.em.driver import Run
-from ghfamily.em.outcome import Note, Outcome
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
+from ghfamily.em.result import FitResult, Note
 from ghfamily.em.smoothing import least_noise
 from ghfamily.exceptions import DataWarning, FitError
-from ghfamily.fitting.options import COMPONENTS, Options
+from ghfamily.fitting.specification import COMPONENTS, Specification
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.mixing.normalization import check_normalized
 from ghfamily.search.factors import first_factors
@@ -30,7 +30,7 @@ from ghfamily.search.settings import COSTLY_IF_WIDE, LOOSER_IF_COSTLY
 _LEAST_RESIDUAL = 1e-14  # of the square of a response's spread
 
 
-class Workspace:
+class PreparedData:
     """Checks the rows, and holds what all models fitted to them share.
 
     Attributes
@@ -40,7 +40,7 @@ class Workspace:
     screen : Screen
     screened, screened_share : ndarray of shape (k, 2), float
         The cells that it sets aside, and the share of the rows that have one.
-    data, survey : Dataset, Survey
+    data, survey : Dataset, DataSummary
         What the screen leaves of them.
     notes : list of Note
         What the user should know about them.
@@ -50,73 +50,75 @@ class Workspace:
         self,
         matrix: Matrix,
         n_components: int,
-        options: Options,
+        specification: Specification,
         weights: Any = None,
         labels: Array | None = None,
         n_threads: int = 1,
         screen: Screen | None = None,
     ) -> None:
-        if matrix.covariates is not None and not options.structure.is_dense:
+        if matrix.covariates is not None and not specification.structure.is_dense:
             raise ValueError(
-                f"covariance_type {options.structure.name} cannot be combined with covariates; "
-                "use 'full', 'tied', or one of 'EEE' to 'VVV'"
+                f"covariance_type {specification.structure.name} cannot be combined with "
+                "covariates; use 'full', 'tied', or one of 'EEE' to 'VVV'"
             )
-        if options.structure.is_dense:
+        if specification.structure.is_dense:
             check_memory(n_components, matrix.shape[1])
             check_work(
                 n_components,
                 matrix.shape[1],
-                options.fewest_iterations(n_components > 1 and labels is None),
+                specification.fewest_iterations(n_components > 1 and labels is None),
             )
         self.columns, self.notes = matrix.columns, list[Note]()
         self.names, self.n_rows = matrix.describe_columns(), matrix.shape[0]
-        self.reg_covar = options.added_variances(matrix)
+        self.reg_covar = specification.added_variances(matrix)
         self.given = matrix.dataset(n_components, n_threads, weights, labels)
-        self.survey = checked_survey(self.given, self.names)
+        self.summary = checked_summary(self.given, self.names)
         self._check_observed()
-        self._choose_screen(options, screen)
+        self._choose_screen(specification, screen)
         self.regressors = None
         if matrix.covariates is not None:
-            self.regressors = Regressors.of(self.survey.sample, matrix.covariates, matrix.n_slopes)
-        complete = not self.survey.n_incomplete and self.survey.n_usable == self.n_rows
-        self.data = self._screened(self.screen, options).with_blocking(maybe_missing=not complete)
+            self.regressors = Regressors.of(self.summary.sample, matrix.covariates, matrix.n_slopes)
+        complete = not self.summary.n_incomplete and self.summary.n_usable == self.n_rows
+        self.data = self._screened(self.screen, specification).with_blocking(
+            maybe_missing=not complete
+        )
 
-        if self.survey.total_weight < 2:
+        if self.summary.total_weight < 2:
             self._note(
-                f"the weights sum to {self.survey.total_weight:.3g}, which the criteria take as "
+                f"the weights sum to {self.summary.total_weight:.3g}, which the criteria take as "
                 "the number of rows; scale them to a mean of 1 before comparing models"
             )
-        self.ties, tied = Ties.of(self.survey, self.survey.sample), describe_ties(self.survey)
+        self.ties, tied = Ties.of(self.summary, self.summary.sample), describe_ties(self.summary)
         self.has_ties = tied is not None
         if tied is not None:
             remedy = ". The density is smoothed there, so that the ties cannot dominate the fit"
-            self._note(tied + remedy * options.regularized)
+            self._note(tied + remedy * specification.regularized)
         self._rows = self.data.with_blocking(prepare=informative)
-        if self.survey.is_exhaustive and isinstance(self._rows, ArrayData):  # distinct, and sorted
-            self._rows = attrs.evolve(self._rows, rows=self.survey.sample, screen=None)
+        if self.summary.is_exhaustive and isinstance(self._rows, ArrayData):  # distinct, and sorted
+            self._rows = attrs.evolve(self._rows, rows=self.summary.sample, screen=None)
 
     def _check_observed(self) -> None:
-        if not self.survey.n_usable:
+        if not self.summary.n_usable:
             raise ValueError(
                 "no row can be used: every one is all NaN or has a sample_weight of zero"
             )
-        if (absent := np.isnan(self.survey.extent[0])).any():
+        if (absent := np.isnan(self.summary.extent[0])).any():
             name = self.names[int(absent.argmax())]
             raise ValueError(f"{name} has no observed value: it is all NaN")
         self.check_enough_rows(1)
 
-    def _choose_screen(self, options: Options, given: Screen | None) -> None:
+    def _choose_screen(self, specification: Specification, given: Screen | None) -> None:
         """Set gross values aside, then redundant columns, and survey what is left."""
-        regularized = options.regularized
+        regularized = specification.regularized
         limits, notes = given.limits if given else None, list[str]()
-        if options.screens and given is None:
-            limits, notes = find_limits(self.survey, self.names)
-        self.screened, gross = self.survey.outside(limits)
-        self.screened_share = gross.weights_or_ones().sum() / self.survey.total_weight
+        if specification.screens and given is None:
+            limits, notes = find_limits(self.summary, self.names)
+        self.screened, outlying = self.summary.outside(limits)
+        self.screened_share = outlying.weights_or_ones().sum() / self.summary.total_weight
         if limits is not None:
-            self.survey = Survey.of(self._screened(Screen(limits), options))
-        is_dense = options.structure.is_dense
-        kept, relation = find_redundant(self.survey, self.reg_covar == 0, is_dense)
+            self.summary = DataSummary.of(self._screened(Screen(limits), specification))
+        is_dense = specification.structure.is_dense
+        kept, relation = find_redundant(self.summary, self.reg_covar == 0, is_dense)
         self.redundancy = self._describe_redundancy(kept, is_dense)
         if given is not None:
             self.screen = given
@@ -130,17 +132,17 @@ class Workspace:
                 remedy = "The fit and the likelihood therefore use only the other columns"
             notes.append(f"{self.redundancy}, so the scale matrices would be singular. {remedy}")
         if self.screen.kept is not None:
-            self.survey = Survey.of(self._screened(self.screen, options))
+            self.summary = DataSummary.of(self._screened(self.screen, specification))
             self.reg_covar = self.reg_covar[self.screen.kept]
         self.notes += [Note(DataWarning, note) for note in notes]
 
-    def _screened(self, screen: Screen, options: Options) -> Dataset:
+    def _screened(self, screen: Screen, specification: Specification) -> Dataset:
         """Under noise, a row with a gross value is noise, and no component learns from it."""
-        return self.given.screened(attrs.evolve(screen, drops_rows=options.noise))
+        return self.given.screened(attrs.evolve(screen, drops_rows=specification.noise))
 
     def check_enough_rows(self, n_components: int) -> None:
         """There must be a distinct row for each component, and two in any case."""
-        distinct = len(self.survey.sample)
+        distinct = len(self.summary.sample)
         if distinct < max(n_components, 2):
             wanted = f"n_components={n_components}" if distinct > 1 else "any fit"
             raise ValueError(
@@ -148,64 +150,70 @@ class Workspace:
                 f"{wanted} needs at least {max(n_components, 2)}"
             )
 
-    def problem(self, options: Options, n_components: int, allowed: Array | None = None) -> Problem:
+    def problem(
+        self, specification: Specification, n_components: int, allowed: Array | None = None
+    ) -> Problem:
         """The optimization problem for one model."""
         self.check_enough_rows(n_components)
-        survey, p, priors = self.survey, self.survey.centre.size, None
-        structure, reg_covar, tol = options.structure, self.reg_covar, options.tol
+        summary, p, priors = self.summary, self.summary.centre.size, None
+        structure, reg_covar, tol = specification.structure, self.reg_covar, specification.tol
         if structure.n_factors != 0:
-            structure = structure.with_factors(first_factors(structure, survey, n_components))
-            reg_covar = reg_covar + options.regularized * least_noise(structure, survey)
-        if structure.n_factors or (structure.is_dense and len(survey.sample) <= p):
+            structure = structure.with_factors(first_factors(structure, summary, n_components))
+            reg_covar = reg_covar + specification.regularized * least_noise(structure, summary)
+        if structure.n_factors or (structure.is_dense and len(summary.sample) <= p):
             tol *= p  # such an objective grows with the columns, and is flat in most directions
             if structure.is_dense and n_components * p**3 > COSTLY_IF_WIDE:
                 tol *= LOOSER_IF_COSTLY
-        if options.fixed.issuperset(COMPONENTS):  # then nothing is left for a safeguard to act on
+        if specification.fixed.issuperset(
+            COMPONENTS
+        ):  # then nothing is left for a safeguard to act on
             reg_covar = np.zeros(p)
-        elif options.regularized:
+        elif specification.regularized:
             if self.regressors:  # which may explain a column exactly
-                reg_covar = reg_covar + _LEAST_RESIDUAL * survey.spread**2
-            priors = Priors.of(structure, n_components, p, survey)
-        elif self.redundancy and options.structure.is_dense:
+                reg_covar = reg_covar + _LEAST_RESIDUAL * summary.spread**2
+            priors = Priors.of(structure, n_components, p, summary)
+        elif self.redundancy and specification.structure.is_dense:
             raise FitError(
                 f"every start would fail, because {self.redundancy}: the scale matrices are "
                 "singular. Drop columns, or use regularization='auto'"
             )
-        law = within_limits(options.family.start(p).fitting_form()[0])
+        law = within_limits(specification.family.start(p).fitting_form()[0])
         check_normalized(law)
         return Problem(
             data=self._rows,
-            total_weight=survey.total_weight,
-            survey=survey,
+            total_weight=summary.total_weight,
+            summary=summary,
             n_components=n_components,
             law=law,
-            symmetric=options.symmetric,
+            symmetric=specification.symmetric,
             structure=structure,
             priors=priors,
             ties=self.ties,
             reg_covar=reg_covar,
             tol=tol,
-            accelerate=options.accelerate,
+            accelerate=specification.accelerate,
             allowed=allowed,
-            restarts=options.regularized and options.restarts and not options.fixed,
+            restarts=specification.regularized
+            and specification.restarts
+            and not specification.fixed,
             regressors=self.regressors,
-            fixed=options.fixed,
-            chooses_factors=options.structure.n_factors is None,
-            box=self._box() if options.noise else None,
+            fixed=specification.fixed,
+            chooses_factors=specification.structure.n_factors is None,
+            box=self._box() if specification.noise else None,
         )
 
     def _box(self) -> Array:
         """The range of the rows, and no narrower than `reg_covar` makes any component."""
-        extent = self.survey.extent
+        extent = self.summary.extent
         least = np.where(
             (extent[0] == extent[1]) & (self.reg_covar == 0), 1, np.sqrt(12 * self.reg_covar)
         )
         margins = (least - np.ptp(extent, axis=0)).clip(0) / 2
         return extent + np.outer([-1, 1], margins)
 
-    def outcome(self, run: Run, renumber: bool = False) -> Outcome:
+    def result(self, run: Run, renumber: bool = False) -> FitResult:
         """The result of a finished run; with `renumber`, in the standard order."""
-        outcome = Outcome.of(
+        result = FitResult.of(
             run,
             self.given,
             self.screen,
@@ -215,13 +223,13 @@ class Workspace:
             self.has_ties,
         )
         if not renumber:
-            return outcome
-        return outcome.reordered(standard_order(outcome.parameters, run.problem.allowed))
+            return result
+        return result.reordered(standard_order(result.parameters, run.problem.allowed))
 
     def _describe_redundancy(self, kept: Array, is_dense: bool) -> str:
-        n, p = len(self.survey.sample), kept.size
+        n, p = len(self.summary.sample), kept.size
         constant, others = (
-            np.ptp(self.survey.extent, axis=0) == 0,
+            np.ptp(self.summary.extent, axis=0) == 0,
             np.delete(range(len(self.names)), kept),
         )
         reasons = [
