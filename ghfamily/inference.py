@@ -11,7 +11,7 @@ import numpy as np
 from ghfamily.common import Array, Seed, make_generator
 from ghfamily.data.design import Design
 from ghfamily.data.inputs import Matrix, to_matrix
-from ghfamily.data.rows import Rows
+from ghfamily.data.rows import Auxiliary, Rows
 from ghfamily.data.screening import Screen
 from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
@@ -370,27 +370,23 @@ class _Recording(NamedTuple):
         middle = ties.levels.starts[:-1] + ties.levels.sizes // 2
         return cls(np.isnan(values), ties.levels.values[middle], ties.grid)
 
-    def draw(self, model: Parameters, rng: np.random.Generator, covariates: Any = None) -> Array:
-        """Rows from the model, recorded in the same way."""
-        if model.effects is None:
-            rows = rowwise.draw(model, len(self.missing), rng)[0]
-        else:
-            rows = Conditional(model, model.effects).draw(covariates, rng)
-        rounded = self.origins + np.round((rows - self.origins) / self.steps) * self.steps
-        return np.where(self.missing, np.nan, rounded)
+    def draw(self, model: Parameters, auxiliary: Auxiliary, rng: np.random.Generator) -> Matrix:
+        """Rows from the model at the given covariates, recorded in the same way."""
+        rows = rowwise.draw_rows(model, len(self.missing), auxiliary, rng)
+        rounded = self.origins + np.round((rows.values - self.origins) / self.steps) * self.steps
+        return Matrix(np.where(self.missing, np.nan, rounded), None, rows.auxiliary)
 
 
 def _resample(rows: Matrix, is_outlying: Array, rng: np.random.Generator) -> tuple[Matrix, float]:
     chosen = rng.integers(len(is_outlying), size=len(is_outlying))
-    covariates = None if rows.covariates is None else rows.covariates[chosen]
-    resampled = attrs.evolve(rows, values=rows.values[chosen], covariates=covariates)
-    return resampled, is_outlying[chosen].mean()
+    resampled = rows.rows(chosen)
+    return Matrix(resampled.values, None, resampled.auxiliary), is_outlying[chosen].mean()
 
 
 def _redraw(
     model: Parameters, recording: _Recording, rows: Matrix, rng: np.random.Generator
 ) -> tuple[Matrix, float]:
-    return attrs.evolve(rows, values=recording.draw(model, rng, rows.covariates)), 0.0
+    return recording.draw(model, rows.auxiliary, rng), 0.0
 
 
 def _ratio_replicate(
@@ -402,7 +398,7 @@ def _ratio_replicate(
     recording: _Recording,
     rng: np.random.Generator,
 ) -> float:
-    rows = recording.draw(truth, rng)
+    rows = recording.draw(truth, {}, rng).values
     null = _refit(rows, small, len(truth.laws), truth.fitting_form(), rng)
     is_alike = len(truth.laws) == G and small.structure.n_factors == large.structure.n_factors
     start = embed(null.parameters, convert) if is_alike else None
@@ -420,7 +416,7 @@ def _estimate_replicate(
 ) -> T:
     rows, outlying_share = sampler(rng)
     fitted = _light_refit(rows, specification, model).with_more_noise(outlying_share)
-    return estimate(fitted.reordered(matching_order(model, fitted, given.values, given.covariates)))
+    return estimate(fitted.reordered(matching_order(model, fitted, given.rows())))
 
 
 def _estimates(fitted: Parameters, screen: Screen, design: Design | None) -> dict[str, Array]:
@@ -429,13 +425,13 @@ def _estimates(fitted: Parameters, screen: Screen, design: Design | None) -> dic
         name: np.array([getattr(law, name) for law in model.laws])
         for name in free_parameters(model.laws[0])
     }
-    if fitted.background is not None:
-        found["noise_weight"] = np.array(fitted.noise_weight)
+    for part in fitted.parts:
+        found |= part.estimates()
     found["weights"] = fitted.shares
     shapes = {"skewness": model.skewness, "scales": model.scales.matrices}
     if design is None:
         return found | {"locations": model.locations, **shapes, "means": component_means(model)}
-    lines = Conditional.with_all_columns(model, fitted.effects, screen).coefficients(design)
+    lines = Conditional.with_all_columns(model, fitted.parts, screen).coefficients(design)
     if not design.gating.columns:
         del lines["gating_intercept"], lines["gating_coef"]
     return found | lines | shapes

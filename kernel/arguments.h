@@ -42,11 +42,12 @@ struct Pass {
     const double *weights;       // (n)
     const std::int64_t *labels;  // (n), negative if unknown
     const std::uint8_t *allowed; // (classes, G)
-    const double *background;    // (n), the log joint density of one more component
+    const double *log_terms;     // (G, n), added to the components' log joint densities
+    const double *noise;         // (n), the log joint density of one more component
     std::uint8_t *left;          // (n), set for the rows that the caller must do itself
     double *log_density;         // (n)
     double *shares;              // (G, n)
-    double *totals;              // (3): log-likelihood, the background's count, largest distance
+    double *totals;              // (3): log-likelihood, the noise's count, largest distance
     double *scalars;             // (5, G): count, Y, 1/Y, log Y, least distance
     double *vectors;             // (2, G, p): Z, Z/Y
     double *scatter;             // (G, p, p): ZZ'/Y; or of diagonal components, (G, p)

@@ -92,7 +92,8 @@ py::tuple fused_pass(const Routines &routines, const Model &model, const py::arr
                      const std::optional<Doubles> &weights,
                      const std::optional<Dense<std::int64_t>> &labels,
                      const std::optional<Dense<std::uint8_t>> &allowed,
-                     const std::optional<Doubles> &background, bool summed, Index mixtures) {
+                     const std::optional<Doubles> &log_terms, const Doubles &noise, bool summed,
+                     bool by_row, Index mixtures) {
     Components components = model.components();
     const Rows rows = model.rows(values);
     const Index G = components.G, p = components.p, n = rows.n;
@@ -107,7 +108,8 @@ py::tuple fused_pass(const Routines &routines, const Model &model, const py::arr
         law.polynomials = checked(posteriors, {2, G, n_cells, TERMS});
 
     Pass out{};
-    out.background = background ? checked(*background, {n}) : nullptr;
+    out.log_terms = log_terms ? checked(*log_terms, {G, n}) : nullptr;
+    out.noise = noise.size() ? checked(noise, {1, n}) : nullptr;
     out.weights = weights ? checked(*weights, {n}) : nullptr;
     if (labels && allowed) {
         const Index n_classes = allowed->size() / components.G;
@@ -125,7 +127,8 @@ py::tuple fused_pass(const Routines &routines, const Model &model, const py::arr
         out.vectors = result(zeros({2, G, p}));
         out.scatter = result(zeros({G, p, components.diagonal ? 1 : p}));
         out.moments = result(zeros({G, n_cells, TERMS}));
-    } else
+    }
+    if (by_row)
         out.log_density = result(Doubles(mixtures * n)), out.shares = result(Doubles(Shape{G, n}));
     {
         py::gil_scoped_release release;

@@ -265,7 +265,7 @@ class FusedPass {
     Buffer polynomials, moments;     // copies in which each cell is one line of the cache
     std::vector<std::int32_t> cells; // (G, TILE)
     alignas(64) double distance[TILE] = {}, linear[TILE] = {}, weight[TILE] = {}, doubt[TILE] = {};
-    alignas(64) double background[TILE] = {}, farthest[LANES] = {};
+    alignas(64) double noise[TILE] = {}, farthest[LANES] = {};
     Index first = 0, size = 0;
     bool any_left = false;
 
@@ -304,6 +304,8 @@ class FusedPass {
                                                   cell + at, load(offset + at)));
         for (Index at = 0; at < size; at += LANES) // 0 times what is not finite is NaN
             store(doubt + at, load(doubt + at) + 0 * load(own + at));
+        for (Index i = 0; i < size && out.log_terms; i++)
+            own[i] += out.log_terms[g * rows.n + first + i];
         for (Index i = 0; i < size && out.labels; i++)
             if (Index label = out.labels[first + i]; label >= 0 && !out.allowed[label * G + g])
                 own[i] = -INFINITY;
@@ -319,25 +321,25 @@ class FusedPass {
 
     // Turns `joint` into shares, and sets the weight of each row that counts.
     void normalize() {
-        if (out.background)
-            std::copy_n(out.background + first, size, background);
+        if (out.noise)
+            std::copy_n(out.noise + first, size, noise);
         for (Index at = 0; at < size; at += LANES) {
-            Vector peak = out.background ? load(background + at) : broadcast(-INFINITY), total{};
+            Vector peak = out.noise ? load(noise + at) : broadcast(-INFINITY), total{};
             for (Index g = 0; g < G; g++)
                 peak = larger(peak, load(joint.data + g * TILE + at));
             for (Index g = 0; g < G; g++) {
                 Vector share = exp(load(joint.data + g * TILE + at) - peak);
                 store(joint.data + g * TILE + at, share), total += share;
             }
-            Vector rest = out.background ? exp(load(background + at) - peak) : Vector{};
+            Vector rest = out.noise ? exp(load(noise + at) - peak) : Vector{};
             total += rest;
             Vector inverse = 1 / total;
-            store(background + at, rest * inverse);
+            store(noise + at, rest * inverse);
             for (Index g = 0; g < G; g++)
                 store(joint.data + g * TILE + at, load(joint.data + g * TILE + at) * inverse);
             store(linear + at, peak + log(total));
         }
-        double log_likelihood = 0, in_background = 0;
+        double log_likelihood = 0, in_noise = 0;
         any_left = false;
         std::fill(weight + size, weight + TILE, 0.0);
         for (Index i = 0; i < size; i++) {
@@ -346,10 +348,10 @@ class FusedPass {
             any_left |= is_left;
             weight[i] = is_left ? 0 : out.weights ? out.weights[first + i] : 1;
             log_likelihood += is_left ? 0 : weight[i] * linear[i];
-            in_background += is_left ? 0 : weight[i] * background[i];
+            in_noise += is_left ? 0 : weight[i] * noise[i];
         }
         if (out.totals)
-            out.totals[0] += log_likelihood, out.totals[1] += in_background;
+            out.totals[0] += log_likelihood, out.totals[1] += in_noise;
         if (out.log_density)
             std::copy_n(linear, size, out.log_density + first);
         for (Index g = 0; g < G && out.shares; g++)
@@ -460,7 +462,7 @@ void fused_pass(const Rows &rows, const Components &stack, const Posteriors &law
         advance(model.whiteners, G * square);
         advance(model.rho, G), advance(model.added, G), advance(model.constants, G);
         advance(law.polynomials, G * law.n_cells * TERMS), advance(law.given, G * n);
-        advance(out.log_density, n), advance(out.shares, G * n);
+        advance(out.log_terms, G * n), advance(out.log_density, n), advance(out.shares, G * n);
         advance(out.totals, 3), advance(out.scalars, G), advance(out.vectors, G * p);
         advance(out.scatter, G * square), advance(out.moments, G * law.n_cells * TERMS);
     }

@@ -12,6 +12,7 @@ from tests.helpers import DATA
 
 RELEASES = sorted(DATA.glob("interface_*.json"))
 SAVED = sorted(DATA.glob("saved_v*/*.model.json"))
+REGRESSORS = sorted(DATA.glob("saved_v*/*.regressor.json"))
 
 
 def breaks(released, current):
@@ -69,6 +70,19 @@ def test_a_saved_model_gives_the_numbers_that_it_gave(path, tmp_path):
             np.testing.assert_allclose(getattr(model, name)(X), value, 1e-9, 1e-12, err_msg=name)
         for name, value in expected.get("prior_strengths", {}).items():
             assert model.prior_strengths_[name].tolist() == value
+        for name, value in expected["attributes"].items():
+            np.testing.assert_allclose(getattr(model, name), value, 1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("path", REGRESSORS, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_saved_regressor_gives_the_numbers_that_it_gave(path, tmp_path):
+    expected = json.loads(path.with_name(path.name.replace(".regressor", ".expected")).read_text())
+    X, y = expected["X"], expected["y"]
+    load(path).save(tmp_path / "again.json")
+    for model in (load(path), load(tmp_path / "again.json")):
+        np.testing.assert_allclose(model.predict(X), expected["predict"], 1e-9)
+        for name in ("predict_proba", "score_samples"):
+            np.testing.assert_allclose(getattr(model, name)(X, y), expected[name], 1e-9, 1e-12)
         for name, value in expected["attributes"].items():
             np.testing.assert_allclose(getattr(model, name), value, 1e-12, err_msg=name)
 

@@ -103,6 +103,15 @@ class Dense(Scales):
     def outer(self, left: Array, right: Array) -> Array:
         return outer(left, right)
 
+    def summed_outer(self, left: Array, right: Array) -> Array:
+        return left.mT @ right
+
+    def whitened_rows(self, rows: Array) -> Array:
+        return self.whiten(rows)
+
+    def unwhitened_rows(self, rows: Array) -> Array:
+        return rows @ self.roots.mT
+
     def unwhitened(self, vectors: Array) -> Array:
         return apply(self.roots, vectors)
 

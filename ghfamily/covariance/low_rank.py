@@ -150,6 +150,15 @@ class LowRank(Scales):
     def outer(self, left: Array, right: Array) -> Array:
         return _stack(left * right, ((right[:, None] @ self.scoring).mT * left[:, None]).mT)
 
+    def summed_outer(self, left: Array, right: Array) -> Array:
+        return _stack((left * right).sum(axis=1), left.mT @ (right @ self.scoring))
+
+    def whitened_rows(self, rows: Array) -> Array:
+        return rows
+
+    def unwhitened_rows(self, rows: Array) -> Array:
+        return rows
+
     def unwhitened(self, vectors: Array) -> Array:
         return vectors
 

@@ -113,6 +113,18 @@ class Scales(ABC):
         """The scatter of the products of vectors (G, p), in the coordinates of the sums."""
 
     @abstractmethod
+    def summed_outer(self, left: Array, right: Array) -> Array:
+        """The sum of `outer` over k pairs of vectors, each of shape (G, k, p)."""
+
+    @abstractmethod
+    def whitened_rows(self, rows: Array) -> Array:
+        """Vectors (G, k, p) from the data's coordinates into those of the sums."""
+
+    @abstractmethod
+    def unwhitened_rows(self, rows: Array) -> Array:
+        """The inverse of `whitened_rows`."""
+
+    @abstractmethod
     def unwhitened(self, vectors: Array) -> Array:
         """Vectors (G, p) from the coordinates of the sums into the data's."""
 

@@ -10,7 +10,7 @@ import attrs
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import fill_masked
 from ghfamily.data.dataset import ArrayData, Blocking, Dataset, call_through
-from ghfamily.data.rows import Block, Rows
+from ghfamily.data.rows import Auxiliary, Block, Rows
 from ghfamily.data.threads import computing
 
 T = TypeVar("T")
@@ -18,24 +18,31 @@ T = TypeVar("T")
 
 @attrs.frozen(eq=False)
 class DaskData(Dataset):
-    """`values` is chunked by rows only. `weights` and `labels` are Dask or NumPy arrays."""
+    """`values` is chunked by rows only. The other arrays are Dask's or NumPy's."""
 
     values: Any
     weights: Any = None
     labels: Any = None
+    auxiliary: Auxiliary = attrs.field(factory=dict)
+
+    def _aligned(self, extra: Any) -> Any:
+        """An array with an entry for each row, in the chunks of the values."""
+        da = import_extra("dask.array", "dask")
+        return da.asarray(extra).rechunk((self.values.chunks[0], *extra.shape[1:]))
 
     @cached_property
     def _chunks(self) -> list[list[Any]]:
-        """The delayed chunks of the values, the weights and the labels."""
-        da = import_extra("dask.array", "dask")
-        columns = [list(self.values.to_delayed().ravel())]
-        for extra in (self.weights, self.labels):
+        """The delayed chunks of the values, the weights, the labels and the auxiliary columns."""
+        values = list(self.values.to_delayed().ravel())
+
+        def chunks_of(extra: Any) -> list[Any]:
             if extra is None:
-                columns.append([None] * len(columns[0]))
-            else:
-                chunks = (self.values.chunks[0], *extra.shape[1:])
-                columns.append(list(da.asarray(extra).rechunk(chunks).to_delayed().ravel()))
-        return columns
+                return [None] * len(values)
+            return list(self._aligned(extra).to_delayed().ravel())
+
+        by_name = {name: chunks_of(columns) for name, columns in self.auxiliary.items()}
+        auxiliary = [{name: own[k] for name, own in by_name.items()} for k in range(len(values))]
+        return [values, chunks_of(self.weights), chunks_of(self.labels), auxiliary]
 
     def map_pieces(
         self, function: Callable[..., T], arguments: Sequence[Any] | None = None
@@ -48,8 +55,10 @@ class DaskData(Dataset):
         return dask.compute(*(task(*piece) for piece in zip(*columns, strict=True)))
 
     def map_rows(self, function: Callable[[Block], Array], like: Array) -> Any:
-        return self.values.map_blocks(
-            partial(_map_chunk, function, self.blocking, self.screen, like),
+        return import_extra("dask.array", "dask").map_blocks(
+            partial(_map_chunk, function, self.blocking, self.screen, like, list(self.auxiliary)),
+            self.values,
+            *map(self._aligned, self.auxiliary.values()),
             chunks=(self.values.chunks[0], *like.shape[1:]),
             drop_axis=[1] if like.ndim == 1 else [],
             meta=like,
@@ -65,15 +74,22 @@ class _Task:
 
     function: Callable[..., Any]
 
-    def __call__(self, values: Array, weights: Array, labels: Array, *arguments: Any) -> Any:
+    def __call__(
+        self, values: Array, weights: Array, labels: Array, auxiliary: Auxiliary, *arguments: Any
+    ) -> Any:
         with computing():
-            return self.function(Rows(fill_masked(values), weights, labels), *arguments)
+            return self.function(Rows(fill_masked(values), weights, labels, auxiliary), *arguments)
 
 
 def _map_chunk(
-    function: Callable[[Block], Array], blocking: Blocking, screen: Any, like: Array, values: Array
+    function: Callable[[Block], Array],
+    blocking: Blocking,
+    screen: Any,
+    like: Array,
+    names: list[str],
+    values: Array,
+    *auxiliary: Array,
 ) -> Array:
+    rows = Rows(fill_masked(values), auxiliary=dict(zip(names, auxiliary, strict=True)))
     with computing():
-        return ArrayData(Rows(fill_masked(values)), blocking=blocking, screen=screen).map_rows(
-            function, like
-        )
+        return ArrayData(rows, blocking=blocking, screen=screen).map_rows(function, like)

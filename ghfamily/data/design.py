@@ -164,6 +164,11 @@ class Terms:
         return found
 
     @property
+    def size(self) -> int:
+        """d, the number of covariates that are fitted."""
+        return self.whitener.shape[1]
+
+    @property
     def sources(self) -> list[int]:
         """The column of X that each coded one comes from."""
         pairs = zip(self.columns, self.levels, strict=True)
@@ -202,19 +207,9 @@ class Design(NamedTuple):
     gating: Terms
 
     @property
-    def n_slopes(self) -> int:
-        """How many of the fitted covariates move the locations."""
-        return self.experts.whitener.shape[1]
-
-    @property
     def levels(self) -> dict[int, list[str] | None]:
         """For each column of X that is used, its levels, or None if it is numeric."""
         return {j: own for t in self for j, own in zip(t.columns, t.levels, strict=True)}
-
-    def rows(self, table: Table, is_used: Array | bool = True) -> Array:
-        """The covariates of each row, as `Effects` takes them."""
-        experts, gating = (terms.whitened(table, is_used) for terms in self)
-        return np.c_[experts, np.ones(len(experts)), gating]
 
     def describe_redundant(self, columns: Names) -> str | None:
         """A warning, if some coefficients cannot be estimated."""

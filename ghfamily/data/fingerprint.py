@@ -10,7 +10,7 @@ _ROWS_AT_ONCE = 16_384
 
 
 def fingerprint(data: Dataset) -> str:
-    """The sum modulo 2⁶⁴ of a hash of each row's values, weight and label."""
+    """The sum modulo 2⁶⁴ of a hash of each row's values, weight, label and auxiliary columns."""
     return f"{sum(data.map_pieces(_sum_of_hashes)) % 2**64:016x}"
 
 
@@ -19,7 +19,8 @@ def _sum_of_hashes(rows: Rows) -> int:
     for part in (rows[piece] for piece in even_slices(len(rows), _ROWS_AT_ONCE)):
         hashes = np.full(len(part), 0x9E3779B97F4A7C15, np.uint64)
         labels = [] if part.labels is None else [part.labels]
-        for column in (*part.values.T, part.weights_or_ones(), *labels):
+        auxiliary = [column for own in part.auxiliary.values() for column in own.T]
+        for column in (*part.values.T, part.weights_or_ones(), *labels, *auxiliary):
             values = np.where(
                 np.isnan(column), np.inf, column.astype(float) + 0.0
             )  # one NaN, one 0

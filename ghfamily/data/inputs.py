@@ -13,7 +13,7 @@ from ghfamily.data.arrays import Labelled, fill_masked, is_dask, real_array, unw
 from ghfamily.data.columns import Names, describe_columns, to_names
 from ghfamily.data.dask_data import DaskData
 from ghfamily.data.dataset import ArrayData, Blocking, Dataset
-from ghfamily.data.rows import Block, Rows, block_rows
+from ghfamily.data.rows import Auxiliary, Block, Rows, block_rows
 from ghfamily.data.summary import LARGEST_VALUE, DataSummary
 
 
@@ -21,13 +21,12 @@ from ghfamily.data.summary import LARGEST_VALUE, DataSummary
 class Matrix:
     """A NumPy or Dask array of real numbers, shape (n, p), and its columns' names.
 
-    With `covariates`, as in `Rows`, it is a response, and the first `n_slopes` move its locations.
+    `auxiliary` is as in `Rows`. A model that is fitted to it has the parts that it names.
     """
 
     values: Any
     columns: Names = None
-    covariates: Array | None = None
-    n_slopes: int = 0
+    auxiliary: Auxiliary = attrs.field(factory=dict)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -42,14 +41,19 @@ class Matrix:
         """Some cells, in memory and in float64."""
         return np.asarray(real_array(Labelled(self.values[index]), "X"), float)
 
+    def rows(self, index: Any = slice(None)) -> Rows:
+        """Some rows with their auxiliary columns, in memory and in float64."""
+        auxiliary = {name: np.asarray(own[index]) for name, own in self.auxiliary.items()}
+        return Rows(self.take(index), auxiliary=auxiliary)
+
     def dataset(
         self, n_components: int, n_threads: int = 1, weights: Any = None, labels: Any = None
     ) -> Dataset:
         """The rows, in blocks that suit so many components."""
         blocking = Blocking(block_rows(n_components, self.shape[1]))
         if is_dask(self.values):
-            return DaskData(self.values, weights, labels, blocking=blocking)
-        rows = Rows(self.values, weights, labels, self.covariates)
+            return DaskData(self.values, weights, labels, self.auxiliary, blocking=blocking)
+        rows = Rows(self.values, weights, labels, self.auxiliary)
         return ArrayData(rows, n_threads, blocking=blocking)
 
 

@@ -1,14 +1,17 @@
 """Cutting rows into blocks that fit the cache and share a number of observed coordinates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import attrs
 import numpy as np
 
 from ghfamily import kernel
 from ghfamily.common import Array
+
+# The columns that the parts of a model read, as an array (n, ·) under the name of each part.
+Auxiliary: TypeAlias = Mapping[str, Array]
 
 UNLABELLED = -1  # the code of a row without a label
 # A pattern of missing cells with this many rows gets blocks of its own, and with them a table.
@@ -20,31 +23,32 @@ class Rows:
     """Rows as they are stored: values (n, p) of any real dtype, which are never copied whole.
 
     `labels` are integers (n,), with `UNLABELLED` for unknown, or responsibilities (n, G).
-    `covariates` (n, ·) are laid out as `Effects` says.
     """
 
     values: Array
     weights: Array | None = None
     labels: Array | None = None
-    covariates: Array | None = None
+    auxiliary: Auxiliary = attrs.field(factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, index: Any) -> "Rows":
-        others = (self.weights, self.labels, self.covariates)
-        return Rows(self.values[index], *(None if a is None else a[index] for a in others))
+        weights, labels = (None if a is None else a[index] for a in (self.weights, self.labels))
+        return Rows(self.values[index], weights, labels, take_rows(self.auxiliary, index))
 
     @classmethod
     def join(cls, parts: "list[Rows]") -> "Rows":
         """Stack the parts. Those without weights count once."""
         labels = [part.labels for part in parts if part.labels is not None]
-        covariates = [part.covariates for part in parts if part.covariates is not None]
         return cls(
             np.concatenate([part.values for part in parts], dtype=float),
             np.concatenate([part.weights_or_ones() for part in parts]),
             np.concatenate(labels) if labels else None,
-            np.concatenate(covariates) if covariates else None,
+            {
+                name: np.concatenate([p.auxiliary[name] for p in parts])
+                for name in parts[0].auxiliary
+            },
         )
 
     def weights_or_ones(self) -> Array:
@@ -60,7 +64,7 @@ class Block:
     ----------
     values : (p, B), a view in float32 or float64
     index : where the rows came from
-    weights, labels, covariates : as in `Rows`
+    weights, labels, auxiliary : as in `Rows`
     patterns : (P, k), the missing columns of each pattern; None if k = 0
     pattern : (B,), each row's pattern; None if there is only one
     """
@@ -71,7 +75,7 @@ class Block:
     labels: Array | None = None
     patterns: Array | None = None
     pattern: Array | None = None
-    covariates: Array | None = attrs.field(default=None, kw_only=True)
+    auxiliary: Auxiliary = attrs.field(factory=dict, kw_only=True)
 
     @property
     def dimension(self) -> int:
@@ -89,9 +93,18 @@ class Block:
         """The block with only the rows in `mask`."""
         if mask.all():
             return self
-        names = ("index", "weights", "labels", "pattern", "covariates")
+        names = ("index", "weights", "labels", "pattern")
         kept = {n: getattr(self, n)[mask] for n in names if getattr(self, n) is not None}
-        return attrs.evolve(self, values=np.ascontiguousarray(self.values[:, mask]), **kept)
+        values, auxiliary = (
+            np.ascontiguousarray(self.values[:, mask]),
+            take_rows(self.auxiliary, mask),
+        )
+        return attrs.evolve(self, values=values, auxiliary=auxiliary, **kept)
+
+
+def take_rows(auxiliary: Auxiliary, index: Any) -> Auxiliary:
+    """Some rows of each array."""
+    return {name: columns[index] for name, columns in auxiliary.items()}
 
 
 def block_rows(n_components: int, n_features: int) -> int:
@@ -116,7 +129,7 @@ def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[B
         values = part.values.T
         if values.dtype not in (np.float32, np.float64):
             values = values.astype(float)
-        return Block(values, index, part.weights, part.labels, *missing, covariates=part.covariates)
+        return Block(values, index, part.weights, part.labels, *missing, auxiliary=part.auxiliary)
 
     absent = np.isnan(rows.values) if maybe_missing else None
     if absent is None or not absent.any():

@@ -181,9 +181,20 @@ class DataSummary:
             1e-300
         )
 
+    @cached_property
+    def longest_rows(self) -> dict[str, float]:
+        """The greatest length of any row in each array of auxiliary columns."""
+        pieces = list(self.data.map_pieces(_longest_rows))
+        return {name: max(piece[name] for piece in pieces) for name in pieces[0]}
+
     def standardize(self, values: Array) -> Array:
         """Centre and scale robustly, and pull far values in so that none dominates."""
         return np.clip((values - self.centre) / self.spread, -6, 6)
+
+
+def _longest_rows(rows: Rows) -> dict[str, float]:
+    squares = {name: np.vecdot(own, own).max(initial=0) for name, own in rows.auxiliary.items()}
+    return {name: float(np.sqrt(square)) for name, square in squares.items()}
 
 
 def _take_usable(rows: Rows, ranks: Array) -> Rows:
@@ -212,7 +223,7 @@ def _first_of_each_class(count: int, rows: Rows) -> Rows:
 def merge_ties(rows: Rows) -> Rows:
     """Sort the rows and merge copies, so that neither order nor repetition can matter."""
     keys = np.where(np.isnan(rows.values), np.inf, rows.values)
-    for more in (rows.labels, rows.covariates):
+    for more in (rows.labels, *rows.auxiliary.values()):
         keys = keys if more is None else np.column_stack([keys, more])
     order = np.argsort(keys[:, 0])
     if (keys[order[1:], 0] != keys[order[:-1], 0]).all():

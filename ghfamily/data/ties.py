@@ -7,7 +7,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.levels import Levels
-from ghfamily.data.rows import Rows
+from ghfamily.data.rows import Auxiliary, Rows
 from ghfamily.data.summary import DataSummary, merge_ties
 
 _HEAVIEST = 64  # so many points are followed one by one
@@ -30,7 +30,7 @@ class Ties:
     levels: Levels
     steps: Array
     grid: Array
-    covariates: Array | None = None  # of the points
+    auxiliary: Auxiliary  # of the points
 
     @classmethod
     def of(cls, summary: DataSummary, rows: Rows) -> "Ties":
@@ -51,7 +51,7 @@ class Ties:
             levels,
             summary.steps,
             grid,
-            rows[heaviest].covariates,
+            rows[heaviest].auxiliary,
         )
 
     @cached_property

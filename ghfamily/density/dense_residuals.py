@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import attrs
 import numpy as np
 
 from ghfamily.common import Array
@@ -11,6 +10,7 @@ from ghfamily.data.rows import Block
 from ghfamily.density.missing import Projection
 from ghfamily.density.parameters import Parameters
 from ghfamily.density.residuals import Moments, Residuals
+from ghfamily.parts.location import RegressedLocation
 
 _PART = 1000
 
@@ -37,20 +37,17 @@ class DenseResiduals(Residuals):
         shift = scales.whitened(centre - model.locations)
         stacked = np.concatenate([scales.whiteners, shift[:, :, None]], axis=2)
         self.white = (stacked.reshape(-1, p + 1) @ centred).reshape(-1, p, size)
-        if is_shifted := model.effects is not None and block.covariates is not None:
-            self._subtract_effects(model, block)
+        location = model.parts.location
+        if isinstance(location, RegressedLocation):
+            white_slopes = scales.whiteners @ location.coefficients
+            self.white -= white_slopes @ block.auxiliary[location.name].T
         if self.projection is not None:
             self.projection.project(self.white)
         if block.dimension == 0:  # nothing is observed; what is left is rounding
             self.white[:], self.rho = 0, np.zeros_like(self.rho)
         self.distance = np.einsum("gpb,gpb->gb", self.white, self.white)
-        if self.projection is None and not is_shifted and self.distance.min() < 1e-12:
+        if self.projection is None and not location.n_slopes and self.distance.min() < 1e-12:
             self._recompute_nearest(model, block)
-
-    def _subtract_effects(self, model: Parameters, block: Block) -> None:
-        assert model.effects is not None and block.covariates is not None
-        white = attrs.evolve(model.effects, slopes=self.scales.whiteners @ model.effects.slopes)
-        self.white -= white.shifts(block.covariates)
 
     def _recompute_nearest(self, model: Parameters, block: Block) -> None:
         """Near a pole the density needs δ to relative precision, and an exact 0 at μ."""
@@ -83,9 +80,8 @@ class DenseResiduals(Residuals):
         return Moments(z, z_over_y, zz_over_y)
 
     def each_over_y(self, weight: Array, over_y: Array) -> Array:
-        """The terms of the sum of E[Z/Y] in `moments`, shape (G, p, B)."""
-        found = self.white * over_y[:, None]
-        return found if self.projection is None else found + self.projection.drift * weight[:, None]
+        terms = self.white * over_y[:, None]
+        return terms if self.projection is None else terms + self.projection.drift * weight[:, None]
 
     def expected(self, shares: Array, mean_y: Array) -> Array:
         assert self.projection is not None

@@ -9,12 +9,17 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
-from ghfamily.data.rows import Block
+from ghfamily.data.rows import UNLABELLED, Block
 from ghfamily.density.dense_residuals import DenseResiduals
 from ghfamily.density.lookup import DirectLookup, PosteriorTable, TableLookup, posteriors
-from ghfamily.density.low_rank_residuals import CompleteResiduals, IncompleteResiduals
+from ghfamily.density.low_rank_residuals import (
+    CompleteResiduals,
+    IncompleteResiduals,
+    ShiftedResiduals,
+)
 from ghfamily.density.parameters import Parameters
 from ghfamily.density.residuals import Residuals
+from ghfamily.parts.composition import NO_PARTS
 
 TABLE_FROM = 600  # rows in a block; below this a table has about as many nodes as there are rows
 _LOG_TWO_PI = math.log(2 * math.pi)
@@ -42,11 +47,13 @@ class Evaluation:
 
 
 def residuals_of(model: Parameters, block: Block) -> Residuals:
-    """In the way that suits how the scales are stored."""
+    """The residuals of a block, in the form that suits how the scales are stored."""
     if isinstance(model.scales, Dense):
         return DenseResiduals(model, model.scales, block)
     assert isinstance(model.scales, LowRank)
-    kind = CompleteResiduals if block.patterns is None else IncompleteResiduals
+    if block.patterns is not None:
+        return IncompleteResiduals(model, model.scales, block)
+    kind = ShiftedResiduals if model.parts.location.n_slopes else CompleteResiduals
     return kind(model, model.scales, block)
 
 
@@ -62,8 +69,8 @@ class Evaluator:
         The corners of a box around the rows. It only saves time.
     offset : ndarray of shape (G,), optional
         Added to the log densities.
-    reach : DistanceRange, optional
-        As it was under similar parameters. It too only saves time.
+    delta_range : DistanceRange, optional
+        The range of δ under similar parameters. It too only saves time.
     added_rho : ndarray of shape (G,), optional
         Added to α'Σ⁻¹α.
     """
@@ -93,13 +100,8 @@ class Evaluator:
         lookup = self._look_up(block, delta, rho)
         constants = self.constants(residuals.log_determinants, block.dimension)
         log_joint = lookup.log_evidence() + constants
-        if (
-            (effects := self.parameters.effects)
-            and effects.is_gated
-            and block.covariates is not None
-        ):
-            log_joint += effects.log_weights(block.covariates)
-            log_joint -= np.log(self.parameters.weights.clip(1e-300))[:, None]  # in the constants
+        if (log_terms := self.log_terms(block)) is not None:
+            log_joint += log_terms
         if rho.any():
             log_joint += self._skewness_term(residuals, delta, rho)
         return Evaluation(log_joint, residuals, rho, lookup)
@@ -108,21 +110,28 @@ class Evaluator:
         """The ρ, shape (G, ·), that reaches the laws."""
         return rho + self.added_rho[:, None]
 
-    def background(self, block: Block) -> Array | None:
-        """The log joint density of the background, shape (B,), if there is one."""
-        background = self.parameters.background
-        if background is None:
-            return None
-        return background.log_joint(block, background.holds(self.extent))
+    def log_terms(self, block: Block) -> Array | None:
+        """What the parts add to each component's log joint density, shape (G, B), if anything."""
+        return self.parameters.parts.log_density(self.parameters.weights, block)
+
+    def noise_log_joint(self, block: Block, allowed: Array | None = None) -> Array:
+        """The noise's log joint density, shape (1, B), or (0, B) if there is none.
+
+        A row of noise is equally likely to carry the label of any of the classes in `allowed`.
+        """
+        log_joint = self.parameters.parts.noise_log_joint(block, self.extent)
+        if allowed is None or block.labels is None or not log_joint.size:
+            return log_joint
+        return log_joint - math.log(len(allowed)) * (block.labels != UNLABELLED)
 
     def log_joint(self, block: Block) -> Array:
         """Shape (G, B). A shared pattern takes the marginal, which is exact near a pole too."""
-        if not (block.key and block.dimension) or self.parameters.effects:
+        if not (block.key and block.dimension) or block.auxiliary:
             return self(block).log_joint
         columns = np.delete(np.arange(len(block.values)), block.key)
         if block.key not in self._marginals:
             ones = np.ones(len(self.log_weights))
-            model = attrs.evolve(self.parameters.marginal(columns), weights=ones, background=None)
+            model = attrs.evolve(self.parameters.marginal(columns), weights=ones, parts=NO_PARTS)
             self._marginals[block.key] = Evaluator(
                 model, self.added, offset=self.log_weights, added_rho=self.added_rho
             )
@@ -151,7 +160,7 @@ class Evaluator:
         smallest = float((self.added + self.delta_range.nearest / 20).min())
         if self.delta_range.farthest < math.inf:
             return smallest, 2 * self.delta_range.farthest + float(self.added.max())
-        if self.extent is None or self.parameters.effects:
+        if self.extent is None or self.parameters.parts.location.n_slopes:
             return smallest, np.inf
         offsets = np.abs(self.extent[:, None] - self.parameters.locations).max(axis=0)
         return smallest, self.parameters.scales.farthest(offsets)

@@ -29,11 +29,28 @@ class CompleteResiduals(Residuals):
     def __init__(self, model: Parameters, scales: LowRank, block: Block) -> None:
         self.model, self.scales, self.rows = model, scales, block.values.T
         self.rho, self.log_determinants = model.rho[:, None], scales.log_determinants[:, None]
+        explained = apply(scales.loadings, apply(scales.scoring.mT, model.skewness))
+        slope = (model.skewness - explained) * (1 / scales.noise_variances)  # Σ⁻¹α
+        self.distance, self._linear = np.empty((2, len(model.laws), len(self.rows)))
+        for g, is_pending in enumerate(self._measure_together(slope)):
+            if is_pending.any():
+                residuals = self._residuals(g, is_pending)
+                self.distance[g, is_pending] = self._distances(g, residuals)
+                self._linear[g, is_pending] = residuals @ slope[g]
+
+    def _residuals(self, g: int, index: Array | slice) -> Array:
+        """Some rows less the location of component g, shape (rows, p)."""
+        return self.rows[index] - self.model.locations[g]
+
+    def _measure_together(self, slope: Array) -> Array:
+        """Fill in δ and the linear term. Returns the mask (G, B) of those that lost their digits.
+
+        δ = r'Ψ⁻¹r - f'Mf. With the squares multiplied out, two products serve all components.
+        """
+        model, scales = self.model, self.scales
         (G, p, q), precisions = scales.loadings.shape, 1 / scales.noise_variances
-        slope = model.skewness - apply(scales.loadings, apply(scales.scoring.mT, model.skewness))
-        # δ = r'Ψ⁻¹r - f'Mf. With the squares multiplied out, two products serve all components.
         centre = model.weights @ model.locations
-        offsets, slope = model.locations - centre, slope * precisions
+        offsets = model.locations - centre
         onto = [
             scales.power(0.5) @ scales.scoring.mT,
             slope[:, None],
@@ -41,7 +58,7 @@ class CompleteResiduals(Residuals):
         ]
         directions = np.concatenate(onto, axis=1)
         shifts = apply(directions, offsets)[:, :, None]
-        sizes, self.distance, self._linear = np.empty((3, G, len(self.rows)))
+        sizes = np.empty_like(self.distance)
         for part in self._parts(len(self.rows)):
             rows = self.rows[part] - centre
             products = (directions.reshape(-1, p) @ rows.T).reshape(G, q + 2, -1)
@@ -53,13 +70,7 @@ class CompleteResiduals(Residuals):
                     sizes[:, part] - 2 * (products[:, -1] + shifts[:, -1]) - explained
                 )
             self._linear[:, part] = products[:, q]
-        for g, lost in enumerate(~(sizes < _CANCELLATION * self.distance)):
-            if lost.any():
-                residuals = self.rows[lost] - model.locations[g]
-                self.distance[g, lost], self._linear[g, lost] = (
-                    self._distances(g, residuals),
-                    residuals @ slope[g],
-                )
+        return ~(sizes < _CANCELLATION * self.distance)
 
     def _parts(self, n: int) -> Iterator[slice]:
         size = max(_CACHED_CELLS // self.rows.shape[1], 64)
@@ -74,9 +85,12 @@ class CompleteResiduals(Residuals):
         return self._linear
 
     def across(self, along: Array) -> Array:
-        each = enumerate(zip(self.model.locations, self.model.skewness, along, strict=True))
+        each = enumerate(zip(self.model.skewness, along, strict=True))
         return np.array(
-            [self._distances(g, self.rows - mu - np.outer(t, alpha)) for g, (mu, alpha, t) in each]
+            [
+                self._distances(g, self._residuals(g, np.s_[:]) - np.outer(t, alpha))
+                for g, (alpha, t) in each
+            ]
         )
 
     def moments(self, weight: Array, over_y: Array, mean_y: Callable[[], Array]) -> Moments:
@@ -87,15 +101,35 @@ class CompleteResiduals(Residuals):
             (members,) = np.nonzero(weight[g] > _NEGLIGIBLE * weight[g].max())
             for part in self._parts(members.size):
                 own = members[part]
-                residuals = self.rows[own] - self.model.locations[g]
+                residuals = self._residuals(g, own)
                 scores = self.scales.scoring[g].T @ residuals.T
                 left = np.vstack([scores * over_y[g, own], weight[g, own], over_y[g, own]])
                 sums[g, 1:] += left @ residuals
                 sums[g, 0] += over_y[g, own] @ np.square(residuals, out=residuals)
         return Moments(sums[:, -2], sums[:, -1], sums[:, :-2].mT)
 
+    def each_over_y(self, weight: Array, over_y: Array) -> Array:
+        return np.array([self._residuals(g, np.s_[:]).T * own for g, own in enumerate(over_y)])
+
     def expected(self, shares: Array, mean_y: Array) -> Array:
         return self.rows.T * shares.sum(axis=0) - self.model.locations.T @ shares
+
+
+class ShiftedResiduals(CompleteResiduals):
+    """Of complete rows whose covariates move the locations, so that components share no product."""
+
+    def __init__(self, model: Parameters, scales: LowRank, block: Block) -> None:
+        self.shifts = model.parts.location.shifts(block.auxiliary).mT
+        super().__init__(model, scales, block)
+
+    def _residuals(self, g: int, index: Array | slice) -> Array:
+        return super()._residuals(g, index) - self.shifts[g, index]
+
+    def _measure_together(self, slope: Array) -> Array:
+        return np.ones(self.distance.shape, bool)
+
+    def expected(self, shares: Array, mean_y: Array) -> Array:
+        return super().expected(shares, mean_y) - np.einsum("gb,gbp->pb", shares, self.shifts)
 
 
 class IncompleteResiduals(Residuals):
@@ -105,6 +139,8 @@ class IncompleteResiduals(Residuals):
         assert block.patterns is not None
         self.model, self.scales, self.rows = model, scales, block.values.T
         (G, _, q), size = scales.loadings.shape, len(self.rows)
+        shifts = model.parts.location.shifts(block.auxiliary).mT
+        self.locations = model.locations[:, None] + shifts  # (G, B or 1, p)
         self.missing = block.patterns[
             np.zeros(size, int) if block.pattern is None else block.pattern
         ]
@@ -127,7 +163,7 @@ class IncompleteResiduals(Residuals):
 
     def _pair(self, g: int) -> tuple[Array, Array]:
         """x - μ and α for each row, (B, p), with 0 in its missing cells."""
-        rows = self.rows - self.model.locations[g]
+        rows = self.rows - self.locations[g]
         skewness = np.tile(self.model.skewness[g], (len(rows), 1))
         rows[self.cells] = skewness[self.cells] = 0
         return rows, skewness
@@ -188,6 +224,12 @@ class IncompleteResiduals(Residuals):
         (_, k), size = self.missing.shape, self.missing.size
         entries = (weight.repeat(k), self.missing.ravel(), np.arange(size + 1))
         return sparse.csc_array(entries, (self.rows.shape[1], size)) @ terms.reshape(size, -1)
+
+    def each_over_y(self, weight: Array, over_y: Array) -> Array:
+        completed = enumerate(map(self._completed, range(len(weight))))
+        return np.array(
+            [rows.T * over_y[g] + drift.T * weight[g] for g, (rows, drift) in completed]
+        )
 
     def expected(self, shares: Array, mean_y: Array) -> Array:
         total = np.zeros(self.rows.shape)

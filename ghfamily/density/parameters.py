@@ -1,6 +1,6 @@
 """The parameters of a mixture, stacked, with the factorizations that densities need."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -10,25 +10,30 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.scales import Scales
-from ghfamily.density.background import Background
-from ghfamily.density.effects import Effects
 from ghfamily.density.lookup import log_typical
 from ghfamily.mixing import MixingDistribution
+from ghfamily.parts.composition import NO_PARTS, Parts
+from ghfamily.parts.fixed import Fixed, with_held
 
 
 def _to_scales(value: Scales | Array) -> Scales:
     return Dense(value) if isinstance(value, np.ndarray) else value
 
 
+def _weights_holding(free: Array, held: Array, is_held: Array) -> Array:
+    """The held weights, beside which the others share what is left in their own proportions."""
+    if is_held.all() or not is_held.any():
+        return held if is_held.all() else free
+    return np.where(is_held, held, free * (held[~is_held].sum() / free[~is_held].sum()))
+
+
 @attrs.frozen(eq=False, slots=False)  # cached properties are much faster without slots
 class Parameters:
-    """π (G,), μ (G, p), Σ, α (G, p) and G mixing laws. Nothing is validated here.
+    """A model: π (G,), μ (G, p), Σ, α (G, p), G mixing laws, and any `parts`.
 
-    The π sum to 1: with a `background`, they are shares of the rows that it leaves.
-
-    A stack is `n_mixtures` mixtures of one size, one after another, which an E-step treats apart.
-
-    With `effects`, μ is that at the mean covariates, and π is the mean over the rows.
+    Nothing is validated here. The π sum to 1, so beside a noise component they are shares of the
+    rows that it leaves. A stack is `n_mixtures` mixtures of one size, one after another, which an
+    E-step treats apart.
     """
 
     weights: Array
@@ -36,14 +41,18 @@ class Parameters:
     scales: Scales = attrs.field(converter=_to_scales)
     skewness: Array
     laws: tuple[MixingDistribution, ...]
-    background: Background | None = None
+    parts: Parts = NO_PARTS
     n_mixtures: int = 1
-    effects: Effects | None = None
 
     @property
     def noise_weight(self) -> float:
-        """The background's share of all rows."""
-        return 0.0 if self.background is None else self.background.weight
+        """The noise's share of all rows."""
+        return self.parts.noise.weight
+
+    @property
+    def n_groups(self) -> int:
+        """The number of components, and one more if there is noise."""
+        return len(self.laws) + self.parts.noise.n_groups
 
     @property
     def shares(self) -> Array:
@@ -69,17 +78,28 @@ class Parameters:
         """δ of points (k, p) or (G, k, p), shape (G, k)."""
         return (self.scales.whiten(points - self.locations[:, None]) ** 2).sum(axis=2)
 
-    def holding(self, other: "Parameters", names: Collection[str]) -> Self:
-        """With the other's "weights", "locations", "scales", "skewness" or "mixing"."""
-        fields = ["laws" if name == "mixing" else name for name in names]
-        return attrs.evolve(self, **{f: getattr(other, f) for f in fields}) if fields else self
+    def holding(self, held: "Parameters", fixed: Fixed) -> Self:
+        """These parameters, with the values of `held` wherever `fixed` holds them."""
+        if not fixed:
+            return self
+        holds_law = np.broadcast_to(fixed.mask("mixing"), len(self.laws))
+        return attrs.evolve(
+            self,
+            weights=_weights_holding(self.weights, held.weights, fixed.mask("weights")),
+            locations=np.where(fixed.mask("locations")[:, None], held.locations, self.locations),
+            scales=with_held(self.scales, held.scales, fixed.mask("scales")),
+            skewness=np.where(fixed.mask("skewness")[:, None], held.skewness, self.skewness),
+            laws=tuple((held if holds else self).laws[g] for g, holds in enumerate(holds_law)),
+            parts=self.parts.holding(held.parts, fixed),
+        )
 
     def with_more_noise(self, share: float) -> Self:
-        """With this share of the components' rows given to the background, if there is one."""
-        if self.background is None or not share:
-            return self
-        weight = self.noise_weight + share * (1 - self.noise_weight)
-        return attrs.evolve(self, background=self.background.with_weight(weight))
+        """This model, with this share of the components' rows given to the noise, if any."""
+        return attrs.evolve(self, parts=self.parts.with_more_noise(share)) if share else self
+
+    def without_noise(self) -> Self:
+        """The mixture of the components alone."""
+        return attrs.evolve(self, parts=self.parts.without(self.parts.noise))
 
     def rescaled(self, forms: Sequence[tuple[MixingDistribution, float]]) -> Self:
         """Take new laws Y₀, and fold each factor c of Y = c Y₀ into α and Σ."""
@@ -99,13 +119,12 @@ class Parameters:
             self.scales.take(order),
             self.skewness[order],
             tuple(self.laws[g] for g in order),
-            self.background,
-            effects=self.effects and self.effects.take(order),
+            self.parts.take(order),
         )
 
     @classmethod
     def stacked(cls, mixtures: "Sequence[Parameters]") -> Self:
-        """Mixtures of one size as a stack, with the first one's background."""
+        """Mixtures of one size as a stack, with the first one's noise."""
         first, *rest = mixtures
         return cls(
             np.concatenate([mixture.weights for mixture in mixtures]),
@@ -113,9 +132,8 @@ class Parameters:
             first.scales.joined([mixture.scales for mixture in rest]),
             np.concatenate([mixture.skewness for mixture in mixtures]),
             tuple(law for mixture in mixtures for law in mixture.laws),
-            first.background,
+            first.parts.joined([mixture.parts for mixture in rest]),
             len(mixtures),
-            first.effects and first.effects.joined([m.effects for m in rest if m.effects]),
         )
 
     def mixture(self, place: int) -> "Parameters":
@@ -137,7 +155,7 @@ class Parameters:
             self.scales.joined([new.scales]),
             np.concatenate([self.skewness, new.skewness]),
             self.laws + new.laws,
-            self.background,
+            self.parts.joined([new.parts]),
         )
         order = np.arange(G)
         order[places[:k]] = G + np.arange(k)
@@ -145,14 +163,12 @@ class Parameters:
 
     def marginal(self, kept: Array) -> Self:
         """The parameters of some columns."""
-        background, effects = self.background, self.effects
         return attrs.evolve(
             self,
             locations=self.locations[:, kept],
             scales=self.scales.marginal(kept),
             skewness=self.skewness[:, kept],
-            background=background and attrs.evolve(background, box=background.box[:, kept]),
-            effects=effects and attrs.evolve(effects, slopes=effects.slopes[:, kept]),
+            parts=self.parts.marginal(kept),
         )
 
     def fitting_form(self) -> Self:

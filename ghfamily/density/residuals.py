@@ -38,5 +38,9 @@ class Residuals(ABC):
         """For rows with these weights, and weights times E[1/Y]. Only missing cells need E[Y]."""
 
     @abstractmethod
+    def each_over_y(self, weight: Array, over_y: Array) -> Array:
+        """Each row's term in the sum of E[Z/Y] in `moments`, shape (G, p, B)."""
+
+    @abstractmethod
     def expected(self, shares: Array, mean_y: Array) -> Array:
         """Σ_g share E[x - μ | observed cells], shape (p, B), for a block with missing cells."""

@@ -1,5 +1,6 @@
 """Outlier scores: how rare it is for the model to produce a row of such low density."""
 
+import attrs
 import numpy as np
 
 from ghfamily.common import Array
@@ -7,6 +8,8 @@ from ghfamily.covariance.dense import Dense
 from ghfamily.data.rows import Block, Rows, make_blocks
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.parameters import Parameters
+from ghfamily.parts.composition import NO_PARTS
 
 _DRAWS, _DRAWS_PER_PATTERN = 50_000, 5_000
 _MOST_CELLS, _FEWEST_DRAWS = 20_000_000, 1000
@@ -14,11 +17,15 @@ _TAIL = 50  # beyond this many draws from the end, the tail is extrapolated
 
 
 class OutlierScorer:
-    """Maps a block to -log10 P(f(X') ≤ f(x)), from draws X' with a fixed seed."""
+    """Maps a block to -log10 P(f(X') ≤ f(x)), from draws X' with a fixed seed.
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator = evaluator
-        model, size = evaluator.parameters, _DRAWS
+    A noise component does not count, and the draws are at the mean of any covariates.
+    """
+
+    def __init__(self, model: Parameters) -> None:
+        self.evaluator = Evaluator(model.without_noise())
+        model, size = attrs.evolve(model, parts=NO_PARTS), _DRAWS
+        self._at_mean = Evaluator(model)
         if not isinstance(model.scales, Dense):  # it may have very many columns
             size = int(np.clip(_MOST_CELLS // model.locations.shape[1], _FEWEST_DRAWS, _DRAWS))
         self.draws = rowwise.draw(model, size, np.random.default_rng(0))[0]
@@ -40,9 +47,7 @@ class OutlierScorer:
         if missing not in self._references:
             draws = self.draws[: _DRAWS_PER_PATTERN if missing else None].copy()
             draws[:, list(missing)] = np.nan
-            values = [
-                rowwise.log_density(self.evaluator, b) for b in make_blocks(Rows(draws), 4096)
-            ]
+            values = [rowwise.log_density(self._at_mean, b) for b in make_blocks(Rows(draws), 4096)]
             self._references[missing] = np.sort(np.concatenate(values).clip(-1e300, 1e300))
         reference = self._references[missing]
         log_share = np.log(np.arange(1, reference.size + 1) / reference.size)

@@ -1,17 +1,15 @@
 """Anderson extrapolation: the combination of recent steps whose own step would be shortest."""
 
-import math
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
-from ghfamily.density.background import LEAST_WEIGHT
-from ghfamily.density.effects import Effects
 from ghfamily.density.parameters import Parameters
 from ghfamily.exceptions import FitError
 from ghfamily.mixing.coordinates import at_coordinates, coordinate_limits, coordinates
+from ghfamily.parts.composition import Parts
 
 _MEMORY = 6
 _RIDGE = 1e-4
@@ -31,9 +29,11 @@ class Anderson:
 
     def record(self, before: Parameters, after: Parameters) -> None:
         """Note that the iteration takes `before` to `after`."""
-        self.latest, self.frame, image = after, before, _flatten(after)
+        blocks = _blocks(after)
+        self.latest, self.frame, image = after, before, _flatten(blocks)
+        self.edges = [0, *accumulate(block.shape[1] for block in blocks)]
         step, move = self._whiten(
-            image - np.array([_flatten(before), *(self.images[-1:] or [image])])
+            image - np.array([_flatten(_blocks(before)), *(self.images[-1:] or [image])])
         )
         self.images = [*self.images[-_MEMORY:], image]
         self.steps, self.moves = [*self.steps[-_MEMORY:], step], [*self.moves[-_MEMORY:], move]
@@ -67,66 +67,57 @@ class Anderson:
             self.images, self.steps, self.moves = self.images[-1:], self.steps[-1:], self.moves[-1:]
 
     def _whiten(self, vectors: Array) -> Array:
-        """Into coordinates where length is about statistical distance, whatever the units."""
-        noise, weights, locations, skewness, scales, effects, shapes = self._split(vectors)
+        """Changes in coordinates where length is about statistical distance, whatever the units."""
+        weights, locations, skewness, scales, shapes, *of_parts = self._split(vectors)
         frame = self.frame
         both = frame.scales.whiten(np.concatenate([locations, skewness]).swapaxes(0, 1))
-        parts = [
-            noise * np.sqrt(frame.noise_weight),
+        pairs = zip(frame.parts, of_parts, strict=True)
+        blocks = [
             weights,
             *both.swapaxes(0, 1).reshape(2, *locations.shape),
             frame.scales.standardize(scales),
-            self._whiten_effects(effects),
             0.2 * shapes,
+            *(part.standardized(changes, frame.scales) for part, changes in pairs),
         ]
-        whitened = np.concatenate(parts, axis=2) * np.sqrt(frame.weights)[:, None]
+        whitened = np.concatenate(blocks, axis=2) * np.sqrt(frame.weights)[:, None]
         return whitened.reshape(len(vectors), -1)
 
-    def _whiten_effects(self, changes: Array) -> Array:
-        """The covariates have unit variance, so slopes count as locations and gates as weights."""
-        if not (effects := self.frame.effects):
-            return changes
-        found = (effects.unflatten(change) for change in changes)
-        whiten = self.frame.scales.whiten
-        return np.array([Effects(whiten(e.slopes.mT).mT, e.gates).flatten() for e in found])
-
-    def _split(self, vectors: Array) -> tuple[Array, ...]:
-        (G, p), d = self.frame.locations.shape, self.frame.laws[0].n_parameters
-        v = vectors.reshape(-1, G, vectors.shape[-1] // G)
-        m, end = self.frame.effects.flatten().shape[1] if self.frame.effects else 0, v.shape[2]
-        edges = (0, 1, 2, 2 + p, 2 + 2 * p, end - d - m, end - d, end)
-        return tuple(v[..., a:b] for a, b in pairwise(edges))
+    def _split(self, vectors: Array) -> list[Array]:
+        """Flat vectors as the blocks of `_blocks`, each of shape (k, G, ·)."""
+        by_component = vectors.reshape(-1, len(self.frame.laws), self.edges[-1])
+        return [by_component[..., start:stop] for start, stop in pairwise(self.edges)]
 
     def _restore(self, vector: Array) -> Parameters:
-        parts = [v[0] for v in self._split(vector)]
-        noise, weights, locations, skewness, scales, effects, shapes = parts
+        weights, locations, skewness, scales, shapes, *of_parts = (
+            v[0] for v in self._split(vector)
+        )
         if not np.isfinite(vector).all():
             raise FitError("the extrapolation overflowed")
         latest, weights = self.latest, np.exp(weights[:, 0] - weights.max())
         # A combination of matrices that obey the structure need not obey it.
         restored = self.structure.project(latest.scales.unflatten(scales), weights, latest.scales)
-        laws, background = latest.laws, latest.background
         # Older steps would pull a shape back off the limit that it has just reached.
-        (lower, upper), last = coordinate_limits(laws[0]), self._split(self.images[-1])[-1][0]
+        lower, upper = coordinate_limits(latest.laws[0])
+        _, _, _, _, (last,), *_ = self._split(self.images[-1])
         at_limit = np.minimum(last - lower, upper - last) < 1e-9
         shapes = np.where(at_limit, last, shapes.clip(lower, upper)).tolist()
-        laws = tuple(at_coordinates(law, shape) for law, shape in zip(laws, shapes, strict=True))
-        background = background and background.with_weight(np.exp(min(noise[0, 0], 0)))
-        moved, weights = (
-            latest.effects and latest.effects.unflatten(effects),
-            weights / weights.sum(),
-        )
-        return Parameters(weights, locations, restored, skewness, laws, background, effects=moved)
+        laws = tuple(map(at_coordinates, latest.laws, shapes))
+        pairs = zip(latest.parts, of_parts, strict=True)
+        parts = Parts(part.from_vectors(vectors) for part, vectors in pairs)
+        return Parameters(weights / weights.sum(), locations, restored, skewness, laws, parts)
 
 
-def _flatten(parameters: Parameters) -> Array:
-    parts = [
-        np.full((len(parameters.laws), 1), math.log(max(parameters.noise_weight, LEAST_WEIGHT))),
+def _blocks(parameters: Parameters) -> list[Array]:
+    """The parameters as unconstrained numbers, in arrays of shape (G, ·)."""
+    return [
         np.log(parameters.weights)[:, None],
         parameters.locations,
         parameters.skewness,
         parameters.scales.flatten(),
-        *([parameters.effects.flatten()] if parameters.effects else ()),
         np.array([coordinates(law) for law in parameters.laws]),
+        *(part.to_vectors(len(parameters.laws)) for part in parameters.parts),
     ]
-    return np.concatenate(parts, axis=1).ravel()
+
+
+def _flatten(blocks: list[Array]) -> Array:
+    return np.concatenate(blocks, axis=1).ravel()

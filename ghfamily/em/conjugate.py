@@ -3,7 +3,7 @@
     π ~ Dirichlet(a₀, ..., a₀)        Σ⁻¹ ~ Wishart(ν₀, Ψ₀⁻¹)
     μ | Σ ~ Normal(m₀, Σ/κ₀)          α | Σ ~ Normal(0, Σ/τ₀)
 
-Each component has a Ψ₀ of its own, which is the common one unless its rows pay a price for moving
+Each component has a Ψ₀ of its own, which is the common one unless its rows pay a penalty for moving
 it. That bounds the prior's force. Given Y a row is a regression on (1, Y), so the posterior has the
 same form, with a 2 × 2 matrix V for the covariance of (μ, α) in units of Σ. Its centres are
 `Parameters`, with Σ = E[Σ⁻¹]⁻¹.
@@ -27,7 +27,7 @@ _TARGET_STEPS = 3  # the next M-step carries on
 
 
 class Targets(NamedTuple):
-    """Each component's Ψ₀/ν₀, (G, p, p), the price of their moves, and the evidence less that."""
+    """Each component's Ψ₀/ν₀, (G, p, p), the penalty of their moves, and the evidence less that."""
 
     matrices: Array
     penalty: float
@@ -73,8 +73,8 @@ class ConjugatePrior:
         s, n, force = s.clip(1e-300), rows[:, None], _DEGREES[-1] * (p + 1)
         choices = np.r_[self.degrees, (p + 1) * _DEGREES][:, None]
         nu = choices[:, :, None]
-        # Along each axis the target is multiplied by t ≤ 1, at the price force log(1/t) / 2. So it
-        # widens a variance by at most the rows by which the largest ν₀ can narrow one.
+        # Along each axis the target is multiplied by t ≤ 1, at the penalty force log(1/t) / 2. So
+        # it widens a variance by at most the rows by which the largest ν₀ can narrow one.
         t = s * (nu + force) / np.maximum(nu * (n - force), s * (nu + force))
         penalties = -force / 2 * np.log(t).sum(axis=(1, 2))
         each = n * np.log(nu * t) + (nu + n) * np.log1p(s / (nu * t))
@@ -107,10 +107,8 @@ class Uncertainty:
         return self.prior.degrees + self.rows
 
     def concentrations(self, centres: Parameters) -> Array:
-        """The Dirichlet's parameters, the background's last. Places not in use keep a₀."""
-        shares = centres.shares
-        if centres.background is not None:
-            shares = np.r_[shares, centres.noise_weight]
+        """The Dirichlet's parameters, the noise's last. Places not in use keep a₀."""
+        shares = centres.parts.group_weights(centres.weights)
         return shares * (
             self.total - (self.prior.n_places - shares.size) * self.prior.concentration
         )
@@ -131,7 +129,7 @@ class Uncertainty:
         return centres.distances(centre[None])[:, 0] + centre.size * self.covariances[:, 0, 0]
 
     def divergence(self, centres: Parameters) -> float:
-        """KL(posterior ‖ prior) of all parameters, and the price of the targets."""
+        """KL(posterior ‖ prior) of all parameters, and the penalty of the targets."""
         each = self._of_regressions(centres) + self._of_scales(centres)
         return self._of_weights(centres) + float(each.sum() + self.targets.penalty)
 

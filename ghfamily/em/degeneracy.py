@@ -14,10 +14,10 @@ from ghfamily.mixing.base import has_pole
 
 def find_singularity(problem: Problem, state: EMState) -> str | None:
     """Why the plain algorithm must stop here, if it must. The safeguards leave no such points."""
-    if problem.priors is not None or problem.is_rigid:
+    if problem.priors is not None:
         return None
     parameters = state.parameters
-    for g in np.flatnonzero(state.statistics.nearest < 1e-13):
+    for g in np.flatnonzero((state.statistics.nearest < 1e-13) & ~problem.is_rigid):
         if has_pole(parameters.laws[g], parameters.locations.shape[1]):
             return (
                 f"the location of component {g} fell onto a row, where the density is infinite "
@@ -27,6 +27,7 @@ def find_singularity(problem: Problem, state: EMState) -> str | None:
     precision = parameters.scales.precision_diagonals
     own = parameters.scales.diagonals + parameters.skewness**2
     thin = (precision * own.clip(1e-10 * problem.summary.spread**2) > 1 / THINNEST).any(axis=1)
+    thin &= ~problem.is_rigid
     if thin.any():
         return f"the scale matrix of component {thin.argmax()} became singular (a ridge)"
     return None
@@ -34,10 +35,9 @@ def find_singularity(problem: Problem, state: EMState) -> str | None:
 
 def find_empty(problem: Problem, state: EMState) -> int | None:
     """A component with too few rows to have a shape, unless it is some class's only one."""
-    if problem.is_rigid:
-        return None
     rows = problem.rows_for(state.statistics.count)
     empty = rows < (problem.fewest_rows if rows.mean() > 10 else min(problem.fewest_rows, 0.1))
+    empty &= ~problem.is_rigid
     if problem.allowed is not None:
         empty &= ~problem.allowed[problem.allowed.sum(axis=1) == 1].any(axis=0)
     return int(empty.argmax()) if empty.any() else None
@@ -45,19 +45,21 @@ def find_empty(problem: Problem, state: EMState) -> int | None:
 
 def count_shapeless(problem: Problem, state: EMState) -> int:
     """How many clusters have too few rows for a shape. On few rows, such a fit is still sound."""
-    if problem.is_rigid or problem.n_components == 1 or problem.allowed is not None:
+    if problem.n_components == 1 or problem.allowed is not None:
         return 0
-    return int((problem.rows_for(state.statistics.count) < problem.fewest_rows).sum())
+    is_small = problem.rows_for(state.statistics.count) < problem.fewest_rows
+    return int((is_small & ~problem.is_rigid).sum())
 
 
 def find_cusp(problem: Problem, state: EMState) -> int | None:
     """A component of a plain fit whose location one row holds, so that EM cannot move it."""
-    if problem.priors is not None or problem.is_rigid:
+    if problem.priors is not None:
         return None
     parameters, sums = state.parameters, state.statistics
     delta, p = sums.nearest[:, None] + 1e-30, parameters.locations.shape[1]
     weight = posteriors(parameters.laws, delta, parameters.rho[:, None], p).inverse_mean[:, 0]
     held = (problem.summary.unit * weight > sums.inverse_y / 2) & (sums.nearest < 1e-6)
+    held &= ~problem.is_rigid
     return int(held.argmax()) if held.any() else None
 
 
@@ -70,7 +72,7 @@ def find_tied(problem: Problem, state: EMState) -> Array:
     return variances.clip(0) < steps**2 / 10
 
 
-def step_off_poles(state: EMState) -> Parameters:
+def step_off_poles(state: EMState, is_held: Array) -> Parameters:
     """Move a location that lies on a row, as symmetry or ties can make it, within its smoothing.
 
     The smoothed objective does not notice such a row, but the model's own likelihood would.
@@ -78,7 +80,7 @@ def step_off_poles(state: EMState) -> Parameters:
     parameters, locations = state.parameters, state.parameters.locations.copy()
     if state.smoothing is not None:
         radius = state.smoothing.distances(parameters) / 4
-        for g in np.flatnonzero(state.statistics.nearest < radius / 100).tolist():
+        for g in np.flatnonzero((state.statistics.nearest < radius / 100) & ~is_held).tolist():
             delta = state.statistics.nearest[g] + np.array([1e-300, radius[g]])
             own = parameters.laws[g].posterior(delta, parameters.rho[g], locations.shape[1])
             if own.log_evidence[0] > own.log_evidence[1] + 1:

@@ -1,5 +1,7 @@
 """The E-step: one block of rows in, its statistics out."""
 
+from functools import partial
+
 import attrs
 import numpy as np
 
@@ -7,15 +9,15 @@ from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import UNLABELLED, Block
-from ghfamily.density.dense_residuals import DenseResiduals, lift_dense
+from ghfamily.density.dense_residuals import lift_dense
 from ghfamily.density.evaluate import Evaluation, Evaluator
-from ghfamily.density.fused import Fused, fused_pass, suits_kernel
+from ghfamily.density.fused import Fused, fused_pass, split_covariates, suits_kernel
 from ghfamily.density.low_rank_residuals import lift_diagonal
 from ghfamily.density.residuals import Moments
 from ghfamily.density.rowwise import restricted
-from ghfamily.em.covariates import CovariateSums
 from ghfamily.em.profile import LATTICE, NODES, Profile, WeightedDistances
 from ghfamily.em.statistics import Statistics
+from ghfamily.parts.base import Sums
 from ghfamily.special.table import from_moments
 
 
@@ -54,45 +56,67 @@ class EStep:
         return sums + self._by_numpy(block.keep(fused.left)) if fused.left.any() else sums
 
     def _from_kernel(self, block: Block, fused: Fused) -> Statistics:
-        totals, scalars, vectors, scatter, moments = fused.results
+        totals, scalars, vectors, scatter, powers = fused.sums
         count, y, inverse_y, log_y, nearest = scalars
         profile, rho = Profile(), fused.rho
         if fused.table is not None:
-            delta, weight, y, log_y, lattice = fused.table.condense(from_moments(moments))
+            delta, weight, y, log_y, lattice = fused.table.condense(from_moments(powers))
             if self.with_profile:
-                profile = Profile.of(
-                    block.key, WeightedDistances(block.dimension, rho, delta, weight), lattice
-                )
+                distances = WeightedDistances(block.dimension, rho, delta, weight)
+                profile = Profile.of(block.key, distances, lattice)
         elif self.with_profile:
-            profile = Profile.of(
-                block.key,
-                WeightedDistances(block.dimension, rho, NODES, from_moments(moments)),
-                LATTICE,
-            )
-        model, found = self.evaluator.parameters, Moments(vectors[0], vectors[1], scatter)
-        more = None
-        if model.effects and block.covariates is not None:
-            found, more = CovariateSums.split(model.effects, found)
-        elif isinstance(model.scales, LowRank):
-            found = lift_diagonal(model, model.scales, fused.columns, found, count, y)
+            distances = WeightedDistances(block.dimension, rho, NODES, from_moments(powers))
+            profile = Profile.of(block.key, distances, LATTICE)
+
+        model, moments = self.evaluator.parameters, Moments(vectors[0], vectors[1], scatter)
+        location: Sums = ()
+        if n_slopes := model.parts.location.n_slopes:
+            moments, location = split_covariates(moments, model.scales, n_slopes)
+        if isinstance(model.scales, LowRank):
+            moments = lift_diagonal(model, model.scales, fused.columns, moments, count, y)
         elif isinstance(model.scales, Dense) and block.patterns is not None:
-            found = lift_dense(model, model.scales, fused.columns, found, count, y)
-        sums = (totals[:, 0], float(totals[:, 1].sum()), count, y, inverse_y, log_y, *found)
-        return Statistics(*sums, profile, nearest, float(totals[:, 2].max()), more)
+            moments = lift_dense(model, model.scales, fused.columns, moments, count, y)
+        return Statistics(
+            totals[:, 0],
+            float(totals[:, 1].sum()),
+            count,
+            y,
+            inverse_y,
+            log_y,
+            *moments,
+            profile=profile,
+            nearest=nearest,
+            farthest=float(totals[:, 2].max()),
+            location=location,
+            parts=self._parts_from_kernel(block, fused),
+        )
+
+    def _parts_from_kernel(self, block: Block, fused: Fused) -> dict[str, Sums]:
+        """The parts' sums over the rows that the kernel has done."""
+        if not fused.by_row:
+            return {}
+        memberships = np.where(fused.left, 0.0, fused.by_row[1])
+        if block.weights is not None:
+            memberships *= block.weights
+        return self.evaluator.parameters.parts.statistics(block, memberships)
 
     def _by_numpy(self, block: Block) -> Statistics:
-        found = self.evaluator(block)
-        log_density, weight, noise = self._memberships(block, found)
+        evaluation, parts = self.evaluator(block), self.evaluator.parameters.parts
+        residuals, lookup = evaluation.residuals, evaluation.lookup
+        log_density, weight, noise = self._memberships(block, evaluation)
         log_density, noise = (a.reshape(-1, block.index.size) for a in (log_density, noise))
         if block.weights is not None:
             log_density, weight, noise = (a * block.weights for a in (log_density, weight, noise))
-        over_y = weight * found.lookup.inverse_mean()
-        moments = found.residuals.moments(weight, over_y, found.lookup.mean)
+        over_y = weight * lookup.inverse_mean()
+        moments = residuals.moments(weight, over_y, lookup.mean)
+        z_over_y = partial(residuals.each_over_y, weight, over_y)
 
-        points = found.lookup.condense(weight)
+        points = lookup.condense(weight)
         profile = Profile()
         if self.with_profile:
-            distances = WeightedDistances(block.dimension, found.rho, points.delta, points.weight)
+            distances = WeightedDistances(
+                block.dimension, evaluation.rho, points.delta, points.weight
+            )
             profile = Profile.of(block.key, distances, points.lattice)
         return Statistics(
             log_likelihoods=log_density.sum(axis=1),
@@ -103,23 +127,15 @@ class EStep:
             log_y=points.log_y,
             **moments._asdict(),
             profile=profile,
-            nearest=found.residuals.distance.min(axis=1),
-            farthest=float(found.residuals.distance.max()),
-            covariates=self._covariate_sums(block, found, weight, over_y),
+            nearest=residuals.distance.min(axis=1),
+            farthest=float(residuals.distance.max()),
+            location=parts.location.covariate_sums(block, weight, over_y, z_over_y),
+            parts=parts.statistics(block, weight),
         )
 
-    def _covariate_sums(
-        self, block: Block, found: Evaluation, weight: Array, over_y: Array
-    ) -> CovariateSums | None:
-        if (effects := self.evaluator.parameters.effects) is None or block.covariates is None:
-            return None
-        assert isinstance(found.residuals, DenseResiduals)
-        each = found.residuals.each_over_y(weight, over_y)
-        return CovariateSums.of(effects, block.covariates, weight, over_y, each)
-
-    def _memberships(self, block: Block, found: Evaluation) -> tuple[Array, Array, Array]:
+    def _memberships(self, block: Block, evaluation: Evaluation) -> tuple[Array, Array, Array]:
         """Each row's term of the log-likelihood, and its responsibilities, as `restricted`."""
         if block.labels is not None and self.obey_labels:
             nothing = np.zeros(len(block.labels))
             return nothing, block.labels.T.astype(float), nothing
-        return restricted(self.evaluator, found.log_joint, block, self.allowed)
+        return restricted(self.evaluator, evaluation.log_joint, block, self.allowed)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from ghfamily.common import Array
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.em.problem import EMState, Problem, count_parameters
+from ghfamily.parts.occam import proportions_cost, unit_information
 
 
 class Complexity(NamedTuple):
@@ -24,28 +24,27 @@ class Complexity(NamedTuple):
 
 
 def complexity(problem: Problem, state: EMState) -> Complexity | None:
-    """Of a fit at its end. Without priors, or with fixed parameters, it is BIC's.
+    """The complexity of a finished fit. Without priors, or with fixed parameters, it is BIC's.
 
     Variational Bayes has its own bound.
     """
     if state.step is None:
         return None
     parameters, (G, p) = state.parameters, state.parameters.locations.shape
-    has_noise = parameters.background is not None
-    model = problem.structure, problem.law, problem.symmetric, has_noise
-    count = count_parameters(*model, G, p, problem.fixed)
-    count += parameters.effects.n_parameters if parameters.effects else 0
+    count = count_parameters(problem.structure, problem.law, problem.symmetric, problem.fixed, G, p)
+    count += parameters.parts.n_parameters(problem.fixed)
     if problem.priors is None or problem.fixed:
         return Complexity(count * math.log(problem.summary.total_weight) / 2, count)
     unit, kept = problem.summary.unit, _skewness_kept(problem, state)
-    rows = state.statistics.count / unit
+    rows, noise_rows = state.statistics.count / unit, state.statistics.noise / unit
     occam = (
-        _weights(rows, state.statistics.noise / unit if has_noise else None)
+        proportions_cost(rows)
+        - math.lgamma(G + 1)  # each order of the components is a mode
         + _locations(state, unit)
         - p / 2 * np.log1p(-kept).sum()
-        + problem.law.n_parameters * _unit_information(rows).sum()
+        + problem.law.n_parameters * unit_information(rows).sum()
         + _matrices(problem, state, rows)
-        + _effects(problem, rows)
+        + sum(part.evidence_cost(rows, noise_rows) for part in parameters.parts)
     )
     cost = _penalty(state) + unit * occam + _unshrunk(problem, state) + aliasing(problem, state)
     tied = _tied_in_matrices(problem, state) + (not problem.symmetric) * p * (1 - kept).sum()
@@ -53,14 +52,9 @@ def complexity(problem: Problem, state: EMState) -> Complexity | None:
 
 
 def _penalty(state: EMState) -> float:
-    """That of the objective, which has Occam's factors for the pulls on the matrices."""
+    """The objective's penalty, which includes Occam's factors for the shrunken matrices."""
     shrinkage = state.step and state.step.shrinkage
     return state.prior.penalty + (shrinkage.cost(state.parameters.scales) if shrinkage else 0.0)
-
-
-def _unit_information(rows: Array | float) -> Array:
-    """The cost of a parameter whose prior is worth one row."""
-    return np.log1p(rows) / 2
 
 
 def _learnt_scale(signal: Array, size: Array | float) -> Array:
@@ -69,18 +63,9 @@ def _learnt_scale(signal: Array, size: Array | float) -> Array:
     Their prior's variance is the likeliest, and as one more parameter it costs too.
     """
     ratio = np.maximum(signal / size, 1)
-    return (size * np.log(ratio) + signal / ratio) / 2 + _unit_information(
+    return (size * np.log(ratio) + signal / ratio) / 2 + unit_information(
         size * (1 - 1 / ratio) ** 2
     )
-
-
-def _weights(rows: Array, noise: float | None) -> float:
-    """A uniform prior, integrated exactly. Each of the G! orders of the components is a mode."""
-    counts = rows if noise is None else np.append(rows, noise)
-    n, k = counts.sum(), counts.size
-    integral = gammaln(k) + gammaln(counts + 1).sum() - gammaln(n + k)
-    box = 0.0 if noise is None else _unit_information(n)  # as mclust, one parameter
-    return xlogy(counts, counts / n).sum() - integral - gammaln(rows.size + 1) + box
 
 
 def _locations(state: EMState, unit: float) -> float:
@@ -91,15 +76,7 @@ def _locations(state: EMState, unit: float) -> float:
     offsets = model.scales.whiten((centres - centres.mean(axis=0))[:, None])[:, 0]
     signals = precision * np.vecdot(offsets, offsets) * G / max(G - 1, 1)
     contrasts = (G - 1) * _learnt_scale(signals, p).mean()
-    return p * _unit_information(sums.weight / unit) + contrasts
-
-
-def _effects(problem: Problem, rows: Array) -> float:
-    """Each slope has its component's rows, and each slope of a gate has all."""
-    if not (found := problem.regressors):
-        return 0.0
-    gates = (rows.size - 1) * found.n_gating * _unit_information(rows.sum())
-    return found.pooled.size * _unit_information(rows).sum() + gates
+    return p * unit_information(sums.weight / unit) + contrasts
 
 
 def _skewness_kept(problem: Problem, state: EMState) -> Array:
@@ -114,17 +91,17 @@ def _skewness_kept(problem: Problem, state: EMState) -> Array:
 
 
 def _matrices(problem: Problem, state: EMState, rows: Array) -> float:
-    """What no pull acts on: the variances, the volumes and any factors."""
+    """The cost of what is not shrunk: the variances, the volumes and any factors."""
     structure, scales, n = problem.structure, state.parameters.scales, rows.sum()
     (G, p), q = state.parameters.locations.shape, scales.n_factors
     first = structure.n_parameters(1, p)
     if not (isinstance(scales, LowRank) and q):
-        volumes = (G - 1) * structure.has_free_volumes * _unit_information(rows * p / 2).mean()
-        return min(first, p) * _unit_information(n) + volumes
+        volumes = (G - 1) * structure.has_free_volumes * unit_information(rows * p / 2).mean()
+        return min(first, p) * unit_information(n) + volumes
     n_loadings, are_own = p * q - q * (q - 1) // 2, structure.has_own_loadings
     further = max(structure.n_parameters(2, p) - first - are_own * n_loadings, 0)
-    noise = max(first - n_loadings, 0) * _unit_information(n)
-    noise += (G - 1) * further * _unit_information(rows).mean()
+    noise = max(first - n_loadings, 0) * unit_information(n)
+    noise += (G - 1) * further * unit_information(rows).mean()
     strengths = np.linalg.svd(scales.loadings / scales.spread[:, :, None], compute_uv=False) ** 2
     signals = rows[:, None] * strengths
     signals = signals if are_own else signals.sum(axis=0)
@@ -134,13 +111,13 @@ def _matrices(problem: Problem, state: EMState, rows: Array) -> float:
 def _unshrunk(problem: Problem, state: EMState) -> float:
     """The cost of correlations that the fit has left free, as in one full matrix.
 
-    A flat prior has no evidence, so they get the pull that a mixture would learn for them.
+    A flat prior has no evidence, so they get the shrinkage that a mixture would estimate for them.
     """
     priors, old, count = problem.priors, state.parameters.scales, state.statistics.count
     assert priors is not None and state.step is not None
     if priors.free is not None or not problem.structure.is_dense or old.diagonals.shape[1] == 1:
         return 0.0
-    scatter = state.step.found.scatter
+    scatter = state.step.regression.scatter
     shrinkage = attrs.evolve(priors, free=0.0).shrinkage(scatter, count)
     free, shrunk = (
         problem.structure.solve(s, count, old) for s in (scatter, scatter + shrinkage.change)

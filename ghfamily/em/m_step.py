@@ -1,32 +1,32 @@
 """The M-step: new parameters from summed statistics."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.cholesky import singular
-from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.scales import Scales
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, MixingStatistics
 from ghfamily.mixing.coordinates import climb
+from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
 
 # A covariate may not vary within a component. Its slope then stays, as if so many rows held it.
 DAMPING = 1e-3
 
 
 class Regression(NamedTuple):
-    """New μ and α, each (G, p), the weighted scatter around them, and any slopes (G, p, d)."""
+    """New μ and α, each (G, p), the weighted scatter around them, and the new location part."""
 
     locations: Array
     skewness: Array
     scatter: Array
-    slopes: Array | None = None
+    location: Any
 
 
 def regress(
@@ -34,50 +34,39 @@ def regress(
     sums: Statistics,
     ridge: Array | float,
     symmetric: bool,
-    fixed: Collection[str] = (),
+    fixed: Fixed = NOTHING_FIXED,
     damping: float = DAMPING,
 ) -> Regression:
     """Maximize over μ, α and any slopes, with the penalty ridge × ρ/2, unless they are `fixed`.
 
     The sums are in `old`'s coordinates.
     """
-    count, scales = sums.count, old.scales
+    count, scales, holds_location = sums.count, old.scales, fixed.mask("locations")
     if not (count > 1e-10 * count.sum()).all():
         raise FitError(f"component {count.argmin()} was left with no rows")
-    n, a, b = count[:, None], sums.y[:, None] + ridge, sums.inverse_y[:, None]
-    z, z_over_y, scatter = sums.z, sums.z_over_y, sums.zz_over_y
-    if more := sums.covariates:  # regress everything on the covariates, and go on with the rest
-        held = (damping * b / n)[:, :, None] * np.eye(more.u.shape[1])
-        right = np.concatenate(
-            [more.u[..., None], more.u_over_y[..., None], more.uz_over_y], axis=2
-        )
-        solved = np.linalg.solve(more.uu_over_y + held, right)
-        taken = right.mT @ solved
-        n, a, b = n - taken[:, 0, 1:2], a - taken[:, 0, :1], b - taken[:, 1, 1:2]
-        z, z_over_y = z - taken[:, 0, 2:], z_over_y - taken[:, 1, 2:]
-        scatter = scatter - taken[:, 2:, 2:]
+    equations, back_substitute = old.parts.location.partial_out(
+        sums.normal_equations(ridge), sums.location, scales, damping, holds_location
+    )
+    n, a, b, z, z_over_y, scatter = equations
 
-    if symmetric or "skewness" in fixed:
-        skewness = np.zeros_like(z) if symmetric else scales.whitened(old.skewness)
-    elif "locations" in fixed:
-        skewness = z / a
+    if symmetric:
+        skewness = np.zeros_like(z)
     else:  # the paper's update, with the sign of α corrected
         skewness = (b * z - n * z_over_y) / np.maximum(a * b - n * n, 1e-14 * n * n)
-    shift = np.zeros_like(z) if "locations" in fixed else (z_over_y - n * skewness) / b
+        if fixed:
+            skewness = np.where(holds_location[:, None], z / a, skewness)
+            held = scales.whitened(old.skewness)
+            skewness = np.where(fixed.mask("skewness")[:, None], held, skewness)
+    shift = (z_over_y - n * skewness) / b * ~holds_location[:, None]
     scatter = scatter - scales.outer(shift, z_over_y) - scales.outer(skewness, z)
     if fixed:  # at the maximum over μ and α, these two terms are 0
         scatter -= scales.outer(z_over_y - b * shift - n * skewness, shift)
         scatter -= scales.outer(z - n * shift - a * skewness, skewness)
-    slopes = None
-    if more and old.effects:
-        assert isinstance(scales, Dense)
-        change = solved[..., 2:] - solved[..., :2] @ np.stack([skewness, shift], axis=1)
-        slopes = old.effects.slopes + scales.roots @ change.mT
     return Regression(
         old.locations + scales.unwhitened(shift),
         scales.unwhitened(skewness),
         scales.unwhitened_scatter(scatter),
-        slopes,
+        back_substitute(skewness, shift),
     )
 
 

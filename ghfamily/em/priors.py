@@ -11,7 +11,6 @@ from ghfamily.covariance import Structure
 from ghfamily.covariance.scales import Scales
 from ghfamily.data.summary import DataSummary
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.covariates import gate_prior
 from ghfamily.em.shrinkage import Shrinkage, shrink
 from ghfamily.em.statistics import Statistics
 
@@ -141,5 +140,5 @@ class Priors:
         ratios = np.exp(np.minimum(below, math.log(2)))
         divergence = (ratios - 1) * (below + 1) - ratios * np.log(ratios)
         penalty += self.volume_rows * p / 2 * float(divergence.sum())
-        penalty += gate_prior(parameters.effects)[0]
+        penalty += parameters.parts.penalty()
         return self.unit * penalty, skewness, ratios

@@ -1,7 +1,6 @@
 """One optimization problem: data, model and objective. Its steps are pure functions."""
 
-from collections.abc import Collection, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import attrs
@@ -13,10 +12,8 @@ from ghfamily.covariance.cholesky import singular
 from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties
-from ghfamily.density.effects import Effects
 from ghfamily.density.evaluate import TABLE_FROM, UNKNOWN_RANGE, DistanceRange, Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.covariates import Regressors, gate_prior, update_gates
 from ghfamily.em.e_step import EStep
 from ghfamily.em.m_step import (
     Regression,
@@ -32,6 +29,9 @@ from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
 from ghfamily.mixing.base import has_pole
+from ghfamily.parts.base import UpdateContext
+from ghfamily.parts.composition import NO_PARTS, Parts
+from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
 
 # Rows of rare patterns enter a profile one by one; above this, that costs more than it gains.
 _MOST_UNBINNED_ROWS = 3000
@@ -43,26 +43,25 @@ def count_parameters(
     structure: Structure,
     law: MixingDistribution,
     symmetric: bool,
-    noise: bool,
+    fixed: Fixed,
     G: int,
     p: int,
-    fixed: Collection[str] = (),
 ) -> int:
-    """The number of free parameters. As in mclust, a background has two."""
-    counts = {
-        "weights": G - 1,
-        "locations": G * p,
-        "skewness": 0 if symmetric else G * p,
-        "scales": structure.n_parameters(G, p),
-        "mixing": G * law.n_parameters,
-    }
-    return sum(count for name, count in counts.items() if name not in fixed) + 2 * noise
+    """The number of free parameters in the weights and the components, without any part's."""
+    n_free = partial(fixed.n_free, n_components=G)
+    return (
+        max(n_free("weights") - 1, 0)
+        + n_free("locations") * p
+        + n_free("skewness") * p * (not symmetric)
+        + (structure.n_parameters(n_free("scales"), p) if n_free("scales") else 0)
+        + n_free("mixing") * law.n_parameters
+    )
 
 
-class Step(NamedTuple):
-    """What the M-step from a point works with. The scatter includes the smoothing's."""
+class PendingStep(NamedTuple):
+    """The first half of an M-step, which the objective needs. Its scatter is smoothed."""
 
-    found: Regression
+    regression: Regression
     smoothing: Smoothing | None
     shrinkage: Shrinkage | None
 
@@ -71,7 +70,7 @@ class Step(NamedTuple):
 class EMState:
     """Parameters, with the result of an E-step at them under `smoothing`.
 
-    `lag` is as in `Smoothing.lagging`, for the step that follows.
+    Where the next step would narrow the smoothing, it keeps the share `lag` of the present one.
     """
 
     parameters: Parameters
@@ -80,17 +79,31 @@ class EMState:
     prior: Pseudodata
     objective: float
     lag: float = 0.0
-    step: Step | None = None
+    step: PendingStep | None = None
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
 class Problem:
-    """What is maximized, and how.
+    """The objective of one model on one set of rows, with the steps of EM that raise it.
 
-    `data` are the rows to fit, which may be a sample of those that `summary` describes. `law` is
-    the starting law, and `allowed` is as in `EStep`. Without `priors` it is maximum likelihood.
-    With a `box` (2, p), the model has a uniform background on it. If it `chooses_factors`, those of
-    its structure are only the first to try. The `fixed` parameters keep the values of the start.
+    Attributes
+    ----------
+    data, total_weight : Dataset, float
+        The rows to fit, which may be a sample of those that `summary` describes.
+    law : MixingDistribution
+        The law that each component starts from.
+    priors : Priors or None
+        Without them, the objective is the log-likelihood.
+    parts : Parts
+        The initial value of each part of the model.
+    allowed : bool (K, G), optional
+        The components that a row of each class may belong to.
+    fixed : Fixed
+        The parameters that keep the values of the start.
+    chooses_factors : bool
+        Whether the structure's number of factors is only the first to try.
+    restarts : bool
+        Whether a component that has emptied is started again.
     """
 
     data: Dataset
@@ -105,19 +118,18 @@ class Problem:
     reg_covar: Array
     tol: float
     accelerate: bool
+    parts: Parts = NO_PARTS
     allowed: Array | None = None
-    box: Array | None = None
+    fixed: Fixed = NOTHING_FIXED
     chooses_factors: bool = False
-    restarts: bool = False  # whether a component that has emptied is started again
-    regressors: Regressors | None = None
-    fixed: frozenset[str] = frozenset()
+    restarts: bool = False
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other fields."""
         return attrs.evolve(self, **changes)
 
     def roughly(self) -> Self:
-        """With a tolerance that is enough to rank its fit among others."""
+        """The same problem, with a tolerance that is enough to rank its fit among others."""
         return self.replace(tol=max(self.tol, _ROUGH * self.summary.unit / self.total_weight))
 
     def resized(self, n_components: int, n_factors: int | None = None) -> Self:
@@ -132,7 +144,7 @@ class Problem:
         """Whether acceleration moves the laws by Newton steps on the profile."""
         lower, upper = self.law.support()
         affordable = self.summary.n_incomplete <= _MOST_UNBINNED_ROWS or self._needs_profile
-        is_free = self.fixed.isdisjoint(["scales", "skewness", "mixing"])  # the step moves them all
+        is_free = not self.fixed.holds_any("scales", "skewness", "mixing")  # the step moves all
         return self.accelerate and lower < upper and affordable and is_free
 
     @cached_property
@@ -144,28 +156,24 @@ class Problem:
     def _is_pinned(self) -> bool:
         """Whether α or Σ is held in a standard form that is not the one in which it is fitted."""
         is_standardized = self.structure.has_free_volumes or self.n_components == 1
-        is_held = not self.fixed.isdisjoint(["scales", "skewness"])
+        is_held = self.fixed.holds_any("scales", "skewness")
         return is_held and is_standardized and self.law.standard_form()[0] != self.law
 
-    @property
-    def is_rigid(self) -> bool:
-        """Whether the components can neither move nor shrink, and so cannot degenerate."""
-        return self.fixed >= {"locations", "scales"}
+    @cached_property
+    def is_rigid(self) -> Array:
+        """Mask of the components that can neither move nor shrink, and so cannot degenerate."""
+        return self.fixed.mask("locations") & self.fixed.mask("scales")
 
     @cached_property
     def has_free_law(self) -> bool:
         """Whether the laws have anything to estimate."""
-        return self.law.n_parameters > 0 and "mixing" not in self.fixed
+        return self.law.n_parameters > 0 and not self.fixed.holds_all("mixing")
 
     @cached_property
     def fewest_rows(self) -> float:
-        """Below this a component has no shape. Its slopes take rows, and so do its own factors."""
-        return 2.5 + self.structure.is_separate * (self.structure.n_factors or 0) + self.n_slopes
-
-    @property
-    def n_slopes(self) -> int:
-        """How many covariates move the locations."""
-        return self.regressors.pooled.shape[1] if self.regressors else 0
+        """The rows that a component needs for a shape. Each slope or own factor takes one more."""
+        own_factors = self.structure.is_separate * (self.structure.n_factors or 0)
+        return 2.5 + own_factors + self.parts.location.n_slopes
 
     def rows_for(self, count: Array) -> Array:
         """How many of all the data's rows these weights stand for, if only a sample is fitted."""
@@ -173,9 +181,9 @@ class Problem:
 
     @cached_property
     def component_size(self) -> int:
-        """The parameters that one more component has in its weight, location and matrix."""
+        """The parameters that one more component has in its weight, location, matrix and parts."""
         count, p = self.structure.n_parameters, self.summary.centre.size
-        return 1 + p * (1 + self.n_slopes) + count(2, p) - count(1, p)
+        return 1 + p + count(2, p) - count(1, p) + self.parts.component_size
 
     @cached_property
     def _may_peak(self) -> bool:
@@ -235,7 +243,8 @@ class Problem:
         lag: float = 0.0,
     ) -> EMState:
         """Add the objective: EM's lower bound on the unsmoothed likelihood, less the penalty."""
-        sums = sums.with_trace() if self.is_rigid else sums  # a group may be absent from the rows
+        if self.fixed:  # a held group may be absent from the rows
+            sums = sums.with_trace(self.is_rigid)
         if not (sums.count > 1e-10 * sums.count.sum()).all() and np.isfinite(sums.count).all():
             raise FitError(f"component {sums.count.argmin()} was left with no rows")
         bound = sums.log_likelihood
@@ -250,20 +259,20 @@ class Problem:
         )
 
     def with_step(self, state: EMState) -> EMState:
-        """Begin the M-step, since the pulls between the matrices are learnt from its scatter."""
+        """Begin the M-step, since the shrinkage of the matrices is estimated from its scatter."""
         old, sums, prior = state.parameters, state.statistics, state.prior
-        found = regress(old, sums, prior.skewness, self.symmetric, self.fixed)
-        if (smoothing := self.next_smoothing(state, found)) is not None:
+        regression = regress(old, sums, prior.skewness, self.symmetric, self.fixed)
+        if (smoothing := self.next_smoothing(state, regression)) is not None:
             added = old.scales.as_scatter(sums.inverse_y[:, None, None] * smoothing.covariances)
-            found = found._replace(scatter=found.scatter + added)
+            regression = regression._replace(scatter=regression.scatter + added)
         if self.priors is None or self.priors.free is None:
-            return attrs.evolve(state, step=Step(found, smoothing, None))
-        shrinkage = self.priors.shrinkage(found.scatter, sums.count)
+            return attrs.evolve(state, step=PendingStep(regression, smoothing, None))
+        shrinkage = self.priors.shrinkage(regression.scatter, sums.count)
         return attrs.evolve(
             state,
             prior=prior._replace(scatter=prior.scatter + shrinkage.change),
             objective=state.objective - shrinkage.cost(old.scales),
-            step=Step(found, smoothing, shrinkage),
+            step=PendingStep(regression, smoothing, shrinkage),
         )
 
     def pseudodata(
@@ -278,17 +287,17 @@ class Problem:
         """How many rows each prior that acts at this point is worth, shape (G,)."""
         if self.priors is None:
             return {}
-        found, rows = {}, state.statistics.count * (self.priors.credited / self.priors.unit)
+        strengths, rows = {}, state.statistics.count * (self.priors.credited / self.priors.unit)
         if state.step and state.step.shrinkage:
             shrunk = {"shapes": rows, "correlations": np.full_like(rows, rows.sum())}
             for name, share in state.step.shrinkage.shares.items():
-                found[name] = shrunk[name] * (share / (1 - share))[:, 0]
+                strengths[name] = shrunk[name] * (share / (1 - share))[:, 0]
         if self.priors.volume_rows:
-            found["volumes"] = np.full(self.n_components, self.priors.volume_rows)
+            strengths["volumes"] = np.full(self.n_components, self.priors.volume_rows)
         if not self.symmetric:  # τ is the precision of so many rows with a typical Y
             ridge = np.ravel(state.prior.skewness) / self.priors.unit
-            found["skewness"] = ridge / np.exp(state.parameters.log_typical_y)
-        return found
+            strengths["skewness"] = ridge / np.exp(state.parameters.log_typical_y)
+        return strengths
 
     def gain(self, before: EMState, after: EMState) -> float:
         """The rise in the objective, with the safeguards held as `before` has set them."""
@@ -304,32 +313,27 @@ class Problem:
         """The M-step for everything but the laws, and the smoothing that it assumes."""
         old, sums, prior = state.parameters, state.statistics, state.prior
         assert state.step is not None
-        (locations, skewness, scatter, slopes), smoothing, _ = state.step
+        (locations, skewness, scatter, location), smoothing, _ = state.step
         rows, scales = np.maximum(sums.count + prior.rows, sums.count / 2), old.scales
-        if "scales" not in self.fixed:
+        if not self.fixed.holds_all("scales"):
             scales = update_scales(self.structure.solve, scatter + prior.scatter, rows, scales)
-        total = sums.count.sum()
-        background = old.background and old.background.with_weight(
-            sums.noise / (sums.noise + total)
+        parts = old.parts.updated(sums.parts, self.update_context(sums)).replacing(location)
+        new = Parameters(
+            sums.count / sums.count.sum(), locations, scales, skewness, old.laws, parts
         )
-        new = Parameters(sums.count / total, locations, scales, skewness, old.laws, background)
-        if self.regressors and old.effects and sums.covariates and slopes is not None:
-            precision = gate_prior(old.effects)[1] * self.priors.unit if self.priors else 0.0
-            gates = update_gates(
-                old.effects.gates, sums.covariates, precision, self.regressors.reach
-            )
-            new = attrs.evolve(new, effects=Effects(slopes, gates))
         return new.holding(old, self.fixed), smoothing
 
-    def next_smoothing(self, state: EMState, found: Regression) -> Smoothing | None:
-        """For the step from `state` to `found`."""
+    def update_context(self, sums: Statistics) -> UpdateContext:
+        """What the parts need for their M-steps, beside their own sums."""
+        prior_weight = 0.0 if self.priors is None else self.priors.unit
+        return UpdateContext(sums.count, sums.noise, prior_weight, self.summary)
+
+    def next_smoothing(self, state: EMState, regression: Regression) -> Smoothing | None:
+        """The smoothing for the step from `state` to the result of its regression."""
         old, sums = state.parameters, state.statistics
-        moved = old.distances(found.locations[:, None])[:, 0]
-        if old.effects and found.slopes is not None:  # the covariates have unit variance
-            moved += (old.scales.whiten((found.slopes - old.effects.slopes).mT) ** 2).sum(
-                axis=(1, 2)
-            )
-        smoothing = self._smoothing(old, sums.count, sums.inverse_y, found.scatter, moved)
+        moved = old.distances(regression.locations[:, None])[:, 0]
+        moved += old.parts.location.squared_distance(regression.location, old.scales)
+        smoothing = self._smoothing(old, sums.count, sums.inverse_y, regression.scatter, moved)
         if smoothing is not None and state.lag and state.smoothing is not None:
             smoothing = smoothing.lagging(state.smoothing, state.lag, old)
         return smoothing and smoothing.balanced(old, sums.inverse_y / sums.count)
@@ -338,24 +342,26 @@ class Problem:
         """Mask (G,) of the components with enough rows to tell a peak from its own smoothing."""
         return (sums.count > 2 * PEAK_ROWS * self.summary.unit) | (self.priors is None)
 
-    def new_laws(
-        self, laws: Sequence[MixingDistribution], sums: Statistics
-    ) -> tuple[MixingDistribution, ...]:
-        """The M-step for the laws."""
-        if not self.has_free_law:
-            return tuple(laws)
-        pairs = zip(update_laws(laws, sums), laws, self.has_shape(sums), strict=True)
-        return tuple(new if is_free else old for new, old, is_free in pairs)
-
     def holding(self, proposal: Parameters, held: Parameters) -> Parameters:
         """A proposal with the fixed parameters exactly as they are `held`."""
-        return proposal.holding(held, self.fixed | {"mixing"} if self._is_pinned else self.fixed)
+        if not self._is_pinned:
+            return proposal.holding(held, self.fixed)
+        # Another law would have another standard form, and so move the held α or Σ.
+        masks = {**self.fixed.masks, "mixing": np.ones(len(held.laws), bool)}
+        return proposal.holding(held, Fixed(masks))
 
     def with_new_laws(self, parameters: Parameters, sums: Statistics) -> Parameters:
-        """After the M-step for the laws."""
-        if self.has_free_law and self._is_pinned:
-            return parameters.rescaled(update_pinned_laws(parameters.laws, sums))
-        return attrs.evolve(parameters, laws=self.new_laws(parameters.laws, sums))
+        """The parameters after the M-step for the laws."""
+        if not self.has_free_law:
+            return parameters
+        laws, is_free = parameters.laws, self.has_shape(sums) & ~self.fixed.mask("mixing")
+        if self._is_pinned:
+            forms = zip(update_pinned_laws(laws, sums), laws, is_free, strict=True)
+            return parameters.rescaled([new if free else (old, 1.0) for new, old, free in forms])
+        pairs = zip(update_laws(laws, sums), laws, is_free, strict=True)
+        return attrs.evolve(
+            parameters, laws=tuple(new if free else old for new, old, free in pairs)
+        )
 
     def _smoothing(
         self, old: Parameters, count: Array, inverse_y: Array, scatter: Array, moved: Array | float
@@ -374,10 +380,7 @@ class Problem:
 
     def begin(self, start: Parameters) -> EMState:
         """The first E-step, smoothed as if every row had a typical Y."""
-        if self.regressors:
-            start = attrs.evolve(
-                start, effects=self.regressors.for_start(start.effects, start.weights)
-            )
+        start = attrs.evolve(start, parts=start.parts.completed(self.parts, start.weights))
         count = start.shares * self.total_weight
         inverse_y = count / np.exp(start.log_typical_y)
         scatter = start.scales.own_scatter * count[:, None, None]

@@ -13,8 +13,6 @@ from ghfamily.data.columns import Names, describe_columns
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.screening import THINNEST, Screen
 from ghfamily.density import rowwise
-from ghfamily.density.background import Background
-from ghfamily.density.effects import Effects
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
@@ -24,6 +22,7 @@ from ghfamily.em.evidence import complexity
 from ghfamily.em.problem import Problem
 from ghfamily.em.scoring import TieAllowance, Totals, total
 from ghfamily.exceptions import DataWarning, DegenerateFitWarning
+from ghfamily.parts.composition import NO_PARTS, Parts
 
 
 class Note(NamedTuple):
@@ -47,13 +46,12 @@ class FitResult:
     allowance: TieAllowance | None
     tied: Array  # (G, p): the columns in which a component sits on one value
     peak: Array | None  # (G,): the smoothing's, from which a later run goes on
-    background: Background | None = None  # on the columns that the model reads
+    parts: Parts = NO_PARTS  # on the columns that the model reads
     # Older files lack these.
     screened: Array | None = None  # (k, 2): the row and the column of each cell set aside
     prior_strengths: dict[str, Array] | None = None  # each (G,)
     evidence: float | None = None  # its logarithm
     effective_parameters: float | None = None
-    effects: Effects | None = None  # of covariates, on the columns that the model reads
     n_shapeless: int = 0  # components with too few rows for a shape; it is not saved
 
     @classmethod
@@ -69,7 +67,7 @@ class FitResult:
     ) -> "FitResult":
         """Evaluate the model of a run afresh, on all the rows as they were given."""
         problem, state = run.problem, run.state
-        parameters = state.parameters if "locations" in problem.fixed else step_off_poles(state)
+        parameters = step_off_poles(state, problem.fixed.mask("locations"))
         parameters = standard_form(parameters, problem).with_more_noise(screened_share)
         distribution, allowance = with_all_columns(parameters, screen, columns), None
         tied = np.zeros((problem.n_components, distribution.dimension), bool)
@@ -78,7 +76,7 @@ class FitResult:
             if has_ties:
                 allowance = TieAllowance.of(state.smoothing.peak, problem.summary.centre.size)
         totals = total(data, parameters, screen, allowance, problem.allowed)
-        found = complexity(problem, state)
+        occam = complexity(problem, state)
         return cls(
             distribution=distribution,
             totals=totals,
@@ -90,18 +88,17 @@ class FitResult:
             allowance=allowance,
             tied=tied,
             peak=None if state.smoothing is None else state.smoothing.peak,
-            background=parameters.background,
+            parts=parameters.parts,
             screened=screened,
             prior_strengths=problem.strengths(state),
-            evidence=found and totals.fair_log_likelihood - found.cost,
-            effective_parameters=found and found.effective_parameters,
-            effects=parameters.effects,
+            evidence=occam and totals.fair_log_likelihood - occam.cost,
+            effective_parameters=occam and occam.effective_parameters,
             n_shapeless=count_shapeless(problem, state),
         )
 
     @classmethod
     def given(cls, distribution: MixtureDistribution) -> "FitResult":
-        """Of a model that has seen no rows."""
+        """The result for a model that has seen no rows."""
         tied = np.zeros((len(distribution.components), distribution.dimension), bool)
         empty = cls(
             distribution, Totals(0, 0, 0, 0), [], False, None, 0.0, Screen(), None, tied, None
@@ -124,17 +121,15 @@ class FitResult:
 
     @property
     def all_parameters(self) -> Parameters:
-        """The distribution's, stacked."""
+        """The parameters of the distribution, which has all columns and no parts."""
         return parameters_of(self.distribution)
 
     @cached_property
     def parameters(self) -> Parameters:
-        """Those of the columns that the model reads."""
+        """The whole model, on the columns that it reads."""
         kept = self.screen.kept
         model = self.all_parameters if kept is None else self.all_parameters.marginal(kept)
-        if self.background is None and self.effects is None:
-            return model
-        return attrs.evolve(model, background=self.background, effects=self.effects)
+        return attrs.evolve(model, parts=self.parts)
 
     @property
     def of_columns_read(self) -> MixtureDistribution:
@@ -144,12 +139,12 @@ class FitResult:
 
     @property
     def screen_to_classify(self) -> Screen:
-        """A gross value does not decide a row's component, but it does make the row noise."""
-        return self.screen if self.background is None else attrs.evolve(self.screen, limits=None)
+        """An outlying cell does not decide a row's component, but it does make the row noise."""
+        return attrs.evolve(self.screen, limits=None) if self.parts.noise.n_groups else self.screen
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Rows (size, p) with all columns, and their components."""
-        if self.background is None:
+        if not self.parts.members:
             return rowwise.draw(self.all_parameters, size, rng)
         rows, labels = rowwise.draw(self.parameters, size, rng)
         return self.screen.restore(rows), labels
@@ -170,7 +165,7 @@ class FitResult:
             and re.sub(r"(?<=component )\d+", lambda g: str(new[int(g[0])]), self.degeneracy),
             allowance=allowance and allowance._replace(radii=allowance.radii[order]),
             tied=self.tied[order],
-            effects=self.effects and self.effects.take(order),
+            parts=self.parts.take(order),
             peak=None if self.peak is None else self.peak[order],
             prior_strengths=self.prior_strengths
             and {name: values[order] for name, values in self.prior_strengths.items()},
@@ -220,7 +215,7 @@ def standard_form(parameters: Parameters, problem: Problem) -> Parameters:
 
 def with_all_columns(parameters: Parameters, screen: Screen, columns: Names) -> MixtureDistribution:
     """Put the redundant columns back, with the least variance that keeps Σ regular."""
-    parameters = attrs.evolve(parameters, effects=None)
+    parameters = attrs.evolve(parameters, parts=NO_PARTS)
     if screen.kept is None or screen.relation is None:
         return mixture_of(parameters, columns)
     shift, slopes = screen.relation[:, 0], screen.relation[:, 1:]

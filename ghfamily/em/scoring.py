@@ -14,7 +14,7 @@ from ghfamily.data.rows import Block, informative
 from ghfamily.data.screening import Screen
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.density.rowwise import memberships, with_background
+from ghfamily.density.rowwise import all_memberships, memberships
 
 
 class Totals(NamedTuple):
@@ -22,7 +22,7 @@ class Totals(NamedTuple):
 
     weight: float
     log_likelihood: float
-    fair_log_likelihood: float  # without gross values, and with no reward for a peak on tied rows
+    fair_log_likelihood: float  # without outlying cells, and with no reward for a peak on tied rows
     entropy: float  # -Σ log of each row's largest responsibility
     crispness: float = math.nan  # 1 - the responsibilities' entropy over its most; NaN if unknown
 
@@ -64,12 +64,11 @@ def total(
 
     def sums(screen: Screen, allowance: TieAllowance | None) -> Totals:
         function = partial(_block_totals, Evaluator(parameters), allowed, allowance)
-        found = data.screened(screen).with_blocking(prepare=informative).sum(function)
-        if found is None:
+        summed = data.screened(screen).with_blocking(prepare=informative).sum(function)
+        if summed is None:
             raise ValueError("X has no row with both an observed cell and a positive weight")
-        *totals, doubt = found.tolist()
-        n_groups = len(parameters.laws) + (parameters.background is not None)
-        crispness = 1 - doubt / (totals[0] * math.log(max(n_groups, 2)))
+        *totals, doubt = summed.tolist()
+        crispness = 1 - doubt / (totals[0] * math.log(max(parameters.n_groups, 2)))
         return Totals(*totals)._replace(crispness=crispness if allowed is None else math.nan)
 
     fair = sums(screen, allowance)
@@ -82,8 +81,8 @@ def total(
 def _block_totals(
     exact: Evaluator, allowed: Array | None, allowance: TieAllowance | None, block: Block
 ) -> Array:
-    log_density, shares = memberships(exact, block, allowed)
-    fair, shares = log_density, with_background(exact, block, log_density, shares)
+    log_density, shares = all_memberships(exact, block, allowed)
+    fair = log_density
 
     def smoothed(rows: Block, radii: Array) -> Array:
         evaluator = Evaluator(exact.parameters.fitting_form(), radii)

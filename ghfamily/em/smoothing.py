@@ -75,20 +75,18 @@ def against_peaks(
 
     radius = needed(ties.usual_copies)
     if len(ties.points):
-        points, covariates = ties.points, ties.covariates
-        if parameters.effects and covariates is not None:
-            points = points - parameters.effects.shifts(covariates).mT
+        points = ties.points - parameters.parts.location.shifts(ties.auxiliary).mT
         distances = parameters.distances(points).T
         near = (needed(total * ties.shares[:, None]) - distances > radius).any(axis=1)
         if near.any():
-            block = Block(ties.points.T, np.arange(near.size), covariates=covariates)
+            block = Block(ties.points.T, np.arange(near.size), auxiliary=ties.auxiliary)
             block = block.keep(np.asarray(near))
             owned = rowwise.probabilities(Evaluator(parameters, radius), block)
             wanted = needed(total * ties.shares[near, None] * owned) - distances[near]
             radius = np.maximum(radius, wanted.max(axis=0))
     cell = np.vecdot(ties.grid**2 / 12, scales.precision_diagonals)
     # Each factor and each slope can pass through one more row, as the location can.
-    more = scales.n_factors + (parameters.effects.n_slopes if parameters.effects else 0)
+    more = scales.n_factors + parameters.parts.location.n_slopes
     radius = radius + 4 * moved + np.minimum(more * unit, most) * p / inverse_y
     at = (radius + cell)[:, None] * (1, 2)
     weights = posteriors(parameters.laws, at, parameters.rho[:, None], p).inverse_mean

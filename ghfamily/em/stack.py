@@ -17,22 +17,24 @@ from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.starts import from_sums
 from ghfamily.em.statistics import Statistics
 from ghfamily.mixing import MixingDistribution
+from ghfamily.parts.base import Entry
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
 class StackedProblem(Problem):
-    """Symmetric mixtures with one fixed law, whose matrices have the fixed pull of a start.
+    """Symmetric mixtures with one fixed law, whose matrices have the fixed shrinkage of a start.
 
     `n_components` is the size of each. A run ends when no mixture's likelihood still moves.
     """
 
     @classmethod
     def of(cls, problem: Problem, law: MixingDistribution, tol: float, shrinkage: float) -> Self:
-        """On the problem's data and structure, with the share `shrinkage` of a start's pull."""
+        """On the problem's data and structure, with this share of a start's shrinkage."""
         summary = problem.summary
         priors = Priors.of(problem.structure, problem.n_components, summary.centre.size, summary)
         priors = attrs.evolve(priors, first_rows=priors.first_rows * shrinkage)
         simple = problem.replace(law=law, symmetric=True, priors=priors, tol=tol, accelerate=False)
+        simple = simple.replace(parts=problem.parts.up_to(Entry.PILOT))
         return cls(**attrs.asdict(simple, recurse=False))
 
     def begin(self, start: Parameters) -> EMState:

@@ -5,7 +5,6 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.dataset import Dataset
-from ghfamily.density.background import Background
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters
@@ -15,10 +14,10 @@ from ghfamily.em.problem import Problem
 from ghfamily.em.smoothing import shortfall
 from ghfamily.em.statistics import Statistics
 from ghfamily.mixing import PointMass
+from ghfamily.parts.base import Entry
 
 # Missing cells are filled from a start's frame, and its factors are found by the power method.
 _FIRST_PASSES = 4
-_FIRST_NOISE = 0.1  # EM lowers the background's weight much faster than it raises it
 
 
 def with_own_law(problem: Problem, start: Parameters) -> Parameters:
@@ -30,10 +29,9 @@ def with_own_law(problem: Problem, start: Parameters) -> Parameters:
 
 
 def adapted(problem: Problem, start: Parameters) -> Parameters:
-    """Give a start the problem's background or none, and its way of storing Σ."""
-    weight = start.noise_weight or _FIRST_NOISE
-    background = None if problem.box is None else Background(weight, problem.box)
-    return attrs.evolve(start, scales=problem.structure.stored(start.scales), background=background)
+    """Give a start the problem's parts, and its way of storing Σ."""
+    parts = problem.parts.starting_at(start.parts).completed(problem.parts, start.weights)
+    return attrs.evolve(start, scales=problem.structure.stored(start.scales), parts=parts)
 
 
 def start_from(problem: Problem, labels: Array, data: Dataset | None = None) -> Parameters:
@@ -43,14 +41,15 @@ def start_from(problem: Problem, labels: Array, data: Dataset | None = None) -> 
     """
     labelled = (problem.data if data is None else data).with_labels(labels)
     G, centre = labels.shape[1] if labels.ndim > 1 else problem.n_components, problem.summary.centre
+    weights = np.full(G, 1 / problem.n_components)
     frame = Parameters(
-        weights=np.full(G, 1 / problem.n_components),
+        weights=weights,
         locations=np.tile(centre, (G, 1)),
         scales=problem.structure.frame(G, problem.summary.spread**2 / 3),
         skewness=np.zeros((G, centre.size)),
         laws=(PointMass(),) * G,
         n_mixtures=G // problem.n_components,
-        effects=problem.regressors and problem.regressors.first(G),
+        parts=problem.parts.up_to(Entry.PARTITION).map(lambda part: part.for_components(weights)),
     )
     for _ in range(_FIRST_PASSES if problem.summary.n_incomplete or frame.scales.n_factors else 1):
         sums = labelled.sum(EStep(Evaluator(frame, extent=problem.summary.extent), None, True))
@@ -59,9 +58,9 @@ def start_from(problem: Problem, labels: Array, data: Dataset | None = None) -> 
 
 
 def from_sums(problem: Problem, frame: Parameters, sums: Statistics) -> Parameters:
-    """The M-step of a start, which has no skewness, and a fixed pull on its matrices."""
+    """The M-step of a start, which has no skewness, and a fixed shrinkage of its matrices."""
     damping = problem.summary.unit if problem.priors else DAMPING
-    locations, skewness, scatter, slopes = regress(frame, sums, 0.0, True, (), damping)
+    locations, skewness, scatter, location = regress(frame, sums, 0.0, True, damping=damping)
     count, scales = sums.count[:, None, None], frame.scales
     counts = sums.count.reshape(frame.n_mixtures, -1)
     scatter += count * scales.as_scatter(scales.on_axes(problem.reg_covar[None]))
@@ -78,8 +77,13 @@ def from_sums(problem: Problem, frame: Parameters, sums: Statistics) -> Paramete
         )
         scales = first.joined(rest)
     weights = (counts / counts.sum(axis=1, keepdims=True)).ravel()
-    if frame.effects and slopes is not None:
-        frame = attrs.evolve(frame, effects=attrs.evolve(frame.effects, slopes=slopes))
-    return attrs.evolve(
-        frame, weights=weights, locations=locations, scales=scales, skewness=skewness
+    parts = frame.parts.updated(sums.parts, problem.update_context(sums), Entry.PARTITION)
+    return Parameters(
+        weights,
+        locations,
+        scales,
+        skewness,
+        frame.laws,
+        parts.replacing(location),
+        frame.n_mixtures,
     )

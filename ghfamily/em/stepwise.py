@@ -48,5 +48,5 @@ class Stream:
         step = (weight / seen) ** _DECAY
         sums = self.statistics * ((1 - step) * seen / self.seen) + fresh * (step * seen / weight)
         stepped, smoothing = problem.maximize(problem.state(old, sums, self.smoothing))
-        new = attrs.evolve(stepped, laws=problem.new_laws(old.laws, sums))
+        new = problem.with_new_laws(stepped, sums)
         return Stream(problem, new, smoothing, sums.moved(old, new), seen)

@@ -23,6 +23,7 @@ from ghfamily.em.priors import Pseudodata
 from ghfamily.em.problem import EMState, Problem
 from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.statistics import Statistics
+from ghfamily.parts.base import UpdateContext
 
 # In rows that have a typical Y: the prior on α, and the most that the one on μ may weigh.
 _SKEWNESS_ROWS, _MOST_LOCATION_ROWS = 1.0, 1.0
@@ -57,7 +58,7 @@ class VariationalProblem(Problem):
         summary, typical = problem.summary, float(np.exp(log_typical([problem.law])[0]))
         prior = ConjugatePrior(
             concentration=concentration,
-            n_places=n_places + (problem.box is not None),
+            n_places=n_places + problem.parts.noise.n_groups,
             centre=summary.centre,
             precisions=np.array([_MOST_LOCATION_ROWS / typical, _SKEWNESS_ROWS * typical]),
             degrees=summary.centre.size + 1,
@@ -89,10 +90,9 @@ class VariationalProblem(Problem):
             return super().evaluator(parameters, smoothing, delta_range)
         q, (G, p) = smoothing.uncertainty, parameters.locations.shape
         V, log_weights = p * q.covariances, q.log_weights(parameters)
-        if (background := parameters.background) is not None:
-            # Not `with_weight`: the bound needs this one exactly, however small.
-            background = attrs.evolve(background, weight=max(np.exp(log_weights[-1]), 1e-300))
-            parameters = attrs.evolve(parameters, background=background)
+        # The bound needs the noise's weight exactly, however small it is.
+        noise = parameters.parts.noise.with_weight(np.exp(log_weights[-1]), least=1e-300)
+        parameters = attrs.evolve(parameters, parts=parameters.parts.replacing(noise))
         offset = log_weights[:G] - np.log(parameters.shares) + q.log_determinant_gaps / 2
         return Evaluator(
             parameters,
@@ -124,8 +124,8 @@ class VariationalProblem(Problem):
     def strengths(self, state: EMState) -> dict[str, Array]:
         prior, ones = uncertainty_of(state).prior, np.ones(self.n_components)
         typical, (kappa, tau) = np.exp(state.parameters.log_typical_y), prior.precisions
-        found = {"scales": prior.degrees * ones, "locations": kappa * typical}
-        return found if self.symmetric else found | {"skewness": tau / typical}
+        strengths = {"scales": prior.degrees * ones, "locations": kappa * typical}
+        return strengths if self.symmetric else strengths | {"skewness": tau / typical}
 
     def gain(self, before: EMState, after: EMState) -> float:
         return after.statistics.log_likelihood - after.prior.penalty - before.objective
@@ -141,23 +141,26 @@ class VariationalProblem(Problem):
             spreads = state.smoothing.uncertainty.location_spreads(old)
             prior = state.smoothing.uncertainty.prior
             prior = prior.for_locations(spreads, self._most_location_precision)
-        found, covariances = self._regress(old, sums, prior)
-        smoothing = self.next_smoothing(state, found._replace(scatter=self._own_scatter(state)))
+        regression, covariances = self._regress(old, sums, prior)
+        smoothing = self.next_smoothing(
+            state, regression._replace(scatter=self._own_scatter(state))
+        )
         assert smoothing is not None
-        scatter = found.scatter + sums.inverse_y[:, None, None] * smoothing.covariances
+        scatter = regression.scatter + sums.inverse_y[:, None, None] * smoothing.covariances
         few_rows = len(self.summary.sample) < ROWS_FOR_CORRELATIONS * prior.centre.size
         prior, targets = prior.for_scatter(scatter, sums.count, diagonal=few_rows)
         degrees = (prior.degrees + sums.count)[:, None, None]
         scales = (prior.degrees * targets.matrices + scatter) / degrees
 
         weights, noise = sums.count + prior.concentration, sums.noise + prior.concentration
+        context = UpdateContext(weights, noise, 1.0, self.summary)
         new = Parameters(
             weights / weights.sum(),
-            found.locations,
+            regression.locations,
             Dense((scales + scales.mT) / 2),
-            found.skewness,
+            regression.skewness,
             old.laws,
-            old.background and old.background.with_weight(noise / (noise + weights.sum())),
+            old.parts.updated(sums.parts, context).replacing(regression.location),
         )
         total = sums.weight + prior.n_places * prior.concentration
         uncertainty = Uncertainty(prior, targets, total, sums.count, covariances)

@@ -257,7 +257,7 @@ class MixtureEstimator(Estimator):
         model = self._model
         G, p = model.locations.shape
         count = fit_of(self).specification.n_parameters(G, p, model.scales.n_factors)
-        return count + (model.effects.n_parameters if model.effects else 0)
+        return count + model.parts.n_parameters(fit_of(self).specification.fixed)
 
     def score_samples(self, X: Any) -> Array:
         """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out."""
@@ -272,8 +272,7 @@ class MixtureEstimator(Estimator):
         one row in a thousand from the model scores above 3. It is estimated from draws with a
         fixed seed, and beyond 3 it is extrapolated. A noise component does not count.
         """
-        evaluator = Evaluator(attrs.evolve(self._model, background=None))
-        return self._map(X, OutlierScorer(evaluator), np.empty(0), self._columns_only)
+        return self._map(X, OutlierScorer(self._model), np.empty(0), self._columns_only)
 
     def factor_scores(self, X: Any) -> Array:
         """The expected factors of each row of X (n, p) in its likeliest component, shape (n, q).
@@ -443,7 +442,7 @@ def component_probabilities(model: MixtureEstimator, values: Array) -> Array:
 
     A noise component has one more column.
     """
-    width = len(model.components_) + (model._model.background is not None)
+    width = model._model.n_groups
     function = partial(rowwise.all_probabilities, Evaluator(model._model))
     return _map_converted(model, values, function, np.empty((0, width)))
 

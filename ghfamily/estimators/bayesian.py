@@ -244,5 +244,5 @@ def _marginals(
     variances = (leverage * q.degrees / degrees)[:, None] * full.scales.diagonals + drift
     variances[~(np.isfinite(component_means(full)) & np.isfinite(variances))] = np.inf
     concentrations = q.concentrations(centres)
-    total = concentrations.sum() / (1 - prepared.screened_share * bool(centres.background))
+    total = concentrations.sum() / (1 - prepared.screened_share * centres.parts.noise.n_groups)
     return Marginals(concentrations[order], total, degrees[order], np.sqrt(variances[order]))

@@ -364,9 +364,7 @@ class GHMixture(UnsupervisedMixture):
                 result = self._solve(prepared, G)
             warn(prepared.notes)
             if len(result.parameters.laws) == G:
-                order = matching_order(
-                    fit.result.all_parameters, result.all_parameters, rows.values
-                )
+                order = matching_order(fit.result.all_parameters, result.all_parameters, rows)
                 result = result.reordered(order)
             fit = Fit(result, self._arguments(), specification_of(self))
             return fit, StreamState.after_search(fit, rows)

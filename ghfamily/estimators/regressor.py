@@ -16,11 +16,10 @@ from ghfamily.data.columns import Names, describe_mismatch, to_names
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.design import Design, Table, Terms
 from ghfamily.data.inputs import Matrix, checked_summary, invalid_weight, to_weights
-from ghfamily.data.rows import Block
+from ghfamily.data.rows import Block, Rows
 from ghfamily.data.screening import Screen
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
-from ghfamily.density.effects import Effects
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.distributions.arguments import to_probabilities
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
@@ -31,7 +30,7 @@ from ghfamily.estimators.base import Estimator, check_columns, fit_of, name_colu
 from ghfamily.estimators.mixture import GHMixture, fit_matrix
 from ghfamily.exceptions import DataWarning
 from ghfamily.fitting.choosing import Selection, describe_selection
-from ghfamily.fitting.regression import Conditional
+from ghfamily.fitting.regression import Conditional, covariate_rows
 from ghfamily.fitting.specification import count_workers
 from ghfamily.fitting.summary import summarize_regression
 from ghfamily.mixing import MixingDistribution
@@ -43,7 +42,7 @@ _OWN_ARGUMENTS = ("experts", "gating", "warm_start")  # the others go to the mix
 
 @attrs.frozen(eq=False)
 class Regression:
-    """The fitted state. `mixture` is that of y, with effects that only this module supplies."""
+    """The fitted state. `mixture` is that of y, with parts that only this module supplies."""
 
     mixture: GHMixture
     design: Design
@@ -193,7 +192,8 @@ class GHRegressor(RegressorMixin, Estimator):
         counted = _counted(responses, weights)
         chosen = (table.chosen(getattr(self, name), name) for name in ("experts", "gating"))
         design = Design(*(Terms.of(table, columns, counted) for columns in chosen))
-        matrix = _with_covariates(responses, design, design.rows(table, counted > 0))
+        covariates = covariate_rows(design, table, counted > 0)
+        matrix = attrs.evolve(responses, auxiliary=covariates.auxiliary)
         arguments = {name: getattr(self, name) for name in GHRegressor._get_param_names()}
         mixture = self._new_mixture(arguments | self._start(X, y))
         notes = fit_matrix(mixture, matrix, weights)
@@ -324,7 +324,7 @@ class GHRegressor(RegressorMixin, Estimator):
         """As in `GHMixture`, against draws at the mean covariates, shape (n,)."""
         result = regression_of(self).result
         screen, model = attrs.evolve(result.screen, limits=None), result.parameters
-        scorer = OutlierScorer(Evaluator(attrs.evolve(model, background=None)))
+        scorer = OutlierScorer(model)
         return self._map(result, matrix_of(self, X, y), lambda _, b: scorer(b), np.empty(0), screen)
 
     def distribution(self, x: Any) -> MixtureDistribution:
@@ -359,12 +359,11 @@ class GHRegressor(RegressorMixin, Estimator):
     def save(self, path: PathLike) -> None:
         """Write the fitted model as JSON, atomically. `ghfamily.load` reads it."""
         fit = regression_of(self)
-        inner, effects = fit.mixture._to_saved(), fit.result.effects
+        inner = fit.mixture._to_saved()
         details: dict[str, Any] = {
             "columns": self._columns,
             "n_features": self.n_features_in_,
             "design": [attrs.asdict(terms) for terms in fit.design],
-            "effects": effects and attrs.asdict(effects),
             "is_flat": fit.is_flat,
             "labels": fit.labels,
             **(inner.details or {}),
@@ -385,10 +384,6 @@ class GHRegressor(RegressorMixin, Estimator):
         model, design = cls(**arguments), Design(*map(Terms.from_json, details["design"]))
         if carried:
             model._carried = carried
-        if entry := details["effects"]:
-            G, q = result.parameters.locations.shape
-            slopes = np.array(entry["slopes"], float).reshape(G, q, design.n_slopes)
-            result = attrs.evolve(result, effects=Effects(slopes, np.array(entry["gates"], float)))
         inner = {k: v for k, v in arguments.items() if k not in _OWN_ARGUMENTS}
         chosen = details if "selection" in details else None
         mixture = GHMixture._from_saved(
@@ -423,12 +418,12 @@ def regression_of(model: GHRegressor) -> Regression:
     return model._fit
 
 
-def covariates_for(model: GHRegressor, X: Any, is_one_row: bool = False) -> Array:
-    """Rows of X as the model's effects take them."""
+def covariates_for(model: GHRegressor, X: Any, is_one_row: bool = False) -> Rows:
+    """Rows of X as the model's parts take them."""
     design = regression_of(model).design
     table = Table.of_one_row(X, model._columns) if is_one_row else Table.of(X)
     check_columns(model, table.names, len(table.columns))
-    return design.rows(table)
+    return covariate_rows(design, table)
 
 
 def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
@@ -439,7 +434,7 @@ def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
         raise ValueError(f"y: {describe_mismatch(responses.columns, known.columns)}")
     if responses.shape[1] != known.dimension:
         raise ValueError(f"y has {responses.shape[1]} columns, and the model {known.dimension}")
-    return _with_covariates(responses, fit.design, covariates)
+    return attrs.evolve(responses, auxiliary=covariates.auxiliary)
 
 
 def totals_of(model: GHRegressor, X: Any, y: Any, sample_weight: Any = None) -> Totals:
@@ -480,9 +475,3 @@ def _counted(responses: Matrix, weights: Any) -> Array:
     if not (counted := weights * ~np.isnan(responses.values).all(axis=1)).any():
         raise ValueError("no row can be used: in every one, y is NaN or the sample_weight is zero")
     return counted
-
-
-def _with_covariates(responses: Matrix, design: Design, covariates: Array) -> Matrix:
-    if covariates.shape[1] == 1:  # only the gates' constant
-        return responses
-    return attrs.evolve(responses, covariates=covariates, n_slopes=design.n_slopes)

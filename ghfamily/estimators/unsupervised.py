@@ -43,7 +43,7 @@ class UnsupervisedMixture(
 
     @property
     def _n_features_out(self) -> int:
-        return len(self.components_) + (self._model.background is not None)
+        return self._model.n_groups
 
     def transform(self, X: Any) -> Array:
         """`predict_proba`, so that a mixture can stand in the middle of a pipeline."""

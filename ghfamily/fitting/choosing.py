@@ -115,7 +115,7 @@ def choose(
 ) -> tuple[FitResult, tuple[Tried, ...]]:
     """The fit with the number of components that the evidence suggests, and all that were tried."""
     summary, fits, search = prepared.summary, list[_Trial | str](), None
-    located = summary.centre.size + (prepared.regressors.pooled.size if prepared.regressors else 0)
+    located = summary.centre.size + prepared.parts.component_size
     sizes = summary.total_weight / summary.unit, located, summary.unit
     with ProgressBar(
         desc="numbers of components", unit=" fits", disable=not specification.verbose

@@ -1,6 +1,6 @@
 """From a start that the user gives to the first point of a run. Its components keep their order."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 
 import attrs
@@ -21,6 +21,8 @@ from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.specification import Specification
 from ghfamily.fitting.start_values import on_columns
 from ghfamily.mixing.coordinates import free_parameters, within_limits
+from ghfamily.parts.composition import NO_PARTS
+from ghfamily.parts.fixed import Fixed
 from ghfamily.search.factors import choose_factors
 from ghfamily.search.partitions import closest, partitions
 from ghfamily.search.sample import SearchSample
@@ -88,7 +90,7 @@ def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem)
     return start
 
 
-def _check_held(start: Parameters, given: Parameters, fixed: Collection[str]) -> None:
+def _check_held(start: Parameters, given: Parameters, fixed: Fixed) -> None:
     """What is fixed must not have been changed to suit the model."""
     ours, theirs = (
         {
@@ -99,9 +101,10 @@ def _check_held(start: Parameters, given: Parameters, fixed: Collection[str]) ->
         }
         for model in (start, given)
     )
-    for name in sorted(ours.keys() & set(fixed)):
+    for name in sorted(ours.keys() & fixed.masks.keys()):
+        is_held = fixed.mask(name)
         is_other_law = name == "mixing" and type(start.laws[0]) is not type(given.laws[0])
-        if is_other_law or not np.allclose(ours[name], theirs[name], 1e-6, 0):
+        if is_other_law or not np.allclose(ours[name][is_held], theirs[name][is_held], 1e-6, 0):
             raise ValueError(
                 f"fixed holds the {name} of init, which do not suit this family, covariance_type "
                 "or symmetric; give those that init was fitted with"
@@ -113,7 +116,9 @@ def _as_factors(model: Parameters, problem: Problem, rng: np.random.Generator) -
     G, p = model.locations.shape
     draws = [model.scales.colour(g, rng.standard_normal((_DRAWS, p))) for g in range(G)]
     rows = (model.locations[:, None] + draws).reshape(-1, p)
-    start = start_from(problem, np.arange(G).repeat(_DRAWS), Matrix(rows).dataset(G))
+    start = start_from(
+        problem.replace(parts=NO_PARTS), np.arange(G).repeat(_DRAWS), Matrix(rows).dataset(G)
+    )
     return start.scales.times(np.exp(start.log_typical_y))
 
 

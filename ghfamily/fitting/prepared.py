@@ -13,21 +13,20 @@ from ghfamily.data.rows import informative
 from ghfamily.data.screening import Screen, find_limits, find_redundant
 from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties, describe_ties
-from ghfamily.em.covariates import Regressors
 from ghfamily.em.driver import Run
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
 from ghfamily.em.result import FitResult, Note
 from ghfamily.em.smoothing import least_noise
 from ghfamily.exceptions import DataWarning, FitError
-from ghfamily.fitting.specification import COMPONENTS, Specification
+from ghfamily.fitting.specification import Specification
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.mixing.normalization import check_normalized
+from ghfamily.parts.composition import Parts
+from ghfamily.parts.fixed import COMPONENTS
 from ghfamily.search.factors import first_factors
 from ghfamily.search.order import standard_order
 from ghfamily.search.settings import COSTLY_IF_WIDE, LOOSER_IF_COSTLY
-
-_LEAST_RESIDUAL = 1e-14  # of the square of a response's spread
 
 
 class PreparedData:
@@ -42,6 +41,8 @@ class PreparedData:
         The cells that it sets aside, and the share of the rows that have one.
     data, survey : Dataset, DataSummary
         What the screen leaves of them.
+    parts : Parts
+        The initial parts of every model on these rows.
     notes : list of Note
         What the user should know about them.
     """
@@ -56,11 +57,6 @@ class PreparedData:
         n_threads: int = 1,
         screen: Screen | None = None,
     ) -> None:
-        if matrix.covariates is not None and not specification.structure.is_dense:
-            raise ValueError(
-                f"covariance_type {specification.structure.name} cannot be combined with "
-                "covariates; use 'full', 'tied', or one of 'EEE' to 'VVV'"
-            )
         if specification.structure.is_dense:
             check_memory(n_components, matrix.shape[1])
             check_work(
@@ -75,9 +71,8 @@ class PreparedData:
         self.summary = checked_summary(self.given, self.names)
         self._check_observed()
         self._choose_screen(specification, screen)
-        self.regressors = None
-        if matrix.covariates is not None:
-            self.regressors = Regressors.of(self.summary.sample, matrix.covariates, matrix.n_slopes)
+        names = (*specification.part_names, *matrix.auxiliary)
+        self.parts = Parts.initial(names, self.summary, self.reg_covar)
         complete = not self.summary.n_incomplete and self.summary.n_usable == self.n_rows
         self.data = self._screened(self.screen, specification).with_blocking(
             maybe_missing=not complete
@@ -164,13 +159,12 @@ class PreparedData:
             tol *= p  # such an objective grows with the columns, and is flat in most directions
             if structure.is_dense and n_components * p**3 > COSTLY_IF_WIDE:
                 tol *= LOOSER_IF_COSTLY
-        if specification.fixed.issuperset(
-            COMPONENTS
+        if specification.fixed.holds_all(
+            *COMPONENTS
         ):  # then nothing is left for a safeguard to act on
             reg_covar = np.zeros(p)
         elif specification.regularized:
-            if self.regressors:  # which may explain a column exactly
-                reg_covar = reg_covar + _LEAST_RESIDUAL * summary.spread**2
+            reg_covar = reg_covar + self.parts.location.least_variance * summary.spread**2
             priors = Priors.of(structure, n_components, p, summary)
         elif self.redundancy and specification.structure.is_dense:
             raise FitError(
@@ -196,20 +190,10 @@ class PreparedData:
             restarts=specification.regularized
             and specification.restarts
             and not specification.fixed,
-            regressors=self.regressors,
+            parts=self.parts,
             fixed=specification.fixed,
             chooses_factors=specification.structure.n_factors is None,
-            box=self._box() if specification.noise else None,
         )
-
-    def _box(self) -> Array:
-        """The range of the rows, and no narrower than `reg_covar` makes any component."""
-        extent = self.summary.extent
-        least = np.where(
-            (extent[0] == extent[1]) & (self.reg_covar == 0), 1, np.sqrt(12 * self.reg_covar)
-        )
-        margins = (least - np.ptp(extent, axis=0)).clip(0) / 2
-        return extent + np.outer([-1, 1], margins)
 
     def result(self, run: Run, renumber: bool = False) -> FitResult:
         """The result of a finished run; with `renumber`, in the standard order."""

@@ -19,15 +19,15 @@ class Fit:
 
     def arguments_to_save(self) -> dict[str, Any]:
         """With a model as its distribution, and means in the order of the columns."""
-        found, model = dict(self.arguments), self.result.distribution
+        arguments, model = dict(self.arguments), self.result.distribution
         if isinstance(self.specification.init, MixtureDistribution):
-            found["init"] = self.specification.init
+            arguments["init"] = self.specification.init
         if self.specification.fixed:
-            found["fixed"] = sorted(self.specification.fixed)
+            arguments["fixed"] = self.specification.fixed.to_argument()
         if (guess := self.specification.guess).means is not None and hasattr(
             guess.means, "columns"
         ):
-            found["means_init"] = guess.checked_means(
+            arguments["means_init"] = guess.checked_means(
                 len(model.components), model.columns, model.dimension
             )
-        return found
+        return arguments

@@ -7,50 +7,63 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ghfamily.common import Array
-from ghfamily.data.design import Design
+from ghfamily.data.design import Design, Table
+from ghfamily.data.rows import Rows
 from ghfamily.data.screening import Screen
-from ghfamily.density import rowwise
-from ghfamily.density.effects import Effects
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import tails
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.result import FitResult
+from ghfamily.parts.composition import NO_PARTS, Parts
+from ghfamily.parts.location import RegressedLocation
+from ghfamily.parts.weights import GatedWeights
+
+
+def covariate_rows(design: Design, table: Table, is_used: Array | bool = True) -> Rows:
+    """Rows with no response, whose auxiliary columns are the covariates as the parts take them."""
+    experts, gating = (terms.whitened(table, is_used) for terms in design)
+    auxiliary = {}
+    if design.experts.size:
+        auxiliary[RegressedLocation.name] = experts
+    if design.gating.size:
+        auxiliary[GatedWeights.name] = np.c_[np.ones(len(gating)), gating]
+    return Rows(np.empty((len(experts), 0)), auxiliary=auxiliary)
 
 
 @attrs.frozen(eq=False)
 class Conditional:
-    """The components at the mean covariates, and their effects, for every column of y."""
+    """The distribution of every column of y given the covariates. It leaves out any noise."""
 
     model: Parameters
-    effects: Effects
 
     @classmethod
     def of(cls, result: FitResult) -> "Conditional":
-        """A noise component is left out."""
-        return cls.with_all_columns(result.all_parameters, result.effects, result.screen)
+        """That of a fitted model."""
+        return cls.with_all_columns(result.all_parameters, result.parts, result.screen)
 
     @classmethod
-    def with_all_columns(
-        cls, model: Parameters, effects: Effects | None, screen: Screen
-    ) -> "Conditional":
-        """From the effects on the columns that the screen keeps."""
-        G, p = model.locations.shape
-        if effects is None:
-            return cls(model, Effects(np.empty((G, p, 0)), np.empty((G, 0))))
-        if screen.kept is not None:
-            slopes = np.array([screen.spread_out(own.T).T for own in effects.slopes])
-            effects = attrs.evolve(effects, slopes=slopes)
-        return cls(model, effects)
+    def with_all_columns(cls, model: Parameters, parts: Parts, screen: Screen) -> "Conditional":
+        """From the components on all columns, and the parts on those that the screen keeps."""
+        if screen.kept is not None and isinstance(parts.location, RegressedLocation):
+            slopes = [screen.spread_out(own.T).T for own in parts.location.coefficients]
+            parts = parts.replacing(RegressedLocation(np.array(slopes)))
+        return cls(attrs.evolve(model, parts=parts).without_noise())
 
     def coefficients(self, design: Design) -> dict[str, Array]:
-        """In the units of X. The first component is the reference of the gates."""
-        intercept, coef = design.experts.in_given_units(self.model.locations, self.effects.slopes)
-        gates = self.effects.gates
-        if not self.effects.is_gated:
-            no_slopes = np.zeros((len(gates), design.gating.whitener.shape[1]))
-            gates = np.c_[np.log(self.model.weights), no_slopes]
+        """The coefficients in the units of X. The first component is the reference of the gates."""
+        model, location, weights = self.model, self.model.parts.location, self.model.parts.weights
+        slopes = np.empty((*model.locations.shape, 0))
+        if isinstance(location, RegressedLocation):
+            slopes = location.coefficients
+        gates = np.log(model.weights)[:, None]
+        if isinstance(weights, GatedWeights):
+            gates = weights.coefficients
         gates = gates - gates[0]
-        odds, gating = design.gating.in_given_units(gates[:, 0], gates[:, 1:])
+        # A model with one component may have been saved without its gates, which are 0.
+        gate_slopes = np.zeros((len(gates), design.gating.size))
+        gate_slopes[:, : gates.shape[1] - 1] = gates[:, 1:]
+        intercept, coef = design.experts.in_given_units(model.locations, slopes)
+        odds, gating = design.gating.in_given_units(gates[:, 0], gate_slopes)
         return {
             "intercept": intercept,
             "coef": coef,
@@ -58,59 +71,54 @@ class Conditional:
             "gating_coef": gating,
         }
 
-    def log_weights(self, covariates: Array) -> Array:
-        """Shape (G, n)."""
-        if self.effects.is_gated:
-            return self.effects.log_weights(covariates)
-        return np.log(self.model.weights)[:, None].repeat(len(covariates), axis=1)
+    def log_weights(self, covariates: Rows) -> Array:
+        """The log of each row's mixing proportions, shape (G, n)."""
+        log_weights = self.model.parts.weights.log_weights(self.model.weights, covariates.auxiliary)
+        return np.broadcast_to(log_weights, (len(log_weights), len(covariates)))
 
-    def component_means(self, covariates: Array) -> Array:
-        """Shape (G, q, n)."""
-        return component_means(self.model)[:, :, None] + self.effects.shifts(covariates)
+    def shifts(self, covariates: Rows) -> Array:
+        """What the covariates add to the locations, shape (G, q, n)."""
+        shifts = self.model.parts.location.shifts(covariates.auxiliary)
+        return np.broadcast_to(shifts, (*self.model.locations.shape, len(covariates)))
 
-    def means(self, covariates: Array) -> Array:
-        """Shape (n, q)."""
+    def means(self, covariates: Rows) -> Array:
+        """The mean of y, shape (n, q)."""
         weights = np.exp(self.log_weights(covariates)).clip(1e-300)  # inf stays inf
+        means = component_means(self.model)[:, :, None] + self.shifts(covariates)
         with np.errstate(invalid="ignore"):
-            return np.einsum("gn,gqn->nq", weights, self.component_means(covariates))
+            return np.einsum("gn,gqn->nq", weights, means)
 
-    def at(self, covariates: Array) -> Parameters:
-        """The mixture at one row (1, ·)."""
+    def at(self, covariates: Rows) -> Parameters:
+        """The mixture at one row."""
         weights = np.exp(self.log_weights(covariates))[:, 0].clip(1e-300)
-        locations = self.model.locations + self.effects.shifts(covariates)[:, :, 0]
-        return attrs.evolve(self.model, weights=weights, locations=locations)
+        locations = self.model.locations + self.shifts(covariates)[:, :, 0]
+        return attrs.evolve(self.model, weights=weights, locations=locations, parts=NO_PARTS)
 
-    def draw(self, covariates: Array, rng: np.random.Generator) -> Array:
-        """A response for each row, shape (n, q)."""
-        n = len(covariates)
-        labels = (self.log_weights(covariates) + rng.gumbel(size=(len(self.model.laws), n))).argmax(
-            0
-        )
-        found = self.effects.shifts(covariates)[labels, :, np.arange(n)]
-        for g in np.unique(labels):
-            own = labels == g
-            found[own] += rowwise.draw(self.model.only(np.array([g])), int(own.sum()), rng)[0]
-        return found
+    def quantiles(self, covariates: Rows, levels: Array) -> Array:
+        """The quantiles of each column alone, shape (levels, n, q)."""
+        keys = np.hstack([np.zeros((len(covariates), 1)), *covariates.auxiliary.values()])
+        _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        columns = range(self.model.locations.shape[1])
+        each = [self._quantiles(covariates[first], levels, j) for j in columns]
+        return np.stack(each, axis=2)[:, inverse.ravel()]
 
-    def quantiles(self, covariates: Array, levels: Array) -> Array:
-        """Of each column alone, shape (levels, n, q)."""
-        rows, inverse = np.unique(covariates, axis=0, return_inverse=True)
-        found = [self._quantiles(rows, levels, j) for j in range(self.model.locations.shape[1])]
-        return np.stack(found, axis=2)[:, inverse.ravel()]
+    def errors(self, g: int, j: int) -> Parameters:
+        """Component g in column j, at the mean covariates."""
+        return attrs.evolve(self.model, parts=NO_PARTS).only(np.array([g])).marginal(np.array([j]))
 
-    def _quantiles(self, covariates: Array, levels: Array, j: int) -> Array:
+    def _quantiles(self, covariates: Rows, levels: Array, j: int) -> Array:
         model, n = self.model.marginal(np.array([j])), len(covariates)
-        parts = [model.only(np.array([g])) for g in range(len(model.laws))]
-        shifts, log_weights = self.effects.shifts(covariates)[:, j], self.log_weights(covariates)
+        errors = [self.errors(g, j) for g in range(len(model.laws))]
+        shifts, log_weights = self.shifts(covariates)[:, j], self.log_weights(covariates)
 
         def log_tail(x: Array, problems: Array, side: int) -> Any:
             rows = problems % n
             each = [
-                tails.log_tail(p, x - s[rows], side) for p, s in zip(parts, shifts, strict=True)
+                tails.log_tail(e, x - s[rows], side) for e, s in zip(errors, shifts, strict=True)
             ]
             return logsumexp(log_weights[:, rows] + each, axis=0)
 
         centres = (np.exp(log_weights) * (model.locations + shifts)).sum(axis=0)
         spread = np.full(levels.size * n, np.sqrt(model.scales.diagonals.min()))
-        found = tails.invert(log_tail, np.tile(centres, levels.size), spread, levels.repeat(n), 1)
-        return found.reshape(levels.size, n)
+        roots = tails.invert(log_tail, np.tile(centres, levels.size), spread, levels.repeat(n), 1)
+        return roots.reshape(levels.size, n)

@@ -9,7 +9,7 @@ from ghfamily.em.driver import Run
 from ghfamily.exceptions import FitError
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
-from ghfamily.fitting.specification import COMPONENTS
+from ghfamily.parts.fixed import Fixed
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-9, 10_000
 
@@ -20,26 +20,24 @@ def with_shares_of(fit: Fit, matrix: Matrix) -> Fit:
     Only the weights change, so the result serves to assign rows and not to be saved.
     """
     old, model = fit.result, fit.result.parameters.fitting_form()
-    G, noise = len(model.laws), model.background
+    G, specification = len(model.laws), fit.specification
     specification = attrs.evolve(
-        fit.specification,
-        structure=fit.specification.structure.with_factors(model.scales.n_factors),
-        fixed=frozenset(COMPONENTS),
-        noise=noise is not None,
+        specification.with_factors(model.scales.n_factors),
+        fixed=Fixed.components(G),
         tol=_TOLERANCE,
     )
     # EM is slow to leave a weight near 0, and the likelihood has one maximum in the weights.
-    background = noise and noise.with_weight(1 / (G + 1))
-    start = attrs.evolve(model, weights=(model.weights + 1 / G) / 2, background=background)
+    parts = model.parts.replacing(model.parts.noise.with_weight(1 / (G + 1)))
+    start = attrs.evolve(model, weights=(model.weights + 1 / G) / 2, parts=parts)
     with computing():
         prepared = PreparedData(matrix, G, specification, screen=old.screen_to_classify)
-        problem = prepared.problem(specification, G).replace(box=noise and noise.box)
+        problem = prepared.problem(specification, G)
         run = Run(problem, problem.begin(start)).advance(_MOST_ITERATIONS)
     if run.failure:
         raise FitError(run.failure)
-    found = run.state.parameters
-    whole = attrs.evolve(old.all_parameters, weights=found.weights)
+    refitted = run.state.parameters
+    whole = attrs.evolve(old.all_parameters, weights=refitted.weights)
     distribution = mixture_of(whole, old.distribution.columns)
     return attrs.evolve(
-        fit, result=attrs.evolve(old, distribution=distribution, background=found.background)
+        fit, result=attrs.evolve(old, distribution=distribution, parts=refitted.parts)
     )

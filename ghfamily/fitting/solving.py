@@ -84,7 +84,7 @@ def _warm_run(
     if prepared.screen.kept is not None:
         start = start.marginal(prepared.screen.kept)
     problem = problem.resized(problem.n_components, start.scales.n_factors)
-    start = adapted(problem, attrs.evolve(start, background=previous.result.background))
+    start = adapted(problem, attrs.evolve(start, parts=previous.result.parts))
     first = problem.resume(start, previous.result.peak)
     run = _finish(Run(problem, first), specification, rng, observe)
     if (

@@ -1,6 +1,6 @@
 """The estimators' arguments, checked and resolved."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping
 from numbers import Integral, Real
 from types import SimpleNamespace
 from typing import Any
@@ -16,16 +16,16 @@ from ghfamily.data.columns import align
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.labels import to_labels
 from ghfamily.data.rows import UNLABELLED
-from ghfamily.density.rowwise import NOISE
-from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.problem import Problem, count_parameters
 from ghfamily.families import Family, get_family
+from ghfamily.fitting.fixed_argument import to_fixed
 from ghfamily.fitting.start_values import InitialValues, to_mixture
+from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
+from ghfamily.parts.noise import NOISE, NoiseComponent
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.search import Search, affordable_starts, search_for
 from ghfamily.search.settings import N_STARTS
 
-COMPONENTS = ("locations", "scales", "skewness", "mixing")  # what fixed="components" holds
 # What an estimator does that does not have the argument.
 _UNLESS_GIVEN = {
     **dict.fromkeys(["means_init", "weights_init", "precisions_init", "init_params", "fixed"]),
@@ -87,17 +87,6 @@ def _init(init: Any, init_params: Any) -> Any:
     return to_mixture(init, "init") or init
 
 
-def _fixed(names: Any, init: Any) -> frozenset[str]:
-    listed = [] if names is None else np.atleast_1d(np.array(names, object)).tolist()
-    listed = list(names) if isinstance(names, Set) else listed
-    known = ("weights", *COMPONENTS, "components")
-    if wrong := [name for name in listed if name not in known]:
-        raise ValueError(f"fixed can name {', '.join(known)}; got {wrong[0]!r}")
-    if listed and not isinstance(init, MixtureDistribution):
-        raise ValueError("fixed holds parameters of a start, so init must be a fitted mixture")
-    return frozenset(listed + list(COMPONENTS) * ("components" in listed)) - {"components"}
-
-
 def _structure(covariance_type: Any, n_factors: Any) -> Structure:
     structure = get_structure(covariance_type)
     if isinstance(n_factors, str) and n_factors == "auto":
@@ -131,7 +120,7 @@ class Specification:
     warm_start: bool
     verbose: bool
     restarts: bool = True  # whether a component that has emptied is started again
-    fixed: frozenset[str] = frozenset()
+    fixed: Fixed = NOTHING_FIXED
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> "Specification":
@@ -159,9 +148,10 @@ class Specification:
             )
         if not isinstance(e.verbose, bool):
             check_integer("verbose", e.verbose, 0)
+        structure = _structure(e.covariance_type, e.n_factors)
         return cls(
             family=family,
-            structure=_structure(e.covariance_type, e.n_factors),
+            structure=structure,
             noise=check_flag("noise", e.noise),
             symmetric=check_flag("symmetric", e.symmetric) or family.symmetric,
             regularized=e.regularization is not None,
@@ -176,8 +166,13 @@ class Specification:
             accelerate=check_flag("accelerate", e.accelerate),
             warm_start=check_flag("warm_start", e.warm_start),
             verbose=bool(e.verbose),
-            fixed=_fixed(e.fixed, init),
+            fixed=to_fixed(e.fixed, init, structure),
         )
+
+    @property
+    def part_names(self) -> tuple[str, ...]:
+        """The parts that the arguments ask for. Auxiliary columns bring their own."""
+        return (NoiseComponent.name,) if self.noise else ()
 
     @property
     def searches(self) -> bool:
@@ -219,10 +214,9 @@ class Specification:
         return values * np.ones(p)
 
     def n_parameters(self, n_components: int, p: int, n_factors: int | None) -> int:
-        """The number of free parameters."""
+        """The number of free parameters, without those of any parts."""
         structure, law = self.structure.with_factors(n_factors), self.family.start(p)
-        model = structure, law, self.symmetric, self.noise
-        return count_parameters(*model, n_components, p, self.fixed)
+        return count_parameters(structure, law, self.symmetric, self.fixed, n_components, p)
 
     def initial_labels(self, n_rows: int, n_components: int) -> Array:
         """``init`` as integer labels (n,) or as responsibilities (n, G)."""

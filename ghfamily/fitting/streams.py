@@ -115,6 +115,6 @@ class StreamState:
             evidence=None,  # it would need all the rows
             effective_parameters=None,
             seen=stream.seen,
-            background=stream.parameters.with_more_noise(share).background,
+            parts=stream.parameters.with_more_noise(share).parts,
         )
         return attrs.evolve(now, totals=now.totals_on(batch))

@@ -63,18 +63,28 @@ def summarize(
 
 
 def summarize_regression(
-    fit: Fit, n_parameters: int, found: dict[str, Array], names: list[str], gating: list[str]
+    fit: Fit, n_parameters: int, coefficients: dict[str, Array], names: list[str], gating: list[str]
 ) -> Report:
     """With the coefficients of each response, and of the gates."""
-    G, q = found["intercept"].shape
+    G, q = coefficients["intercept"].shape
     columns = fit.result.distribution.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
     parts = [
-        (f"location of {column}", names, found["intercept"][:, j], found["coef"][:, j])
+        (
+            f"location of {column}",
+            names,
+            coefficients["intercept"][:, j],
+            coefficients["coef"][:, j],
+        )
         for j, column in enumerate(columns[:_MOST_COLUMNS])
     ]
     if gating and G > 1:
         parts.append(
-            ("log odds against 0", gating, found["gating_intercept"], found["gating_coef"])
+            (
+                "log odds against 0",
+                gating,
+                coefficients["gating_intercept"],
+                coefficients["gating_coef"],
+            )
         )
     rows = []
     for title, terms, intercept, slopes in parts:
@@ -91,8 +101,8 @@ def _heading(result: FitResult, specification: Specification, n_parameters: int)
     structure = specification.structure.name + " (full)" * (specification.structure.name == "VVV")
     model = f"{specification.family.title} mixture: {G} component(s), {structure} scale matrices"
     model += f" of {q} factor(s)" * bool(q) + ", symmetric" * specification.symmetric
-    model += ", with noise" * specification.noise + ", with covariates" * bool(result.effects)
-    model += f"; fixed: {', '.join(sorted(specification.fixed))}" * bool(specification.fixed)
+    model += "".join(f", with {title}" for title in sorted({p.title for p in result.parts})[::-1])
+    model += f"; fixed: {specification.fixed.describe()}" * bool(specification.fixed)
     sizes = f"{p} column(s), {n_parameters} parameters"
     if not result.seen:
         return f"{model}\n{sizes}; given, not fitted"
@@ -144,8 +154,8 @@ def _shapes(laws: Sequence[MixingDistribution]) -> Iterator[list[str]]:
 def _notes(result: FitResult, columns: Sequence[str], shown: int) -> Iterator[str]:
     if shown < len(columns):
         yield f"Of the {len(columns)} columns, only the first {shown} are shown."
-    if result.background is not None:
-        yield f"The noise, labelled -1, has the weight {result.background.weight:.4f}."
+    for part in result.parts:
+        yield from part.notes()
     yield from (f"{line.capitalize()[0]}{line[1:]}." for line in result.describe_tied())
     if result.allowance is not None:
         yield "Many rows are tied, so the log-likelihood and the criteria use a smoothed density."

@@ -28,8 +28,10 @@ class Routines:
         weights: Array | None,
         labels: Array | None,
         allowed: Array | None,
-        background: Array | None,
+        log_terms: Array | None,
+        noise: Array,
         summed: bool,
+        by_row: bool,
         n_mixtures: int,
         /,
     ) -> tuple[Array, list[Array]]: ...

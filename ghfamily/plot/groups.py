@@ -16,6 +16,7 @@ from ghfamily.estimators.base import (
     matrix_for,
 )
 from ghfamily.estimators.clustering import GHClustering, hierarchy_of
+from ghfamily.parts.noise import NoiseComponent
 
 Model: TypeAlias = MixtureEstimator | GHClustering
 
@@ -93,14 +94,14 @@ class Groups:
     def noise_marginal(self, column: int) -> Any:
         """The noise in one column, without its thin tails, as a SciPy distribution; or None."""
         result = fit_of(self.mixture).result
-        if (background := result.background) is None:
+        if not isinstance(noise := result.parts.noise, NoiseComponent):
             return None
         p, kept = self.mixture.n_features_in_, result.screen.kept
         read = list(range(p) if kept is None else kept)
         if column in read:
-            edges = background.box[:, read.index(column)]
+            edges = noise.box[:, read.index(column)]
         else:  # the other columns determine it, so the noise is not uniform there
-            draws = background.draw(max(_DRAWN_CELLS // p, 200), np.random.default_rng(0))
+            draws = noise.draw_values(max(_DRAWN_CELLS // p, 200), np.random.default_rng(0))
             levels = np.linspace(0.002, 0.998, 41)
             edges = np.quantile(result.screen.restore(draws)[:, column], levels)
         if not (np.diff(edges) > 0).all():

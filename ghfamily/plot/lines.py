@@ -67,7 +67,7 @@ def regression(
         if g < G and (labels == g).any():
             places, first = np.unique(x[labels == g], return_index=True)
             few = np.linspace(0, places.size - 1, min(places.size, _GRID)).astype(int)
-            error = conditional.model.only(np.array([g])).marginal(np.array([k]))
+            error = conditional.errors(g, k)
             limits = tails.quantile(error, 0.5 + np.array([-level, 0, level]) / 2, 1)
             low, median, high = limits[:, None] + along[g, labels == g][first[few]]
             ax.plot(places[few], median, color=style["color"])

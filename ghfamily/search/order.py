@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ghfamily.common import Array
 from ghfamily.data.inputs import Matrix
+from ghfamily.data.rows import Rows
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
@@ -23,12 +24,10 @@ def standard_order(parameters: Parameters, allowed: Array | None = None) -> Arra
     return np.lexsort(keys)
 
 
-def matching_order(
-    reference: Parameters, parameters: Parameters, values: Array, covariates: Array | None = None
-) -> Array:
-    """The order in which the components classify rows (n, p) most as the reference's do."""
-    G, few = len(reference.laws), slice(None, None, 1 + len(values) // 5000)
-    data = Matrix(values[few], None, None if covariates is None else covariates[few]).dataset(G)
+def matching_order(reference: Parameters, parameters: Parameters, rows: Rows) -> Array:
+    """The order in which the components classify the rows most as the reference's do."""
+    G, few = len(reference.laws), rows[:: 1 + len(rows) // 5000]
+    data = Matrix(few.values, None, few.auxiliary).dataset(G)
     before, after = (
         data.map_rows(partial(rowwise.probabilities, Evaluator(model)), np.empty((0, G)))
         for model in (reference, parameters)

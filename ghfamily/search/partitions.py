@@ -15,7 +15,7 @@ from sklearn.utils.extmath import randomized_svd
 from ghfamily.common import Array
 from ghfamily.data.rows import UNLABELLED, Rows, permitted
 from ghfamily.data.summary import DataSummary
-from ghfamily.em.covariates import Regressors
+from ghfamily.parts.composition import NO_PARTS, Parts
 from ghfamily.search import settings
 from ghfamily.search.cuts import Cut, find_cuts
 
@@ -78,7 +78,7 @@ class Partitioner:
     rows: Rows
     summary: DataSummary
     most_columns: float = np.inf  # wider rows are replaced by so many principal components
-    regressors: Regressors | None = None
+    parts: Parts = NO_PARTS  # at their initial values
 
     @cached_property
     def weights(self) -> Array:
@@ -86,10 +86,8 @@ class Partitioner:
 
     @cached_property
     def standardized(self) -> Array:
-        """With covariates, of what one regression through all rows leaves."""
-        values = self.rows.values
-        if self.regressors and self.rows.covariates is not None:
-            values = values - self.regressors.first(1).shifts(self.rows.covariates)[0].T
+        """The rows at unit variance, less what one regression on any covariates explains."""
+        values = self.rows.values - self.parts.location.shifts(self.rows.auxiliary)[0].T
         points = np.nan_to_num(self.summary.standardize(values))
         points -= np.average(points, axis=0, weights=self.weights)
         spread = np.sqrt(np.average(points**2, axis=0, weights=self.weights))
@@ -102,10 +100,9 @@ class Partitioner:
     def whitened(self) -> Array:
         """Without correlations, so that one dominant direction, such as size, hides no groups.
 
-        Covariates count as columns here, since a group may occupy only a part of their range.
+        Auxiliary columns count here too, since a group may occupy only a part of their range.
         """
-        points, covariates = self.standardized, self.rows.covariates
-        return whiten(points if covariates is None else np.c_[points, covariates], self.weights)
+        return whiten(np.hstack([self.standardized, *self.rows.auxiliary.values()]), self.weights)
 
     @cached_property
     def compressed(self) -> Array:
@@ -132,22 +129,12 @@ class Partitioner:
         return labels if few.size == n else labels[closest(points, points[few])]
 
     def by_random_centres(self, k: int, rng: np.random.Generator) -> Array:
-        if self.regressors and self.regressors.pooled.size:
-            return self._by_random_planes(k, rng)
+        for part in self.parts:
+            if (labels := part.random_partition(self.standardized, self.rows, k, rng)) is not None:
+                return labels
         points = self.whitened if rng.random() < 0.5 else self.standardized
         chances = self.weights / self.weights.sum()
         return closest(points, points[rng.choice(len(points), k, replace=False, p=chances)])
-
-    def _by_random_planes(self, k: int, rng: np.random.Generator) -> Array:
-        """By the nearest of k regressions, each through a few rows. They may cross."""
-        assert self.regressors and self.rows.covariates is not None
-        points, d = self.standardized, self.regressors.pooled.shape[1]
-        design, distances = self.rows.covariates[:, : d + 1], []
-        for few in rng.choice(len(points), (k, d + 1), p=self.weights / self.weights.sum()):
-            own = design[few]
-            slopes = np.linalg.solve(own.T @ own + 0.01 * np.eye(d + 1), own.T @ points[few])
-            distances.append(((points - design @ slopes) ** 2).sum(axis=1))
-        return np.argmin(distances, axis=0)
 
     def cuts(self, labels: Array) -> list[Cut]:
         """The ways to cut a cluster in two, the most promising first."""
@@ -171,12 +158,13 @@ class Partitioner:
     def reconcile(self, labels: Array, allowed: Array, rng: np.random.Generator) -> Array:
         """Rename clusters to agree best with the known classes, then move the rows that do not."""
         assert self.rows.labels is not None
-        options = permitted(allowed, self.rows.labels)
+        options, is_clustered = permitted(allowed, self.rows.labels), labels != UNLABELLED
         agreement = np.zeros((allowed.shape[1],) * 2)
-        np.add.at(agreement, labels, options * self.weights[:, None])
+        np.add.at(agreement, labels, options * (self.weights * is_clustered)[:, None])
         labels = linear_sum_assignment(agreement, maximize=True)[1][labels]
         fits = options[np.arange(len(labels)), labels]
-        return np.where(fits, labels, self.by_classes(allowed, rng))
+        labels = np.where(fits, labels, self.by_classes(allowed, rng))
+        return np.where(is_clustered, labels, UNLABELLED)
 
 
 def principal_components(points: Array, weights: Array, count: int) -> Array:

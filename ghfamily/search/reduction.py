@@ -12,6 +12,7 @@ from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
+from ghfamily.parts.composition import Parts
 from ghfamily.search import settings
 from ghfamily.search.partitions import principal_components
 
@@ -34,7 +35,7 @@ def reduced(problem: Problem, rows: Rows) -> Problem:
         priors=Priors.of(full, G, d, summary),
         ties=Ties.of(summary, summary.sample),
         reg_covar=np.full(d, settings.PILOT_FLOOR * scores.var(axis=0).mean()),
-        box=None if problem.box is None else summary.extent,
+        parts=Parts.initial(problem.parts.by_name, summary, np.zeros(d)),
         chooses_factors=False,
     )
 

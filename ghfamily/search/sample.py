@@ -58,7 +58,7 @@ class SearchSample:
         )
         self._scored: tuple[EMState, Array] | None = None
         most_columns = np.inf if problem.structure.is_dense else settings.PRINCIPAL_COMPONENTS
-        self.partitioner = Partitioner(self.rows, summary, most_columns, problem.regressors)
+        self.partitioner = Partitioner(self.rows, summary, most_columns, problem.parts)
         self.is_labelled = self.rows.labels is not None and bool((self.rows.labels >= 0).all())
 
     def localize(self, problem: P) -> P:
@@ -107,7 +107,7 @@ class SearchSample:
     def log_joint(self, run: Run) -> Array:
         """log π + log density of each row under each component of a run, shape (n, G + 1).
 
-        The last column is the background's, or -inf.
+        The last column is the noise's, or -inf.
         """
         if self._scored is None or self._scored[0] is not run.state:
             evaluator = run.problem.evaluator(run.state.parameters, run.state.smoothing)
@@ -154,6 +154,5 @@ class SearchSample:
 
 
 def _log_joint(evaluator: Evaluator, block: Block) -> Array:
-    background = evaluator.background(block)
-    last = np.full(block.index.size, -np.inf) if background is None else background
+    last = evaluator.noise_log_joint(block).max(axis=0, initial=-np.inf)
     return np.vstack([evaluator(block).log_joint, last]).T

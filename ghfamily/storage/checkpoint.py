@@ -14,11 +14,10 @@ from ghfamily.distributions.base import parameters_of
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
 from ghfamily.em.smoothing import Smoothing
+from ghfamily.parts.composition import Parts
 from ghfamily.storage.atomic import check_writable
 from ghfamily.storage.records import (
-    decode_background,
     decode_parameters,
-    encode_background,
     encode_law,
     encode_parameters,
     read_record,
@@ -26,7 +25,7 @@ from ghfamily.storage.records import (
     write_record,
 )
 
-_KIND, _VERSION = "ghfamily-checkpoint", 2
+_KIND, _VERSION = "ghfamily-checkpoint", 3
 
 
 class Checkpoint:
@@ -43,12 +42,12 @@ class Checkpoint:
             "family": encode_law(problem.law),
             "covariance_type": problem.structure.name,
             "n_factors": n_factors,
-            "noise": problem.box is not None,
+            "noise": bool(problem.parts.noise.n_groups),
             "symmetric": problem.symmetric,
             "regularization": problem.priors is not None,
             "screen": screened,
             "reg_covar": problem.reg_covar,
-            **({"fixed": sorted(problem.fixed)} if problem.fixed else {}),
+            **({"fixed": problem.fixed.to_argument()} if problem.fixed else {}),
         }
         self.identity = json.loads(to_json(identity))
         check_writable(path)
@@ -58,7 +57,9 @@ class Checkpoint:
         if not os.path.exists(self.path):
             return None
         with read_record(self.path, _KIND, _VERSION) as record:
-            if record["format_version"] != _VERSION:
+            if record["format_version"] == 2:  # its only part could be the noise
+                record["parts"] = {"noise": record["noise"]} if record["noise"] else {}
+            elif record["format_version"] != _VERSION:
                 raise ValueError("it is the checkpoint of an earlier release; delete it")
             saved = {"screen": self.identity["screen"]} | record["fit"]  # older files lack it
             if other := [k for k, value in self.identity.items() if saved[k] != value]:
@@ -67,8 +68,7 @@ class Checkpoint:
                     "delete it or choose another path"
                 )
             start = parameters_of(decode_parameters(record["components"]))
-            background = decode_background(record["noise"], start.locations.shape[1])
-            start = attrs.evolve(start, background=background)
+            start = attrs.evolve(start, parts=Parts.decode(record["parts"], *start.locations.shape))
             smoothing = record["smoothing"] and Smoothing(*map(np.array, record["smoothing"]))
             history, converged = record["history"], record["converged_at"]
         problem = self.problem.resized(len(start.laws), start.scales.n_factors)
@@ -87,7 +87,7 @@ class Checkpoint:
             "converged_at": run.problem.tol if run.converged else None,
             "history": run.history,
             "smoothing": run.state.smoothing and attrs.astuple(run.state.smoothing),
-            "noise": encode_background(run.state.parameters.background),
+            "parts": run.state.parameters.parts.encode(),
             "components": encode_parameters(run.state.parameters),
         }
         write_record(self.path, _KIND, _VERSION, content)

@@ -18,12 +18,11 @@ from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.result import FitResult
 from ghfamily.em.scoring import TieAllowance, Totals
 from ghfamily.mixing import MixingDistribution
+from ghfamily.parts.composition import Parts
 from ghfamily.storage.records import (
     DECODING_ERRORS,
-    decode_background,
     decode_law,
     decode_parameters,
-    encode_background,
     encode_law,
     encode_parameters,
     read_record,
@@ -31,7 +30,7 @@ from ghfamily.storage.records import (
     write_record,
 )
 
-FORMAT, FORMAT_VERSION = "ghfamily-model", 4
+FORMAT, FORMAT_VERSION = "ghfamily-model", 5
 T = TypeVar("T")
 _GENERATORS = (
     np.random.Generator,
@@ -75,7 +74,7 @@ def write_model(path: PathLike, model: SavedModel, restore: Callable[[SavedModel
 def read_model(path: PathLike, restore: Callable[[SavedModel], T]) -> T:
     """Read a file, and make an estimator of it by `restore`."""
     with read_record(path, FORMAT, FORMAT_VERSION) as record:
-        migrations = (_from_version_1, _from_version_2, _from_version_3)
+        migrations = (_from_version_1, _from_version_2, _from_version_3, _from_version_4)
         for migrate in migrations[record["format_version"] - 1 :]:
             record = migrate(record)
         return restore(_decode_model(record))
@@ -90,7 +89,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
         "columns": result.distribution.columns,
         "metadata": model.metadata,
         "components": encode_parameters(result.all_parameters),
-        "noise": encode_background(result.background),
+        "parts": result.parts.encode(),
         "fit": {
             "totals": {name: _encode(value) for name, value in result.totals._asdict().items()},
             "converged": result.converged,
@@ -142,9 +141,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         tied=tied,
         peak=None if fit["peak"] is None else np.array(fit["peak"], float).reshape(G),
         seen=float(fit["seen"]),
-        background=decode_background(
-            record.get("noise"), p if screen.kept is None else screen.kept.size
-        ),
+        parts=Parts.decode(record["parts"], G, p if screen.kept is None else screen.kept.size),
         screened=None if cells is None else np.array(cells, int).reshape(-1, 2),
         prior_strengths=strengths
         and {name: np.array(rows, float).reshape(G) for name, rows in dict(strengths).items()},
@@ -195,6 +192,15 @@ def _from_version_2(record: dict[str, Any]) -> dict[str, Any]:
 def _from_version_3(record: dict[str, Any]) -> dict[str, Any]:
     """Version 3 had no evidence."""
     return record | {"fit": record["fit"] | dict.fromkeys(["evidence", "effective_parameters"])}
+
+
+def _from_version_4(record: dict[str, Any]) -> dict[str, Any]:
+    """Version 4 had the noise under a key of its own, and slopes and gates among the details."""
+    parts = {"noise": record["noise"]} if record.get("noise") else {}
+    for name, values in ((record.get("details") or {}).get("effects") or {}).items():
+        if np.size(values):
+            parts[name] = {"coefficients": values}
+    return record | {"parts": parts}
 
 
 def _decode_number(value: Any) -> float | None:

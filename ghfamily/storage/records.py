@@ -16,7 +16,6 @@ from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.covariance.scales import Scales
 from ghfamily.data.columns import Names
-from ghfamily.density.background import Background
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
 from ghfamily.exceptions import ModelFileError
@@ -125,21 +124,6 @@ def decode_parameters(entries: list[dict[str, Any]], columns: Names = None) -> M
     return mixture_of(
         Parameters(weights, locations, _decode_scales(entries), skewness, laws), columns
     )
-
-
-def encode_background(background: Background | None) -> dict[str, Any] | None:
-    """Its weight and its box."""
-    return None if background is None else attrs.asdict(background)
-
-
-def decode_background(entry: dict[str, Any] | None, p: int) -> Background | None:
-    """Invert `encode_background`, for a model that reads p columns."""
-    if entry is None:
-        return None
-    weight, box = float(entry["weight"]), np.array(entry["box"], float).reshape(2, p)
-    if not (0 < weight < 1 and (box[0] < box[1]).all() and np.isfinite(box).all()):
-        raise ValueError("its noise component is not valid")
-    return Background(weight, box)
 
 
 def encode_law(law: MixingDistribution) -> dict[str, Any]:

@@ -97,8 +97,7 @@ def test_no_update_lowers_the_bound(family, seed, p, holes, noise):
     for _ in range(5):  # with no driver to discard a loss
         before, point = point, problem.evaluate(*problem.maximize(point))
         assert point.objective > before.objective - 1e-8
-        laws = problem.new_laws(point.parameters.laws, point.statistics)
-        changed = point.parameters.rescaled([(law, 1.0) for law in laws])
+        changed = problem.with_new_laws(point.parameters, point.statistics)
         before, point = point, problem.evaluate(changed, point.smoothing)
         assert point.objective > before.objective - 1e-8
     assert point.objective > first

@@ -202,7 +202,7 @@ def test_predictions_are_those_of_the_distribution_at_a_row(model):
         ({"site": pd.Timestamp("2024")}, {}, "'site' of X holds times"),
         ({}, {"gating": ["weight"]}, "gating: X has no column 'weight'"),
         ({}, {"experts": [3]}, "experts must name columns"),
-        ({}, {"covariance_type": "factor"}, "cannot be combined with covariates"),
+        ({}, {"covariance_type": "factor"}, "factors need at least 2 columns"),
     ],
 )
 def test_what_is_wrong_is_named(changes, options, message):

@@ -17,15 +17,18 @@ from ghfamily.covariance.cholesky import factorize, is_positive_definite
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import Rows, make_blocks
-from ghfamily.density.background import Background
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.density.rowwise import draw, memberships
+from ghfamily.density.rowwise import draw, draw_rows, memberships
 from ghfamily.em.e_step import EStep
 from ghfamily.em.shrinkage import shrink_eigenvalues
 from ghfamily.exceptions import FitError
 from ghfamily.families import get_family
 from ghfamily.mixing import GIG, Gamma, InverseGamma
+from ghfamily.parts.composition import Parts
+from ghfamily.parts.location import RegressedLocation
+from ghfamily.parts.noise import NoiseComponent
+from ghfamily.parts.weights import GatedWeights
 from tests.helpers import DATA, FAMILIES, LogNormal, assert_close, groups
 
 each_set = pytest.mark.parametrize("name", [name for name in kernel.AVAILABLE if name != "numpy"])
@@ -54,8 +57,13 @@ def mixture(rng, law, G, p, diagonal):
     weights, locations = rng.dirichlet(np.full(G, 3)), rng.normal(0, 3, (G, p))
     scales = Dense(roots @ roots.mT)
     scales = LowRank.diagonal(scales.diagonals) if diagonal else scales
-    background = Background(0.2, np.outer([-9, 9], np.ones(p))) if rng.random() < 0.3 else None
-    return Parameters(weights, locations, scales, skewness, (law,) * G, background)
+    possible = [
+        NoiseComponent(0.2, np.outer([-9, 9], np.ones(p))),
+        GatedWeights(rng.normal(size=(G, 3))),
+        RegressedLocation(rng.normal(size=(G, p, 2))),
+    ]
+    parts = Parts(part for part in possible if rng.random() < 0.3)
+    return Parameters(weights, locations, scales, skewness, (law,) * G, parts)
 
 
 @st.composite
@@ -67,13 +75,16 @@ def cases(draw_one):
     G, p = rng.choice([1, 2, 3, 9]), rng.choice([1, 2, 3, 4, 5, 8, 13, 45])
     n, diagonal = rng.choice([1, 7, 256, 257, 700, 1501]), rng.random() < 0.3
     model = mixture(rng, law, G, p, diagonal)
-    X, labels = draw(model, n, rng)
+    covariates = {"gates": rng.normal(size=(n, 3)), "slopes": rng.normal(size=(n, 2))}
+    auxiliary = {name: u for name, u in covariates.items() if name in model.parts.by_name}
+    drawn = draw_rows(model, n, auxiliary, rng)
+    X, labels = drawn.values, drawn.labels
     X = X.clip(-1e6, 1e6).astype(rng.choice([np.float32, float]), order=rng.choice(["C", "F"]))
     if p > 1 and rng.random() < 0.3:
         X[:, rng.permutation(p)[: rng.integers(1, p)]] = np.nan
     weights = rng.choice([0, 0.5, 3], n) if rng.random() < 0.5 else None
     labels = np.where(rng.random(n) < 0.5, labels, -1) if rng.random() < 0.5 else None
-    return model, Rows(X, weights, labels)
+    return model, Rows(X, weights, labels, auxiliary)
 
 
 @each_set
@@ -128,6 +139,12 @@ def test_the_statistics_agree(name, case):
         assert_close(found.y, exact.y, 1e-8)
         assert_close(found.z, exact.z, 1e-7 * len(rows))
     assert_close(found.zz_over_y, exact.zz_over_y, 1e-8 * len(rows))
+    for ours, theirs in zip(found.location, exact.location, strict=True):
+        assert_close(ours, theirs, 1e-8 * len(rows))
+    assert found.parts.keys() == exact.parts.keys()
+    for name, sums in exact.parts.items():
+        for ours, theirs in zip(found.parts[name], sums, strict=True):
+            assert_close(ours, theirs, 1e-8 * len(rows))
     trial = ([Gamma(2.0)] * G, np.arange(G), np.ones(G))
     assert_close(
         found.profile.evaluate(*trial)[0], exact.profile.evaluate(*trial)[0], 1e-5 * len(rows)

@@ -1,0 +1,1 @@
+"""What a model may have beside its mixing proportions and its normal variance-mean components."""

@@ -1,0 +1,223 @@
+"""What a part must say about itself. docs/architecture.md shows how to write one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.covariance.scales import Scales
+from ghfamily.data.rows import Block, Rows
+from ghfamily.data.summary import DataSummary
+from ghfamily.parts.fixed import Fixed, with_held
+from ghfamily.parts.occam import unit_information
+
+# A part's sufficient statistics. Those of two blocks of rows are added array by array.
+Sums: TypeAlias = tuple[Array, ...]
+
+PART_TYPES: "dict[str, type[Part]]" = {}  # by name; defining a class adds it
+
+
+class Entry(IntEnum):
+    """The stage of a search at which a part joins the model."""
+
+    PARTITION = 0  # it is estimated from each starting partition, as the components are
+    PILOT = 1  # it is held at its initial value during the pilots
+    RUN = 2  # it waits for the runs of the requested family
+
+
+class UpdateContext(NamedTuple):
+    """What the M-step tells every part.
+
+    `counts` (G,) and `noise_count` are the expected weights of the rows in each component and in
+    the noise. A part multiplies its penalty by `prior_weight`, which is 0 in an unpenalized fit.
+    """
+
+    counts: Array
+    noise_count: float
+    prior_weight: float
+    summary: DataSummary
+
+
+class Part(ABC):
+    """Some parameters of a mixture of G components, with all that the library asks of them.
+
+    A part is immutable. Its `name` is its key in a saved model, among the sufficient statistics,
+    and among the rows' auxiliary columns if it reads any. Its `title` ends "a mixture with ...".
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    entry: ClassVar[Entry] = Entry.PARTITION
+    # Whether `statistics` must be called. Only then does the kernel return each row's memberships.
+    sums_memberships: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            PART_TYPES[cls.name] = cls
+
+    # Starts
+
+    @classmethod
+    @abstractmethod
+    def initial(cls, summary: DataSummary, least_variances: Array) -> Self:
+        """The part of one component that stands for all rows. `least_variances` is `reg_covar`."""
+
+    def for_components(self, weights: Array) -> Self:
+        """This initial part, for a start with the mixing proportions `weights` (G,)."""
+        return self.take(np.zeros(weights.size, int))
+
+    def starting_at(self, estimate: Self) -> Self:
+        """This initial part, moved to an estimate that may come from other rows."""
+        return estimate
+
+    def random_partition(
+        self, points: Array, rows: Rows, k: int, rng: np.random.Generator
+    ) -> Array | None:
+        """Labels (n,) for a random start, if the part knows better than the nearest centre does."""
+        return None
+
+    # EM
+
+    def statistics(self, block: Block, memberships: Array) -> Sums:
+        """The sums over a block's rows, whose memberships (G, B) include the rows' weights."""
+        return ()
+
+    def updated(self, sums: Sums, context: UpdateContext) -> Self:
+        """The M-step, which must not lower the expected log-likelihood less the penalty."""
+        return self
+
+    def moved(self, sums: Sums, new: Self) -> Sums:
+        """The sums as `new` would have taken them. A stream keeps them from batch to batch."""
+        return sums
+
+    def holding(self, held: Self, fixed: Fixed) -> Self:
+        """This part, with the values of `held` wherever `fixed` holds it."""
+        return self
+
+    def penalty(self) -> float:
+        """Minus the log density of its prior, up to a constant."""
+        return 0.0
+
+    # Acceleration
+
+    @abstractmethod
+    def to_vectors(self, n_components: int) -> Array:
+        """Its parameters as unconstrained numbers, shape (G, m)."""
+
+    @abstractmethod
+    def from_vectors(self, vectors: Array) -> Self:
+        """The inverse of `to_vectors`."""
+
+    def standardized(self, changes: Array, scales: Scales) -> Array:
+        """Changes (k, G, m) of those numbers, in units of what one row could tell apart."""
+        return changes
+
+    # Other components and columns
+
+    @abstractmethod
+    def take(self, components: Array) -> Self:
+        """The part for the components with these indices."""
+
+    @abstractmethod
+    def joined(self, others: Sequence[Self]) -> Self:
+        """The part for these components, followed by the others'."""
+
+    def marginal(self, kept: Array) -> Self:
+        """The part for the continuous columns with these indices."""
+        return self
+
+    # Results
+
+    @abstractmethod
+    def n_parameters(self, fixed: Fixed) -> int:
+        """The number of its free parameters."""
+
+    @abstractmethod
+    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
+        """Minus the log of its Occam factor, given the rows of each component and of the noise."""
+
+    def draw(self, rows: Rows, rng: np.random.Generator) -> Rows:
+        """Simulated rows, whose labels are their components, with what this part adds to them."""
+        return rows
+
+    def estimates(self) -> dict[str, Array]:
+        """The parameters for which the bootstrap gives intervals, by name."""
+        return {}
+
+    def notes(self) -> list[str]:
+        """Its lines in a summary."""
+        return []
+
+    @abstractmethod
+    def encode(self) -> dict[str, Any]:
+        """Its entry in a saved model, made of numbers, text and arrays."""
+
+    @classmethod
+    @abstractmethod
+    def decode(cls, entry: dict[str, Any], n_components: int, p: int) -> Self:
+        """The inverse of `encode`, for p continuous columns. An invalid entry is a ValueError."""
+
+
+@attrs.frozen(eq=False)
+class ComponentPart(Part):
+    """A part whose parameters are one array of unconstrained `coefficients`, shape (G, ...).
+
+    The argument ``fixed`` holds them together with the parameters that `fixed_with` names.
+    """
+
+    fixed_with: ClassVar[str] = "locations"
+
+    coefficients: Array
+
+    def holding(self, held: Self, fixed: Fixed) -> Self:
+        return with_held(self, held, fixed.mask(self.fixed_with))
+
+    def to_vectors(self, n_components: int) -> Array:
+        return self.coefficients.reshape(n_components, -1)
+
+    def from_vectors(self, vectors: Array) -> Self:
+        return attrs.evolve(self, coefficients=vectors.reshape(self.coefficients.shape))
+
+    def take(self, components: Array) -> Self:
+        return attrs.evolve(self, coefficients=self.coefficients[components])
+
+    def joined(self, others: Sequence[Self]) -> Self:
+        arrays = [part.coefficients for part in (self, *others)]
+        return attrs.evolve(self, coefficients=np.concatenate(arrays))
+
+    def n_parameters(self, fixed: Fixed) -> int:
+        return self.coefficients[0].size * fixed.n_free(self.fixed_with, len(self.coefficients))
+
+    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
+        return self.coefficients[0].size * float(unit_information(rows).sum())
+
+    def encode(self) -> dict[str, Any]:
+        return {"coefficients": self.coefficients}
+
+    @classmethod
+    def decode(cls, entry: dict[str, Any], n_components: int, p: int) -> Self:
+        coefficients = np.array(entry["coefficients"], float)
+        if coefficients.shape[:1] != (n_components,) or not np.isfinite(coefficients).all():
+            raise ValueError(f"its {cls.name} and its components do not match")
+        return cls(coefficients)
+
+
+class ColumnPart(ComponentPart):
+    """A model for auxiliary columns that, given the component, are independent of all others."""
+
+    sums_memberships = True
+
+    @abstractmethod
+    def log_density(self, block: Block) -> Array:
+        """The log density of its columns in each component, shape (G, B)."""
+
+    @abstractmethod
+    def noise_log_density(self, block: Block) -> Array:
+        """The same in a noise component, shape (B,). It must not depend on the coefficients."""
+
+    def estimates(self) -> dict[str, Array]:
+        return {self.name: self.coefficients}

@@ -1,0 +1,141 @@
+"""The mixing proportions: the same for every row, or a multinomial logit of covariates."""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import attrs
+import numpy as np
+from scipy.special import log_softmax
+
+from ghfamily.common import Array
+from ghfamily.data.rows import Auxiliary, Block
+from ghfamily.data.summary import DataSummary
+from ghfamily.parts.base import ComponentPart, Entry, Sums, UpdateContext
+from ghfamily.parts.fixed import Fixed
+from ghfamily.parts.occam import unit_information
+
+# The gates have a Student prior of this scale, in log odds for a standard deviation of a covariate.
+_PRIOR_SCALE = 10.0
+
+
+class ConstantWeights:
+    """Every row has the mixture's proportions π. The methods are those of `GatedWeights`."""
+
+    def log_weights(self, weights: Array, auxiliary: Auxiliary) -> Array:
+        """The log of each row's proportions, shape (G, B), or (G, 1) if all rows share them."""
+        return np.log(weights.clip(1e-300))[:, None]
+
+    def log_ratios(self, weights: Array, block: Block) -> list[Array]:
+        """The terms (G, B) that turn log π into `log_weights`."""
+        return []
+
+    def draw_labels(
+        self, weights: Array, size: int, auxiliary: Auxiliary, rng: np.random.Generator
+    ) -> Array:
+        """A component for each of `size` rows."""
+        return rng.choice(weights.size, size, p=weights)
+
+
+class GateSums(NamedTuple):
+    """The gradient (G, 1 + e) of the expected log weights in the gates, and minus their Hessian."""
+
+    score: Array
+    information: Array
+
+
+@attrs.frozen(eq=False)
+class GatedWeights(ComponentPart):
+    """The log odds of a row are `coefficients` (G, 1 + e) times its auxiliary columns.
+
+    These are a 1, and then e centred and whitened covariates. The mixture's π is then only the
+    mean of the proportions over the rows.
+    """
+
+    name = "gates"
+    title = "covariates"
+    entry = Entry.RUN
+    fixed_with = "weights"
+    sums_memberships = True
+
+    @classmethod
+    def initial(cls, summary: DataSummary, least_variances: Array) -> Self:
+        return cls(np.zeros((1, summary.sample.auxiliary[cls.name].shape[1])))
+
+    def for_components(self, weights: Array) -> Self:
+        gates = np.zeros((weights.size, self.coefficients.shape[1]))
+        gates[:, 0] = np.log(weights)
+        return self._centred(gates)
+
+    def log_weights(self, weights: Array, auxiliary: Auxiliary) -> Array:
+        return self._log_weights(auxiliary)
+
+    def log_ratios(self, weights: Array, block: Block) -> list[Array]:
+        return [self._log_weights(block.auxiliary) - np.log(weights.clip(1e-300))[:, None]]
+
+    def draw_labels(
+        self, weights: Array, size: int, auxiliary: Auxiliary, rng: np.random.Generator
+    ) -> Array:
+        perturbed = self._log_weights(auxiliary) + rng.gumbel(size=(weights.size, size))
+        return perturbed.argmax(axis=0)
+
+    def statistics(self, block: Block, memberships: Array) -> Sums:
+        covariates, (G, width) = block.auxiliary[self.name], self.coefficients.shape
+        proportions = np.exp(self._log_weights(block.auxiliary))
+        expected = proportions * memberships.sum(axis=0)
+        left = expected[:, None] * covariates.T
+        right = proportions[:, None] * covariates.T
+        information = -left.reshape(G * width, -1) @ right.reshape(G * width, -1).T
+        information.reshape(G, width, G, width)[np.arange(G), :, np.arange(G)] += left @ covariates
+        return GateSums((memberships - expected) @ covariates, information)
+
+    def updated(self, sums: Sums, context: UpdateContext) -> Self:
+        """A Newton step, so shortened that it cannot lose.
+
+        Along a step that changes no row's log odds by more than R, the curvature grows by at most a
+        factor of exp(R), and the share log(1 + R)/R of the step is then the best that is certain.
+        """
+        (score, information), gates = GateSums(*sums), self.coefficients
+        degrees, squares = self._prior_terms()
+        precisions = np.zeros_like(gates)  # of the normal prior that has the same gradient here
+        precisions[:, 1:] = context.prior_weight * degrees / (_PRIOR_SCALE**2 + squares)
+        curvature = information + np.diag(precisions.ravel() + 1e-9 * (1 + information.trace()))
+        step = np.linalg.solve(curvature, (score - precisions * gates).ravel()).reshape(gates.shape)
+        widest_contrast = np.linalg.norm(step[:, None] - step, axis=2).max()
+        largest_change = context.summary.longest_rows[self.name] * widest_contrast + 1e-300
+        return self._centred(gates + step * (math.log1p(largest_change) / largest_change))
+
+    def moved(self, sums: Sums, new: Self) -> Sums:
+        """The gradient at the new gates, as far as the Hessian foretells it."""
+        score, information = GateSums(*sums)
+        step = (new.coefficients - self.coefficients).ravel()
+        return GateSums(score - (information @ step).reshape(score.shape), information)
+
+    def penalty(self) -> float:
+        degrees, squares = self._prior_terms()
+        return degrees * math.log1p(squares / _PRIOR_SCALE**2) / 2
+
+    def n_parameters(self, fixed: Fixed) -> int:
+        """The intercepts take the place of π, which is counted with the components."""
+        return 0 if fixed.holds_any(self.fixed_with) else self.coefficients[1:, 1:].size
+
+    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
+        return self.coefficients[1:, 1:].size * float(unit_information(rows.sum()))
+
+    @classmethod
+    def decode(cls, entry: dict[str, Any], n_components: int, p: int) -> Self:
+        part = super().decode(entry, n_components, p)
+        if part.coefficients.ndim != 2:
+            raise ValueError("its gates are not a matrix")
+        return part
+
+    def _log_weights(self, auxiliary: Auxiliary) -> Array:
+        return log_softmax(self.coefficients @ auxiliary[self.name].T, axis=0)
+
+    def _prior_terms(self) -> tuple[int, float]:
+        """One more than the number of free slopes, and the sum of the centred slopes' squares."""
+        slopes = self.coefficients[:, 1:] - self.coefficients[:, 1:].mean(axis=0)
+        return 1 + slopes[1:].size, float((slopes**2).sum())
+
+    def _centred(self, gates: Array) -> Self:
+        """Only the differences between the components' gates matter."""
+        return attrs.evolve(self, coefficients=gates - gates.mean(axis=0))
