@@ -78,9 +78,8 @@ def workers(X: np.ndarray, start: GHMixture) -> None:
         times = interleaved(timers, 3)
     print(f"Two Dask workers against two threads: {(times.workers / times.threads).median():.2f}")
     rows = X[:10_000]
-    problem = PreparedData(Matrix(rows), 5, specification_of(start)).problem(
-        specification_of(start), 5
-    )
+    specification = specification_of(start).sized(5)
+    problem = PreparedData(Matrix(rows), specification).problem(specification)
     task = problem.e_step(start._model)
     size = len(pickle.dumps(task))
     result = task(next(make_blocks(Rows(rows), len(rows))))

@@ -1,46 +1,37 @@
 """Uncertainty by the bootstrap: tests between nested fits, and standard errors."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 
-from ghfamily.common import Array, Seed, make_generator
+from ghfamily.common import Array, Seed
 from ghfamily.data.design import Design
-from ghfamily.data.inputs import Matrix, to_matrix
-from ghfamily.data.rows import Auxiliary, Rows
+from ghfamily.data.inputs import Matrix
 from ghfamily.data.screening import Screen
-from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
-from ghfamily.em.driver import Run
-from ghfamily.em.problem import Problem
 from ghfamily.em.result import FitResult, with_all_columns
-from ghfamily.em.scoring import Totals
-from ghfamily.em.starts import adapted
-from ghfamily.estimators.base import fit_of, totals_on
+from ghfamily.estimators.base import fit_of, matrix_for
 from ghfamily.estimators.mixture import GHMixture
-from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of, totals_of
-from ghfamily.exceptions import DegenerateFitWarning, FitError
-from ghfamily.families import Always, Embedding, embedding
-from ghfamily.fitting.nested_families import embed
-from ghfamily.fitting.prepared import PreparedData
-from ghfamily.fitting.processes import run_all
+from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of
+from ghfamily.families import Family, embedding
+from ghfamily.fitting.prediction import Predictor
+from ghfamily.fitting.record import Fit
 from ghfamily.fitting.regression import Conditional
-from ghfamily.fitting.specification import Specification, check_integer, check_number
+from ghfamily.fitting.replicates import Original, Simulator, replicate
+from ghfamily.fitting.specification import check_number
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.reports import Table, to_html
 from ghfamily.search.order import matching_order
-from ghfamily.search.search import search_for
-from ghfamily.search.settings import N_STARTS
 
 __all__ = ["BootstrapResult", "LikelihoodRatioResult", "bootstrap", "likelihood_ratio_test"]
 
 T = TypeVar("T")
+Model: TypeAlias = GHMixture | GHRegressor
 # Gives a replicate's rows, and the share of them in which a value was set aside.
 _Sampler = Callable[[np.random.Generator], tuple[Matrix, float]]
 
@@ -111,9 +102,10 @@ class BootstrapResult:
 
 
 def likelihood_ratio_test(
-    null: GHMixture,
-    alternative: GHMixture,
+    null: Model,
+    alternative: Model,
     X: Any,
+    y: Any = None,
     *,
     n_bootstrap: int = 199,
     n_jobs: int | None = None,
@@ -123,36 +115,34 @@ def likelihood_ratio_test(
     """Test a fit against a larger one by the parametric bootstrap.
 
     The χ² limit does not hold where the null lies on the edge of the alternative, as it does for
-    fewer components and for most special cases. So both are refitted to draws from the null.
+    fewer components and for most special cases. So both are fitted to draws from the null, by the
+    same search as they were fitted to the data.
 
     Parameters
     ----------
-    null, alternative : GHMixture
+    null, alternative : GHMixture or GHRegressor
         Both fitted to `X` without weights. The null has fewer components, a nested family, a
-        nested structure, symmetry or a fixed shape.
+        nested structure, fewer covariates, symmetry or a fixed shape.
     X : array_like of shape (n, p)
         Its missing cells are missing in every draw too, and draws are rounded as it is.
+    y : array_like of shape (n,) or (n, q), for regressors
+        Then it is y that is drawn, at the covariates X.
     n_bootstrap : int
     n_jobs, random_state, verbose
         As in `compare`.
     """
-    values = _training_rows(X, null, alternative)
-    convert = _check_nested(null, alternative)
-    gain = totals_on(alternative, X).fair_log_likelihood - totals_on(null, X).fair_log_likelihood
-    small, large = (_screened_specification(model, to_matrix(X)) for model in (null, alternative))
-    replicate = partial(
-        _ratio_replicate,
-        fit_of(null).result.parameters,
-        small,
-        large,
-        len(alternative.components_),
-        convert,
-        _Recording.of(values, small),
-    )
-    found = np.array(_replicate(replicate, n_bootstrap, n_jobs, random_state, verbose))
-    statistic = max(2 * gain, 0.0)
-    p_value = float((1 + (found >= statistic).sum()) / (1 + found.size))
-    return LikelihoodRatioResult(statistic, p_value, found, n_bootstrap - found.size)
+    if isinstance(null, GHRegressor) != isinstance(alternative, GHRegressor):
+        raise TypeError(
+            "null and alternative must both be regressors, or neither; for a null without "
+            "covariates, use GHRegressor(experts=None)"
+        )
+    small, large = _original(null, X, y), _original(alternative, X, y)
+    _check_nested(null, alternative)
+    statistic = _statistic(_fit_of(null).result, _fit_of(alternative).result)
+    function = partial(_statistic_of_a_draw, Simulator.of(small.parameters, small), small, large)
+    replicates = np.array(replicate(function, n_bootstrap, n_jobs, random_state, verbose))
+    p_value = float((1 + (replicates >= statistic).sum()) / (1 + replicates.size))
+    return LikelihoodRatioResult(statistic, p_value, replicates, n_bootstrap - replicates.size)
 
 
 def bootstrap(
@@ -187,35 +177,17 @@ def bootstrap(
     n_jobs, random_state, verbose
         As in `compare`.
     """
-    level, design = check_number("level", level, 0.01, 0.9999), None
-    if isinstance(model, GHRegressor):
-        given, totals = matrix_of(model, X, y), totals_of(model, X, y)
-        model, design = regression_of(model).mixture, regression_of(model).design
-        _check_training_rows(model, totals)
-    elif y is not None:
-        raise ValueError("y has no use unless the model is a GHRegressor")
-    else:
-        _check_mixture(model, X)
-        given = to_matrix(X)
-    result, specification = fit_of(model).result, _screened_specification(model, given)
-    rows = Rows(given.take())
-    set_aside = np.isnan(Screen(result.screen.limits)(rows).values) != np.isnan(rows.values)
-    is_outlying: Any = set_aside.any(axis=1) & specification.noise  # such a row is all noise
-    values = np.where(is_outlying[:, None], np.nan, result.screen(rows).values)
-    matrix = attrs.evolve(given, values=values, columns=None)
-    sampler: _Sampler = partial(_resample, matrix, is_outlying)
+    level, original = check_number("level", level, 0.01, 0.9999), _original(model, X, y)
+    sampler: _Sampler = original.resample
     if parametric:
-        source = _light_refit(matrix, specification, result.parameters).with_more_noise(
-            is_outlying.mean()
-        )
-        sampler = partial(_redraw, source, _Recording.of(values, specification), matrix)
-    estimate = partial(_estimates, screen=result.screen, design=design)
-    replicate = partial(
-        _estimate_replicate, result.parameters, specification, matrix, sampler, estimate
-    )
-    found = _replicate(replicate, n_bootstrap, n_jobs, random_state, verbose)
-    estimates = estimate(result.parameters)
-    stacked = {name: np.array([one[name] for one in found]) for name in estimates}
+        source = original.refit(original.matrix).with_more_noise(original.is_noise.mean())
+        sampler = Simulator.of(source, original).draw
+    design = regression_of(model).design if isinstance(model, GHRegressor) else None
+    estimate = partial(_estimates, screen=_fit_of(model).result.screen, design=design)
+    function = partial(_estimates_of_a_draw, original, sampler, estimate)
+    replicates = replicate(function, n_bootstrap, n_jobs, random_state, verbose)
+    estimates = estimate(original.parameters)
+    stacked = {name: np.array([one[name] for one in replicates]) for name in estimates}
     # Weibull's positions, k/(B + 1), keep the level however few the replicates.
     tails = [(1 - level) / 2, (1 + level) / 2]
     with np.errstate(invalid="ignore"):  # a mean that does not exist has no standard error
@@ -223,215 +195,118 @@ def bootstrap(
         intervals = {
             name: np.quantile(v, tails, axis=0, method="weibull") for name, v in stacked.items()
         }
-    return BootstrapResult(estimates, errors, intervals, stacked, level, n_bootstrap - len(found))
+    return BootstrapResult(
+        estimates, errors, intervals, stacked, level, n_bootstrap - len(replicates)
+    )
 
 
-def _training_rows(X: Any, *models: GHMixture) -> Array:
-    for model in models:
-        _check_mixture(model, X)
-    return fit_of(models[0]).result.screen(Rows(to_matrix(X).take())).values
+def _fit_of(model: Model) -> Fit:
+    """The fit of a mixture, or of a regressor's mixture of y."""
+    return fit_of(regression_of(model).mixture if isinstance(model, GHRegressor) else model)
 
 
-def _check_mixture(model: GHMixture, X: Any) -> None:
-    if not isinstance(model, GHMixture):
-        raise TypeError(f"expected a fitted GHMixture, got {type(model).__name__}")
-    _check_training_rows(model, totals_on(model, X))
-
-
-def _check_training_rows(model: GHMixture, totals: Totals) -> None:
-    if model.degeneracy_:
-        raise ValueError(f"the model is degenerate: {model.degeneracy_}")
-    if not np.allclose(totals[:2], fit_of(model).result.totals[:2], rtol=1e-8):
+def _original(model: Model, X: Any, y: Any) -> Original:
+    """The model with its training rows, or an error if they are other rows."""
+    if isinstance(model, GHRegressor):
+        matrix = matrix_of(model, X, y)
+    elif not isinstance(model, GHMixture):
+        raise TypeError(f"expected a fitted GHMixture or GHRegressor, got {type(model).__name__}")
+    elif y is not None:
+        raise ValueError("y has no use unless the model is a GHRegressor")
+    else:
+        matrix = matrix_for(model, X)
+    fit = _fit_of(model)
+    if fit.result.degeneracy:
+        raise ValueError(f"the model is degenerate: {fit.result.degeneracy}")
+    if not np.allclose(Predictor(fit.result).totals(matrix)[:2], fit.result.totals[:2], rtol=1e-8):
         raise ValueError("X must be the data that the model was fitted to, without weights")
+    return Original.of(fit, matrix)
 
 
-def _screened_specification(model: GHMixture, matrix: Matrix) -> Specification:
-    """The model's options, for the columns that `_training_rows` leaves."""
-    fit = fit_of(model)
-    variances, kept = fit.specification.added_variances(matrix), fit.result.screen.kept
-    specification = fit.specification.with_factors(fit.result.parameters.scales.n_factors)
-    return attrs.evolve(specification, reg_covar=variances if kept is None else variances[kept])
-
-
-def _check_nested(null: GHMixture, alternative: GHMixture) -> Embedding:
-    """The map from the null's laws to the alternative's, or an error that names the fault."""
-    small, large = fit_of(null).specification, fit_of(alternative).specification
-    inner, outer = (o.family.start(null.n_features_in_) for o in (small, large))
-    convert = embedding(small.family, large.family)
-    held = {
-        name: value
-        for name, value in outer.parameters().items()
-        if name not in free_parameters(outer)
-    }
-    if (
-        type(inner) is type(outer)
-        and free_parameters(inner).keys() <= free_parameters(outer).keys()
-    ):
-        if held.items() <= inner.parameters().items():
-            convert = partial(attrs.evolve, fixed=outer.fixed)
-    elif inner.support() == (1, 1) and convert is None:  # any law comes near the Gaussian
-        convert = Always(outer)
-    structures = [
-        fit.specification.structure.with_factors(fit.result.parameters.scales.n_factors)
-        for fit in (fit_of(null), fit_of(alternative))
-    ]
-    limits: list[Any] = [fit_of(model).result.screen.limits for model in (null, alternative)]
+def _check_nested(null: Model, alternative: Model) -> None:
+    """Refuse a null that is no special case of the alternative, and name the fault."""
+    small, large = _fit_of(null).specification, _fit_of(alternative).specification
+    inner, outer = _fit_of(null).result, _fit_of(alternative).result
+    inner_structure = small.structure.with_factors(inner.parameters.scales.n_factors)
+    outer_structure = large.structure.with_factors(outer.parameters.scales.n_factors)
+    limits: list[Any] = [inner.screen.limits, outer.screen.limits]
     faults = {
-        "components": len(null.components_) > len(alternative.components_),
-        "family": convert is None,
-        "structure": not structures[1].contains(structures[0]),
-        "noise": small.noise and not large.noise,
+        "components": null.n_components_ > alternative.n_components_,
+        "family": not _has_nested_law(small.family, large.family, inner.distribution.dimension),
+        "structure": not outer_structure.contains(inner_structure),
+        **{part.title: True for part in inner.parts if part.name not in outer.parts.by_name},
         "symmetry": large.symmetric and not small.symmetric,
         "number of parameters": null.n_parameters_ >= alternative.n_parameters_,
         "fixed parameters": bool(large.fixed),
         "regularization": small.regularized != large.regularized,
         "screen": not np.array_equal(limits[0], limits[1]),
     }
-    if convert is None or any(faults.values()):
+    if isinstance(null, GHRegressor) and isinstance(alternative, GHRegressor):
+        designs = zip(
+            Design._fields,
+            regression_of(null).design,
+            regression_of(alternative).design,
+            strict=True,
+        )
+        faults |= {name: not set(few.columns) <= set(many.columns) for name, few, many in designs}
+    if any(faults.values()):
         which = " and ".join(name for name, fault in faults.items() if fault)
         raise ValueError(f"null is not nested in alternative: check their {which}")
-    return convert
 
 
-def _replicate(
-    function: Callable[[np.random.Generator], T],
-    count: int,
-    n_jobs: int | None,
-    random_state: Seed,
-    verbose: int,
-) -> list[T]:
-    seeds = make_generator(random_state).integers(
-        2**63, size=check_integer("n_bootstrap", count, 2)
-    )
-    results = run_all(_attempt, [(function, seed) for seed in seeds], n_jobs, verbose)
-    failures: Sequence[FitError] = [r for r in results if isinstance(r, FitError)]
-    if failures:
-        message = f"{len(failures)} of {count} replicates failed; the first: {failures[0]}"
-        if 2 * len(failures) >= count:
-            raise FitError(message)
-        warnings.warn(message, DegenerateFitWarning, stacklevel=3)
-    return [r for r in results if not isinstance(r, FitError)]
+def _has_nested_law(small: Family, large: Family, p: int) -> bool:
+    """Whether the laws of one family are special cases or limits of the other's."""
+    inner, outer = small.start(p), large.start(p)
+    if embedding(small, large) is not None:
+        return True
+    free = free_parameters(outer)
+    if type(inner) is type(outer) and free_parameters(inner).keys() <= free.keys():
+        held = {name: value for name, value in outer.parameters().items() if name not in free}
+        return held.items() <= inner.parameters().items()
+    return inner.support() == (1, 1)  # any law comes near the Gaussian
 
 
-def _attempt(function: Callable[[np.random.Generator], T], seed: int) -> T | FitError:
-    try:
-        return function(np.random.default_rng(seed))
-    except ValueError as error:
-        return FitError(str(error))
-
-
-def _refit(
-    rows: Array,
-    specification: Specification,
-    G: int,
-    start: Parameters | None,
-    rng: np.random.Generator,
-) -> FitResult:
-    """Fit from `start`, or from a search if there is none."""
-    prepared = PreparedData(Matrix(rows), G, specification, screen=Screen())
-    problem = prepared.problem(specification, G)
-    if start is not None:
-        return _finish(prepared, _climb(problem, start, specification))
-    method = specification.init if specification.searches else "auto"
-    n_starts = specification.n_starts if specification.searches else N_STARTS
-    search = search_for(problem, method, n_starts, rng)
-    return _finish(prepared, search.best(problem, specification.max_iter))
-
-
-def _light_refit(rows: Matrix, specification: Specification, model: Parameters) -> Parameters:
-    """Fit from the model, with the least pull on Σ and α that keeps them regular."""
-    G = len(model.laws)
-    prepared = PreparedData(rows, G, specification, screen=Screen())
-    problem = prepared.problem(specification, G)
-    problem = problem.replace(priors=problem.priors and attrs.evolve(problem.priors, is_light=True))
-    return _finish(prepared, _climb(problem, model.fitting_form(), specification)).parameters
-
-
-def _climb(problem: Problem, start: Parameters, specification: Specification) -> Run:
-    return Run(problem, problem.begin(adapted(problem, start))).advance(specification.max_iter)
-
-
-def _finish(prepared: PreparedData, run: Run) -> FitResult:
-    if run.failure:
-        raise FitError(run.failure)
-    return prepared.result(run)
-
-
-class _Recording(NamedTuple):
-    """How rows were recorded: the missing cells (n, p), and each column's grid, (p,)."""
-
-    missing: Array
-    origins: Array
-    steps: Array
-
-    @classmethod
-    def of(cls, values: Array, specification: Specification) -> "_Recording":
-        ties = PreparedData(Matrix(values), 1, specification, screen=Screen()).ties
-        middle = ties.levels.starts[:-1] + ties.levels.sizes // 2
-        return cls(np.isnan(values), ties.levels.values[middle], ties.grid)
-
-    def draw(self, model: Parameters, auxiliary: Auxiliary, rng: np.random.Generator) -> Matrix:
-        """Rows from the model at the given covariates, recorded in the same way."""
-        rows = rowwise.draw_rows(model, len(self.missing), auxiliary, rng)
-        rounded = self.origins + np.round((rows.values - self.origins) / self.steps) * self.steps
-        return Matrix(np.where(self.missing, np.nan, rounded), None, rows.auxiliary)
-
-
-def _resample(rows: Matrix, is_outlying: Array, rng: np.random.Generator) -> tuple[Matrix, float]:
-    chosen = rng.integers(len(is_outlying), size=len(is_outlying))
-    resampled = rows.rows(chosen)
-    return Matrix(resampled.values, None, resampled.auxiliary), is_outlying[chosen].mean()
-
-
-def _redraw(
-    model: Parameters, recording: _Recording, rows: Matrix, rng: np.random.Generator
-) -> tuple[Matrix, float]:
-    return recording.draw(model, rows.auxiliary, rng), 0.0
-
-
-def _ratio_replicate(
-    truth: Parameters,
-    small: Specification,
-    large: Specification,
-    G: int,
-    convert: Embedding,
-    recording: _Recording,
-    rng: np.random.Generator,
-) -> float:
-    rows = recording.draw(truth, {}, rng).values
-    null = _refit(rows, small, len(truth.laws), truth.fitting_form(), rng)
-    is_alike = len(truth.laws) == G and small.structure.n_factors == large.structure.n_factors
-    start = embed(null.parameters, convert) if is_alike else None
-    alternative = _refit(rows, large, G, start, rng)
+def _statistic(null: FitResult, alternative: FitResult) -> float:
     return max(2 * (alternative.totals.fair_log_likelihood - null.totals.fair_log_likelihood), 0.0)
 
 
-def _estimate_replicate(
-    model: Parameters,
-    specification: Specification,
-    given: Matrix,
+def _statistic_of_a_draw(
+    simulator: Simulator, null: Original, alternative: Original, rng: np.random.Generator
+) -> float:
+    """Both models are fitted as the observed ones were, each with its own covariates."""
+    drawn = simulator.draw(rng)[0]
+    with_more = attrs.evolve(drawn, auxiliary=alternative.matrix.auxiliary)
+    return _statistic(null.fit_afresh(drawn, rng), alternative.fit_afresh(with_more, rng))
+
+
+def _estimates_of_a_draw(
+    original: Original,
     sampler: _Sampler,
     estimate: Callable[[Parameters], T],
     rng: np.random.Generator,
 ) -> T:
-    rows, outlying_share = sampler(rng)
-    fitted = _light_refit(rows, specification, model).with_more_noise(outlying_share)
-    return estimate(fitted.reordered(matching_order(model, fitted, given.rows())))
+    rows, noise_share = sampler(rng)
+    fitted = original.refit(rows).with_more_noise(noise_share)
+    return estimate(
+        fitted.reordered(matching_order(original.parameters, fitted, original.matrix.rows()))
+    )
 
 
 def _estimates(fitted: Parameters, screen: Screen, design: Design | None) -> dict[str, Array]:
+    """The figures that get intervals, on all columns and in the units of the user's data."""
     model = parameters_of(with_all_columns(fitted, screen, None))
-    found = {
+    estimates = {
         name: np.array([getattr(law, name) for law in model.laws])
         for name in free_parameters(model.laws[0])
     }
     for part in fitted.parts:
-        found |= part.estimates()
-    found["weights"] = fitted.shares
+        estimates |= part.estimates()
+    estimates["weights"] = fitted.shares
     shapes = {"skewness": model.skewness, "scales": model.scales.matrices}
     if design is None:
-        return found | {"locations": model.locations, **shapes, "means": component_means(model)}
-    lines = Conditional.with_all_columns(model, fitted.parts, screen).coefficients(design)
+        return estimates | {"locations": model.locations, **shapes, "means": component_means(model)}
+    conditional = Conditional(attrs.evolve(model, parts=fitted.parts.extended(screen)))
+    coefficients = conditional.coefficients(design)
     if not design.gating.columns:
-        del lines["gating_intercept"], lines["gating_coef"]
-    return found | lines | shapes
+        del coefficients["gating_intercept"], coefficients["gating_coef"]
+    return estimates | coefficients | shapes

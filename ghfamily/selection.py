@@ -12,19 +12,24 @@ import numpy as np
 from ghfamily.common import Seed, import_extra, make_generator
 from ghfamily.covariance import get_structure
 from ghfamily.data.arrays import is_dask
+from ghfamily.data.dask_table import to_table
 from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.threads import computing
 from ghfamily.em.result import FitResult
-from ghfamily.estimators.base import adopt, fit_of, specification_of, warn
+from ghfamily.estimators.base import adopt, argument_names, fit_of, specification_of
 from ghfamily.estimators.mixture import GHMixture
+from ghfamily.estimators.regressor import GHRegressor, adopt_regression
 from ghfamily.estimators.scorers import labelled_scorer
 from ghfamily.exceptions import FitError
 from ghfamily.fitting.choosing import Selection
 from ghfamily.fitting.nested_families import fit_families, plan_searches
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.processes import run_all
+from ghfamily.fitting.regression_data import RegressionData
 from ghfamily.fitting.specification import check_integer
+from ghfamily.messages import warn
 from ghfamily.mixing import MixingDistribution
+from ghfamily.parts.composition import NO_PARTS
 from ghfamily.reports import Table, to_html
 
 __all__ = ["Candidate", "Comparison", "Selection", "compare", "labelled_scorer"]
@@ -68,7 +73,7 @@ class Candidate:
     converged : bool
     reason : str or None
         Why the candidate failed or is degenerate. If there is one, it cannot win.
-    model : GHMixture or None
+    model : GHMixture, GHRegressor or None
     n_factors : int
         0 under a structure that has none.
     noise : bool
@@ -89,7 +94,7 @@ class Candidate:
     cv_log_likelihood: float = math.nan
     converged: bool = False
     reason: str | None = None
-    model: GHMixture | None = attrs.field(default=None, repr=False, eq=False)
+    model: Any = attrs.field(default=None, repr=False, eq=False)
     n_factors: int = 0
     noise: bool = False
     entropy: float = math.nan
@@ -112,7 +117,7 @@ class Comparison:
     criterion: str
 
     @property
-    def best(self) -> GHMixture:
+    def best(self) -> GHMixture | GHRegressor:
         """The winning model, fitted to all rows."""
         first = self.rows[0]
         if first.reason is not None or first.model is None:
@@ -168,6 +173,9 @@ def compare(
     covariance_types: Iterable[str] | str = ("full",),
     criterion: str | None = None,
     *,
+    y: Any = None,
+    experts: Any = "all",
+    gating: Any = None,
     n_factors: Iterable[int | str] | int | str = "auto",
     noise: Iterable[bool] | bool = False,
     cv: int | None = None,
@@ -189,6 +197,10 @@ def compare(
     criterion : {"evidence", "bic", "icl", "aic", "cv"}, optional
         By default `GHMixture.evidence_`, or BIC under ``regularization=None``. "cv" is
         the cross-validated log-likelihood.
+    y : array_like of shape (n,) or (n, q), optional
+        Compare regressions of y on the covariates X. Each model is then a `GHRegressor`.
+    experts, gating
+        As in `GHRegressor`.
     n_factors : sequence of int, or a single value, default: "auto"
         For the structures that have factors. With fewer rows than columns, rank them by "cv".
     noise : bool, or a sequence of them, default: False
@@ -219,6 +231,8 @@ def compare(
         raise TypeError(f"compare() does not take {', '.join(unknown)}")
     if not isinstance(options.get("init", ""), str):
         raise ValueError("init must name a method: one array cannot start every candidate")
+    if y is None and (gating is not None or not (isinstance(experts, str) and experts == "all")):
+        raise ValueError("experts and gating have no use without y")
     counts = [check_integer("n_components", G, 1) for G in _listed("n_components", n_components)]
     kinds = _listed("families", families)
     grid = [
@@ -229,17 +243,24 @@ def compare(
     ]
     settings = [[specification_of(model) for model in models] for models in grid]
 
-    matrix, rng = to_matrix(X), make_generator(random_state)
-    seed, weights = int(rng.integers(2**63)), to_weights(sample_weight, matrix)
+    if y is None:
+        regression, matrix = None, to_matrix(X)
+        weights = to_weights(sample_weight, matrix)
+    else:
+        regression = RegressionData.of(to_table(X), y, sample_weight, (experts, gating))
+        matrix, weights = regression.matrix, regression.weights
+    rng = make_generator(random_state)
+    seed = int(rng.integers(2**63))
     held_out = _folds(matrix.shape[0], 5 if cv is None else cv, rng) if criterion == "cv" else []
     given = 1.0 if weights is None else weights
     # All must be likelihoods of the same columns, so the most demanding structure screens them.
     strictest = max((setting[0] for setting in settings), key=lambda o: o.structure.is_dense)
+    strictest = strictest.sized(max(counts))
     with computing():
-        first, spaces = PreparedData(matrix, max(counts), strictest, weights), {}
+        first, spaces = PreparedData(matrix, strictest, weights), {}
         for has_noise in {setting[0].noise for setting in settings}:  # it takes whole rows
             alike = attrs.evolve(strictest, noise=has_noise)
-            space_of = partial(PreparedData, matrix, max(counts), alike, screen=first.screen)
+            space_of = partial(PreparedData, matrix, alike, screen=first.screen)
             whole = first if has_noise == strictest.noise else space_of(weights)
             spaces[has_noise] = [whole, *(space_of(given * ~fold) for fold in held_out)]
     # Dask's chunks belong to this process's client, and its workers do the arithmetic.
@@ -263,15 +284,18 @@ def compare(
     for models in grid:
         by_family = zip(*[next(results) for _ in range(1 + len(tests))], strict=True)
         for model, (fit, *folds) in zip(models, by_family, strict=True):
-            rows.append(
-                _cross_validate(_candidate(model, fit, first.summary.centre.size), folds, tests)
-            )
+            row = _candidate(model, fit, spaces[model.noise][0])
+            rows.append(_cross_validate(row, folds, tests))
     field, _, sign = CRITERIA[criterion]
     rows.sort(
         key=lambda r: (r.reason is not None, np.nan_to_num(sign * getattr(r, field), nan=1e308))
     )
     winner = rows[0].model if rows[0].reason is None else None
-    warn(first.notes + ([] if winner is None else fit_of(winner).result.notes(winner.tol)))
+    notes = first.notes + ([] if winner is None else fit_of(winner).result.notes(winner.tol))
+    if regression is not None:
+        rows = [_as_regressor(row, regression, experts, gating) for row in rows]
+        notes = regression.notes() + notes
+    warn(notes)
     return Comparison(tuple(rows), criterion)
 
 
@@ -301,10 +325,11 @@ def _folds(n: int, count: int, rng: np.random.Generator) -> list[Any]:
     return [fold == k for k in range(count)]
 
 
-def _candidate(model: GHMixture, fit: FitResult | str, p: int) -> Candidate:
+def _candidate(model: GHMixture, fit: FitResult | str, prepared: PreparedData) -> Candidate:
     options, G = specification_of(model), int(model.n_components)
     q = options.structure.n_factors if isinstance(fit, str) else fit.parameters.scales.n_factors
-    k = options.n_parameters(G, p, q)
+    parts = NO_PARTS.completed(prepared.parts, np.full(G, 1 / G))
+    k = options.n_parameters(G, prepared.summary.centre.size, q) + parts.n_parameters()
     row = Candidate(
         options.family.name, G, model.covariance_type, k, n_factors=q or 0, noise=options.noise
     )
@@ -324,6 +349,17 @@ def _candidate(model: GHMixture, fit: FitResult | str, p: int) -> Candidate:
         reason=fit.degeneracy and f"degenerate: {fit.degeneracy}",
         model=model,
     )
+
+
+def _as_regressor(row: Candidate, data: RegressionData, experts: Any, gating: Any) -> Candidate:
+    """The row, with the regressor in the place of its mixture of y."""
+    if row.model is None:
+        return row
+    shared = set(argument_names(GHRegressor)) & set(argument_names(GHMixture))
+    arguments = {name: getattr(row.model, name) for name in shared}
+    regressor = GHRegressor(experts=experts, gating=gating, **arguments)
+    adopt_regression(regressor, row.model, data)
+    return attrs.evolve(row, model=regressor)
 
 
 def _cross_validate(row: Candidate, fits: list[FitResult | str], tests: list[Any]) -> Candidate:

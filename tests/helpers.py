@@ -46,8 +46,8 @@ def hasty(estimator):
 
 def problem_of(model, X):
     """The problem that a clustering of X solves."""
-    options, G = specification_of(model), model.n_components
-    return PreparedData(to_matrix(X), G, options).problem(options, G)
+    specification = specification_of(model).sized(model.n_components)
+    return PreparedData(to_matrix(X), specification).problem(specification)
 
 
 def em_gains(problem, point):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ghfamily import GHMixture, bootstrap, inference, likelihood_ratio_test
+from ghfamily import GHMixture, bootstrap, likelihood_ratio_test
+from ghfamily.fitting.replicates import Original
 from tests.helpers import groups
 
 
@@ -46,9 +47,9 @@ def test_fits_must_be_nested_and_of_these_data():
 @pytest.mark.parametrize("parametric", [False, True])
 def test_standard_errors_are_the_textbook_ones_whatever_the_order(parametric, monkeypatch):
     X = np.random.default_rng(0).normal(size=(400, 1)) + 20 * (np.arange(400) < 100)[:, None]
-    model, refit, rng = fit(X, 2, "gaussian"), inference._light_refit, np.random.default_rng(0)
+    model, refit, rng = fit(X, 2, "gaussian"), Original.refit, np.random.default_rng(0)
     monkeypatch.setattr(
-        inference, "_light_refit", lambda *given: refit(*given).reordered(rng.permutation(2))
+        Original, "refit", lambda *given: refit(*given).reordered(rng.permutation(2))
     )
     result = bootstrap(model, X, n_bootstrap=300, parametric=parametric, random_state=0)
     expected = np.sqrt(model.scales_[:, 0, 0] / (400 * model.weights_))

@@ -32,13 +32,15 @@ def describe_columns(names: Names, p: int) -> list[str]:
     return [f"column {name!r}" for name in names or range(p)]
 
 
-def positions(wanted: Iterable[str], known: Names, name: str) -> list[int]:
+def positions(
+    wanted: Iterable[str], known: Names, name: str, owner: str = "the model"
+) -> list[int]:
     """Where each of the `wanted` names stands among the `known`."""
     places = {column: j for j, column in enumerate(known or ())}
     for column in wanted:
         if column not in places:
             has = f"its columns are {_listing(known)}" if known else "its columns have no names"
-            raise ValueError(f"{name}: the model has no column {column!r}; {has}")
+            raise ValueError(f"{name}: {owner} has no column {column!r}; {has}")
     return [places[column] for column in wanted]
 
 

@@ -15,6 +15,7 @@ from ghfamily.data.dask_data import DaskData
 from ghfamily.data.dataset import ArrayData, Blocking, Dataset
 from ghfamily.data.rows import Auxiliary, Block, Rows, block_rows
 from ghfamily.data.summary import LARGEST_VALUE, DataSummary
+from ghfamily.messages import Message, Piece, RowNumbers
 
 
 @attrs.frozen(eq=False)
@@ -27,6 +28,7 @@ class Matrix:
     values: Any
     columns: Names = None
     auxiliary: Auxiliary = attrs.field(factory=dict)
+    name: str = "X"  # in messages
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -59,21 +61,21 @@ class Matrix:
 
 def to_matrix(X: Any, lengths: bool = True) -> Matrix:
     """Convert X. Numeric arrays are not copied. With `lengths`, Dask's chunks get known sizes."""
-    found = unwrap(X, "X")
-    if is_dask(found.values):
-        values = _dask_matrix(found.values, lengths)
+    given = unwrap(X, "X")
+    if is_dask(given.values):
+        values = _dask_matrix(given.values, lengths)
     else:
         refused = sparse.issparse(X) or getattr(getattr(X, "dtype", None), "kind", "") == "c"
-        values = X if refused else real_array(found, "X")
+        values = X if refused else real_array(given, "X")
         if values.shape[:1] == (0,):
-            raise ValueError(f"X is empty: found 0 sample(s) (shape={values.shape})")
+            raise ValueError(f"X is empty: given 0 sample(s) (shape={values.shape})")
         if values.ndim == 1:  # scikit-learn's message would print every value
             raise ValueError(
                 f"Expected 2D array, got 1D array instead: X has the shape {values.shape}. Reshape "
                 "your data with X.reshape(-1, 1) if it is one column, or select frame[[name]]"
             )
         values = check_array(values, dtype=None, ensure_all_finite=False, input_name="X")
-    return Matrix(values, to_names(found.labels, "X"))
+    return Matrix(values, to_names(given.labels, "X"))
 
 
 def _dask_matrix(X: Any, lengths: bool) -> Any:
@@ -82,7 +84,7 @@ def _dask_matrix(X: Any, lengths: bool) -> Any:
         for name, dtype in X.dtypes.items():
             if getattr(dtype, "kind", "O") not in "fiub":
                 raise ValueError(f"X must be numeric, but column {name!r} has dtype {dtype}")
-    X = _dask_array(X, lengths)
+    X = to_dask_array(X, lengths)
     if X.ndim != 2 or X.dtype.kind not in "fiub":
         raise ValueError(f"X must be a 2D array of real numbers, got {X.ndim}D of {X.dtype}")
     if 0 in X.shape:
@@ -90,7 +92,8 @@ def _dask_matrix(X: Any, lengths: bool) -> Any:
     return X.rechunk({1: -1}) if len(X.chunks[1]) > 1 else X
 
 
-def _dask_array(X: Any, lengths: bool = True) -> Any:
+def to_dask_array(X: Any, lengths: bool = True) -> Any:
+    """Any Dask collection as a Dask array. With `lengths`, its chunks' sizes are known."""
     X = X.astype(float).to_dask_array() if hasattr(X, "to_dask_array") else X
     return X.copy().compute_chunk_sizes() if lengths and np.isnan(X.shape[0]) else X
 
@@ -99,12 +102,12 @@ def to_weights(sample_weight: Any, matrix: Matrix) -> Any:
     """Weights of shape (n,), or None. Their values are checked in the pass over the data."""
     if sample_weight is None:
         return None
-    found = unwrap(sample_weight, "sample_weight")
-    if is_dask(found.values) and is_dask(matrix.values):
-        weights = _dask_array(found.values).astype(float).map_blocks(fill_masked, dtype=float)
+    given = unwrap(sample_weight, "sample_weight")
+    if is_dask(given.values) and is_dask(matrix.values):
+        weights = to_dask_array(given.values).astype(float).map_blocks(fill_masked, dtype=float)
     else:
         try:
-            weights = real_array(found, "sample_weight")
+            weights = real_array(given, "sample_weight")
         except TypeError as error:
             raise ValueError(str(error)) from None
         weights = weights if weights.dtype.kind == "f" else weights.astype(float)
@@ -116,27 +119,30 @@ def to_weights(sample_weight: Any, matrix: Matrix) -> Any:
     return weights
 
 
-def checked_summary(data: Dataset, names: Sequence[str]) -> DataSummary:
-    """Pass over the data, and refuse infinite values and invalid weights."""
+def checked_summary(data: Dataset, matrix: Matrix) -> DataSummary:
+    """Pass over the rows of a matrix, and refuse infinite values and invalid weights."""
     summary, start = DataSummary.of(data), 0
     for scan in summary.scans:
         if scan.bad_cell is not None:
-            raise _infinite(f"row {start + scan.bad_cell[0]}, {names[scan.bad_cell[1]]}")
+            row, column = scan.bad_cell
+            place = "row ", RowNumbers([start + row]), f", {matrix.describe_columns()[column]}"
+            raise _infinite(matrix.name, place)
         if scan.bad_weight is not None:
             raise invalid_weight(start + scan.bad_weight)
         start += scan.n_rows
     return summary
 
 
-def check_lazily(names: Sequence[str], block: Block) -> Block:
+def check_lazily(table: str, names: Sequence[str], block: Block) -> Block:
     """The check for infinite values, for a result that is not computed yet."""
     if (bad := (np.abs(block.values, dtype=float) > LARGEST_VALUE).any(axis=1)).any():
-        raise _infinite(names[int(bad.argmax())])
+        raise _infinite(table, [names[int(bad.argmax())]])
     return block
 
 
-def _infinite(place: str) -> ValueError:
-    return ValueError(f"X has an infinite value (inf, or beyond +-{LARGEST_VALUE:g}) in {place}")
+def _infinite(table: str, place: Sequence[Piece]) -> ValueError:
+    cause = f"{table} has an infinite value (inf, or beyond +-{LARGEST_VALUE:g}) in "
+    return ValueError(Message([cause, *place]))
 
 
 def invalid_weight(row: int) -> ValueError:

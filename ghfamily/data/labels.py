@@ -94,14 +94,32 @@ def add_new_groups(classes: Array, count: int, unlabelled: Any) -> Array:
     if not count:
         return classes
     if classes.dtype.kind in "OU":
-        prefix = "new group "
-        while any(str(name).startswith(prefix) for name in [*classes, unlabelled]):
-            prefix = "_" + prefix
-        names = [f"{prefix}{k + 1}" for k in range(count)]
-        return np.concatenate(
-            [classes, np.array(names, object if classes.dtype == object else str)]
-        )
+        prefix = _unused_prefix("new group ", [*classes, unlabelled])
+        return _appended(classes, [f"{prefix}{k + 1}" for k in range(count)])
     marker = unlabelled if isinstance(unlabelled, int | float | np.number) else -1
     lowest = int(np.nanmin([-1, classes.min(), marker]))
-    known = classes if classes.dtype.kind == "f" else classes.astype(np.int64)
-    return np.concatenate([known, lowest - 1 - np.arange(count)])
+    return _appended(classes, lowest - 1 - np.arange(count))
+
+
+def add_noise(classes: Array, unlabelled: Any) -> Array:
+    """Append a label for the noise: "noise", or -1, unless a class is called so."""
+    if classes.dtype.kind in "OU":
+        return _appended(classes, [_unused_prefix("noise", list(classes))])
+    return add_new_groups(classes, 1, unlabelled) if -1 in classes else _appended(classes, [-1])
+
+
+def _unused_prefix(prefix: str, names: list[Any]) -> str:
+    while any(str(name).startswith(prefix) for name in names):
+        prefix = "_" + prefix
+    return prefix
+
+
+def _appended(classes: Array, labels: Any) -> Array:
+    """The classes and then the labels, in a type that holds both."""
+    if classes.dtype.kind in "OU":
+        return np.concatenate(
+            [classes, np.array(labels, object if classes.dtype == object else str)]
+        )
+    return np.concatenate(
+        [classes if classes.dtype.kind == "f" else classes.astype(np.int64), labels]
+    )

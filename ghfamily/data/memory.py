@@ -2,9 +2,15 @@
 
 import os
 
+from ghfamily.messages import Argument, Message
+
 _MATRICES_PER_COMPONENT = 100  # about what a search holds at its peak
 _MOST_WORK = 5 * 10**11  # some ten minutes, and most fits take several times the least
-_REMEDY = 'use covariance_type="factor", which forms no such matrix, or fewer columns'
+_REMEDY = (
+    "use ",
+    Argument("covariance_type", "factor"),
+    ", which forms no such matrix, or fewer columns",
+)
 
 
 def memory_limit() -> float:
@@ -19,17 +25,18 @@ def check_memory(n_components: int, p: int) -> None:
     """Refuse at once a model whose p × p matrices cannot be held."""
     needed = 8.0 * _MATRICES_PER_COMPONENT * n_components * p * p
     if needed > memory_limit():
-        raise ValueError(
+        cause = (
             f"{n_components} full matrices of {p:,} columns need about {needed / 1e9:,.0f} GB of "
-            f"memory, and the limit is this machine's {memory_limit() / 1e9:,.0f} GB; {_REMEDY}"
+            f"memory, and the limit is this machine's {memory_limit() / 1e9:,.0f} GB"
         )
+        raise ValueError(Message([cause], _REMEDY))
 
 
 def check_work(n_components: int, p: int, iterations: int) -> None:
     """Refuse at once a model whose p × p matrices would take hours to factorize so often."""
     if (work := n_components * iterations * p**3) > _MOST_WORK:
-        raise ValueError(
+        cause = (
             f"{n_components} full matrices of {p:,} columns would take too long: components × "
-            f"iterations × columns³ is at least {work:.1e}, and the limit is {_MOST_WORK:.0e}; "
-            + _REMEDY
+            f"iterations × columns³ is at least {work:.1e}, and the limit is {_MOST_WORK:.0e}"
         )
+        raise ValueError(Message([cause], _REMEDY))

@@ -1,4 +1,4 @@
-"""What a model does not read: gross values, and columns that the others determine."""
+"""What a model does not read: outlying values, and columns that the others determine."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,8 +9,12 @@ from scipy.linalg import solve_triangular
 from ghfamily.common import Array
 from ghfamily.data.rows import Rows
 from ghfamily.data.summary import SAMPLE_ROWS, DataSummary
+from ghfamily.messages import Argument, Message, RowNumbers
 
-MINORITY, FEW = 0.075, 5  # the most of a column's rows, and of its distinct values, that are gross
+MINORITY, FEW = (
+    0.075,
+    5,
+)  # the most of a column's rows, and of its distinct values, that are outlying
 FAR, OUTLYING = 8.0, 20.0  # times as far out as the other values: what is reported, and set aside
 _LOG_ODDS = 8.0  # against a gap this wide in any column, if its tail went on as it began
 THINNEST = 1e-11  # of a variance given the other columns, against its own: above rounding error
@@ -55,8 +59,10 @@ class Screen:
         return values if self.relation is None else self.spread_out(values) + self.relation[:, 0]
 
 
-def find_limits(summary: DataSummary, names: Sequence[str]) -> tuple[Array | None, list[str]]:
-    """The limits beyond which values are gross, if any are, and what to tell the user."""
+def find_limits(
+    summary: DataSummary, names: Sequence[str], table: str
+) -> tuple[Array | None, list[str]]:
+    """The limits beyond which values are outlying, if any are, and what to say of `table`."""
     unlimited, notes = np.outer([-np.inf, np.inf], np.ones(len(names))), {}
     limits = unlimited.copy()
     is_far = np.abs(summary.extent - summary.centre) > (FAR - 1) * summary.spread
@@ -70,14 +76,16 @@ def find_limits(summary: DataSummary, names: Sequence[str]) -> tuple[Array | Non
                 continue
             seen = np.unique(far.values)
             shown = ", ".join(f"{value:g}" for value in seen[:: max(seen.size - 1, 1)])
-            rows = ", ".join(map(str, cells[:5, 0])) + ", ..." * (len(cells) > 5)
-            what = f"in row(s) {rows} of X, {names[j]} has values far from all others ({shown})"
+            rows = RowNumbers(cells[:, 0].tolist(), table)
+            cause = "in row(s) ", rows, f", {names[j]} has values far from all others ({shown})"
             is_group = seen.size > FEW or (seen.size > 2 and np.ptp(seen) < gap / FAR)
             if ratio > OUTLYING and not is_group:
                 limits[end, j] = limit
-                notes[j, end] = f"{what}. They are taken to be missing, unless screen=False"
+                remedy = "They are taken to be missing, unless ", Argument("screen", False)
+                notes[j, end] = Message(cause, remedy, ". ")
                 break
-            notes[j, end] = f"{what}. They are fitted; if they are errors or fill values, use NaN"
+            advice = "They are fitted; if they are errors or fill values, use NaN"
+            notes[j, end] = Message(cause, [advice], ". ")
     return limits if np.isfinite(limits).any() else None, list(notes.values())
 
 

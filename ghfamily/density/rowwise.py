@@ -75,11 +75,6 @@ def all_probabilities(evaluator: Evaluator, block: Block) -> Array:
     return all_memberships(evaluator, block)[1].T
 
 
-def likeliest(evaluator: Evaluator, block: Block) -> Array:
-    """Each row's likeliest component, or `NOISE`, shape (B,)."""
-    return labels_from(all_probabilities(evaluator, block), len(evaluator.parameters.laws))
-
-
 def labels_from(probabilities: Array, n_components: int) -> Array:
     """The likeliest column of each row, or `NOISE` for the one after the components'."""
     likeliest = probabilities.argmax(axis=1)

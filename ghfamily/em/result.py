@@ -2,7 +2,6 @@
 
 import re
 from functools import cached_property
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -11,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ghfamily.common import Array
 from ghfamily.data.columns import Names, describe_columns
 from ghfamily.data.dataset import Dataset
+from ghfamily.data.rows import Rows
 from ghfamily.data.screening import THINNEST, Screen
 from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
@@ -22,14 +22,8 @@ from ghfamily.em.evidence import complexity
 from ghfamily.em.problem import Problem
 from ghfamily.em.scoring import TieAllowance, Totals, total
 from ghfamily.exceptions import DataWarning, DegenerateFitWarning
+from ghfamily.messages import Note
 from ghfamily.parts.composition import NO_PARTS, Parts
-
-
-class Note(NamedTuple):
-    """A warning that has not been raised yet."""
-
-    category: type[Warning]
-    message: str
 
 
 @attrs.frozen(eq=False)
@@ -131,6 +125,11 @@ class FitResult:
         model = self.all_parameters if kept is None else self.all_parameters.marginal(kept)
         return attrs.evolve(model, parts=self.parts)
 
+    @cached_property
+    def on_all_columns(self) -> Parameters:
+        """The model with its redundant columns, and without any noise."""
+        return attrs.evolve(self.all_parameters, parts=self.parts.extended(self.screen))
+
     @property
     def of_columns_read(self) -> MixtureDistribution:
         """The distribution without its redundant columns."""
@@ -142,12 +141,15 @@ class FitResult:
         """An outlying cell does not decide a row's component, but it does make the row noise."""
         return attrs.evolve(self.screen, limits=None) if self.parts.noise.n_groups else self.screen
 
-    def draw(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Rows (size, p) with all columns, and their components."""
+    def draw(self, size: int, rng: np.random.Generator) -> Rows:
+        """Rows with all columns, labelled by their components, at stand-ins for any covariates."""
         if not self.parts.members:
-            return rowwise.draw(self.all_parameters, size, rng)
-        rows, labels = rowwise.draw(self.parameters, size, rng)
-        return self.screen.restore(rows), labels
+            return rowwise.draw_rows(self.all_parameters, size, {}, rng)
+        covariates: dict[str, Array] = {}
+        for part in self.parts:
+            covariates.update(part.draw_covariates(size, rng))
+        rows = rowwise.draw_rows(self.parameters, size, covariates, rng)
+        return attrs.evolve(rows, values=self.screen.restore(rows.values))
 
     def totals_on(self, data: Dataset) -> Totals:
         """The totals on other rows."""

@@ -1,13 +1,12 @@
 """What all estimators share: running a fit, and reading a fitted model."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from functools import cache, partial
 from types import MappingProxyType
 from typing import Any, Self, TypeVar
 
-import attrs
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
@@ -15,37 +14,26 @@ from sklearn.exceptions import NotFittedError
 from ghfamily.common import Array, PathLike, make_generator
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
-from ghfamily.data.arrays import is_dask
 from ghfamily.data.columns import Names, describe_mismatch
-from ghfamily.data.dataset import Dataset
-from ghfamily.data.inputs import Matrix, check_lazily, checked_summary, to_matrix, to_weights
-from ghfamily.data.rows import Block
-from ghfamily.data.screening import Screen
-from ghfamily.data.threads import computing
-from ghfamily.density import rowwise
-from ghfamily.density.evaluate import Evaluator
+from ghfamily.data.inputs import Matrix, to_matrix, to_weights
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import moments
 from ghfamily.distributions.component import NormalVarianceMean
 from ghfamily.distributions.mixture import MixtureDistribution
-from ghfamily.distributions.outliers import OutlierScorer
-from ghfamily.em.result import FitResult, Note
+from ghfamily.em.result import FitResult
 from ghfamily.em.scoring import Totals
 from ghfamily.families import pack_own_families
+from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
-from ghfamily.fitting.solving import solve
+from ghfamily.fitting.solving import solve, start_for
 from ghfamily.fitting.specification import Specification, count_workers
+from ghfamily.fitting.starts import Start
 from ghfamily.fitting.summary import summarize
+from ghfamily.fitting.warm_start import warm_start
 from ghfamily.storage.models import SavedModel, write_model
 
 T = TypeVar("T")
-
-
-def warn(notes: Iterable[Note]) -> None:
-    """Raise the notes at the user's call."""
-    for category, message in notes:
-        warnings.warn(message, category, stacklevel=3)
 
 
 def _recorded(name: str, value: T | None) -> T:
@@ -102,21 +90,27 @@ class MixtureEstimator(Estimator):
         return next(base for base in cls.__mro__ if base.__module__.startswith("ghfamily."))
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _argument_names(self._library_class())}
+        return {name: getattr(self, name) for name in argument_names(self._library_class())}
 
     def _prepare(
-        self, matrix: Matrix, n_components: int, weights: Any, labels: Array | None = None
+        self, specification: Specification, matrix: Matrix, weights: Any, **labelling: Any
     ) -> PreparedData:
-        specification, n_threads = specification_of(self), count_workers(self.n_jobs)
-        return PreparedData(matrix, n_components, specification, weights, labels, n_threads)
+        n_threads = count_workers(self.n_jobs)
+        return PreparedData(matrix, specification, weights, n_threads=n_threads, **labelling)
 
-    def _solve(self, prepared: PreparedData, n_components: int, **details: Any) -> FitResult:
-        specification, rng = specification_of(self), make_generator(self.random_state)
-        previous = self._fit if specification.warm_start else None
-        known = previous and previous.result.distribution.columns
-        if known and prepared.columns and prepared.columns != known:
-            raise ValueError(f"warm_start: {describe_mismatch(prepared.columns, known)}")
-        return solve(prepared, specification, n_components, rng, previous=previous, **details)
+    def _solve(
+        self,
+        specification: Specification,
+        prepared: PreparedData,
+        checkpoint: PathLike | None = None,
+    ) -> FitResult:
+        """Fit from the last fit under ``warm_start``, and otherwise as the arguments say."""
+        rng = make_generator(self.random_state)
+        if specification.warm_start and self._fit is not None:
+            start: Start = warm_start(self._fit, specification, prepared, rng)
+        else:
+            start = start_for(specification, prepared, rng)
+        return solve(specification, prepared, start, checkpoint).result
 
     # The fitted model
 
@@ -145,6 +139,11 @@ class MixtureEstimator(Estimator):
     def weights_(self) -> Array:
         """The mixing proportions π, shape (G,). With a noise component they sum to less than 1."""
         return self._model.shares
+
+    @property
+    def noise_weight_(self) -> float:
+        """The share of the rows that the noise component has, or 0 if there is none."""
+        return self._model.noise_weight
 
     @property
     def locations_(self) -> Array:
@@ -261,9 +260,7 @@ class MixtureEstimator(Estimator):
 
     def score_samples(self, X: Any) -> Array:
         """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out."""
-        return self._map(
-            X, partial(rowwise.log_density, Evaluator(self._model)), np.empty(0), self._columns_only
-        )
+        return predictor_of(self).log_density(matrix_for(self, X, lengths=False))
 
     def outlier_scores(self, X: Any) -> Array:
         """How unusual each row of X (n, p) is, shape (n,).
@@ -272,24 +269,21 @@ class MixtureEstimator(Estimator):
         one row in a thousand from the model scores above 3. It is estimated from draws with a
         fixed seed, and beyond 3 it is extrapolated. A noise component does not count.
         """
-        return self._map(X, OutlierScorer(self._model), np.empty(0), self._columns_only)
+        return predictor_of(self).outlier_scores(matrix_for(self, X, lengths=False))
 
     def factor_scores(self, X: Any) -> Array:
         """The expected factors of each row of X (n, p) in its likeliest component, shape (n, q).
 
         A row is μ + Yα + Λu + e, with factors u ~ Normal(0, Y I) and Λ as in `loadings_`.
         """
-        return self._map(X, *_factor_scorer(self))
+        return predictor_of(self).factor_scores(matrix_for(self, X, lengths=False))
 
     def impute(self, X: Any) -> Array:
         """X (n, p) as an array, with each NaN replaced by its mean given the rest of its row.
 
         An outlying cell like those in `screened_` stays as it is, but is not used for that mean.
         """
-        reads_all = self._fitted.screen.kept is None
-        model = self._model if reads_all else self._fitted.all_parameters
-        function = partial(rowwise.imputed, Evaluator(model), Screen(self._fitted.screen.limits))
-        return self._map(X, function, np.empty((0, self.n_features_in_)), Screen())
+        return predictor_of(self).imputed(matrix_for(self, X, lengths=False))
 
     def summary(self) -> str:
         """The criteria and the components' parameters, to print or to show in a notebook."""
@@ -327,33 +321,13 @@ class MixtureEstimator(Estimator):
     def _group_names(self) -> list[str]:
         return [str(g) for g in range(len(self.components_))]
 
-    def _dataset(self, X: Any, sample_weight: Any = None, lazy: bool = False) -> Dataset:
-        matrix = matrix_for(self, X, lengths=not lazy)
-        weights, names = to_weights(sample_weight, matrix), matrix.describe_columns()
-        data = matrix.dataset(len(self.components_), count_workers(self.n_jobs), weights)
-        if lazy and is_dask(matrix.values):
-            return data.with_blocking(prepare=partial(check_lazily, names))
-        checked_summary(data, names)
-        return data
-
-    @property
-    def _columns_only(self) -> Screen:
-        """A density is of the values as they are, however gross."""
-        return attrs.evolve(self._fitted.screen, limits=None)
-
-    def _map(
-        self, X: Any, function: Callable[[Block], Array], like: Array, screen: Screen | None = None
-    ) -> Array:
-        screen = self._fitted.screen_to_classify if screen is None else screen
-        with computing():
-            return self._dataset(X, lazy=True).screened(screen).map_rows(function, like)
-
 
 # What the rest of the library needs from an estimator. As methods these would be public.
 
 
 @cache  # scikit-learn inspects the signature anew each time
-def _argument_names(estimator: Any) -> tuple[str, ...]:
+def argument_names(estimator: Any) -> tuple[str, ...]:
+    """The arguments of an estimator class's constructor."""
     return tuple(estimator._get_param_names())
 
 
@@ -418,10 +392,10 @@ def check_columns(model: Any, names: Names, p: int) -> None:
     # The wording is scikit-learn's, so that users' filters apply.
     if known and not names:
         message = f"X does not have valid feature names, but {kind} was fitted with feature names"
-        warnings.warn(message, stacklevel=6)
+        warnings.warn(message, stacklevel=4)
     elif names and not known:
         message = f"X has feature names, but {kind} was fitted without feature names"
-        warnings.warn(message, stacklevel=6)
+        warnings.warn(message, stacklevel=4)
 
 
 def _detectors(model: MixtureEstimator, markers: Iterable[str]) -> tuple[str, ...]:
@@ -431,36 +405,12 @@ def _detectors(model: MixtureEstimator, markers: Iterable[str]) -> tuple[str, ..
     return tuple(panel.get(marker, [marker])[0] for marker in markers)
 
 
+def predictor_of(model: MixtureEstimator) -> Predictor:
+    """What applies the fitted model to rows."""
+    return Predictor(fit_of(model).result, count_workers(model.n_jobs))
+
+
 def totals_on(model: MixtureEstimator, X: Any, sample_weight: Any = None) -> Totals:
     """The sums behind the score and the criteria."""
-    with computing():
-        return model._fitted.totals_on(model._dataset(X, sample_weight))
-
-
-def component_probabilities(model: MixtureEstimator, values: Array) -> Array:
-    """Each component's probability (n, G) for converted rows, read as `predict` reads them.
-
-    A noise component has one more column.
-    """
-    width = model._model.n_groups
-    function = partial(rowwise.all_probabilities, Evaluator(model._model))
-    return _map_converted(model, values, function, np.empty((0, width)))
-
-
-def factor_scores_of(model: MixtureEstimator, values: Array) -> Array:
-    """The factor scores (n, q) of converted rows."""
-    return _map_converted(model, values, *_factor_scorer(model))
-
-
-def _factor_scorer(model: MixtureEstimator) -> tuple[Callable[[Block], Array], Array]:
-    if not (q := model._model.scales.n_factors):
-        raise ValueError("factor_scores needs a covariance_type with factors, such as 'factor'")
-    return partial(rowwise.factor_scores, Evaluator(model._model)), np.empty((0, q))
-
-
-def _map_converted(
-    model: MixtureEstimator, values: Array, function: Callable[[Block], Array], like: Array
-) -> Array:
-    data = Matrix(values).dataset(len(model.components_))
-    with computing():
-        return data.screened(model._fitted.screen_to_classify).map_rows(function, like)
+    matrix = matrix_for(model, X)
+    return predictor_of(model).totals(matrix, to_weights(sample_weight, matrix))

@@ -14,18 +14,19 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.conjugate import Uncertainty
-from ghfamily.em.result import Note, with_all_columns
+from ghfamily.em.result import with_all_columns
 from ghfamily.em.variational import ROWS_FOR_CORRELATIONS, uncertainty_of
-from ghfamily.estimators.base import adopt, fit_of, specification_of, warn
+from ghfamily.estimators.base import adopt, fit_of, specification_of
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.exceptions import DataWarning
 from ghfamily.fitting.prepared import PreparedData
-from ghfamily.fitting.solving import watching
+from ghfamily.fitting.solving import solve
 from ghfamily.fitting.specification import Specification, check_integer, check_number
+from ghfamily.fitting.starts import Pruned
+from ghfamily.messages import Note, warn
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Report
 from ghfamily.search.order import standard_order
-from ghfamily.search.pruning import prune
 from ghfamily.storage.models import SavedModel
 
 
@@ -136,12 +137,12 @@ class BayesianGHMixture(UnsupervisedMixture):
             given = self.weight_concentration_prior
             concentration = check_number("weight_concentration_prior", given, 1e-10, 1e10)
         matrix, rng = to_matrix(X), make_generator(self.random_state)
-        with computing(), watching(None, specification.verbose) as observe:
-            prepared = self._prepare(matrix, most, to_weights(sample_weight, matrix))
-            problem = prepared.problem(specification, min(most, len(prepared.summary.sample)))
-            search = specification.init, specification.n_starts, rng
-            run = prune(problem, concentration, most, search, specification.max_iter, observe)
-            result = prepared.result(run)
+        start = Pruned(concentration, most, (specification.init, specification.n_starts, rng))
+        with computing():
+            weights = to_weights(sample_weight, matrix)
+            prepared = self._prepare(specification.sized(most), matrix, weights)
+            at_first = specification.sized(min(most, len(prepared.summary.sample)))
+            result, run = solve(at_first, prepared, start)
         order = standard_order(result.parameters)
         marginals = _marginals(run.state.parameters, uncertainty_of(run.state), prepared, order)
         adopt(self, result.reordered(order))

@@ -1,7 +1,6 @@
 """Discriminant analysis, model-based classification, and everything between."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, Self
 
 import attrs
@@ -13,14 +12,21 @@ from sklearn.metrics import accuracy_score
 from ghfamily.common import Array, PathLike, Seed
 from ghfamily.data.arrays import to_floats
 from ghfamily.data.inputs import Matrix, invalid_weight, to_matrix, to_weights
-from ghfamily.data.labels import add_new_groups, encode_labels, labelled_rows
-from ghfamily.data.rows import UNLABELLED, Block
+from ghfamily.data.labels import add_new_groups, add_noise, encode_labels, labelled_rows
+from ghfamily.data.rows import UNLABELLED
 from ghfamily.data.threads import computing
-from ghfamily.density import rowwise
-from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.grouping import Grouping
 from ghfamily.em.result import FitResult
-from ghfamily.estimators.base import MixtureEstimator, adopt, matrix_for, specification_of, warn
+from ghfamily.estimators.base import (
+    MixtureEstimator,
+    adopt,
+    matrix_for,
+    predictor_of,
+    specification_of,
+)
+from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.specification import Specification, check_integer, check_number
+from ghfamily.messages import warn
 from ghfamily.mixing import MixingDistribution
 from ghfamily.storage.models import Classes, SavedModel
 
@@ -43,6 +49,10 @@ class GHClassifier(ClassifierMixin, MixtureEstimator):
     unlabelled : object, default: "auto"
         The label of unlabelled rows, beside None, NaN and "". "auto" is -1, unless the labels are
         exactly -1 and 1.
+    noise : bool, default: False
+        Add a uniform component, which takes outliers and wrongly labelled rows out of the classes.
+        It is the last of `classes_`, called "noise" among text labels and -1 among numbers, or the
+        next lower number if that is taken.
     covariance_type, n_factors, symmetric, regularization, screen, reg_covar, init, n_init, \
 max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         As in `GHMixture`.
@@ -50,7 +60,7 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
     Attributes
     ----------
     classes_ : ndarray of shape (K,)
-        The sorted classes, then the names of the extra groups. scikit-learn's scorers take all
+        The sorted classes, then any extra groups and the noise. scikit-learn's scorers take all
         of it to be sorted; wrap them in `ghfamily.selection.labelled_scorer`.
     component_classes_ : ndarray of shape (G,)
         The class of each component.
@@ -75,6 +85,7 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         unlabelled: Any = "auto",
         covariance_type: str = "full",
         n_factors: int | str = "auto",
+        noise: bool = False,
         symmetric: bool = False,
         regularization: str | None = "auto",
         screen: bool = True,
@@ -96,6 +107,7 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         self.unlabelled = unlabelled
         self.covariance_type = covariance_type
         self.n_factors = n_factors
+        self.noise = noise
         self.symmetric = symmetric
         self.regularization = regularization
         self.screen = screen
@@ -138,26 +150,24 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         if not weights[codes == UNLABELLED].any():
             _check_class_sizes(known, sizes, codes[weights > 0], matrix.shape[1], specification)
         classes = add_new_groups(known, extra, self.unlabelled)
+        classes = add_noise(classes, self.unlabelled) if specification.noise else classes
         if specification.warm_start and not np.array_equal(
             getattr(self, "classes_", classes), classes
         ):
             raise ValueError("warm_start needs the classes of the last fit")
 
         allowed = owners == np.arange(known.size)[:, None]
+        specification = specification.sized(owners.size)
+        labelling = {"labels": codes, "allowed": allowed} if supervision else {}
         with computing():
-            prepared = self._prepare(matrix, owners.size, weights, codes if supervision else None)
-            result = self._solve(
-                prepared,
-                owners.size,
-                allowed=allowed if supervision else None,
-                checkpoint=checkpoint,
-            )
+            prepared = self._prepare(specification, matrix, weights, **labelling)
+            result = self._solve(specification, prepared, checkpoint)
             if not supervision:
                 owners = _name_clusters(result, matrix, codes, given, owners)
         adopt(self, result)
         self.classes_, self._owners, self._transduction = classes, owners, codes
         if (codes == UNLABELLED).any():
-            predicted = self._predict(X, np.arange(classes.size))
+            predicted = predictor_of(self).labels(matrix, self._grouping(np.arange(classes.size)))
             self._transduction = np.where(codes == UNLABELLED, np.asarray(predicted), codes)
         warn(prepared.notes + result.notes(specification.tol))
         return self
@@ -196,18 +206,18 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
 
     def predict(self, X: Any) -> Array:
         """The likeliest class of each row of X (n, p), shape (n,)."""
-        _ = self._fitted
-        return self._predict(X, self.classes_)
+        matrix = matrix_for(self, X, lengths=False)
+        return predictor_of(self).labels(matrix, self._grouping(self.classes_))
 
     def predict_proba(self, X: Any) -> Array:
         """The probability of each of `classes_` for each row of X (n, p), shape (n, K)."""
-        function = partial(_class_probabilities, Evaluator(self._model), self._owners)
-        return self._map(X, function, np.empty((0, self.classes_.size)))
+        matrix = matrix_for(self, X, lengths=False)
+        return predictor_of(self).probabilities(matrix, self._grouping(self.classes_))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy on the labelled rows of X (n, p); the others do not count."""
         matrix = matrix_for(self, X)
-        labels, known = labelled_rows(y, matrix.shape[0], self.unlabelled, self.classes_)
+        labels, known = labelled_rows(y, matrix.shape[0], self.unlabelled, own_classes(self))
         weights = to_weights(sample_weight, matrix)
         weights = None if weights is None else to_floats(weights, "sample_weight")[known]
         predicted = np.asarray(self.predict(X))[known]
@@ -225,21 +235,17 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         model.classes_, model._owners, model._transduction = saved.classes
         return model
 
-    def _predict(self, X: Any, names: Array) -> Array:
-        return self._map(
-            X, partial(_likeliest, Evaluator(self._model), self._owners, names), names[:0]
-        )
+    def _grouping(self, labels: Array) -> Grouping:
+        """The classes, under these labels. Any noise is the last."""
+        return attrs.evolve(Grouping.of_clusters(self._owners, self._model), labels=labels)
 
     def _group_names(self) -> list[str]:
         return [str(name) for name in self.component_classes_]
 
 
-def _class_probabilities(evaluator: Evaluator, owners: Array, block: Block) -> Array:
-    return rowwise.probabilities(evaluator, block) @ np.eye(owners.max() + 1)[owners]
-
-
-def _likeliest(evaluator: Evaluator, owners: Array, names: Array, block: Block) -> Array:
-    return names[_class_probabilities(evaluator, owners, block).argmax(axis=1)]
+def own_classes(model: GHClassifier) -> Array:
+    """The classes that have components, which are all but the noise."""
+    return np.unique(model.component_classes_)
 
 
 def _name_clusters(
@@ -247,10 +253,7 @@ def _name_clusters(
 ) -> Array:
     """Hand out `owners` to the components so that most labelled rows get their class."""
     rows, G = np.flatnonzero(codes != UNLABELLED), owners.size
-    data = Matrix(matrix.take(rows)).dataset(G).screened(result.screen)
-    shares = data.map_rows(
-        partial(rowwise.probabilities, Evaluator(result.parameters)), np.empty((0, G))
-    )
+    shares = Predictor(result).probabilities(Matrix(matrix.take(rows)))[:, :G]
     agreement = (shares.T * weights[rows]) @ (codes[rows, None] == owners)
     return owners[linear_sum_assignment(agreement, maximize=True)[1]]
 

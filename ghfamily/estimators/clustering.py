@@ -11,30 +11,31 @@ import numpy as np
 from sklearn.base import ClusterMixin
 from sklearn.exceptions import NotFittedError
 
-from ghfamily.common import Array, PathLike, Seed, make_generator
-from ghfamily.data.inputs import to_matrix, to_weights
-from ghfamily.data.rows import Block, Rows, even_slices
+from ghfamily.common import Array, PathLike, Seed
+from ghfamily.data.inputs import Matrix, to_matrix, to_weights
+from ghfamily.data.rows import Rows, even_slices
 from ghfamily.data.threads import computing
-from ghfamily.density import rowwise
-from ghfamily.density.evaluate import Evaluator
+from ghfamily.density.grouping import Grouping
 from ghfamily.distributions.merge_tree import MergeTree
 from ghfamily.em.result import FitResult
 from ghfamily.estimators.base import (
     Estimator,
     adopt,
+    argument_names,
     column_names,
-    component_probabilities,
     fit_of,
+    matrix_for,
+    predictor_of,
     specification_of,
-    warn,
 )
 from ghfamily.estimators.mixture import GHMixture
 from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.fitting.assignments import Assignments
 from ghfamily.fitting.hierarchy import Hierarchy
+from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.prepared import PreparedData
-from ghfamily.fitting.solving import solve
 from ghfamily.fitting.specification import check_integer
+from ghfamily.messages import Argument, Message, warn
 from ghfamily.mixing import MixingDistribution
 from ghfamily.reports import Report, Table
 from ghfamily.storage.models import SavedModel, write_model
@@ -63,6 +64,8 @@ class GHClustering(ClusterMixin, Estimator):
     n_components : int or "auto", default: "auto"
         The number of components, G. "auto" is one for each 25 rows, but from 2K to 2K + 10, or
         from 6 to 30 if K is "auto" too; it is lowered if there are too few rows.
+    noise : bool, default: False
+        Add a uniform component, which joins no cluster. Its rows get the label -1.
     family, covariance_type, n_factors, symmetric, screen, reg_covar, n_jobs, random_state, verbose
         As in `GHMixture`.
     max_iter : int or "auto", default: "auto"
@@ -78,6 +81,7 @@ class GHClustering(ClusterMixin, Estimator):
     n_clusters_, n_components_, n_iter_, n_features_in_ : int
     component_clusters_ : ndarray of shape (G,)
         The cluster of each component.
+    noise_weight_ : float
     screened_ : ndarray of shape (k, 2)
     mixture_ : GHMixture
         The fitted mixture, for densities, outlier scores, imputation and sampling.
@@ -104,6 +108,7 @@ class GHClustering(ClusterMixin, Estimator):
         *,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
+        noise: bool = False,
         symmetric: bool = False,
         screen: bool = True,
         reg_covar: Any = 0.0,
@@ -120,6 +125,7 @@ class GHClustering(ClusterMixin, Estimator):
         self.family = family
         self.covariance_type = covariance_type
         self.n_factors = n_factors
+        self.noise = noise
         self.symmetric = symmetric
         self.screen = screen
         self.reg_covar = reg_covar
@@ -150,24 +156,28 @@ class GHClustering(ClusterMixin, Estimator):
             message = f"n_components={G} is too few for n_clusters={K}, so {K} are fitted"
             warnings.warn(message, stacklevel=2)
             G = K
-        arguments = {name: getattr(self, name) for name in GHClustering._get_param_names()}
+        arguments = {name: getattr(self, name) for name in argument_names(GHClustering)}
         max_iter, matrix = _count("max_iter", self.max_iter), to_matrix(X)
         mixture = GHMixture(**_without_counts(arguments))
         mixture._carried = dict(self._carried)
         with computing():
             n, p = matrix.shape
             guess = G or _choose_n_components(K, n, n)  # only sizes the blocks of rows
-            prepared = mixture._prepare(matrix, guess, to_weights(sample_weight, matrix))
+            specification = specification_of(mixture).sized(guess)
+            prepared = mixture._prepare(specification, matrix, to_weights(sample_weight, matrix))
             summary = prepared.summary
             n_rows, n_distinct = summary.total_weight / summary.unit, len(summary.sample)
             if K and n_distinct < K:
-                raise ValueError(f"n_clusters={K}, but X has only {n_distinct} distinct rows")
+                cause = Argument("n_clusters", K), f", but X has only {n_distinct} distinct rows"
+                raise ValueError(Message(cause))
             wanted = G or _choose_n_components(K, n_rows, n_distinct)
             work = n_rows * wanted * p**2
             mixture.max_iter = max_iter or int(np.clip(_WORK / work, *_ITERATIONS))
             result = _fit_mixture(mixture, prepared, wanted, fewest=G or K or 1)
-            tree = MergeTree.of(result.of_columns_read, n_rows)
-            pieces = prepared.given.map_pieces(partial(_assign, mixture, tree))
+            tree = MergeTree.of(
+                result.of_columns_read, n_rows * (1 - result.parameters.noise_weight)
+            )
+            pieces = prepared.given.map_pieces(partial(_assign, result, tree))
             assignments = Assignments.join([part for piece in pieces for part in piece])
         self._adopt(mixture, Hierarchy(tree, assignments, K or tree.best_level()), arguments, {})
         # The components only have to cover the rows, so a tiny one does no harm.
@@ -198,6 +208,12 @@ class GHClustering(ClusterMixin, Estimator):
         """The row and the column of each outlying cell that was read as missing, shape (k, 2)."""
         hierarchy_of(self)
         return self.mixture_.screened_
+
+    @property
+    def noise_weight_(self) -> float:
+        """The share of the rows that the noise component has, or 0 if there is none."""
+        hierarchy_of(self)
+        return self.mixture_.noise_weight_
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
         """`fit`, then `labels_`, shape (n,)."""
@@ -232,16 +248,21 @@ class GHClustering(ClusterMixin, Estimator):
         return other
 
     def predict(self, X: Any) -> Array:
-        """The likeliest cluster of each row of X (n, p), shape (n,)."""
-        owners = hierarchy_of(self).owners()
-        function = partial(_likeliest, Evaluator(self.mixture_._model), owners)
-        return self.mixture_._map(X, function, np.empty(0, np.intp))
+        """The likeliest cluster of each row of X (n, p), or -1 for noise, shape (n,)."""
+        grouping, matrix = self._grouping(), matrix_for(self.mixture_, X, lengths=False)
+        return predictor_of(self.mixture_).labels(matrix, grouping)
 
     def predict_proba(self, X: Any) -> Array:
-        """Each cluster's posterior probability for each row of X (n, p), shape (n, K)."""
+        """Each cluster's posterior probability for each row of X (n, p), shape (n, K).
+
+        A noise component has one more column, the last, so that its label -1 indexes it.
+        """
+        grouping, matrix = self._grouping(), matrix_for(self.mixture_, X, lengths=False)
+        return predictor_of(self.mixture_).probabilities(matrix, grouping)
+
+    def _grouping(self) -> Grouping:
         owners = hierarchy_of(self).owners()
-        function = partial(_probabilities, Evaluator(self.mixture_._model), owners)
-        return self.mixture_._map(X, function, np.empty((0, self.n_clusters_)))
+        return Grouping.of_clusters(owners, fit_of(self.mixture_).result.parameters)
 
     def summary(self) -> str:
         """The clusters, and the merges on both sides of the cut, as tables to print."""
@@ -257,7 +278,8 @@ class GHClustering(ClusterMixin, Estimator):
         ]
         fault = f"In the mixture, {fit.result.degeneracy}." * bool(fit.result.degeneracy)
         tables = _describe_clusters(self.mixture_, hierarchy.owners()), hierarchy.describe_merges()
-        return Report.of("\n".join(lines), *tables, fault)
+        notes = [note for part in fit.result.parts for note in part.notes()]
+        return Report.of("\n".join(lines), *tables, "\n".join(notes), fault)
 
     def save(self, path: PathLike) -> None:
         """Write the mixture, the tree and the labels as JSON, atomically, for `ghfamily.load`."""
@@ -283,9 +305,7 @@ class GHClustering(ClusterMixin, Estimator):
         mixture = GHMixture._from_saved(
             attrs.evolve(saved, arguments=passed, metadata={}), carried=carried
         )
-        hierarchy = Hierarchy.decode(
-            saved.details, mixture.weights_, fit_of(mixture).result.of_columns_read.dimension
-        )
+        hierarchy = Hierarchy.decode(saved.details, fit_of(mixture).result.parameters)
         model._adopt(mixture, hierarchy, arguments, saved.metadata)
         return model
 
@@ -324,11 +344,10 @@ def _without_counts(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def _fit_mixture(mixture: GHMixture, prepared: PreparedData, wanted: int, fewest: int) -> FitResult:
     """Fit `wanted` components, or a quarter fewer each time that the rows cannot start so many."""
-    specification = attrs.evolve(
-        specification_of(mixture), restarts=False
-    )  # an empty one merges like any other
+    # An empty component is not started again, since it merges like any other.
+    specification = attrs.evolve(specification_of(mixture).sized(wanted), restarts=False)
     try:
-        result = solve(prepared, specification, wanted, make_generator(mixture.random_state))
+        result = mixture._solve(specification, prepared)
     except FitError:
         if wanted == fewest:
             raise
@@ -337,19 +356,12 @@ def _fit_mixture(mixture: GHMixture, prepared: PreparedData, wanted: int, fewest
     return result
 
 
-def _assign(mixture: GHMixture, tree: MergeTree, rows: Rows) -> list[Assignments]:
+def _assign(result: FitResult, tree: MergeTree, rows: Rows) -> list[Assignments]:
+    predictor = Predictor(result, checked=True)
     return [
-        Assignments.of(tree, component_probabilities(mixture, rows.values[part]))
+        Assignments.of(tree, predictor.probabilities(Matrix(rows.values[part])))
         for part in even_slices(len(rows), _ROWS_AT_ONCE)
     ]
-
-
-def _probabilities(evaluator: Evaluator, owners: Array, block: Block) -> Array:
-    return rowwise.probabilities(evaluator, block) @ np.eye(owners.max() + 1)[owners]
-
-
-def _likeliest(evaluator: Evaluator, owners: Array, block: Block) -> Array:
-    return _probabilities(evaluator, owners, block).argmax(axis=1)
 
 
 def _describe_clusters(mixture: GHMixture, owners: Array) -> Table:

@@ -1,6 +1,5 @@
 """Model-based clustering and density estimation."""
 
-import warnings
 from typing import Any, Self
 
 import attrs
@@ -10,23 +9,33 @@ from ghfamily.common import PathLike, Seed, make_generator
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
+from ghfamily.data.rows import Rows
 from ghfamily.data.summary import DataSummary
 from ghfamily.data.threads import computing
-from ghfamily.em.result import FitResult, Note
-from ghfamily.estimators.base import Estimator, adopt, fit_of, specification_of, warn
+from ghfamily.em.result import FitResult
+from ghfamily.estimators.base import (
+    Estimator,
+    adopt,
+    fit_of,
+    matrix_for,
+    predictor_of,
+    specification_of,
+)
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.fitting.choosing import (
-    EXPECTED_COMPONENTS,
     Selection,
     Tried,
     choose,
     describe_selection,
 )
+from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
-from ghfamily.fitting.specification import check_integer
+from ghfamily.fitting.specification import Specification, check_integer
 from ghfamily.fitting.start_values import describe, to_mixture
 from ghfamily.fitting.streams import StreamState
+from ghfamily.messages import Note, warn
 from ghfamily.mixing import MixingDistribution
+from ghfamily.parts.composition import NO_PARTS, Parts
 from ghfamily.reports import Report
 from ghfamily.search.order import matching_order
 from ghfamily.storage.models import SavedModel
@@ -42,6 +51,7 @@ _MODEL_ARGUMENTS = (
     "regularization",
     "screen",
     "reg_covar",
+    "fixed",
 )
 
 
@@ -92,9 +102,10 @@ class GHMixture(UnsupervisedMixture):
     means_init, weights_init, precisions_init : array_like, optional
         One start from these means (G, p), weights (G,) and precisions, which are (G, p, p) or
         shaped as for `GaussianMixture`. What is not given comes from the rows.
-    fixed : str or sequence of str, optional
+    fixed : str, sequence of str or dict, optional
         Any of "weights", "locations", "scales", "skewness" and "mixing", or "components" for the
-        last four. They keep the values that they have in `init`, which must be a mixture.
+        last four. They keep the values that they have in `init`, which must be a mixture. A
+        dictionary such as ``{"components": [0, 2]}`` holds them only in those components.
     n_init : int or "auto", default: "auto"
         The number of starts. For ``init="auto"``, "auto" is up to 16 that are the same for every
         seed; for other methods it is 1.
@@ -219,17 +230,9 @@ class GHMixture(UnsupervisedMixture):
         checkpoint : path, optional
             The run is saved there as it goes, and resumed from there if the file exists.
         """
-        specification = specification_of(self)
+        specification_of(self)
         self._count(checkpoint)  # a wrong argument is named before anything in X
-        notes = fit_matrix(self, to_matrix(X), sample_weight, checkpoint)
-        if (
-            specification.guess and specification.n_starts > 1
-        ):  # GaussianMixture allows it, so it is no error
-            warnings.warn(
-                f"n_init={self.n_init} has no use: the given parameters make one start",
-                stacklevel=2,
-            )
-        warn(notes)
+        warn(fit_matrix(self, to_matrix(X), sample_weight, checkpoint))
         return self
 
     def _count(self, checkpoint: PathLike | None = None) -> int | None:
@@ -334,61 +337,52 @@ class GHMixture(UnsupervisedMixture):
         """
         if is_dask(unwrap(X, "X").values):
             raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
-        if specification_of(self).fixed:
-            raise ValueError("partial_fit moves every parameter; with fixed, use fit")
-        is_first = self._fit is None or not self._fit.result.seen
-        if is_first:
-            self.fit(X, sample_weight=sample_weight)
-        self._check_same_model()
-        batch = self._dataset(X, sample_weight)
-        assert isinstance(batch, ArrayData)
-        with computing():
-            if is_first:
-                self._stream = StreamState.after_search(fit_of(self), batch.rows)
-            else:
-                self._fit, self._stream = self._learn(batch)
+        matrix = matrix_for(self, X) if has_seen_rows(self) else to_matrix(X)
+        warn(partial_fit_matrix(self, matrix, sample_weight))
         return self
 
-    def _learn(self, batch: ArrayData) -> tuple[Fit, StreamState]:
+    def _search_warm_up(self, rows: Rows, table: str) -> list[Note]:
+        """Fit all rows of the stream so far, and keep the numbers of the components."""
+        before, specification = self._fitted, specification_of(self)
+        matrix = Matrix(rows.values, before.distribution.columns, rows.auxiliary, table)
+        prepared = self._prepare(specification.sized(self.n_components_), matrix, rows.weights)
+        result, tried = self._solve_or_choose(specification.sized(self._count()), prepared)
+        if len(result.parameters.laws) == self.n_components_:
+            result = result.reordered(
+                matching_order(before.on_all_columns, result.on_all_columns, rows)
+            )
+        fit = Fit(result, self._arguments(), specification)
+        self._fit, self._stream = fit, StreamState.after_search(fit, rows)
+        self._tried = tried or self._tried
+        return prepared.notes
+
+    def _learn(self, batch: ArrayData, table: str) -> list[Note]:
+        """Take one more batch into the stream, and return the warnings."""
         fit = fit_of(self)
         state = self._stream or StreamState.without_rows(fit)
         warm_up = state.warm_up and state.warm_up.extended(batch.rows)
         if warm_up and warm_up.is_due_a_search and fit.specification.searches:
-            rows, G = warm_up.rows, len(self.components_)
-            matrix = Matrix(rows.values, self.distribution_.columns)
-            prepared = self._prepare(matrix, G, rows.weights)
-            if self._count() is None:  # more rows may show more groups
-                rng = make_generator(self.random_state)
-                result, self._tried = choose(prepared, specification_of(self), rng)
-            else:
-                result = self._solve(prepared, G)
-            warn(prepared.notes)
-            if len(result.parameters.laws) == G:
-                order = matching_order(fit.result.all_parameters, result.all_parameters, rows)
-                result = result.reordered(order)
-            fit = Fit(result, self._arguments(), specification_of(self))
-            return fit, StreamState.after_search(fit, rows)
-        screen = fit.result.screen
+            return self._search_warm_up(warm_up.rows, table)
+        screen, notes = fit.result.screen, list[Note]()
         if fit.specification.screens:
-            screen, notes = state.screen_for(fit.result, batch.rows)
-            warn(notes)
+            screen, notes = state.screen_for(fit.result, batch.rows, table)
         cells, outlying = DataSummary.of(batch).outside(screen.limits)
         rows = attrs.evolve(screen, drops_rows=fit.specification.noise)(batch.rows)
         state = state.after_batch(rows, outlying.weights_or_ones().sum(), warm_up)
         result = state.result(attrs.evolve(fit.result, screen=screen, screened=cells), batch)
-        return attrs.evolve(fit, result=result), state
+        self._fit, self._stream = attrs.evolve(fit, result=result), state
+        return notes
 
-    def _check_same_model(self) -> None:
-        before = fit_of(self).arguments
-        if changed := [
-            name
-            for name in _MODEL_ARGUMENTS
-            if not np.array_equal(getattr(self, name), before[name])
-        ]:
-            raise ValueError(
-                f"partial_fit continues the fitted model, so {' and '.join(changed)} cannot "
-                "change; call fit, or begin the stream again with a clone"
-            )
+    def _solve_or_choose(
+        self,
+        specification: Specification,
+        prepared: PreparedData,
+        checkpoint: PathLike | None = None,
+    ) -> tuple[FitResult, tuple[Tried, ...] | None]:
+        """The fit, and the numbers of components that were tried if none was specified."""
+        if specification.n_components is None:
+            return choose(prepared, specification, make_generator(self.random_state))
+        return self._solve(specification, prepared, checkpoint), None
 
     @classmethod
     def _from_saved(cls, saved: SavedModel, **details: Any) -> Self:  # type: ignore[override]
@@ -407,17 +401,54 @@ class GHMixture(UnsupervisedMixture):
 
 
 def fit_matrix(
-    model: GHMixture, matrix: Matrix, sample_weight: Any, checkpoint: PathLike | None = None
+    model: GHMixture,
+    matrix: Matrix,
+    sample_weight: Any,
+    checkpoint: PathLike | None = None,
+    init_parts: Parts = NO_PARTS,
 ) -> list[Note]:
-    """Fit to converted rows, and return the warnings."""
-    specification, G, tried = specification_of(model), model._count(checkpoint), None
+    """Fit to converted rows, and return the warnings. `init_parts` go with a mixture in `init`."""
+    specification = specification_of(model).sized(model._count(checkpoint))
+    specification = attrs.evolve(specification, init_parts=init_parts)
     with computing():
-        weights = to_weights(sample_weight, matrix)
-        prepared = model._prepare(matrix, G or EXPECTED_COMPONENTS, weights)
-        if G is None:
-            result, tried = choose(prepared, specification, make_generator(model.random_state))
-        else:
-            result = model._solve(prepared, G, checkpoint=checkpoint)
+        prepared = model._prepare(specification, matrix, to_weights(sample_weight, matrix))
+        result, tried = model._solve_or_choose(specification, prepared, checkpoint)
     adopt(model, result)
     model._stream, model._tried = None, tried
-    return prepared.notes + result.notes(specification.tol)
+    notes = prepared.notes + result.notes(specification.tol)
+    if specification.guess and specification.n_starts > 1:  # no error, as in GaussianMixture
+        message = f"n_init={model.n_init} has no use: the given parameters make one start"
+        notes.insert(0, Note(UserWarning, message))
+    return notes
+
+
+def has_seen_rows(model: GHMixture) -> bool:
+    """Whether `partial_fit` has a fit to continue."""
+    return model._fit is not None and bool(model._fit.result.seen)
+
+
+def check_same_model(model: Estimator, before: dict[str, Any]) -> None:
+    """Refuse to continue a stream if an argument that defines the model has changed."""
+    if changed := [
+        name for name in _MODEL_ARGUMENTS if not np.array_equal(getattr(model, name), before[name])
+    ]:
+        raise ValueError(
+            f"partial_fit continues the fitted model, so {' and '.join(changed)} cannot "
+            "change; call fit, or begin the stream again with a clone"
+        )
+
+
+def partial_fit_matrix(
+    model: GHMixture, matrix: Matrix, sample_weight: Any, init_parts: Parts = NO_PARTS
+) -> list[Note]:
+    """As `fit_matrix`, for one batch of a stream."""
+    is_first = not has_seen_rows(model)
+    notes = fit_matrix(model, matrix, sample_weight, None, init_parts) if is_first else []
+    check_same_model(model, fit_of(model).arguments)
+    with computing():
+        batch = predictor_of(model).dataset(matrix, to_weights(sample_weight, matrix))
+        assert isinstance(batch, ArrayData)
+        if not is_first:
+            return model._learn(batch, matrix.name)
+        model._stream = StreamState.after_search(fit_of(model), batch.rows)
+    return notes

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -11,29 +12,36 @@ from sklearn.base import RegressorMixin
 from sklearn.exceptions import NotFittedError
 
 from ghfamily.common import Array, PathLike, Seed
-from ghfamily.data.arrays import is_dask, real_array, unwrap
+from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.columns import Names, describe_mismatch, to_names
-from ghfamily.data.dataset import Dataset
-from ghfamily.data.design import Design, Table, Terms
-from ghfamily.data.inputs import Matrix, checked_summary, invalid_weight, to_weights
-from ghfamily.data.rows import Block, Rows
-from ghfamily.data.screening import Screen
-from ghfamily.data.threads import computing
-from ghfamily.density import rowwise
-from ghfamily.density.evaluate import Evaluator
+from ghfamily.data.covariate_table import Table
+from ghfamily.data.dask_table import DaskTable, to_table
+from ghfamily.data.design import Design, Terms
+from ghfamily.data.inputs import Matrix, to_weights
+from ghfamily.data.rows import Rows
+from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.arguments import to_probabilities
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
-from ghfamily.distributions.outliers import OutlierScorer
-from ghfamily.em.result import FitResult, Note
+from ghfamily.em.result import FitResult
 from ghfamily.em.scoring import Totals
-from ghfamily.estimators.base import Estimator, check_columns, fit_of, name_columns, warn
-from ghfamily.estimators.mixture import GHMixture, fit_matrix
-from ghfamily.exceptions import DataWarning
+from ghfamily.estimators.base import (
+    Estimator,
+    argument_names,
+    check_columns,
+    fit_of,
+    name_columns,
+    specification_of,
+)
+from ghfamily.estimators.mixture import GHMixture, check_same_model, fit_matrix, partial_fit_matrix
 from ghfamily.fitting.choosing import Selection, describe_selection
-from ghfamily.fitting.regression import Conditional, covariate_rows
+from ghfamily.fitting.prediction import Predictor
+from ghfamily.fitting.regression import Conditional
+from ghfamily.fitting.regression_data import RegressionData, covariate_rows, to_responses
 from ghfamily.fitting.specification import count_workers
 from ghfamily.fitting.summary import summarize_regression
+from ghfamily.messages import warn
 from ghfamily.mixing import MixingDistribution
+from ghfamily.parts.composition import NO_PARTS, Parts
 from ghfamily.reports import Report
 from ghfamily.storage.models import SavedModel, write_model
 
@@ -53,6 +61,13 @@ class Regression:
     @property
     def result(self) -> FitResult:
         return fit_of(self.mixture).result
+
+
+class _Start(NamedTuple):
+    """The arguments and the parts that the mixture of y takes from another regressor."""
+
+    arguments: dict[str, Any]
+    parts: Parts = NO_PARTS
 
 
 def _of_the_mixture(name: str, doc: str) -> Any:
@@ -81,15 +96,16 @@ class GHRegressor(RegressorMixin, Estimator):
         The columns of X that move each component's location.
     gating : "all", None or list of str or int, default: None
         The columns of X that move the weights.
-    covariance_type : str, default: "full"
-        "full", "tied", or one of mclust's names from "EEE" to "VVV".
     init : str, array_like of shape (n,) or (n, G), or GHRegressor, default: "auto"
         As in `GHMixture`. A fitted regressor starts from its probabilities for the rows.
+    fixed : str, sequence of str or dict, optional
+        As in `GHMixture`, with a fitted regressor as `init`. "locations" includes the slopes, and
+        "weights" the gates.
     warm_start : bool, default: False
-        Start from the last fit in that way, if there is one.
-    noise, symmetric, regularization, screen, reg_covar, n_init, max_iter, tol, accelerate
+        Use the last fit as `init`, if there is one.
+    covariance_type, n_factors, noise, symmetric, regularization, screen, reg_covar
         As in `GHMixture`, for the columns of y.
-    n_jobs, random_state, verbose
+    n_init, max_iter, tol, accelerate, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
@@ -102,7 +118,7 @@ class GHRegressor(RegressorMixin, Estimator):
     weights_ : ndarray of shape (G,)
     mixing_ : tuple of MixingDistribution
     labels_ : ndarray of shape (n,)
-    log_likelihood_, evidence_, noise_weight_ : float
+    log_likelihood_, evidence_, effective_parameters_, noise_weight_ : float
     selection_, history_, prior_strengths_, screened_, converged_, degeneracy_ : as in `GHMixture`
     n_components_, n_iter_, n_parameters_, n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features_in_,), if X had column names
@@ -130,12 +146,14 @@ class GHRegressor(RegressorMixin, Estimator):
         experts: Any = "all",
         gating: Any = None,
         covariance_type: str = "full",
+        n_factors: int | str = "auto",
         noise: bool = False,
         symmetric: bool = False,
         regularization: str | None = "auto",
         screen: bool = True,
         reg_covar: Any = 0.0,
         init: Any = "auto",
+        fixed: Any = None,
         n_init: int | str = "auto",
         max_iter: int = 1000,
         tol: float = 1e-6,
@@ -150,12 +168,14 @@ class GHRegressor(RegressorMixin, Estimator):
         self.experts = experts
         self.gating = gating
         self.covariance_type = covariance_type
+        self.n_factors = n_factors
         self.noise = noise
         self.symmetric = symmetric
         self.regularization = regularization
         self.screen = screen
         self.reg_covar = reg_covar
         self.init = init
+        self.fixed = fixed
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
@@ -178,45 +198,99 @@ class GHRegressor(RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X : array_like or frame of shape (n, n_features)
+        X : array_like, frame or Dask collection of shape (n, n_features)
             A frame's text and categorical columns get an indicator for each level but the first.
             No covariate may be missing.
-        y : array_like or frame of shape (n,) or (n, q)
+        y : array_like, frame or Dask collection of shape (n,) or (n, q)
             NaN marks a cell that is missing at random.
         sample_weight : array_like of shape (n,), optional
             How many times each row counts.
         """
-        table = Table.of(X)
-        responses, is_flat = _responses(y, len(table.columns[0]))
-        weights = to_weights(sample_weight, responses)
-        counted = _counted(responses, weights)
-        chosen = (table.chosen(getattr(self, name), name) for name in ("experts", "gating"))
-        design = Design(*(Terms.of(table, columns, counted) for columns in chosen))
-        covariates = covariate_rows(design, table, counted > 0)
-        matrix = attrs.evolve(responses, auxiliary=covariates.auxiliary)
-        arguments = {name: getattr(self, name) for name in GHRegressor._get_param_names()}
-        mixture = self._new_mixture(arguments | self._start(X, y))
-        notes = fit_matrix(mixture, matrix, weights)
-        if redundant := design.describe_redundant(table.names):
-            notes.insert(0, Note(DataWarning, redundant))
-        result = fit_of(mixture).result
-        labels = self._map(result, matrix, rowwise.likeliest, np.empty(0, np.intp))
-        fit = Regression(mixture, design, arguments, is_flat, labels)
-        self._adopt(fit, table.names, len(table.columns), {})
-        warn(
-            Note(kind, message.replace(" of X, column", " of y, column")) for kind, message in notes
-        )
+        data, start = self._data_and_start(X, y, sample_weight)
+        mixture = self._new_mixture(start.arguments)
+        notes = fit_matrix(mixture, data.matrix, data.weights, init_parts=start.parts)
+        adopt_regression(self, mixture, data)
+        warn(data.notes() + notes)
         return self
 
-    def _start(self, X: Any, y: Any) -> dict[str, Any]:
-        """Another regressor's covariates are whitened otherwise, so only its groups carry over."""
-        other = self if self.warm_start and self._fit is not None else self.init
-        if not isinstance(other, GHRegressor):
-            return {}
-        G = other.n_components_ if self.n_components == "auto" else self.n_components
-        return {"init": other.predict_proba(X, y), "n_init": "auto", "n_components": G}
+    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Learn from one more batch of a stream, as `GHMixture.partial_fit` does.
 
-    def _new_mixture(self, arguments: dict[str, Any]) -> GHMixture:
+        The first batch decides how the covariates are coded, so it must show every level of a
+        categorical one. `labels_` are those of the latest batch.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `fit`, but in memory.
+        """
+        if is_dask(unwrap(X, "X").values) or is_dask(unwrap(y, "y").values):
+            raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
+        if self._fit is None:
+            data, start = self._data_and_start(X, y, sample_weight)
+            mixture, notes, metadata = self._new_mixture(start.arguments), data.notes(), {}
+        else:
+            check_same_model(self, self._fit.arguments)
+            data, start = self._data_for(self, X, y, sample_weight), _Start({})
+            data = attrs.evolve(data, names=self._columns, is_flat=self._fit.is_flat)
+            mixture, notes, metadata = copy(self._fit.mixture), [], self.metadata_
+        notes += partial_fit_matrix(mixture, data.matrix, data.weights, start.parts)
+        adopt_regression(self, mixture, data)
+        self.metadata_ = metadata
+        warn(notes)
+        return self
+
+    def _data_and_start(self, X: Any, y: Any, sample_weight: Any) -> tuple[RegressionData, _Start]:
+        """The rows to fit, and what the mixture takes from a regressor that starts it."""
+        other = self if self.warm_start and self._fit is not None else self.init
+        if self.fixed is not None and np.size(self.fixed):
+            return self._data_and_held_start(other, X, y, sample_weight)
+        data = RegressionData.of(to_table(X), y, sample_weight, (self.experts, self.gating))
+        if not isinstance(other, GHRegressor):
+            return data, _Start({})
+        # Its covariates are whitened otherwise, so only its groups carry over.
+        return data, _Start(self._starting_from(other) | {"init": other.predict_proba(X, y)})
+
+    def _data_and_held_start(
+        self, other: Any, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[RegressionData, _Start]:
+        """Held coefficients keep their meaning only if the covariates are coded as they were."""
+        if not isinstance(other, GHRegressor):
+            raise ValueError(
+                "fixed holds parameters of a start, so init must be a fitted GHRegressor"
+            )
+        data, result = self._data_for(other, X, y, sample_weight), regression_of(other).result
+        arguments = self._starting_from(other) | {"init": result.distribution}
+        fixed = specification_of(self._new_mixture(arguments)).fixed
+        if (
+            data.design.gating.size
+            and fixed.holds_any("weights")
+            and not fixed.holds_all("weights")
+        ):
+            raise ValueError(
+                "under gating each component's weight depends on the gates of all, so fixed must "
+                "hold the weights of all components or of none"
+            )
+        return data, _Start(arguments, result.on_all_columns.parts)
+
+    def _starting_from(self, other: "GHRegressor") -> dict[str, Any]:
+        G = other.n_components_ if self.n_components == "auto" else self.n_components
+        return {"n_init": "auto", "n_components": G}
+
+    def _data_for(
+        self, fitted: "GHRegressor", X: Any, y: Any, sample_weight: Any
+    ) -> RegressionData:
+        """The rows, with their covariates coded as those of a fitted regressor are."""
+        fit, table = regression_of(fitted), table_for(fitted, X)
+        data = RegressionData.of(table, y, sample_weight, (self.experts, self.gating), fit.design)
+        _check_responses(fit, data.matrix)
+        return data
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in argument_names(GHRegressor)}
+
+    def _new_mixture(self, changes: dict[str, Any]) -> GHMixture:
+        arguments = self._arguments() | changes
         mixture = GHMixture(**{k: v for k, v in arguments.items() if k not in _OWN_ARGUMENTS})
         if self._carried:
             mixture._carried = self._carried
@@ -248,6 +322,7 @@ class GHRegressor(RegressorMixin, Estimator):
     degeneracy_ = _of_the_mixture("degeneracy_", "Why the fit is not to be trusted, or None.")
     n_components_ = _of_the_mixture("n_components_", "The number of components, G.")
     n_iter_ = _of_the_mixture("n_iter_", "The iterations of the winning run.")
+    effective_parameters_ = _of_the_mixture("effective_parameters_", "As in `GHMixture`.")
     n_parameters_ = _of_the_mixture("n_parameters_", "The number of free parameters.")
 
     @property
@@ -281,32 +356,42 @@ class GHRegressor(RegressorMixin, Estimator):
 
     @property
     def _conditional(self) -> Conditional:
-        return Conditional.of(regression_of(self).result)
+        return Conditional(regression_of(self).result.on_all_columns)
+
+    @property
+    def _predictor(self) -> Predictor:
+        return Predictor(regression_of(self).result, count_workers(self.n_jobs))
+
+    @property
+    def _n_responses(self) -> int:
+        return regression_of(self).result.distribution.dimension
 
     def predict(self, X: Any) -> Array:
         """The mean of y at each row of X, shape (n,) or (n, q) as y was. Noise does not count."""
-        return self._shaped(self._conditional.means(covariates_for(self, X)))
+        like = np.empty((0, self._n_responses))
+        return self._shaped(self._at_covariates(table_for(self, X), self._conditional.means, like))
 
     def predict_quantiles(self, X: Any, q: Any) -> Array:
         """The quantiles q of each column of y, shape (len(q), n) or (len(q), n, columns).
 
         For one number q, the first axis is left out.
         """
-        levels, conditional = to_probabilities(q), self._conditional
-        found = conditional.quantiles(covariates_for(self, X), levels.ravel())
-        return self._shaped(found.reshape(*levels.shape, *found.shape[1:]))
+        levels = to_probabilities(q)
+        function = partial(self._conditional.quantiles, levels=levels.ravel())
+        like = np.empty((0, levels.size, self._n_responses))
+        by_level = self._at_covariates(table_for(self, X), function, like).swapaxes(0, 1)
+        return self._shaped(by_level.reshape(*levels.shape, *by_level.shape[1:]))
 
     def predict_proba(self, X: Any, y: Any = None) -> Array:
         """Each component's probability at the rows of X, given y if it is there, shape (n, G).
 
         A noise component has one more column, the last.
         """
-        result, noise = regression_of(self).result, self.noise_weight_
         if y is not None:
-            like = np.empty((0, self.n_components_ + (noise > 0)))
-            return self._map(result, matrix_of(self, X, y), rowwise.all_probabilities, like)
-        weights = np.exp(self._conditional.log_weights(covariates_for(self, X))).T * (1 - noise)
-        return np.c_[weights, np.full(len(weights), noise)] if noise else weights
+            return self._predictor.probabilities(matrix_of(self, X, y))
+        model = regression_of(self).result.parameters
+        function = partial(_prior_probabilities, model)
+        return self._at_covariates(table_for(self, X), function, np.empty((0, model.n_groups)))
 
     def score_samples(self, X: Any, y: Any = None) -> Array:
         """The log density of each row of y given X, shape (n,); NaN cells are integrated out.
@@ -315,21 +400,18 @@ class GHRegressor(RegressorMixin, Estimator):
         """
         if y is None:
             warnings.warn("score_samples needs y; without it every row scores 0", stacklevel=2)
-            return np.zeros(len(covariates_for(self, X)))
-        result = regression_of(self).result
-        screen = attrs.evolve(result.screen, limits=None)
-        return self._map(result, matrix_of(self, X, y), rowwise.log_density, np.empty(0), screen)
+            return np.zeros(len(covariate_rows(regression_of(self).design, table_for(self, X))))
+        return self._predictor.log_density(matrix_of(self, X, y))
 
     def outlier_scores(self, X: Any, y: Any) -> Array:
         """As in `GHMixture`, against draws at the mean covariates, shape (n,)."""
-        result = regression_of(self).result
-        screen, model = attrs.evolve(result.screen, limits=None), result.parameters
-        scorer = OutlierScorer(model)
-        return self._map(result, matrix_of(self, X, y), lambda _, b: scorer(b), np.empty(0), screen)
+        return self._predictor.outlier_scores(matrix_of(self, X, y))
 
     def distribution(self, x: Any) -> MixtureDistribution:
         """The distribution of y at one row of X: a sequence, a Series, a dict or a frame."""
-        result, covariates = regression_of(self).result, covariates_for(self, x, is_one_row=True)
+        result, table = regression_of(self).result, Table.of_one_row(x, self._columns)
+        check_columns(self, table.names, table.n_columns)
+        covariates = covariate_rows(regression_of(self).design, table)
         return mixture_of(self._conditional.at(covariates), result.distribution.columns)
 
     def bic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -347,11 +429,11 @@ class GHRegressor(RegressorMixin, Estimator):
     def summary(self) -> str:
         """The criteria, the coefficients and the errors' laws, to print or to show."""
         fit = regression_of(self)
-        found, names = (
+        coefficients, names = (
             self._conditional.coefficients(fit.design),
             (self.coef_names_, self.gating_names_),
         )
-        report = summarize_regression(fit_of(fit.mixture), self.n_parameters_, found, *names)
+        report = summarize_regression(fit_of(fit.mixture), self.n_parameters_, coefficients, *names)
         if not hasattr(self, "selection_"):
             return report
         return Report.of(report, *describe_selection(self.selection_, 4))
@@ -368,7 +450,7 @@ class GHRegressor(RegressorMixin, Estimator):
             "labels": fit.labels,
             **(inner.details or {}),
         }
-        arguments = fit.arguments | {"init": inner.arguments["init"]}
+        arguments = fit.arguments | {name: inner.arguments[name] for name in ("init", "fixed")}
         for name in ("experts", "gating"):  # names and positions must not become one type
             if np.ndim(arguments[name]):
                 details[name], arguments[name] = list(arguments[name]), None
@@ -397,18 +479,34 @@ class GHRegressor(RegressorMixin, Estimator):
     def _shaped(self, values: Array) -> Array:
         return values[..., 0] if regression_of(self).is_flat else values
 
-    def _map(
-        self,
-        result: FitResult,
-        matrix: Matrix,
-        function: Callable[[Evaluator, Block], Array],
-        like: Array,
-        screen: Screen | None = None,
+    def _at_covariates(
+        self, table: Table | DaskTable, function: Callable[[Rows], Array], like: Array
     ) -> Array:
-        screen = result.screen_to_classify if screen is None else screen
-        with computing():
-            data = _dataset(self, result, matrix).screened(screen)
-            return data.map_rows(partial(function, Evaluator(result.parameters)), like)
+        """A function of the rows' covariates alone, which is lazy for Dask's."""
+        of_piece = partial(_of_covariates, regression_of(self).design, function)
+        return table.map_rows(of_piece, np.broadcast_to(1.0, table.n_rows), like)
+
+
+def _of_covariates(
+    design: Design, function: Callable[[Rows], Array], table: Table, weights: Array
+) -> Array:
+    return function(covariate_rows(design, table, weights))
+
+
+def _prior_probabilities(model: Parameters, covariates: Rows) -> Array:
+    """Each group's probability before y is seen, shape (n, groups)."""
+    weights = np.exp(Conditional(model).log_weights(covariates)).T * (1 - model.noise_weight)
+    noise = np.full((len(weights), model.parts.noise.n_groups), model.noise_weight)
+    return np.hstack([weights, noise])
+
+
+def adopt_regression(model: GHRegressor, mixture: GHMixture, data: RegressionData) -> None:
+    """Make `model` fitted, from the mixture that was fitted to these rows."""
+    labels = np.asarray(
+        Predictor(fit_of(mixture).result, count_workers(model.n_jobs)).labels(data.matrix)
+    )
+    fit = Regression(mixture, data.design, model._arguments(), data.is_flat, labels)
+    model._adopt(fit, data.names, data.n_features, {})
 
 
 def regression_of(model: GHRegressor) -> Regression:
@@ -418,60 +516,31 @@ def regression_of(model: GHRegressor) -> Regression:
     return model._fit
 
 
-def covariates_for(model: GHRegressor, X: Any, is_one_row: bool = False) -> Rows:
-    """Rows of X as the model's parts take them."""
-    design = regression_of(model).design
-    table = Table.of_one_row(X, model._columns) if is_one_row else Table.of(X)
-    check_columns(model, table.names, len(table.columns))
-    return covariate_rows(design, table)
+def table_for(model: GHRegressor, X: Any) -> Table | DaskTable:
+    """Convert X, and refuse it unless it has the model's columns."""
+    regression_of(model)
+    table = to_table(X)
+    check_columns(model, table.names, table.n_columns)
+    return table
 
 
 def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
     """y, which must have the model's columns, with the covariates of X."""
-    fit, covariates = regression_of(model), covariates_for(model, X)
-    responses, known = _responses(y, len(covariates))[0], fit.result.distribution
+    fit, table = regression_of(model), table_for(model, X)
+    covariates, responses = covariate_rows(fit.design, table), to_responses(y, table)[0]
+    _check_responses(fit, responses)
+    return attrs.evolve(responses, auxiliary=covariates.auxiliary)
+
+
+def _check_responses(fit: Regression, responses: Matrix) -> None:
+    known = fit.result.distribution
     if responses.columns and known.columns and responses.columns != known.columns:
         raise ValueError(f"y: {describe_mismatch(responses.columns, known.columns)}")
     if responses.shape[1] != known.dimension:
         raise ValueError(f"y has {responses.shape[1]} columns, and the model {known.dimension}")
-    return attrs.evolve(responses, auxiliary=covariates.auxiliary)
 
 
 def totals_of(model: GHRegressor, X: Any, y: Any, sample_weight: Any = None) -> Totals:
     """The sums behind the criteria."""
-    result, matrix = regression_of(model).result, matrix_of(model, X, y)
-    with computing():
-        return result.totals_on(_dataset(model, result, matrix, sample_weight))
-
-
-def _dataset(model: GHRegressor, result: FitResult, matrix: Matrix, weights: Any = None) -> Dataset:
-    G, n_threads = len(result.parameters.laws), count_workers(model.n_jobs)
-    data = matrix.dataset(G, n_threads, to_weights(weights, matrix))
-    checked_summary(data, matrix.describe_columns())
-    return data
-
-
-def _responses(y: Any, n_rows: int) -> tuple[Matrix, bool]:
-    """y as a matrix, and whether it had one axis."""
-    if y is None:
-        raise ValueError("GHRegressor requires y to be passed, but the target y is None")
-    found = unwrap(y, "y")
-    if is_dask(found.values):
-        raise ValueError("y must be in memory; compute() the Dask collection")
-    values = real_array(found, "y")
-    if values.ndim not in (1, 2) or len(values) != n_rows or not values.size:
-        raise ValueError(f"y must have shape ({n_rows},) or ({n_rows}, q), got {values.shape}")
-    if (is_infinite := np.isinf(values).reshape(n_rows, -1).any(axis=1)).any():
-        raise ValueError(f"y has an infinite value (inf) in row {is_infinite.argmax()}")
-    labels = found.labels if values.ndim == 2 else [getattr(y, "name", None) or None]
-    return Matrix(values.reshape(n_rows, -1), to_names(labels, "y")), values.ndim == 1
-
-
-def _counted(responses: Matrix, weights: Any) -> Array:
-    """How much each row says about the coefficients."""
-    weights = np.ones(responses.shape[0]) if weights is None else weights
-    if (is_invalid := ~((weights >= 0) & (weights < np.inf))).any():
-        raise invalid_weight(int(is_invalid.argmax()))
-    if not (counted := weights * ~np.isnan(responses.values).all(axis=1)).any():
-        raise ValueError("no row can be used: in every one, y is NaN or the sample_weight is zero")
-    return counted
+    matrix = matrix_of(model, X, y)
+    return model._predictor.totals(matrix, to_weights(sample_weight, matrix))

@@ -11,14 +11,14 @@ from sklearn.metrics import get_scorer
 from ghfamily.common import Array
 from ghfamily.data.arrays import to_floats
 from ghfamily.data.labels import labelled_rows
-from ghfamily.estimators.classifier import GHClassifier
+from ghfamily.estimators.classifier import GHClassifier, own_classes
 
 
 def labelled_scorer(scoring: str | Callable[..., float]) -> Callable[..., float]:
     """Make a scorer skip the unlabelled rows, and read a classifier's columns rightly.
 
-    The scorer sees the classes in sorted order. Extra groups that `y` does not name are left out,
-    and the probabilities of the rest are scaled to sum to 1.
+    The scorer sees the classes in sorted order. Extra groups and noise that `y` does not name are
+    left out, and the probabilities of the rest are scaled to sum to 1.
 
     Parameters
     ----------
@@ -44,8 +44,9 @@ class _LabelledScorer:
         if not isinstance(model, GHClassifier):
             raise TypeError(f"labelled_scorer needs a GHClassifier, got {type(model).__name__}")
         shares, classes = np.asarray(estimator.predict_proba(X)), model.classes_
-        labels, known = labelled_rows(y, len(shares), model.unlabelled, classes)
-        is_extra = np.arange(classes.size) >= classes.size - model.extra_components
+        labels, known = labelled_rows(y, len(shares), model.unlabelled, own_classes(model))
+        n_known = own_classes(model).size - model.extra_components
+        is_extra = np.arange(classes.size) >= n_known
         order = np.argsort(classes)
         shown = order[(~is_extra | np.isin(classes, labels))[order]]
         view = _View(classes, shown)

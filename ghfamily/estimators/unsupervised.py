@@ -1,15 +1,12 @@
 """What a mixture that was fitted without labels offers."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, DensityMixin, TransformerMixin
 
 from ghfamily.common import Array, Seed, make_generator
-from ghfamily.density import rowwise
-from ghfamily.density.evaluate import Evaluator
-from ghfamily.estimators.base import MixtureEstimator, totals_on
+from ghfamily.estimators.base import MixtureEstimator, matrix_for, predictor_of, totals_on
 from ghfamily.fitting.specification import check_integer
 
 
@@ -18,16 +15,9 @@ class UnsupervisedMixture(
 ):
     """Clusters, densities, draws and criteria. Subclasses say how it is fitted."""
 
-    @property
-    def noise_weight_(self) -> float:
-        """The share of the rows that the noise component has, or 0 if there is none."""
-        return self._model.noise_weight
-
     def predict(self, X: Any) -> Array:
         """The likeliest component of each row of X (n, p), or -1 for noise, shape (n,)."""
-        return self._map(
-            X, partial(rowwise.likeliest, Evaluator(self._model)), np.empty(0, np.intp)
-        )
+        return predictor_of(self).labels(matrix_for(self, X, lengths=False))
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
         """`fit`, then `predict`, shape (n,)."""
@@ -38,8 +28,7 @@ class UnsupervisedMixture(
 
         A noise component has one more column, the last, so that its label -1 indexes it.
         """
-        function = partial(rowwise.all_probabilities, Evaluator(self._model))
-        return self._map(X, function, np.empty((0, self._n_features_out)))
+        return predictor_of(self).probabilities(matrix_for(self, X, lengths=False))
 
     @property
     def _n_features_out(self) -> int:
@@ -68,7 +57,8 @@ class UnsupervisedMixture(
         Without a `random_state` the estimator's own is used.
         """
         rng = make_generator(self.random_state if random_state is None else random_state)
-        return self._fitted.draw(check_integer("n_samples", n_samples, 1), rng)
+        rows = self._fitted.draw(check_integer("n_samples", n_samples, 1), rng)
+        return rows.values, np.asarray(rows.labels)
 
     def bic(self, X: Any, sample_weight: Any = None) -> float:
         """-2 log-likelihood + parameters × log n on X (n, p). Lower is better.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.distributions.merge_tree import MergeTree
+from ghfamily.parts.noise import NOISE
 
 
 class Assignments(NamedTuple):
@@ -20,7 +21,7 @@ class Assignments(NamedTuple):
 
     @classmethod
     def of(cls, tree: MergeTree, probabilities: Array) -> "Assignments":
-        """From the components' probabilities (n, G)."""
+        """From the components' probabilities (n, G), and those of any noise, which has index G."""
         components, highest = probabilities.argmax(axis=1), probabilities.max(axis=1)
         shares, current, won = probabilities.T.copy(), components.copy(), []
         for absorbed, into, _ in tree.merges:
@@ -44,8 +45,8 @@ class Assignments(NamedTuple):
         )
 
     def labels(self, tree: MergeTree, n_clusters: int) -> Array:
-        """Each row's cluster at one level, shape (n,)."""
+        """Each row's cluster at one level, or `NOISE`, shape (n,)."""
         components = self.components.copy()
         for merge, rows in zip(tree.merges[: tree.sizes.size - n_clusters], self.won, strict=False):
             components[rows] = merge.into
-        return tree.cut(n_clusters)[components]
+        return np.append(tree.cut(n_clusters), NOISE)[components]

@@ -4,31 +4,24 @@ import math
 from itertools import count
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from ghfamily.common import ProgressBar, import_extra
 from ghfamily.data.memory import check_memory
 from ghfamily.distributions.merge_tree import least_separation
-from ghfamily.em.degeneracy import count_shapeless
-from ghfamily.em.driver import Run
 from ghfamily.em.result import FitResult
 from ghfamily.fitting.prepared import PreparedData
+from ghfamily.fitting.solving import Solution, solve
 from ghfamily.fitting.specification import Specification
+from ghfamily.fitting.starts import Continued, Searched
 from ghfamily.reports import Table, to_html
 from ghfamily.search.scree import LOOK_AHEAD, Scree
 from ghfamily.search.search import Search
 
-EXPECTED_COMPONENTS = 3  # only sizes the blocks of rows, and the check of the memory
 # While the evidence rises, so many are always tried. More are tried while all components lie as
 # far apart as two normals 4 deviations apart, or while the choice is in the last half.
 _ALWAYS_TRIED, _APART = 16, 2.0
-
-
-class _Trial(NamedTuple):
-    """A rough fit, and its run."""
-
-    result: FitResult
-    run: Run
 
 
 class Tried(NamedTuple):
@@ -114,7 +107,7 @@ def choose(
     prepared: PreparedData, specification: Specification, rng: np.random.Generator
 ) -> tuple[FitResult, tuple[Tried, ...]]:
     """The fit with the number of components that the evidence suggests, and all that were tried."""
-    summary, fits, search = prepared.summary, list[_Trial | str](), None
+    summary, fits, search = prepared.summary, list[Solution | str](), None
     located = summary.centre.size + prepared.parts.component_size
     sizes = summary.total_weight / summary.unit, located, summary.unit
     with ProgressBar(
@@ -133,7 +126,7 @@ def choose(
             if is_enough and not any(map(_lie_apart, fits[-LOOK_AHEAD - 1 :])):
                 break
     chosen = fits[ranking[0] - 1]
-    assert isinstance(chosen, _Trial)
+    assert isinstance(chosen, Solution)
     chosen = fits[ranking[0] - 1] = _finished(chosen, prepared, specification)
     ranks = {G: k for k, G in enumerate(dict.fromkeys([*ranking, *scree.ranking()]), 1)}
     drops = np.where(np.arange(len(fits)) < len(ranking), scree.drops, np.nan).tolist()
@@ -144,17 +137,14 @@ def choose(
     return chosen.result, tried
 
 
-def _finished(trial: _Trial, prepared: PreparedData, specification: Specification) -> _Trial:
-    """Continued to the tolerance that was asked for, unless it degenerates on the way."""
-    run = trial.run
-    tol = prepared.problem(specification, run.problem.n_components).tol
-    if tol < run.problem.tol:
-        run = Run(run.problem.replace(tol=tol), run.state, run.history).advance(
-            specification.max_iter
-        )
-    if run is trial.run or not run.is_sound:
-        return trial
-    return _Trial(prepared.result(run, renumber=True), run)
+def _finished(rough: Solution, prepared: PreparedData, specification: Specification) -> Solution:
+    """The fit continued to the tolerance that was asked for, unless it degenerates on the way."""
+    specification = attrs.evolve(specification.sized(rough.run.problem.n_components), verbose=False)
+    if prepared.problem(specification).tol >= rough.run.problem.tol:
+        return rough
+    start = Continued(rough.run, renumbers=True, repairs=False)
+    finished = solve(specification, prepared, start)
+    return finished if finished.run.is_sound else rough
 
 
 def _fit(
@@ -163,34 +153,35 @@ def _fit(
     G: int,
     rng: np.random.Generator,
     fewer: Search | None,
-) -> tuple[_Trial | str, Search | None]:
+) -> tuple[Solution | str, Search | None]:
     """The fit, or why there is none, and its search. That one component fails is an error."""
+    specification = attrs.evolve(specification.sized(G), is_rough=True, verbose=False)
     try:
-        problem = prepared.problem(specification, G).roughly()
+        problem = prepared.problem(specification)
         if problem.structure.is_dense:
             check_memory(G, problem.summary.centre.size)
         search = specification.search(problem, rng, fewer).detached()
-        run = search.best(problem, specification.max_iter)
-        if run.is_sound and count_shapeless(problem, run.state):
-            return "too few rows for so many groups", search  # a given G is fitted all the same
-        return _Trial(prepared.result(run, renumber=True), run), search
+        solution = solve(specification, prepared, Searched(lambda _: search))
     except ValueError as error:
         if G == 1:
             raise
         return f"failed: {error}", None
+    if solution.run.is_sound and solution.result.n_shapeless:
+        return "too few rows for so many groups", search  # a given G is fitted all the same
+    return solution, search
 
 
-def _reason(fit: _Trial | str) -> str | None:
+def _reason(fit: Solution | str) -> str | None:
     if isinstance(fit, str):
         return fit
     return fit.result.degeneracy and f"degenerate: {fit.result.degeneracy}"
 
 
-def _evidence(fit: _Trial | str) -> float:
+def _evidence(fit: Solution | str) -> float:
     if isinstance(fit, str) or fit.result.degeneracy or fit.result.evidence is None:
         return math.nan
     return fit.result.evidence
 
 
-def _lie_apart(fit: _Trial | str) -> bool:
-    return isinstance(fit, _Trial) and least_separation(fit.result.of_columns_read) > _APART
+def _lie_apart(fit: Solution | str) -> bool:
+    return isinstance(fit, Solution) and least_separation(fit.result.of_columns_read) > _APART

@@ -1,4 +1,4 @@
-"""From a start that the user gives to the first point of a run. Its components keep their order."""
+"""From a start that the user gives to the first state of a run. Its components keep their order."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,6 +20,7 @@ from ghfamily.exceptions import FitError
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.specification import Specification
 from ghfamily.fitting.start_values import on_columns
+from ghfamily.fitting.starts import AtParameters, SingleStart
 from ghfamily.mixing.coordinates import free_parameters, within_limits
 from ghfamily.parts.composition import NO_PARTS
 from ghfamily.parts.fixed import Fixed
@@ -30,43 +31,62 @@ from ghfamily.search.sample import SearchSample
 _DRAWS = 500  # from each component, to find its factors
 
 
-def given_run(
-    problem: Problem, prepared: PreparedData, specification: Specification, rng: np.random.Generator
-) -> Run:
-    """At the start that `specification` describe."""
-    start: Callable[[Problem], Parameters]
-    G, p = problem.n_components, len(prepared.names)
-    kept = np.arange(p) if prepared.screen.kept is None else prepared.screen.kept
-    if isinstance(specification.init, MixtureDistribution):
-        model = on_columns(specification.init, G, prepared.columns, p).marginal(kept).fitting_form()
-        if problem.chooses_factors and model.scales.n_factors:
-            problem = problem.resized(G, model.scales.n_factors).replace(chooses_factors=False)
-        start = partial(_from_mixture, model, rng)
-    elif guess := specification.guess:
-        means = guess.checked_means(G, prepared.columns, p)
-        scales = guess.checked_scales(G, p, problem.structure.name == "EEE")
-        parts = None if means is None else means[:, kept], scales and scales.marginal(kept)
-        start = partial(
-            _from_guess,
-            *parts,
-            guess.checked_weights(G, specification.noise),
-            specification.init,
-            rng,
+@attrs.frozen(eq=False)
+class GivenStart(SingleStart):
+    """The mixture, the initial values or the labels that a specification gives."""
+
+    specification: Specification
+    prepared: PreparedData
+
+    def begin(self, problem: Problem) -> Run:
+        start: Callable[[Problem], Parameters]
+        if isinstance(self.specification.init, MixtureDistribution):
+            model = self._given_mixture(problem.n_components)
+            if problem.chooses_factors and model.scales.n_factors:
+                problem = problem.resized(problem.n_components, model.scales.n_factors)
+                problem = problem.replace(chooses_factors=False)
+            start = partial(_from_mixture, model, self.rng)
+        elif self.specification.guess:
+            start = self._from_initial_values
+        else:
+            labels = self.specification.initial_labels(self.prepared.n_rows, problem.n_components)
+            rows = self.prepared.data.with_blocking(prepare=informative)
+            start = partial(start_from, labels=labels, data=rows)
+        try:
+            run = AtParameters(start(problem)).begin(problem)
+            if problem.chooses_factors:
+                sample = SearchSample(problem, self.rng)
+                q = choose_factors(sample, sample.localize(problem), sample.partition(run))
+                problem = problem.resized(problem.n_components, q)
+                run = AtParameters(start(problem)).begin(problem)
+        except FitError as error:
+            raise FitError(f"the given start failed: {error}") from None
+        return run
+
+    @property
+    def _kept(self) -> Array:
+        kept = self.prepared.screen.kept
+        return np.arange(len(self.prepared.names)) if kept is None else kept
+
+    def _given_mixture(self, G: int) -> Parameters:
+        specification, prepared = self.specification, self.prepared
+        model = on_columns(specification.init, G, prepared.columns, len(prepared.names))
+        return (
+            attrs.evolve(model, parts=specification.init_parts).marginal(self._kept).fitting_form()
         )
-    else:
-        labels = specification.initial_labels(prepared.n_rows, G)
-        rows = prepared.data.with_blocking(prepare=informative)
-        start = partial(start_from, labels=labels, data=rows)
-    try:
-        run = Run(problem, problem.begin(start(problem)))
-        if problem.chooses_factors:
-            sample = SearchSample(problem, rng)
-            q = choose_factors(sample, sample.localize(problem), sample.partition(run))
-            problem = problem.resized(G, q)
-            run = Run(problem, problem.begin(start(problem)))
-    except FitError as error:
-        raise FitError(f"the given start failed: {error}") from None
-    return run
+
+    def _from_initial_values(self, problem: Problem) -> Parameters:
+        guess, G, p = self.specification.guess, problem.n_components, len(self.prepared.names)
+        means = guess.checked_means(G, self.prepared.columns, p)
+        scales = guess.checked_scales(G, p, problem.structure.name == "EEE")
+        return _from_guess(
+            None if means is None else means[:, self._kept],
+            scales and scales.marginal(self._kept),
+            guess.checked_weights(G, self.specification.noise),
+            self.specification.init,
+            self.rng,
+            problem,
+        )
 
 
 def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem) -> Parameters:

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.merge_tree import Merge, MergeTree
 from ghfamily.fitting.assignments import Assignments
 from ghfamily.fitting.specification import check_integer, check_number
@@ -63,11 +64,11 @@ class Hierarchy:
         }
 
     @classmethod
-    def decode(cls, details: dict[str, Any], weights: Array, dimension: int) -> "Hierarchy":
-        """Invert `encode`, and refuse what is not a tree of components with these `weights`."""
-        G, entries = weights.size, details["merges"]
+    def decode(cls, details: dict[str, Any], model: Parameters) -> "Hierarchy":
+        """Invert `encode`, and refuse what is not a tree of the components of `model`."""
+        (G, dimension), weights, entries = model.locations.shape, model.weights, details["merges"]
         sizes = np.array([check_number("a size", size, 0, 1e300) for size in details["sizes"]])
-        if sizes.size != G or sizes.sum() < 1 or not np.allclose(sizes / sizes.sum(), weights):
+        if sizes.size != G or sizes.sum() <= 0 or not np.allclose(sizes / sizes.sum(), weights):
             raise ValueError("its tree's sizes and its components' weights do not match")
         remaining, merges = set(range(G)), []
         for entry in entries:
@@ -82,7 +83,7 @@ class Hierarchy:
         n_clusters = check_integer("n_clusters", details["n_clusters"], 1)
         if n_clusters > G:
             raise ValueError(f"it has {n_clusters} clusters, and only {G} components")
-        components = _indices(details["row_components"], G, "row_components")
+        components = _indices(details["row_components"], model.n_groups, "row_components")
         won = tuple(_indices(entry["rows_won"], components.size, "rows_won") for entry in entries)
         return cls(
             MergeTree(sizes, tuple(merges), dimension), Assignments(components, won), n_clusters

@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from ghfamily.density.parameters import Parameters
-from ghfamily.em.driver import Run
-from ghfamily.em.problem import Problem
 from ghfamily.em.result import FitResult
 from ghfamily.exceptions import FitError
 from ghfamily.families import Embedding, embedding, get_family
 from ghfamily.fitting.prepared import PreparedData
+from ghfamily.fitting.solving import solve
 from ghfamily.fitting.specification import Specification
+from ghfamily.fitting.starts import Resumed, Searched, Unmoved
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.search.search import Search
 
@@ -31,25 +31,24 @@ def plan_searches(
 
     Each builds on the one before, which costs little. The families' runs are then independent.
     """
-    found: dict[int, Search | str] = {}
-    neutral = attrs.evolve(
-        specification, family=get_family("gaussian")
-    )  # no plugin can spoil it for all
+    searches: dict[int, Search | str] = {}
+    # The pilots need no family, and so no plugin can spoil them for all.
+    neutral = attrs.evolve(specification, family=get_family("gaussian"))
     for G in sorted(counts):
-        fewer = found.get(G - 1)
+        fewer = searches.get(G - 1)
         try:
-            problem, rng = prepared.problem(neutral, G), np.random.default_rng((seed, G))
+            problem, rng = prepared.problem(neutral.sized(G)), np.random.default_rng((seed, G))
             search = specification.search(
                 problem, rng, fewer if isinstance(fewer, Search) else None
             )
-            found[G] = search.detached()
+            searches[G] = search.detached()
         except Exception as error:
-            found[G] = _reason(error)
-    return [found[G] for G in counts]
+            searches[G] = _reason(error)
+    return [searches[G] for G in counts]
 
 
 def _reason(error: Exception) -> str:
-    """Of any error, a plugin's too, since one candidate must not end the rest."""
+    """The text for any error, a plugin's too, since one candidate must not end the rest."""
     kind = "" if isinstance(error, FitError) else f"{type(error).__name__}: "
     return f"failed: {kind}{error}"
 
@@ -60,7 +59,7 @@ def fit_families(
     search: Search | str,
     may_stop_early: bool,
 ) -> list[FitResult | str]:
-    """For options that differ only in the family: each one's fit, or why there is none."""
+    """For specifications that differ only in the family: each one's fit, or why there is none."""
     if isinstance(search, str):
         return [search] * len(candidates)
     nested = [
@@ -68,34 +67,42 @@ def fit_families(
     ]
     results: list[FitResult | str] = [""] * len(candidates)
     for k in np.argsort([sum(e is not None for e in row) for row in nested], kind="stable"):
-        specification = candidates[k]
+        special_cases = [
+            (fit, convert)
+            for fit, convert in zip(results, nested[k], strict=True)
+            if convert is not None and isinstance(fit, FitResult) and not fit.degeneracy
+        ]
         try:
-            problem = prepared.problem(specification, search.problem.n_components)
-            smaller = [
-                (fit, embed(fit.parameters, convert))
-                for fit, convert in zip(results, nested[k], strict=True)
-                if convert is not None and isinstance(fit, FitResult) and not fit.degeneracy
-            ]
-            # A surplus component has no rows of its own to settle on, and would crawl.
-            searched = problem.roughly() if may_stop_early and search.is_surplus else problem
-            run = search.best(searched, specification.max_iter, [start for _, start in smaller])
-            problem = run.problem.replace(tol=problem.tol)
-            best = prepared.result(run, renumber=True)
-            for fit, start in smaller:
-                best = _at_least(best, fit, start, problem, prepared, specification.max_iter)
-            results[k] = best
+            specification = candidates[k].sized(search.problem.n_components)
+            results[k] = _fit_family(prepared, specification, search, special_cases, may_stop_early)
         except Exception as error:
             results[k] = _reason(error)
     return results
+
+
+def _fit_family(
+    prepared: PreparedData,
+    specification: Specification,
+    search: Search,
+    special_cases: Sequence[tuple[FitResult, Embedding]],
+    may_stop_early: bool,
+) -> FitResult:
+    """The best fit from the shared search, and from the fits of the family's special cases."""
+    rivals = [embed(fit.parameters, convert) for fit, convert in special_cases]
+    # A surplus component has no rows of its own to settle on, and would crawl.
+    searched = attrs.evolve(specification, is_rough=may_stop_early and search.is_surplus)
+    best = solve(searched, prepared, Searched(lambda _: search, rivals)).result
+    for (special, _), start in zip(special_cases, rivals, strict=True):
+        best = _at_least(best, special, start, specification, prepared)
+    return best
 
 
 def _at_least(
     best: FitResult,
     special: FitResult,
     start: Parameters,
-    problem: Problem,
+    specification: Specification,
     prepared: PreparedData,
-    max_iter: int,
 ) -> FitResult:
     """Improve on `best` if it is less likely than a special case.
 
@@ -103,16 +110,16 @@ def _at_least(
     climb from the special case, and failing that stay at it, unless that would hide that this
     family degenerates.
     """
-    for iterations in (max_iter,) if best.degeneracy else (max_iter, 0):
-        if _standing(best) >= _standing(special, slack=problem.tol * problem.total_weight):
+    starts = [Resumed(start, special.peak, renumbers=True, repairs=False)]
+    if not best.degeneracy:
+        starts.append(Unmoved(start, special.peak, special.converged, renumbers=True))
+    slack = prepared.problem(specification).tol * prepared.summary.total_weight
+    for attempt in starts:
+        if _standing(best) >= _standing(special, slack):
             break
-        state = problem.resume(start, special.peak)
-        if iterations:
-            run = Run(problem, state).advance(iterations)
-        else:
-            run = Run(problem, state, [state.objective], special.converged)
-        if run.is_sound:
-            best = max(best, prepared.result(run, renumber=True), key=_standing)
+        solution = solve(specification, prepared, attempt)
+        if solution.run.is_sound:
+            best = max(best, solution.result, key=_standing)
     return best
 
 

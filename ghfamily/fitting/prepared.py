@@ -16,10 +16,11 @@ from ghfamily.data.ties import Ties, describe_ties
 from ghfamily.em.driver import Run
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
-from ghfamily.em.result import FitResult, Note
+from ghfamily.em.result import FitResult
 from ghfamily.em.smoothing import least_noise
 from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.fitting.specification import Specification
+from ghfamily.messages import Argument, Message, Note, Piece
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.mixing.normalization import check_normalized
 from ghfamily.parts.composition import Parts
@@ -27,6 +28,8 @@ from ghfamily.parts.fixed import COMPONENTS
 from ghfamily.search.factors import first_factors
 from ghfamily.search.order import standard_order
 from ghfamily.search.settings import COSTLY_IF_WIDE, LOOSER_IF_COSTLY
+
+_EXPECTED_COMPONENTS = 3  # of an unknown number; it only sizes blocks, and checks the memory
 
 
 class PreparedData:
@@ -39,8 +42,10 @@ class PreparedData:
     screen : Screen
     screened, screened_share : ndarray of shape (k, 2), float
         The cells that it sets aside, and the share of the rows that have one.
-    data, survey : Dataset, DataSummary
+    data, summary : Dataset, DataSummary
         What the screen leaves of them.
+    allowed : bool (K, G) or None
+        The components that a row of each class may belong to.
     parts : Parts
         The initial parts of every model on these rows.
     notes : list of Note
@@ -50,13 +55,15 @@ class PreparedData:
     def __init__(
         self,
         matrix: Matrix,
-        n_components: int,
         specification: Specification,
         weights: Any = None,
+        *,
         labels: Array | None = None,
+        allowed: Array | None = None,
         n_threads: int = 1,
         screen: Screen | None = None,
     ) -> None:
+        n_components, self.allowed = specification.n_components or _EXPECTED_COMPONENTS, allowed
         if specification.structure.is_dense:
             check_memory(n_components, matrix.shape[1])
             check_work(
@@ -68,9 +75,9 @@ class PreparedData:
         self.names, self.n_rows = matrix.describe_columns(), matrix.shape[0]
         self.reg_covar = specification.added_variances(matrix)
         self.given = matrix.dataset(n_components, n_threads, weights, labels)
-        self.summary = checked_summary(self.given, self.names)
+        self.summary = checked_summary(self.given, matrix)
         self._check_observed()
-        self._choose_screen(specification, screen)
+        self._choose_screen(specification, screen, matrix.name)
         names = (*specification.part_names, *matrix.auxiliary)
         self.parts = Parts.initial(names, self.summary, self.reg_covar)
         complete = not self.summary.n_incomplete and self.summary.n_usable == self.n_rows
@@ -102,12 +109,14 @@ class PreparedData:
             raise ValueError(f"{name} has no observed value: it is all NaN")
         self.check_enough_rows(1)
 
-    def _choose_screen(self, specification: Specification, given: Screen | None) -> None:
-        """Set gross values aside, then redundant columns, and survey what is left."""
+    def _choose_screen(
+        self, specification: Specification, given: Screen | None, table: str
+    ) -> None:
+        """Set outlying cells aside, then redundant columns, and summarize what is left."""
         regularized = specification.regularized
         limits, notes = given.limits if given else None, list[str]()
         if specification.screens and given is None:
-            limits, notes = find_limits(self.summary, self.names)
+            limits, notes = find_limits(self.summary, self.names, table)
         self.screened, outlying = self.summary.outside(limits)
         self.screened_share = outlying.weights_or_ones().sum() / self.summary.total_weight
         if limits is not None:
@@ -132,23 +141,21 @@ class PreparedData:
         self.notes += [Note(DataWarning, note) for note in notes]
 
     def _screened(self, screen: Screen, specification: Specification) -> Dataset:
-        """Under noise, a row with a gross value is noise, and no component learns from it."""
+        """Under noise, a row with an outlying cell is noise, and no component learns from it."""
         return self.given.screened(attrs.evolve(screen, drops_rows=specification.noise))
 
     def check_enough_rows(self, n_components: int) -> None:
         """There must be a distinct row for each component, and two in any case."""
         distinct = len(self.summary.sample)
         if distinct < max(n_components, 2):
-            wanted = f"n_components={n_components}" if distinct > 1 else "any fit"
-            raise ValueError(
-                f"the data have only {distinct} distinct row(s) (n_samples={self.n_rows}), and "
-                f"{wanted} needs at least {max(n_components, 2)}"
-            )
+            wanted: Piece = Argument("n_components", n_components) if distinct > 1 else "any fit"
+            have = f"the data have only {distinct} distinct row(s) (n_samples={self.n_rows}), and "
+            raise ValueError(Message([have, wanted, f" needs at least {max(n_components, 2)}"]))
 
-    def problem(
-        self, specification: Specification, n_components: int, allowed: Array | None = None
-    ) -> Problem:
+    def problem(self, specification: Specification) -> Problem:
         """The optimization problem for one model."""
+        n_components = specification.n_components
+        assert n_components is not None
         self.check_enough_rows(n_components)
         summary, p, priors = self.summary, self.summary.centre.size, None
         structure, reg_covar, tol = specification.structure, self.reg_covar, specification.tol
@@ -166,6 +173,7 @@ class PreparedData:
         elif specification.regularized:
             reg_covar = reg_covar + self.parts.location.least_variance * summary.spread**2
             priors = Priors.of(structure, n_components, p, summary)
+            priors = attrs.evolve(priors, is_light=specification.shrinks_least)
         elif self.redundancy and specification.structure.is_dense:
             raise FitError(
                 f"every start would fail, because {self.redundancy}: the scale matrices are "
@@ -173,7 +181,7 @@ class PreparedData:
             )
         law = within_limits(specification.family.start(p).fitting_form()[0])
         check_normalized(law)
-        return Problem(
+        problem = Problem(
             data=self._rows,
             total_weight=summary.total_weight,
             summary=summary,
@@ -186,7 +194,7 @@ class PreparedData:
             reg_covar=reg_covar,
             tol=tol,
             accelerate=specification.accelerate,
-            allowed=allowed,
+            allowed=self.allowed,
             restarts=specification.regularized
             and specification.restarts
             and not specification.fixed,
@@ -194,6 +202,7 @@ class PreparedData:
             fixed=specification.fixed,
             chooses_factors=specification.structure.n_factors is None,
         )
+        return problem.roughly() if specification.is_rough else problem
 
     def result(self, run: Run, renumber: bool = False) -> FitResult:
         """The result of a finished run; with `renumber`, in the standard order."""

@@ -7,47 +7,21 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ghfamily.common import Array
-from ghfamily.data.design import Design, Table
+from ghfamily.data.design import Design
 from ghfamily.data.rows import Rows
-from ghfamily.data.screening import Screen
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import tails
 from ghfamily.distributions.moments import component_means
-from ghfamily.em.result import FitResult
-from ghfamily.parts.composition import NO_PARTS, Parts
+from ghfamily.parts.composition import NO_PARTS
 from ghfamily.parts.location import RegressedLocation
 from ghfamily.parts.weights import GatedWeights
 
 
-def covariate_rows(design: Design, table: Table, is_used: Array | bool = True) -> Rows:
-    """Rows with no response, whose auxiliary columns are the covariates as the parts take them."""
-    experts, gating = (terms.whitened(table, is_used) for terms in design)
-    auxiliary = {}
-    if design.experts.size:
-        auxiliary[RegressedLocation.name] = experts
-    if design.gating.size:
-        auxiliary[GatedWeights.name] = np.c_[np.ones(len(gating)), gating]
-    return Rows(np.empty((len(experts), 0)), auxiliary=auxiliary)
-
-
 @attrs.frozen(eq=False)
 class Conditional:
-    """The distribution of every column of y given the covariates. It leaves out any noise."""
+    """The distribution of y given the covariates, from a model as `FitResult.on_all_columns`."""
 
     model: Parameters
-
-    @classmethod
-    def of(cls, result: FitResult) -> "Conditional":
-        """That of a fitted model."""
-        return cls.with_all_columns(result.all_parameters, result.parts, result.screen)
-
-    @classmethod
-    def with_all_columns(cls, model: Parameters, parts: Parts, screen: Screen) -> "Conditional":
-        """From the components on all columns, and the parts on those that the screen keeps."""
-        if screen.kept is not None and isinstance(parts.location, RegressedLocation):
-            slopes = [screen.spread_out(own.T).T for own in parts.location.coefficients]
-            parts = parts.replacing(RegressedLocation(np.array(slopes)))
-        return cls(attrs.evolve(model, parts=parts).without_noise())
 
     def coefficients(self, design: Design) -> dict[str, Array]:
         """The coefficients in the units of X. The first component is the reference of the gates."""
@@ -95,12 +69,12 @@ class Conditional:
         return attrs.evolve(self.model, weights=weights, locations=locations, parts=NO_PARTS)
 
     def quantiles(self, covariates: Rows, levels: Array) -> Array:
-        """The quantiles of each column alone, shape (levels, n, q)."""
+        """The quantiles of each column alone, shape (n, levels, q)."""
         keys = np.hstack([np.zeros((len(covariates), 1)), *covariates.auxiliary.values()])
         _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         columns = range(self.model.locations.shape[1])
         each = [self._quantiles(covariates[first], levels, j) for j in columns]
-        return np.stack(each, axis=2)[:, inverse.ravel()]
+        return np.stack(each, axis=2).swapaxes(0, 1)[inverse.ravel()]
 
     def errors(self, g: int, j: int) -> Parameters:
         """Component g in column j, at the mean covariates."""

@@ -1,103 +1,61 @@
-"""One fit from beginning to end: where it starts, and who watches it."""
+"""The one way to fit: a specification, prepared data and a start go in, and a result comes out."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
-from ghfamily.common import Array, PathLike, ProgressBar
+from ghfamily.common import PathLike, ProgressBar
 from ghfamily.em.driver import Observer, Run
-from ghfamily.em.problem import Problem
 from ghfamily.em.result import FitResult
-from ghfamily.em.starts import adapted
-from ghfamily.fitting.given_start import given_run
+from ghfamily.fitting.given_start import GivenStart
 from ghfamily.fitting.prepared import PreparedData
-from ghfamily.fitting.record import Fit
 from ghfamily.fitting.specification import Specification
-from ghfamily.search.repair import finish
-from ghfamily.search.sample import SearchSample
+from ghfamily.fitting.starts import Continued, Searched, Start
 from ghfamily.storage.checkpoint import Checkpoint
 
 
+class Solution(NamedTuple):
+    """A result, and the run that led to it. The run holds the rows, so no estimator keeps it."""
+
+    result: FitResult
+    run: Run
+
+
 def solve(
-    prepared: PreparedData,
     specification: Specification,
-    n_components: int,
-    rng: np.random.Generator,
-    *,
-    allowed: Array | None = None,
-    previous: Fit | None = None,
+    prepared: PreparedData,
+    start: Start,
     checkpoint: PathLike | None = None,
-) -> FitResult:
-    """Fit from the first there is of: a checkpoint, the `previous` fit, a given start, a search."""
-    problem = prepared.problem(specification, n_components, allowed)
-    saver, q = None, specification.structure.n_factors
+) -> Solution:
+    """Fit one model. A run that the file `checkpoint` holds takes the place of the start."""
+    problem, renumber, saver = prepared.problem(specification), start.renumbers, None
     if checkpoint is not None:
-        saver = Checkpoint(checkpoint, problem, prepared.given, q, len(prepared.screened))
-    with watching(saver, specification.verbose) as observe:
-        if saver is not None and (resumed := saver.resume()) is not None:
-            run = _finish(resumed, specification, rng, observe)
-        elif previous is not None:
-            run = _warm_run(problem, prepared, previous, specification, rng, observe)
-        elif not specification.searches:
-            run = _finish(
-                given_run(problem, prepared, specification, rng), specification, rng, observe
-            )
-        else:
-            run = specification.search(problem, rng).best(
-                problem, specification.max_iter, observe=observe
-            )
+        n_factors = specification.structure.n_factors
+        saver = Checkpoint(checkpoint, problem, prepared.given, n_factors, len(prepared.screened))
+        if (stopped := saver.resume()) is not None:
+            start = Continued(stopped)
+    with _watching(saver, specification.verbose) as observe:
+        run = start.run(problem, specification.max_iter, observe)
         observe(run)
     if saver is not None:
         saver.write(run)
-    return prepared.result(run, renumber=previous is None and specification.searches)
+    return Solution(prepared.result(run, renumber), run)
 
 
-def _finish(
-    run: Run, specification: Specification, rng: np.random.Generator, observe: Observer
-) -> Run:
-    if run.advance(specification.max_iter, observe).is_sound:
-        return run
-    return finish(SearchSample(run.problem, rng), run, specification.max_iter, observe)
-
-
-def _warm_run(
-    problem: Problem,
-    prepared: PreparedData,
-    previous: Fit,
-    specification: Specification,
-    rng: np.random.Generator,
-    observe: Observer,
-) -> Run:
-    start, before = previous.result.all_parameters.fitting_form(), previous.specification
-    wanted = (problem.n_components, len(prepared.names))
-    if start.locations.shape != wanted:
-        raise ValueError(
-            f"warm_start needs the {start.locations.shape} components and columns of the "
-            f"last fit, got {wanted}"
-        )
-    if (before.structure, before.symmetric) != (specification.structure, specification.symmetric):
-        raise ValueError("warm_start cannot change covariance_type, n_factors or symmetric")
-    if before.family.start(wanted[1]) != specification.family.start(wanted[1]):
-        raise ValueError("warm_start cannot change the family")
-    if prepared.screen.kept is not None:
-        start = start.marginal(prepared.screen.kept)
-    problem = problem.resized(problem.n_components, start.scales.n_factors)
-    start = adapted(problem, attrs.evolve(start, parts=previous.result.parts))
-    first = problem.resume(start, previous.result.peak)
-    run = _finish(Run(problem, first), specification, rng, observe)
-    if (
-        run.converged
-        and abs(run.state.objective - first.objective) < 10 * problem.tol * problem.total_weight
-    ):
-        # It had converged. The last digits of the priors could only cost likelihood.
-        return Run(problem, first, [first.objective], converged=True)
-    return run
+def start_for(
+    specification: Specification, prepared: PreparedData, rng: np.random.Generator
+) -> Start:
+    """The start that the arguments ask for: a search, unless they give one."""
+    if specification.searches:
+        return Searched(partial(specification.search, rng=rng))
+    return GivenStart(specification, prepared, rng=rng)
 
 
 @contextmanager
-def watching(saver: Checkpoint | None, verbose: bool) -> Iterator[Observer]:
+def _watching(saver: Checkpoint | None, verbose: bool) -> Iterator[Observer]:
     """An observer that saves checkpoints and shows progress, as far as either is wanted."""
     if not verbose:
         yield saver or (lambda _: None)

@@ -20,6 +20,7 @@ from ghfamily.em.problem import Problem, count_parameters
 from ghfamily.families import Family, get_family
 from ghfamily.fitting.fixed_argument import to_fixed
 from ghfamily.fitting.start_values import InitialValues, to_mixture
+from ghfamily.parts.composition import NO_PARTS, Parts
 from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
 from ghfamily.parts.noise import NOISE, NoiseComponent
 from ghfamily.search.partitions import METHODS
@@ -101,7 +102,7 @@ def _structure(covariance_type: Any, n_factors: Any) -> Structure:
 
 @attrs.frozen(eq=False)
 class Specification:
-    """What all estimators are told about the model and the search."""
+    """A model and the way to fit it, apart from any rows."""
 
     family: Family
     structure: Structure
@@ -121,6 +122,10 @@ class Specification:
     verbose: bool
     restarts: bool = True  # whether a component that has emptied is started again
     fixed: Fixed = NOTHING_FIXED
+    n_components: int | None = None  # None until it is chosen
+    init_parts: Parts = NO_PARTS  # those that go with a mixture in `init`, on all columns
+    is_rough: bool = False  # whether it is enough to rank the fit among others
+    shrinks_least: bool = False  # whether Σ and α are only kept regular, as intervals need
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], carried: Mapping[str, bytes]) -> "Specification":
@@ -196,6 +201,18 @@ class Specification:
     def fewest_iterations(self, is_searched: bool) -> int:
         """About the least that a fit with every start makes."""
         return min(self.max_iter, 3) * (min(self.n_starts, N_STARTS) if is_searched else 1)
+
+    def sized(self, n_components: int | None) -> "Specification":
+        """The same model with this number of components."""
+        return attrs.evolve(self, n_components=n_components)
+
+    def searching(self) -> "Specification":
+        """The same model, with the default search in the place of a start that is given."""
+        if self.searches:
+            return self
+        return attrs.evolve(
+            self, init="auto", guess=InitialValues(), n_starts=N_STARTS, may_economize=True
+        )
 
     def with_factors(self, n_factors: int) -> "Specification":
         """With the number of factors that a fit has chosen."""

@@ -13,11 +13,12 @@ from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import Rows
 from ghfamily.data.screening import FAR, Screen, find_limits
 from ghfamily.data.summary import DataSummary
-from ghfamily.em.result import FitResult, Note, standard_form, with_all_columns
+from ghfamily.em.result import FitResult, standard_form, with_all_columns
 from ghfamily.em.stepwise import Stream
 from ghfamily.exceptions import DataWarning
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
+from ghfamily.messages import Note
 
 WARM_UP_ROWS = 10_000  # enough for a search, and cheap to keep
 _STAND_IN_ROWS = 20_000  # enough to give the statistics of the rows that a model has seen
@@ -43,7 +44,7 @@ class WarmUp:
 
 @attrs.frozen(eq=False)
 class StreamState:
-    """Stepwise EM, the warm-up while it lasts, and the weight of the rows with gross values."""
+    """Stepwise EM, the warm-up while it lasts, and the weight of the rows with outlying cells."""
 
     stream: Stream
     warm_up: WarmUp | None
@@ -59,16 +60,16 @@ class StreamState:
     def without_rows(cls, fit: Fit) -> "StreamState":
         """Begin after `fit` or `load`. The rows are gone, and draws from the model stand in."""
         size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.result.distribution.dimension, 500))
-        rows = fit.result.draw(size, np.random.default_rng(0))[0]
-        return cls._begin(fit, Rows(rows), None)
+        rows = fit.result.draw(size, np.random.default_rng(0))
+        return cls._begin(fit, attrs.evolve(rows, labels=None), None)
 
     @classmethod
     def _begin(cls, fit: Fit, rows: Rows, warm_up: WarmUp | None) -> "StreamState":
         model, G, seen = fit.result.parameters, len(fit.result.parameters.laws), fit.result.seen
-        prepared = PreparedData(
-            Matrix(rows.values), G, fit.specification, rows.weights, screen=fit.result.screen
-        )
-        problem = prepared.problem(fit.specification.with_factors(model.scales.n_factors), G)
+        specification = fit.specification.with_factors(model.scales.n_factors).sized(G)
+        matrix = Matrix(rows.values, None, rows.auxiliary)
+        prepared = PreparedData(matrix, specification, rows.weights, screen=fit.result.screen)
+        problem = prepared.problem(specification)
         stream = Stream.begin(problem, model.fitting_form(), seen)
         return cls(stream, warm_up, prepared.screened_share * seen)
 
@@ -79,25 +80,25 @@ class StreamState:
             self.stream.absorb(rows), warm_up if lasts else None, self.screened + screened
         )
 
-    def screen_for(self, before: FitResult, rows: Rows) -> tuple[Screen, list[Note]]:
-        """The model's screen, with new limits if the batch brings a new kind of gross value."""
+    def screen_for(self, before: FitResult, rows: Rows, table: str) -> tuple[Screen, list[Note]]:
+        """The model's screen, with new limits if the batch brings a new kind of outlying value."""
         screen, summary = before.screen, self.stream.problem.summary
         values = screen(rows).values
         if not (np.abs(values - summary.centre) > FAR * np.ptp(summary.extent, axis=0)).any():
             return screen, []
         kept = np.arange(rows.values.shape[1]) if screen.kept is None else screen.kept
         names = np.array(describe_columns(before.distribution.columns, rows.values.shape[1]))[kept]
-        both = Rows.join([screen(rows), summary.sample])
-        found, notes = find_limits(
-            DataSummary.of(Matrix(both.values).dataset(1, 1, both.weights)), names.tolist()
+        both = Rows.join([Rows(values, rows.weights), summary.sample])
+        new_limits, notes = find_limits(
+            DataSummary.of(Matrix(both.values).dataset(1, 1, both.weights)), names.tolist(), table
         )
-        if found is not None:
+        if new_limits is not None:
             limits = (
                 np.outer([-np.inf, np.inf], np.ones(rows.values.shape[1]))
                 if screen.limits is None
                 else screen.limits.copy()
             )
-            limits[:, kept] = np.where(np.isfinite(found), found, limits[:, kept])
+            limits[:, kept] = np.where(np.isfinite(new_limits), new_limits, limits[:, kept])
             screen = attrs.evolve(screen, limits=limits)
         return screen, [Note(DataWarning, note) for note in notes]
 

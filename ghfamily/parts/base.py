@@ -10,7 +10,8 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.scales import Scales
-from ghfamily.data.rows import Block, Rows
+from ghfamily.data.rows import Auxiliary, Block, Rows
+from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.fixed import Fixed, with_held
 from ghfamily.parts.occam import unit_information
@@ -130,6 +131,10 @@ class Part(ABC):
         """The part for the continuous columns with these indices."""
         return self
 
+    def extended(self, screen: Screen) -> Self:
+        """The part for all continuous columns, of which `screen` has left out the redundant."""
+        return self
+
     # Results
 
     @abstractmethod
@@ -143,6 +148,10 @@ class Part(ABC):
     def draw(self, rows: Rows, rng: np.random.Generator) -> Rows:
         """Simulated rows, whose labels are their components, with what this part adds to them."""
         return rows
+
+    def draw_covariates(self, size: int, rng: np.random.Generator) -> Auxiliary:
+        """Stand-ins for the covariates of rows that are gone, if `draw` needs any."""
+        return {}
 
     def estimates(self) -> dict[str, Array]:
         """The parameters for which the bootstrap gives intervals, by name."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.rows import Block
+from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.base import PART_TYPES, ColumnPart, Entry, Part, Sums, UpdateContext
 from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
@@ -116,6 +117,10 @@ class Parts:
     def marginal(self, kept: Array) -> "Parts":
         """The parts for the continuous columns with these indices."""
         return self.map(lambda part: part.marginal(kept))
+
+    def extended(self, screen: Screen) -> "Parts":
+        """The parts for all continuous columns. The noise has no density there, and is left out."""
+        return self.without(self.noise).map(lambda part: part.extended(screen))
 
     def holding(self, held: "Parts", fixed: Fixed) -> "Parts":
         """These parts, with the values of `held` wherever `fixed` holds them."""

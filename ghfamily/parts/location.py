@@ -14,6 +14,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance.scales import Scales
 from ghfamily.data.rows import Auxiliary, Block, Rows
+from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.base import ComponentPart, Sums
 
@@ -195,6 +196,16 @@ class RegressedLocation(ComponentPart):
 
     def marginal(self, kept: Array) -> Self:
         return attrs.evolve(self, coefficients=self.coefficients[:, kept])
+
+    def extended(self, screen: Screen) -> Self:
+        if screen.kept is None:
+            return self
+        slopes = [screen.spread_out(own.T).T for own in self.coefficients]
+        return attrs.evolve(self, coefficients=np.array(slopes))
+
+    def draw_covariates(self, size: int, rng: np.random.Generator) -> Auxiliary:
+        """Normal ones, which have the mean and the covariance of the whitened covariates."""
+        return {self.name: rng.standard_normal((size, self.n_slopes))}
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Rows:
         shifts = self.shifts(rows.auxiliary)[rows.labels, :, np.arange(len(rows))]

@@ -78,6 +78,10 @@ class GatedWeights(ComponentPart):
         perturbed = self._log_weights(auxiliary) + rng.gumbel(size=(weights.size, size))
         return perturbed.argmax(axis=0)
 
+    def draw_covariates(self, size: int, rng: np.random.Generator) -> Auxiliary:
+        normal = rng.standard_normal((size, self.coefficients.shape[1] - 1))
+        return {self.name: np.c_[np.ones(size), normal]}
+
     def statistics(self, block: Block, memberships: Array) -> Sums:
         covariates, (G, width) = block.auxiliary[self.name], self.coefficients.shape
         proportions = np.exp(self._log_weights(block.auxiliary))

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ghfamily.estimators.base import component_probabilities, factor_scores_of
+from ghfamily.data.inputs import Matrix
+from ghfamily.estimators.base import fit_of
+from ghfamily.fitting.prediction import Predictor
 from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import marker_size, plain_text, plt, style_of
 
@@ -31,8 +33,9 @@ def factor_scores(model: Model, X: Any, factors: tuple[int, int] = (0, 1), ax: A
     """
     groups = Groups.of(model)
     mixture, values, G = groups.mixture, groups.sample(X), groups.owners.size
-    scores = factor_scores_of(mixture, values)
-    (n, q), labels = scores.shape, component_probabilities(mixture, values).argmax(axis=1)
+    predictor, matrix = Predictor(fit_of(mixture).result, checked=True), Matrix(values)
+    scores = predictor.factor_scores(matrix)
+    (n, q), labels = scores.shape, predictor.probabilities(matrix).argmax(axis=1)
     pair = np.asarray(factors)
     is_valid = pair.shape == (2,) and pair.dtype.kind in "iu" and pair[0] != pair[1]
     if not (is_valid and (set(pair) <= set(range(q)) or pair.tolist() == [0, 1])):

@@ -7,15 +7,17 @@ import numpy as np
 from scipy import stats
 
 from ghfamily.common import Array
+from ghfamily.data.inputs import Matrix
+from ghfamily.density.grouping import Grouping
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.estimators.base import (
     MixtureEstimator,
-    component_probabilities,
     fit_of,
     group_names,
     matrix_for,
 )
 from ghfamily.estimators.clustering import GHClustering, hierarchy_of
+from ghfamily.fitting.prediction import Predictor
 from ghfamily.parts.noise import NoiseComponent
 
 Model: TypeAlias = MixtureEstimator | GHClustering
@@ -73,12 +75,13 @@ class Groups:
 
     def probabilities(self, values: Array) -> Array:
         """Of the groups, shape (n, K), and in one more column of any noise that is apart."""
-        shares, G = component_probabilities(self.mixture, values), self.owners.size
-        summed = shares[:, :G] @ np.eye(len(self.names))[self.owners]
-        if self.noise_owner is None:
-            return np.c_[summed, shares[:, G:]]
-        summed[:, self.noise_owner] += shares[:, G]
-        return summed
+        result = fit_of(self.mixture).result
+        grouping = Grouping.of_clusters(self.owners, result.parameters)
+        if self.noise_owner is not None:
+            grouping = Grouping(
+                np.append(self.owners, self.noise_owner), np.arange(len(self.names))
+            )
+        return Predictor(result, checked=True).probabilities(Matrix(values), grouping)
 
     def marginals(self, columns: list[int]) -> list[MixtureDistribution]:
         """Each group's own distribution in some columns."""

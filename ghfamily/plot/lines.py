@@ -6,7 +6,8 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.columns import positions
-from ghfamily.data.design import Table
+from ghfamily.data.covariate_table import Table, chosen_columns
+from ghfamily.data.design import find_levels
 from ghfamily.distributions import tails
 from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of
 from ghfamily.fitting.regression import Conditional
@@ -44,7 +45,10 @@ def regression(
     if not isinstance(model, GHRegressor):
         raise TypeError(f"expected a fitted GHRegressor, got {type(model).__name__}")
     fit, matrix, table = regression_of(model), matrix_of(model, X, y), Table.of(X)
-    level, conditional = check_number("level", level, 0.01, 0.9999), Conditional.of(fit.result)
+    level, conditional = (
+        check_number("level", level, 0.01, 0.9999),
+        Conditional(fit.result.on_all_columns),
+    )
     j, k = _covariate(model, table, covariate), _response(model, response)
     experts, probabilities = fit.design.experts, model.predict_proba(X, y)
     labels, coded = probabilities.argmax(axis=1), experts.coded(table) - experts.centre
@@ -84,7 +88,7 @@ def regression(
 
 def _covariate(model: GHRegressor, table: Table, wanted: str | int | None) -> int:
     if wanted is not None:
-        return table.chosen([wanted], "covariate")[0]
+        return chosen_columns(table.names, table.n_columns, [wanted], "covariate")[0]
     levels = regression_of(model).design.levels
     return min(levels, key=lambda j: levels[j] is not None, default=0)
 
@@ -102,8 +106,7 @@ def _response(model: GHRegressor, wanted: str | int) -> int:
 
 def _axis(model: GHRegressor, table: Table, j: int) -> tuple[Array, list[str]]:
     """Each row's place, and the levels if the column has them."""
-    levels = regression_of(model).design.levels.get(j) or table.levels(
-        j, np.ones(len(table.columns[j]), bool)
-    )
+    levels = regression_of(model).design.levels.get(j)
+    levels = levels or find_levels(table, [j], np.ones(table.n_rows))[0]
     coded = table.coded(j, levels, True)
     return (coded @ np.arange(1.0, len(levels)), levels) if levels else (coded[:, 0], [])

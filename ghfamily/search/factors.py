@@ -16,6 +16,7 @@ from ghfamily.data.summary import DataSummary
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.rowwise import memberships
 from ghfamily.em.problem import Problem
+from ghfamily.messages import Argument, Message
 from ghfamily.search import settings
 from ghfamily.search.sample import SearchSample, on_sample
 
@@ -28,10 +29,12 @@ def first_factors(structure: Structure, summary: DataSummary, n_components: int)
     if q is None:
         return min(settings.FIRST_FACTORS, most_factors(p, n / n_components))
     if q >= p or q > max(n - n_components - 1, 1):
-        raise ValueError(
-            f"n_factors={q} is too many for {p} varying columns and {n} distinct rows: it must be "
-            "less than the columns, and than the rows less the components"
+        cause = (
+            Argument("n_factors", q),
+            f" is too many for {p} varying columns and {n} distinct rows",
         )
+        remedy = "it must be less than the columns, and than the rows less the components"
+        raise ValueError(Message(cause, [remedy], ": "))
     return q
 
 

@@ -213,8 +213,9 @@ def _decode_classes(entry: dict[str, Any], result: FitResult) -> Classes:
     labels = _decode_array(entry["labels"], entry["dtype"])
     owners, rows = (np.array(entry[key], np.intp) for key in Classes._fields[1:])
     indices = set(range(len(labels)))
+    owned = set(range(len(labels) - result.parts.noise.n_groups))
     fits = labels.ndim == 1 and owners.shape == result.parameters.weights.shape
-    if not (fits and set(owners.tolist()) == indices >= set(rows.tolist())):
+    if not (fits and set(owners.tolist()) == owned and indices >= set(rows.tolist())):
         raise ValueError("its classes and its components do not match")
     return Classes(labels, owners, rows)
 

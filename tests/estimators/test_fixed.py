@@ -99,5 +99,3 @@ def test_what_cannot_be_held_is_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             GHMixture(3, **{"init": start} | options).fit(NEW)
-    with pytest.raises(ValueError, match="with fixed, use fit"):
-        GHMixture(3, init=start, fixed="weights").partial_fit(NEW)

@@ -1,0 +1,120 @@
+"""From a regression's X and y to responses that carry their covariates."""
+
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array, import_extra
+from ghfamily.data.arrays import is_dask, real_array, unwrap
+from ghfamily.data.columns import Names, to_names
+from ghfamily.data.covariate_table import Table, chosen_columns
+from ghfamily.data.dask_table import DaskTable
+from ghfamily.data.design import Design, Terms
+from ghfamily.data.inputs import Matrix, invalid_weight, to_dask_array, to_matrix, to_weights
+from ghfamily.data.rows import Rows
+from ghfamily.exceptions import DataWarning
+from ghfamily.messages import Message, Note, RowNumbers
+from ghfamily.parts.location import RegressedLocation
+from ghfamily.parts.weights import GatedWeights
+
+
+@attrs.frozen(eq=False)
+class RegressionData:
+    """The rows of a regression, as a mixture of y is fitted to them.
+
+    `names` and `n_features` describe the columns of X, and `is_flat` says that y had one axis.
+    """
+
+    matrix: Matrix
+    weights: Any
+    design: Design
+    names: Names
+    n_features: int
+    is_flat: bool
+
+    @classmethod
+    def of(
+        cls,
+        table: Table | DaskTable,
+        y: Any,
+        sample_weight: Any,
+        columns: tuple[Any, Any],
+        design: Design | None = None,
+    ) -> "RegressionData":
+        """`columns` are the arguments ``experts`` and ``gating``. A `design` is kept as it is."""
+        responses, is_flat = to_responses(y, table)
+        weights = to_weights(sample_weight, responses)
+        counted = _counted(responses, weights)
+        experts, gating = (
+            chosen_columns(table.names, table.n_columns, wanted, argument)
+            for wanted, argument in zip(columns, Design._fields, strict=True)
+        )
+        if design is None:
+            design = Design(Terms.of(table, experts, counted), Terms.of(table, gating, counted))
+        elif [experts, gating] != [terms.columns for terms in design]:
+            raise ValueError("experts and gating must be those of the model that is continued")
+        matrix = attrs.evolve(responses, auxiliary=covariate_rows(design, table, counted).auxiliary)
+        return cls(matrix, weights, design, table.names, table.n_columns, is_flat)
+
+    def notes(self) -> list[Note]:
+        """The warnings that the covariates deserve."""
+        redundant = self.design.describe_redundant(self.names)
+        return [Note(DataWarning, redundant)] if redundant else []
+
+
+def covariate_rows(design: Design, table: Table | DaskTable, weights: Array | None = None) -> Rows:
+    """Rows with no response, whose auxiliary columns are the covariates as the parts take them.
+
+    Only a row that has weight must have known levels.
+    """
+    weights = np.broadcast_to(1.0, table.n_rows) if weights is None else weights
+    auxiliary = {}
+    if d := design.experts.size:
+        function = design.experts.whitened
+        auxiliary[RegressedLocation.name] = table.map_rows(function, weights, np.empty((0, d)))
+    if e := design.gating.size:
+        with_one = partial(_with_intercept, design.gating)
+        auxiliary[GatedWeights.name] = table.map_rows(with_one, weights, np.empty((0, 1 + e)))
+    return Rows(np.empty((table.n_rows, 0)), auxiliary=auxiliary)
+
+
+def _with_intercept(terms: Terms, table: Table, weights: Array) -> Array:
+    return np.c_[np.ones(table.n_rows), terms.whitened(table, weights)]
+
+
+def to_responses(y: Any, table: Table | DaskTable) -> tuple[Matrix, bool]:
+    """y as a matrix, which is in Dask if X or y is, and whether it had one axis."""
+    if y is None:
+        raise ValueError("GHRegressor requires y to be passed, but the target y is None")
+    given, n_rows = unwrap(y, "y"), table.n_rows
+    values = to_dask_array(given.values) if is_dask(given.values) else real_array(given, "y")
+    if values.ndim not in (1, 2) or len(values) != n_rows or not values.size:
+        raise ValueError(f"y must have shape ({n_rows},) or ({n_rows}, q), got {values.shape}")
+    is_flat, labels = values.ndim == 1, given.labels
+    if is_flat:
+        is_dask_array = hasattr(y, "numblocks")  # whose name is that of a task, not of a column
+        labels, values = (
+            [None if is_dask_array else getattr(y, "name", None) or None],
+            values[:, None],
+        )
+    if is_dask(values):
+        values = to_matrix(values).values
+    elif (is_infinite := np.isinf(values).any(axis=1)).any():
+        row = RowNumbers([int(is_infinite.argmax())])
+        raise ValueError(Message(["y has an infinite value (inf) in row ", row]))
+    elif isinstance(table, DaskTable):
+        values = import_extra("dask.array", "dask").from_array(values, (tuple(table.lengths), -1))
+    return Matrix(values, to_names(labels, "y"), name="y"), is_flat
+
+
+def _counted(responses: Matrix, weights: Any) -> Array:
+    """How much each row says about the coefficients, shape (n,), in memory."""
+    weights = np.ones(responses.shape[0]) if weights is None else np.asarray(weights)
+    if (is_invalid := ~((weights >= 0) & (weights < np.inf))).any():
+        raise invalid_weight(int(is_invalid.argmax()))
+    counted = weights * np.asarray(~np.isnan(responses.values).all(axis=1))
+    if not counted.any():
+        raise ValueError("no row can be used: in every one, y is NaN or the sample_weight is zero")
+    return counted

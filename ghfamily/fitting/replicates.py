@@ -1,0 +1,141 @@
+"""Fitting a model again, to rows that are resampled or simulated."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import attrs
+import numpy as np
+
+from ghfamily.common import Array, Seed, make_generator
+from ghfamily.data.inputs import Matrix
+from ghfamily.data.rows import Rows
+from ghfamily.data.screening import Screen
+from ghfamily.density import rowwise
+from ghfamily.density.parameters import Parameters
+from ghfamily.em.result import FitResult
+from ghfamily.exceptions import DegenerateFitWarning, FitError
+from ghfamily.fitting.prepared import PreparedData
+from ghfamily.fitting.processes import run_all
+from ghfamily.fitting.record import Fit
+from ghfamily.fitting.solving import solve, start_for
+from ghfamily.fitting.specification import Specification, check_integer
+from ghfamily.fitting.starts import AtEstimate, Start
+
+T = TypeVar("T")
+
+
+@attrs.frozen(eq=False)
+class Original:
+    """A fitted model with its training rows, both on the columns that it reads.
+
+    Cells that the fit set aside are missing in `matrix`. The mask `is_noise` (n,) marks the rows
+    that such a cell has given to a noise component.
+    """
+
+    specification: Specification
+    parameters: Parameters
+    matrix: Matrix
+    is_noise: Array
+
+    @classmethod
+    def of(cls, fit: Fit, matrix: Matrix) -> "Original":
+        """From the rows as they were given."""
+        screen, model, rows = fit.result.screen, fit.result.parameters, matrix.rows()
+        variances = fit.specification.added_variances(matrix)
+        specification = attrs.evolve(
+            fit.specification.with_factors(model.scales.n_factors).sized(len(model.laws)),
+            reg_covar=variances if screen.kept is None else variances[screen.kept],
+            verbose=False,
+        )
+        is_set_aside = np.isnan(Screen(screen.limits)(rows).values) != np.isnan(rows.values)
+        is_noise = np.asarray(is_set_aside.any(axis=1) & specification.noise)
+        values = np.where(is_noise[:, None], np.nan, screen(rows).values)
+        return cls(specification, model, Matrix(values, None, rows.auxiliary), is_noise)
+
+    def fit_afresh(self, matrix: Matrix, rng: np.random.Generator) -> FitResult:
+        """Fit other rows as the original ones were fitted.
+
+        A start that was given belongs to the original rows, so the default search takes its place,
+        unless it holds fixed values.
+        """
+        if self.specification.fixed:
+            return self._fit(self.specification, matrix, None)
+        return self._fit(self.specification.searching(), matrix, rng)
+
+    def refit(self, matrix: Matrix) -> Parameters:
+        """Fit other rows from the model, with the least shrinkage that keeps Σ and α regular."""
+        specification = attrs.evolve(self.specification, shrinks_least=True)
+        return self._fit(specification, matrix, None).parameters
+
+    def _fit(
+        self, specification: Specification, matrix: Matrix, rng: np.random.Generator | None
+    ) -> FitResult:
+        """By a search that draws from `rng`, or without one from the model."""
+        prepared = PreparedData(matrix, specification, screen=Screen())
+        if rng is None:
+            start: Start = AtEstimate(self.parameters.fitting_form(), repairs=False)
+        else:
+            start = start_for(specification, prepared, rng)
+        solution = solve(specification, prepared, start)
+        if solution.run.failure:
+            raise FitError(solution.run.failure)
+        return solution.result
+
+    def resample(self, rng: np.random.Generator) -> tuple[Matrix, float]:
+        """As many rows, drawn with replacement, and the share of them that `is_noise` marks."""
+        chosen = rng.integers(self.is_noise.size, size=self.is_noise.size)
+        rows = self.matrix.rows(chosen)
+        return Matrix(rows.values, None, rows.auxiliary), self.is_noise[chosen].mean()
+
+
+class Simulator(NamedTuple):
+    """Draws rows from a model, and records them as the `original` rows were recorded.
+
+    They get the same covariates and missing cells, and each column's grid of `origins` and `steps`.
+    """
+
+    model: Parameters
+    original: Rows
+    origins: Array
+    steps: Array
+
+    @classmethod
+    def of(cls, model: Parameters, original: Original) -> "Simulator":
+        """The grid is that of the original's ties."""
+        ties = PreparedData(original.matrix, original.specification, screen=Screen()).ties
+        middle = ties.levels.starts[:-1] + ties.levels.sizes // 2
+        return cls(model, original.matrix.rows(), ties.levels.values[middle], ties.grid)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Matrix, float]:
+        """As `Original.resample`. No cell of a simulated row is set aside."""
+        rows = rowwise.draw_rows(self.model, len(self.original), self.original.auxiliary, rng)
+        rounded = self.origins + np.round((rows.values - self.origins) / self.steps) * self.steps
+        values = np.where(np.isnan(self.original.values), np.nan, rounded)
+        return Matrix(values, None, rows.auxiliary), 0.0
+
+
+def replicate(
+    function: Callable[[np.random.Generator], T],
+    count: int,
+    n_jobs: int | None,
+    random_state: Seed,
+    verbose: int,
+) -> list[T]:
+    """The results of `count` calls with independent generators, less those whose fit failed."""
+    count = check_integer("n_bootstrap", count, 2)
+    seeds = make_generator(random_state).integers(2**63, size=count)
+    results = run_all(_attempt, [(function, seed) for seed in seeds], n_jobs, verbose)
+    if failures := [result for result in results if isinstance(result, FitError)]:
+        message = f"{len(failures)} of {count} replicates failed; the first: {failures[0]}"
+        if 2 * len(failures) >= count:
+            raise FitError(message)
+        warnings.warn(message, DegenerateFitWarning, stacklevel=3)
+    return [result for result in results if not isinstance(result, FitError)]
+
+
+def _attempt(function: Callable[[np.random.Generator], T], seed: int) -> T | FitError:
+    try:
+        return function(np.random.default_rng(seed))
+    except ValueError as error:
+        return FitError(str(error))
