@@ -9,7 +9,6 @@ import attrs
 
 from ghfamily.cli.labels import similar_labels
 from ghfamily.cli.messages import say
-from ghfamily.cli.writing import undefused
 from ghfamily.io.formats.cells import Line
 from ghfamily.io.formats.delimited import split, split_head
 from ghfamily.io.formats.sources import Source
@@ -19,6 +18,7 @@ from ghfamily.io.guesses import listing
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import read
 from ghfamily.io.tables.columns import Columns, fold
+from ghfamily.io.tables.formulas import undefused
 from ghfamily.io.tables.numbers import is_number
 
 _HEADINGS = ["cluster", "name"]

@@ -14,7 +14,7 @@ from ghfamily.io.formats.sources import Source
 from ghfamily.io.formats.workbook import write_workbook
 from ghfamily.io.table import Dialect
 from ghfamily.io.tables.columns import Columns
-from ghfamily.io.tables.numbers import is_missing, is_number
+from ghfamily.io.tables.formulas import defused
 from ghfamily.storage.atomic import atomic_path
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -57,10 +57,10 @@ def _made_plain(source: Columns, name: str, text: Any) -> Any:
     if len(unclear) or (plain is not None and np.array_equal(plain, values, equal_nan=True)):
         return text
     rows = np.arange(len(values))
-    found = pc.if_else(
+    rewritten = pc.if_else(
         np.isin(rows, words), text, cells.to_text(pa.array(values, from_pandas=True))
     )
-    return pc.if_else(np.isin(rows, censored), pc.replace_substring(text, mark, "."), found)
+    return pc.if_else(np.isin(rows, censored), pc.replace_substring(text, mark, "."), rewritten)
 
 
 def write_table(
@@ -103,22 +103,9 @@ def _fields(column: Any, dialect: Dialect) -> Any:
         text = pc.if_else(pc.equal(text, "nan"), "", text)
         text = pc.replace_substring(text, ".", ",") if dialect.decimal == "," else text
     elif cells.matches(text, r"^[\t\r]|^\s*([=+@]|-.*[^\d.,])").any():
-        text = cells.from_strings(list(map(_defuse, text.to_pylist())))
+        text = cells.from_strings(list(map(defused, text.to_pylist())))
     needs_quotes = cells.matches(text, f'["\n\r{re.escape(dialect.delimiter or ",")}]')
     if needs_quotes.any():
         quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
         text = pc.if_else(needs_quotes, quoted, text)
     return text
-
-
-def undefused(cell: str) -> str:
-    """A cell without the apostrophe that `write_delimited` would have put before it."""
-    return cell[1:] if cell.startswith("'") and _defuse(cell[1:]) == cell else cell
-
-
-def _defuse(cell: str) -> str:
-    bare = cell.strip()
-    if not (bare.startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
-        return cell
-    is_value = is_number(bare) or is_missing(bare) or bare.lower() in ("-inf", "-infinity")
-    return cell if is_value else f"'{cell}"

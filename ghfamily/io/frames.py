@@ -1,11 +1,9 @@
 """Files as pandas frames, for use from Python."""
 
 import os
-import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -15,7 +13,7 @@ from ghfamily.common import PathLike, import_extra
 from ghfamily.exceptions import DataWarning
 from ghfamily.io.cytometry import transforms
 from ghfamily.io.cytometry.events import prepare_events
-from ghfamily.io.cytometry.spillover import Spillover, choose_spillover
+from ghfamily.io.cytometry.spillover import choose_spillover, to_compensation
 from ghfamily.io.formats.cells import to_series
 from ghfamily.io.formats.fcs.reading import DataSet
 from ghfamily.io.formats.parquet import to_arrow
@@ -25,19 +23,11 @@ from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import Content, read
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.roles import Roles, find_roles
+from ghfamily.io.wording import arguments_in_errors, with_arguments
 
 pandas = import_extra("pandas", "cli")
 
 Names: TypeAlias = Sequence[str] | str
-
-_ARGUMENTS = {  # for the options that messages name
-    "--no-header": "header=False",
-    "--spillover": "compensate=",
-    "--censored missing": 'censored="missing"',
-    "--censored 0.5": "censored=0.5",
-    **{f"--{name.replace('_', '-')}": f"{name}=" for name in attrs.fields_dict(ReadOptions)},
-    **{f"--{name}": f"{name}=" for name in ("exclude", "columns", "transform")},
-}
 
 
 def read_table(
@@ -107,13 +97,13 @@ def read_table(
     """
     of_file = encoding, delimiter, decimal, header, skip_rows, keep_summaries, sheet, layer
     options = ReadOptions(*of_file, keep_empty_rows, censored, plain_numbers, strict)
-    with _in_python_terms():
+    with arguments_in_errors():
         content = read(path, options)
         if isinstance(content, DataSet):
-            found = _events(content, options, (True, [], False), exclude, columns)
+            reading = _events(content, options, (True, [], False), exclude, columns)
         else:
-            found = _rows(Columns(content, options), exclude, columns)
-    return _delivered(*found)
+            reading = _rows(Columns(content, options), exclude, columns)
+    return _delivered(*reading)
 
 
 def read_fcs(
@@ -157,27 +147,13 @@ def read_fcs(
     DataWarning
         Of what is irregular in the file, and of a cofactor that does not suit the data.
     """
-    with _in_python_terms():
-        rules, matrix = transforms.parse_rules(transform), _matrix(compensate)
+    with arguments_in_errors():
+        rules, matrix = transforms.parse_rules(transform), to_compensation(compensate)
         if (source := Source.of(path)).kind != "FCS":
             raise ValueError(f"{os.fspath(path)} is not an FCS file; see read_table")
         options = ReadOptions(data_set=data_set, data_offsets=data_offsets)
-        found = _events(read(source, options), options, (matrix, rules, drop_saturated))
-    return _delivered(*found)
-
-
-def _matrix(compensate: Any) -> bool | Spillover:
-    if isinstance(compensate, str | os.PathLike):
-        return Spillover.from_file(compensate)
-    if hasattr(compensate, "columns"):
-        is_unlabelled = compensate.index.dtype.kind == "i"
-        frame = compensate.set_axis(compensate.columns) if is_unlabelled else compensate
-        compensate = frame.to_dict("index")
-    if isinstance(compensate, Mapping):
-        return Spillover.from_record(compensate)
-    if getattr(compensate, "ndim", 0) or compensate not in (True, False):
-        raise ValueError("compensate must be True, False, a path, or a matrix with channels' names")
-    return bool(compensate)
+        reading = _events(read(source, options), options, (matrix, rules, drop_saturated))
+    return _delivered(*reading)
 
 
 def _roles(source: Columns, exclude: Names, columns: Names) -> tuple[list[str], Roles]:
@@ -219,10 +195,10 @@ def _events(
     matrix, guesses = choose_spillover(first, compensate)
     frames, saturated, doubts = [], Counter[str](), list[str]()
     for source in (Columns(table, options) for table in content.parts()):
-        values, rows, at_end, found = prepare_events(source, columns, matrix, scales, drop)
+        values, rows, at_end, block_doubts = prepare_events(source, columns, matrix, scales, drop)
         frames.append(pandas.DataFrame(values, source.table.row_numbers[rows] - 1))
         saturated.update(at_end)
-        guesses, doubts = guesses + source.guesses(), doubts if frames[1:] else found
+        guesses, doubts = guesses + source.guesses(), doubts if frames[1:] else block_doubts
     frame = pandas.concat(frames)
     frame.attrs = {
         "measurements": [titles[name] for name in roles.measurements],
@@ -233,22 +209,9 @@ def _events(
     return frame, first.table.guesses + guesses, doubts
 
 
-def _translate(message: str) -> str:
-    """Messages name the options of the command line, which are arguments here."""
-    return re.sub("|".join(_ARGUMENTS), lambda found: _ARGUMENTS[found[0]], message)
-
-
-@contextmanager
-def _in_python_terms() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(_translate(str(error))) from None
-
-
 def _delivered(frame: Any, guesses: list[Guess], doubts: list[str]) -> Any:
     """The frame, with its guesses recorded and raised at the user's call."""
-    guesses = [attrs.evolve(guess, option=_translate(guess.option)) for guess in guesses]
+    guesses = [attrs.evolve(guess, option=with_arguments(guess.option)) for guess in guesses]
     frame.attrs["guesses"] = [guess.to_record() for guess in guesses]
     for message in (*map(str, guesses), *doubts):
         warnings.warn(message, DataWarning, stacklevel=3)

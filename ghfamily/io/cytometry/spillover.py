@@ -1,5 +1,6 @@
 """Compensation: taking each stain's light out of the other stains' detectors."""
 
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -65,12 +66,14 @@ class Spillover:
 
     def named_as_in(self, source: Columns) -> "Spillover":
         """The same matrix under the names of the file's detectors."""
-        found = [_find(source, name) for name in self.names]
-        if absent := [repr(name) for name, own in zip(self.names, found, strict=True) if not own]:
+        detectors = [_find(source, name) for name in self.names]
+        if absent := [
+            repr(name) for name, own in zip(self.names, detectors, strict=True) if not own
+        ]:
             raise ValueError(f"the spillover matrix names {listing(absent)}, which the file lacks")
-        if len(set(found)) < len(found):
+        if len(set(detectors)) < len(detectors):
             raise ValueError("the spillover matrix names a channel twice")
-        return Spillover(found, self.matrix)
+        return Spillover(detectors, self.matrix)
 
     def compensate(self, source: Columns) -> dict[str, Array]:
         """The columns that the matrix covers, with the spillover removed."""
@@ -83,11 +86,26 @@ class Spillover:
         return dict(zip(self.names, stains, strict=True))
 
 
+def to_compensation(compensate: Any) -> bool | Spillover:
+    """Convert the argument `compensate`: a flag, a path, a frame or a dict of dicts."""
+    if isinstance(compensate, str | os.PathLike):
+        return Spillover.from_file(compensate)
+    if hasattr(compensate, "columns"):
+        is_unlabelled = compensate.index.dtype.kind == "i"
+        frame = compensate.set_axis(compensate.columns) if is_unlabelled else compensate
+        compensate = frame.to_dict("index")
+    if isinstance(compensate, Mapping):
+        return Spillover.from_record(compensate)
+    if getattr(compensate, "ndim", 0) or compensate not in (True, False):
+        raise ValueError("compensate must be True, False, a path, or a matrix with channels' names")
+    return bool(compensate)
+
+
 def _find(source: Columns, name: str) -> str:
     """FlowJo writes "FITC-A :: CD3", and some instruments a channel's number."""
     for spelling in (name, name.partition("::")[0].strip(), name.replace("_", "/")):
-        if len(found := source.candidates(spelling)) == 1:
-            return found[0]
+        if len(candidates := source.candidates(spelling)) == 1:
+            return candidates[0]
     exported = {m[2] or m[3]: m[0] for m in map(_COMPENSATED.fullmatch, source.cells) if m}
     if name in exported:
         return exported[name]
@@ -115,7 +133,7 @@ def choose_spillover(
 ) -> tuple[Spillover | None, list[Guess]]:
     """The matrix to apply, which for True is the file's own, or any doubt that rules it out."""
     if isinstance(asked, Spillover):
-        found = asked.named_as_in(source)
+        spillover = asked.named_as_in(source)
     elif source.table.spillover is None or (not asked and source.table.is_raw):
         return None, []
     elif not asked:
@@ -123,9 +141,9 @@ def choose_spillover(
         return None, [Guess("X may be compensated already", decision, option)]
     else:
         try:
-            found = own_spillover(source)
+            spillover = own_spillover(source)
         except ValueError as error:
             return None, [Guess(str(error), "nothing is compensated", "--spillover gives a matrix")]
-    if done := [name for name in found.names if _COMPENSATED.fullmatch(name)]:
+    if done := [name for name in spillover.names if _COMPENSATED.fullmatch(name)]:
         return None, [Guess("they are named as compensated already", "they stay so", "", (), done)]
-    return found, []
+    return spillover, []
