@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import ghfamily
-from ghfamily.cli.covariates import Covariates, Regression
 from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
-from ghfamily.cli.pooling import Pool
 from ghfamily.cli.request import flags_in_errors, groups_asked
+from ghfamily.workflow.covariates import Covariates
+from ghfamily.workflow.pooling import Pool
+from ghfamily.workflow.regression import Regression
 
 
 def _shared_arguments(given: Given) -> dict[str, Any]:

@@ -6,33 +6,38 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily.cli import plan
-from ghfamily.cli.inputs import Input, inputs_of
-from ghfamily.cli.labels import labels_of
-from ghfamily.cli.messages import printable, to_json
+from ghfamily.cli.messages import Terminal, printable, to_json
 from ghfamily.cli.options import Given
-from ghfamily.cli.plan import Plan
+from ghfamily.cli.translation import choices_of
 from ghfamily.common import text_table
 from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.cytometry.spillover import choose_spillover
 from ghfamily.io.formats.delimited import ONE_COLUMN
 from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.columns import Columns
+from ghfamily.workflow.advice import advice
+from ghfamily.workflow.choices import Choices
+from ghfamily.workflow.inputs import Input, inputs_of
+from ghfamily.workflow.labels import labels_of
+from ghfamily.workflow.plan import Plan, from_choices
 
 
 def inspect(given: Given) -> None:
     """Print the file's columns, the guesses, and what would stop a fit."""
-    plan.check_options(given)
-    given = given | {"file": [given["file"]]}
-    (file,) = inputs_of(given, None)
+    choices = choices_of(given)
+    choices.check()
+    (file,) = inputs_of([given["file"]], choices.reading, Terminal())
     with file.named_in_errors():
-        found = _describe(file, given)
-    print(to_json(found) if given["as_json"] else "\n".join(map(printable, _lines(found))))
+        description = _describe(file, choices)
+    if given["as_json"]:
+        print(to_json(description))
+    else:
+        print("\n".join(map(printable, _lines(description))))
 
 
-def _describe(file: Input, given: Given) -> dict[str, Any]:
+def _describe(file: Input, choices: Choices) -> dict[str, Any]:
     source, table = file.first, file.first.table
-    steps = plan.from_options(file, given)
+    steps = from_choices([file], choices)
     errors = {n: error for n in steps.names if (error := _refusal(source, source.find(n)))}
     guesses, usable = [*table.guesses, *steps.guesses], [n for n in steps.names if n not in errors]
     columns = {name: _column(source, name, steps) for name in source.cells}
@@ -52,6 +57,8 @@ def _describe(file: Input, given: Given) -> dict[str, Any]:
     delimiter = None if dialect.delimiter == ONE_COLUMN else dialect.delimiter
     text = {"encoding": dialect.encoding, "delimiter": delimiter, "decimal": dialect.decimal}
     compensation = matrix and matrix.to_record()
+    used = source.find_each(usable)
+    hints = advice(source, used, returns=choices.returns, n_files=1, mentions_zeros=True)
     return {
         "file": file.path,
         "format": file.source.kind,
@@ -60,7 +67,7 @@ def _describe(file: Input, given: Given) -> dict[str, Any]:
         "columns": list(columns.values()),
         **({"compensation": compensation} if table.channels else {}),
         "guesses": list(map(Guess.to_record, {str(guess): guess for guess in guesses}.values())),
-        "advice": list(plan.advice(source, source.find_each(usable), given)) if usable else [],
+        "advice": list(hints) if usable else [],
         "errors": list(errors.values()),
     }
 
@@ -76,11 +83,11 @@ def _refusal(source: Columns, name: str) -> str | None:
 def _column(source: Columns, name: str, steps: Plan) -> dict[str, Any]:
     title, channel = source.titles[name], source.table.channels.get(name)
     role = "measurement" if title in steps.names else steps.reasons.get(name, steps.otherwise)
-    found = {"name": name, "role": role, "type": "integer", "min": None, "max": None, "missing": 0}
+    column = {"name": name, "role": role, "type": "integer", "min": None, "max": None, "missing": 0}
     if channel is None:
-        return found
+        return column
     scale = steps.preparation.transforms.get(title)
-    return found | {
+    return column | {
         "marker": channel.marker or None,
         "amplification": _amplification(channel),
         "transform": str(scale or "linear"),
@@ -110,26 +117,28 @@ def _measure(part: Columns, name: str, column: dict[str, Any]) -> None:
         column["min"], column["max"] = min(ends), max(ends)
 
 
-def _lines(found: dict[str, Any]) -> Iterator[str]:
-    columns = found["columns"]
+def _lines(description: dict[str, Any]) -> Iterator[str]:
+    columns = description["columns"]
     facts = [
-        f"{key} {found[key]!r}" for key in ("encoding", "delimiter", "decimal") if found.get(key)
+        f"{key} {description[key]!r}"
+        for key in ("encoding", "delimiter", "decimal")
+        if description.get(key)
     ]
-    size = f"{found['n_rows']} rows, {len(columns)} columns"
-    yield f"{found['file']}: {', '.join([found['format'], size, *facts])}"
+    size = f"{description['n_rows']} rows, {len(columns)} columns"
+    yield f"{description['file']}: {', '.join([description['format'], size, *facts])}"
     yield ""
     keys = list(dict.fromkeys(key for column in columns for key in column))
     rows = [[_cell(column.get(key)) for key in keys] for column in columns]
     left = tuple(j for j, key in enumerate(keys) if key not in ("min", "max", "missing"))
     yield from text_table(keys, rows, left).split("\n")
-    if "compensation" in found:
-        names = ", ".join(found["compensation"] or ())
+    if "compensation" in description:
+        names = ", ".join(description["compensation"] or ())
         yield from ("", f"Compensation: {names or 'none'}")
-    guesses = [guess["message"] for guess in found["guesses"]]
+    guesses = [guess["message"] for guess in description["guesses"]]
     yield from ("", "Guesses" if guesses else "Guesses: none", *(f"- {text}" for text in guesses))
     for key, title in (("advice", "Advice"), ("errors", "What would stop a fit")):
-        if found[key]:
-            yield from ("", title, *(f"- {text}" for text in found[key]))
+        if description[key]:
+            yield from ("", title, *(f"- {text}" for text in description[key]))
 
 
 def _cell(value: Any) -> str:

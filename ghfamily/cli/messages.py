@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def progress(title: str, size: int) -> Iterator[Callable[[float], None]]:
+def _progress(title: str, size: int) -> Iterator[Callable[[float], None]]:
     """Yield a function to tell the share done. A terminal gets a bar, and a log a few lines."""
     title = printable(f"{title} ({size / 1e6:,.0f} MB)")
     is_large, is_terminal, shown = size >= _LARGE_FILE, sys.stderr.isatty(), 0
@@ -50,6 +50,22 @@ def progress(title: str, size: int) -> Iterator[Callable[[float], None]]:
         say(title)
     with bar:
         yield tell
+
+
+class Terminal:
+    """The terminal is the command's listener, which writes each message to stderr at once."""
+
+    def note(self, message: str) -> None:
+        """Write a note."""
+        say(message)
+
+    def warn(self, message: str) -> None:
+        """Write a warning."""
+        say(f"warning: {message}")
+
+    def progress(self, title: str, size: int) -> AbstractContextManager[Callable[[float], None]]:
+        """Show the reading of a large file."""
+        return _progress(title, size)
 
 
 def to_json(value: Any) -> str:

@@ -12,7 +12,7 @@ Decorator: TypeAlias = Callable[[Any], Any]
 
 DEFAULT_GROUPS = [1, 2, 3, 4, 5]
 BAYESIAN_GROUPS = 10
-POOLED_ROWS = 500_000
+POOLED_ROWS = 500_000  # as in ghfamily.workflow.sampling, which is slow to import
 # As in ghfamily.selection, which imports scikit-learn.
 COMPARED_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 CRITERIA = ("evidence", "bic", "icl", "aic", "cv")
@@ -35,12 +35,12 @@ def _parse_counts(_: object, parameter: click.Parameter, text: str | None) -> li
         return None
     counts: list[int] = []
     for part in text.split(","):
-        found = re.fullmatch(r"\s*(\d{1,4})(?:\s*-\s*(\d{1,4}))?\s*", part)
-        if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
+        span = re.fullmatch(r"\s*(\d{1,4})(?:\s*-\s*(\d{1,4}))?\s*", part)
+        if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]):
             raise click.BadParameter(
                 f"{text!r} is not a number of {parameter.name} like 3, 1-6 or 2,4"
             )
-        counts += range(int(found[1]), int(found[2] or found[1]) + 1)
+        counts += range(int(span[1]), int(span[2] or span[1]) + 1)
     return sorted(set(counts))
 
 

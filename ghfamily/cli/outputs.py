@@ -1,21 +1,16 @@
-"""The second pass over the files: assign every row, and write what was asked for."""
+"""Writing the assigned rows and their counts, in the formats that were asked for."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from ghfamily.cli import assignment, writing
-from ghfamily.cli.assignment import Counts
+from ghfamily.cli import writing
 from ghfamily.cli.destinations import check_destinations, check_suffix, with_folder
-from ghfamily.cli.inputs import Input
 from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
-from ghfamily.cli.plan import Plan
-from ghfamily.cli.pooling import Part, parts_of
-from ghfamily.cli.populations import Populations, has_noise, places_in
 from ghfamily.common import Array, import_extra
 from ghfamily.density.rowwise import NOISE
 from ghfamily.io.formats import h5ad, workbook
@@ -24,8 +19,12 @@ from ghfamily.io.formats.fcs.reading import DataSet
 from ghfamily.io.formats.fcs.writing import write_fcs
 from ghfamily.io.table import Dialect, unused_name
 from ghfamily.storage.atomic import atomic_path
-
-Assigned: TypeAlias = Iterable[tuple[Part, Array]]  # blocks of rows, with their populations
+from ghfamily.workflow.assignment import result_columns
+from ghfamily.workflow.counts import Assigned, Counts, assign_file, assign_files
+from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.parts import Part
+from ghfamily.workflow.plan import Plan
+from ghfamily.workflow.populations import Populations, has_noise, places_in
 
 _PICTURES = (".png", ".pdf", ".svg")
 _SUFFIXES = {
@@ -73,50 +72,53 @@ def _output_of(file: Input, given: Given) -> str:
     return given["output"].replace("{name}", file.name)
 
 
-def assign(
-    file: Input, plan: Plan, populations: Populations, counts: Counts
-) -> Iterator[tuple[Part, Array]]:
-    """Each block of a file with its populations, which are counted on the way."""
-    for part in parts_of(file, plan):
-        found = assignment.assigned(populations, part.inputs, part.labels)
-        counts.add(file.name, found, part.weights)
-        yield part, found.population
-
-
 def write_rows(
     files: Sequence[Input], plan: Plan, each: Sequence[Populations], given: Given
 ) -> Counts:
     """Write --output and --counts. `each` has the model that assigns each file."""
-    counts = Counts(each[0].titles)
-    for file, populations in zip(files, each, strict=True):
-        with file.named_in_errors():
-            blocks = assign(file, plan, populations, counts)
-            if given["output"]:
-                path = with_folder(_output_of(file, given))
-                _write(path, file, populations, blocks, given["plain_output"])
-                say(f"wrote {path}")
-            for _ in blocks:
-                pass
-        file.release()
+
+    def write_output(file: Input, populations: Populations, blocks: Assigned) -> None:
+        path = with_folder(_output_of(file, given))
+        _write(path, file, populations, blocks, given["plain_output"])
+        say(f"wrote {path}")
+
+    counts = assign_files(files, plan, each, write_output if given["output"] else None)
     if path := given["counts"]:
-        writing.write_table(with_folder(path), [counts.columns()])
+        table = pa.Table.from_pylist(counts.records())
+        columns = dict(zip(table.column_names, table.columns, strict=True))
+        writing.write_table(with_folder(path), [columns])
         say(f"wrote {path}")
     return counts
 
 
 def print_rows(file: Input, plan: Plan, populations: Populations) -> None:
     """For a pipe: commas and decimal points, whatever the input had."""
-    dialect, blocks = Dialect(","), assign(file, plan, populations, Counts({}))
+    blocks = assign_file(file, plan, populations)
     parts = (
         _joined(writing.text_columns(part.prepared.source, None), populations, part, cluster)
         for part, cluster in blocks
     )
-    writing.write_delimited(sys.stdout, parts, dialect)
+    writing.write_delimited(sys.stdout, parts, Dialect(","))
 
 
 def all_results(populations: Populations, blocks: Assigned) -> dict[str, Any]:
     """The new columns of a whole file."""
-    return _stacked(assignment.results(populations, part, cluster) for part, cluster in blocks)
+    return _stacked(_results(populations, part, cluster) for part, cluster in blocks)
+
+
+def _results(populations: Populations, part: Part, cluster: Array) -> dict[str, Any]:
+    """Return the new columns for all of a table's rows. They are empty where one was left out."""
+    columns = result_columns(populations, part.inputs, cluster)
+    places = _in_table_order(part, np.arange(len(cluster)), -1)
+    places = pa.array(places, mask=places < 0)
+    return {name: pa.array(values).take(places) for name, values in columns.items()}
+
+
+def _in_table_order(part: Part, codes: Array, left_out: int) -> Array:
+    """Return the prepared rows' codes at their places in the table, and `left_out` elsewhere."""
+    placed = np.full(len(part.prepared.source.table), left_out)
+    placed[part.prepared.positions] = codes
+    return placed
 
 
 def _stacked(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
@@ -130,7 +132,7 @@ def _joined(
     columns: dict[str, Any], populations: Populations, part: Part, cluster: Array
 ) -> dict[str, Any]:
     """The input's columns, then the results under names that the input does not have."""
-    for name, column in assignment.results(populations, part, cluster).items():
+    for name, column in _results(populations, part, cluster).items():
         columns[unused_name(name, columns)] = column
     return columns
 
@@ -167,7 +169,7 @@ def _write_fcs(path: Path, file: Input, populations: Populations, blocks: Assign
 
     def coded(part: Part, cluster: Array) -> Array:
         places = places_in(populations.titles, cluster)
-        return assignment.in_table_order(part, codes[places], left_out)
+        return _in_table_order(part, codes[places], left_out)
 
     write_fcs(path, file.content, (coded(*block) for block in blocks), names)
 

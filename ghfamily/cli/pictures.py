@@ -6,10 +6,6 @@ import attrs
 import numpy as np
 
 from ghfamily import plot
-from ghfamily.cli.assignment import assigned, mixture_in, model_input
-from ghfamily.cli.covariates import Regression, at_mean_covariates
-from ghfamily.cli.pooling import Pool
-from ghfamily.cli.populations import Populations, has_noise, places_in
 from ghfamily.density.rowwise import NOISE
 from ghfamily.estimators.base import fit_of
 from ghfamily.plot.factors import panel_shape, panels
@@ -17,6 +13,10 @@ from ghfamily.plot.groups import Groups
 from ghfamily.plot.heatmap import draw_medians, heatmap_size
 from ghfamily.plot.rows import draw_groups
 from ghfamily.storage.atomic import atomic_path
+from ghfamily.workflow.assignment import assigned, mixture_in, model_input
+from ghfamily.workflow.pooling import Pool
+from ghfamily.workflow.populations import Populations, has_noise, places_in
+from ghfamily.workflow.regression import Regression, at_mean_covariates
 
 
 def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any = None) -> None:
@@ -109,8 +109,9 @@ def _title(model: Any) -> str:
 
 def draw_heatmap(path: str, populations: Populations, data: Pool) -> None:
     """Each population's median in each column, from the rows that --medians uses."""
-    groups, found = _groups(populations), assigned(populations, data.inputs, data.labels)
-    labels = places_in(populations.titles, found.population)
+    groups = _groups(populations)
+    assignment = assigned(populations, data.inputs, data.labels)
+    labels = places_in(populations.titles, assignment.population)
     rows = labels >= 0  # the others have a label that the model does not know
     weights = None if data.weights is None else data.weights[rows]
     figure = plot.plt.Figure(figsize=heatmap_size(groups), layout="constrained")

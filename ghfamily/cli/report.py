@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import entr
 
-from ghfamily.cli.assignment import mixture_in
-from ghfamily.cli.covariates import Regression, at_mean_covariates
-from ghfamily.cli.pooling import Pool
 from ghfamily.estimators.base import fit_of, group_names
 from ghfamily.estimators.bayesian import BayesianGHMixture
 from ghfamily.estimators.clustering import GHClustering
+from ghfamily.workflow.assignment import mixture_in
+from ghfamily.workflow.pooling import Pool
+from ghfamily.workflow.regression import Regression, at_mean_covariates
 
 _LARGEST_DIAGONAL = 1000  # columns, up to which a diagonal Σ is also written in full
 

@@ -1,36 +1,39 @@
 """What `fit`, `compare` and `predict` do, step by step."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
-import attrs
-
-import ghfamily
-from ghfamily.cli import fitting, outputs, plan, request, shares, writing
-from ghfamily.cli.assignment import Counts
-from ghfamily.cli.covariates import Regression
+from ghfamily.cli import fitting, outputs, request, writing
 from ghfamily.cli.destinations import with_folder
-from ghfamily.cli.inputs import Input, inputs_of
-from ghfamily.cli.joining import joined
-from ghfamily.cli.medians import medians_table
-from ghfamily.cli.messages import say, to_json
-from ghfamily.cli.names import NameTable
-from ghfamily.cli.options import POOLED_ROWS, Given
-from ghfamily.cli.plan import Plan
-from ghfamily.cli.pooling import Pool, pool
-from ghfamily.cli.populations import Populations, groups_of
-from ghfamily.cli.preparation import Preparation
+from ghfamily.cli.messages import Terminal, printable, say, to_json
+from ghfamily.cli.options import Given
 from ghfamily.cli.report import describe
+from ghfamily.cli.translation import choices_of, events_of, reading_of, sampling_of
+from ghfamily.common import text_table
 from ghfamily.density.rowwise import NOISE
+from ghfamily.estimators.loading import load
 from ghfamily.selection import CRITERIA
+from ghfamily.workflow.counts import Counts, assign_file
+from ghfamily.workflow.inputs import Input, inputs_of
+from ghfamily.workflow.joining import joined
+from ghfamily.workflow.medians import medians_table
+from ghfamily.workflow.names import NameTable, populations_of
+from ghfamily.workflow.plan import Plan
+from ghfamily.workflow.pooling import Pool
+from ghfamily.workflow.populations import Populations
+from ghfamily.workflow.replay import Replay, assigning_model, replay, saved_preparation
+from ghfamily.workflow.shares import share_records
+from ghfamily.workflow.training import plan_fit, training_rows
 
-_PICTURED_ROWS = 100_000
+_TERMINAL = Terminal()
 
 
 class _Job(NamedTuple):
-    """All that is read before a fit."""
+    """A job is all that is read before a fit."""
 
     files: list[Input]
-    steps: Plan
+    plan: Plan
     data: Pool
     names: NameTable | None
 
@@ -41,7 +44,7 @@ def fit(given: Given) -> None:
     job = _read_for_fitting(given)
     data = job.data
     if is_one_model:
-        model = fitting.fit_one(data, job.steps.covariates, given)
+        model = fitting.fit_one(data, job.plan.covariates, given)
         comparison = getattr(model, "selection_", None)
     else:
         comparison = fitting.fit_all(data, given)
@@ -71,93 +74,92 @@ def compare(given: Given) -> None:
 
 def predict(given: Given) -> None:
     """Apply a saved model."""
-    model: Any = ghfamily.load(given["model_file"])
-    if isinstance(model, ghfamily.GHRegressor):
-        if given["refit_shares"]:
-            raise ValueError("--refit-shares does not apply to a model with covariates")
-        model = Regression(model)
-    saved = Preparation.from_metadata(model.metadata_)
-    if (given["join"] or given["date_order"]) and not saved.returns:
-        raise ValueError("--join and --date-order need a model that was fitted with --returns")
-    first, *_ = files = _checked_inputs(given, saved.price, saved.layer)
-    populations = _populations(model, NameTable.read(given["names"]) if given["names"] else None)
-    with first.named_in_errors():
-        steps = plan.from_model(first, model, saved, given)
-    is_summarized = given["plot"] or given["heatmap"] or given["medians"]
-    data = pool(files, steps, _PICTURED_ROWS if is_summarized else 1, seed=0)
-    each, extra = [populations] * len(files), {}
-    if given["refit_shares"]:
-        each = [shares.refitted_to_file(populations, file, steps) for file in files]
-        samples = {file.name: own for file, own in zip(files, each, strict=True)}
-        extra, populations = {"shares": shares.share_records(samples)}, each[0]
-        if is_summarized and len(files) > 1:
-            populations = shares.refitted(populations, data.inputs)
+    job = _read_for_predicting(given)
+    files = job.files
+    shares = {"shares": share_records(files, job.each)} if given["refit_shares"] else {}
     if given["output"] or given["counts"] or given["medians"] or len(files) > 1:
-        counts = outputs.write_rows(files, steps, each, given)
-        _write_medians(populations, data, counts, given)
-    _draw(populations, data, given)
-    if len(files) > 1:
-        print(to_json({"counts": counts.records()} | extra) if given["as_json"] else counts)
+        counts = outputs.write_rows(files, job.plan, job.each, given)
+        _write_medians(job.overall, job.data, counts, given)
+    _draw(job.overall, job.data, given)
+    if len(files) > 1 and given["as_json"]:
+        print(to_json({"counts": counts.records()} | shares))
+    elif len(files) > 1:
+        print(_counts_text(counts))
     elif given["as_json"]:
-        blocks = outputs.assign(first, steps, populations, Counts({}))
-        results = outputs.all_results(populations, blocks)
-        print(to_json({name: column.to_pylist() for name, column in results.items()} | extra))
+        blocks = assign_file(files[0], job.plan, job.overall)
+        results = outputs.all_results(job.overall, blocks)
+        print(to_json({name: column.to_pylist() for name, column in results.items()} | shares))
     elif not given["output"]:
-        outputs.print_rows(first, steps, populations)
+        outputs.print_rows(files[0], job.plan, job.overall)
 
 
-def _checked_inputs(given: Given, price: str | None, usual_layer: str | None = None) -> list[Input]:
-    plan.check_options(given)
-    files = inputs_of(given, usual_layer)
-    if given["join"]:
-        files = [joined(files, price, given.get("exclude", ()))]
-    outputs.check(files, given)
-    return files
+def _read_for_predicting(given: Given) -> Replay:
+    model = assigning_model(load(given["model_file"]), given["refit_shares"])
+    saved = saved_preparation(model, given["join"], reading_of(given))
+    events = events_of(given)
+    events.check()
+    files = _checked_inputs(given, saved.price, usual_layer=saved.layer)
+    return replay(
+        files,
+        populations_of(model, _read_names(given)),
+        saved,
+        events,
+        _TERMINAL,
+        refit_shares=given["refit_shares"],
+        is_summarized=bool(given["plot"] or given["heatmap"] or given["medians"]),
+    )
 
 
 def _read_for_fitting(given: Given) -> _Job:
     request.check_models(given)
-    price = given["columns"][0] if given["join"] and given["columns"] else None
-    first, *_ = files = _checked_inputs(given, price)
-    names = NameTable.read(given["names"]) if given["names"] else None
+    choices = choices_of(given)
+    choices.check()
+    sampling = sampling_of(given)
+    sampling.check(len(given["file"]), choices.join)
+    if given["plain_output"] and not given["output"]:
+        raise ValueError("--plain-output needs --output")
+    files = _checked_inputs(given, choices.price, choices.exclude)
+    names = _read_names(given)
     if names and given["groups"] and not given["label"]:  # a slip should not cost a whole fit
         noise = [NOISE] if given["noise"] or given["try_noise"] else []
         names.match([*range(max(given["groups"])), *noise])
-    with first.named_in_errors():
-        assets = {"columns": first.first.table.names[1:], "exclude": ()} if given["join"] else {}
-        steps = plan.from_options(first, given | assets)
-        steps = attrs.evolve(steps, preparation=attrs.evolve(steps.preparation, price=price))
-        plan.check_fittable(first, steps, given)
-    most = given["max_rows"] or (POOLED_ROWS if len(files) > 1 else None)
-    data = pool(files, steps, most, given["seed"], given["equal_samples"])
-    if given["equal_samples"]:
-        each = len(data.X) // len(files)
-        is_limited = most is not None and each == most // len(files)
-        reason = f"as --max-rows {most} allows" if is_limited else "as many as the smallest has"
-        say(f"fitting {each} random rows of each of {len(files)} files, {reason}; all are assigned")
-    elif len(data.X) < data.n_rows:
-        say(f"fitting a random sample of {len(data.X)} of them; --max-rows chooses how many")
-    return _Job(files, steps, data, names)
+    check_width = partial(request.check_size, given)
+    plan = plan_fit(files, choices, check_width, mentions_zeros=not given["reg_covar"])
+    return _Job(files, plan, training_rows(files, plan, sampling, _TERMINAL), names)
+
+
+def _checked_inputs(
+    given: Given, price: str | None, exclude: Sequence[str] = (), usual_layer: str | None = None
+) -> list[Input]:
+    """Return the inputs, joined if that was asked, once it is clear that results can be written."""
+    if given["names"] == "-" and "-" in given["file"]:
+        raise ValueError("standard input cannot hold both the rows and --names")
+    files = inputs_of(given["file"], reading_of(given), _TERMINAL, usual_layer)
+    if given["join"]:
+        files = [joined(files, _TERMINAL, price, exclude)]
+    outputs.check(files, given)
+    return files
+
+
+def _read_names(given: Given) -> NameTable | None:
+    return NameTable.read(given["names"], _TERMINAL) if given["names"] else None
 
 
 def _deliver(job: _Job, model: Any, given: Given, comparison: Any) -> Counts | None:
     """Write every file that was asked for. Return the counts if they are to be shown."""
-    populations, data = _populations(model, job.names), job.data
-    model.metadata_.update(data.preparation.to_metadata())
+    populations = populations_of(model, job.names)
+    data = job.data
+    data.preparation.record_in(model)
     if path := given["save"]:
         model.save(with_folder(path))
         say(f"wrote {path}")
     is_shown = given["counts"] or job.names or len(job.files) > 1 or data.preparation.panel
     counts = None
     if is_shown or given["output"] or given["medians"]:
-        counts = outputs.write_rows(job.files, job.steps, [populations] * len(job.files), given)
+        counts = outputs.write_rows(job.files, job.plan, [populations] * len(job.files), given)
         _write_medians(populations, data, counts, given)
     _draw(populations, data, given, comparison)
     return counts if is_shown else None
-
-
-def _populations(model: Any, names: NameTable | None) -> Populations:
-    return Populations(model, names.match(groups_of(model)) if names else None)
 
 
 def _write_medians(populations: Populations, data: Pool, counts: Counts, given: Given) -> None:
@@ -184,5 +186,15 @@ def _draw(populations: Populations, data: Pool, given: Given, comparison: Any = 
 def _print(given: Given, result: dict[str, Any], text: str, counts: Counts | None) -> None:
     if given["as_json"]:
         print(to_json(result | ({"counts": counts.records()} if counts else {})))
+    elif counts:
+        print(f"{text}\n\nRows by sample and cluster\n{_counts_text(counts)}")
     else:
-        print(f"{text}\n\nRows by sample and cluster\n{counts}" if counts else text)
+        print(text)
+
+
+def _counts_text(counts: Counts) -> str:
+    rows = []
+    for sample, own in counts.samples.items():
+        cells = [f"{own[g]:.10g} ({counts.share(sample, g) or 0:.1%})" for g in counts.groups]
+        rows.append([printable(sample), f"{own.total():.10g}", *cells])
+    return text_table(["sample", "rows", *map(printable, counts.groups.values())], rows)

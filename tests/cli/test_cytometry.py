@@ -15,9 +15,9 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHMixture, load
-from ghfamily.cli.sampling import Sample
 from ghfamily.io import read_fcs
 from ghfamily.io.formats.fcs import reading
+from ghfamily.workflow.sampling import Sample
 from tests.helpers import ROOT
 from tests.io.fcs_files import MARKERS, NAMES, SPILL, SPILLOVER, cells, fcs, pack, spilled
 

@@ -14,7 +14,8 @@ import pytest
 from matplotlib.text import Text
 
 from ghfamily import GHClassifier, load
-from ghfamily.cli import pictures, tasks
+from ghfamily.cli import pictures
+from ghfamily.workflow import training
 from tests.io.fcs_files import fcs
 
 FIT = "fit d.csv -c x,y -f gaussian"
@@ -245,7 +246,7 @@ def test_each_file_gives_the_same_number_of_random_rows(run, more, each):
 
 
 def test_the_memory_of_equal_samples_does_not_grow(run, monkeypatch):
-    monkeypatch.setattr(tasks, "POOLED_ROWS", 600)
+    monkeypatch.setattr(training, "POOLED_ROWS", 600)
 
     def peak(n_files):
         line = f"fit {samples([50_000] * n_files)} --equal-samples"

@@ -1,25 +1,24 @@
-"""--refit-shares: a saved model's components, with each file's own weights."""
+"""Refitting the shares: a fitted model's components, with each file's own weights."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ghfamily.cli.assignment import mixture_in, model_input
-from ghfamily.cli.inputs import Input
-from ghfamily.cli.messages import printable
-from ghfamily.cli.options import POOLED_ROWS
-from ghfamily.cli.plan import Plan
-from ghfamily.cli.pooling import parts_of
-from ghfamily.cli.populations import Populations, has_noise
-from ghfamily.cli.sampling import Sample
 from ghfamily.estimators.base import fit_of, matrix_for
 from ghfamily.fitting.shares import with_shares_of
+from ghfamily.workflow.assignment import mixture_in, model_input
+from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.parts import parts_of
+from ghfamily.workflow.plan import Plan
+from ghfamily.workflow.populations import Populations, has_noise
+from ghfamily.workflow.sampling import POOLED_ROWS, Sample
 
 
 def refitted(populations: Populations, X: Any) -> Populations:
-    """With the weights that make the rows X likeliest."""
+    """Return the populations with the weights that make the rows X likeliest."""
     model = copy(populations.model)
     if hasattr(model, "mixture_"):
         model.mixture_ = copy(model.mixture_)
@@ -32,23 +31,24 @@ def refitted(populations: Populations, X: Any) -> Populations:
 
 
 def refitted_to_file(populations: Populations, file: Input, plan: Plan) -> Populations:
-    """To its rows, or to a sample of very many. The shares are said."""
+    """Refit the shares to a file's rows, or to a sample of very many, and note them."""
     sample = Sample(POOLED_ROWS, 0)
     with file.named_in_errors():
         for part in parts_of(file, plan):
             sample.add(part.inputs, None, None)
         own = refitted(populations, sample.rows()[0])
     pairs = zip(own.titles.values(), _shares(own), strict=True)
-    file.tell(notes=["shares: " + ", ".join(f"{printable(n)} {s:.2%}" for n, s in pairs)])
+    listed = ", ".join(f"{title} {share:.2%}" for title, share in pairs)
+    file.tell(notes=[f"shares: {listed}"])
     file.release()
     return own
 
 
-def share_records(samples: dict[str, Populations]) -> list[dict[str, Any]]:
-    """One for each sample and population."""
+def share_records(files: Sequence[Input], each: Sequence[Populations]) -> list[dict[str, Any]]:
+    """Return a record for each file and population. `each` has each file's model."""
     return [
-        {"sample": sample, "cluster": population, "share": share}
-        for sample, own in samples.items()
+        {"sample": file.name, "cluster": population, "share": share}
+        for file, own in zip(files, each, strict=True)
         for population, share in zip(own.titles, _shares(own), strict=True)
     ]
 

@@ -19,9 +19,10 @@ from ghfamily.io.tables.columns import Columns
 
 @attrs.frozen(eq=False)
 class Prepared:
-    """`X` is a frame of the table's rows at `positions`. `columns` has the file's name for each
-    of its columns, and `saturated` the number of events at the end of each one's range.
+    """These are the rows of one table after every step of a preparation.
 
+    `X` is a frame of the table's rows at `positions`. `columns` has the file's name for each of
+    its columns, and `saturated` the number of events at the end of each one's range.
     `notes` say what was done as asked, and `warnings` what does not seem to suit the data.
     """
 
@@ -38,11 +39,11 @@ class Prepared:
 
 @attrs.frozen(eq=False)
 class Preparation:
-    """The steps, in their order. Columns go by the model's names.
+    """A preparation has the steps from a file to a model's input, in their order.
 
-    `compensate` is True for each file's own matrix; `was_compensated` says that there was one.
-    `arcsinh` is one cofactor for every column. `layer` is for the reader of h5ad files, and
-    `price` is the column that was named for joining files.
+    Columns go by the model's names. `compensate` is True for each file's own matrix, and
+    `was_compensated` says that there was one. `arcsinh` is one cofactor for every column. `layer`
+    is for the reader of h5ad files, and `price` is the column that was named for joining files.
     """
 
     layer: str | None = None
@@ -55,8 +56,8 @@ class Preparation:
     returns: bool = False
     price: str | None = None
 
-    def to_metadata(self) -> dict[str, Any]:
-        """The entries for a model's `metadata_`."""
+    def record_in(self, model: Any) -> None:
+        """Write the steps into a fitted model's `metadata_`, in place of any that it had."""
         compensate = self.compensate
         record = {
             "layer": self.layer,
@@ -69,11 +70,15 @@ class Preparation:
             **({"price": self.price} if self.price else {}),
         }
         entries = {"preparation": record if any(record.values()) else None, "arcsinh": self.arcsinh}
-        return {key: value for key, value in entries.items() if value}
+        for key, value in entries.items():
+            if value:
+                model.metadata_[key] = value
+            else:
+                model.metadata_.pop(key, None)
 
     @classmethod
     def from_metadata(cls, metadata: Mapping[str, Any]) -> "Preparation":
-        """A model that records no step gets none, so older models get no compensation."""
+        """Read the steps that a model records. An older model records no compensation."""
         record = metadata.get("preparation", {})
         try:
             if unknown := record.keys() - {"transform", *attrs.fields_dict(cls)}:
@@ -109,7 +114,8 @@ class Preparation:
                 raise ValueError("a return needs two prices, and the file has one row")
             # A missing price spoils two returns.
             levels = {n: checked_prices(source, c)[order] for n, c in columns.items()}
-            values, positions = {n: np.diff(np.log(x)) for n, x in levels.items()}, order[1:]
+            values = {n: np.diff(np.log(x)) for n, x in levels.items()}
+            positions = order[1:]
             notes.append("values are log returns, in the order of the dates")
             guesses += about_dates
         guesses = source.guesses() + guesses
@@ -121,11 +127,11 @@ class Preparation:
     def _spillover(
         self, source: Columns, notes: list[str], guesses: list[Guess]
     ) -> Spillover | None:
-        found, doubts = choose_spillover(source, self.compensate)
+        spillover, doubts = choose_spillover(source, self.compensate)
         guesses += doubts
-        if found:
+        if spillover:
             which = "the file's own" if self.compensate is True else "the given"
-            notes.append(f"compensated {len(found.names)} channels by {which} matrix")
+            notes.append(f"compensated {len(spillover.names)} channels by {which} matrix")
         elif source.table.spillover and not doubts:
             notes.append("the file has a spillover matrix, which is not applied")
         elif self.compensate and self.was_compensated and not doubts:
@@ -133,11 +139,11 @@ class Preparation:
             guesses.append(
                 Guess(reason, "it is taken as compensated", "--spillover gives a matrix")
             )
-        return found
+        return spillover
 
 
 def checked_prices(source: Columns, name: str) -> Array:
-    """A column whose values are all positive or missing."""
+    """Return a column's values, which must all be positive or missing."""
     prices = source.values(name)
     if (is_wrong := prices <= 0).any():
         complaint = "is not a positive price, which --returns needs; see --columns and --exclude"

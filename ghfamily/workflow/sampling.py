@@ -7,6 +7,8 @@ import numpy as np
 
 from ghfamily.common import Array, import_extra
 
+POOLED_ROWS = 500_000  # at most, of several files in a fit and of one file for its shares
+
 
 class _Block(NamedTuple):
     X: Any
@@ -15,18 +17,20 @@ class _Block(NamedTuple):
     keys: Array
 
     def below(self, threshold: float) -> "_Block":
-        """Always a copy, since a view would keep all of a file's columns in memory."""
+        """Copy the rows with smaller keys. A view would keep all of a file's columns in memory."""
         kept = np.flatnonzero(self.keys < threshold)
         labels, weights = (None if v is None else v[kept] for v in (self.labels, self.weights))
         return _Block(self.X.take(kept).copy(), labels, weights, self.keys[kept])
 
 
 class Sample:
-    """The `most` rows with the smallest random keys, in their order; or all rows, for None."""
+    """A sample is the `most` rows with the smallest random keys, or all rows if that is None."""
 
     def __init__(self, most: int | None, seed: int | Sequence[int]) -> None:
-        self.most, self.n_seen = most, 0
-        self._rng, self._threshold = np.random.default_rng(seed), 1.0
+        self.most = most
+        self.n_seen = 0
+        self._rng = np.random.default_rng(seed)
+        self._threshold = 1.0
         self._blocks: list[_Block] = []
 
     def add(self, X: Any, labels: Array | None, weights: Array | None) -> None:
@@ -38,7 +42,7 @@ class Sample:
             self._blocks[-1] = block.below(self._threshold)
 
     def rows(self) -> tuple[Any, Array | None, Array | None]:
-        """The frame, the labels and the weights."""
+        """Return the frame, the labels and the weights, with the rows in their order."""
         if self.most:
             self._shrink(self.most, slack=1)
         frames, labels, weights, _ = zip(*self._blocks, strict=True)
@@ -58,7 +62,7 @@ class Sample:
 
 
 def equal_rows(samples: Sequence[Sample]) -> tuple[Any, Array | None, Array | None]:
-    """As `Sample.rows`, with as many rows from each sample as the smallest has."""
+    """Return what `Sample.rows` does, with as many rows from each sample as the smallest has."""
     size = min(min(sample.n_seen, sample.most or sample.n_seen) for sample in samples)
     for sample in samples:
         sample.most = size  # the smallest keys of a random sample are a random sample too

@@ -1,4 +1,4 @@
-"""--names: the table in which a user says what each cluster is."""
+"""The table in which a user says what each cluster is."""
 
 import io
 import re
@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from ghfamily.cli.labels import similar_labels
-from ghfamily.cli.messages import say
 from ghfamily.io.formats.cells import Line
 from ghfamily.io.formats.delimited import split, split_head
 from ghfamily.io.formats.sources import Source
@@ -20,6 +18,9 @@ from ghfamily.io.reading import read
 from ghfamily.io.tables.columns import Columns, fold
 from ghfamily.io.tables.formulas import undefused
 from ghfamily.io.tables.numbers import is_number
+from ghfamily.workflow.labels import similar_labels
+from ghfamily.workflow.listener import Listener
+from ghfamily.workflow.populations import Populations, groups_of
 
 _HEADINGS = ["cluster", "name"]
 _DELIMITERS = ",;\t| "
@@ -34,37 +35,44 @@ class _Entry(NamedTuple):
 
 @attrs.frozen
 class NameTable:
-    """The rows of the file as text. It is read before the fit, which decides the clusters."""
+    """A table of names is kept as text, since it is read before the fit decides the clusters."""
 
     path: str
     entries: Sequence[_Entry]
 
     @classmethod
-    def read(cls, path: str) -> "NameTable":
-        """The options for reading are those of the data, so none applies here."""
+    def read(cls, path: str, listener: Listener) -> "NameTable":
+        """Read a file of names. The options for reading the data do not apply to it."""
         try:
-            return cls(path, _read_entries(path))
+            return cls(path, _read_entries(path, listener))
         except ValueError as error:
             raise ValueError(f"--names {path}: {error}") from None
 
     def match(self, clusters: Collection[Any]) -> dict[Any, str]:
-        """The name of each of a model's clusters or classes that has one."""
-        found: dict[Any, _Entry] = {}
+        """Return the name of each of a model's clusters or classes that has one."""
+        matched: dict[Any, _Entry] = {}
         for entry in self.entries:
-            place, cluster = f"--names {self.path}: row {entry.row}", _find(entry.cluster, clusters)
+            place = f"--names {self.path}: row {entry.row}"
+            cluster = _find(entry.cluster, clusters)
             if cluster is None:
                 raise ValueError(
                     f"{place}: the model has no cluster {entry.cluster!r}; "
                     f"it has {listing(list(map(str, clusters)))}"
                 )
-            if cluster in found:
-                raise ValueError(f"{place}: cluster {cluster} is also in row {found[cluster].row}")
-            found[cluster] = entry
-        return {cluster: entry.name for cluster, entry in found.items() if entry.name}
+            if cluster in matched:
+                earlier = matched[cluster].row
+                raise ValueError(f"{place}: cluster {cluster} is also in row {earlier}")
+            matched[cluster] = entry
+        return {cluster: entry.name for cluster, entry in matched.items() if entry.name}
 
 
-def _read_entries(path: str) -> list[_Entry]:
-    (_, headings), *body = _table(Source.of(path))
+def populations_of(model: Any, names: NameTable | None) -> Populations:
+    """Return a model's clusters under the names in a table, if there is one."""
+    return Populations(model, names.match(groups_of(model)) if names else None)
+
+
+def _read_entries(path: str, listener: Listener) -> list[_Entry]:
+    (_, headings), *body = _table(Source.of(path), listener)
     entries = []
     for row, cells in body:
         if any(cells[len(headings) :]):
@@ -77,21 +85,21 @@ def _read_entries(path: str) -> list[_Entry]:
         elif name:
             raise ValueError(f"row {row}: the name {name!r} has no cluster")
     for group in similar_labels(entry.name or None for entry in entries):
-        say(
-            f"warning: the names {listing(list(map(repr, group)))} in {path} differ only in case "
+        listener.warn(
+            f"the names {listing(list(map(repr, group)))} in {path} differ only in case "
             "or spaces, and count as different populations"
         )
     return entries
 
 
-def _table(source: Source) -> list[Line]:
-    """The header in lower case, and the rows below it.
+def _table(source: Source, listener: Listener) -> list[Line]:
+    """Return the header in lower case, and the rows below it.
 
     The reader of data finds a header by the numbers under it, and could take a row of names for
     a title, a total or units. Here the headings are known, so nothing needs to be guessed.
     """
     absent = _HEADINGS
-    for lines in _readings(source):
+    for lines in _readings(source, listener):
         for k, (row, cells) in enumerate(lines):
             headings = list(map(fold, cells))
             lacking = [heading for heading in _HEADINGS if heading not in headings]
@@ -101,10 +109,10 @@ def _table(source: Source) -> list[Line]:
     raise ValueError(f"the file has no column {' and no column '.join(map(repr, absent))}")
 
 
-def _readings(source: Source) -> Iterator[list[Line]]:
-    """The rows of cells that the file may mean."""
+def _readings(source: Source, listener: Listener) -> Iterator[list[Line]]:
+    """Yield the rows of cells that the file may mean."""
     if source.kind == "text":
-        lines = _text_lines(source)
+        lines = _text_lines(source, listener)
         for delimiter in _DELIMITERS:
             # Under another separator, the quotes need not make sense.
             if any("cluster" in map(fold, cells) for _, cells in split_head(lines, delimiter)):
@@ -113,7 +121,7 @@ def _readings(source: Source) -> Iterator[list[Line]]:
     elif source.kind == "xlsx":
         sheet = read_sheet(source, None, lambda cell: fold(cell) in _HEADINGS or is_number(cell))
         for guess in sheet.guesses:  # without their options, which are for the data
-            say(f"warning: --names: {attrs.evolve(guess, option='')}")
+            listener.warn(f"--names: {attrs.evolve(guess, option='')}")
         yield sheet.lines(".")
     else:
         columns = Columns(next(read(source, ReadOptions()).parts()))
@@ -122,22 +130,25 @@ def _readings(source: Source) -> Iterator[list[Line]]:
         yield [(0, names), *enumerate(body, 1)]
 
 
-def _text_lines(source: Source) -> list[str]:
+def _text_lines(source: Source, listener: Listener) -> list[str]:
     def decoded(text: Text) -> list[str]:
         return [line for piece, _ in text.pieces(_PIECE) for line in io.StringIO(piece.decode())]
 
     try:
         return decoded(Text(source, evident_encoding(source.head) or "utf-8"))
     except UnicodeError:
-        say("warning: the file of --names is not UTF-8, so it is read as Windows-1252")
+        listener.warn("the file of --names is not UTF-8, so it is read as Windows-1252")
         return decoded(Text(source, "cp1252", "backslashreplace"))
 
 
 def _find(text: str, clusters: Collection[Any]) -> Any:
-    """A spreadsheet may have turned 1 into 1.00, a class 007 into 7, or True into TRUE."""
+    """Return the one cluster that a cell means, or None.
+
+    A spreadsheet may have turned 1 into 1.00, a class 007 into 7, or True into TRUE.
+    """
     exact = [cluster for cluster in clusters if str(cluster) == text]
-    found = exact or [cluster for cluster in clusters if _value(str(cluster)) == _value(text)]
-    return found[0] if len(found) == 1 else None
+    matches = exact or [cluster for cluster in clusters if _value(str(cluster)) == _value(text)]
+    return matches[0] if len(matches) == 1 else None
 
 
 def _value(text: str) -> float | str:

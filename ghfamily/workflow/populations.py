@@ -12,12 +12,12 @@ from ghfamily.density.rowwise import NOISE
 
 
 def has_noise(model: Any) -> bool:
-    """Without a noise component, -1 may be a class like any other."""
+    """Tell whether a model has noise. Without one, -1 may be a class like any other."""
     return getattr(model, "noise_weight_", 0) > 0
 
 
 def groups_of(model: Any) -> dict[Any, str]:
-    """What `predict` can answer, in the order of `predict_proba`, and the name of each."""
+    """Return what `predict` can answer, in the order of `predict_proba`, and the name of each."""
     if hasattr(model, "classes_"):
         groups = [g if isinstance(g, int | float) else str(g) for g in model.classes_.tolist()]
     else:
@@ -25,16 +25,19 @@ def groups_of(model: Any) -> dict[Any, str]:
     return {g: str(g) for g in groups} | ({NOISE: "noise"} if has_noise(model) else {})
 
 
-def places_in(groups: Mapping[Any, Any], found: Array) -> Array:
-    """The position among the groups of each of `found` (n,), and -1 if it is none of them."""
+def places_in(groups: Mapping[Any, Any], labels: Array) -> Array:
+    """Return each label's position among the groups, shape (n,), or -1 if it is none of them."""
     place = {group: k for k, group in enumerate(groups)}
-    distinct, inverse = np.unique(found, return_inverse=True)
+    distinct, inverse = np.unique(labels, return_inverse=True)
     return np.array([place.get(group, -1) for group in distinct.tolist()], int)[inverse]
 
 
 @attrs.frozen(eq=False, slots=False)
 class Populations:
-    """`names` has the clusters that the user named. For None, each cluster is a population."""
+    """Populations are a model's clusters, joined where the user gave them the same name.
+
+    `names` has the clusters that were named. If it is None, each cluster is a population.
+    """
 
     model: Any
     names: Mapping[Any, str] | None = None
@@ -83,11 +86,11 @@ class Populations:
 
     @property
     def are_joined(self) -> bool:
-        """Whether any has several clusters."""
+        """Whether any population has several clusters."""
         return len(self.titles) < self.owners.size
 
     def probabilities(self, X: Any) -> Array:
-        """For the rows of the model's input, shape (n, populations)."""
+        """Return the probabilities for rows of the model's input, shape (n, populations)."""
         if not len(X):
             return np.empty((0, len(self.titles)))
         shares = self.model.predict_proba(X)

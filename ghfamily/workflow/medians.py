@@ -1,22 +1,23 @@
-"""--medians: a table of the clusters, from which a user can name them."""
+"""A table of the clusters' medians, from which a user can name them."""
 
 from collections import Counter
 from typing import Any
 
-from ghfamily.cli.assignment import assigned
-from ghfamily.cli.pooling import Pool
-from ghfamily.cli.populations import Populations, places_in
 from ghfamily.distributions.medians import group_medians
 from ghfamily.io.formats.cells import from_strings, pa
 from ghfamily.io.table import unused_name
+from ghfamily.workflow.assignment import assigned
+from ghfamily.workflow.pooling import Pool
+from ghfamily.workflow.populations import Populations, places_in
 
 
 def medians_table(populations: Populations, data: Pool, counts: Counter[Any]) -> dict[str, Any]:
-    """Joined clusters keep a row each, so that the table can serve as --names again."""
-    clusters, names = populations.of_cluster, populations.names or {}
-    found = assigned(Populations(populations.model), data.inputs, data.labels).cluster
-    values, places = data.X.to_numpy(), places_in(clusters, found)
-    medians = group_medians(values, places, len(clusters), data.weights)
+    """Return Arrow columns. Joined clusters keep a row each, so that it can name them again."""
+    clusters = populations.of_cluster
+    names = populations.names or {}
+    row_clusters = assigned(Populations(populations.model), data.inputs, data.labels).cluster
+    places = places_in(clusters, row_clusters)
+    medians = group_medians(data.X.to_numpy(), places, len(clusters), data.weights)
     columns = {
         "cluster": pa.array(list(clusters)),
         "name": from_strings([names.get(cluster, "") for cluster in clusters]),

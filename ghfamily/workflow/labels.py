@@ -10,12 +10,12 @@ from ghfamily.io.tables.columns import Columns, fold, grouped
 
 
 def labels_of(source: Columns, name: str) -> Array:
-    """A column as text, with None where it is blank."""
+    """Return a column as text, with None where it is blank."""
     return np.array([None if c.lower() in cells.NO_LABEL else c for c in source.text(name)], "O")
 
 
 def padded_labels(source: Columns, name: str) -> list[str]:
-    """The labels that the column has both with and without spaces around them."""
+    """Return the labels that the column has both with and without spaces around them."""
     if isinstance(source.cells[name], np.ndarray):
         return []
     written = cells.to_text(source.table.originals([name])[0]).unique().to_pylist()
@@ -24,7 +24,7 @@ def padded_labels(source: Columns, name: str) -> list[str]:
 
 
 def similar_labels(labels: Iterable[str | None]) -> list[list[str]]:
-    """The sets of labels that differ only in case or spaces."""
+    """Return the sets of labels that differ only in case or spaces."""
     distinct = sorted(label for label in set(labels) if label is not None)
     groups = grouped(("".join(fold(label).split()), label) for label in distinct)
     return [group for group in groups.values() if len(group) > 1]

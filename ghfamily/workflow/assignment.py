@@ -1,0 +1,65 @@
+"""Each row's cluster, its probabilities and its outlier score."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ghfamily.common import Array
+from ghfamily.workflow.populations import Populations
+
+
+def mixture_in(model: Any) -> Any:
+    """Return the mixture of a clustering, and any other model itself."""
+    return getattr(model, "mixture_", model)
+
+
+def model_input(model: Any, X: Any) -> Any:
+    """Return the frame X, or only its values for a model that was fitted without names."""
+    return X if hasattr(model, "feature_names_in_") else X.to_numpy()
+
+
+class Assignment(NamedTuple):
+    """An assignment has each row's likeliest cluster and likeliest population, each shape (n,).
+
+    Where clusters are joined, the population need not be that of the cluster.
+    """
+
+    cluster: Array
+    population: Array
+
+
+def assigned(populations: Populations, X: Any, labels: Array | None) -> Assignment:
+    """Assign prepared rows. A row that a classifier was taught keeps its label."""
+    model = populations.model
+    known = np.array(list(populations.titles))
+    if not len(X):
+        return Assignment(np.array(list(populations.of_cluster))[:0], known[:0])
+    X = model_input(model, X)
+    cluster = model.predict(X)
+    is_taught = np.zeros(len(X), bool)
+    if labels is not None and hasattr(model, "classes_"):
+        is_taught = np.array([label is not None for label in labels])
+        cluster = np.where(is_taught, labels, cluster)
+    cluster = cluster if cluster.dtype.kind in "fiub" else cluster.astype(str)
+    if populations.names is None:
+        return Assignment(cluster, cluster)
+    distinct, inverse = np.unique(cluster, return_inverse=True)
+    # A rare label may have been missed by the sample that was fitted.
+    population = np.array([populations.of_cluster.get(g, g) for g in distinct.tolist()])[inverse]
+    if populations.are_joined:
+        likeliest = known[populations.probabilities(X).argmax(axis=1)]
+        population = np.where(is_taught, population, likeliest)
+    return Assignment(cluster, population)
+
+
+def result_columns(populations: Populations, X: Any, population: Array) -> dict[str, Array]:
+    """Return the columns of results for prepared rows that are in `population`, each shape (n,)."""
+    model = populations.model
+    X = model_input(model, X)
+    probabilities = populations.probabilities(X)
+    titles = populations.titles.values()
+    return {
+        "cluster": population,
+        **{f"probability_{title}": probabilities[:, k] for k, title in enumerate(titles)},
+        "outlier_score": mixture_in(model).outlier_scores(X) if len(X) else np.empty(0),
+    }

@@ -1,0 +1,46 @@
+"""The rows of a file as a model takes them, block by block."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+
+from ghfamily.common import Array
+from ghfamily.io.tables.columns import Columns
+from ghfamily.workflow.covariates import with_covariates
+from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.labels import labels_of
+from ghfamily.workflow.plan import Plan
+from ghfamily.workflow.preparation import Prepared
+
+
+@attrs.frozen(eq=False)
+class Part:
+    """A part is a block of prepared rows, with their labels and weights if there are any.
+
+    `inputs` has the columns of `prepared.X`, and then any covariates.
+    """
+
+    prepared: Prepared
+    inputs: Any
+    labels: Array | None
+    weights: Array | None
+
+
+def parts_of(file: Input, plan: Plan) -> Iterator[Part]:
+    """Yield the prepared rows of a file, block by block."""
+    for source in file.parts():
+        covariates = plan.covariates.read(source, file.name)  # first, so that its guesses are told
+        prepared = plan.preparation.apply(source, plan.names)
+        rows = prepared.positions
+        labels = labels_of(source, source.find(plan.label))[rows] if plan.label else None
+        weights = _weights(source, source.find(plan.weight))[rows] if plan.weight else None
+        yield Part(prepared, with_covariates(prepared, covariates), labels, weights)
+
+
+def _weights(source: Columns, name: str) -> Array:
+    weights = source.values(name)
+    is_valid = weights >= 0
+    if not is_valid.all():
+        raise ValueError(source.about(name, int(is_valid.argmin()), "is not a valid weight"))
+    return weights

@@ -1,0 +1,123 @@
+"""Which columns are fitted and how they are prepared, from a user's choices or a saved model."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+
+from ghfamily.io import prices
+from ghfamily.io.cytometry import transforms
+from ghfamily.io.guesses import Guess
+from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.roles import find_roles
+from ghfamily.workflow.choices import Choices, EventChoices
+from ghfamily.workflow.covariates import Covariates
+from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.preparation import Preparation
+from ghfamily.workflow.regression import Regression
+
+WidthCheck = Callable[[int], None]  # it may refuse a number of columns before they are looked at
+
+
+@attrs.frozen
+class Plan:
+    """A plan says how the rows of any file become the input of one model.
+
+    `names` are the model's columns. `reasons` say why the first file's others are not, and
+    `otherwise` is the reason for those that have no entry. `is_whole_panel` means that no columns
+    were named, so that a file with more is of another panel.
+    """
+
+    names: list[str]
+    preparation: Preparation
+    reasons: dict[str, str]
+    otherwise: str
+    label: str | None = None
+    weight: str | None = None
+    is_whole_panel: bool = False
+    guesses: Sequence[Guess] = ()
+    covariates: Covariates = attrs.Factory(Covariates)
+
+
+def from_choices(
+    files: Sequence[Input], choices: Choices, check_width: WidthCheck | None = None
+) -> Plan:
+    """Plan to fit the first file's columns that are named, or else all its measurements."""
+    source = files[0].first
+    if choices.join:  # the columns were chosen in each file, and the joined table has the assets
+        named, exclude = source.table.names[1:], list[str]()
+    else:
+        named, exclude = list(choices.columns), list(choices.exclude)
+
+    reasons = dict.fromkeys(source.find_all(exclude), "excluded")
+    asked = {"label": choices.label, "weight": choices.weight}
+    roles = {role: source.find(name) for role, name in asked.items() if name}
+    reasons |= {name: role for role, name in roles.items()}
+    covariates = Covariates.named(source, choices.covariates, choices.gating, len(files))
+    if both := [name for name in covariates.is_text if name in reasons]:
+        raise ValueError(f"column {both[0]!r} is a covariate, and also {reasons[both[0]]}")
+    reasons |= dict.fromkeys(covariates.is_text, "a covariate")
+    named = source.find_all(named)
+    if both := [name for name in named if name in reasons]:
+        raise ValueError(f"column {both[0]!r} is in --columns, and also {reasons[both[0]]}")
+    if choices.returns and source.table.channels:
+        raise ValueError("--returns does not apply to a cytometer's events")
+
+    used = named or [name for name in source.cells if name not in reasons]
+    if check_width:
+        check_width(len(used))
+    guesses: list[Guess] = []
+    if not named:
+        used, rejected, guesses = find_roles(source, used)
+        reasons |= rejected
+    if choices.returns and used and not named:
+        used, rejected, about_prices = prices.find_prices(source, used)
+        reasons |= rejected
+        guesses = guesses + about_prices
+
+    return Plan(
+        names=[source.titles[name] for name in used],
+        preparation=_chosen_preparation(source, used, choices),
+        reasons=reasons,
+        otherwise="not chosen",
+        label=roles.get("label"),
+        weight=roles.get("weight"),
+        is_whole_panel=bool(source.table.channels) and not named,
+        guesses=guesses,
+        covariates=covariates,
+    )
+
+
+def _chosen_preparation(source: Columns, used: Sequence[str], choices: Choices) -> Preparation:
+    titles = source.titles
+    channels = source.table.channels
+    scales = transforms.assign(choices.transform, source, used)
+    preparation = Preparation(
+        layer=choices.reading.layer,
+        panel={titles[name]: channels[name] for name in used if name in channels},
+        compensate=bool(channels) and source.table.is_raw,
+        transforms={titles[name]: scale for name, scale in scales.items()},
+        arcsinh=choices.arcsinh,
+        returns=choices.returns,
+        price=choices.price,
+    )
+    return choices.events.applied_to(preparation, source)
+
+
+def from_model(first: Input, model: Any, saved: Preparation, events: EventChoices) -> Plan:
+    """Plan to take the columns that a model was fitted to, and prepare them as they were then."""
+    source = first.first
+    preparation = events.applied_to(saved, source)
+    if hasattr(model, "feature_names_in_"):
+        names = list(model.feature_names_in_)
+        covariates = model.covariates if isinstance(model, Regression) else Covariates()
+        reasons = dict.fromkeys(covariates.is_text, "a covariate")
+        return Plan(names, preparation, reasons, "not in the model", covariates=covariates)
+    names, reasons, guesses = find_roles(source, source.table.names)
+    if len(names) != model.n_features_in_:
+        raise ValueError(
+            f"the model has {model.n_features_in_} unnamed columns, and the file has "
+            f"{len(names)} numeric ones"
+        )
+    first.tell(notes=["the model has no column names, so columns are matched by position"])
+    return Plan(names, preparation, reasons, "not in the model", guesses=guesses)

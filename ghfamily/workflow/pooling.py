@@ -1,0 +1,139 @@
+"""Pooling the prepared rows of several files, or a random sample of them, in one frame."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import attrs
+
+from ghfamily.common import Array
+from ghfamily.io.guesses import listing
+from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.labels import similar_labels
+from ghfamily.workflow.listener import Listener
+from ghfamily.workflow.parts import Part
+from ghfamily.workflow.plan import Plan
+from ghfamily.workflow.preparation import Preparation
+from ghfamily.workflow.sampling import Sample, equal_rows
+from ghfamily.workflow.survey import FileSummary, survey
+
+_ROWS_IN_A_FILE = 2**40  # at most, so that one index can tell the file and the row
+
+
+@attrs.frozen(eq=False)
+class Pool:
+    """A pool holds the rows that were kept of the `n_rows` in all files.
+
+    `inputs` has the columns of X, and then any covariates. `columns` has the first file's name for
+    each column of X.
+    """
+
+    X: Any
+    inputs: Any
+    labels: Array | None
+    weights: Array | None
+    n_rows: int
+    columns: dict[str, str]
+    left_out: dict[str, str]
+    preparation: Preparation
+    paths: list[str]
+
+    @property
+    def file_numbers(self) -> Array:
+        """The position of each row's file among `paths`, shape (n,)."""
+        return self.X.index.to_numpy() // _ROWS_IN_A_FILE
+
+    def place(self, i: int) -> str:
+        """Describe row i of X as an editor numbers it, and with its file if there are several."""
+        k, row = divmod(int(self.X.index[i]), _ROWS_IN_A_FILE)
+        return f"{row} of {self.paths[k]}" if len(self.paths) > 1 else str(row)
+
+
+def pool(
+    files: Sequence[Input],
+    plan: Plan,
+    listener: Listener,
+    most: int | None,
+    seed: int = 0,
+    is_equal: bool = False,
+) -> Pool:
+    """Read every file. Of more than `most` rows a random sample is kept.
+
+    With `is_equal`, every file gives the same number of rows.
+    """
+    if is_equal:
+        samples = [Sample(most and most // len(files), (seed, k)) for k in range(len(files))]
+    else:
+        samples = [Sample(most, seed)] * len(files)
+    summaries = [
+        survey(file, plan, is_first=k == 0, keep=partial(_offer, samples[k], k))
+        for k, file in enumerate(files)
+    ]
+    for file, sample in zip(files, samples, strict=True):
+        if not sample.n_seen:
+            place = f" of {file.path}" if is_equal else ""
+            raise ValueError(
+                f"every event{place} is saturated, so none is left; use --keep-saturated"
+            )
+    inputs, labels, weights = equal_rows(samples) if is_equal else samples[0].rows()
+    was_compensated = any(summary.is_compensated for summary in summaries)
+    data = Pool(
+        X=inputs[plan.names] if plan.covariates.is_text else inputs,
+        inputs=inputs,
+        labels=labels,
+        weights=weights,
+        n_rows=sum(sample.n_seen for sample in set(samples)),
+        columns=summaries[0].columns,
+        left_out=summaries[0].left_out,
+        preparation=attrs.evolve(plan.preparation, was_compensated=was_compensated),
+        paths=[file.path for file in files],
+    )
+    for message in _notes(data, plan, summaries):
+        listener.note(message)
+    for message in _warnings(data, plan, summaries):
+        listener.warn(message)
+    return data
+
+
+def _offer(sample: Sample, file_number: int, part: Part) -> None:
+    """Add a block to the sample, under an index that tells each row's file and place in it."""
+    row_numbers = part.prepared.source.table.row_numbers[part.prepared.positions]
+    part.inputs.index = file_number * _ROWS_IN_A_FILE + row_numbers
+    sample.add(part.inputs, part.labels, part.weights)
+
+
+def _notes(data: Pool, plan: Plan, summaries: Sequence[FileSummary]) -> Iterator[str]:
+    of_files = f" in {len(summaries)} files" if len(summaries) > 1 else ""
+    listed = summaries[0].listed
+    yield f"using {data.n_rows} rows{of_files} of {len(plan.names)} column(s): {listed}"
+    left_out = listing([f"{name} ({reason})" for name, reason in data.left_out.items()])
+    yield f"left out: {left_out or 'nothing'}"
+    if n_missing := sum(summary.n_missing for summary in summaries):
+        yield f"{n_missing} missing cell(s) are treated as missing at random"
+    if plan.preparation.arcsinh is not None:
+        yield f"values are transformed to arcsinh(x / {plan.preparation.arcsinh:g})"
+    transforms = plan.preparation.transforms
+    for transform in dict.fromkeys(transforms.values()):
+        names = [name for name, own in transforms.items() if own == transform]
+        yield f"transformed by {transform}: {listing(names)}"
+
+
+def _warnings(data: Pool, plan: Plan, summaries: Sequence[FileSummary]) -> Iterator[str]:
+    pairs = zip(data.paths, summaries, strict=True)
+    raw = [path for path, summary in pairs if not summary.is_compensated]
+    if 0 < len(raw) < len(summaries) and not plan.preparation.was_compensated:
+        yield f"unlike the other files, {listing(raw, 5)} had no spillover matrix"
+    for name, column in _text_columns(data, plan).items():
+        for group in similar_labels(column):
+            yield (
+                f"the labels {listing(list(map(repr, group)))} in column {name!r} "
+                "differ only in case or spaces, and count as different groups"
+            )
+
+
+def _text_columns(data: Pool, plan: Plan) -> dict[Any, Any]:
+    """Return the column of labels by its name, or else the levels of each covariate of text."""
+    if data.labels is not None:
+        return {plan.label: data.labels}
+    names = [name for name, is_text in plan.covariates.is_text.items() if is_text]
+    return {name: data.inputs[name].unique() for name in names}

@@ -1,0 +1,73 @@
+"""A regressor that takes its rows as a mixture does, in one frame."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ghfamily.common import Array
+from ghfamily.density.rowwise import labels_from
+from ghfamily.estimators.regressor import GHRegressor, regression_of
+from ghfamily.workflow.covariates import Covariates
+
+
+class Regression:
+    """This wraps a regressor, so that its methods take one frame of responses and covariates.
+
+    What concerns no rows is the regressor's. `at_mean` is its mixture at the mean covariates.
+    """
+
+    def __init__(self, regressor: GHRegressor) -> None:
+        self.regressor = regressor
+        self.at_mean = regression_of(regressor).mixture
+        if not all(hasattr(part, "feature_names_in_") for part in (regressor, self.at_mean)):
+            raise ValueError("the command needs a regressor whose X and y had column names")
+        self.feature_names_in_ = self.at_mean.feature_names_in_
+        self.components_ = self.at_mean.components_
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.regressor, name)
+
+    @property
+    def covariates(self) -> Covariates:
+        """The covariates that the model uses."""
+        names = self.regressor.feature_names_in_
+        design = regression_of(self.regressor).design
+        return Covariates({names[j]: own is not None for j, own in design.levels.items()})
+
+    def split(self, rows: Any) -> tuple[Any, Any]:
+        """Return X and y. A column of X that the model does not use may be absent."""
+        X = rows.reindex(columns=self.regressor.feature_names_in_)
+        return X, rows[list(self.feature_names_in_)]
+
+    def predict_proba(self, rows: Any) -> Array:
+        """Return the probabilities given the responses, shape (n, G), and a column for noise."""
+        with _without_row_numbers():
+            return self.regressor.predict_proba(*self.split(rows))
+
+    def predict(self, rows: Any) -> Array:
+        """Return the likeliest component, or `NOISE`, shape (n,)."""
+        return labels_from(self.predict_proba(rows), len(self.components_))
+
+    def outlier_scores(self, rows: Any) -> Array:
+        """Return each row's outlier score, shape (n,)."""
+        return self.regressor.outlier_scores(*self.split(rows))
+
+    def coefficients(self) -> dict[str, Any]:
+        """Return the coefficients and their names, for programs."""
+        names = ("coef_names", "coef", "intercept", "gating_names", "gating_coef")
+        return {name: getattr(self.regressor, name + "_") for name in (*names, "gating_intercept")}
+
+
+def at_mean_covariates(model: Any) -> Any:
+    """Return a regression's mixture, and any other model itself."""
+    return model.at_mean if isinstance(model, Regression) else model
+
+
+@contextmanager
+def _without_row_numbers() -> Iterator[None]:
+    """Take the row's number out of an error, because it counts the rows of one block only."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(re.sub(r"^in row \d+ of X, ", "", str(error))) from None

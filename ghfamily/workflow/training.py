@@ -1,0 +1,83 @@
+"""From files and a user's choices to the rows that a model is fitted to."""
+
+from collections.abc import Sequence
+
+import attrs
+
+from ghfamily.io.guesses import listing
+from ghfamily.workflow.advice import advice
+from ghfamily.workflow.choices import Choices
+from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.listener import Listener
+from ghfamily.workflow.plan import Plan, WidthCheck, from_choices
+from ghfamily.workflow.pooling import Pool, pool
+from ghfamily.workflow.sampling import POOLED_ROWS
+
+
+@attrs.frozen
+class Sampling:
+    """These are the choices of how many rows are fitted, and from which files."""
+
+    max_rows: int | None = None
+    equal_samples: bool = False
+    seed: int = 0
+
+    def check(self, n_files: int, join: bool) -> None:
+        """Refuse equal samples where they cannot be drawn, before any file is read."""
+        if not self.equal_samples:
+            return
+        if join:
+            raise ValueError(
+                "--equal-samples and --join cannot be combined: --join makes one table"
+            )
+        if n_files == 1:
+            raise ValueError("--equal-samples needs several files; --max-rows samples one")
+        if self.max_rows and self.max_rows < n_files:
+            raise ValueError(
+                f"--equal-samples: --max-rows {self.max_rows} is too few for {n_files} files"
+            )
+
+
+def plan_fit(
+    files: Sequence[Input],
+    choices: Choices,
+    check_width: WidthCheck | None = None,
+    mentions_zeros: bool = False,
+) -> Plan:
+    """Make the plan for a fit. Refuse a file with nothing to fit, and give any `advice`."""
+    first = files[0]
+    with first.named_in_errors():
+        plan = from_choices(files, choices, check_width)
+        if not plan.names:
+            first.tell(plan.guesses)
+            left_out = listing([f"{name} ({reason})" for name, reason in plan.reasons.items()])
+            raise ValueError(f"the file has no numeric column to fit: {left_out}")
+        hints = advice(
+            first.first,
+            first.first.find_each(plan.names),
+            returns=choices.returns,
+            n_files=len(files),
+            mentions_zeros=mentions_zeros,
+        )
+        first.tell(warnings=list(hints))
+    return plan
+
+
+def training_rows(
+    files: Sequence[Input], plan: Plan, sampling: Sampling, listener: Listener
+) -> Pool:
+    """Pool the rows to fit, and note whether they are only a sample."""
+    n_files = len(files)
+    most = sampling.max_rows or (POOLED_ROWS if n_files > 1 else None)
+    data = pool(files, plan, listener, most, sampling.seed, sampling.equal_samples)
+    n_kept = len(data.X)
+    if sampling.equal_samples:
+        each = n_kept // n_files
+        is_limited = most is not None and each == most // n_files
+        reason = f"as --max-rows {most} allows" if is_limited else "as many as the smallest has"
+        listener.note(
+            f"fitting {each} random rows of each of {n_files} files, {reason}; all are assigned"
+        )
+    elif n_kept < data.n_rows:
+        listener.note(f"fitting a random sample of {n_kept} of them; --max-rows chooses how many")
+    return data
