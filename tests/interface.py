@@ -8,7 +8,7 @@ import attrs
 import click
 
 MODULES = ("mixing", "special", "conversions", "exceptions", "selection", "inference", "plot")
-MODULES += ("testing", "io")
+MODULES += ("testing", "io", "workflow")
 
 
 def arguments(function):
@@ -19,52 +19,52 @@ def arguments(function):
             return None
         return "computed" if value is attrs.NOTHING else repr(value)
 
-    found = inspect.signature(function).parameters.values()
-    return [[p.name, p.kind.name, default(p.default)] for p in found if p.name != "self"]
+    parameters = inspect.signature(function).parameters.values()
+    return [[p.name, p.kind.name, default(p.default)] for p in parameters if p.name != "self"]
 
 
 def describe_class(cls, path):
-    found = {path: None if issubclass(cls, Exception) else arguments(cls)}
+    entries = {path: None if issubclass(cls, Exception) else arguments(cls)}
     for base in cls.__mro__[1:]:
         internal = base.__module__.startswith("ghfamily.") and "mixing" not in base.__module__
         if not internal and not base.__name__.startswith("_"):
-            found[f"{path} is a {base.__name__}"] = None
+            entries[f"{path} is a {base.__name__}"] = None
     for base in reversed(cls.__mro__):
         if base.__module__.startswith("ghfamily."):
             for name in vars(base):
                 if not name.startswith("_"):
                     member = getattr(cls, name)
-                    found[f"{path}.{name}"] = arguments(member) if callable(member) else None
-    return found
+                    entries[f"{path}.{name}"] = arguments(member) if callable(member) else None
+    return entries
 
 
 def describe_library():
-    found = {}
+    entries = {}
     for name in ("ghfamily", *(f"ghfamily.{module}" for module in MODULES)):
         module = importlib.import_module(name)
         for public in module.__all__:
             value, path = getattr(module, public), f"{name}.{public}"
             if inspect.isclass(value):
-                found |= describe_class(value, path)
+                entries |= describe_class(value, path)
             else:
-                found[path] = arguments(value) if callable(value) else None
-    return found
+                entries[path] = arguments(value) if callable(value) else None
+    return entries
 
 
 def describe_commands():
     from ghfamily.cli.commands import command
 
-    found = {}
+    entries = {}
     for name, one in {"": command, **command.commands}.items():
         positional = [p.name for p in one.params if isinstance(p, click.Argument)]
-        found[f"ghfamily {name}"] = list(enumerate(positional))
+        entries[f"ghfamily {name}"] = list(enumerate(positional))
         for option in (p for p in one.params if isinstance(p, click.Option)):
             default = option.default if isinstance(option.default, int | list | tuple) else None
             facts = [f"default {default}"] * bool(default) + ["flag" if option.is_flag else "value"]
             facts += ["repeatable"] * option.multiple + list(getattr(option.type, "choices", ()))
             for spelling in (*option.opts, *option.secondary_opts):
-                found[f"ghfamily {name} {spelling}"] = facts
-    return json.loads(json.dumps(found))
+                entries[f"ghfamily {name} {spelling}"] = facts
+    return json.loads(json.dumps(entries))
 
 
 def describe_fitted():

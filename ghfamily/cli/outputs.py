@@ -37,7 +37,7 @@ _SUFFIXES = {
 
 
 def check(files: Sequence[Input], given: Given) -> None:
-    """Before any work: every output must be writable, and no input or other output."""
+    """Refuse any output that cannot be written or would replace a file in use."""
     output = given["output"]
     if output and len(files) > 1 and "{name}" not in output:
         example = Path(output).with_name("{name}_clusters" + (Path(output).suffix or ".csv"))
@@ -92,7 +92,7 @@ def write_rows(
 
 
 def print_rows(file: Input, plan: Plan, populations: Populations) -> None:
-    """For a pipe: commas and decimal points, whatever the input had."""
+    """Print the rows for a pipe, with commas and decimal points, whatever the input had."""
     blocks = assign_file(file, plan, populations)
     parts = (
         _joined(writing.text_columns(part.prepared.source, None), populations, part, cluster)
@@ -102,7 +102,7 @@ def print_rows(file: Input, plan: Plan, populations: Populations) -> None:
 
 
 def all_results(populations: Populations, blocks: Assigned) -> dict[str, Any]:
-    """The new columns of a whole file."""
+    """Return the new columns of a whole file."""
     return _stacked(_results(populations, part, cluster) for part, cluster in blocks)
 
 
@@ -131,7 +131,7 @@ def _stacked(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
 def _joined(
     columns: dict[str, Any], populations: Populations, part: Part, cluster: Array
 ) -> dict[str, Any]:
-    """The input's columns, then the results under names that the input does not have."""
+    """Return the input's columns, then the results under names that the input does not have."""
     for name, column in _results(populations, part, cluster).items():
         columns[unused_name(name, columns)] = column
     return columns

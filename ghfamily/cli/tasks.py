@@ -12,7 +12,7 @@ from ghfamily.cli.report import describe
 from ghfamily.cli.translation import choices_of, events_of, reading_of, sampling_of
 from ghfamily.common import text_table
 from ghfamily.density.rowwise import NOISE
-from ghfamily.estimators.loading import load
+from ghfamily.estimators.loading import read_estimator
 from ghfamily.selection import CRITERIA
 from ghfamily.workflow.counts import Counts, assign_file
 from ghfamily.workflow.inputs import Input, inputs_of
@@ -94,7 +94,7 @@ def predict(given: Given) -> None:
 
 
 def _read_for_predicting(given: Given) -> Replay:
-    model = assigning_model(load(given["model_file"]), given["refit_shares"])
+    model = assigning_model(read_estimator(given["model_file"]), given["refit_shares"])
     saved = saved_preparation(model, given["join"], reading_of(given))
     events = events_of(given)
     events.check()

@@ -1,5 +1,8 @@
 """From a file to the estimator that it names."""
 
+import os
+import warnings
+from collections.abc import Mapping
 from typing import Any, TypeAlias, get_args
 
 from ghfamily.common import PathLike
@@ -30,8 +33,47 @@ def load(path: PathLike) -> Loaded:
     ------
     ModelFileError
         If the file is truncated, edited or too new, or needs a plugin that is not there.
+
+    Warns
+    -----
+    UserWarning
+        If the model was fitted to values that the command or `ghfamily.workflow` had transformed.
+        The estimator never transforms its input; `ghfamily.workflow.load` gives a model that does.
     """
+    estimator = read_estimator(path)
+    if steps := _steps_that_change_values(estimator.metadata_):
+        warnings.warn(
+            f"this model expects transformed values ({'; '.join(steps)}), and the estimator does "
+            "not transform them. For files or frames in their own units, use "
+            f"ghfamily.workflow.load({os.fspath(path)!r}).predict(data)",
+            stacklevel=2,
+        )
+    return estimator
+
+
+def read_estimator(path: PathLike) -> Loaded:
+    """Read a model without a warning, for callers that repeat its preparation themselves."""
     return read_model(path, _restore)
+
+
+def _steps_that_change_values(metadata: Mapping[str, Any]) -> list[str]:
+    """Name the recorded steps that change values, and not those that only choose rows or columns.
+
+    `ghfamily.workflow.preparation` writes these entries. Users may write any others, of any form.
+    """
+    preparation = metadata.get("preparation")
+    if not isinstance(preparation, dict):
+        preparation = {}
+    steps = []
+    if preparation.get("was_compensated"):
+        steps.append("compensation")
+    if isinstance(transforms := preparation.get("transform"), dict):
+        steps += dict.fromkeys(map(str, transforms.values()))
+    if cofactor := metadata.get("arcsinh"):
+        steps.append(f"arcsinh(x / {cofactor})")
+    if preparation.get("returns"):
+        steps.append("log returns")
+    return steps
 
 
 def _restore(saved: SavedModel) -> Any:

@@ -11,6 +11,7 @@ _APPLICABLE = {
     "text": _GRID | {"encoding", "delimiter"},
     "xlsx": _GRID | {"sheet"},
     "Parquet": _TEXT_CELLS,
+    "frame": _TEXT_CELLS,
     "h5ad": {"layer"},
     "FCS": {"data_set", "data_offsets"},
 }
@@ -46,7 +47,8 @@ class ReadOptions:
         """Refuse a wrong value, and an option that would have no effect on this kind of file."""
         for name in sorted(set().union(*_APPLICABLE.values()) - _APPLICABLE[kind]):
             if getattr(self, name) is not getattr(ReadOptions(), name):
-                raise ValueError(f"--{name.replace('_', '-')} does not apply to a {kind} file")
+                what = "a frame" if kind == "frame" else f"a {kind} file"
+                raise ValueError(f"--{name.replace('_', '-')} does not apply to {what}")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise ValueError(f"--delimiter must be one character or 'tab', got {self.delimiter!r}")
         choices = {

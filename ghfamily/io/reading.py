@@ -2,12 +2,13 @@
 
 import re
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
 from ghfamily.common import PathLike
 from ghfamily.io.formats import delimited
+from ghfamily.io.formats.dataframe import from_frame
 from ghfamily.io.formats.fcs.reading import DataSet, read_data_set
 from ghfamily.io.formats.h5ad import read_h5ad
 from ghfamily.io.formats.parquet import read_parquet
@@ -39,6 +40,12 @@ def read(source: Source | PathLike, options: ReadOptions) -> Content:
         return with_results_marked(read_parquet(source, options.decimal))
     table = _from_sheet(source, options) if kind == "xlsx" else _from_bytes(source, options)
     return with_results_marked(table if options.keep_summaries else without_summaries(table))
+
+
+def read_frame(frame: Any, options: ReadOptions) -> Table:
+    """Read a pandas frame as its Parquet file would be read, but with rows that count from 0."""
+    options.check("frame")
+    return with_results_marked(from_frame(frame, options.decimal))
 
 
 def _from_bytes(source: Source, options: ReadOptions) -> Table:

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import attrs
 
 from ghfamily.io.formats.sources import Source
 from ghfamily.io.guesses import Guess
 from ghfamily.io.options import ReadOptions
-from ghfamily.io.reading import Content, read
+from ghfamily.io.reading import Content, read, read_frame
 from ghfamily.io.tables.columns import Columns
 from ghfamily.workflow.listener import Listener
 
@@ -23,7 +24,8 @@ class Input:
     """An input is one file, which is read when it is first needed.
 
     `name` is the sample's, in tables of counts and in the names of outputs. `usual_layer` is the
-    layer to read from an h5ad file if the options name none.
+    layer to read from an h5ad file if the options name none. `index` is a pandas index of the
+    rows, if they have better labels than their positions.
     """
 
     path: str
@@ -32,6 +34,7 @@ class Input:
     listener: Listener
     is_alone: bool = True
     usual_layer: str | None = None
+    index: Any = None
     _source: Source | None = None
     _content: Content | None = attrs.field(default=None, init=False)
     _first: Columns | None = attrs.field(default=None, init=False)
@@ -103,6 +106,19 @@ class Input:
         size = 0 if kind == "FCS" else self.source.size  # events are read later, block by block
         with self.listener.progress(f"reading {self.path}", size) as tell:
             return read(self.source, attrs.evolve(options, progress=tell))
+
+
+@attrs.define(eq=False)
+class FrameInput(Input):
+    """A pandas frame stands in for a file. It has no `source`, and its `path` is its name."""
+
+    frame: Any = attrs.field(kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        self.index = self.frame.index
+
+    def _read(self) -> Content:
+        return read_frame(self.frame, self.options)
 
 
 def inputs_of(

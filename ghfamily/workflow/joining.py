@@ -37,7 +37,8 @@ def joined(
     frame, guesses = joined_prices(files, listener, price, exclude)
     options = ReadOptions(delimiter=",", decimal=".", header=True, keep_summaries=True)
     content = Source(frame.to_csv(index=False).encode())
-    table = Input("the joined table", "joined", options, listener, source=content)
+    dates = frame.set_index(frame.columns[0]).index
+    table = Input("the joined table", "joined", options, listener, index=dates, source=content)
     table.tell(guesses)
     return table
 

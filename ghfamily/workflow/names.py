@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -28,7 +28,9 @@ _PIECE = 1 << 16  # bytes
 
 
 class _Entry(NamedTuple):
-    row: int
+    """An entry names one cluster. `place` says where it was given, such as "row 2"."""
+
+    place: str
     cluster: str
     name: str
 
@@ -37,22 +39,33 @@ class _Entry(NamedTuple):
 class NameTable:
     """A table of names is kept as text, since it is read before the fit decides the clusters."""
 
-    path: str
+    title: str  # what errors call the table
     entries: Sequence[_Entry]
 
     @classmethod
     def read(cls, path: str, listener: Listener) -> "NameTable":
         """Read a file of names. The options for reading the data do not apply to it."""
         try:
-            return cls(path, _read_entries(path, listener))
+            return cls(f"--names {path}", _read_entries(path, listener))
         except ValueError as error:
             raise ValueError(f"--names {path}: {error}") from None
+
+    @classmethod
+    def from_mapping(cls, names: Mapping[Any, str], listener: Listener) -> "NameTable":
+        """Take the names from a mapping whose keys are clusters."""
+        entries = []
+        for cluster, name in names.items():
+            if not isinstance(name, str):
+                raise TypeError(f"the name of cluster {cluster} must be text, got {name!r}")
+            entries.append(_Entry(f"key {cluster!r}", str(cluster), name.strip()))
+        _warn_of_similar(entries, "", listener)
+        return cls("names", entries)
 
     def match(self, clusters: Collection[Any]) -> dict[Any, str]:
         """Return the name of each of a model's clusters or classes that has one."""
         matched: dict[Any, _Entry] = {}
         for entry in self.entries:
-            place = f"--names {self.path}: row {entry.row}"
+            place = f"{self.title}: {entry.place}"
             cluster = _find(entry.cluster, clusters)
             if cluster is None:
                 raise ValueError(
@@ -60,8 +73,8 @@ class NameTable:
                     f"it has {listing(list(map(str, clusters)))}"
                 )
             if cluster in matched:
-                earlier = matched[cluster].row
-                raise ValueError(f"{place}: cluster {cluster} is also in row {earlier}")
+                earlier = matched[cluster].place
+                raise ValueError(f"{place}: cluster {cluster} is also in {earlier}")
             matched[cluster] = entry
         return {cluster: entry.name for cluster, entry in matched.items() if entry.name}
 
@@ -81,15 +94,19 @@ def _read_entries(path: str, listener: Listener) -> list[_Entry]:
         # A workbook may have been saved from our text, so it can have the apostrophes too.
         cluster, name = (undefused(cells[headings.index(heading)]) for heading in _HEADINGS)
         if cluster:
-            entries.append(_Entry(row, cluster, name))
+            entries.append(_Entry(f"row {row}", cluster, name))
         elif name:
             raise ValueError(f"row {row}: the name {name!r} has no cluster")
+    _warn_of_similar(entries, f" in {path}", listener)
+    return entries
+
+
+def _warn_of_similar(entries: Sequence[_Entry], where: str, listener: Listener) -> None:
     for group in similar_labels(entry.name or None for entry in entries):
         listener.warn(
-            f"the names {listing(list(map(repr, group)))} in {path} differ only in case "
+            f"the names {listing(list(map(repr, group)))}{where} differ only in case "
             "or spaces, and count as different populations"
         )
-    return entries
 
 
 def _table(source: Source, listener: Listener) -> list[Line]:

@@ -57,7 +57,10 @@ class Preparation:
     price: str | None = None
 
     def record_in(self, model: Any) -> None:
-        """Write the steps into a fitted model's `metadata_`, in place of any that it had."""
+        """Write the steps into a fitted model's `metadata_`, in place of any that it had.
+
+        `ghfamily.load` reads the same entries, to warn of the steps that change values.
+        """
         compensate = self.compensate
         record = {
             "layer": self.layer,

@@ -41,11 +41,13 @@ def mean(run, line):
 
 def test_files_are_pooled_counted_and_written_back(run):
     out, err = run(f"fit a.fcs b.fcs {FIT} -o {{name}}_out.fcs --counts n.csv --heatmap h.svg")
-    assert "500 rows in 2 files" in err and re.search(r"\nb +200 .*140 \(70.0%\)", out)
+    assert "500 rows in 2 files" in err
+    assert re.search(r"\nb +200 .*140 \(70.0%\)", out)
     counts = pd.read_csv("n.csv").sort_values(["sample", "count"])
     assert counts["count"].tolist() == [60, 240, 60, 140]
     assert counts["share"].tolist() == [0.2, 0.8, 0.3, 0.7]
-    assert "CD3" in Path("h.svg").read_text() and "FL1-A" not in Path("h.svg").read_text()
+    assert "CD3" in Path("h.svg").read_text()
+    assert "FL1-A" not in Path("h.svg").read_text()
 
     clusters = []
     for name in "ab":
@@ -70,7 +72,8 @@ def test_integers_come_back_exactly_and_log_channels_linear(run):
     expected = np.c_[events[:, 0], 1e4 ** (events[:, 1] / 1024), events[:, 2] / 4, np.zeros(50)]
     np.testing.assert_allclose(flowio.FlowData("out.fcs").as_array(), expected, 1e-14)
     keywords, stored = fcsparser.parse("out.fcs", dtype="float64")
-    assert keywords["$P2S"] == "a/b" and stored["FSC-A"].tolist() == events[:, 0].tolist()
+    assert keywords["$P2S"] == "a/b"
+    assert stored["FSC-A"].tolist() == events[:, 0].tolist()
 
 
 def test_compensation_and_transforms(run):
@@ -97,7 +100,8 @@ def test_a_saved_model_repeats_its_preparation(run):
     np.testing.assert_allclose(twice[list(NAMES)], spilled(A), atol=0.01)
     assert twice["outlier_score"].equals(twice["outlier_score_new"])
 
-    model = load("model.json")
+    with pytest.warns(UserWarning, match="expects transformed values"):
+        model = load("model.json")
     steps = model.metadata_["preparation"]
     X = read_fcs("a.fcs", steps["compensate"], steps["transform"])[model.feature_names_in_]
     np.testing.assert_allclose(model.outlier_scores(X), twice["outlier_score"])
@@ -125,7 +129,8 @@ def test_noise_has_a_probability_and_is_minus_one(run):
     result = json.loads(run("predict model.json c.fcs --json -o out.fcs --heatmap h.svg").out)
     np.testing.assert_allclose(result["probability_noise"], model.predict_proba(X)[:, 1])
     assert flowio.FlowData("out.fcs").as_array()[:, 3].tolist() == model.predict(X).tolist()
-    assert result["cluster"][:6] == [-1] * 5 + [0] and "noise (" in Path("h.svg").read_text()
+    assert result["cluster"][:6] == [-1] * 5 + [0]
+    assert "noise (" in Path("h.svg").read_text()
 
 
 def test_panels_must_agree(run):
@@ -138,14 +143,16 @@ def test_panels_must_agree(run):
     Path("unnamed.fcs").write_bytes(fcs(A))
     for line in ("fit a.fcs other.fcs", "predict model.json a.fcs other.fcs"):
         err = run(f"{line} -o {{name}}.csv", 1).err
-        assert "other.fcs: the markers differ" in err and "CD19 instead of CD3" in err
+        assert "other.fcs: the markers differ" in err
+        assert "CD19 instead of CD3" in err
         assert not Path("a.csv").exists()
     assert "CD4 instead of CD3" in run("predict model.json swapped.fcs", 1).err
     assert "also has CD8 (V)" in run("fit a.fcs wider.fcs", 1).err
     assert "no CD8 (V)" in run("fit wider.fcs a.fcs", 1).err
     assert "wider.fcs had no spillover" in run(f"fit a.fcs wider.fcs -c CD3,CD4 {FIT}").err
     out, err = run("predict model.json b.fcs unnamed.fcs --json")
-    assert "took FL1-A for CD3 (FL1-A)" in err and "has no spillover matrix" in err
+    assert "took FL1-A for CD3 (FL1-A)" in err
+    assert "has no spillover matrix" in err
     assert sorted(row["count"] for row in json.loads(out)["counts"]) == [60, 60, 140, 240]
 
 
@@ -170,8 +177,8 @@ def test_mass_cytometry_goes_by_antigens_and_its_zeros_get_a_hint(run):
     text = {"$P2S": "170Er_CD3", "$P3S": "145Nd_CD4"}
     Path("c.fcs").write_bytes(fcs(counts, text, ["Event_length", "Er170Di", "Nd145Di"]))
     assert "--reg-covar 0.1" in run("fit c.fcs -g 1 -f gaussian --transform arcsinh").err
-    found = mean(run, "c.fcs -c CD4 --transform arcsinh --reg-covar 0.1")
-    assert found == pytest.approx([np.arcsinh(counts[:, 2] / 5).mean()])
+    fitted_mean = mean(run, "c.fcs -c CD4 --transform arcsinh --reg-covar 0.1")
+    assert fitted_mean == pytest.approx([np.arcsinh(counts[:, 2] / 5).mean()])
 
 
 def test_h5ad_out_and_in(run):
@@ -184,7 +191,8 @@ def test_h5ad_out_and_in(run):
     run("predict model.json a.h5ad -o again.h5ad")
     again = anndata.read_h5ad("again.h5ad")
     np.testing.assert_allclose(again.obs["outlier_score_new"], content.obs["outlier_score"])
-    assert again.var.equals(content.var) and again.uns == content.uns
+    assert again.var.equals(content.var)
+    assert again.uns == content.uns
     assert mean(run, "again.h5ad") == pytest.approx(A.mean(axis=0))
     assert "no layers/raw" in run("fit a.h5ad --layer raw", 1).err
     run(f"fit a.h5ad {FIT} --label cluster -o labelled.csv")
@@ -213,7 +221,9 @@ def test_the_sample_is_even_and_its_memory_does_not_grow():
         return sample.rows(), peak
 
     (X, _, weights), peak = draw(40)
-    assert len(X) == 2000 and (X[0] == weights).all() and X[0].is_monotonic_increasing
+    assert len(X) == 2000
+    assert (X[0] == weights).all()
+    assert X[0].is_monotonic_increasing
     assert np.histogram(weights, 4, (0, 200_000))[0] == pytest.approx([500] * 4, abs=70)
     assert peak < 1.3 * draw(4)[1]
 
@@ -233,14 +243,15 @@ def test_the_documented_command_recovers_the_gates(run, real_data, monkeypatch):
     Path("mouse_raw.fcs").symlink_to(folder / "fcs" / "mouse_raw.fcs")
     page = (ROOT / "docs" / "cytometry.md").read_text(encoding="utf-8")
     run(re.search(r"ghfamily (fit mouse_raw.fcs .*)", page)[1])
-    found = flowio.FlowData("mouse_clusters.fcs").as_array()[:, -1]
-    assert adjusted_rand_score(gates[gates != "unassigned"], found[gates != "unassigned"]) > 0.9
+    clusters = flowio.FlowData("mouse_clusters.fcs").as_array()[:, -1]
+    assert adjusted_rand_score(gates[gates != "unassigned"], clusters[gates != "unassigned"]) > 0.9
 
 
 @pytest.mark.parametrize("method", ["", "--merge --components 3"])
 def test_a_model_takes_a_frame_named_by_markers_or_by_detectors(run, method):
     run(f"fit a.fcs -g 2 -f gaussian {method} --save model.json")
-    model = load("model.json")
+    with pytest.warns(UserWarning, match="expects transformed values"):
+        model = load("model.json")
     by_marker = model.predict(pd.DataFrame(A, columns=["FSC-A", "CD3", "CD4"]))
     assert np.array_equal(model.predict(pd.DataFrame(A, columns=NAMES)), by_marker)
     with pytest.raises(ValueError, match="feature names should match"):
@@ -264,11 +275,16 @@ def test_another_programs_matrix_in_h5ad_is_applied_on_request(run):
 
 
 def test_inspect_shows_markers_compensation_and_transforms(run):
-    found = json.loads(run("inspect a.fcs --transform arcsinh --json").out)
-    assert [c["marker"] for c in found["columns"]] == [None, "CD3", "CD4"]
-    assert [c["transform"] for c in found["columns"]] == ["linear", "arcsinh:150", "arcsinh:150"]
-    assert [c["max"] for c in found["columns"]] == pytest.approx(spilled(A).max(axis=0))
-    assert found["compensation"]["FL1-A"] == {"FL1-A": 1, "FL2-A": 0.4} and found["n_rows"] == 300
+    description = json.loads(run("inspect a.fcs --transform arcsinh --json").out)
+    assert [c["marker"] for c in description["columns"]] == [None, "CD3", "CD4"]
+    assert [c["transform"] for c in description["columns"]] == [
+        "linear",
+        "arcsinh:150",
+        "arcsinh:150",
+    ]
+    assert [c["max"] for c in description["columns"]] == pytest.approx(spilled(A).max(axis=0))
+    assert description["compensation"]["FL1-A"] == {"FL1-A": 1, "FL2-A": 0.4}
+    assert description["n_rows"] == 300
     assert "Compensation: none" in run("inspect a.fcs --no-compensate").out
 
 
@@ -283,8 +299,8 @@ def test_a_faulty_scale_stops_only_a_fit_that_needs_the_channel(run):
     events = np.random.default_rng(0).gamma(4, size=(50, 3))
     text = {"$P1N": "a", "$P2N": "b", "$P3N": "c", "$P2E": "log", "SPILL": "2,b,c,1,0.5,0,1"}
     Path("c.fcs").write_bytes(fcs(events, text))
-    found = run("fit c.fcs -g 1 -f gaussian -c a --json")
-    assert "$P2E is 'log'" in found.err
-    assert json.loads(found.out)["components"][0]["mean"] == pytest.approx([events[:, 0].mean()])
+    printed = run("fit c.fcs -g 1 -f gaussian -c a --json")
+    assert "$P2E is 'log'" in printed.err
+    assert json.loads(printed.out)["components"][0]["mean"] == pytest.approx([events[:, 0].mean()])
     for columns in ("a,b --no-compensate", "c"):
         assert "error: c.fcs: the FCS keyword $P2E" in run(f"fit c.fcs -c {columns}", 1).err

@@ -37,9 +37,9 @@ def data(run):
 
 @pytest.fixture
 def figures(monkeypatch):
-    found = {}
-    monkeypatch.setattr(pictures, "_save", lambda figure, path: found.update({path: figure}))
-    return found
+    saved = {}
+    monkeypatch.setattr(pictures, "_save", lambda figure, path: saved.update({path: figure}))
+    return saved
 
 
 def texts(figure):
@@ -60,12 +60,13 @@ def name(rows):
 @pytest.mark.parametrize("more", ["-g 3", "-g 3 --weight w", "--label kind"])
 def test_medians_are_those_of_the_assigned_rows_and_of_the_heatmap(run, figures, more):
     run(f"{FIT} {more} -o o.parquet --medians m.parquet --heatmap h.png")
-    rows, found = table("o.parquet"), table("m.parquet").set_index("cluster")
+    rows, medians = table("o.parquet"), table("m.parquet").set_index("cluster")
     rows = rows.loc[rows.index.repeat(rows.w if "weight" in more else 1)]
-    assert list(found) == ["name", "count", "x", "y"] and set(found["name"]) == {""}
-    assert found["count"].to_dict() == rows.cluster.value_counts().to_dict()
-    expected = rows.groupby("cluster")[["x", "y"]].median().loc[found.index]
-    np.testing.assert_allclose(found[["x", "y"]], expected, 1e-14)
+    assert list(medians) == ["name", "count", "x", "y"]
+    assert set(medians["name"]) == {""}
+    assert medians["count"].to_dict() == rows.cluster.value_counts().to_dict()
+    expected = rows.groupby("cluster")[["x", "y"]].median().loc[medians.index]
+    np.testing.assert_allclose(medians[["x", "y"]], expected, 1e-14)
     shown = [float(text.get_text()) for text in figures["h.png"].axes[0].texts]
     np.testing.assert_allclose(shown, expected.to_numpy().ravel(), atol=0.0501)
 
@@ -74,8 +75,8 @@ def test_medians_are_on_the_fitted_scale_and_keep_their_headings(run, data):
     data[["x", "y"]].set_axis(["name", "count"], axis=1).to_csv("e.csv", index=False)
     run("compare e.csv -g 1 -f gaussian --arcsinh 2 --save m.json --medians m.csv")
     run("predict m.json e.csv --medians again.csv")
-    found = table("m.csv")[["name_new", "count_new"]].iloc[0]
-    np.testing.assert_allclose(found, np.arcsinh(data[["x", "y"]] / 2).median())
+    medians = table("m.csv")[["name_new", "count_new"]].iloc[0]
+    np.testing.assert_allclose(medians, np.arcsinh(data[["x", "y"]] / 2).median())
     assert Path("again.csv").read_text() == Path("m.csv").read_text()
     assert "medians of a sample of 50" in run(f"{FIT} -g 1 --max-rows 50 --medians m.csv").err
     assert table("m.csv")["count"].tolist() == [600]
@@ -86,11 +87,11 @@ def test_equal_names_add_their_probabilities(run, data, suffix):
     name("2,NA\n1,\n0,NA")
     run(f"{FIT} -g 3 --save m.json --names n.csv -o o.{suffix} --counts c.csv --medians m.csv")
     shares = load("m.json").predict_proba(data[["x", "y"]])
-    expected, found = np.where(shares[:, 1] > 0.5, "1", "NA"), table(f"o.{suffix}")
+    expected, output = np.where(shares[:, 1] > 0.5, "1", "NA"), table(f"o.{suffix}")
     assert ((shares.argmax(axis=1) == 1) & (expected == "NA")).any()
-    assert found.cluster.tolist() == expected.tolist()
-    np.testing.assert_allclose(found[["probability_1"]], shares[:, [1]], atol=1e-12)
-    np.testing.assert_allclose(found.probability_NA, shares[:, 0] + shares[:, 2], atol=1e-12)
+    assert output.cluster.tolist() == expected.tolist()
+    np.testing.assert_allclose(output[["probability_1"]], shares[:, [1]], atol=1e-12)
+    np.testing.assert_allclose(output.probability_NA, shares[:, 0] + shares[:, 2], atol=1e-12)
     counts = table("c.csv").set_index("cluster")["count"].to_dict()
     assert counts == pd.Series(expected).value_counts().to_dict()
     assert table("m.csv")["name"].fillna("").tolist() == ["NA", "", "NA"]
@@ -190,8 +191,8 @@ def test_noise_and_the_codes_of_fcs(run, data, figures, rows, codes, keywords):
     shares = table("o.csv").filter(like="probability_").set_axis(codes, axis=1)
     written = flowio.FlowData("o.fcs")
     assert written.as_array()[:, 3].tolist() == shares.T.groupby(level=0).sum().idxmax().tolist()
-    found = {key[8:]: text for key, text in written.text.items() if key.startswith("cluster ")}
-    assert found == keywords | {"-2": "left out"}
+    titles = {key[8:]: text for key, text in written.text.items() if key.startswith("cluster ")}
+    assert titles == keywords | {"-2": "left out"}
     assert len(figures["h.png"].axes[0].get_yticks()) == len(set(codes))
 
 
@@ -237,7 +238,8 @@ def test_each_file_gives_the_same_number_of_random_rows(run, more, each):
     line = f"{samples([900, 100, 400])} --equal-samples {more}"
     out, err = run(f"fit {line}")
     result = json.loads(out)
-    assert f"fitting {each} random rows of each of 3 files" in err and result["n_rows"] == 3 * each
+    assert f"fitting {each} random rows of each of 3 files" in err
+    assert result["n_rows"] == 3 * each
     assert result["components"][0]["mean"] == pytest.approx([100], abs=0.2)
     assert [row["count"] for row in result["counts"]] == [900, 100, 400]
     assert run(f"fit {line}").out == out != run(f"fit {line} --seed 1").out
@@ -252,9 +254,9 @@ def test_the_memory_of_equal_samples_does_not_grow(run, monkeypatch):
         line = f"fit {samples([50_000] * n_files)} --equal-samples"
         tracemalloc.start()
         assert json.loads(run(line).out)["n_rows"] == 600
-        found = tracemalloc.get_traced_memory()[1]
+        most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        return found
+        return most
 
     few = peak(3)
     assert peak(12) < 1.5 * few
