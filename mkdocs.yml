@@ -51,6 +51,7 @@ nav:
       - docs/plots.md
       - docs/large-data.md
       - docs/cytometry.md
+      - docs/workflow.md
       - docs/writing-a-family.md
   - Explanation:
       - docs/families.md
