@@ -26,9 +26,12 @@ def test_fit_is_the_librarys_fit(run):
     out, err = run("fit data.csv -g 3 --seed 4 --json -o out.csv --save model.json --plot out.png")
     model = GHMixture(3, random_state=4).fit(FRAME[["a", "b"]])
     assert json.loads(out)["log_likelihood"] == model.log_likelihood_
-    assert "2 column(s): a, b" in err and "left out: note (text)" in err and "missing cell" in err
+    assert "2 column(s): a, b" in err
+    assert "left out: note (text)" in err
+    assert "missing cell" in err
     written = pd.read_csv("out.csv")
-    assert written[["a", "b"]].equals(FRAME[["a", "b"]]) and (written["note"] == "'=1+1").all()
+    assert written[["a", "b"]].equals(FRAME[["a", "b"]])
+    assert (written["note"] == "'=1+1").all()
     assert np.array_equal(written["cluster"], model.predict(FRAME[["a", "b"]]))
     np.testing.assert_allclose(
         written.filter(like="probability"), model.predict_proba(FRAME[["a", "b"]])
@@ -58,7 +61,8 @@ def test_a_range_of_groups_and_compare(run):
     line = "compare data.csv -g 1,3 -f vg,gaussian --structure full,EII --label kind"
     line += " --json --plot c.svg"
     result = json.loads(run(line).out)
-    assert len(result["rows"]) == 8 and result["adjusted_rand_index"] > 0.95
+    assert len(result["rows"]) == 8
+    assert result["adjusted_rand_index"] > 0.95
     assert "lower is better" in run("compare data.csv -g 1 -c a --plot c.pdf").out
 
 
@@ -72,11 +76,13 @@ def test_labels_and_weights(run):
 
 def test_predict_matches_names_and_remembers_the_transformation(run, monkeypatch):
     run("fit data.csv -g 3 --arcsinh 5 --save model.json -o out.csv")
-    assert load("model.json").means_.max() < 3
+    with pytest.warns(UserWarning, match="expects transformed values"):
+        model = load("model.json")
+    assert model.means_.max() < 3
     shuffled = FRAME[["b", "a"]].assign(other=1).to_csv(index=False, sep=";", decimal=",")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(shuffled.encode())))
-    found = pd.read_csv(io.StringIO(run("predict model.json -").out))
-    assert found["probability_0"].equals(pd.read_csv("out.csv")["probability_0"])
+    piped = pd.read_csv(io.StringIO(run("predict model.json -").out))
+    assert piped["probability_0"].equals(pd.read_csv("out.csv")["probability_0"])
     FRAME[["a"]].to_csv("narrow.csv")
     assert "no column 'b'" in run("predict model.json narrow.csv", 1).err
     assert "would overwrite the input" in run("predict model.json data.csv -o model.json", 1).err
@@ -123,7 +129,9 @@ def test_an_error_is_one_line_and_writes_nothing(run, tmp_path, line, status, me
     (tmp_path / "link.csv").symlink_to("data.csv")
     out, err = run(line, status)
     *progress, last = err.splitlines()
-    assert out == "" and last.startswith("error: ") and pd.Series(last).str.contains(message)[0]
+    assert out == ""
+    assert last.startswith("error: ")
+    assert pd.Series(last).str.contains(message)[0]
     assert not any(text.startswith(("error", "Traceback")) for text in progress)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["data.csv", "link.csv"]
     assert pd.read_csv("data.csv").equals(FRAME)

@@ -3,6 +3,7 @@
 import warnings
 from pathlib import Path
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,6 +88,15 @@ def test_a_model_without_names_takes_columns_by_position(command, tables):
     results = workflow.Workflow(estimator).predict(pd.DataFrame(values))
     assert results["cluster"].tolist() == estimator.predict(values).tolist()
     assert "matched by position" in results.attrs["notes"][0]
+
+
+def test_the_layer_of_the_fit_is_read(command, tables):
+    values = tables["a"][["CD3", "CD4"]].set_axis([f"cell {k}" for k in range(300)])
+    content = anndata.AnnData(values * 2, layers={"raw": values.to_numpy()})
+    content.write_h5ad("a.h5ad")
+    command(f"fit a.h5ad --layer raw --arcsinh 5 {TWO} --save m.json")
+    prepared = workflow.load("m.json").prepare("a.h5ad")
+    np.testing.assert_array_equal(prepared, np.arcsinh(values / 5))
 
 
 def test_events_are_matched_compensated_and_transformed(command, events):
