@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import ClusterMixin
 from sklearn.exceptions import NotFittedError
 
-from ghfamily.common import Array, PathLike, Seed
+from ghfamily.common import Array, PathLike, Seed, make_generator
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
 from ghfamily.data.rows import Rows, even_slices
 from ghfamily.data.threads import computing
@@ -31,9 +31,11 @@ from ghfamily.estimators.base import (
 from ghfamily.estimators.mixture import GHMixture
 from ghfamily.exceptions import DataWarning, FitError
 from ghfamily.fitting.assignments import Assignments
+from ghfamily.fitting.denoising import denoised_start
 from ghfamily.fitting.hierarchy import Hierarchy
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.prepared import PreparedData
+from ghfamily.fitting.solving import solve, start_for
 from ghfamily.fitting.specification import check_integer
 from ghfamily.messages import Argument, Message, warn
 from ghfamily.mixing import MixingDistribution
@@ -346,8 +348,10 @@ def _fit_mixture(mixture: GHMixture, prepared: PreparedData, wanted: int, fewest
     """Fit `wanted` components, or a quarter fewer each time that the rows cannot start so many."""
     # An empty component is not started again, since it merges like any other.
     specification = attrs.evolve(specification_of(mixture).sized(wanted), restarts=False)
+    begin = denoised_start if specification.noise and specification.searches else start_for
     try:
-        result = mixture._solve(specification, prepared)
+        start = begin(specification, prepared, make_generator(mixture.random_state))
+        result = solve(specification, prepared, start).result
     except FitError:
         if wanted == fewest:
             raise

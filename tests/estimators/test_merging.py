@@ -27,7 +27,7 @@ from ghfamily import (
     register_family,
 )
 from ghfamily.distributions.merge_tree import Merge, MergeTree
-from ghfamily.estimators import base
+from ghfamily.estimators import clustering as merging
 from ghfamily.exceptions import DataWarning, FitError, ModelFileError
 from ghfamily.fitting.assignments import Assignments
 from ghfamily.mixing import Gamma, PointMass
@@ -241,14 +241,14 @@ def test_large_data_get_fewer_iterations_unless_more_are_asked_for():
 
 
 def test_only_an_automatic_number_is_lowered_when_the_start_fails(monkeypatch):
-    solve = base.solve
+    solve = merging.solve
 
     def at_most_nine(specification, *others):
         if specification.n_components > 9:
             raise FitError("every start failed")
         return solve(specification, *others)
 
-    monkeypatch.setattr(base, "solve", at_most_nine)
+    monkeypatch.setattr(merging, "solve", at_most_nine)
     model = GHClustering(3, random_state=0).fit(X)
     assert model.n_components_ == len(model.mixture_.components_) == 9
     assert_finds(LABELS, model.labels_)
