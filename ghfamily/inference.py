@@ -12,7 +12,6 @@ from ghfamily.data.design import Design
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.screening import Screen
 from ghfamily.density.parameters import Parameters
-from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.result import FitResult, with_all_columns
 from ghfamily.estimators.base import fit_of, matrix_for
@@ -232,7 +231,7 @@ def _check_nested(null: Model, alternative: Model) -> None:
     limits: list[Any] = [inner.screen.limits, outer.screen.limits]
     faults = {
         "components": null.n_components_ > alternative.n_components_,
-        "family": not _has_nested_law(small.family, large.family, inner.distribution.dimension),
+        "family": not _has_nested_law(small.family, large.family, inner.n_columns),
         "structure": not outer_structure.contains(inner_structure),
         **{part.title: True for part in inner.parts if part.name not in outer.parts.by_name},
         "symmetry": large.symmetric and not small.symmetric,
@@ -294,7 +293,7 @@ def _estimates_of_a_draw(
 
 def _estimates(fitted: Parameters, screen: Screen, design: Design | None) -> dict[str, Array]:
     """The figures that get intervals, on all columns and in the units of the user's data."""
-    model = parameters_of(with_all_columns(fitted, screen, None))
+    model = with_all_columns(fitted, screen)
     estimates = {
         name: np.array([getattr(law, name) for law in model.laws])
         for name in free_parameters(model.laws[0])

@@ -72,9 +72,9 @@ class Frame:
         return np.asarray(cells[:, j].to_numpy())
 
 
-def real_array(found: Labelled, name: str) -> Array:
+def real_array(given: Labelled, name: str) -> Array:
     """Real numbers with NaN where missing. An array that is so already is not copied."""
-    values = found.values.compute() if is_dask(found.values) else found.values
+    values = given.values.compute() if is_dask(given.values) else given.values
     if hasattr(values, "iloc"):
         values = unwrap(values, name).values
     column: Callable[[int], Array]
@@ -89,7 +89,7 @@ def real_array(found: Labelled, name: str) -> Array:
             return _numbers(values.ravel(), name, "it").reshape(values.shape)
         column, shape, single = values.T.__getitem__, values.shape, False
     matrix = np.empty(shape, np.float32 if single else float, order="F")
-    for j, label in enumerate(range(shape[1]) if found.labels is None else found.labels):
+    for j, label in enumerate(range(shape[1]) if given.labels is None else given.labels):
         matrix[:, j] = _numbers(column(j), name, f"column {label!r}")
     return matrix
 

@@ -50,9 +50,9 @@ class Screen:
         assert self.relation is not None
         if self.relation.shape[1] > 1:
             return differences @ self.relation[:, 1:].T
-        found = np.zeros((len(differences), len(self.relation)))
-        found[:, self.kept] = differences
-        return found
+        whole = np.zeros((len(differences), len(self.relation)))
+        whole[:, self.kept] = differences
+        return whole
 
     def restore(self, values: Array) -> Array:
         """Rows, from the kept columns to all of them."""

@@ -216,8 +216,8 @@ def _class_sizes(classes: Array, rows: Rows) -> Array:
 def _first_of_each_class(count: int, rows: Rows) -> Rows:
     assert rows.labels is not None
     labels = np.where(usable(rows), rows.labels, -1)
-    found = [np.flatnonzero(labels == k)[:count] for k in np.unique(labels[labels >= 0])]
-    return rows[np.concatenate([np.empty(0, int), *found])]
+    firsts = [np.flatnonzero(labels == k)[:count] for k in np.unique(labels[labels >= 0])]
+    return rows[np.concatenate([np.empty(0, int), *firsts])]
 
 
 def merge_ties(rows: Rows) -> Rows:

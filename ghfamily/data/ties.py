@@ -64,12 +64,12 @@ class Ties:
 
         Only the columns in which the mask `wanted` has an entry are looked up; the others get 0.
         """
-        found = np.zeros(locations.shape)
+        steps = np.zeros(locations.shape)
         for j in np.flatnonzero(wanted.any(axis=0)).tolist():
             own = self.levels.of_column(j)
             borders = self.levels.values[own] + self.levels.gaps[own] / 2
-            found[:, j] = self.steps[own][borders.searchsorted(locations[:, j])]
-        return found
+            steps[:, j] = self.steps[own][borders.searchsorted(locations[:, j])]
+        return steps
 
 
 def _is_on_grid(levels: Levels) -> bool:

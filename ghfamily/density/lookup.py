@@ -101,17 +101,17 @@ class PosteriorTable:
         self.unserved = rough.repeat(_FINER, axis=1)
         for g in np.flatnonzero(rough.any(axis=1)).tolist():
             at = delta[rough[g]].reshape(1, -1)
-            found = np.array(posteriors([self.laws[g]], at, self.rho[[g]], self.dimension))
-            values[:, g, rough[g]] = found.reshape(4, -1, delta.shape[1])
-            self.unserved[g, self.unserved[g]] = _is_rough(found)
+            finer = np.array(posteriors([self.laws[g]], at, self.rho[[g]], self.dimension))
+            values[:, g, rough[g]] = finer.reshape(4, -1, delta.shape[1])
+            self.unserved[g, self.unserved[g]] = _is_rough(finer)
         self.values = values.reshape(4, G, -1)
 
     @cached_property
     def polynomials(self) -> Array:
         """For the kernel: log evidence and E[1/Y], shape (2, G, cells, terms); NaN if unserved."""
-        found = to_powers(self.values[::2].reshape(2, *self.unserved.shape, -1))
-        found[:, self.unserved] = np.nan
-        return found
+        powers = to_powers(self.values[::2].reshape(2, *self.unserved.shape, -1))
+        powers[:, self.unserved] = np.nan
+        return powers
 
     @cached_property
     def lattice(self) -> Lattice:

@@ -191,11 +191,11 @@ class IncompleteResiduals(Residuals):
         return self._linear
 
     def across(self, along: Array) -> Array:
-        found = np.empty_like(along)
+        distances = np.empty_like(along)
         for g, t in enumerate(along):
             rows, skewness = self._pair(g)
-            found[g] = (self._whitened(g, rows - t[:, None] * skewness) ** 2).sum(axis=1)
-        return found
+            distances[g] = (self._whitened(g, rows - t[:, None] * skewness) ** 2).sum(axis=1)
+        return distances
 
     def moments(self, weight: Array, over_y: Array, mean_y: Callable[[], Array]) -> Moments:
         weights = np.stack([weight, over_y, weight * mean_y()], axis=1)[..., None]

@@ -28,9 +28,14 @@ from ghfamily.parts.composition import NO_PARTS, Parts
 
 @attrs.frozen(eq=False)
 class FitResult:
-    """Everything that a fit leaves behind."""
+    """Everything that a fit leaves behind.
 
-    distribution: MixtureDistribution
+    `all_parameters` has the weights and the components on all columns, in the form that users see.
+    The model itself is `parameters`, which has the `parts` too, and only the columns that it reads.
+    """
+
+    all_parameters: Parameters
+    columns: Names
     totals: Totals
     history: list[float]
     converged: bool
@@ -39,8 +44,8 @@ class FitResult:
     screen: Screen
     allowance: TieAllowance | None
     tied: Array  # (G, p): the columns in which a component sits on one value
-    peak: Array | None  # (G,): the smoothing's, from which a later run goes on
-    parts: Parts = NO_PARTS  # on the columns that the model reads
+    peak: Array | None  # (G,): the smoothing against spikes, from which a later run goes on
+    parts: Parts = NO_PARTS
     # Older files lack these.
     screened: Array | None = None  # (k, 2): the row and the column of each cell set aside
     prior_strengths: dict[str, Array] | None = None  # each (G,)
@@ -63,8 +68,8 @@ class FitResult:
         problem, state = run.problem, run.state
         parameters = step_off_poles(state, problem.fixed.mask("locations"))
         parameters = standard_form(parameters, problem).with_more_noise(screened_share)
-        distribution, allowance = with_all_columns(parameters, screen, columns), None
-        tied = np.zeros((problem.n_components, distribution.dimension), bool)
+        all_parameters, allowance = with_all_columns(parameters, screen), None
+        tied = np.zeros(all_parameters.locations.shape, bool)
         if problem.priors is not None and state.smoothing is not None:
             tied[:, slice(None) if screen.kept is None else screen.kept] = find_tied(problem, state)
             if has_ties:
@@ -72,7 +77,8 @@ class FitResult:
         totals = total(data, parameters, screen, allowance, problem.allowed)
         occam = complexity(problem, state)
         return cls(
-            distribution=distribution,
+            all_parameters=all_parameters,
+            columns=columns,
             totals=totals,
             history=list(run.history),
             converged=run.converged,
@@ -93,30 +99,41 @@ class FitResult:
     @classmethod
     def given(cls, distribution: MixtureDistribution) -> "FitResult":
         """The result for a model that has seen no rows."""
-        tied = np.zeros((len(distribution.components), distribution.dimension), bool)
-        empty = cls(
-            distribution, Totals(0, 0, 0, 0), [], False, None, 0.0, Screen(), None, tied, None
+        model = parameters_of(distribution)
+        return cls(
+            all_parameters=model,
+            columns=distribution.columns,
+            totals=Totals(0, 0, 0, 0),
+            history=[],
+            converged=False,
+            degeneracy=None,
+            seen=0.0,
+            screen=Screen(),
+            allowance=None,
+            tied=np.zeros(model.locations.shape, bool),
+            peak=None,
+            screened=np.empty((0, 2), int),
+            prior_strengths={},
         )
-        return attrs.evolve(empty, screened=np.empty((0, 2), int), prior_strengths={})
+
+    @property
+    def n_columns(self) -> int:
+        """p, with the redundant columns."""
+        return self.all_parameters.locations.shape[1]
 
     @cached_property
-    def for_users(self) -> MixtureDistribution:
-        """The distribution, which says with each risk figure whether values were set aside."""
+    def distribution(self) -> MixtureDistribution:
+        """The users' view of `all_parameters`. Its risk figures say if values were set aside."""
         if self.screen.limits is None:
-            return self.distribution
+            return mixture_of(self.all_parameters, self.columns)
         (limited,) = np.nonzero(np.isfinite(self.screen.limits).any(axis=0))
-        names = describe_columns(self.distribution.columns, self.distribution.dimension)
+        names = describe_columns(self.columns, self.n_columns)
         caveat = (
             f"the fit set aside far values of {', '.join(names[j] for j in limited[:5])}"
             f"{', ...' * (len(limited) > 5)} (see screened_), so this figure leaves them out. If "
             "they are real, fit with screen=False"
         )
-        return mixture_of(self.all_parameters, self.distribution.columns, caveat)
-
-    @property
-    def all_parameters(self) -> Parameters:
-        """The parameters of the distribution, which has all columns and no parts."""
-        return parameters_of(self.distribution)
+        return mixture_of(self.all_parameters, self.columns, caveat)
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -138,7 +155,10 @@ class FitResult:
 
     @property
     def screen_to_classify(self) -> Screen:
-        """An outlying cell does not decide a row's component, but it does make the row noise."""
+        """The screen for assigning rows.
+
+        An outlying cell does not decide a row's component, but it does make the row noise.
+        """
         return attrs.evolve(self.screen, limits=None) if self.parts.noise.n_groups else self.screen
 
     def draw(self, size: int, rng: np.random.Generator) -> Rows:
@@ -160,9 +180,7 @@ class FitResult:
         allowance, new = self.allowance, np.argsort(order)
         return attrs.evolve(
             self,
-            distribution=mixture_of(
-                self.all_parameters.reordered(order), self.distribution.columns
-            ),
+            all_parameters=self.all_parameters.reordered(order),
             degeneracy=self.degeneracy
             and re.sub(r"(?<=component )\d+", lambda g: str(new[int(g[0])]), self.degeneracy),
             allowance=allowance and allowance._replace(radii=allowance.radii[order]),
@@ -175,7 +193,7 @@ class FitResult:
 
     def describe_tied(self) -> list[str]:
         """A line for each component that sits on tied values."""
-        names = np.array(describe_columns(self.distribution.columns, self.tied.shape[1]))
+        names = np.array(describe_columns(self.columns, self.tied.shape[1]))
         return [
             f"component {g} sits on tied values in {', '.join(names[mask][:5])}"
             + ", ..." * int(mask.sum() > 5)
@@ -209,30 +227,32 @@ class FitResult:
 
 
 def standard_form(parameters: Parameters, problem: Problem) -> Parameters:
-    """Put each law in its standard form, unless that would undo equal volumes, and Σ in its."""
+    """Put each law in its standard form, unless that would undo equal volumes, and Σ in its own."""
     if problem.structure.has_free_volumes or problem.n_components == 1:
         parameters = parameters.rescaled([law.standard_form() for law in parameters.laws])
     return attrs.evolve(parameters, scales=problem.structure.standard(parameters.scales))
 
 
-def with_all_columns(parameters: Parameters, screen: Screen, columns: Names) -> MixtureDistribution:
-    """Put the redundant columns back, with the least variance that keeps Σ regular."""
+def with_all_columns(parameters: Parameters, screen: Screen) -> Parameters:
+    """The weights and the components, with the redundant columns put back.
+
+    Those get the least variance that keeps Σ regular.
+    """
     parameters = attrs.evolve(parameters, parts=NO_PARTS)
     if screen.kept is None or screen.relation is None:
-        return mixture_of(parameters, columns)
+        return parameters
     shift, slopes = screen.relation[:, 0], screen.relation[:, 1:]
     sizes = attrs.evolve(screen, relation=screen.relation**2).spread_out(
         parameters.scales.diagonals
     )
     least = 10 * THINNEST * np.where(sizes > 0, sizes, np.where(shift, shift**2, 1.0))
     least[:, screen.kept] = 0
-    full = attrs.evolve(
+    return attrs.evolve(
         parameters,
         locations=screen.restore(parameters.locations),
         scales=parameters.scales.extended(screen.kept, slopes, least),
         skewness=screen.spread_out(parameters.skewness),
     )
-    return mixture_of(full, columns)
 
 
 def _degeneracy(run: Run) -> str | None:

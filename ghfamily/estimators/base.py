@@ -128,7 +128,7 @@ class MixtureEstimator(Estimator):
 
         It is that of the groups: a noise component is left out.
         """
-        return self._fitted.for_users
+        return self._fitted.distribution
 
     @property
     def components_(self) -> tuple[NormalVarianceMean, ...]:
@@ -347,7 +347,7 @@ def adopt(model: MixtureEstimator, result: FitResult) -> None:
     """Make `model` fitted. Until now nothing has changed, so a failed fit loses nothing."""
     model._fit = Fit(result, model._arguments(), specification_of(model))
     model.metadata_ = {}
-    name_columns(model, result.distribution.columns, result.distribution.dimension)
+    name_columns(model, result.columns, result.n_columns)
 
 
 def name_columns(model: Any, names: Names, p: int) -> None:

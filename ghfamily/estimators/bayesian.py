@@ -11,7 +11,6 @@ from ghfamily.covariance import STRUCTURES
 from ghfamily.data.inputs import to_matrix, to_weights
 from ghfamily.data.threads import computing
 from ghfamily.density.parameters import Parameters
-from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.conjugate import Uncertainty
 from ghfamily.em.result import with_all_columns
@@ -164,7 +163,7 @@ class BayesianGHMixture(UnsupervisedMixture):
     @property
     def n_components_(self) -> int:
         """The number of components that are left."""
-        return len(self.components_)
+        return len(self._model.laws)
 
     @property
     def lower_bound_(self) -> float:
@@ -235,7 +234,7 @@ def _marginals(
     centres: Parameters, q: Uncertainty, prepared: PreparedData, order: Array
 ) -> Marginals:
     """For the components in this order, on all columns."""
-    full = parameters_of(with_all_columns(centres, prepared.screen, None))
+    full = with_all_columns(centres, prepared.screen)
     mean, var = np.array([[law.mean(), law.var()] for law in centres.laws]).T
     V, degrees = q.covariances, q.degrees - centres.locations.shape[1] + 1
     with np.errstate(invalid="ignore"):

@@ -262,7 +262,7 @@ class GHMixture(UnsupervisedMixture):
     @property
     def n_components_(self) -> int:
         """The number of components, as it was given or chosen."""
-        return len(self.components_)
+        return len(self._model.laws)
 
     @property
     def selection_(self) -> Selection:
@@ -344,7 +344,7 @@ class GHMixture(UnsupervisedMixture):
     def _search_warm_up(self, rows: Rows, table: str) -> list[Note]:
         """Fit all rows of the stream so far, and keep the numbers of the components."""
         before, specification = self._fitted, specification_of(self)
-        matrix = Matrix(rows.values, before.distribution.columns, rows.auxiliary, table)
+        matrix = Matrix(rows.values, before.columns, rows.auxiliary, table)
         prepared = self._prepare(specification.sized(self.n_components_), matrix, rows.weights)
         result, tried = self._solve_or_choose(specification.sized(self._count()), prepared)
         if len(result.parameters.laws) == self.n_components_:

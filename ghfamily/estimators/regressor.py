@@ -364,7 +364,7 @@ class GHRegressor(RegressorMixin, Estimator):
 
     @property
     def _n_responses(self) -> int:
-        return regression_of(self).result.distribution.dimension
+        return regression_of(self).result.n_columns
 
     def predict(self, X: Any) -> Array:
         """The mean of y at each row of X, shape (n,) or (n, q) as y was. Noise does not count."""
@@ -412,7 +412,7 @@ class GHRegressor(RegressorMixin, Estimator):
         result, table = regression_of(self).result, Table.of_one_row(x, self._columns)
         check_columns(self, table.names, table.n_columns)
         covariates = covariate_rows(regression_of(self).design, table)
-        return mixture_of(self._conditional.at(covariates), result.distribution.columns)
+        return mixture_of(self._conditional.at(covariates), result.columns)
 
     def bic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """-2 log-likelihood + parameters × log n of y given X. Lower is better."""
@@ -533,11 +533,11 @@ def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
 
 
 def _check_responses(fit: Regression, responses: Matrix) -> None:
-    known = fit.result.distribution
+    known = fit.result
     if responses.columns and known.columns and responses.columns != known.columns:
         raise ValueError(f"y: {describe_mismatch(responses.columns, known.columns)}")
-    if responses.shape[1] != known.dimension:
-        raise ValueError(f"y has {responses.shape[1]} columns, and the model {known.dimension}")
+    if responses.shape[1] != known.n_columns:
+        raise ValueError(f"y has {responses.shape[1]} columns, and the model {known.n_columns}")
 
 
 def totals_of(model: GHRegressor, X: Any, y: Any, sample_weight: Any = None) -> Totals:

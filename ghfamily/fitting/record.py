@@ -18,8 +18,8 @@ class Fit:
     specification: Specification
 
     def arguments_to_save(self) -> dict[str, Any]:
-        """With a model as its distribution, and means in the order of the columns."""
-        arguments, model = dict(self.arguments), self.result.distribution
+        """The arguments, with a model as its distribution and any means in the columns' order."""
+        arguments, result = dict(self.arguments), self.result
         if isinstance(self.specification.init, MixtureDistribution):
             arguments["init"] = self.specification.init
         if self.specification.fixed:
@@ -28,6 +28,6 @@ class Fit:
             guess.means, "columns"
         ):
             arguments["means_init"] = guess.checked_means(
-                len(model.components), model.columns, model.dimension
+                len(result.parameters.laws), result.columns, result.n_columns
             )
         return arguments

@@ -4,7 +4,6 @@ import attrs
 
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.threads import computing
-from ghfamily.distributions.mixture import mixture_of
 from ghfamily.exceptions import FitError
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
@@ -39,7 +38,4 @@ def with_shares_of(fit: Fit, matrix: Matrix) -> Fit:
         raise FitError(run.failure)
     refitted = run.state.parameters
     whole = attrs.evolve(old.all_parameters, weights=refitted.weights)
-    distribution = mixture_of(whole, old.distribution.columns)
-    return attrs.evolve(
-        fit, result=attrs.evolve(old, distribution=distribution, parts=refitted.parts)
-    )
+    return attrs.evolve(fit, result=attrs.evolve(old, all_parameters=whole, parts=refitted.parts))

@@ -220,9 +220,9 @@ class Specification:
 
     def added_variances(self, matrix: Matrix) -> Array:
         """``reg_covar`` for each column, shape (p,)."""
-        found, p = unwrap(self.reg_covar, "reg_covar"), matrix.shape[1]
+        given, p = unwrap(self.reg_covar, "reg_covar"), matrix.shape[1]
         values = align(
-            to_floats(found.values, "reg_covar"), found.labels, matrix.columns, "reg_covar"
+            to_floats(given.values, "reg_covar"), given.labels, matrix.columns, "reg_covar"
         )
         if values.shape not in ((), (p,)) or not ((values >= 0) & (values < np.inf)).all():
             raise ValueError(

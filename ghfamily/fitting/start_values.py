@@ -49,11 +49,15 @@ def describe(mixture: MixtureDistribution) -> dict[str, Any]:
         and start.with_parameters(**shape) == law
         and not (registered()[name].symmetric and model.skewness.any())
     ]
-    found = {"n_components": len(model.laws), "family": names[0] if names else law, "init": mixture}
+    arguments = {
+        "n_components": len(model.laws),
+        "family": names[0] if names else law,
+        "init": mixture,
+    }
     if isinstance(model.scales, Dense):
-        return found | {"covariance_type": "full"}
+        return arguments | {"covariance_type": "full"}
     q = model.scales.n_factors
-    return found | (
+    return arguments | (
         {"covariance_type": "UUU", "n_factors": q} if q else {"covariance_type": "diag"}
     )
 
@@ -87,11 +91,11 @@ class InitialValues:
         """Shape (G, p), in the order of the data's columns."""
         if self.means is None:
             return None
-        found = unwrap(self.means, "means_init")
-        means = np.asarray(real_array(found, "means_init"), float)
+        given = unwrap(self.means, "means_init")
+        means = np.asarray(real_array(given, "means_init"), float)
         if means.shape != (G, p) or not np.isfinite(means).all():
             raise ValueError(f"means_init must be finite, of shape ({G}, {p}); got {means.shape}")
-        return align(means, found.labels, columns, "means_init")
+        return align(means, given.labels, columns, "means_init")
 
     def checked_weights(self, G: int, noise: bool) -> Array | None:
         """Shape (G,). Beside a noise component they may sum to less than 1."""

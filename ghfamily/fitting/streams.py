@@ -59,7 +59,7 @@ class StreamState:
     @classmethod
     def without_rows(cls, fit: Fit) -> "StreamState":
         """Begin after `fit` or `load`. The rows are gone, and draws from the model stand in."""
-        size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.result.distribution.dimension, 500))
+        size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.result.n_columns, 500))
         rows = fit.result.draw(size, np.random.default_rng(0))
         return cls._begin(fit, attrs.evolve(rows, labels=None), None)
 
@@ -87,7 +87,7 @@ class StreamState:
         if not (np.abs(values - summary.centre) > FAR * np.ptp(summary.extent, axis=0)).any():
             return screen, []
         kept = np.arange(rows.values.shape[1]) if screen.kept is None else screen.kept
-        names = np.array(describe_columns(before.distribution.columns, rows.values.shape[1]))[kept]
+        names = np.array(describe_columns(before.columns, rows.values.shape[1]))[kept]
         both = Rows.join([Rows(values, rows.weights), summary.sample])
         new_limits, notes = find_limits(
             DataSummary.of(Matrix(both.values).dataset(1, 1, both.weights)), names.tolist(), table
@@ -104,14 +104,12 @@ class StreamState:
 
     def result(self, before: FitResult, batch: ArrayData) -> FitResult:
         """The current model, with the totals of the latest batch."""
-        stream, columns = self.stream, before.distribution.columns
-        distribution = with_all_columns(
-            standard_form(stream.parameters, stream.problem), before.screen, columns
-        )
+        stream = self.stream
+        model = standard_form(stream.parameters, stream.problem)
         share = self.screened / max(stream.seen, self.screened)
         now = attrs.evolve(
             before,
-            distribution=distribution,
+            all_parameters=with_all_columns(model, before.screen),
             converged=False,
             evidence=None,  # it would need all the rows
             effective_parameters=None,

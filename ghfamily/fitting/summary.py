@@ -67,7 +67,7 @@ def summarize_regression(
 ) -> Report:
     """With the coefficients of each response, and of the gates."""
     G, q = coefficients["intercept"].shape
-    columns = fit.result.distribution.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
+    columns = fit.result.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
     parts = [
         (
             f"location of {column}",

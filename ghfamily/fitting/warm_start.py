@@ -15,7 +15,7 @@ def warm_start(
 ) -> WarmStart:
     """The start at the previous fit, or an error that says what has changed."""
     result, before = previous.result, previous.specification
-    known, start = result.distribution.columns, result.all_parameters.fitting_form()
+    known, start = result.columns, result.all_parameters.fitting_form()
     if known and prepared.columns and prepared.columns != known:
         raise ValueError(f"warm_start: {describe_mismatch(prepared.columns, known)}")
     p = len(prepared.names)

@@ -228,5 +228,9 @@ class ColumnPart(ComponentPart):
     def noise_log_density(self, block: Block) -> Array:
         """The same in a noise component, shape (B,). It must not depend on the coefficients."""
 
+    @abstractmethod
+    def draw(self, rows: Rows, rng: np.random.Generator) -> Rows:
+        """The simulated rows, with its columns drawn anew among their auxiliary ones."""
+
     def estimates(self) -> dict[str, Array]:
         return {self.name: self.coefficients}

@@ -78,7 +78,7 @@ def regression(
             ax.fill_between(places[few], low, high, color=style["color"], alpha=0.18, linewidth=0)
     if ticks:
         ax.set_xticks(range(len(ticks)), list(map(plain_text, ticks)))
-    columns = fit.result.distribution.columns
+    columns = fit.result.columns
     name = plain_text(columns[k] if columns else "y" if fit.is_flat else f"y{k}")
     ax.set_xlabel(plain_text(table.names[j] if table.names else f"x{j}"))
     ax.set_ylabel(name + ", at the mean of the other covariates" * bool((~is_shown).any()))

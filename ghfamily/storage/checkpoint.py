@@ -3,6 +3,7 @@
 import json
 import os
 import time
+from typing import Any
 
 import attrs
 import numpy as np
@@ -17,7 +18,7 @@ from ghfamily.em.smoothing import Smoothing
 from ghfamily.parts.composition import Parts
 from ghfamily.storage.atomic import check_writable
 from ghfamily.storage.records import (
-    decode_parameters,
+    decode_mixture,
     encode_law,
     encode_parameters,
     read_record,
@@ -26,6 +27,11 @@ from ghfamily.storage.records import (
 )
 
 _KIND, _VERSION = "ghfamily-checkpoint", 3
+
+
+def _differing(saved: dict[str, Any], current: dict[str, Any]) -> list[str]:
+    """The keys whose values differ. A key that is absent counts as false."""
+    return [key for key in saved | current if (saved.get(key) or 0) != (current.get(key) or 0)]
 
 
 class Checkpoint:
@@ -42,12 +48,12 @@ class Checkpoint:
             "family": encode_law(problem.law),
             "covariance_type": problem.structure.name,
             "n_factors": n_factors,
-            "noise": bool(problem.parts.noise.n_groups),
             "symmetric": problem.symmetric,
             "regularization": problem.priors is not None,
             "screen": screened,
             "reg_covar": problem.reg_covar,
-            **({"fixed": problem.fixed.to_argument()} if problem.fixed else {}),
+            "fixed": problem.fixed.to_argument(),
+            **dict.fromkeys(problem.parts.by_name, True),
         }
         self.identity = json.loads(to_json(identity))
         check_writable(path)
@@ -62,12 +68,12 @@ class Checkpoint:
             elif record["format_version"] != _VERSION:
                 raise ValueError("it is the checkpoint of an earlier release; delete it")
             saved = {"screen": self.identity["screen"]} | record["fit"]  # older files lack it
-            if other := [k for k, value in self.identity.items() if saved[k] != value]:
+            if other := _differing(saved, self.identity):
                 raise ValueError(
                     f"it is the checkpoint of a fit with different {' and '.join(other)}; "
                     "delete it or choose another path"
                 )
-            start = parameters_of(decode_parameters(record["components"]))
+            start = parameters_of(decode_mixture(record["components"]))
             start = attrs.evolve(start, parts=Parts.decode(record["parts"], *start.locations.shape))
             smoothing = record["smoothing"] and Smoothing(*map(np.array, record["smoothing"]))
             history, converged = record["history"], record["converged_at"]

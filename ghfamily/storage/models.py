@@ -22,7 +22,7 @@ from ghfamily.parts.composition import Parts
 from ghfamily.storage.records import (
     DECODING_ERRORS,
     decode_law,
-    decode_parameters,
+    decode_mixture,
     encode_law,
     encode_parameters,
     read_record,
@@ -86,7 +86,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
         "written_by": f"ghfamily {__version__}",
         "estimator": model.estimator,
         "arguments": {name: _encode(value, name) for name, value in model.arguments.items()},
-        "columns": result.distribution.columns,
+        "columns": result.columns,
         "metadata": model.metadata,
         "components": encode_parameters(result.all_parameters),
         "parts": result.parts.encode(),
@@ -120,7 +120,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
 
 
 def _decode_model(record: dict[str, Any]) -> SavedModel:
-    distribution = decode_parameters(record["components"], record["columns"])
+    distribution = decode_mixture(record["components"], record["columns"])
     fit, p = record["fit"], distribution.dimension
     G, screen, allowance = len(distribution.components), _decode_screen(fit, p), None
     if (entry := fit["tie_allowance"]) is not None:
@@ -131,7 +131,8 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         mask[columns] = True
     cells, strengths = fit["screened"], fit["prior_strengths"]
     result = FitResult(
-        distribution=distribution,
+        all_parameters=parameters_of(distribution),
+        columns=distribution.columns,
         totals=Totals(**{name: float(_decode(value)) for name, value in fit["totals"].items()}),
         history=[float(value) for value in fit["history"]],
         converged=bool(fit["converged"]),
@@ -171,7 +172,7 @@ def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
     """Version 1 read every cell, and kept the variances of the rounding in place of radii."""
     fit, allowance = record["fit"], None
     if fit["tied_shares"] or any(fit["rounding"]):
-        scales = parameters_of(decode_parameters(record["components"])).fitting_form().scales
+        scales = parameters_of(decode_mixture(record["components"])).fitting_form().scales
         radii = scales.precision_diagonals @ np.array(fit["rounding"], float)
         allowance = {"radii": radii, "points": fit["tied_points"], "shares": fit["tied_shares"]}
     added: dict[str, Any] = {
@@ -251,7 +252,7 @@ def _decode(value: Any) -> Any:
     ((tag, content),) = value.items()
     decoders: dict[str, Any] = {
         "law": decode_law,
-        "mixture": lambda both: decode_parameters(*both),
+        "mixture": lambda both: decode_mixture(*both),
         "pairs": dict,
         "float": float,
         "array": _decode_array,

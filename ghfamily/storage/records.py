@@ -53,10 +53,10 @@ def read_record(path: PathLike, kind: str, version: int) -> Iterator[dict[str, A
         raise ModelFileError(f"{path} is not valid JSON: truncated, or not a {kind} file") from None
     if not isinstance(record, dict) or record.get("format") != kind:
         raise ModelFileError(f"{path} is not a {kind} file")
-    found = record.get("format_version")
-    if isinstance(found, int) and found > version:
+    saved = record.get("format_version")
+    if isinstance(saved, int) and saved > version:
         raise ModelFileError(
-            f"{path} has format version {found}, newer than the {version} that this release "
+            f"{path} has format version {saved}, newer than the {version} that this release "
             "reads; upgrade ghfamily"
         )
     if record.pop("sha256", None) != _checksum(record):
@@ -116,8 +116,8 @@ def _decode_scales(entries: list[dict[str, Any]]) -> Scales:
     return LowRank(factors.reshape(G, factors.shape[1], p).mT, noise)
 
 
-def decode_parameters(entries: list[dict[str, Any]], columns: Names = None) -> MixtureDistribution:
-    """Invert `encode_parameters`, with every check of the constructors."""
+def decode_mixture(entries: list[dict[str, Any]], columns: Names = None) -> MixtureDistribution:
+    """Invert `encode_parameters`, with every check of the public constructors."""
     keys = ("weight", "location", "skewness")
     weights, locations, skewness = (np.array([e[k] for e in entries], float) for k in keys)
     laws = tuple(decode_law(entry["mixing"]) for entry in entries)
@@ -143,17 +143,19 @@ def _find_class(name: str) -> type:
     if name.startswith(_SCIPY):
         return scipy_law_type(name.removeprefix(_SCIPY))
     installed = [type(family.start(1)) for family in registered().values()]
-    found = [cls for cls in installed if _class_name(cls) == name]
-    found = found or [cls for cls in _subclasses(MixingDistribution) if _class_name(cls) == name]
+    classes = [cls for cls in installed if _class_name(cls) == name]
+    classes = classes or [
+        cls for cls in _subclasses(MixingDistribution) if _class_name(cls) == name
+    ]
     # A registered class may have moved since, say from a script into a package.
     plugins = (cls for cls in installed if "." in _class_name(cls))
-    found = found or [cls for cls in plugins if cls.__name__ == name.rpartition(".")[2]]
-    if not found:
+    classes = classes or [cls for cls in plugins if cls.__name__ == name.rpartition(".")[2]]
+    if not classes:
         raise ValueError(
             f"the mixing distribution {name!r} is not available; before loading, install its "
             "plugin, or pass its class to register_family"
         )
-    return found[-1]
+    return classes[-1]
 
 
 def _class_name(cls: type) -> str:
