@@ -59,6 +59,7 @@ nav:
       - docs/architecture.md
   - Reference:
       - docs/api.md
+      - docs/combinations.md
       - docs/command-line.md
       - docs/tables.md
       - docs/saved-models.md

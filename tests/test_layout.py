@@ -33,7 +33,8 @@ def test_imports_have_no_cycle():
 
 
 def test_each_layer_imports_only_from_those_above_it():
-    table = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## ")[1]
+    table = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## Layers")[1]
+    table = table.split("## ")[0]
     cells = re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
     level = {name: k for k, cell in enumerate(cells) for name in re.findall(r"`(\w+)", cell)}
     assert set(level) == set(map(package, SOURCES))

@@ -95,7 +95,7 @@ def real_array(given: Labelled, name: str) -> Array:
 
 
 def to_floats(value: Any, name: str) -> Array:
-    """`unwrap` and `real_array`, in float64."""
+    """Convert any container of numbers to an array in float64."""
     return np.asarray(real_array(unwrap(value, name), name), float)
 
 

@@ -25,7 +25,7 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, X: Any) -> "Table":
-        """A frame may have text. Anything else must be numbers."""
+        """Convert X. A frame may have text, and anything else must be numbers."""
         given = unwrap(X, "X")
         if is_dask(given.values):
             raise ValueError("X must be in memory here; compute() the Dask collection")
@@ -42,7 +42,7 @@ class Table(NamedTuple):
 
     @classmethod
     def of_one_row(cls, x: Any, known: Names) -> "Table":
-        """From a sequence, a Series, a dictionary, or a table of one row."""
+        """The table of one row, given as a sequence, a Series, a dictionary or a table."""
         if hasattr(x, "keys") and np.ndim(x) < 2:
             row = dict(x)
             names = to_names(row, "x")
@@ -63,7 +63,7 @@ class Table(NamedTuple):
 
     @property
     def n_rows(self) -> int:
-        """n."""
+        """The number of rows."""
         return len(self.columns[0])
 
     @property
@@ -78,7 +78,7 @@ class Table(NamedTuple):
     def map_rows(
         self, function: "Callable[[Table, Array], Array]", weights: Array, like: Array
     ) -> Array:
-        """As `map`, with a result for each row. `like` is an empty such result."""
+        """Apply a function that has a result for each row. `like` is an empty such result."""
         return function(self, weights)
 
     def is_categorical(self, j: int) -> bool:
@@ -92,7 +92,7 @@ class Table(NamedTuple):
         return set(self._text(j)[is_used].tolist())
 
     def coded(self, j: int, levels: list[str] | None, is_used: Array | bool) -> Array:
-        """Shape (n, 1), or with a column for each level but the first."""
+        """Column j as numbers (n, 1), or as an indicator for each of its levels but the first."""
         if levels is None:
             if self.columns[j].dtype.kind in "mM":
                 raise ValueError(f"{self.describe(j)} of X holds times; convert them to numbers")

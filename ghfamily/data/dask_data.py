@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 @attrs.frozen(eq=False)
 class DaskData(Dataset):
-    """`values` is chunked by rows only. The other arrays are Dask's or NumPy's."""
+    """The rows of a Dask array that is chunked by rows only. The other arrays may be NumPy's."""
 
     values: Any
     weights: Any = None

@@ -93,7 +93,7 @@ class Terms:
         return _Moments(total, mean, np.array([used.min(axis=0), used.max(axis=0)]), triangle)
 
     def coded(self, table: Table, is_used: Array | bool = True) -> Array:
-        """Shape (n, D). Only a row that is used must have known levels."""
+        """The columns as numbers, shape (n, D). Only a row that is used must have known levels."""
         pairs = zip(self.columns, self.levels, strict=True)
         nothing = np.empty((table.n_rows, 0))
         return np.hstack([nothing, *(table.coded(j, levels, is_used) for j, levels in pairs)])
@@ -103,7 +103,7 @@ class Terms:
         return (self.coded(table, weights > 0) - self.centre) @ self.whitener
 
     def names(self, columns: Names) -> list[str]:
-        """Of the coded columns, such as "age" and "sex[male]"."""
+        """The names of the coded columns, such as "age" and "sex[male]"."""
         names = []
         for j, levels in zip(self.columns, self.levels, strict=True):
             name = columns[j] if columns else f"x{j}"
@@ -128,14 +128,14 @@ class Terms:
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> "Terms":
-        """From the fields as lists."""
+        """Read the terms from their fields in a saved model."""
         centre, levels = np.array(entry["centre"], float), list(entry["levels"])
         whitener = np.array(entry["whitener"], float).reshape(centre.size, -1 if centre.size else 0)
         return cls([int(j) for j in entry["columns"]], levels, centre, whitener)
 
 
 def _whitener(centred: Array) -> Array:
-    """By Gram and Schmidt, so that of collinear columns the first ones stay."""
+    """The matrix that makes centred columns orthonormal. Of collinear ones, the first stay."""
     triangle: Any = np.linalg.qr(centred, mode="r")  # as the rows, but short
     kept = np.zeros((centred.shape[1], 0))
     for j, column in enumerate(triangle.T):

@@ -32,7 +32,7 @@ class Matrix:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(n, p)."""
+        """The numbers of rows and of columns."""
         return self.values.shape
 
     def describe_columns(self) -> list[str]:

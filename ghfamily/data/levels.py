@@ -21,7 +21,7 @@ class Levels:
 
     @classmethod
     def of(cls, values: Array, weights: Array) -> "Levels":
-        """From rows (n, p), of which NaN cells do not count."""
+        """Find the distinct values in rows (n, p). NaN cells do not count."""
         columns = np.ascontiguousarray(values.T)
         order = columns.argsort(axis=1)
         columns = np.take_along_axis(columns, order, axis=1)
@@ -50,7 +50,7 @@ class Levels:
 
     @cached_property
     def gaps(self) -> Array:
-        """From each level to the next in its column, or inf."""
+        """The distance from each value to the next in its column, or inf for the last."""
         gaps = np.diff(self.values, append=0)
         gaps[self.starts[1:] - 1] = np.inf
         return gaps

@@ -1,4 +1,4 @@
-"""A first look at the data: one pass for totals and extremes, and a sample for all else."""
+"""A summary of the data: one pass for totals and extremes, and a sample for all else."""
 
 from functools import cached_property, partial
 from typing import Any, NamedTuple

@@ -34,7 +34,7 @@ class Ties:
 
     @classmethod
     def of(cls, summary: DataSummary, rows: Rows) -> "Ties":
-        """From the distinct `rows` of the survey's data, or of a sample."""
+        """Find the ties among distinct `rows`, which are all of the summary's data or a sample."""
         weights = np.where(np.isnan(rows.values).any(axis=1), summary.unit, rows.weights_or_ones())
         ranked = np.argsort(-weights, kind="stable")
         usual = float(weights[ranked[min(_HEAVIEST, len(rows) // 2) :]].max())

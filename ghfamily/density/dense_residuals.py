@@ -16,7 +16,7 @@ _PART = 1000
 
 
 class DenseResiduals(Residuals):
-    """`white` is W(x - μ), shape (G, p, B); with missing cells, its observed part."""
+    """Residuals under full matrices. `white` (G, p, B) is W(x - μ), or its observed part."""
 
     def __init__(self, model: Parameters, scales: Dense, block: Block) -> None:
         self.scales, self.projection, (p, size) = scales, None, block.values.shape
@@ -111,7 +111,7 @@ def _moments(residuals: Array, weight: Array, over_y: Array) -> tuple[Array, Arr
 def lift_dense(
     model: Parameters, scales: Dense, columns: Array, seen: Moments, count: Array, y: Array
 ) -> Moments:
-    """From the moments of the whitened marginal on `columns` to those of all, as `moments` does."""
+    """Extend the whitened moments of the observed `columns` by the expected missing cells."""
     marginal = scales.marginal(columns)
     lift = scales.whiteners @ scales.values[:, :, columns] @ marginal.whiteners.mT
     drift = model.white_skewness - apply(lift, marginal.whitened(model.skewness[:, columns]))

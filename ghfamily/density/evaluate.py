@@ -125,7 +125,10 @@ class Evaluator:
         return log_joint - math.log(len(allowed)) * (block.labels != UNLABELLED)
 
     def log_joint(self, block: Block) -> Array:
-        """Shape (G, B). A shared pattern takes the marginal, which is exact near a pole too."""
+        """log π + log density, shape (G, B).
+
+        Rows that miss the same cells use the marginal model, which is exact near a pole too.
+        """
         if not (block.key and block.dimension) or block.auxiliary:
             return self(block).log_joint
         columns = np.delete(np.arange(len(block.values)), block.key)

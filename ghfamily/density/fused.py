@@ -49,9 +49,10 @@ class _Rows(NamedTuple):
     skewness: Array
 
     def with_covariates(self, slopes: Array, covariates: Array) -> "_Rows":
-        """With d covariates u as the first columns, whose residuals are `_COVARIATE_UNIT` × u.
+        """The same rows with their d covariates u as the first columns.
 
-        They then add nothing to δ, and the kernel's sums hold those that a regression needs.
+        The residuals of those are a tiny multiple of u. They then add nothing to δ, and the
+        kernel's sums hold those that a regression needs.
         """
         G, p, d = slopes.shape
         whiteners = np.zeros((G, d + p, d + p))

@@ -32,7 +32,7 @@ class Grouping:
         return cls.of_clusters(np.arange(len(model.laws)), model)
 
     def summed(self, shares: Array) -> Array:
-        """From probabilities or weights with a last axis like `owners` to those of the K groups."""
+        """Add up probabilities or weights, whose last axis is like `owners`, within each group."""
         if np.array_equal(self.owners, np.arange(self.labels.size)):
             return shares
         return shares @ np.eye(self.labels.size)[self.owners]

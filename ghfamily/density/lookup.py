@@ -108,25 +108,28 @@ class PosteriorTable:
 
     @cached_property
     def polynomials(self) -> Array:
-        """For the kernel: log evidence and E[1/Y], shape (2, G, cells, terms); NaN if unserved."""
+        """The kernel's coefficients of the log evidence and E[1/Y], shape (2, G, cells, terms).
+
+        They are NaN in a cell that the table cannot serve.
+        """
         powers = to_powers(self.values[::2].reshape(2, *self.unserved.shape, -1))
         powers[:, self.unserved] = np.nan
         return powers
 
     @cached_property
     def lattice(self) -> Lattice:
-        """For NumPy, which needs a pass for each term: many slices of low degree."""
+        """The lattice for NumPy: many slices of low degree, since each term costs it a pass."""
         if self.cells.width == _CELL_WIDTH:
             return attrs.evolve(self.cells, slices=_SLICES, terms=4)
         return attrs.evolve(self.cells, slices=_SLICES // _FINER, terms=5)
 
     @cached_property
     def coefficients(self) -> Array:
-        """Those of the slices, for each field of the posterior."""
+        """The polynomials on those slices, for each field of the posterior."""
         return np.array([self.lattice.fit(values) for values in self.values])
 
     def condense(self, weight: Array) -> Condensed:
-        """From weights on the nodes, shape (G, nodes)."""
+        """The rows as weighted points, given their weights on the nodes, shape (G, nodes)."""
         y, log_y = np.vecdot(self.values[1::2], weight)
         return Condensed(self.delta, weight, y, log_y, self.cells)
 

@@ -24,7 +24,7 @@ _CANCELLATION = 1e5  # of the terms over δ, above which their sum would be wron
 
 
 class CompleteResiduals(Residuals):
-    """Of rows with no missing cell. The residuals are not kept, but made again for the sums."""
+    """The residuals of complete rows. They are not kept, but computed again for the sums."""
 
     def __init__(self, model: Parameters, scales: LowRank, block: Block) -> None:
         self.model, self.scales, self.rows = model, scales, block.values.T
@@ -116,7 +116,7 @@ class CompleteResiduals(Residuals):
 
 
 class ShiftedResiduals(CompleteResiduals):
-    """Of complete rows whose covariates move the locations, so that components share no product."""
+    """The residuals of complete rows under slopes, which each component computes for itself."""
 
     def __init__(self, model: Parameters, scales: LowRank, block: Block) -> None:
         self.shifts = model.parts.location.shifts(block.auxiliary).mT
@@ -133,7 +133,7 @@ class ShiftedResiduals(CompleteResiduals):
 
 
 class IncompleteResiduals(Residuals):
-    """Of rows with k missing cells each. Arrays over those cells have shape (B, k)."""
+    """The residuals of rows that miss k cells each. Arrays over those cells have shape (B, k)."""
 
     def __init__(self, model: Parameters, scales: LowRank, block: Block) -> None:
         assert block.patterns is not None
@@ -242,7 +242,7 @@ class IncompleteResiduals(Residuals):
 def lift_diagonal(
     model: Parameters, scales: LowRank, columns: Array, seen: Moments, count: Array, y: Array
 ) -> Moments:
-    """From the moments of the whitened marginal on `columns` to those of all, with no factors."""
+    """Extend the whitened moments of the observed `columns` to all, under diagonal matrices."""
     z, z_over_y = y[:, None] * model.skewness, count[:, None] * model.skewness
     zz_over_y = scales.on_axes(z * model.skewness + count[:, None] * scales.noise_variances)
     spread = scales.spread[:, columns]

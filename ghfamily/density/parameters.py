@@ -61,12 +61,12 @@ class Parameters:
 
     @cached_property
     def white_skewness(self) -> Array:
-        """Wα."""
+        """The whitened skewness Wα, where W'W = Σ⁻¹."""
         return self.scales.whiten(self.skewness[:, None])[:, 0]
 
     @cached_property
     def rho(self) -> Array:
-        """α'Σ⁻¹α."""
+        """The squared Mahalanobis length of the skewness, α'Σ⁻¹α."""
         return (self.white_skewness**2).sum(axis=1)
 
     @cached_property

@@ -27,7 +27,7 @@ class Residuals(ABC):
 
     @abstractmethod
     def linear(self) -> Array:
-        """(x - μ)'Σ⁻¹α."""
+        """The term of the log density that is linear in the row, (x - μ)'Σ⁻¹α."""
 
     @abstractmethod
     def across(self, along: Array) -> Array:
@@ -35,7 +35,10 @@ class Residuals(ABC):
 
     @abstractmethod
     def moments(self, weight: Array, over_y: Array, mean_y: Callable[[], Array]) -> Moments:
-        """For rows with these weights, and weights times E[1/Y]. Only missing cells need E[Y]."""
+        """The sums over rows with the memberships `weight`, which `over_y` multiplies by E[1/Y].
+
+        Only missing cells need E[Y], so it is computed on demand.
+        """
 
     @abstractmethod
     def each_over_y(self, weight: Array, over_y: Array) -> Array:

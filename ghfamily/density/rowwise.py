@@ -38,7 +38,10 @@ def memberships(
 def restricted(
     evaluator: Evaluator, log_joint: Array, block: Block, allowed: Array | None
 ) -> tuple[Array, Array, Array]:
-    """As `memberships`, from the log joint densities, and the noise's probabilities too."""
+    """Normalize log joint densities over the groups that each row's label allows.
+
+    Returns the rows' log densities, the components' probabilities, and the noise's.
+    """
     count, size = evaluator.parameters.n_mixtures, log_joint.shape[1]
     log_joint = log_joint.reshape(count, len(log_joint) // count, size)
     G, noise = log_joint.shape[1], evaluator.noise_log_joint(block, allowed)
@@ -54,7 +57,7 @@ def restricted(
 def all_memberships(
     evaluator: Evaluator, block: Block, allowed: Array | None = None
 ) -> tuple[Array, Array]:
-    """As `memberships`, with probabilities that sum to 1: those of any noise come last."""
+    """Each row's log density (B,), and its probabilities for the components and any noise."""
     log_density, shares = memberships(evaluator, block, allowed)
     noise = evaluator.noise_log_joint(block, allowed)
     return log_density, np.vstack([shares, np.exp(noise - log_density)]) if noise.size else shares
@@ -71,7 +74,7 @@ def probabilities(evaluator: Evaluator, block: Block) -> Array:
 
 
 def all_probabilities(evaluator: Evaluator, block: Block) -> Array:
-    """As `probabilities`, with one more column if there is noise."""
+    """Each component's posterior probability, and in a last column that of any noise."""
     return all_memberships(evaluator, block)[1].T
 
 
@@ -95,7 +98,7 @@ def conditional_means(evaluator: Evaluator, block: Block) -> Array:
 
 
 def imputed(evaluator: Evaluator, screen: Screen, block: Block) -> Array:
-    """As `conditional_means`, given only the cells that the screen lets through."""
+    """The rows with their missing cells filled in, from the cells that the screen lets through."""
     if not screen or block.patterns is None:
         return conditional_means(evaluator, block)
     rows = block.values.T

@@ -46,14 +46,14 @@ class ConjugatePrior:
     target: Array
 
     def for_locations(self, spreads: Array, most: float) -> "ConjugatePrior":
-        """With the κ₀ that maximizes the bound, from each E[(μ - m₀)'Σ⁻¹(μ - m₀)]."""
+        """The prior whose κ₀ maximizes the bound, given each E[(μ - m₀)'Σ⁻¹(μ - m₀)]."""
         kappa = min(self.centre.size / spreads.mean(), most)
         return attrs.evolve(self, precisions=np.array([kappa, self.precisions[1]]))
 
     def for_scatter(
         self, scatter: Array, rows: Array, diagonal: bool
     ) -> tuple["ConjugatePrior", Targets]:
-        """With a ν₀ and a Ψ₀ that raise the bound, once each Σ has its best posterior."""
+        """A prior whose ν₀ and Ψ₀ raise the bound, once each Σ has its best posterior."""
         p = self.centre.size
         prior, targets, unmoved = self._with_best_degrees(scatter, rows)
         target = prior.target
@@ -67,7 +67,7 @@ class ConjugatePrior:
     def _with_best_degrees(
         self, scatter: Array, rows: Array
     ) -> tuple["ConjugatePrior", Targets, Array]:
-        """Also the best targets, and the scatters with what those have moved taken out."""
+        """The prior with the best ν₀, the best targets, and the scatters relative to those."""
         p, common = self.centre.size, factorize(self.target[None])
         s, axes = np.linalg.eigh(common.whiteners @ scatter @ common.whiteners.mT)
         s, n, force = s.clip(1e-300), rows[:, None], _DEGREES[-1] * (p + 1)
@@ -103,7 +103,7 @@ class Uncertainty:
 
     @cached_property
     def degrees(self) -> Array:
-        """ν, shape (G,)."""
+        """The posterior degrees of freedom ν, shape (G,)."""
         return self.prior.degrees + self.rows
 
     def concentrations(self, centres: Parameters) -> Array:

@@ -134,7 +134,7 @@ class EStep:
         )
 
     def _memberships(self, block: Block, evaluation: Evaluation) -> tuple[Array, Array, Array]:
-        """Each row's term of the log-likelihood, and its responsibilities, as `restricted`."""
+        """Each row's term of the log-likelihood, its memberships, and its probability of noise."""
         if block.labels is not None and self.obey_labels:
             nothing = np.zeros(len(block.labels))
             return nothing, block.labels.T.astype(float), nothing

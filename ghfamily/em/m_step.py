@@ -98,7 +98,7 @@ def update_laws(
     )
 
 
-def update_pinned_laws(
+def update_standardized_laws(
     laws: Sequence[MixingDistribution], sums: Statistics
 ) -> list[tuple[MixingDistribution, float]]:
     """New laws for α and Σ that are held in standard form, and the factor that each gives them."""

@@ -19,8 +19,8 @@ from ghfamily.em.m_step import (
     Regression,
     regress,
     update_laws,
-    update_pinned_laws,
     update_scales,
+    update_standardized_laws,
 )
 from ghfamily.em.priors import PriorReference, Priors, Pseudodata
 from ghfamily.em.shrinkage import Shrinkage
@@ -150,11 +150,14 @@ class Problem:
     @cached_property
     def _needs_profile(self) -> bool:
         is_numerical = type(self.law).update is MixingDistribution.update
-        return self.has_free_law and (is_numerical or self._is_pinned)
+        return self.has_free_law and (is_numerical or self._holds_standard_form)
 
     @cached_property
-    def _is_pinned(self) -> bool:
-        """Whether α or Σ is held in a standard form that is not the one in which it is fitted."""
+    def _holds_standard_form(self) -> bool:
+        """Whether α or Σ is held, under a law whose standard form is not the one that is fitted.
+
+        A new law then changes the scale of Y, which the held values must make up for.
+        """
         is_standardized = self.structure.has_free_volumes or self.n_components == 1
         is_held = self.fixed.holds_any("scales", "skewness")
         return is_held and is_standardized and self.law.standard_form()[0] != self.law
@@ -242,7 +245,10 @@ class Problem:
         smoothing: Smoothing | None,
         lag: float = 0.0,
     ) -> EMState:
-        """Add the objective: EM's lower bound on the unsmoothed likelihood, less the penalty."""
+        """The state that an E-step's sums describe.
+
+        Its objective is EM's lower bound on the unsmoothed log-likelihood, less the penalties.
+        """
         if self.fixed:  # a held group may be absent from the rows
             sums = sums.with_trace(self.is_rigid)
         if not (sums.count > 1e-10 * sums.count.sum()).all() and np.isfinite(sums.count).all():
@@ -284,7 +290,7 @@ class Problem:
         return self.priors.at(parameters, PriorReference.of(parameters, sums))
 
     def strengths(self, state: EMState) -> dict[str, Array]:
-        """How many rows each prior that acts at this point is worth, shape (G,)."""
+        """How many rows each prior that acts at this state is worth, shape (G,)."""
         if self.priors is None:
             return {}
         strengths, rows = {}, state.statistics.count * (self.priors.credited / self.priors.unit)
@@ -300,7 +306,7 @@ class Problem:
         return strengths
 
     def gain(self, before: EMState, after: EMState) -> float:
-        """The rise in the objective, with the safeguards held as `before` has set them."""
+        """The rise in the objective, with the priors and the smoothing as `before` has set them."""
         gain = after.statistics.log_likelihood - before.objective
         if self.priors is None:
             return gain
@@ -344,7 +350,7 @@ class Problem:
 
     def holding(self, proposal: Parameters, held: Parameters) -> Parameters:
         """A proposal with the fixed parameters exactly as they are `held`."""
-        if not self._is_pinned:
+        if not self._holds_standard_form:
             return proposal.holding(held, self.fixed)
         # Another law would have another standard form, and so move the held α or Σ.
         masks = {**self.fixed.masks, "mixing": np.ones(len(held.laws), bool)}
@@ -355,8 +361,8 @@ class Problem:
         if not self.has_free_law:
             return parameters
         laws, is_free = parameters.laws, self.has_shape(sums) & ~self.fixed.mask("mixing")
-        if self._is_pinned:
-            forms = zip(update_pinned_laws(laws, sums), laws, is_free, strict=True)
+        if self._holds_standard_form:
+            forms = zip(update_standardized_laws(laws, sums), laws, is_free, strict=True)
             return parameters.rescaled([new if free else (old, 1.0) for new, old, free in forms])
         pairs = zip(update_laws(laws, sums), laws, is_free, strict=True)
         return attrs.evolve(
@@ -388,7 +394,10 @@ class Problem:
         return self.evaluate(start, smoothing and smoothing.balanced(start, inverse_y / count))
 
     def resume(self, start: Parameters, peak: Array | None = None) -> EMState:
-        """As `begin`, for the end of an earlier run: repeated until the smoothing is as it was."""
+        """The state at the end of an earlier run.
+
+        E-steps repeat until the smoothing is as it was.
+        """
         start = attrs.evolve(start, scales=self.structure.stored(start.scales))
         if peak is None or self.priors is None:
             state = self.begin(start)

@@ -53,7 +53,7 @@ class Profile:
         return Profile(binned, self.unbinned + other.unbinned)
 
     def __mul__(self, factor: float) -> "Profile":
-        """Fade the weights. Loose rows go once they hardly count, or a stream would keep all."""
+        """Fade the weights. Unbinned rows go once they hardly count, or a stream would keep all."""
         binned = {key: s._replace(weight=s.weight * factor) for key, s in self.binned.items()}
         unbinned = tuple(s._replace(weight=s.weight * factor) for s in self.unbinned)
         heaviest = max((s.weight.max() for s in self.unbinned), default=0.0)
@@ -86,7 +86,7 @@ class Profile:
 
 
 def _joined(parts: Sequence[WeightedDistances]) -> Iterator[WeightedDistances]:
-    """The same rows in full shells. A stream has many small ones, and each costs a call."""
+    """The same rows in few large sets. A stream has many small ones, and each costs a call."""
     for dimension in sorted({distances.dimension for distances in parts}):
         own = [np.broadcast_arrays(*s[1:]) for s in parts if s.dimension == dimension]
         joined = np.concatenate(own, axis=2)

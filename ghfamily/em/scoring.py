@@ -49,7 +49,7 @@ class TieAllowance(NamedTuple):
 
     @classmethod
     def of(cls, radii: Array, p: int) -> "TieAllowance":
-        """With no points."""
+        """The allowance that is the same for all rows."""
         return cls(radii, np.empty((0, p)), np.empty(0))
 
 

@@ -68,7 +68,7 @@ class Statistics:
         )
 
     def with_trace(self, where: Array | bool = True) -> "Statistics":
-        """With a trace of a row in these components, so that one that has emptied ends no run."""
+        """The sums plus a tiny fraction of a row in these components, so that none is empty."""
         trace = 1e-9 * self.count.sum() * where
         count, y, inverse_y = self.count + trace, self.y + trace, self.inverse_y + trace
         return attrs.evolve(self, count=count, y=y, inverse_y=inverse_y)

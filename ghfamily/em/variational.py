@@ -38,7 +38,7 @@ class VariationalSmoothing(Smoothing):
 
 
 def uncertainty_of(state: EMState) -> Uncertainty:
-    """That of a point of a `VariationalProblem`."""
+    """The width of the posterior at a state of a `VariationalProblem`."""
     assert isinstance(state.smoothing, VariationalSmoothing)
     return state.smoothing.uncertainty
 
@@ -54,7 +54,7 @@ class VariationalProblem(Problem):
 
     @classmethod
     def of(cls, problem: Problem, n_places: int, concentration: float) -> Self:
-        """For a Dirichlet on `n_places` components, of which those not in use are empty."""
+        """The variational problem with a Dirichlet on `n_places` components, some perhaps empty."""
         summary, typical = problem.summary, float(np.exp(log_typical([problem.law])[0]))
         prior = ConjugatePrior(
             concentration=concentration,

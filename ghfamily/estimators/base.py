@@ -45,7 +45,7 @@ def _recorded(name: str, value: T | None) -> T:
 
 
 class Estimator(BaseEstimator):
-    """It takes missing cells, and carries the registered families to other processes."""
+    """An estimator that takes missing cells, and carries registered families to other processes."""
 
     _carried: Mapping[str, bytes] = MappingProxyType({})  # families of the process it came from
 

@@ -233,7 +233,7 @@ def _too_wide(prepared: PreparedData) -> list[Note]:
 def _marginals(
     centres: Parameters, q: Uncertainty, prepared: PreparedData, order: Array
 ) -> Marginals:
-    """For the components in this order, on all columns."""
+    """The marginal posteriors of the components in this order, on all columns."""
     full = with_all_columns(centres, prepared.screen)
     mean, var = np.array([[law.mean(), law.var()] for law in centres.laws]).T
     V, degrees = q.covariances, q.degrees - centres.locations.shape[1] + 1

@@ -339,7 +339,7 @@ def _choose_n_components(n_clusters: int | None, n_rows: float, n_distinct: int)
 
 
 def _without_counts(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that the mixture takes as they are."""
+    """The arguments that the mixture takes unchanged."""
     counts = ("n_clusters", "n_components", "max_iter")
     return {name: value for name, value in arguments.items() if name not in counts}
 

@@ -441,7 +441,7 @@ def check_same_model(model: Estimator, before: dict[str, Any]) -> None:
 def partial_fit_matrix(
     model: GHMixture, matrix: Matrix, sample_weight: Any, init_parts: Parts = NO_PARTS
 ) -> list[Note]:
-    """As `fit_matrix`, for one batch of a stream."""
+    """Learn from one batch of converted rows, and return the warnings."""
     is_first = not has_seen_rows(model)
     notes = fit_matrix(model, matrix, sample_weight, None, init_parts) if is_first else []
     check_same_model(model, fit_of(model).arguments)

@@ -21,7 +21,10 @@ class Assignments(NamedTuple):
 
     @classmethod
     def of(cls, tree: MergeTree, probabilities: Array) -> "Assignments":
-        """From the components' probabilities (n, G), and those of any noise, which has index G."""
+        """Assign rows by their probabilities (n, G).
+
+        Any noise has one more column, and the index G.
+        """
         components, highest = probabilities.argmax(axis=1), probabilities.max(axis=1)
         shares, current, won = probabilities.T.copy(), components.copy(), []
         for absorbed, into, _ in tree.merges:
@@ -34,7 +37,7 @@ class Assignments(NamedTuple):
 
     @classmethod
     def join(cls, parts: "Sequence[Assignments]") -> "Assignments":
-        """Of the parts' rows, one after the other."""
+        """The assignments of several sets of rows, one after the other."""
         starts = np.cumsum([0, *(part.components.size for part in parts[:-1])])
         shifted = [
             [rows + start for rows in part.won] for part, start in zip(parts, starts, strict=True)

@@ -34,7 +34,7 @@ class Tried(NamedTuple):
     reason: str | None
 
     def to_json(self) -> dict[str, Any]:
-        """With None for NaN."""
+        """The row as a dictionary for JSON, with None for NaN."""
         return {name: None if value != value else value for name, value in self._asdict().items()}
 
     @classmethod

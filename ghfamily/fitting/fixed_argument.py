@@ -15,7 +15,7 @@ _NAMES = ("weights", *COMPONENTS, "components")
 
 
 def to_fixed(argument: Any, init: Any, structure: Structure) -> Fixed:
-    """From a name, several names, or a mapping from names to the indices of some components."""
+    """Check a name, several names, or a mapping from names to the indices of some components."""
     names = [] if argument is None else _listed(argument)
     if wrong := [name for name in names if not (isinstance(name, str) and name in _NAMES)]:
         raise ValueError(

@@ -90,7 +90,7 @@ class GivenStart(SingleStart):
 
 
 def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem) -> Parameters:
-    """As much of a mixture as the problem's family and structure allow."""
+    """A start that keeps as much of a mixture as the problem's family and structure allow."""
     given = model
     if problem.structure.n_factors not in (0, model.scales.n_factors):
         model = attrs.evolve(model, scales=_as_factors(model, problem, rng))
@@ -132,7 +132,11 @@ def _check_held(start: Parameters, given: Parameters, fixed: Fixed) -> None:
 
 
 def _as_factors(model: Parameters, problem: Problem, rng: np.random.Generator) -> Scales:
-    """Only rows give factors. Normal draws have none of the data's tails or noise to mislead."""
+    """The model's scale matrices, approximated by the problem's factors.
+
+    Factors are estimated from rows, and normal draws have none of the data's tails or noise to
+    mislead.
+    """
     G, p = model.locations.shape
     draws = [model.scales.colour(g, rng.standard_normal((_DRAWS, p))) for g in range(G)]
     rows = (model.locations[:, None] + draws).reshape(-1, p)

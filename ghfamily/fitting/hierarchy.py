@@ -52,7 +52,7 @@ class Hierarchy:
         )
 
     def encode(self) -> dict[str, Any]:
-        """As the ``details`` of a saved model."""
+        """The hierarchy as the ``details`` of a saved model."""
         return {
             "n_clusters": self.n_clusters,
             "sizes": self.tree.sizes,

@@ -43,7 +43,11 @@ class RegressionData:
         columns: tuple[Any, Any],
         design: Design | None = None,
     ) -> "RegressionData":
-        """`columns` are the arguments ``experts`` and ``gating``. A `design` is kept as it is."""
+        """Convert X and y.
+
+        `columns` holds the arguments ``experts`` and ``gating``. The covariates are coded by
+        `design` if one is given.
+        """
         responses, is_flat = to_responses(y, table)
         weights = to_weights(sample_weight, responses)
         counted = _counted(responses, weights)

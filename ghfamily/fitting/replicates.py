@@ -40,7 +40,7 @@ class Original:
 
     @classmethod
     def of(cls, fit: Fit, matrix: Matrix) -> "Original":
-        """From the rows as they were given."""
+        """Apply a fit's screen to the rows that it was given."""
         screen, model, rows = fit.result.screen, fit.result.parameters, matrix.rows()
         variances = fit.specification.added_variances(matrix)
         specification = attrs.evolve(
@@ -71,7 +71,7 @@ class Original:
     def _fit(
         self, specification: Specification, matrix: Matrix, rng: np.random.Generator | None
     ) -> FitResult:
-        """By a search that draws from `rng`, or without one from the model."""
+        """Fit by a search that draws from `rng`, or without one, from the model itself."""
         prepared = PreparedData(matrix, specification, screen=Screen())
         if rng is None:
             start: Start = AtEstimate(self.parameters.fitting_form(), repairs=False)
@@ -108,7 +108,7 @@ class Simulator(NamedTuple):
         return cls(model, original.matrix.rows(), ties.levels.values[middle], ties.grid)
 
     def draw(self, rng: np.random.Generator) -> tuple[Matrix, float]:
-        """As `Original.resample`. No cell of a simulated row is set aside."""
+        """Simulated rows, and the share of them that is set aside as noise, which is 0."""
         rows = rowwise.draw_rows(self.model, len(self.original), self.original.auxiliary, rng)
         rounded = self.origins + np.round((rows.values - self.origins) / self.steps) * self.steps
         values = np.where(np.isnan(self.original.values), np.nan, rounded)

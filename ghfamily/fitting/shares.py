@@ -15,9 +15,10 @@ _TOLERANCE, _MOST_ITERATIONS = 1e-9, 10_000
 
 
 def with_shares_of(fit: Fit, matrix: Matrix) -> Fit:
-    """As ``fixed="components"``, but the model keeps its screen, its noise box and its numbering.
+    """Estimate a fitted model's weights anew.
 
-    Only the weights change, so the result serves to assign rows and not to be saved.
+    It keeps its screen, its noise box and its numbering. Only the weights change, so the result
+    serves to assign rows and not to be saved.
     """
     old, model = fit.result, fit.result.parameters.fitting_form()
     G = len(model.laws)

@@ -215,7 +215,7 @@ class Specification:
         )
 
     def with_factors(self, n_factors: int) -> "Specification":
-        """With the number of factors that a fit has chosen."""
+        """The same model with the number of factors that a fit has chosen."""
         return attrs.evolve(self, structure=self.structure.with_factors(n_factors))
 
     def added_variances(self, matrix: Matrix) -> Array:

@@ -88,7 +88,7 @@ class InitialValues:
         return any(value is not None for value in (self.means, self.weights, self.precisions))
 
     def checked_means(self, G: int, columns: Names, p: int) -> Array | None:
-        """Shape (G, p), in the order of the data's columns."""
+        """The means, shape (G, p), in the order of the data's columns."""
         if self.means is None:
             return None
         given = unwrap(self.means, "means_init")
@@ -98,7 +98,7 @@ class InitialValues:
         return align(means, given.labels, columns, "means_init")
 
     def checked_weights(self, G: int, noise: bool) -> Array | None:
-        """Shape (G,). Beside a noise component they may sum to less than 1."""
+        """The weights, shape (G,). Beside a noise component, those given may sum to less than 1."""
         if self.weights is None:
             return None
         weights = to_floats(self.weights, "weights_init")
@@ -115,7 +115,10 @@ class InitialValues:
 
 
 def _inverted(precisions: Array, is_tied: bool, G: int, p: int) -> Scales:
-    """From any of scikit-learn's four shapes. Only a tied (p, p) could be taken for another."""
+    """The scale matrices for precisions in any of scikit-learn's four shapes.
+
+    Only a tied (p, p) could be taken for another shape.
+    """
     if is_tied and precisions.shape == (p, p):
         precisions = np.tile(precisions, (G, 1, 1))
     if precisions.shape in ((G,), (G, p)) and ((precisions > 0) & (precisions < np.inf)).all():

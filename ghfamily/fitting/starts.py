@@ -74,7 +74,7 @@ class SingleStart(Start):
 
 @attrs.frozen(eq=False)
 class AtParameters(SingleStart):
-    """From parameters in their fitting form, with their parts exactly as they are."""
+    """A start at parameters in their fitting form, with their parts exactly as they are."""
 
     parameters: Parameters
 
@@ -84,7 +84,7 @@ class AtParameters(SingleStart):
 
 @attrs.frozen(eq=False)
 class AtEstimate(AtParameters):
-    """From a fit to other rows, so that whatever a part takes from the rows is taken anew."""
+    """A start at a fit to other rows. What a part takes from the rows is taken anew."""
 
     def begin(self, problem: Problem) -> Run:
         return Run(problem, problem.begin(adapted(problem, self.parameters)))
@@ -105,7 +105,7 @@ class Continued(SingleStart):
 
 @attrs.frozen(eq=False)
 class Resumed(SingleStart):
-    """From the end of an earlier fit, with the smoothing `peak` that it had there."""
+    """A start at the end of an earlier fit, with the smoothing `peak` that it had there."""
 
     parameters: Parameters
     peak: Array | None
@@ -128,7 +128,7 @@ class Unmoved(Resumed):
 
 @attrs.frozen(eq=False)
 class WarmStart(Resumed):
-    """As `Resumed`, but a fit that had converged on these rows is returned as it was."""
+    """A resumed fit, which is returned as it was if it had already converged on these rows."""
 
     def run(self, problem: Problem, max_iter: int, observe: Observer) -> Run:
         run = self.begin(problem)

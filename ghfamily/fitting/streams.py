@@ -33,7 +33,7 @@ class WarmUp:
     n_searched: int
 
     def extended(self, rows: Rows) -> "WarmUp":
-        """With one more batch."""
+        """The warm-up after one more batch."""
         return WarmUp(Rows.join([self.rows, rows]), self.n_searched)
 
     @property

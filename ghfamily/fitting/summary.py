@@ -65,7 +65,7 @@ def summarize(
 def summarize_regression(
     fit: Fit, n_parameters: int, coefficients: dict[str, Array], names: list[str], gating: list[str]
 ) -> Report:
-    """With the coefficients of each response, and of the gates."""
+    """The summary of a regression, with the coefficients of each response and of the gates."""
     G, q = coefficients["intercept"].shape
     columns = fit.result.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
     parts = [

@@ -23,13 +23,13 @@ from ghfamily.parts.weights import ConstantWeights, GatedWeights
 
 
 def _in_order(parts: Iterable[Part]) -> tuple[Part, ...]:
-    """In the order in which they join a search, so that the noise is drawn after the shifts."""
+    """Sort parts by when they join a search, so that the noise is drawn after any shifts."""
     return tuple(sorted(parts, key=lambda part: (part.entry, part.name)))
 
 
 @attrs.frozen(eq=False, slots=False)  # cached properties are much faster without slots
 class Parts:
-    """At most one part of each kind. A plain mixture has none."""
+    """A model's parts, of which there is at most one of each kind. A plain mixture has none."""
 
     members: tuple[Part, ...] = attrs.field(default=(), converter=_in_order)
 
@@ -75,7 +75,7 @@ class Parts:
         return sum(terms[1:], terms[0]) if terms else None
 
     def noise_log_joint(self, block: Block, extent: Array | None) -> Array:
-        """As `NoiseComponent.log_joint`, for all columns."""
+        """The noise's log joint density for all columns, shape (1, B), or (0, B) without noise."""
         others = (part.noise_log_density(block) for part in self.columns)
         return sum(others, self.noise.log_joint(block, extent))
 
@@ -102,7 +102,7 @@ class Parts:
         return initial.map(lambda part: self.by_name.get(part.name) or part.for_components(weights))
 
     def starting_at(self, estimates: "Parts") -> "Parts":
-        """Those of these initial parts that have an estimate, as in `Part.starting_at`."""
+        """These initial parts, moved to their estimates. One that has none is left out."""
         known = estimates.by_name
         return Parts(part.starting_at(known[part.name]) for part in self if part.name in known)
 
@@ -140,7 +140,7 @@ class Parts:
     def updated(
         self, sums: Mapping[str, Sums], context: UpdateContext, latest: Entry = Entry.RUN
     ) -> "Parts":
-        """After the M-step of each part that has joined by the stage `latest`."""
+        """The parts after the M-step, which skips those that join after the stage `latest`."""
 
         def update(part: Part) -> Part:
             return part.updated(sums.get(part.name, ()), context) if part.entry <= latest else part

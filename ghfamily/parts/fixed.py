@@ -14,7 +14,7 @@ _NONE = np.zeros(1, bool)
 
 @attrs.frozen(eq=False)
 class Fixed:
-    """For "weights" and each of `COMPONENTS`, a mask (G,) of the components in which it is held.
+    """The held parameters: for "weights" and each of `COMPONENTS`, a mask (G,) of components.
 
     A name that is held in no component is left out.
     """
@@ -30,7 +30,7 @@ class Fixed:
         return bool(self.masks)
 
     def mask(self, name: str) -> Array:
-        """Shape (G,), or (1,) if the name is held nowhere."""
+        """The components in which a name is held, as a mask (G,), or (1,) if there are none."""
         return self.masks.get(name, _NONE)
 
     def holds_any(self, *names: str) -> bool:
@@ -46,7 +46,7 @@ class Fixed:
         return n_components - int(self.mask(name).sum())
 
     def to_argument(self) -> Any:
-        """As the argument ``fixed``: a list of names, or if need be a dictionary of components."""
+        """The argument ``fixed``: a list of names, or if need be a dictionary of components."""
         if self.holds_all(*self.masks):
             return sorted(self.masks)
         return {name: np.flatnonzero(self.masks[name]).tolist() for name in sorted(self.masks)}

@@ -55,7 +55,11 @@ class ConstantLocation:
     def covariate_sums(
         self, block: Block, weight: Array, over_y: Array, z_over_y: Callable[[], Array]
     ) -> Sums:
-        """From the rows' memberships (G, B), those times E[1/Y], and those times E[Z/Y]."""
+        """The sums over a block that the slopes need.
+
+        The arguments are the rows' memberships (G, B), those times E[1/Y], and a function that
+        gives those times E[Z/Y].
+        """
         return ()
 
     def partial_out(
@@ -101,7 +105,7 @@ class RegressedLocation(ComponentPart):
 
     @property
     def n_slopes(self) -> int:
-        """d."""
+        """The number of covariates, d."""
         return self.coefficients.shape[2]
 
     @classmethod
@@ -118,7 +122,7 @@ class RegressedLocation(ComponentPart):
     def random_partition(
         self, points: Array, rows: Rows, k: int, rng: np.random.Generator
     ) -> Array:
-        """By the nearest of k regressions, each through a few rows. Unlike centres, they cross."""
+        """Assign rows to the nearest of k regressions, each through a few rows. These can cross."""
         design, weights, distances = self._with_intercept(rows), rows.weights_or_ones(), []
         ridge = 0.01 * np.eye(self.n_slopes + 1)
         for few in rng.choice(len(points), (k, self.n_slopes + 1), p=weights / weights.sum()):

@@ -59,7 +59,7 @@ class NoiseComponent(Part):
 
     @classmethod
     def initial(cls, summary: DataSummary, least_variances: Array) -> Self:
-        """On the range of the rows, and no narrower than any component can be."""
+        """The noise on the range of the rows, and no narrower than any component can be."""
         widths = np.ptp(summary.extent, axis=0)
         is_point = (widths == 0) & (least_variances == 0)
         least_widths = np.where(is_point, 1, np.sqrt(12 * least_variances))
@@ -110,7 +110,7 @@ class NoiseComponent(Part):
         return attrs.evolve(self, box=self.box[:, kept])
 
     def n_parameters(self, fixed: Fixed) -> int:
-        """As in mclust, the weight and the volume of the box."""
+        """The weight and the volume of the box count, as they do in mclust."""
         return 2
 
     def evidence_cost(self, rows: Array, noise_rows: float) -> float:

@@ -141,5 +141,5 @@ class GatedWeights(ComponentPart):
         return 1 + slopes[1:].size, float((slopes**2).sum())
 
     def _centred(self, gates: Array) -> Self:
-        """Only the differences between the components' gates matter."""
+        """The part with these gates less their mean, since only their differences matter."""
         return attrs.evolve(self, coefficients=gates - gates.mean(axis=0))

@@ -15,7 +15,10 @@ from ghfamily.distributions.moments import component_means
 
 
 def standard_order(parameters: Parameters, allowed: Array | None = None) -> Array:
-    """By the mean of the first column, then of the next. A class keeps its own components."""
+    """The order of the components by their mean in the first column, then in the next.
+
+    A class keeps its own components together.
+    """
     means = component_means(parameters)
     centres = np.where(np.isfinite(means), means, parameters.locations)
     keys = list(centres.T[::-1])

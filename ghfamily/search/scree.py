@@ -13,8 +13,8 @@ import numpy as np
 
 from ghfamily.common import Array
 
-LEAST_GAIN = 1.25  # times the root of the price, a component must gain to pay; chance gives less
-MOST_LOSS = 0.6  # of the price: even a useless component earns the rest
+LEAST_GAIN = 1.25  # times the root of the penalty, a component must gain to pay; chance gives less
+MOST_LOSS = 0.6  # of the penalty: even a useless component earns the rest
 SHARP_DROP = 2.75  # among components that only refine shapes, chance seldom gives so much
 LOOK_AHEAD = 2  # components that are needed beyond a number to measure its drop
 
@@ -23,7 +23,7 @@ LOOK_AHEAD = 2  # components that are needed beyond a number to measure its drop
 class Scree:
     """The log evidence for 1, 2, ... components, which is NaN where there is no sound fit.
 
-    `penalty` is about what a component costs in it, so that one earns its gain plus the price.
+    `penalty` is about what a component costs in it, so that one earns its gain plus the penalty.
     """
 
     evidence: Array
@@ -31,7 +31,7 @@ class Scree:
 
     @classmethod
     def of(cls, evidence: list[float], n_rows: float, p: int, unit: float) -> "Scree":
-        """At BIC's price for a weight, a location and a volume."""
+        """The scree whose penalty is BIC's for a weight, a location and a volume."""
         return cls(np.array(evidence) / unit, (p + 2) * math.log(max(n_rows, 2)) / 2)
 
     @cached_property
