@@ -1,9 +1,10 @@
 """Tables and reports, as text for a terminal and as HTML for a notebook."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
-from ghfamily.common import text_table
+from ghfamily.common import Array, text_table
 
 
 class Table(NamedTuple):
@@ -29,6 +30,20 @@ class Table(NamedTuple):
 
         body = "".join(line(row, "td") for row in self.rows)
         return f"<table><thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
+
+
+class Section(NamedTuple):
+    """Some rows of a table with a column for each group: k `names`, and `values` (groups, k)."""
+
+    title: str
+    names: Sequence[str]
+    values: Array
+
+    def rows(self) -> list[list[str]]:
+        """The title, and an indented row for each name."""
+        pairs = zip(self.names, self.values.T, strict=True)
+        lines = [[f"  {name}", *(f"{value:.5g}" for value in own)] for name, own in pairs]
+        return [[self.title, *[""] * len(self.values)], *lines]
 
 
 class Report(str):

@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 from ghfamily import GHMixture, bootstrap, likelihood_ratio_test
+from ghfamily.data.inputs import Matrix
+from ghfamily.estimators.base import fit_of
 from ghfamily.fitting.replicates import Original
 from tests.helpers import groups
 
@@ -104,3 +106,12 @@ def test_rounding_does_not_reject_a_true_null():
         fits = fit(X, 1, "sal"), fit(X, 1, "vg")
         p_values.append(likelihood_ratio_test(*fits, X, n_bootstrap=9, random_state=0).p_value)
     assert np.median(p_values) > 0.25
+
+
+@pytest.mark.parametrize("options", [{"family": "gh"}, {"n_components": 2, "tol": 1e-4}])
+def test_a_replicate_is_fitted_as_the_data_were(options):
+    X, _ = groups(200, G=1)
+    model = GHMixture(**options).fit(X)
+    original = Original.of(fit_of(GHMixture(**options).fit(X[::2] + 1)), Matrix(X[::2] + 1))
+    again = original.fit_afresh(Matrix(X), np.random.default_rng(1))
+    assert again.history == model.history_.tolist()

@@ -253,10 +253,7 @@ class MixtureEstimator(Estimator):
     @property
     def n_parameters_(self) -> int:
         """The number of free parameters."""
-        model = self._model
-        G, p = model.locations.shape
-        count = fit_of(self).specification.n_parameters(G, p, model.scales.n_factors)
-        return count + model.parts.n_parameters(fit_of(self).specification.fixed)
+        return fit_of(self).n_parameters
 
     def score_samples(self, X: Any) -> Array:
         """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out."""
@@ -287,10 +284,7 @@ class MixtureEstimator(Estimator):
 
     def summary(self) -> str:
         """The criteria and the components' parameters, to print or to show in a notebook."""
-        fit, names = fit_of(self), self._group_names()
-        return summarize(
-            fit.result, fit.specification, self.n_parameters_, column_names(self), names
-        )
+        return summarize(fit_of(self), self._group_names(), column_names(self))
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model as JSON, atomically. `ghfamily.load` reads it.

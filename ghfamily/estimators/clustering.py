@@ -37,9 +37,10 @@ from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.solving import solve, start_for
 from ghfamily.fitting.specification import check_integer
+from ghfamily.fitting.summary import cluster_table
 from ghfamily.messages import Argument, Message, warn
 from ghfamily.mixing import MixingDistribution
-from ghfamily.reports import Report, Table
+from ghfamily.reports import Report
 from ghfamily.storage.models import SavedModel, write_model
 
 # n_components="auto" gives each cluster two, and spares ten for tails, bends and specks.
@@ -279,7 +280,8 @@ class GHClustering(ClusterMixin, Estimator):
             f"{status} after {self.n_iter_} iterations",
         ]
         fault = f"In the mixture, {fit.result.degeneracy}." * bool(fit.result.degeneracy)
-        tables = _describe_clusters(self.mixture_, hierarchy.owners()), hierarchy.describe_merges()
+        clusters = cluster_table(fit.result, hierarchy.owners(), column_names(self.mixture_))
+        tables = clusters, hierarchy.describe_merges()
         notes = [note for part in fit.result.parts for note in part.notes()]
         return Report.of("\n".join(lines), *tables, "\n".join(notes), fault)
 
@@ -366,18 +368,3 @@ def _assign(result: FitResult, tree: MergeTree, rows: Rows) -> list[Assignments]
         Assignments.of(tree, predictor.probabilities(Matrix(rows.values[part])))
         for part in even_slices(len(rows), _ROWS_AT_ONCE)
     ]
-
-
-def _describe_clusters(mixture: GHMixture, owners: Array) -> Table:
-    groups = [owners == k for k in range(owners.max() + 1)]
-    weights, means = mixture.weights_, mixture.means_
-    with np.errstate(invalid="ignore"):  # a heavy tail has no mean
-        centres = np.array([np.average(means[own], 0, weights[own]) for own in groups])
-    rows = [
-        ["weight", *(f"{weights[own].sum():.4f}" for own in groups)],
-        ["components", *(str(own.sum()) for own in groups)],
-        ["mean", *[""] * len(groups)],
-    ]
-    for name, values in zip(column_names(mixture), centres.T, strict=True):
-        rows.append([f"  {name}", *(f"{value:.5g}" for value in values)])
-    return Table(["cluster", *map(str, range(len(groups)))], rows)

@@ -36,7 +36,7 @@ from ghfamily.fitting.streams import StreamState
 from ghfamily.messages import Note, warn
 from ghfamily.mixing import MixingDistribution
 from ghfamily.parts.composition import NO_PARTS, Parts
-from ghfamily.reports import Report
+from ghfamily.reports import Report, Table
 from ghfamily.search.order import matching_order
 from ghfamily.storage.models import SavedModel
 
@@ -287,9 +287,11 @@ class GHMixture(UnsupervisedMixture):
 
     def summary(self) -> str:
         """The criteria, the components' parameters and any runners-up, to print or to show."""
-        if self._tried is None:
-            return super().summary()
-        return Report.of(super().summary(), *describe_selection(self.selection_, _RUNNERS_UP + 1))
+        return Report.of(super().summary(), *self._runners_up())
+
+    def _runners_up(self) -> tuple[str | Table, ...]:
+        """What a summary says of the choice of the number of components, if there was one."""
+        return () if self._tried is None else describe_selection(self.selection_, _RUNNERS_UP + 1)
 
     @classmethod
     def from_distribution(cls, distribution: Any, **arguments: Any) -> Self:

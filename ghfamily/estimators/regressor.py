@@ -33,12 +33,12 @@ from ghfamily.estimators.base import (
     specification_of,
 )
 from ghfamily.estimators.mixture import GHMixture, check_same_model, fit_matrix, partial_fit_matrix
-from ghfamily.fitting.choosing import Selection, describe_selection
+from ghfamily.fitting.choosing import Selection
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.regression_data import RegressionData, covariate_rows, to_responses
 from ghfamily.fitting.specification import count_workers
-from ghfamily.fitting.summary import summarize_regression
+from ghfamily.fitting.summary import coefficient_sections, summarize
 from ghfamily.messages import warn
 from ghfamily.mixing import MixingDistribution
 from ghfamily.parts.composition import NO_PARTS, Parts
@@ -428,15 +428,15 @@ class GHRegressor(RegressorMixin, Estimator):
 
     def summary(self) -> str:
         """The criteria, the coefficients and the errors' laws, to print or to show."""
-        fit = regression_of(self)
-        coefficients, names = (
-            self._conditional.coefficients(fit.design),
-            (self.coef_names_, self.gating_names_),
+        fit, groups = regression_of(self), [str(g) for g in range(self.n_components_)]
+        q = self._n_responses
+        responses = fit.result.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
+        coefficients = self._conditional.coefficients(fit.design)
+        sections = coefficient_sections(
+            coefficients, responses, self.coef_names_, self.gating_names_
         )
-        report = summarize_regression(fit_of(fit.mixture), self.n_parameters_, coefficients, *names)
-        if not hasattr(self, "selection_"):
-            return report
-        return Report.of(report, *describe_selection(self.selection_, 4))
+        report = summarize(fit_of(fit.mixture), groups, responses, sections)
+        return Report.of(report, *fit.mixture._runners_up())
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model as JSON, atomically. `ghfamily.load` reads it."""

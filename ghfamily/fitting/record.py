@@ -17,6 +17,14 @@ class Fit:
     arguments: dict[str, Any]
     specification: Specification
 
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters."""
+        model, specification = self.result.parameters, self.specification
+        G, p = model.locations.shape
+        count = specification.n_parameters(G, p, model.scales.n_factors)
+        return count + model.parts.n_parameters(specification.fixed)
+
     def arguments_to_save(self) -> dict[str, Any]:
         """The arguments, with a model as its distribution and any means in the columns' order."""
         arguments, result = dict(self.arguments), self.result

@@ -12,40 +12,36 @@ from ghfamily.fitting.record import Fit
 from ghfamily.fitting.specification import Specification
 from ghfamily.mixing import MixingDistribution
 from ghfamily.mixing.coordinates import free_parameters
-from ghfamily.reports import Report, Table
+from ghfamily.reports import Report, Section, Table
 
 _MOST_COLUMNS, _SHOWN_COLUMNS = 100, 10  # of more than the first, the table has the second
 
 
 def summarize(
-    result: FitResult,
-    specification: Specification,
-    n_parameters: int,
-    columns: Sequence[str],
-    groups: list[str],
-    coefficients: Sequence[list[str]] = (),
+    fit: Fit, groups: list[str], columns: Sequence[str], coefficients: Sequence[Section] = ()
 ) -> Report:
     """The criteria, then a table with a column for each component.
 
-    Rows of `coefficients` take the place of the means and the locations.
+    The `coefficients` of a regression take the place of the means and the locations.
     """
+    result, specification, n_parameters = fit.result, fit.specification, fit.n_parameters
     # With χ = ψ, a nearly gamma GIG has a huge Y and a tiny α, which would tell a reader nothing.
     model = result.all_parameters.fitting_form()
-    shapes = list(_shapes(model.laws))
-    rows = [["weight", *(f"{w:.4f}" for w in result.parameters.shares)], *shapes]
     shown = len(columns) if len(columns) <= _MOST_COLUMNS else _SHOWN_COLUMNS
-    sections = {
-        "mean": component_means(model),
-        "standard deviation": np.sqrt(component_variances(model)),
-        "location": model.locations,
-        **({} if specification.symmetric else {"skewness parameter": model.skewness}),
-    }
+
+    def by_column(title: str, values: Array) -> Section:
+        return Section(title, columns[:shown], values[:, :shown])
+
+    deviations = by_column("standard deviation", np.sqrt(component_variances(model)))
     if coefficients:
-        rows += coefficients
-        del sections["mean"], sections["location"]
-    for title, table in sections.items():
-        rows.append([title, *[""] * len(groups)])
-        rows += [[f"  {columns[j]}", *(f"{v:.5g}" for v in table[:, j])] for j in range(shown)]
+        sections = [*coefficients, deviations]
+    else:
+        means = by_column("mean", component_means(model))
+        sections = [means, deviations, by_column("location", model.locations)]
+    if not specification.symmetric:
+        sections.append(by_column("skewness parameter", model.skewness))
+    sections += [section for part in result.parts for section in part.sections()]
+    shapes = list(_shapes(model.laws))
 
     notes = []
     if any(cell.endswith("*") for row in shapes for cell in row[1:]):
@@ -57,43 +53,48 @@ def summarize(
     return Report.of(
         _heading(result, specification, n_parameters),
         _criteria(result, n_parameters) if result.seen else "",
-        Table(["component", *groups], rows),
+        _table(["component", *groups], result.parameters.shares, shapes, sections),
         "\n".join([*notes, *_notes(result, columns, shown)]),
     )
 
 
-def summarize_regression(
-    fit: Fit, n_parameters: int, coefficients: dict[str, Array], names: list[str], gating: list[str]
-) -> Report:
-    """The summary of a regression, with the coefficients of each response and of the gates."""
-    G, q = coefficients["intercept"].shape
-    columns = fit.result.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
-    parts = [
-        (
-            f"location of {column}",
-            names,
-            coefficients["intercept"][:, j],
-            coefficients["coef"][:, j],
+def coefficient_sections(
+    coefficients: dict[str, Array], responses: Sequence[str], experts: list[str], gating: list[str]
+) -> list[Section]:
+    """The coefficients of each response of a regression, and those of its gates."""
+    intercepts, slopes = coefficients["intercept"], coefficients["coef"]
+    sections = [
+        Section(
+            f"location of {name}", ["intercept", *experts], np.c_[intercepts[:, j], slopes[:, j]]
         )
-        for j, column in enumerate(columns[:_MOST_COLUMNS])
+        for j, name in enumerate(responses[:_MOST_COLUMNS])
     ]
-    if gating and G > 1:
-        parts.append(
-            (
-                "log odds against 0",
-                gating,
-                coefficients["gating_intercept"],
-                coefficients["gating_coef"],
-            )
-        )
-    rows = []
-    for title, terms, intercept, slopes in parts:
-        rows.append([title, *[""] * G])
-        for name, values in zip(["intercept", *terms], np.c_[intercept, slopes].T, strict=True):
-            rows.append([f"  {name}", *(f"{value:.5g}" for value in values)])
-    return summarize(
-        fit.result, fit.specification, n_parameters, columns, [*map(str, range(G))], rows
+    if gating and len(intercepts) > 1:
+        gates = np.c_[coefficients["gating_intercept"], coefficients["gating_coef"]]
+        sections.append(Section("log odds against 0", ["intercept", *gating], gates))
+    return sections
+
+
+def cluster_table(result: FitResult, owners: Array, columns: Sequence[str]) -> Table:
+    """The weight, the number of components and the mean of each union of components."""
+    members = [owners == k for k in range(owners.max() + 1)]
+    weights, means = result.parameters.shares, component_means(result.all_parameters)
+    with np.errstate(invalid="ignore"):  # a heavy tail has no mean
+        centres = np.array([np.average(means[own], 0, weights[own]) for own in members])
+    return _table(
+        ["cluster", *map(str, range(len(members)))],
+        np.bincount(owners, weights),
+        [["components", *(str(own.sum()) for own in members)]],
+        [Section("mean", columns, centres)],
     )
+
+
+def _table(
+    header: list[str], weights: Array, lines: list[list[str]], sections: list[Section]
+) -> Table:
+    """A table with a column for each group: its weight, some more lines, and the sections."""
+    rows = [["weight", *(f"{weight:.4f}" for weight in weights)], *lines]
+    return Table(header, rows + [row for section in sections for row in section.rows()])
 
 
 def _heading(result: FitResult, specification: Specification, n_parameters: int) -> str:
@@ -101,7 +102,7 @@ def _heading(result: FitResult, specification: Specification, n_parameters: int)
     structure = specification.structure.name + " (full)" * (specification.structure.name == "VVV")
     model = f"{specification.family.title} mixture: {G} component(s), {structure} scale matrices"
     model += f" of {q} factor(s)" * bool(q) + ", symmetric" * specification.symmetric
-    model += "".join(f", with {title}" for title in sorted({p.title for p in result.parts})[::-1])
+    model += "".join(f", with {title}" for title in dict.fromkeys(p.title for p in result.parts))
     model += f"; fixed: {specification.fixed.describe()}" * bool(specification.fixed)
     sizes = f"{p} column(s), {n_parameters} parameters"
     if not result.seen:

@@ -15,6 +15,7 @@ from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.fixed import Fixed, with_held
 from ghfamily.parts.occam import unit_information
+from ghfamily.reports import Section
 
 # A part's sufficient statistics. Those of two blocks of rows are added array by array.
 Sums: TypeAlias = tuple[Array, ...]
@@ -157,8 +158,12 @@ class Part(ABC):
         """The parameters for which the bootstrap gives intervals, by name."""
         return {}
 
+    def sections(self) -> list[Section]:
+        """Its rows in a summary's table, which has a column for each component."""
+        return []
+
     def notes(self) -> list[str]:
-        """Its lines in a summary."""
+        """Its sentences below that table."""
         return []
 
     @abstractmethod
@@ -234,3 +239,7 @@ class ColumnPart(ComponentPart):
 
     def estimates(self) -> dict[str, Array]:
         return {self.name: self.coefficients}
+
+    def sections(self) -> list[Section]:
+        values = self.to_vectors(len(self.coefficients))
+        return [Section(self.name, [f"coefficient {k}" for k in range(values.shape[1])], values)]
