@@ -1,12 +1,25 @@
 """Ordinary mistakes get an answer that says what to do."""
 
+import pickle
 import warnings
 
 import numpy as np
 import pytest
 
 from ghfamily import GHClustering, GHMixture, plot
-from ghfamily.exceptions import DataWarning
+from ghfamily.cli.wording import for_command
+from ghfamily.exceptions import DataWarning, ModelFileError
+from ghfamily.messages import (
+    Argument,
+    Message,
+    RowNumbers,
+    naming_rows,
+    prefixed,
+    renaming,
+    reworded,
+    rewording_errors,
+    worded,
+)
 from ghfamily.mixing import Gamma
 from tests.helpers import groups
 
@@ -56,3 +69,42 @@ def test_components_of_a_row_or_two_are_reported():
     assert str(caught[0].message).startswith(f"{(25 * model.weights_ < 2.5).sum()} of the 10")
     with warnings.catch_warnings(action="error"):
         GHClustering(2, n_components=10, random_state=0).fit(rows)
+
+
+def test_a_record_survives_a_prefix_and_pickling():
+    rows = RowNumbers([0, 2], "X")
+    inner = Message(["row(s) ", rows, " are odd"], ["use ", Argument("screen", False)], ". ")
+    message = pickle.loads(pickle.dumps(prefixed("a.csv: ", ValueError(inner))))
+    assert message == "a.csv: row(s) 0, 2 of X are odd. use screen=False"
+    placed = reworded(message, naming_rows(lambda row: str(row + 2)))
+    assert worded(placed, for_command) == "a.csv: row(s) 2, 4 are odd. use --no-screen"
+
+
+def test_a_record_within_a_record_is_worded_too():
+    inner = Message(["see ", Argument("decimal", ...)])
+    assert worded(Message(["odd (", inner, ")"]), for_command) == "odd (see --decimal)"
+
+
+@pytest.mark.parametrize(
+    ("argument", "in_python", "in_the_command"),
+    [
+        (Argument("experts"), "experts", "--covariates"),
+        (Argument("skip_rows", ...), "skip_rows=", "--skip-rows"),
+        (Argument("data_set", 1), "data_set=1", "--data-set 1"),
+        (Argument("censored", "missing"), 'censored="missing"', "--censored missing"),
+        (Argument("header", False), "header=False", "--no-header"),
+        (Argument("returns", True), "returns=True", "--returns"),
+        (Argument("compensate", ...), "compensate=", "--spillover"),
+        (Argument("compensate", True), "compensate=True", "--compensate"),
+        (Argument("drop_saturated", False), "drop_saturated=False", "--keep-saturated"),
+    ],
+)
+def test_each_front_end_has_its_words_for_an_argument(argument, in_python, in_the_command):
+    assert Message([argument]) == in_python
+    assert worded(Message([argument]), for_command) == in_the_command
+
+
+def test_rewording_keeps_the_class_of_an_error():
+    word = renaming({"columns": "price="})
+    with pytest.raises(ModelFileError, match=r"^see price=$"), rewording_errors(word):
+        raise ModelFileError(Message(["see ", Argument("columns", ...)]))

@@ -16,7 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from ghfamily.cli.commands import run
 
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(message, "warning")
             return run(arguments)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(error, OSError) and error.strerror and error.filename:
             say(f"error: {error.filename}: {error.strerror}")
         elif isinstance(error, ValueError | OSError | ImportError):
-            say(f"error: {error}")
+            say(error, "error")
         else:
-            say(f"error: {type(error).__name__}: {error}")
+            say(error, f"error: {type(error).__name__}")
         return 1

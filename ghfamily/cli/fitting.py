@@ -10,7 +10,13 @@ from typing import Any
 import ghfamily
 from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
-from ghfamily.cli.request import flags_in_errors, groups_asked
+from ghfamily.cli.request import for_request, groups_asked
+from ghfamily.messages import (
+    Piece,
+    naming_rows,
+    reworded,
+    rewording_errors,
+)
 from ghfamily.workflow.covariates import Covariates
 from ghfamily.workflow.pooling import Pool
 from ghfamily.workflow.regression import Regression
@@ -28,31 +34,22 @@ def _shared_arguments(given: Given) -> dict[str, Any]:
 
 
 @contextmanager
-def _in_the_files_terms(data: Pool) -> Iterator[None]:
-    """The library counts the rows of X from 0, and the user sees those of a file."""
+def _in_the_users_terms(data: Pool, given: Given) -> Iterator[None]:
+    """Word a fit's errors and warnings for the options given and for the rows of the files."""
+    name_rows = naming_rows(data.place)
 
-    def translate(message: object) -> str:
-        def places(found: re.Match[str]) -> str:
-            return re.sub(r"\d+", lambda row: data.place(int(row[0])), found[0]).replace(
-                " of X", ""
-            )
+    def word(piece: Piece) -> Piece:
+        return name_rows(for_request(given, piece))
 
-        text = re.sub(r"^in row\(s\) [\d, .]+ of X|(?<=\) in row )\d+", places, str(message))
-        text = text.replace("experts and gating", "--covariates and --gating")
-        return text.replace("unless screen=False", "unless --no-screen")
-
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {translate(message)}")
-        try:
-            yield
-        except ValueError as error:
-            raise ValueError(translate(error)) from None
+    with warnings.catch_warnings(), rewording_errors(word):
+        warnings.showwarning = lambda message, *_, **__: say(reworded(message, word), "warning")
+        yield
 
 
 def fit_one(data: Pool, covariates: Covariates, given: Given) -> Any:
     """The one model that was asked for."""
     estimator = _estimator(data, covariates, given)
-    with flags_in_errors(given), _in_the_files_terms(data):
+    with _in_the_users_terms(data, given):
         if names := list(covariates.is_text):
             return Regression(estimator.fit(data.inputs[names], data.X, data.weights))
         return estimator.fit(data.X, data.labels, data.weights)
@@ -107,7 +104,7 @@ def fit_all(data: Pool, given: Given) -> Any:
             "use --criterion cv, or leave --factors out"
         )
     grid = (given["families"], groups_asked(given), given["structures"])
-    with flags_in_errors(given), _in_the_files_terms(data):
+    with _in_the_users_terms(data, given):
         return ghfamily.compare(
             data.X,
             *grid,

@@ -9,12 +9,15 @@ import numpy as np
 from ghfamily.cli.messages import Terminal, printable, to_json
 from ghfamily.cli.options import Given
 from ghfamily.cli.translation import choices_of
+from ghfamily.cli.wording import for_command
 from ghfamily.common import text_table
 from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.cytometry.spillover import choose_spillover
 from ghfamily.io.formats.delimited import ONE_COLUMN
-from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.columns import Columns
+from ghfamily.messages import (
+    worded,
+)
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
 from ghfamily.workflow.inputs import Input, inputs_of
@@ -48,7 +51,7 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
                 attrs.evolve(steps.preparation, transforms=scales).apply(part, usable).guesses
             )
         except ValueError as error:
-            errors[""] = str(error)
+            errors[""] = worded(error, for_command)
         for name, column in columns.items():
             _measure(part, name, column)
     if not steps.names:
@@ -59,6 +62,7 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
     compensation = matrix and matrix.to_record()
     used = source.find_each(usable)
     hints = advice(source, used, returns=choices.returns, n_files=1, mentions_zeros=True)
+    distinct = {str(guess): guess for guess in guesses}
     return {
         "file": file.path,
         "format": file.source.kind,
@@ -66,8 +70,8 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
         **(text if dialect.encoding else {}),
         "columns": list(columns.values()),
         **({"compensation": compensation} if table.channels else {}),
-        "guesses": list(map(Guess.to_record, {str(guess): guess for guess in guesses}.values())),
-        "advice": list(hints) if usable else [],
+        "guesses": [guess.to_record(for_command) for guess in distinct.values()],
+        "advice": [worded(hint, for_command) for hint in hints] if usable else [],
         "errors": list(errors.values()),
     }
 
@@ -76,7 +80,7 @@ def _refusal(source: Columns, name: str) -> str | None:
     try:
         source.values(name)
     except ValueError as error:
-        return str(error)
+        return worded(error, for_command)
     return None
 
 

@@ -9,7 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ghfamily.cli.wording import for_command
 from ghfamily.common import ProgressBar
+from ghfamily.messages import (
+    worded,
+)
 
 _LARGE_FILE = 30_000_000  # bytes, from which reading takes long enough to be shown
 
@@ -19,9 +23,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
-def say(message: str) -> None:
-    """One line on stderr."""
-    print(printable(message), file=sys.stderr)
+def say(message: BaseException | str, label: str = "") -> None:
+    """Write one line on stderr, in the command's words and after any label such as "error"."""
+    text = worded(message, for_command)
+    print(printable(f"{label}: {text}" if label else text), file=sys.stderr)
 
 
 @contextmanager
@@ -61,7 +66,7 @@ class Terminal:
 
     def warn(self, message: str) -> None:
         """Write a warning."""
-        say(f"warning: {message}")
+        say(message, "warning")
 
     def progress(self, title: str, size: int) -> AbstractContextManager[Callable[[float], None]]:
         """Show the reading of a large file."""

@@ -7,6 +7,11 @@ from typing import Any, TypeAlias
 import click
 from click import option
 
+from ghfamily.messages import (
+    renaming,
+    worded,
+)
+
 Given: TypeAlias = dict[str, Any]  # a command's arguments and options, by name
 Decorator: TypeAlias = Callable[[Any], Any]
 
@@ -62,7 +67,9 @@ def _checked(check: Callable[[Any], Any], value: Any) -> Any:
     try:
         return check(value)
     except ValueError as error:
-        raise click.BadParameter(str(error).removeprefix("--transform").strip(": ")) from None
+        # click names the option itself.
+        complaint = worded(error, renaming({"transform": ""})).strip(": ")
+        raise click.BadParameter(complaint) from None
 
 
 def _names(lists: Sequence[str], look_up: Callable[[str], object]) -> list[str]:

@@ -1,13 +1,12 @@
 """Which models the options ask for, and which of them contradict each other."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from itertools import product
 
 from ghfamily.cli.options import BAYESIAN_GROUPS, DEFAULT_GROUPS, Given
 from ghfamily.covariance import get_structure
 from ghfamily.data.memory import check_memory
+from ghfamily.messages import Argument, Message, Piece, rewording_errors
 
 _METHODS = ("label", "bayesian", "merge", "covariates", "gating")  # other estimators
 _EXCLUSIVE = [
@@ -73,24 +72,16 @@ def groups_asked(given: Given) -> list[int]:
 def check_size(given: Given, n_columns: int) -> None:
     """Refuse full matrices that cannot be held, before the columns are looked at."""
     if any(get_structure(name).is_dense for name in given["structures"]):
-        with flags_in_errors(given):
+        with rewording_errors(partial(for_request, given)):
             check_memory(given.get("components") or max(groups_asked(given), default=1), n_columns)
 
 
-@contextmanager
-def flags_in_errors(given: Given) -> Iterator[None]:
-    """The library's refusals name its arguments, and here they must name the options."""
-    flags = {
-        r'use covariance_type="factor"': "use --structure factor"
-        + " without --bayesian" * bool(given.get("bayesian")),
-        r"\bn_factors=(?=\d+ is too)": "--factors ",
-        r"^n_clusters=(?=\d)": "-g ",
-        r"\bn_components=(?=\d+ needs)": "--components " if given.get("merge") else "-g ",
-    }
-    try:
-        yield
-    except ValueError as error:
-        message = str(error)
-        for argument, flag in flags.items():
-            message = re.sub(argument, flag, message)
-        raise ValueError(message) from None
+def for_request(given: Given, piece: Piece) -> Piece:
+    """Word those arguments whose option depends on the kind of model that was asked for."""
+    if not isinstance(piece, Argument):
+        return piece
+    if piece.name == "n_components" and given.get("merge"):
+        return Argument("components", piece.value)
+    if piece.name == "covariance_type" and given.get("bayesian"):
+        return Message([piece, " without --bayesian"])
+    return piece

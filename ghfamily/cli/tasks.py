@@ -13,6 +13,10 @@ from ghfamily.cli.translation import choices_of, events_of, reading_of, sampling
 from ghfamily.common import text_table
 from ghfamily.density.rowwise import NOISE
 from ghfamily.estimators.loading import read_estimator
+from ghfamily.messages import (
+    naming_rows,
+    rewording_errors,
+)
 from ghfamily.selection import CRITERIA
 from ghfamily.workflow.counts import Counts, assign_file
 from ghfamily.workflow.inputs import Input, inputs_of
@@ -175,12 +179,13 @@ def _draw(populations: Populations, data: Pool, given: Given, comparison: Any = 
         return
     from ghfamily.cli import pictures
 
-    if path := given["plot"]:
-        pictures.draw_clusters(with_folder(path), populations, data.inputs, comparison)
-        say(f"wrote {path}")
-    if path := given["heatmap"]:
-        pictures.draw_heatmap(with_folder(path), populations, data)
-        say(f"wrote {path}")
+    with rewording_errors(naming_rows(data.place)):
+        if path := given["plot"]:
+            pictures.draw_clusters(with_folder(path), populations, data.inputs, comparison)
+            say(f"wrote {path}")
+        if path := given["heatmap"]:
+            pictures.draw_heatmap(with_folder(path), populations, data)
+            say(f"wrote {path}")
 
 
 def _print(given: Given, result: dict[str, Any], text: str, counts: Counts | None) -> None:

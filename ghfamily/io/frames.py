@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
 
 from ghfamily.common import PathLike, import_extra
@@ -23,11 +22,21 @@ from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import Content, read
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.roles import Roles, find_roles
-from ghfamily.io.wording import arguments_in_errors, with_arguments
+from ghfamily.messages import (
+    Argument,
+    Message,
+    Piece,
+)
 
 pandas = import_extra("pandas", "cli")
 
 Names: TypeAlias = Sequence[str] | str
+
+# The reader's guesses name two arguments that only a workflow has.
+_ELSEWHERE = {
+    Argument("label", ...): "label= of PooledData",
+    Argument("compensate", True): "compensate=True of PooledData",
+}
 
 
 def read_table(
@@ -97,12 +106,11 @@ def read_table(
     """
     of_file = encoding, delimiter, decimal, header, skip_rows, keep_summaries, sheet, layer
     options = ReadOptions(*of_file, keep_empty_rows, censored, plain_numbers, strict)
-    with arguments_in_errors():
-        content = read(path, options)
-        if isinstance(content, DataSet):
-            reading = _events(content, options, (True, [], False), exclude, columns)
-        else:
-            reading = _rows(Columns(content, options), exclude, columns)
+    content = read(path, options)
+    if isinstance(content, DataSet):
+        reading = _events(content, options, (True, [], False), exclude, columns)
+    else:
+        reading = _rows(Columns(content, options), exclude, columns)
     return _delivered(*reading)
 
 
@@ -147,12 +155,11 @@ def read_fcs(
     DataWarning
         Of what is irregular in the file, and of a cofactor that does not suit the data.
     """
-    with arguments_in_errors():
-        rules, matrix = transforms.parse_rules(transform), to_compensation(compensate)
-        if (source := Source.of(path)).kind != "FCS":
-            raise ValueError(f"{os.fspath(path)} is not an FCS file; see read_table")
-        options = ReadOptions(data_set=data_set, data_offsets=data_offsets)
-        reading = _events(read(source, options), options, (matrix, rules, drop_saturated))
+    rules, matrix = transforms.parse_rules(transform), to_compensation(compensate)
+    if (source := Source.of(path)).kind != "FCS":
+        raise ValueError(f"{os.fspath(path)} is not an FCS file; see read_table")
+    options = ReadOptions(data_set=data_set, data_offsets=data_offsets)
+    reading = _events(read(source, options), options, (matrix, rules, drop_saturated))
     return _delivered(*reading)
 
 
@@ -161,7 +168,8 @@ def _roles(source: Columns, exclude: Names, columns: Names) -> tuple[list[str], 
     excluded = source.find_each([exclude] if isinstance(exclude, str) else exclude)
     named = source.find_each([columns] if isinstance(columns, str) else columns)
     if both := [name for name in named if name in excluded]:
-        raise ValueError(f"column {both[0]!r} is in --columns, and also excluded")
+        cause = f"column {both[0]!r} is in ", Argument("columns", ...), ", and also excluded"
+        raise ValueError(Message(cause))
     kept = [name for name in source.cells if name not in excluded]
     if named:
         return kept, Roles(named, {name: "not chosen" for name in kept if name not in named}, [])
@@ -211,8 +219,13 @@ def _events(
 
 def _delivered(frame: Any, guesses: list[Guess], doubts: list[str]) -> Any:
     """The frame, with its guesses recorded and raised at the user's call."""
-    guesses = [attrs.evolve(guess, option=with_arguments(guess.option)) for guess in guesses]
-    frame.attrs["guesses"] = [guess.to_record() for guess in guesses]
-    for message in (*map(str, guesses), *doubts):
+    records = [guess.to_record(_for_readers) for guess in guesses]
+    frame.attrs["guesses"] = records
+    for message in (*(record["message"] for record in records), *doubts):
         warnings.warn(message, DataWarning, stacklevel=3)
     return frame
+
+
+def _for_readers(piece: Piece) -> Piece:
+    """Word a piece for the callers of `read_table` and `read_fcs`."""
+    return _ELSEWHERE.get(piece, piece) if isinstance(piece, Argument) else piece

@@ -5,13 +5,23 @@ from typing import Any
 
 import attrs
 
+from ghfamily.messages import (
+    Argument,
+    Message,
+    Wording,
+    prefixed,
+    worded,
+)
+
+GIVE_A_MATRIX = Message([Argument("compensate", ...), " gives a matrix"])
+
 
 @attrs.frozen(eq=False)
 class Guess:
     """One decision. As text it is "place: reason, so decision; option".
 
     `rows` are numbered as an editor shows them. `option` says how to overrule the decision, and is
-    empty where the file can be read in no other way.
+    empty where the file can be read in no other way. A text that names an argument is a `Message`.
     """
 
     reason: str
@@ -21,15 +31,26 @@ class Guess:
     columns: Sequence[str] = ()
 
     def __str__(self) -> str:
-        found = {"row": self.rows, "column": [repr(name) for name in self.columns]}
-        place = [f"{k}{'s' * (len(v) > 1)} {listing(v, 8)}" for k, v in found.items() if len(v)]
-        text = "; ".join(filter(None, [f"{self.reason}, so {self.decision}", self.option]))
-        return f"{', '.join(place)}: {text}" if place else text
+        return str(self.message)
 
-    def to_record(self) -> dict[str, Any]:
-        """For JSON, with the first hundred rows."""
-        places = {"rows": list(map(int, self.rows[:100])), "columns": list(self.columns)}
-        return attrs.asdict(self, recurse=False) | places | {"message": str(self)}
+    @property
+    def message(self) -> Message:
+        """The guess as a record, whose remedy is the option."""
+        places = {"row": self.rows, "column": [repr(name) for name in self.columns]}
+        place = [f"{k}{'s' * (len(v) > 1)} {listing(v, 8)}" for k, v in places.items() if len(v)]
+        message = Message([self.reason, ", so ", self.decision], self.option)
+        return prefixed(f"{', '.join(place)}: ", message) if place else message
+
+    def to_record(self, word: Wording) -> dict[str, Any]:
+        """Return the guess for JSON, in a front end's words and with the first hundred rows."""
+        return {
+            "reason": worded(self.reason, word),
+            "decision": worded(self.decision, word),
+            "option": worded(self.option, word),
+            "rows": list(map(int, self.rows[:100])),
+            "columns": list(self.columns),
+            "message": worded(self.message, word),
+        }
 
 
 def merged(guesses: Iterable[Guess]) -> list[Guess]:

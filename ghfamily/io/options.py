@@ -5,6 +5,11 @@ from numbers import Integral, Real
 
 import attrs
 
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
+
 _TEXT_CELLS = {"decimal", "censored", "plain_numbers"}
 _GRID = _TEXT_CELLS | {"header", "skip_rows", "keep_summaries", "keep_empty_rows"}
 _APPLICABLE = {
@@ -48,20 +53,25 @@ class ReadOptions:
         for name in sorted(set().union(*_APPLICABLE.values()) - _APPLICABLE[kind]):
             if getattr(self, name) is not getattr(ReadOptions(), name):
                 what = "a frame" if kind == "frame" else f"a {kind} file"
-                raise ValueError(f"--{name.replace('_', '-')} does not apply to {what}")
+                raise _refusal(name, f"does not apply to {what}")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
-            raise ValueError(f"--delimiter must be one character or 'tab', got {self.delimiter!r}")
+            raise _refusal("delimiter", f"must be one character or 'tab', got {self.delimiter!r}")
         choices = {
-            "--decimal": (self.decimal, (".", ",")),
-            "--header": (self.header, (True, False)),
-            "--data-offsets": (self.data_offsets, ("header", "text")),
+            "decimal": (self.decimal, (".", ",")),
+            "header": (self.header, (True, False)),
+            "data_offsets": (self.data_offsets, ("header", "text")),
         }
-        for flag, (value, (one, other)) in choices.items():
+        for name, (value, (one, other)) in choices.items():
             if value not in (None, one, other) or type(value) is int:
-                raise ValueError(f"{flag} must be {one!r} or {other!r}, got {value!r}")
+                raise _refusal(name, f"must be {one!r} or {other!r}, got {value!r}")
         is_share = isinstance(self.censored, Real) and 0 <= float(self.censored) <= 1
         if not is_share and self.censored not in (None, "missing"):
-            raise ValueError(f"--censored must be 'missing' or from 0 to 1, got {self.censored!r}")
-        for flag, count in {"--skip-rows": self.skip_rows, "--data-set": self.data_set}.items():
+            raise _refusal("censored", f"must be 'missing' or from 0 to 1, got {self.censored!r}")
+        for name, count in {"skip_rows": self.skip_rows, "data_set": self.data_set}.items():
             if count is not None and not (isinstance(count, Integral) and count >= 0):
-                raise ValueError(f"{flag} must be a whole number, got {count!r}")
+                raise _refusal(name, f"must be a whole number, got {count!r}")
+
+
+def _refusal(name: str, complaint: str) -> ValueError:
+    """Return the error for an option that was given wrongly."""
+    return ValueError(Message([Argument(name, ...), f" {complaint}"]))

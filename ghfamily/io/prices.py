@@ -15,9 +15,15 @@ from ghfamily.io.tables import dates
 from ghfamily.io.tables.columns import Columns, NotNumeric
 from ghfamily.io.tables.names import CALENDAR, calendar_part, says
 from ghfamily.io.tables.roles import LIKELY, Roles, Sign, judge, roles_from
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "": "as months"}
-_AS_WRITTEN = "--date-order rows takes the rows as they are"
+_AS_WRITTEN = Message([Argument("date_order", "rows"), " takes the rows as they are"])
+_DATE_ORDER = Argument("date_order", ...)
+_RETURNS = Argument("returns", True)
 _SMOOTHER, _ENOUGH = 1.5, 20  # times less must prices move in an order, over so many rows
 
 
@@ -58,23 +64,25 @@ def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
         found = _readings(source, name)
         kinds.add(how := _choose(source, name, found, prices))
         if len(found) > 1 and not asked:
-            reason, option = "the dates could be read otherwise", "--date-order names another order"
+            reason = "the dates could be read otherwise"
+            option = Message([_DATE_ORDER, " names another order"])
             guesses.append(Guess(reason, f"they are read {_ORDERS[how]}", option, (), [name]))
         order = np.lexsort(keys := [found[how], *keys])
         if not len(repeats := np.flatnonzero((np.diff(np.array(keys)[:, order]) == 0).all(axis=0))):
             break
     else:
         first, second = source.table.row_numbers[order[repeats[0] : repeats[0] + 2]]
-        raise ValueError(
-            f"rows {first} and {second} have the same date in column {dated[0]!r}; --returns needs "
-            "one row for each date, and a column for each asset"
-        )
+        cause = f"rows {first} and {second} have the same date in column {dated[0]!r}"
+        remedy = _RETURNS, " needs one row for each date, and a column for each asset"
+        raise ValueError(Message(cause, remedy))
     if not _is_sorted(order):
         if kinds != {""} and not asked and _prefer(source, prices, as_written, order):
-            raise ValueError(
+            cause = (
                 f"in the order of the dates in {dated[0]!r}, the prices would jump more than "
-                f"they do as written; {_AS_WRITTEN}, and --date-order dmy, mdy or ymd sorts them"
+                "they do as written"
             )
+            sorting = _DATE_ORDER, " dmy, mdy or ymd sorts them"
+            raise ValueError(Message(cause, [_AS_WRITTEN, ", and ", *sorting]))
         reason, used = "the dates are not in order", dated[: len(keys)]
         guesses.append(Guess(reason, "the rows are sorted by them", _AS_WRITTEN, (), used))
     return Chronology(order, None if "number" in kinds else np.sum(keys, axis=0), guesses)
@@ -103,7 +111,9 @@ def _readings(source: Columns, name: str) -> dict[str, Array]:
         if not (found and text[0].isdecimal()):
             found = {"number": values} if counted is None else {"": counted}
     if (unknown := np.isnan(next(iter(found.values()), np.nan))).any():
-        complaint = "is not a date, which --returns needs; write it like 2024-01-31"
+        complaint = Message(
+            ["is not a date, which ", _RETURNS, " needs"], "write it like 2024-01-31"
+        )
         raise ValueError(source.about(name, int(unknown.argmax()), complaint))
     return found
 
@@ -111,14 +121,17 @@ def _readings(source: Columns, name: str) -> dict[str, Array]:
 def _choose(source: Columns, name: str, found: dict[str, Array], prices: Sequence[str]) -> str:
     if (asked := source.options.date_order) and found.keys() - {"", "number"}:
         if asked not in found:
-            raise ValueError(f"--date-order {asked} does not suit all dates of column {name!r}")
+            cause = Argument("date_order", asked), f" does not suit all dates of column {name!r}"
+            raise ValueError(Message(cause))
         return asked
     tried = [how for how, times in found.items() if _is_sorted(times)] or list(found)
     orders = {how: np.argsort(found[how], kind="stable") for how in tried}
     beaten = {k for j in tried for k in tried if _prefer(source, prices, orders[j], orders[k])}
     best = [how for how in tried if how not in beaten] or tried
     if len({orders[how].tobytes() for how in best}) > 1:
-        complaint = "could have the day or the month first, or the year; see --date-order"
+        complaint = Message(
+            "could have the day or the month first, or the year", ["see ", _DATE_ORDER]
+        )
         raise ValueError(source.about(name, 0, complaint))
     return min(best, key=lambda how: np.diff(np.sort(found[how])).max(initial=0))  # no long gap
 

@@ -24,8 +24,14 @@ from ghfamily.io.tables.names import with_results_marked
 from ghfamily.io.tables.numbers import is_number
 from ghfamily.io.tables.separators import find_delimiter
 from ghfamily.io.tables.summaries import without_summaries
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 Content: TypeAlias = Table | DataSet  # both give their rows as `parts()`
+
+_ENCODING = Argument("encoding", ...)
 
 
 def read(source: Source | PathLike, options: ReadOptions) -> Content:
@@ -53,14 +59,16 @@ def _from_bytes(source: Source, options: ReadOptions) -> Table:
     try:
         b"\n\n\n\n".decode(encoding or "utf-8", "ignore")
     except LookupError:
-        raise ValueError(f"--encoding {encoding!r} is not a known encoding") from None
+        raise ValueError(Message([_ENCODING, f" {encoding!r} is not a known encoding"])) from None
     try:
         return _from_text(Text(source, encoding or "utf-8"), options)
     except UnicodeError:
         if encoding is not None:
-            raise ValueError(f"the file is not {encoding} text; see --encoding") from None
+            raise ValueError(
+                Message(f"the file is not {encoding} text", ["see ", _ENCODING])
+            ) from None
     table = _from_text(Text(source, "cp1252", "backslashreplace"), options)
-    option = "if names look wrong, use --encoding"
+    option = Message(["if names look wrong, use ", _ENCODING])
     guess = Guess("the file is not UTF-8", "it is read as Windows-1252", option)
     return attrs.evolve(table, guesses=[guess, *table.guesses])
 

@@ -12,6 +12,10 @@ from ghfamily.common import Array
 from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.formats.cells import pa
 from ghfamily.io.guesses import Guess
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 
 @attrs.frozen
@@ -93,7 +97,8 @@ def distinct_names(headings: Sequence[str]) -> tuple[list[str], list[Guess]]:
             taken.add(names[j])
             renamed.append(names[j])
         uses[name] += 1
-    reason, option = "an earlier column has the same heading", "--exclude leaves it out"
+    reason = "an earlier column has the same heading"
+    option = Message([Argument("exclude", ...), " leaves it out"])
     guess = Guess(reason, "a number is added to it", option, (), renamed)
     return names, [guess] * bool(renamed)
 

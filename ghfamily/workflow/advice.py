@@ -9,6 +9,14 @@ from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.names import says
 from ghfamily.io.tables.roles import wanders
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
+from ghfamily.workflow.mentions import (
+    JOIN,
+    RETURNS,
+)
 
 
 def advice(
@@ -20,18 +28,20 @@ def advice(
     that it is not set asks for that advice, by `mentions_zeros`.
     """
     if not returns and (prices := _price_levels(source, used)):
-        yield (
+        cause = (
             f"the values of {listing(prices, 6)} wander like prices, whose levels a mixture does "
-            "not describe; see --returns"
+            "not describe"
         )
+        yield Message(cause, ["see ", RETURNS])
     if returns and n_files > 1:
-        yield "the files' returns are pooled as rows; if each file is one asset, use --join"
+        remedy = "if each file is one asset, use ", JOIN
+        yield Message("the files' returns are pooled as rows", remedy)
     if mentions_zeros and is_mass_cytometry(source.table.channels):
         share = np.mean([np.mean(source.values(name) == 0) for name in used])
         if share > 0.1:
-            yield (
-                f"{share:.0%} of the counts are zero, and components may settle on them; "
-                "after an arcsinh, --reg-covar 0.1 prevents that"
+            yield Message(
+                f"{share:.0%} of the counts are zero, and components may settle on them",
+                ["after an arcsinh, ", Argument("reg_covar", 0.1), " prevents that"],
             )
 
 

@@ -8,7 +8,22 @@ from ghfamily.io.cytometry.spillover import Spillover, choose_spillover
 from ghfamily.io.cytometry.transforms import Rule
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.tables.columns import Columns
+from ghfamily.messages import (
+    Argument,
+    Message,
+    prefixed,
+)
+from ghfamily.workflow.mentions import (
+    COLUMNS,
+    DATE_ORDER,
+    DROP_SATURATED,
+    JOIN,
+    RETURNS,
+    SPILLOVER,
+)
 from ghfamily.workflow.preparation import Preparation
+
+_SCALES = Argument("transform", ...), Argument("arcsinh", ...), RETURNS
 
 
 @attrs.frozen
@@ -25,7 +40,7 @@ class EventChoices:
     def check(self) -> None:
         """Refuse choices that contradict each other."""
         if self.spillover and self.compensate is False:
-            raise ValueError("--spillover and --no-compensate cannot be combined")
+            raise _contradiction(SPILLOVER, Argument("compensate", False))
 
     def applied_to(self, preparation: Preparation, source: Columns) -> Preparation:
         """Return the preparation as these choices change it. They must suit the first file."""
@@ -41,14 +56,23 @@ class EventChoices:
     def _check_file(self, source: Columns) -> None:
         channels = source.table.channels.values()
         if self.drop_saturated and not any(channel.range for channel in channels):
-            raise ValueError(
-                "--drop-saturated needs the channels' ranges, which only FCS files have"
-            )
+            complaint = " needs the channels' ranges, which only FCS files have"
+            raise ValueError(Message([DROP_SATURATED, complaint]))
         if self.compensate and not self.spillover:
             if not source.table.spillover:
-                raise ValueError("--compensate: the file has no spillover matrix; see --spillover")
+                raise _cannot_compensate("the file has no spillover matrix")
             if faults := choose_spillover(source, True)[1]:
-                raise ValueError(f"--compensate: {faults[0].reason}; see --spillover")
+                raise _cannot_compensate(faults[0].reason)
+
+
+def _cannot_compensate(reason: str) -> ValueError:
+    """Return the error for a file whose own matrix was asked for and cannot be applied."""
+    return ValueError(Message([Argument("compensate", True), ": ", reason], ["see ", SPILLOVER]))
+
+
+def _contradiction(one: Argument, other: Argument) -> ValueError:
+    """Return the error for two choices that exclude each other."""
+    return ValueError(Message([one, " and ", other, " cannot be combined"]))
 
 
 def _named_as_in(spillover: Spillover | str, source: Columns) -> Spillover:
@@ -57,7 +81,7 @@ def _named_as_in(spillover: Spillover | str, source: Columns) -> Spillover:
     try:
         return Spillover.from_file(spillover).named_as_in(source)
     except ValueError as error:
-        raise ValueError(f"--spillover {spillover}: {error}") from None
+        raise ValueError(prefixed([SPILLOVER, f" {spillover}: "], error)) from None
 
 
 @attrs.frozen(kw_only=True)
@@ -87,23 +111,24 @@ class Choices:
 
     def check(self) -> None:
         """Refuse choices that contradict each other, before any file is read."""
-        scales = [name for name in ("transform", "arcsinh", "returns") if getattr(self, name)]
+        scales = [scale for scale in _SCALES if getattr(self, scale.name)]
         if len(scales) > 1:
-            raise ValueError(f"--{scales[0]} and --{scales[1]} cannot be combined")
+            raise _contradiction(scales[0], scales[1])
         self.events.check()
         if self.join:
             self._check_join()
         if self.reading.date_order and not self.returns:
-            raise ValueError("--date-order needs --returns")
+            raise ValueError(Message([DATE_ORDER, " needs ", RETURNS]))
 
     def _check_join(self) -> None:
         if not self.returns:
-            raise ValueError("--join needs --returns")
+            raise ValueError(Message([JOIN, " needs ", RETURNS]))
+        takes_no = JOIN, " keeps only dates and prices, so it takes no "
         if self.label or self.weight:
-            raise ValueError(
-                "--join keeps only dates and prices, so it takes no --label or --weight"
-            )
+            others = Argument("label", ...), " or ", Argument("weight", ...)
+            raise ValueError(Message([*takes_no, *others]))
         if self.covariates or self.gating:
-            raise ValueError("--join keeps only dates and prices, so it takes no --covariates")
+            raise ValueError(Message([*takes_no, Argument("covariates", ...)]))
         if len(self.columns) > 1:
-            raise ValueError("--join takes one column from each file, so give one in --columns")
+            cause = JOIN, " takes one column from each file"
+            raise ValueError(Message(cause, ["give one in ", COLUMNS], ", so "))

@@ -7,6 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.messages import (
+    naming_rows,
+    rewording_errors,
+)
 from ghfamily.workflow.assignment import Assignment, assigned
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.parts import Part, parts_of
@@ -61,7 +65,8 @@ def assign_file(
 ) -> Iterator[tuple[Part, Array]]:
     """Yield each block of a file with its rows' populations, and add them to any `counts`."""
     for part in parts_of(file, plan):
-        assignment = assigned(populations, part.inputs, part.labels)
+        with rewording_errors(naming_rows(part.place)):
+            assignment = assigned(populations, part.inputs, part.labels)
         if counts is not None:
             counts.add(file.name, assignment, part.weights)
         yield part, assignment.population

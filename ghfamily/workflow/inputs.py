@@ -14,6 +14,9 @@ from ghfamily.io.guesses import Guess
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import Content, read, read_frame
 from ghfamily.io.tables.columns import Columns
+from ghfamily.messages import (
+    prefixed,
+)
 from ghfamily.workflow.listener import Listener
 
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
@@ -79,13 +82,14 @@ class Input:
         try:
             yield
         except ValueError as error:
-            raise ValueError(f"{'stdin' if self.path == '-' else self.path}: {error}") from None
+            name = "stdin" if self.path == "-" else self.path
+            raise ValueError(prefixed(f"{name}: ", error)) from None
 
     def tell(
         self, guesses: Iterable[Guess] = (), notes: Iterable[str] = (), warnings: Iterable[str] = ()
     ) -> None:
         """Hand the listener these messages about the file, and each of them only once."""
-        for message in self._untold(map(str, guesses)):
+        for message in self._untold(guess.message for guess in guesses):
             self.listener.warn(message)
         for message in self._untold(notes):
             self.listener.note(message)
@@ -96,7 +100,7 @@ class Input:
         for message in messages:
             if message not in self._told:
                 self._told.add(message)
-                yield message if self.is_alone else f"{self.path}: {message}"
+                yield message if self.is_alone else prefixed(f"{self.path}: ", message)
 
     def _read(self) -> Content:
         kind = self.source.kind

@@ -15,8 +15,15 @@ from ghfamily.io.table import unused_name
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.names import words
 from ghfamily.io.tables.roles import find_roles
+from ghfamily.messages import (
+    Message,
+)
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
+from ghfamily.workflow.mentions import (
+    COLUMNS,
+    JOIN,
+)
 from ghfamily.workflow.preparation import checked_prices
 
 _CLOSING = ("adj", "adjusted", "close", "last", "price", "nav", "settle")  # the first is preferred
@@ -81,13 +88,14 @@ def _asset_of(source: Columns, prices: Sequence[str]) -> Asset:
         closing = ([n for n in prices if word in words(n).split()] for word in _CLOSING)
         name, *others = next(filter(None, closing), prices)
         if others:
-            raise ValueError(f"--join takes one of {listing(prices, 10)}; name it in --columns")
+            cause = JOIN, f" takes one of {listing(prices, 10)}"
+            raise ValueError(Message(cause, ["name it in ", COLUMNS]))
         reason = "it is named like a closing price"
-        option = "--columns names another"
+        option = Message([COLUMNS, " names another"])
         guesses.append(Guess(reason, "it stands for the asset", option, (), [name]))
     chronology = find_chronology(source, prices)
     if chronology.seconds is None:
-        raise ValueError("--join needs a column of dates, such as 2024-01-31")
+        raise ValueError(Message([JOIN, " needs a column of dates, such as 2024-01-31"]))
     values = checked_prices(source, name)
     guesses = [*source.guesses(), *chronology.guesses, *guesses]
     return Asset(chronology.seconds, values, guesses)
@@ -99,7 +107,7 @@ def _on_common_dates(assets: Mapping[str, Asset]) -> tuple[Any, list[Guess]]:
     times = [asset.seconds for asset in assets.values()]
     shared = reduce(np.intersect1d, times)
     if len(shared) < 2:
-        raise ValueError(f"--join: the files have {len(shared)} date(s) in common")
+        raise ValueError(Message([JOIN, f": the files have {len(shared)} date(s) in common"]))
     columns = {name: pandas.Series(a.prices, a.seconds)[shared].array for name, a in assets.items()}
     dates = pandas.to_datetime(shared, unit="s")
     frame = pandas.DataFrame({unused_name("Date", columns): dates, **columns})
@@ -107,4 +115,5 @@ def _on_common_dates(assets: Mapping[str, Asset]) -> tuple[Any, list[Guess]]:
     if n_dates == len(shared):
         return frame, []
     reason = f"{n_dates - len(shared)} of the {n_dates} dates are not in every file"
-    return frame, [Guess(reason, "they are left out", "without --join the files are pooled")]
+    option = Message(["without ", JOIN, " the files are pooled"])
+    return frame, [Guess(reason, "they are left out", option)]

@@ -6,7 +6,10 @@ from typing import Protocol
 
 
 class Listener(Protocol):
-    """A listener is handed each message as it arises. The command and Python each have one."""
+    """A listener is handed each message as it arises. The command and Python each have one.
+
+    A message that names an argument is a `Message`, which the listener words for its own users.
+    """
 
     def note(self, message: str) -> None:
         """Take a statement of what was done as asked."""

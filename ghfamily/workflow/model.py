@@ -9,6 +9,9 @@ from ghfamily.common import PathLike, import_extra
 from ghfamily.estimators.loading import Loaded, read_estimator
 from ghfamily.io.formats.cells import pa
 from ghfamily.io.guesses import listing
+from ghfamily.messages import (
+    Message,
+)
 from ghfamily.workflow import arguments
 from ghfamily.workflow.arguments import ClusterNames, Data
 from ghfamily.workflow.assignment import result_columns
@@ -17,6 +20,9 @@ from ghfamily.workflow.frames import by_sample, frame_of, with_notes
 from ghfamily.workflow.inputs import FrameInput, Input
 from ghfamily.workflow.joining import joined
 from ghfamily.workflow.medians import medians_table
+from ghfamily.workflow.mentions import (
+    KEEP_SATURATED,
+)
 from ghfamily.workflow.names import populations_of
 from ghfamily.workflow.parts import parts_of
 from ghfamily.workflow.pooled import PooledData
@@ -305,9 +311,10 @@ def _is_one_table(data: Data, options: dict[str, Any]) -> bool:
 
 def _warn_of_frames(files: list[Input]) -> None:
     """Warn that a model's saturated events cannot be dropped from those inputs that are frames."""
-    message = (
+    message = Message(
         "the model leaves out saturated events, but a frame does not have the channels' ranges, "
-        "so all its rows are kept; give the FCS file, or --keep-saturated"
+        "so all its rows are kept",
+        ["give the FCS file, or ", KEEP_SATURATED],
     )
     for file in files:
         if isinstance(file, FrameInput):

@@ -18,8 +18,15 @@ from ghfamily.io.reading import read
 from ghfamily.io.tables.columns import Columns, fold
 from ghfamily.io.tables.formulas import undefused
 from ghfamily.io.tables.numbers import is_number
+from ghfamily.messages import (
+    Message,
+    prefixed,
+)
 from ghfamily.workflow.labels import similar_labels
 from ghfamily.workflow.listener import Listener
+from ghfamily.workflow.mentions import (
+    NAMES,
+)
 from ghfamily.workflow.populations import Populations, groups_of
 
 _HEADINGS = ["cluster", "name"]
@@ -45,10 +52,11 @@ class NameTable:
     @classmethod
     def read(cls, path: str, listener: Listener) -> "NameTable":
         """Read a file of names. The options for reading the data do not apply to it."""
+        title = Message([NAMES, f" {path}"])
         try:
-            return cls(f"--names {path}", _read_entries(path, listener))
+            return cls(title, _read_entries(path, listener))
         except ValueError as error:
-            raise ValueError(f"--names {path}: {error}") from None
+            raise ValueError(prefixed([title, ": "], error)) from None
 
     @classmethod
     def from_mapping(cls, names: Mapping[Any, str], listener: Listener) -> "NameTable":
@@ -65,16 +73,15 @@ class NameTable:
         """Return the name of each of a model's clusters or classes that has one."""
         matched: dict[Any, _Entry] = {}
         for entry in self.entries:
-            place = f"{self.title}: {entry.place}"
+            place = self.title, f": {entry.place}: "
             cluster = _find(entry.cluster, clusters)
             if cluster is None:
-                raise ValueError(
-                    f"{place}: the model has no cluster {entry.cluster!r}; "
-                    f"it has {listing(list(map(str, clusters)))}"
-                )
+                known = listing(list(map(str, clusters)))
+                complaint = f"the model has no cluster {entry.cluster!r}; it has {known}"
+                raise ValueError(prefixed(place, complaint))
             if cluster in matched:
                 earlier = matched[cluster].place
-                raise ValueError(f"{place}: cluster {cluster} is also in {earlier}")
+                raise ValueError(prefixed(place, f"cluster {cluster} is also in {earlier}"))
             matched[cluster] = entry
         return {cluster: entry.name for cluster, entry in matched.items() if entry.name}
 
@@ -138,7 +145,7 @@ def _readings(source: Source, listener: Listener) -> Iterator[list[Line]]:
     elif source.kind == "xlsx":
         sheet = read_sheet(source, None, lambda cell: fold(cell) in _HEADINGS or is_number(cell))
         for guess in sheet.guesses:  # without their options, which are for the data
-            listener.warn(f"--names: {attrs.evolve(guess, option='')}")
+            listener.warn(prefixed([NAMES, ": "], attrs.evolve(guess, option="").message))
         yield sheet.lines(".")
     else:
         columns = Columns(next(read(source, ReadOptions()).parts()))
@@ -154,7 +161,8 @@ def _text_lines(source: Source, listener: Listener) -> list[str]:
     try:
         return decoded(Text(source, evident_encoding(source.head) or "utf-8"))
     except UnicodeError:
-        listener.warn("the file of --names is not UTF-8, so it is read as Windows-1252")
+        cause = "the file of ", NAMES, " is not UTF-8, so it is read as Windows-1252"
+        listener.warn(Message(cause))
         return decoded(Text(source, "cp1252", "backslashreplace"))
 
 

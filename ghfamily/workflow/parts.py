@@ -26,6 +26,15 @@ class Part:
     labels: Array | None
     weights: Array | None
 
+    @property
+    def row_numbers(self) -> Array:
+        """The number of each row as an editor shows it, shape (n,)."""
+        return self.prepared.source.table.row_numbers[self.prepared.positions]
+
+    def place(self, i: int) -> str:
+        """Describe row i of the inputs as an editor numbers it."""
+        return str(self.row_numbers[i])
+
 
 def parts_of(file: Input, plan: Plan) -> Iterator[Part]:
     """Yield the prepared rows of a file, block by block."""

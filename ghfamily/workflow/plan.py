@@ -10,9 +10,16 @@ from ghfamily.io.cytometry import transforms
 from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.roles import find_roles
+from ghfamily.messages import (
+    Message,
+)
 from ghfamily.workflow.choices import Choices, EventChoices
 from ghfamily.workflow.covariates import Covariates
 from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.mentions import (
+    COLUMNS,
+    RETURNS,
+)
 from ghfamily.workflow.preparation import Preparation
 from ghfamily.workflow.regression import Regression
 
@@ -59,9 +66,10 @@ def from_choices(
     reasons |= dict.fromkeys(covariates.is_text, "a covariate")
     named = source.find_all(named)
     if both := [name for name in named if name in reasons]:
-        raise ValueError(f"column {both[0]!r} is in --columns, and also {reasons[both[0]]}")
+        cause = f"column {both[0]!r} is in ", COLUMNS, f", and also {reasons[both[0]]}"
+        raise ValueError(Message(cause))
     if choices.returns and source.table.channels:
-        raise ValueError("--returns does not apply to a cytometer's events")
+        raise ValueError(Message([RETURNS, " does not apply to a cytometer's events"]))
 
     used = named or [name for name in source.cells if name not in reasons]
     if check_width:

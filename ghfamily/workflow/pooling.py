@@ -8,9 +8,15 @@ import attrs
 
 from ghfamily.common import Array
 from ghfamily.io.guesses import listing
+from ghfamily.messages import (
+    Message,
+)
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import similar_labels
 from ghfamily.workflow.listener import Listener
+from ghfamily.workflow.mentions import (
+    KEEP_SATURATED,
+)
 from ghfamily.workflow.parts import Part
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Preparation
@@ -72,9 +78,8 @@ def pool(
     for file, sample in zip(files, samples, strict=True):
         if not sample.n_seen:
             place = f" of {file.path}" if is_equal else ""
-            raise ValueError(
-                f"every event{place} is saturated, so none is left; use --keep-saturated"
-            )
+            cause = f"every event{place} is saturated, so none is left"
+            raise ValueError(Message(cause, ["use ", KEEP_SATURATED]))
     inputs, labels, weights = equal_rows(samples) if is_equal else samples[0].rows()
     was_compensated = any(summary.is_compensated for summary in summaries)
     data = Pool(
@@ -97,8 +102,7 @@ def pool(
 
 def _offer(sample: Sample, file_number: int, part: Part) -> None:
     """Add a block to the sample, under an index that tells each row's file and place in it."""
-    row_numbers = part.prepared.source.table.row_numbers[part.prepared.positions]
-    part.inputs.index = file_number * _ROWS_IN_A_FILE + row_numbers
+    part.inputs.index = file_number * _ROWS_IN_A_FILE + part.row_numbers
     sample.add(part.inputs, part.labels, part.weights)
 
 

@@ -12,9 +12,18 @@ from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.cytometry.events import prepare_events
 from ghfamily.io.cytometry.spillover import Spillover, choose_spillover
 from ghfamily.io.cytometry.transforms import Arcsinh, Transform
-from ghfamily.io.guesses import Guess
+from ghfamily.io.guesses import GIVE_A_MATRIX, Guess
 from ghfamily.io.prices import find_chronology
 from ghfamily.io.tables.columns import Columns
+from ghfamily.messages import (
+    Argument,
+    Message,
+    prefixed,
+)
+from ghfamily.workflow.mentions import (
+    COLUMNS,
+    RETURNS,
+)
 
 
 @attrs.frozen(eq=False)
@@ -100,7 +109,9 @@ class Preparation:
                 record.get("price"),
             )
         except (AttributeError, TypeError, ValueError) as error:
-            raise ValueError(f"the model's preparation cannot be applied: {error}") from None
+            raise ValueError(
+                prefixed("the model's preparation cannot be applied: ", error)
+            ) from None
 
     def apply(self, source: Columns, names: Sequence[str]) -> Prepared:
         """Prepare the columns `names` of a table, or of one block of events."""
@@ -139,9 +150,7 @@ class Preparation:
             notes.append("the file has a spillover matrix, which is not applied")
         elif self.compensate and self.was_compensated and not doubts:
             reason = "the model is of compensated events, and this file has no spillover matrix"
-            guesses.append(
-                Guess(reason, "it is taken as compensated", "--spillover gives a matrix")
-            )
+            guesses.append(Guess(reason, "it is taken as compensated", GIVE_A_MATRIX))
         return spillover
 
 
@@ -149,6 +158,9 @@ def checked_prices(source: Columns, name: str) -> Array:
     """Return a column's values, which must all be positive or missing."""
     prices = source.values(name)
     if (is_wrong := prices <= 0).any():
-        complaint = "is not a positive price, which --returns needs; see --columns and --exclude"
+        complaint = Message(
+            ["is not a positive price, which ", RETURNS, " needs"],
+            ["see ", COLUMNS, " and ", Argument("exclude", ...)],
+        )
         raise ValueError(source.about(name, int(is_wrong.argmax()), complaint))
     return prices

@@ -2,16 +2,13 @@
 
 from typing import Any
 
+import attrs
+
 from ghfamily.workflow.arguments import Data, Names, to_column, to_columns, to_inputs, to_reading
 from ghfamily.workflow.joining import joined_prices
 from ghfamily.workflow.transcript import transcribing
 
-_ARGUMENTS = {
-    "--columns": "price=",
-    "--join": "join_prices",
-    "--returns": "join_prices",
-    "; without --join the files are pooled": "",
-}
+_ARGUMENTS = {"columns": "price=", "join": "join_prices", "returns": "join_prices"}
 
 
 def join_prices(
@@ -45,6 +42,6 @@ def join_prices(
         files = to_inputs(data, to_reading(reading), transcript)
         column = to_column(price, "price")
         frame, guesses = joined_prices(files, transcript, column, to_columns(exclude))
-        for guess in guesses:
-            transcript.warn(str(guess))
+        for guess in guesses:  # without their option, which is not to join
+            transcript.warn(attrs.evolve(guess, option="").message)
     return frame.set_index(frame.columns[0])

@@ -1,13 +1,11 @@
 """A regressor that takes its rows as a mixture does, in one frame."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from ghfamily.common import Array
 from ghfamily.density.rowwise import labels_from
 from ghfamily.estimators.regressor import GHRegressor, regression_of
+from ghfamily.messages import FrontEnd, Message
 from ghfamily.workflow.covariates import Covariates
 
 
@@ -21,7 +19,8 @@ class Regression:
         self.regressor = regressor
         self.at_mean = regression_of(regressor).mixture
         if not all(hasattr(part, "feature_names_in_") for part in (regressor, self.at_mean)):
-            raise ValueError("the command needs a regressor whose X and y had column names")
+            cause = FrontEnd(), " needs a regressor whose X and y had column names"
+            raise ValueError(Message(cause))
         self.feature_names_in_ = self.at_mean.feature_names_in_
         self.components_ = self.at_mean.components_
 
@@ -42,8 +41,7 @@ class Regression:
 
     def predict_proba(self, rows: Any) -> Array:
         """Return the probabilities given the responses, shape (n, G), and a column for noise."""
-        with _without_row_numbers():
-            return self.regressor.predict_proba(*self.split(rows))
+        return self.regressor.predict_proba(*self.split(rows))
 
     def predict(self, rows: Any) -> Array:
         """Return the likeliest component, or `NOISE`, shape (n,)."""
@@ -62,12 +60,3 @@ class Regression:
 def at_mean_covariates(model: Any) -> Any:
     """Return a regression's mixture, and any other model itself."""
     return model.at_mean if isinstance(model, Regression) else model
-
-
-@contextmanager
-def _without_row_numbers() -> Iterator[None]:
-    """Take the row's number out of an error, because it counts the rows of one block only."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(re.sub(r"^in row \d+ of X, ", "", str(error))) from None

@@ -7,9 +7,18 @@ import attrs
 
 from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.io.options import ReadOptions
+from ghfamily.messages import (
+    Message,
+)
 from ghfamily.workflow.choices import EventChoices
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
+from ghfamily.workflow.mentions import (
+    DATE_ORDER,
+    JOIN,
+    REFIT_SHARES,
+    RETURNS,
+)
 from ghfamily.workflow.plan import Plan, from_model
 from ghfamily.workflow.pooling import Pool, pool
 from ghfamily.workflow.populations import Populations
@@ -40,7 +49,7 @@ def assigning_model(estimator: Any, refit_shares: bool) -> Any:
     if not isinstance(estimator, GHRegressor):
         return estimator
     if refit_shares:
-        raise ValueError("--refit-shares does not apply to a model with covariates")
+        raise ValueError(Message([REFIT_SHARES, " does not apply to a model with covariates"]))
     return Regression(estimator)
 
 
@@ -48,7 +57,8 @@ def saved_preparation(model: Any, join: bool, reading: ReadOptions) -> Preparati
     """Return the steps that a model records, and refuse choices about prices if it has none."""
     saved = Preparation.from_metadata(model.metadata_)
     if (join or reading.date_order) and not saved.returns:
-        raise ValueError("--join and --date-order need a model that was fitted with --returns")
+        cause = JOIN, " and ", DATE_ORDER, " need a model that was fitted with ", RETURNS
+        raise ValueError(Message(cause))
     return saved
 
 

@@ -9,8 +9,14 @@ import numpy as np
 
 from ghfamily.estimators.base import fit_of, matrix_for
 from ghfamily.fitting.shares import with_shares_of
+from ghfamily.messages import (
+    prefixed,
+)
 from ghfamily.workflow.assignment import mixture_in, model_input
 from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.mentions import (
+    REFIT_SHARES,
+)
 from ghfamily.workflow.parts import parts_of
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.populations import Populations, has_noise
@@ -26,7 +32,7 @@ def refitted(populations: Populations, X: Any) -> Populations:
     try:
         mixture._fit = with_shares_of(fit_of(mixture), matrix_for(mixture, model_input(model, X)))
     except ValueError as error:
-        raise ValueError(f"--refit-shares: {error}") from None
+        raise ValueError(prefixed([REFIT_SHARES, ": "], error)) from None
     return attrs.evolve(populations, model=model)
 
 

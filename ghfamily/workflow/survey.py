@@ -7,8 +7,15 @@ import attrs
 
 from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
+from ghfamily.messages import (
+    Message,
+)
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import padded_labels
+from ghfamily.workflow.mentions import (
+    COLUMNS,
+    DROP_SATURATED,
+)
 from ghfamily.workflow.parts import Part, parts_of
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Prepared
@@ -65,10 +72,8 @@ def _check_whole_panel(prepared: Prepared, plan: Plan) -> None:
     table = prepared.source.table
     known = {*prepared.columns.values(), *plan.reasons, *table.not_data}
     if plan.is_whole_panel and (more := [name for name in table.channels if name not in known]):
-        raise ValueError(
-            f"the markers differ: this file also has {prepared.source.listing(more)}; "
-            "choose those that all files share with --columns"
-        )
+        cause = f"the markers differ: this file also has {prepared.source.listing(more)}"
+        raise ValueError(Message(cause, ["choose those that all files share with ", COLUMNS]))
 
 
 def _padding_warnings(source: Columns, label: str | None) -> list[str]:
@@ -83,5 +88,7 @@ def _padding_warnings(source: Columns, label: str | None) -> list[str]:
 
 def _saturation_warning(counts: Counter[str], n_dropped: int) -> str:
     by_channel = listing([f"{count} in {name}" for name, count in counts.items()])
-    fate = f"left out {n_dropped}" if n_dropped else "--drop-saturated leaves them out"
-    return f"events are at the end of the range (saturated): {by_channel}; {fate}"
+    cause = f"events are at the end of the range (saturated): {by_channel}"
+    if n_dropped:
+        return f"{cause}; left out {n_dropped}"
+    return Message(cause, [DROP_SATURATED, " leaves them out"])

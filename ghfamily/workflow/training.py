@@ -5,10 +5,19 @@ from collections.abc import Sequence
 import attrs
 
 from ghfamily.io.guesses import listing
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
+from ghfamily.workflow.mentions import (
+    EQUAL_SAMPLES,
+    JOIN,
+    MAX_ROWS,
+)
 from ghfamily.workflow.plan import Plan, WidthCheck, from_choices
 from ghfamily.workflow.pooling import Pool, pool
 from ghfamily.workflow.sampling import POOLED_ROWS
@@ -27,15 +36,14 @@ class Sampling:
         if not self.equal_samples:
             return
         if join:
-            raise ValueError(
-                "--equal-samples and --join cannot be combined: --join makes one table"
-            )
+            cause = EQUAL_SAMPLES, " and ", JOIN, " cannot be combined: ", JOIN, " makes one table"
+            raise ValueError(Message(cause))
         if n_files == 1:
-            raise ValueError("--equal-samples needs several files; --max-rows samples one")
+            remedy = MAX_ROWS, " samples one"
+            raise ValueError(Message([EQUAL_SAMPLES, " needs several files"], remedy))
         if self.max_rows and self.max_rows < n_files:
-            raise ValueError(
-                f"--equal-samples: --max-rows {self.max_rows} is too few for {n_files} files"
-            )
+            too_few = Argument("max_rows", self.max_rows), f" is too few for {n_files} files"
+            raise ValueError(Message([EQUAL_SAMPLES, ": ", *too_few]))
 
 
 def plan_fit(
@@ -74,10 +82,11 @@ def training_rows(
     if sampling.equal_samples:
         each = n_kept // n_files
         is_limited = most is not None and each == most // n_files
-        reason = f"as --max-rows {most} allows" if is_limited else "as many as the smallest has"
-        listener.note(
-            f"fitting {each} random rows of each of {n_files} files, {reason}; all are assigned"
-        )
+        limit = Message(["as ", Argument("max_rows", most), " allows"])
+        reason = limit if is_limited else "as many as the smallest has"
+        drawn = f"fitting {each} random rows of each of {n_files} files, "
+        listener.note(Message([drawn, reason, "; all are assigned"]))
     elif n_kept < data.n_rows:
-        listener.note(f"fitting a random sample of {n_kept} of them; --max-rows chooses how many")
+        drawn = f"fitting a random sample of {n_kept} of them"
+        listener.note(Message(drawn, [MAX_ROWS, " chooses how many"]))
     return data

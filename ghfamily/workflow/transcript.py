@@ -5,42 +5,31 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from ghfamily.exceptions import DataWarning
-from ghfamily.io.wording import READER_ARGUMENTS, arguments_in_errors, with_arguments
+from ghfamily.messages import (
+    Wording,
+    renaming,
+    rewording_errors,
+    worded,
+)
 
-_ARGUMENTS = READER_ARGUMENTS | {
-    "--arcsinh": "arcsinh=",
-    "--compensate": "compensate=True",
-    "--covariates": "covariates=",
-    "--date-order rows": 'date_order="rows"',
-    "--drop-saturated": "drop_saturated=True",
-    "--equal-samples": "equal_samples=True",
-    "--join": "join=True",
-    "--keep-saturated": "drop_saturated=False",
-    "--label": "label=",
-    "--max-rows": "max_rows=",
-    "--names": "names",
-    "--refit-shares": "refitting the shares",
-    "--returns": "returns=True",
-    "--weight": "weight=",
-    "the command needs": "a Workflow needs",
-}
+_ARGUMENTS = {"refit_shares": "refitting the shares"}  # `Workflow.shares` does it unasked
 
 
 class Transcript:
     """A transcript keeps a call's messages, worded for the arguments that Python has."""
 
-    def __init__(self, arguments: Mapping[str, str]) -> None:
+    def __init__(self, word: Wording) -> None:
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self._arguments = arguments
+        self._word = word
 
     def note(self, message: str) -> None:
         """Keep a note."""
-        self.notes.append(with_arguments(message, self._arguments))
+        self.notes.append(worded(message, self._word))
 
     def warn(self, message: str) -> None:
         """Keep a warning."""
-        self.warnings.append(with_arguments(message, self._arguments))
+        self.warnings.append(worded(message, self._word))
 
     def progress(self, title: str, size: int) -> AbstractContextManager[Callable[[float], None]]:
         """Show no progress."""
@@ -51,12 +40,13 @@ class Transcript:
 def transcribing(own_arguments: Mapping[str, str] | None = None) -> Iterator[Transcript]:
     """Yield a transcript for the body of a public function, and then warn that function's caller.
 
+    `own_arguments` has that function's words for the arguments that it calls otherwise.
     If the body fails, the warnings become notes on the error, which they may explain.
     """
-    arguments = _ARGUMENTS | dict(own_arguments or {})
-    transcript = Transcript(arguments)
+    word = renaming(_ARGUMENTS | dict(own_arguments or {}))
+    transcript = Transcript(word)
     try:
-        with arguments_in_errors(arguments):
+        with rewording_errors(word):
             yield transcript
     except ValueError as error:
         for message in transcript.warnings:

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ghfamily.cli.wording import for_command
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import read as read_file
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.roles import find_roles
+from ghfamily.messages import worded
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
 
@@ -23,9 +25,10 @@ SECONDS = (DAYS - pd.Timestamp(0)).days * 86_400
 def verdict(path, name, values):
     source = Columns(read_file(path(FRAME.assign(**{name: values}).to_csv()), ReadOptions()))
     used, _, warnings = find_roles(source, ["a", "b", name])
-    assert used[:2] == ["a", "b"] and all(
-        w.columns == [name] and "--" in w.option for w in warnings
-    )
+    assert used[:2] == ["a", "b"]
+    for warning in warnings:
+        assert warning.columns == [name]
+        assert "--" in worded(warning.option, for_command)
     return "fitted" * (name in used) or "left out", bool(warnings)
 
 

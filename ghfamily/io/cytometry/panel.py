@@ -5,6 +5,10 @@ from collections.abc import Mapping, Sequence
 from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.guesses import Guess, listing
 from ghfamily.io.tables.columns import Columns, fold
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 
 def match(
@@ -32,7 +36,7 @@ def match(
             doubts.append(f"{_both_names(own)} for {_both_names(expected)}")
     if differences:
         raise ValueError(f"the markers differ: this file has {listing(differences)}")
-    option = "--columns chooses channels that agree"
+    option = Message([Argument("columns", ...), " chooses channels that agree"])
     guess = Guess("the panels are named differently", f"took {listing(doubts)}", option)
     return found, [guess] * bool(doubts)
 

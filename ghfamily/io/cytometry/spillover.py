@@ -9,11 +9,16 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, PathLike
-from ghfamily.io.guesses import Guess, listing
+from ghfamily.io.guesses import GIVE_A_MATRIX, Guess, listing
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import read
 from ghfamily.io.table import Table
 from ghfamily.io.tables.columns import Columns
+from ghfamily.messages import (
+    Argument,
+    Message,
+    message_of,
+)
 
 _COMPENSATED = re.compile(r"(FJ)?Comp[-_ ](.+)|<(.+)>", re.IGNORECASE)  # as FlowJo exports them
 
@@ -137,13 +142,14 @@ def choose_spillover(
     elif source.table.spillover is None or (not asked and source.table.is_raw):
         return None, []
     elif not asked:
-        decision, option = "the file's spillover matrix is not applied", "--compensate applies it"
+        decision = "the file's spillover matrix is not applied"
+        option = Message([Argument("compensate", True), " applies it"])
         return None, [Guess("X may be compensated already", decision, option)]
     else:
         try:
             spillover = own_spillover(source)
         except ValueError as error:
-            return None, [Guess(str(error), "nothing is compensated", "--spillover gives a matrix")]
+            return None, [Guess(message_of(error), "nothing is compensated", GIVE_A_MATRIX)]
     if done := [name for name in spillover.names if _COMPENSATED.fullmatch(name)]:
         return None, [Guess("they are named as compensated already", "they stay so", "", (), done)]
     return spillover, []

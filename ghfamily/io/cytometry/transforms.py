@@ -12,9 +12,15 @@ from ghfamily.common import Array, import_extra
 from ghfamily.io.cytometry.channels import Channel, is_mass_cytometry
 from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
+from ghfamily.messages import (
+    Argument,
+    Message,
+    prefixed,
+)
 
 _FLOW_COFACTOR, _MASS_COFACTOR = 150.0, 5.0
 _USUAL_TOP = 262_144.0
+_TRANSFORM = Argument("transform", ...)
 
 
 @attrs.frozen
@@ -98,11 +104,11 @@ def parse(text: str) -> Transform | None:
             (cofactor,) = [float(value) for value in cofactors] or [None]  # type: ignore[list-item]
     except ValueError:
         examples = "arcsinh:150, logicle, logicle:w=1 or linear"
-        raise ValueError(f"--transform: {text!r} is not like {examples}") from None
+        raise ValueError(Message([_TRANSFORM, f": {text!r} is not like {examples}"])) from None
     try:
         return Logicle(**arguments) if kind == "logicle" else Arcsinh(cofactor)
     except ValueError as error:
-        raise ValueError(f"--transform {text}: {error}") from None
+        raise ValueError(prefixed([_TRANSFORM, f" {text}: "], error)) from None
 
 
 def parse_rules(given: Any) -> list[Rule]:
@@ -117,7 +123,8 @@ def parse_rules(given: Any) -> list[Rule]:
         is_named = kind and not names.strip().lower().startswith("logicle:")
         rules.append((names, parse(kind)) if is_named else (None, parse(text)))
     if sum(names is None for names, _ in rules) > 1:
-        raise ValueError("--transform is given twice for all; name channels, as in CD3=logicle")
+        remedy = "name channels, as in CD3=logicle"
+        raise ValueError(Message([_TRANSFORM, " is given twice for all"], remedy))
     return rules
 
 
@@ -129,9 +136,11 @@ def assign(rules: Sequence[Rule], source: Columns, used: Sequence[str]) -> dict[
     for names, transform in sorted(rules, key=lambda rule: rule[0] is not None):
         own = stains if names is None else source.find_all([names])
         if unused := [name for name in own if name not in channels]:
-            raise ValueError(f"--transform names {source.listing(unused)}, which is not fitted")
+            complaint = f" names {source.listing(unused)}, which is not fitted"
+            raise ValueError(Message([_TRANSFORM, complaint]))
         if not own:
-            raise ValueError("--transform leaves scatter linear, and there is no other channel")
+            complaint = " leaves scatter linear, and there is no other channel"
+            raise ValueError(Message([_TRANSFORM, complaint]))
         chosen |= dict.fromkeys(own, transform)
     is_mass = is_mass_cytometry(source.cells)
     return {name: t.settled(channels[name], is_mass) for name, t in chosen.items() if t}

@@ -16,6 +16,10 @@ from ghfamily.io.formats.parquet import from_arrow, to_arrow
 from ghfamily.io.formats.sources import Source, check_room, damaged
 from ghfamily.io.guesses import Guess, listing
 from ghfamily.io.table import Table, distinct_names, unused_name
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 _EXTRA = "anndata"
 
@@ -31,7 +35,8 @@ def read_h5ad(source: Source, layer: str | None) -> Table:
         X = elements.read_elem(store[key]) if key in store else None
         spillover = elements.read_elem(store["uns/spillover"]) if "uns/spillover" in store else None
     if X is None:
-        raise ValueError(f"the file has no {key}; --layer can name {listing(['X', *layers])}")
+        remedy = Argument("layer", ...), f" can name {listing(['X', *layers])}"
+        raise ValueError(Message(f"the file has no {key}", remedy))
     if 0 in X.shape:
         raise ValueError("the file has no rows" if len(var) else "the file has no variables")
     X = X.toarray(order="F") if hasattr(X, "toarray") else np.asfortranarray(X)

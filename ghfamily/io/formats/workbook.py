@@ -15,6 +15,10 @@ from ghfamily.common import Array, import_extra
 from ghfamily.io.formats.cells import Cell, Line, is_of_pandas, to_text
 from ghfamily.io.formats.sources import Source, check_room, damaged
 from ghfamily.io.guesses import Guess
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
 _BYTES_PER_CELL = 250  # while a sheet is read
@@ -63,7 +67,8 @@ def read_sheet(source: Source, wanted: str | None, is_number: Callable[[str], bo
     if not name:
         raise ValueError(f"there is no sheet {wanted!r}; the sheets are {', '.join(names)}")
     if len(names) > 1 and wanted is None:
-        reason, option = f"the file has {len(names)} sheets", "--sheet chooses another"
+        reason = f"the file has {len(names)} sheets"
+        option = Message([Argument("sheet", ...), " chooses another"])
         guesses.append(Guess(reason, f"read the sheet {name!r}", option))
     if blanks:
         example = f"{openpyxl.utils.get_column_letter(blanks[0][1])}{blanks[0][0]}"

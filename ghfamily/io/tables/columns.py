@@ -17,14 +17,28 @@ from ghfamily.io.guesses import Guess, listing, merged
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.table import Table
 from ghfamily.io.tables.numbers import Numbers, at_limits, is_censored, is_number, read_column
-
-_AT_A_LIMIT = (
-    "lies beyond a limit of measurement, and is not missing at random; --censored missing reads "
-    "such cells as missing, and --censored 0.5 as half of the limit"
+from ghfamily.messages import (
+    Argument,
+    Message,
+    prefixed,
 )
-_UNCLEAR = "could hold a decimal mark or a thousands separator; use --decimal . or ,"
-_NOT_FINITE = "is not a finite number, as --strict demands"
-_OPTIONS = {"limit": "--censored", "mark": "--decimal"}
+
+_DECIMAL = Argument("decimal", ...)
+_AT_A_LIMIT = Message(
+    "lies beyond a limit of measurement, and is not missing at random",
+    [
+        Argument("censored", "missing"),
+        " reads such cells as missing, and ",
+        Argument("censored", 0.5),
+        " as half of the limit",
+    ],
+)
+_UNCLEAR = Message(
+    "could hold a decimal mark or a thousands separator", ["use ", _DECIMAL, " . or ,"]
+)
+_NOT_FINITE = Message(["is not a finite number, as ", Argument("strict", ...), " demands"])
+_OTHER_MARK = Message(["is not a number with that ", _DECIMAL, " mark"])
+_OPTIONS = {"limit": "censored", "mark": "decimal"}
 
 
 class NotNumeric(ValueError):
@@ -112,7 +126,7 @@ class Columns:
         texts = [c[:30] for name, own in self._words.items() for c in self._written(name, own[:4])]
         shown = ", ".join(map(repr, list(dict.fromkeys(texts))[:4]))
         reason = f"{len(rows)} cell(s), such as {shown}, are no finite numbers like the others"
-        option = "--strict stops at them"
+        option = Message([Argument("strict", ...), " stops at them"])
         words = Guess(reason, "they are read as missing", option, np.unique(rows), [*self._words])
         return [*merged(self._guesses), words]
 
@@ -134,10 +148,11 @@ class Columns:
             columns[name] = cells.typed(text, self.numbers(name).values if is_exact else None)
         return columns
 
-    def about(self, name: str, i: int, complaint: str) -> str:
+    def about(self, name: str, i: int, complaint: str) -> Message:
         """A message about one cell."""
         (cell,) = self._written(name, np.array([i]))
-        return f"row {self.table.row_numbers[i]}, column {name!r}: {cell[:60]!r} {complaint}"
+        place = f"row {self.table.row_numbers[i]}, column {name!r}"
+        return prefixed(f"{place}: {cell[:60]!r} ", complaint)
 
     def _written(self, name: str, positions: Array) -> list[str]:
         if isinstance(column := self.cells[name], np.ndarray):
@@ -156,7 +171,7 @@ class Columns:
         n, words = np.count_nonzero(~np.isnan(found.values)), found.words
         first = next(iter([*words[:1], *found.censored[:1]]), 0)
         if dialect.is_decimal_given and len(words) > n and is_number(column[first].as_py()):
-            raise ValueError(self.about(name, first, "is not a number with that --decimal mark"))
+            raise ValueError(self.about(name, first, _OTHER_MARK))
         if is_text or len(words) > 4 * (n + len(found.censored)) or n == 0 < len(found.censored):
             raise NotNumeric(self.about(name, first, "is not a number"))
         return found
@@ -177,9 +192,9 @@ class Columns:
         for what, positions in notes:
             (cell,), value = self._written(name, positions[:1]), values[positions[0]]
             decision = f"{cell!r} is read as {'missing' if np.isnan(value) else f'{value:.12g}'}"
-            option = next((o for word, o in _OPTIONS.items() if word in what), "--plain-numbers")
+            option = next((o for word, o in _OPTIONS.items() if word in what), "plain_numbers")
             rows = self.table.row_numbers[positions]
-            reason, advice = f"it has {what}", f"{option} changes that"
+            reason, advice = f"it has {what}", Message([Argument(option, ...), " changes that"])
             self._guesses.append(Guess(reason, decision, advice, rows, [name]))
         return values
 

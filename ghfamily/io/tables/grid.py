@@ -16,6 +16,10 @@ from ghfamily.io.table import Dialect, Table, distinct_names
 from ghfamily.io.tables import numbers
 from ghfamily.io.tables.header import Layout, about_remarks, is_remark
 from ghfamily.io.tables.names import says
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 
 def to_block(lines: Iterable[Line], layout: Layout, keep_empty: bool) -> Block:
@@ -90,7 +94,7 @@ def assemble(
     if body.remarks:
         guesses.append(about_remarks(body.remarks))
     if empty := [row for row in body.empty if len(kept) > 1 or row < row_numbers[-1]]:
-        option = "--keep-empty-rows keeps them"
+        option = Message([Argument("keep_empty_rows", ...), " keeps them"])
         guesses.append(Guess("every cell is empty", "they are skipped", option, empty))
 
     def fetch(wanted: Iterable[str], rows: Array) -> list[Any]:

@@ -13,6 +13,10 @@ from ghfamily.common import Array
 from ghfamily.io.formats.cells import Line
 from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.numbers import is_censored, is_missing, is_number
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 _LOOK_AHEAD = 200  # rows and columns that decide where the table starts
 _RULE = re.compile(r"[-–—=_:]*")
@@ -25,9 +29,14 @@ _UNIT = re.compile(
     r"|(milli|centi|kilo)?(met(er|re)|lit(er|re)|gram)s?|inch(es)?|celsius|kelvin",
     re.IGNORECASE,
 )
-_SKIP = "--skip-rows and --header say where the table begins"
-_NUMBERED = "it is taken for a header", "--no-header reads it as data"
-_UNNAMED = "there is no header, and the columns are column1, ...", "--header reads it as names"
+_SKIP_ROWS = Argument("skip_rows", ...)
+_HEADER = Argument("header", ...)
+_SKIP = Message([_SKIP_ROWS, " and ", _HEADER, " say where the table begins"])
+_NUMBERED = "it is taken for a header", Message([Argument("header", False), " reads it as data"])
+_UNNAMED = (
+    "there is no header, and the columns are column1, ...",
+    Message([_HEADER, " reads it as names"]),
+)
 _LEVELS = frozenset({"ticker", "tickers", "symbol", "symbols"})  # as price services name a row
 
 
@@ -113,7 +122,8 @@ def _read_header(lines: list[Line], heads: list[int], filled: list[int]) -> tupl
         return last - 1, last + 1 + names_index, headings
     if is_full:
         both = f"rows {lines[last - 1][0]} and {lines[last][0]}"
-        raise ValueError(f"{both} both look like headers; delete one, or use --skip-rows")
+        remedy = "delete one, or use ", _SKIP_ROWS
+        raise ValueError(Message(f"{both} both look like headers", remedy))
     return last, last + 1, lower
 
 

@@ -16,13 +16,14 @@ from ghfamily.io.guesses import Guess, merged
 from ghfamily.io.tables import dates, numbers
 from ghfamily.io.tables.columns import Columns, NotNumeric
 from ghfamily.io.tables.names import CALENDAR, calendar_part, says
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 # From these weights on, a column is fitted with a warning, left out with one, and left out.
 POSSIBLE, LIKELY, CERTAIN = 1, 2, 3
-_FATES = {
-    POSSIBLE: ("it may hold {}, but is fitted", "--exclude leaves it out"),
-    LIKELY: ("it is left out as {}", "--columns fits it"),
-}
+_CODES_OF_GROUPS = Message(["codes of groups (see ", Argument("label", ...), ")"])
 _SAMPLE = 20_000  # rows, from the top, whose pattern decides
 _ENOUGH = 20  # rows, for a pattern to be no accident
 
@@ -51,12 +52,20 @@ def find_roles(source: Columns, candidates: Sequence[str]) -> Roles:
 def roles_from(signs: dict[str, Sign]) -> Roles:
     """Act on each column's strongest sign."""
     left_out = {name: sign.content for name, sign in signs.items() if sign.weight >= LIKELY}
-    guesses = merged(
-        Guess(reason, _FATES[weight][0].format(content), _FATES[weight][1], (), [name])
-        for name, (weight, content, reason) in signs.items()
-        if weight in _FATES
-    )
+    doubtful = {name: sign for name, sign in signs.items() if sign.weight in (POSSIBLE, LIKELY)}
+    guesses = merged(_guess_from(sign, name) for name, sign in doubtful.items())
     return Roles([name for name in signs if name not in left_out], left_out, guesses)
+
+
+def _guess_from(sign: Sign, name: str) -> Guess:
+    """Return the record of what a sign that is not certain decides about a column."""
+    if sign.weight == POSSIBLE:
+        decision = Message(["it may hold ", sign.content, ", but is fitted"])
+        option = Message([Argument("exclude", ...), " leaves it out"])
+    else:
+        decision = Message(["it is left out as ", sign.content])
+        option = Message([Argument("columns", ...), " fits it"])
+    return Guess(sign.reason, decision, option, (), [name])
 
 
 def judge(source: Columns, name: str) -> Sign:
@@ -176,7 +185,7 @@ def _of_labels(name: str, x: Array, named: int) -> Iterator[Sign]:
     """Whole numbers that tell rows, or groups of rows, apart."""
     counts, n = np.unique(x, return_counts=True)[1], len(x)
     if says(name, "group") and len(counts) <= min(50, n / 2):
-        yield Sign(POSSIBLE, "codes of groups (see --label)", "it has few different values")
+        yield Sign(POSSIBLE, _CODES_OF_GROUPS, "it has few different values")
     if named:
         yield Sign(POSSIBLE, "identifiers", "it has whole numbers under such a name")
     if x.min() < 0 or (_is_bell_shaped(x) and np.mean(np.diff(x) > 0) < 0.95):

@@ -16,6 +16,10 @@ from ghfamily.io.table import Table
 from ghfamily.io.tables import numbers
 from ghfamily.io.tables.header import about_remarks, is_remark
 from ghfamily.io.tables.names import says
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 _CLEAR = r"(grand |sub-?)?totals?|sum|means?|averages?|median"
 _WORD = _CLEAR + (
@@ -24,6 +28,7 @@ _WORD = _CLEAR + (
     r"|(min|max)(imum)?|n|count|range|iqr|q[13]|(25|50|75)%|mode|skew(ness)?|kurtosis|overall|all"
 )
 _LABEL = rf"(?i)^\s*({_WORD})(\W.{{0,24}})?$|\s({_WORD})\W*$"
+_KEEP = Argument("keep_summaries", ...)
 _LAST_ROWS = 12  # among which an unlabelled summary or a footnote is looked for
 _LONG = 100_000  # rows, beyond which a table is a program's, and only its end is searched
 _MOST_COLUMNS, _MOST_LABELS = 12, 2000  # that are compared; more labels are those of a category
@@ -63,10 +68,11 @@ def without_summaries(table: Table) -> Table:
     for i in sorted(set(range(end, n)) & labels.keys() - set(kept)):
         if re.fullmatch(rf"(?i)({_CLEAR})\W*", labels[i]) and uses[labels[i]] == 1:
             row = f"row {table.row_numbers[i]} is a {labels[i]!r} row"
-            raise ValueError(f"{row}, but not of those above; delete it, or use --keep-summaries")
+            remedy = "delete it, or use ", _KEEP
+            raise ValueError(Message(f"{row}, but not of those above", remedy))
     shown = listing([labels.get(i, "no label") for i in kept], 5)
     reason, rows = f"the values are statistics of other rows ({shown})", table.row_numbers[kept]
-    guess = Guess(reason, "the summary is skipped", "--keep-summaries keeps it", rows)
+    guess = Guess(reason, "the summary is skipped", Message([_KEEP, " keeps it"]), rows)
     return table.without(kept, guess) if kept else table
 
 

@@ -22,8 +22,12 @@ from ghfamily.io.formats.fcs.segments import (
     read_segments,
 )
 from ghfamily.io.formats.sources import Source
-from ghfamily.io.guesses import Guess, merged
+from ghfamily.io.guesses import GIVE_A_MATRIX, Guess, merged
 from ghfamily.io.table import Table
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 _BLOCK_CELLS = 1_000_000
 _SPILLOVER_KEYS = ("$SPILLOVER", "SPILLOVER", "$SPILL", "SPILL")
@@ -67,10 +71,12 @@ def read_data_set(source: Source, number: int | None, trust: str | None) -> Data
     with source.open() as file:
         offsets, guesses = find_data_sets(file), list[Guess]()
         if number is not None and not 1 <= number <= len(offsets):
-            raise ValueError(f"--data-set {number}: the file has {len(offsets)} data set(s)")
+            cause = Argument("data_set", number), f": the file has {len(offsets)} data set(s)"
+            raise ValueError(Message(cause))
         if number is None and len(offsets) > 1:
             decision = f"read the first of {len(offsets)} data sets"
-            guesses.append(Guess("none was named", decision, "--data-set chooses another"))
+            option = Message([Argument("data_set", ...), " chooses another"])
+            guesses.append(Guess("none was named", decision, option))
         segments = read_segments(file, offsets[(number or 1) - 1])
         keywords = segments.keywords
         if keywords.get("$MODE", "L").upper() != "L":
@@ -90,14 +96,15 @@ def read_data_set(source: Source, number: int | None, trust: str | None) -> Data
     if not (total := total or room):
         raise ValueError("the FCS file has no events")
     if len({claim.start for claim in segments.data.values()}) > 1 and trust is None:
-        decision, option = f"the events are read at byte {span.start}", "--data-offsets chooses"
+        decision = f"the events are read at byte {span.start}"
+        option = Message([Argument("data_offsets", ...), " chooses"])
         guesses.append(Guess("the header and the keywords disagree", decision, option))
     if room != total or all(claim.stop < span.stop for claim in segments.data.values()):
         reason = f"the offsets do not suit {total} events of {len(channels)} channels ($PAR)"
         guesses.append(Guess(reason, f"read the {total} events that $TOT counts"))
     if "$COMP" in keywords and not _spillover(keywords):
-        option = "--spillover gives a matrix"
-        guesses.append(Guess("the $COMP keyword names no channels", "it is not applied", option))
+        reason = "the $COMP keyword names no channels"
+        guesses.append(Guess(reason, "it is not applied", GIVE_A_MATRIX))
     stored = partial(_read, source, span.start, fields)
     return DataSet(keywords, channels, total, stored, merged(guesses))
 

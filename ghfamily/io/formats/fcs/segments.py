@@ -7,6 +7,10 @@ import attrs
 
 from ghfamily.io.formats.fcs import keywords
 from ghfamily.io.formats.fcs.keywords import Keywords
+from ghfamily.messages import (
+    Argument,
+    Message,
+)
 
 HEADER_SIZE = 58
 _FILLERS = b" \x00\r\n0"  # what stands between segments; zeros also replace the checksum
@@ -77,7 +81,8 @@ def locate_events(file: IO[bytes], segments: Segments, size: int | None, trust: 
     claims = segments.data
     if trust is not None:
         if trust not in claims:
-            raise ValueError(f"--data-offsets {trust}: the file has no offsets there")
+            cause = Argument("data_offsets", trust), ": the file has no offsets there"
+            raise ValueError(Message(cause))
         claims = {trust: claims[trust]}
     if not claims:
         raise ValueError("the FCS file does not say where its events are")
@@ -102,11 +107,12 @@ def locate_events(file: IO[bytes], segments: Segments, size: int | None, trust: 
         for candidates in (filled, exact):
             if len(candidates) == 1:
                 return candidates[0]
-    raise ValueError(
+    disagreement = (
         f"the FCS header puts the events at byte {claims['header'].start} and the keywords at "
-        f"byte {claims['text'].start}, and either could be right; choose with "
-        "--data-offsets header or --data-offsets text"
+        f"byte {claims['text'].start}, and either could be right"
     )
+    header, text = Argument("data_offsets", "header"), Argument("data_offsets", "text")
+    raise ValueError(Message(disagreement, ["choose with ", header, " or ", text]))
 
 
 def _fault(file: IO[bytes], span: Span, text: Span, size: int | None) -> str | None:

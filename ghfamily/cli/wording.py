@@ -1,0 +1,35 @@
+"""The command's words for the pieces of a message: its options in place of Python's arguments."""
+
+from ghfamily.messages import Argument, FrontEnd, Piece
+
+# Any other argument has the option of its own name.
+_OPTIONS = {
+    "compensate": "--spillover",
+    "covariance_type": "--structure",
+    "experts": "--covariates",
+    "n_clusters": "-g",
+    "n_components": "-g",
+    "n_factors": "--factors",
+}
+_SWITCHES = {
+    ("compensate", True): "--compensate",
+    ("compensate", False): "--no-compensate",
+    ("drop_saturated", False): "--keep-saturated",
+}
+
+
+def for_command(piece: Piece) -> Piece:
+    """Word a piece for a user of the command."""
+    if isinstance(piece, FrontEnd):
+        return "the command"
+    return _as_option(piece) if isinstance(piece, Argument) else piece
+
+
+def _as_option(argument: Argument) -> str:
+    """Return what a user types to give this argument, with its value if it has one."""
+    name, value = argument.name, argument.value
+    dashed = name.replace("_", "-")
+    if isinstance(value, bool):
+        return _SWITCHES.get((name, value), f"--{dashed}" if value else f"--no-{dashed}")
+    option = _OPTIONS.get(name, f"--{dashed}")
+    return option if value is None or value is ... else f"{option} {value}"
