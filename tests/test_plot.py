@@ -180,3 +180,20 @@ def test_a_wide_model_shows_its_markers_and_factor_scores():
             plot.factor_scores(model, data, wrong)
     with pytest.raises(ValueError, match="needs a covariance_type with factors"):
         plot.factor_scores(MODEL, X)
+
+
+@pytest.mark.parametrize(
+    "model", [GHClassifier("gaussian", noise=True), GHClustering(2, 4, "gaussian", noise=True)]
+)
+def test_the_noise_of_classes_and_of_merged_clusters_is_drawn_apart(model):
+    data = np.r_[np.random.default_rng(0).uniform(-20, 30, (40, 3)), X[40:]]
+    model.fit(data, LABELS)
+    for ax in (plot.clusters(model, data, columns=[0, 1]), plot.histogram(model, data, 0)):
+        names = [text.get_text().split()[0] for text in ax.get_legend().get_texts()]
+        assert names.count("noise") == 1
+    rows = [label.get_text().split()[0] for label in heatmap(model, data).get_yticklabels()]
+    assert rows == ["0", "1", "noise"]
+    shades = plot.uncertainty(model, data).collections[0].get_array()
+    in_groups = model.predict_proba(data)[model.predict(data) != -1]
+    np.testing.assert_allclose(shades, np.sort(1 - in_groups.max(axis=1)))
+    assert np.isfinite(plot.qq(model, data, 0).lines[0].get_xdata()).all()

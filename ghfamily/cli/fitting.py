@@ -19,7 +19,6 @@ from ghfamily.messages import (
 )
 from ghfamily.workflow.covariates import Covariates
 from ghfamily.workflow.pooling import Pool
-from ghfamily.workflow.regression import Regression
 
 
 def _shared_arguments(given: Given) -> dict[str, Any]:
@@ -51,13 +50,14 @@ def fit_one(data: Pool, covariates: Covariates, given: Given) -> Any:
     estimator = _estimator(data, covariates, given)
     with _in_the_users_terms(data, given):
         if names := list(covariates.is_text):
-            return Regression(estimator.fit(data.inputs[names], data.X, data.weights))
+            return estimator.fit(data.inputs[names], data.X, data.weights)
         return estimator.fit(data.X, data.labels, data.weights)
 
 
 def _estimator(data: Pool, covariates: Covariates, given: Given) -> Any:
+    """Return the estimator that the options ask for, as yet unfitted."""
     arguments = {"family": given["families"][0], "covariance_type": given["structures"][0]}
-    arguments |= _shared_arguments(given)
+    arguments |= {"noise": given["noise"], **_shared_arguments(given)}
     if given["factors"]:
         arguments["n_factors"] = given["factors"][0]
     if data.labels is not None:
@@ -67,12 +67,16 @@ def _estimator(data: Pool, covariates: Covariates, given: Given) -> Any:
         (n_clusters,) = given["groups"] or ["auto"]
         return ghfamily.GHClustering(n_clusters, given["components"] or "auto", **arguments)
     if given["bayesian"]:
-        return ghfamily.BayesianGHMixture(groups_asked(given)[0], noise=given["noise"], **arguments)
+        return ghfamily.BayesianGHMixture(groups_asked(given)[0], **arguments)
     (n_components,) = given["groups"] or ["auto"]
     if covariates.is_text:
-        arguments |= {name: list(getattr(covariates, name)) for name in ("experts", "gating")}
-        return ghfamily.GHRegressor(n_components, noise=given["noise"], **arguments)
-    return ghfamily.GHMixture(n_components, noise=given["noise"], **arguments)
+        return ghfamily.GHRegressor(n_components, **_roles_of(covariates), **arguments)
+    return ghfamily.GHMixture(n_components, **arguments)
+
+
+def _roles_of(covariates: Covariates) -> dict[str, Any]:
+    """Return the arguments that say which covariates move the locations, and which the weights."""
+    return {"experts": list(covariates.experts), "gating": list(covariates.gating)}
 
 
 def _count_new_groups(column: list[str | None], given: Given) -> int:
@@ -95,7 +99,7 @@ def _count_new_groups(column: list[str | None], given: Given) -> int:
     return extra
 
 
-def fit_all(data: Pool, given: Given) -> Any:
+def fit_all(data: Pool, covariates: Covariates, given: Given) -> Any:
     """The comparison of every combination that was asked for."""
     criterion, (n, p) = given["criterion"] or "evidence", data.X.shape
     if len(given["factors"] or ()) > 1 and n < p and criterion not in ("cv", "evidence"):
@@ -103,14 +107,20 @@ def fit_all(data: Pool, given: Given) -> Any:
             f"warning: with fewer rows than columns, {criterion.upper()} favours too many factors; "
             "use --criterion cv, or leave --factors out"
         )
-    grid = (given["families"], groups_asked(given), given["structures"])
+    X = data.X
+    regression: dict[str, Any] = {}
+    if names := list(covariates.is_text):
+        X, regression = data.inputs[names], {"y": data.X, **_roles_of(covariates)}
     with _in_the_users_terms(data, given):
         return ghfamily.compare(
-            data.X,
-            *grid,
+            X,
+            given["families"],
+            groups_asked(given),
+            given["structures"],
             criterion,
             n_factors=given["factors"] or "auto",
             noise=(False, True) if given["try_noise"] else given["noise"],
             sample_weight=data.weights,
+            **regression,
             **_shared_arguments(given),
         )

@@ -155,7 +155,8 @@ def models(families: Sequence[str]) -> Decorator:
         option(
             "--noise",
             is_flag=True,
-            help="Let scattered rows belong to no group. They get the cluster -1.",
+            help="Let scattered rows belong to no group. They get the cluster -1, or with --label "
+            "the class 'noise'.",
         ),
         option("--try-noise", is_flag=True, help="Choose among models with and without --noise."),
         option(

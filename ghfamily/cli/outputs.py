@@ -12,12 +12,12 @@ from ghfamily.cli.destinations import check_destinations, check_suffix, with_fol
 from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
 from ghfamily.common import Array, import_extra
-from ghfamily.density.rowwise import NOISE
 from ghfamily.io.formats import h5ad, workbook
 from ghfamily.io.formats.cells import pa
 from ghfamily.io.formats.fcs.reading import DataSet
 from ghfamily.io.formats.fcs.writing import write_fcs
 from ghfamily.io.table import Dialect, unused_name
+from ghfamily.parts.noise import NOISE
 from ghfamily.storage.atomic import atomic_path
 from ghfamily.workflow.assignment import result_columns
 from ghfamily.workflow.counts import Assigned, Counts, assign_file, assign_files

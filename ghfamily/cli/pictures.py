@@ -1,13 +1,14 @@
 """The pictures that the commands draw."""
 
+import math
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ghfamily import plot
-from ghfamily.density.rowwise import NOISE
 from ghfamily.estimators.base import fit_of
+from ghfamily.parts.noise import NOISE
 from ghfamily.plot.factors import panel_shape, panels
 from ghfamily.plot.groups import Groups
 from ghfamily.plot.heatmap import draw_medians, heatmap_size
@@ -22,7 +23,7 @@ from ghfamily.workflow.regression import Regression, at_mean_covariates
 def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any = None) -> None:
     """The clusters, with whichever apply of a Q-Q plot, the tree, the criteria and the factors."""
     if isinstance(populations.model, Regression):
-        _draw_lines(path, populations, X)
+        _draw_lines(path, populations, X, comparison)
         return
     model, X = populations.model, model_input(populations.model, X)
     groups = Groups.of(model) if populations.names is None else _groups(populations)
@@ -53,11 +54,13 @@ def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any =
     _save(figure, path)
 
 
-def _draw_lines(path: str, populations: Populations, rows: Any) -> None:
-    """A panel for each of the first responses."""
+def _draw_lines(path: str, populations: Populations, rows: Any, comparison: Any) -> None:
+    """Draw a regression, with a panel for each of the first responses and one for any criteria."""
     model = populations.model
+    X, y = model.split(rows)
     k = min(len(model.feature_names_in_), plot.MOST_COLUMNS)
-    down, across, (X, y) = -(-k // 3), min(k, 3), model.split(rows)
+    n_panels = k + (comparison is not None)
+    down, across = math.ceil(n_panels / 3), min(n_panels, 3)
     figure = plot.plt.Figure(figsize=(5.5 * across, 4.5 * down), layout="constrained")
     for j in range(k):
         ax = figure.add_subplot(down, across, j + 1)
@@ -66,6 +69,8 @@ def _draw_lines(path: str, populations: Populations, rows: Any) -> None:
         for text, own in zip(ax.get_legend().get_texts(), populations.of_cluster, strict=True):
             if own in (names := populations.names or {}):
                 text.set_text(f"{text.get_text()}, {plot.plain_text(names[own])}")
+    if comparison is not None:
+        plot.criteria(comparison, figure.add_subplot(down, across, n_panels))
     figure.suptitle(plot.plain_text(_title(model.at_mean)))
     _save(figure, path)
 
@@ -76,10 +81,10 @@ def _groups(populations: Populations) -> Groups:
     clusters = populations.component_clusters
     codes = populations.codes
     K = np.count_nonzero(codes != NOISE)
-    groups = Groups(groups.mixture, populations.owners[clusters], titles[:K], codes[:K])
+    groups = Groups(groups.mixture, populations.grouping.owners[clusters], titles[:K], codes[:K])
     if not has_noise(model):
         return groups
-    owner = int(populations.owners[-1])
+    owner = int(populations.grouping.owners[-1])
     return attrs.evolve(groups, noise_name=titles[owner], noise_owner=owner if owner < K else None)
 
 
@@ -87,6 +92,8 @@ def _draw_tree(populations: Populations, ax: Any) -> None:
     """The tree stays that of the clusters, and its legend gains their names."""
     plot.tree(populations.model, ax).set_box_aspect(0.9)
     for cluster, name in (populations.names or {}).items():
+        if cluster == populations.noise:  # it is not in the tree
+            continue
         text = ax.get_legend().get_texts()[cluster]
         text.set_text(f"{text.get_text()}, {plot.plain_text(name)}")
 

@@ -58,10 +58,11 @@ def _bound(model: BayesianGHMixture) -> dict[str, Any]:
 def _clusters(model: GHClustering, data: Pool) -> dict[str, Any]:
     """With the entropy of the clusters, since their components overlap on purpose."""
     K, weights = model.n_clusters_, model.mixture_.weights_
-    doubt = np.average(entr(model.predict_proba(data.X)).sum(axis=1), weights=data.weights)
+    probabilities = model.predict_proba(data.X)  # with a column for any noise
+    entropy = np.average(entr(probabilities).sum(axis=1), weights=data.weights)
     members = (np.flatnonzero(model.component_clusters_ == k) for k in range(K))
     return {
-        "entropy": 1 - doubt / np.log(max(K, 2)),
+        "entropy": 1 - entropy / np.log(max(probabilities.shape[1], 2)),
         "n_clusters": K,
         "clusters": [
             {"name": str(k), "weight": weights[own].sum(), "components": own}

@@ -1,21 +1,18 @@
 """Which models the options ask for, and which of them contradict each other."""
 
 from functools import partial
-from itertools import product
+from itertools import combinations, product
 
 from ghfamily.cli.options import BAYESIAN_GROUPS, DEFAULT_GROUPS, Given
 from ghfamily.covariance import get_structure
 from ghfamily.data.memory import check_memory
 from ghfamily.messages import Argument, Message, Piece, rewording_errors
 
-_METHODS = ("label", "bayesian", "merge", "covariates", "gating")  # other estimators
+_METHODS = ("label", "bayesian", "merge")  # estimators whose models `compare` cannot rank
 _EXCLUSIVE = [
-    ("bayesian", "merge"),
-    *(("label", other) for other in ("bayesian", "merge", "noise", "try-noise")),
-    ("merge", "noise"),
-    ("merge", "try-noise"),
-    ("bayesian", "try-noise"),
-    *product(("covariates", "gating"), ("label", "bayesian", "merge", "try-noise", "join")),
+    *combinations(_METHODS, 2),
+    *product(_METHODS, ["try-noise"]),
+    *product(("covariates", "gating"), (*_METHODS, "join")),
 ]
 _LISTS = {
     "families": "--family",
@@ -47,8 +44,6 @@ def is_one_model(given: Given) -> bool:
         )
     if given["bayesian"] and get_structure(given["structures"][0]) != get_structure("full"):
         raise ValueError(f"--bayesian needs --structure full, not {given['structures'][0]}")
-    if method in ("covariates", "gating") and not get_structure(given["structures"][0]).is_dense:
-        raise ValueError(f"--{method} needs --structure full, tied, or one of EEE to VVV")
     if given["components"] and not given["merge"]:
         raise ValueError("--components needs --merge; otherwise -g is the number of components")
     if given["components"] and given["groups"] and given["components"] < given["groups"][0]:

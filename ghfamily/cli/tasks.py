@@ -11,12 +11,12 @@ from ghfamily.cli.options import Given
 from ghfamily.cli.report import describe
 from ghfamily.cli.translation import choices_of, events_of, reading_of, sampling_of
 from ghfamily.common import text_table
-from ghfamily.density.rowwise import NOISE
 from ghfamily.estimators.loading import read_estimator
 from ghfamily.messages import (
     naming_rows,
     rewording_errors,
 )
+from ghfamily.parts.noise import NOISE
 from ghfamily.selection import CRITERIA
 from ghfamily.workflow.counts import Counts, assign_file
 from ghfamily.workflow.inputs import Input, inputs_of
@@ -48,12 +48,13 @@ def fit(given: Given) -> None:
     job = _read_for_fitting(given)
     data = job.data
     if is_one_model:
-        model = fitting.fit_one(data, job.plan.covariates, given)
-        comparison = getattr(model, "selection_", None)
+        estimator = fitting.fit_one(data, job.plan.covariates, given)
+        comparison = getattr(estimator, "selection_", None)
     else:
-        comparison = fitting.fit_all(data, given)
-        model = comparison.best
+        comparison = fitting.fit_all(data, job.plan.covariates, given)
+        estimator = comparison.best
         say(f"chose among {len(comparison.rows)} models by {CRITERIA[comparison.criterion][1]}")
+    model = assigning_model(estimator, refit_shares=False)
     counts = _deliver(job, model, given, comparison)
     _print(given, describe(model, data), model.summary(), counts)
 
@@ -64,7 +65,7 @@ def compare(given: Given) -> None:
 
     job = _read_for_fitting(given)
     data = job.data
-    comparison = fitting.fit_all(data, given)
+    comparison = fitting.fit_all(data, job.plan.covariates, given)
     model, text = comparison.best, str(comparison)
     result = {"criterion": comparison.criterion, "best": describe(model, data)}
     if data.labels is not None:

@@ -9,7 +9,6 @@ from ghfamily.data.screening import Screen
 from ghfamily.density.evaluate import Evaluator, normalize
 from ghfamily.density.fused import fused_pass, suits_kernel
 from ghfamily.density.parameters import Parameters
-from ghfamily.parts.noise import NOISE
 
 
 def memberships(
@@ -76,12 +75,6 @@ def probabilities(evaluator: Evaluator, block: Block) -> Array:
 def all_probabilities(evaluator: Evaluator, block: Block) -> Array:
     """Each component's posterior probability, and in a last column that of any noise."""
     return all_memberships(evaluator, block)[1].T
-
-
-def labels_from(probabilities: Array, n_components: int) -> Array:
-    """The likeliest column of each row, or `NOISE` for the one after the components'."""
-    likeliest = probabilities.argmax(axis=1)
-    return np.where(likeliest < n_components, likeliest, NOISE)
 
 
 def conditional_means(evaluator: Evaluator, block: Block) -> Array:

@@ -18,7 +18,8 @@ def tree(clustering: GHClustering, ax: Any = None) -> Any:
 
     Each leaf is a component, whose marker grows with its weight and shows its cluster. The height
     of a merge is the prominence of the absorbed cluster, which grows with its size and with its
-    distance from its nearest neighbour. No merge is drawn below an earlier one.
+    distance from its nearest neighbour. No merge is drawn below an earlier one. Any noise is not in
+    the tree, and the legend's shares are of all rows.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ def tree(clustering: GHClustering, ax: Any = None) -> Any:
         ax.plot(x[[a, a, b, b]], [y[a], height, height, y[b]], color=colour, linewidth=1.3)
         x[b], y[b] = (x[a] + x[b]) / 2, height
 
-    shares = merging.sizes / merging.sizes.sum()
+    shares = (1 - clustering.noise_weight_) * merging.sizes / merging.sizes.sum()
     areas = min(1, 30 / G) * (10 + 80 * shares / shares.max())
     for k in range(K):
         own = owners == k

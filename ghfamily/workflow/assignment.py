@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.workflow.populations import Populations
+from ghfamily.workflow.populations import Populations, groups_of, places_in
 
 
 def mixture_in(model: Any) -> Any:
@@ -29,9 +29,9 @@ class Assignment(NamedTuple):
 
 
 def assigned(populations: Populations, X: Any, labels: Array | None) -> Assignment:
-    """Assign prepared rows. A row that a classifier was taught keeps its label."""
+    """Assign prepared rows. A row that a classifier was taught keeps its label, or is noise."""
     model = populations.model
-    known = np.array(list(populations.titles))
+    known = populations.grouping.labels
     if not len(X):
         return Assignment(np.array(list(populations.of_cluster))[:0], known[:0])
     X = model_input(model, X)
@@ -40,6 +40,8 @@ def assigned(populations: Populations, X: Any, labels: Array | None) -> Assignme
     if labels is not None and hasattr(model, "classes_"):
         is_taught = np.array([label is not None for label in labels])
         cluster = np.where(is_taught, labels, cluster)
+        if populations.noise is not None:
+            cluster[is_taught & _is_noise_likelier(model, X, cluster)] = populations.noise
     cluster = cluster if cluster.dtype.kind in "fiub" else cluster.astype(str)
     if populations.names is None:
         return Assignment(cluster, cluster)
@@ -50,6 +52,17 @@ def assigned(populations: Populations, X: Any, labels: Array | None) -> Assignme
         likeliest = known[populations.probabilities(X).argmax(axis=1)]
         population = np.where(is_taught, population, likeliest)
     return Assignment(cluster, population)
+
+
+def _is_noise_likelier(classifier: Any, X: Any, classes: Array) -> Array:
+    """Tell for each row whether it is likelier to be noise than to be of its class, shape (n,).
+
+    Those are the two that the fit allowed a labelled row. A class that it never saw is kept.
+    """
+    probabilities = classifier.predict_proba(X)
+    places = places_in(groups_of(classifier), classes)
+    own = probabilities[np.arange(len(places)), places]
+    return (places >= 0) & (probabilities[:, -1] > own)
 
 
 def result_columns(populations: Populations, X: Any, population: Array) -> dict[str, Array]:

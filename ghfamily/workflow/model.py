@@ -126,7 +126,8 @@ class Workflow:
             As the class describes them. For a regressor, the data have the responses too.
         names : dict or path, optional
             A name for each cluster that is to have one, or a table with the columns "cluster" and
-            "name". Clusters with equal names form one population. The noise is cluster -1.
+            "name". Clusters with equal names form one population. The noise is cluster -1, or of
+            a classifier the last of its `classes_`.
         refit_shares : bool, default: False
             Assign each sample with its own `shares`, instead of those of the fit.
 

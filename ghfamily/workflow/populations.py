@@ -1,6 +1,6 @@
 """A model's clusters as the outputs show them: under their names, with equal names joined."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.density.rowwise import NOISE
+from ghfamily.density.grouping import Grouping
+from ghfamily.parts.noise import NOISE
 
 
 def has_noise(model: Any) -> bool:
@@ -16,16 +17,15 @@ def has_noise(model: Any) -> bool:
     return getattr(model, "noise_weight_", 0) > 0
 
 
-def groups_of(model: Any) -> dict[Any, str]:
-    """Return what `predict` can answer, in the order of `predict_proba`, and the name of each."""
+def groups_of(model: Any) -> list[Any]:
+    """Return what `predict` can answer, in the order of `predict_proba`. Any noise is the last."""
     if hasattr(model, "classes_"):
-        groups = [g if isinstance(g, int | float) else str(g) for g in model.classes_.tolist()]
-    else:
-        groups = [*range(getattr(model, "n_clusters_", None) or len(model.components_))]
-    return {g: str(g) for g in groups} | ({NOISE: "noise"} if has_noise(model) else {})
+        return [g if isinstance(g, int | float) else str(g) for g in model.classes_.tolist()]
+    n_clusters = getattr(model, "n_clusters_", None) or len(model.components_)
+    return [*range(n_clusters), NOISE] if has_noise(model) else [*range(n_clusters)]
 
 
-def places_in(groups: Mapping[Any, Any], labels: Array) -> Array:
+def places_in(groups: Iterable[Any], labels: Array) -> Array:
     """Return each label's position among the groups, shape (n,), or -1 if it is none of them."""
     place = {group: k for k, group in enumerate(groups)}
     distinct, inverse = np.unique(labels, return_inverse=True)
@@ -42,30 +42,42 @@ class Populations:
     model: Any
     names: Mapping[Any, str] | None = None
 
+    @property
+    def noise(self) -> Any:
+        """The cluster that is the noise, or None. Among classes of text it is text too."""
+        return groups_of(self.model)[-1] if has_noise(self.model) else None
+
+    @property
+    def _noise_title(self) -> str:
+        """What headings call the noise if it is not named."""
+        return self.noise if isinstance(self.noise, str) else "noise"
+
     @cached_property
     def of_cluster(self) -> dict[Any, Any]:
         """Each cluster's population. With names all are text, since a column has one type."""
         clusters = groups_of(self.model)
         if self.names is None:
             return {cluster: cluster for cluster in clusters}
+        names = dict(self.names)
         # The unnamed noise has this title, which two populations cannot share.
-        noise = {NOISE: "noise"} if has_noise(self.model) and "noise" in self.names.values() else {}
-        names = {**noise, **self.names}
+        if self.noise is not None and self._noise_title in names.values():
+            names.setdefault(self.noise, self._noise_title)
         return {cluster: names.get(cluster, str(cluster)) for cluster in clusters}
 
     @cached_property
     def titles(self) -> dict[Any, str]:
         """The populations, in the order of their first clusters, and what headings call each."""
         titles = {population: str(population) for population in self.of_cluster.values()}
-        if has_noise(self.model) and NOISE not in (self.names or {}):
-            titles[self.of_cluster[NOISE]] = "noise"
+        if self.noise is not None and self.noise not in (self.names or {}):
+            titles[self.of_cluster[self.noise]] = self._noise_title
         return titles
 
     @cached_property
-    def owners(self) -> Array:
-        """The position of each cluster's population, shape (K,)."""
+    def grouping(self) -> Grouping:
+        """The populations as unions of the K clusters."""
         place = {population: k for k, population in enumerate(self.titles)}
-        return np.array([place[population] for population in self.of_cluster.values()])
+        owners = [place[population] for population in self.of_cluster.values()]
+        return Grouping(np.array(owners), np.array(list(self.titles)))
 
     @property
     def component_clusters(self) -> Array:
@@ -80,20 +92,19 @@ class Populations:
     @property
     def codes(self) -> Array:
         """A number for each population: its first cluster's, or that class's position."""
-        firsts = np.unique(self.owners, return_index=True)[1]
-        is_noise = has_noise(self.model) & (firsts == self.owners.size - 1)
+        owners = self.grouping.owners
+        firsts = np.unique(owners, return_index=True)[1]
+        is_noise = has_noise(self.model) & (firsts == owners.size - 1)
         return np.where(is_noise, NOISE, firsts)
 
     @property
     def are_joined(self) -> bool:
         """Whether any population has several clusters."""
-        return len(self.titles) < self.owners.size
+        return len(self.titles) < len(self.of_cluster)
 
     def probabilities(self, X: Any) -> Array:
         """Return the probabilities for rows of the model's input, shape (n, populations)."""
         if not len(X):
             return np.empty((0, len(self.titles)))
-        shares = self.model.predict_proba(X)
-        if not self.are_joined:
-            return shares
-        return (shares @ np.eye(len(self.titles))[self.owners]).clip(max=1)
+        probabilities = self.grouping.summed(self.model.predict_proba(X))
+        return probabilities.clip(max=1) if self.are_joined else probabilities

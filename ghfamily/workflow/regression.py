@@ -3,7 +3,7 @@
 from typing import Any
 
 from ghfamily.common import Array
-from ghfamily.density.rowwise import labels_from
+from ghfamily.density.grouping import Grouping
 from ghfamily.estimators.regressor import GHRegressor, regression_of
 from ghfamily.messages import FrontEnd, Message
 from ghfamily.workflow.covariates import Covariates
@@ -45,7 +45,8 @@ class Regression:
 
     def predict(self, rows: Any) -> Array:
         """Return the likeliest component, or `NOISE`, shape (n,)."""
-        return labels_from(self.predict_proba(rows), len(self.components_))
+        grouping = Grouping.of_components(regression_of(self.regressor).result.parameters)
+        return grouping.labels[self.predict_proba(rows).argmax(axis=1)]
 
     def outlier_scores(self, rows: Any) -> Array:
         """Return each row's outlier score, shape (n,)."""

@@ -63,4 +63,4 @@ def _shares(populations: Populations) -> list[float]:
     model = populations.model
     weights = np.bincount(populations.component_clusters, mixture_in(model).weights_)
     weights = np.r_[weights, model.noise_weight_] if has_noise(model) else weights
-    return np.bincount(populations.owners, weights).tolist()
+    return populations.grouping.summed(weights).tolist()

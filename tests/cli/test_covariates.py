@@ -84,8 +84,10 @@ def test_a_regressor_from_python_needs_only_the_columns_that_it_uses(run, trial)
         ("--covariates dose -c dose,y", "in --columns, and also a covariate"),
         ("--gating dose -x dose", "is a covariate, and also excluded"),
         ("--gating dose --merge", "--gating and --merge cannot"),
-        ("--covariates dose -g 1-3", "one value for -g"),
-        ("--covariates dose --structure diag", "--covariates needs --structure full"),
+        ("--covariates dose --bayesian", "--covariates and --bayesian cannot"),
+        ("--covariates dose --label site", "--covariates and --label cannot"),
+        ("--covariates dose -g 2 --criterion bic", "--criterion has no use"),
+        ("--covariates dose -g 1 --structure factor --factors 2", "--factors 2 is too many"),
         ("--covariates dose,age,y", "no numeric column"),
     ],
 )

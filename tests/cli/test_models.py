@@ -126,10 +126,10 @@ def test_only_full_matrices_are_refused_and_the_remedy_is_a_flag(run, monkeypatc
     ("flags", "message"),
     [
         ("--bayesian --merge", "--bayesian and --merge cannot"),
-        ("--merge --noise", "--merge and --noise cannot"),
+        ("--merge --try-noise", "--merge and --try-noise cannot"),
         ("--bayesian --try-noise", "--bayesian and --try-noise cannot"),
         ("--noise --try-noise", "--noise and --try-noise cannot"),
-        ("--label c --noise", "--label and --noise cannot"),
+        ("--label c --try-noise", "--label and --try-noise cannot"),
         ("--label c --merge", "--label and --merge cannot"),
         ("--label c --structure CCC --factors 1,2", "one value for --factors"),
         ("--bayesian -g 2-5", "one value for -g"),
