@@ -45,15 +45,15 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
     guesses, usable = [*table.guesses, *steps.guesses], [n for n in steps.names if n not in errors]
     columns = {name: _column(source, name, steps) for name in source.cells}
     scales = {name: t for name, t in steps.preparation.transforms.items() if name in usable}
-    for part in file.parts():
+    for block in file.blocks():
         try:
             guesses += (
-                attrs.evolve(steps.preparation, transforms=scales).apply(part, usable).guesses
+                attrs.evolve(steps.preparation, transforms=scales).apply(block, usable).guesses
             )
         except ValueError as error:
             errors[""] = worded(error, for_command)
         for name, column in columns.items():
-            _measure(part, name, column)
+            _measure(block, name, column)
     if not steps.names:
         errors[""] = "the file has no numeric column to fit"
     dialect, matrix = table.dialect, choose_spillover(source, steps.preparation.compensate)[0]
@@ -104,13 +104,13 @@ def _amplification(channel: Channel) -> str | None:
     return None if channel.gain == 1 else f"gain {channel.gain:g}"
 
 
-def _measure(part: Columns, name: str, column: dict[str, Any]) -> None:
+def _measure(block: Columns, name: str, column: dict[str, Any]) -> None:
     """Take in one block. Numbers are as they were read, before any compensation or transform."""
     try:
-        values = part.numbers(name).values if _refusal(part, name) else part.values(name)
+        values = block.numbers(name).values if _refusal(block, name) else block.values(name)
     except ValueError:
         column["type"] = "date" if column["role"] == "dates" else "text"
-        column["missing"] += sum(label is None for label in labels_of(part, name))
+        column["missing"] += sum(label is None for label in labels_of(block, name))
         return
     x = values[np.isfinite(values)]
     column["missing"] += len(values) - len(x)

@@ -20,9 +20,9 @@ from ghfamily.io.table import Dialect, unused_name
 from ghfamily.parts.noise import NOISE
 from ghfamily.storage.atomic import atomic_path
 from ghfamily.workflow.assignment import result_columns
+from ghfamily.workflow.blocks import PreparedBlock
 from ghfamily.workflow.counts import Assigned, Counts, assign_file, assign_files
 from ghfamily.workflow.inputs import Input
-from ghfamily.workflow.parts import Part
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.populations import Populations, has_noise, places_in
 
@@ -94,45 +94,45 @@ def write_rows(
 def print_rows(file: Input, plan: Plan, populations: Populations) -> None:
     """Print the rows for a pipe, with commas and decimal points, whatever the input had."""
     blocks = assign_file(file, plan, populations)
-    parts = (
-        _joined(writing.text_columns(part.prepared.source, None), populations, part, cluster)
-        for part, cluster in blocks
+    tables = (
+        _joined(writing.text_columns(block.prepared.source, None), populations, block, cluster)
+        for block, cluster in blocks
     )
-    writing.write_delimited(sys.stdout, parts, Dialect(","))
+    writing.write_delimited(sys.stdout, tables, Dialect(","))
 
 
 def all_results(populations: Populations, blocks: Assigned) -> dict[str, Any]:
     """Return the new columns of a whole file."""
-    return _stacked(_results(populations, part, cluster) for part, cluster in blocks)
+    return _stacked(_results(populations, block, cluster) for block, cluster in blocks)
 
 
-def _results(populations: Populations, part: Part, cluster: Array) -> dict[str, Any]:
+def _results(populations: Populations, block: PreparedBlock, cluster: Array) -> dict[str, Any]:
     """Return the new columns for all of a table's rows. They are empty where one was left out."""
-    columns = result_columns(populations, part.inputs, cluster)
-    places = _in_table_order(part, np.arange(len(cluster)), -1)
+    columns = result_columns(populations, block.inputs, cluster)
+    places = _in_table_order(block, np.arange(len(cluster)), -1)
     places = pa.array(places, mask=places < 0)
     return {name: pa.array(values).take(places) for name, values in columns.items()}
 
 
-def _in_table_order(part: Part, codes: Array, left_out: int) -> Array:
+def _in_table_order(block: PreparedBlock, codes: Array, left_out: int) -> Array:
     """Return the prepared rows' codes at their places in the table, and `left_out` elsewhere."""
-    placed = np.full(len(part.prepared.source.table), left_out)
-    placed[part.prepared.positions] = codes
+    placed = np.full(len(block.prepared.source.table), left_out)
+    placed[block.prepared.positions] = codes
     return placed
 
 
-def _stacked(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
-    first, *others = parts
+def _stacked(tables: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    first, *others = tables
     if not others:
         return first
     return {name: pa.chunked_array([p[name] for p in (first, *others)]) for name in first}
 
 
 def _joined(
-    columns: dict[str, Any], populations: Populations, part: Part, cluster: Array
+    columns: dict[str, Any], populations: Populations, block: PreparedBlock, cluster: Array
 ) -> dict[str, Any]:
     """Return the input's columns, then the results under names that the input does not have."""
-    for name, column in _results(populations, part, cluster).items():
+    for name, column in _results(populations, block, cluster).items():
         columns[unused_name(name, columns)] = column
     return columns
 
@@ -147,14 +147,14 @@ def _write(
         return
     dialect = writing.dialect_for(path, file.path, None if is_plain else file.first.table.dialect)
 
-    def own_columns(part: Part) -> dict[str, Any]:
-        source = part.prepared.source
+    def own_columns(block: PreparedBlock) -> dict[str, Any]:
+        source = block.prepared.source
         if suffix in writing.TEXT_SUFFIXES:
             return writing.text_columns(source, None if is_plain else dialect.decimal)
         return source.typed(source.table.names)
 
-    parts = (_joined(own_columns(part), populations, part, cluster) for part, cluster in blocks)
-    writing.write_table(path, parts, dialect, file.source)
+    tables = (_joined(own_columns(block), populations, block, cluster) for block, cluster in blocks)
+    writing.write_table(path, tables, dialect, file.source)
 
 
 def _write_fcs(path: Path, file: Input, populations: Populations, blocks: Assigned) -> None:
@@ -167,11 +167,11 @@ def _write_fcs(path: Path, file: Input, populations: Populations, blocks: Assign
         names[left_out] = "left out"
     codes = np.append(codes, left_out)  # also for a label that the model does not know
 
-    def coded(part: Part, cluster: Array) -> Array:
+    def coded(block: PreparedBlock, cluster: Array) -> Array:
         places = places_in(populations.titles, cluster)
-        return _in_table_order(part, codes[places], left_out)
+        return _in_table_order(block, codes[places], left_out)
 
-    write_fcs(path, file.content, (coded(*block) for block in blocks), names)
+    write_fcs(path, file.content, (coded(block, cluster) for block, cluster in blocks), names)
 
 
 def _write_h5ad(path: Path, file: Input, populations: Populations, blocks: Assigned) -> None:
@@ -179,10 +179,10 @@ def _write_h5ad(path: Path, file: Input, populations: Populations, blocks: Assig
         h5ad.extend_h5ad(path, file.source, all_results(populations, blocks))
         return
     table, measured, annotations = file.first.table, [], []
-    for part, cluster in blocks:
-        source = part.prepared.source
-        names = table.channels or dict.fromkeys(part.prepared.columns.values())
+    for block, cluster in blocks:
+        source = block.prepared.source
+        names = table.channels or dict.fromkeys(block.prepared.columns.values())
         measured.append({name: pa.array(source.values(name)) for name in names})
         others = source.typed([n for n in source.cells if n not in names])
-        annotations.append(_joined(others, populations, part, cluster))
+        annotations.append(_joined(others, populations, block, cluster))
     h5ad.write_h5ad(path, table, _stacked(measured), _stacked(annotations))

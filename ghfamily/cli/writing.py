@@ -65,7 +65,7 @@ def _made_plain(source: Columns, name: str, text: Any) -> Any:
 
 def write_table(
     path: str,
-    parts: Iterable[Mapping[str, Any]],
+    blocks: Iterable[Mapping[str, Any]],
     dialect: Dialect | None = None,
     source: Source | None = None,
 ) -> None:
@@ -73,19 +73,19 @@ def write_table(
     suffix, dialect = Path(path).suffix.lower(), dialect or dialect_for(path)
     with atomic_path(path) as temporary:
         if suffix == ".parquet":
-            write_parquet(temporary, parts, source)
+            write_parquet(temporary, blocks, source)
         elif suffix == ".xlsx":
-            write_workbook(temporary, parts)
+            write_workbook(temporary, blocks)
         else:
             encoding = "utf-8-sig" if dialect.has_byte_order_mark else "utf-8"
             with open(temporary, "w", encoding=encoding, newline="") as file:
-                write_delimited(file, parts, dialect)
+                write_delimited(file, blocks, dialect)
 
 
-def write_delimited(file: TextIO, parts: Iterable[Mapping[str, Any]], dialect: Dialect) -> None:
+def write_delimited(file: TextIO, blocks: Iterable[Mapping[str, Any]], dialect: Dialect) -> None:
     """A cell that a spreadsheet would run as a formula gets a leading apostrophe."""
     delimiter = dialect.delimiter or ","
-    for k, columns in enumerate(parts):
+    for k, columns in enumerate(blocks):
         if k == 0:
             names = _fields(cells.from_strings(list(columns)), dialect).to_pylist()
             file.write(delimiter.join(names) + "\n")

@@ -196,13 +196,13 @@ def _events(
     content: Content, options: ReadOptions, steps: Any, exclude: Names = (), named: Names = ()
 ) -> tuple[Any, list[Guess], list[str]]:
     """`steps` are the matrix, the rules for transforms, and whether saturated events go."""
-    first, (compensate, rules, drop) = Columns(next(content.parts()), options), steps
+    first, (compensate, rules, drop) = Columns(next(content.tables()), options), steps
     (names, roles), titles = _roles(first, exclude, named), first.titles
     columns = {titles[name]: name for name in names}
     scales = {titles[name]: t for name, t in transforms.assign(rules, first, names).items()}
     matrix, guesses = choose_spillover(first, compensate)
     frames, saturated, doubts = [], Counter[str](), list[str]()
-    for source in (Columns(table, options) for table in content.parts()):
+    for source in (Columns(table, options) for table in content.tables()):
         values, rows, at_end, block_doubts = prepare_events(source, columns, matrix, scales, drop)
         frames.append(pandas.DataFrame(values, source.table.row_numbers[rows] - 1))
         saturated.update(at_end)

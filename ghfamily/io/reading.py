@@ -29,7 +29,7 @@ from ghfamily.messages import (
     Message,
 )
 
-Content: TypeAlias = Table | DataSet  # both give their rows as `parts()`
+Content: TypeAlias = Table | DataSet  # both give their rows as `tables()`
 
 _ENCODING = Argument("encoding", ...)
 

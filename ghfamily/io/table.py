@@ -58,7 +58,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
-    def parts(self) -> Iterator["Table"]:
+    def tables(self) -> Iterator["Table"]:
         """Only FCS files come in more than one."""
         yield self
 

@@ -12,12 +12,14 @@ from ghfamily.messages import (
     rewording_errors,
 )
 from ghfamily.workflow.assignment import Assignment, assigned
+from ghfamily.workflow.blocks import PreparedBlock, prepared_blocks
 from ghfamily.workflow.inputs import Input
-from ghfamily.workflow.parts import Part, parts_of
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.populations import Populations
 
-Assigned: TypeAlias = Iterable[tuple[Part, Array]]  # blocks of rows, with their populations
+Assigned: TypeAlias = Iterable[
+    tuple[PreparedBlock, Array]
+]  # blocks of rows, with their populations
 Receiver: TypeAlias = Callable[[Input, Populations, Assigned], None]
 
 
@@ -62,14 +64,14 @@ def _tally(groups: Array, weights: Array | None) -> dict[Any, Any]:
 
 def assign_file(
     file: Input, plan: Plan, populations: Populations, counts: Counts | None = None
-) -> Iterator[tuple[Part, Array]]:
+) -> Iterator[tuple[PreparedBlock, Array]]:
     """Yield each block of a file with its rows' populations, and add them to any `counts`."""
-    for part in parts_of(file, plan):
-        with rewording_errors(naming_rows(part.place)):
-            assignment = assigned(populations, part.inputs, part.labels)
+    for block in prepared_blocks(file, plan):
+        with rewording_errors(naming_rows(block.place)):
+            assignment = assigned(populations, block.inputs, block.labels)
         if counts is not None:
-            counts.add(file.name, assignment, part.weights)
-        yield part, assignment.population
+            counts.add(file.name, assignment, block.weights)
+        yield block, assignment.population
 
 
 def assign_files(

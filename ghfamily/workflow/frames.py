@@ -4,21 +4,21 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ghfamily.common import import_extra
+from ghfamily.workflow.blocks import PreparedBlock
 from ghfamily.workflow.inputs import Input
-from ghfamily.workflow.parts import Part
 
 pandas = import_extra("pandas", "cli")
 
 
-def frame_of(file: Input, blocks: Iterable[tuple[Part, Any]]) -> Any:
-    """Stack the columns that were computed for each part of a file, under the file's own index."""
+def frame_of(file: Input, blocks: Iterable[tuple[PreparedBlock, Any]]) -> Any:
+    """Stack the columns that were computed for each block of a file, under the file's own index."""
     frames = []
     start = 0
-    for part, columns in blocks:
+    for block, columns in blocks:
         frame = pandas.DataFrame(columns)
-        frame.index = start + part.prepared.positions
+        frame.index = start + block.prepared.positions
         frames.append(frame)
-        start += len(part.prepared.source.table)
+        start += len(block.prepared.source.table)
     stacked = _concatenated(frames)
     if file.index is not None:
         stacked.index = file.index[stacked.index]

@@ -59,12 +59,12 @@ class Input:
     @property
     def first(self) -> Columns:
         """The table, or the first block of events."""
-        self._first = self._first or Columns(next(self.content.parts()), self.options)
+        self._first = self._first or Columns(next(self.content.tables()), self.options)
         return self._first
 
-    def parts(self) -> Iterator[Columns]:
+    def blocks(self) -> Iterator[Columns]:
         """Yield `first`, and any further blocks."""
-        for k, table in enumerate(self.content.parts()):
+        for k, table in enumerate(self.content.tables()):
             yield Columns(table, self.options) if k else self.first
 
     def release(self) -> None:

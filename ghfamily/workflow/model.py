@@ -15,6 +15,7 @@ from ghfamily.messages import (
 from ghfamily.workflow import arguments
 from ghfamily.workflow.arguments import ClusterNames, Data
 from ghfamily.workflow.assignment import result_columns
+from ghfamily.workflow.blocks import prepared_blocks
 from ghfamily.workflow.counts import Assigned, assign_files
 from ghfamily.workflow.frames import by_sample, frame_of, with_notes
 from ghfamily.workflow.inputs import FrameInput, Input
@@ -24,7 +25,6 @@ from ghfamily.workflow.mentions import (
     KEEP_SATURATED,
 )
 from ghfamily.workflow.names import populations_of
-from ghfamily.workflow.parts import parts_of
 from ghfamily.workflow.pooled import PooledData
 from ghfamily.workflow.populations import Populations
 from ghfamily.workflow.replay import Replay, assigning_model, replay, saved_preparation
@@ -110,8 +110,8 @@ class Workflow:
             job = self._replay(data, transcript, options)
             frames = {}
             for file in job.files:
-                parts = parts_of(file, job.plan)
-                frames[file.name] = frame_of(file, ((part, part.inputs) for part in parts))
+                blocks = prepared_blocks(file, job.plan)
+                frames[file.name] = frame_of(file, ((block, block.inputs) for block in blocks))
                 file.release()
         return with_notes(by_sample(frames, _is_one_table(data, options)), transcript.notes)
 
@@ -141,8 +141,8 @@ class Workflow:
 
         def keep(file: Input, populations: Populations, blocks: Assigned) -> None:
             results = (
-                (part, result_columns(populations, part.inputs, population))
-                for part, population in blocks
+                (block, result_columns(populations, block.inputs, population))
+                for block, population in blocks
             )
             frames[file.name] = frame_of(file, results)
 

@@ -148,7 +148,7 @@ def _readings(source: Source, listener: Listener) -> Iterator[list[Line]]:
             listener.warn(prefixed([NAMES, ": "], attrs.evolve(guess, option="").message))
         yield sheet.lines(".")
     else:
-        columns = Columns(next(read(source, ReadOptions()).parts()))
+        columns = Columns(next(read(source, ReadOptions()).tables()))
         names = [name for name in columns.cells if fold(name) in _HEADINGS]
         body = map(list, zip(*map(columns.text, names), strict=True))
         yield [(0, names), *enumerate(body, 1)]

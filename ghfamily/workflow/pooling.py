@@ -11,17 +11,17 @@ from ghfamily.io.guesses import listing
 from ghfamily.messages import (
     Message,
 )
+from ghfamily.workflow.blocks import PreparedBlock
+from ghfamily.workflow.first_pass import FileSummary, summarize_file
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import similar_labels
 from ghfamily.workflow.listener import Listener
 from ghfamily.workflow.mentions import (
     KEEP_SATURATED,
 )
-from ghfamily.workflow.parts import Part
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Preparation
 from ghfamily.workflow.sampling import Sample, equal_rows
-from ghfamily.workflow.survey import FileSummary, survey
 
 _ROWS_IN_A_FILE = 2**40  # at most, so that one index can tell the file and the row
 
@@ -72,7 +72,7 @@ def pool(
     else:
         samples = [Sample(most, seed)] * len(files)
     summaries = [
-        survey(file, plan, is_first=k == 0, keep=partial(_offer, samples[k], k))
+        summarize_file(file, plan, is_first=k == 0, keep=partial(_offer, samples[k], k))
         for k, file in enumerate(files)
     ]
     for file, sample in zip(files, samples, strict=True):
@@ -100,10 +100,10 @@ def pool(
     return data
 
 
-def _offer(sample: Sample, file_number: int, part: Part) -> None:
+def _offer(sample: Sample, file_number: int, block: PreparedBlock) -> None:
     """Add a block to the sample, under an index that tells each row's file and place in it."""
-    part.inputs.index = file_number * _ROWS_IN_A_FILE + part.row_numbers
-    sample.add(part.inputs, part.labels, part.weights)
+    block.inputs.index = file_number * _ROWS_IN_A_FILE + block.row_numbers
+    sample.add(block.inputs, block.labels, block.weights)
 
 
 def _notes(data: Pool, plan: Plan, summaries: Sequence[FileSummary]) -> Iterator[str]:

@@ -18,7 +18,7 @@ class Regression:
     def __init__(self, regressor: GHRegressor) -> None:
         self.regressor = regressor
         self.at_mean = regression_of(regressor).mixture
-        if not all(hasattr(part, "feature_names_in_") for part in (regressor, self.at_mean)):
+        if not all(hasattr(model, "feature_names_in_") for model in (regressor, self.at_mean)):
             cause = FrontEnd(), " needs a regressor whose X and y had column names"
             raise ValueError(Message(cause))
         self.feature_names_in_ = self.at_mean.feature_names_in_

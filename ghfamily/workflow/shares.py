@@ -13,11 +13,11 @@ from ghfamily.messages import (
     prefixed,
 )
 from ghfamily.workflow.assignment import mixture_in, model_input
+from ghfamily.workflow.blocks import prepared_blocks
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.mentions import (
     REFIT_SHARES,
 )
-from ghfamily.workflow.parts import parts_of
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.populations import Populations, has_noise
 from ghfamily.workflow.sampling import POOLED_ROWS, Sample
@@ -40,8 +40,8 @@ def refitted_to_file(populations: Populations, file: Input, plan: Plan) -> Popul
     """Refit the shares to a file's rows, or to a sample of very many, and note them."""
     sample = Sample(POOLED_ROWS, 0)
     with file.named_in_errors():
-        for part in parts_of(file, plan):
-            sample.add(part.inputs, None, None)
+        for block in prepared_blocks(file, plan):
+            sample.add(block.inputs, None, None)
         own = refitted(populations, sample.rows()[0])
     pairs = zip(own.titles.values(), _shares(own), strict=True)
     listed = ", ".join(f"{title} {share:.2%}" for title, share in pairs)

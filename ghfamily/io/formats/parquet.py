@@ -53,7 +53,7 @@ def _numbers_or_text(column: Any, decimal: str) -> Any:
     return pc.replace_substring(text, ".", decimal) if pa.types.is_decimal(kind) else text
 
 
-def write_parquet(path: Path, parts: Iterable[Mapping[str, Any]], source: Source | None) -> None:
+def write_parquet(path: Path, blocks: Iterable[Mapping[str, Any]], source: Source | None) -> None:
     """What pandas noted in a Parquet `source`, such as its index and its types, is kept."""
     parquet, metadata = import_extra("pyarrow.parquet", "cli"), None
     if source is not None and source.kind == "Parquet":
@@ -66,7 +66,7 @@ def write_parquet(path: Path, parts: Iterable[Mapping[str, Any]], source: Source
                 metadata[b"pandas"] = json.dumps(noted | {"column_indexes": []})
     with ExitStack() as stack:
         writer = None
-        for columns in parts:
+        for columns in blocks:
             table = pa.table({n: to_arrow(c) for n, c in columns.items()}, metadata=metadata)
             writer = writer or stack.enter_context(parquet.ParquetWriter(path, table.schema))
             writer.write_table(table)

@@ -97,7 +97,7 @@ def _cells(sheet: Any, last: int | None = None) -> tuple[list[list[Cell]], list[
     return rows, blanks
 
 
-def write_workbook(path: Path, parts: Iterable[Mapping[str, Any]]) -> None:
+def write_workbook(path: Path, blocks: Iterable[Mapping[str, Any]]) -> None:
     """Write one sheet, from Arrow columns or lists of `Cell`. Text is never a formula."""
     openpyxl = import_extra("openpyxl", "cli")
     book = openpyxl.Workbook(write_only=True)
@@ -113,7 +113,7 @@ def write_workbook(path: Path, parts: Iterable[Mapping[str, Any]]) -> None:
             cell.data_type = "s"
         return cell
 
-    for k, columns in enumerate(parts):
+    for k, columns in enumerate(blocks):
         if k == 0:
             sheet.append([to_cell(name) for name in columns])
         for row in zip(*map(_to_cells, columns.values()), strict=True):

@@ -51,7 +51,7 @@ class DataSet:
         step = max(1, _BLOCK_CELLS // len(self.channels))
         return ((k, min(k + step, self.n_events)) for k in range(0, self.n_events, step))
 
-    def parts(self) -> Iterator[Table]:
+    def tables(self) -> Iterator[Table]:
         """The events on a linear scale, block by block."""
         channels = {channel.detector: channel for channel in self.channels}
         for start, stop in self.blocks():

@@ -15,8 +15,8 @@ from ghfamily.workflow.preparation import Prepared
 
 
 @attrs.frozen(eq=False)
-class Part:
-    """A part is a block of prepared rows, with their labels and weights if there are any.
+class PreparedBlock:
+    """This is a block of prepared rows, with their labels and weights if there are any.
 
     `inputs` has the columns of `prepared.X`, and then any covariates.
     """
@@ -36,15 +36,15 @@ class Part:
         return str(self.row_numbers[i])
 
 
-def parts_of(file: Input, plan: Plan) -> Iterator[Part]:
+def prepared_blocks(file: Input, plan: Plan) -> Iterator[PreparedBlock]:
     """Yield the prepared rows of a file, block by block."""
-    for source in file.parts():
+    for source in file.blocks():
         covariates = plan.covariates.read(source, file.name)  # first, so that its guesses are told
         prepared = plan.preparation.apply(source, plan.names)
         rows = prepared.positions
         labels = labels_of(source, source.find(plan.label))[rows] if plan.label else None
         weights = _weights(source, source.find(plan.weight))[rows] if plan.weight else None
-        yield Part(prepared, with_covariates(prepared, covariates), labels, weights)
+        yield PreparedBlock(prepared, with_covariates(prepared, covariates), labels, weights)
 
 
 def _weights(source: Columns, name: str) -> Array:

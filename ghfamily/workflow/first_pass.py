@@ -10,13 +10,13 @@ from ghfamily.io.tables.columns import Columns
 from ghfamily.messages import (
     Message,
 )
+from ghfamily.workflow.blocks import PreparedBlock, prepared_blocks
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import padded_labels
 from ghfamily.workflow.mentions import (
     COLUMNS,
     DROP_SATURATED,
 )
-from ghfamily.workflow.parts import Part, parts_of
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Prepared
 
@@ -44,13 +44,15 @@ class FileSummary:
         return cls(prepared.columns, source.listing(used), left_out, prepared.is_compensated)
 
 
-def survey(file: Input, plan: Plan, is_first: bool, keep: Callable[[Part], None]) -> FileSummary:
+def summarize_file(
+    file: Input, plan: Plan, is_first: bool, keep: Callable[[PreparedBlock], None]
+) -> FileSummary:
     """Read a file, and offer each block to `keep`. The plan's guesses are about the first file."""
     saturated = Counter[str]()
     n_dropped = 0
     with file.named_in_errors():
-        for k, part in enumerate(parts_of(file, plan)):
-            prepared = part.prepared
+        for k, block in enumerate(prepared_blocks(file, plan)):
+            prepared = block.prepared
             table = prepared.source.table
             file.tell([*table.guesses, *(plan.guesses if is_first else ()), *prepared.guesses])
             if k == 0:
@@ -61,7 +63,7 @@ def survey(file: Input, plan: Plan, is_first: bool, keep: Callable[[Part], None]
             saturated.update(prepared.saturated)
             n_dropped += len(table) - len(prepared.X)
             summary.n_missing += int(prepared.X.isna().to_numpy().sum())
-            keep(part)
+            keep(block)
     if saturated:
         file.tell(warnings=[_saturation_warning(saturated, n_dropped)])
     file.release()
