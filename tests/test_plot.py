@@ -40,7 +40,8 @@ def test_a_grid_of_pairs_shows_names_as_text_and_samples_many_rows():
     grid = plot.clusters(
         GHClassifier().fit(frame[:300], np.array(["$_$", "b"])[labels[:300]]), frame
     )
-    assert grid.shape == (3, 3) and grid[2, 0].get_xlabel() == r"\$\broken\$"
+    assert grid.shape == (3, 3)
+    assert grid[2, 0].get_xlabel() == r"\$\broken\$"
     points = [c for c in grid[1, 0].collections if not isinstance(c, ContourSet)]
     assert sum(len(c.get_offsets()) for c in points) == 12_000
 
@@ -49,7 +50,8 @@ def test_histogram_and_qq():
     x, y = plot.histogram(MODEL, X, 1).lines[-1].get_data()
     np.testing.assert_allclose(y, MODEL.distribution_.marginal(1).pdf(x))
     fitted, observed = plot.qq(MODEL, X, 1).lines[0].get_data()
-    assert observed[0] == X[:, 1].min() and np.median(np.abs(fitted - observed)) < 0.1
+    assert observed[0] == X[:, 1].min()
+    assert np.median(np.abs(fitted - observed)) < 0.1
     with pytest.raises(ValueError, match="column="):
         plot.qq(MODEL, X)
     with pytest.raises(ValueError, match="no column 'z'"):
@@ -97,7 +99,8 @@ def test_pairs_are_of_the_columns_that_separate_the_clusters():
     grid = plot.clusters(model, data)
     first, second = sorted(int(ax.get_xlabel()[1:]) for ax in grid[-1, :2])
     plt.close("all")
-    assert grid.shape == (6, 6) and 6 <= first < second == 13
+    assert grid.shape == (6, 6)
+    assert 6 <= first < second == 13
 
 
 def test_the_heat_map_shows_medians_by_cluster():
@@ -152,7 +155,8 @@ def test_a_clustering_is_drawn_by_cluster():
     assert sorted(len(c.get_offsets()) for c in drawn) == sorted(np.bincount(model.labels_))
     *parts, whole = plot.histogram(model, X, 0).lines
     x, y = whole.get_data()
-    assert len(parts) == 2 and y == pytest.approx(model.mixture_.distribution_.marginal(0).pdf(x))
+    assert len(parts) == 2
+    assert y == pytest.approx(model.mixture_.distribution_.marginal(0).pdf(x))
     shades = plot.uncertainty(model, X).collections[0].get_array()
     np.testing.assert_allclose(shades, np.sort(1 - model.predict_proba(X).max(axis=1)), atol=1e-12)
     assert heatmap(model, X).images[0].get_array().shape == (2, 3)
@@ -171,10 +175,11 @@ def test_a_wide_model_shows_its_markers_and_factor_scores():
     data[:, [50, 150, 250]] += 12 * np.eye(3)[labels]
     model = GHMixture(3, "gaussian", covariance_type="factor", n_factors=2, init=labels).fit(data)
     names = [label.get_text() for label in heatmap(model, data).get_xticklabels()]
-    assert len(set(names)) == 40 and {"x50", "x150", "x250"} <= set(names)
-    scores, found = model.factor_scores(data), model.predict(data)
+    assert len(set(names)) == 40
+    assert {"x50", "x150", "x250"} <= set(names)
+    scores, predicted = model.factor_scores(data), model.predict(data)
     for g, ax in enumerate(plot.factor_scores(model, data, (1, 0))):
-        np.testing.assert_allclose(ax.collections[0].get_offsets(), scores[found == g, ::-1])
+        np.testing.assert_allclose(ax.collections[0].get_offsets(), scores[predicted == g, ::-1])
     for wrong in ((0, 2), (1, 1), 1):
         with pytest.raises(ValueError, match="two different ones of 0 to 1"):
             plot.factor_scores(model, data, wrong)

@@ -177,6 +177,8 @@ def families(as_json: bool) -> None:
     Example:
       ghfamily families --json
     """
-    found = ghfamily.available_families()
-    table = text_table(["family", "description"], [list(row) for row in found.items()], (0, 1))
-    print(to_json(found) if as_json else table)
+    descriptions = ghfamily.available_families()
+    table = text_table(
+        ["family", "description"], [list(row) for row in descriptions.items()], (0, 1)
+    )
+    print(to_json(descriptions) if as_json else table)

@@ -11,12 +11,7 @@ import ghfamily
 from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
 from ghfamily.cli.request import for_request, groups_asked
-from ghfamily.messages import (
-    Piece,
-    naming_rows,
-    reworded,
-    rewording_errors,
-)
+from ghfamily.messages import Piece, naming_rows, reworded, rewording_errors
 from ghfamily.workflow.covariates import Covariates
 from ghfamily.workflow.pooling import Pool
 

@@ -15,9 +15,7 @@ from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.cytometry.spillover import choose_spillover
 from ghfamily.io.formats.delimited import ONE_COLUMN
 from ghfamily.io.tables.columns import Columns
-from ghfamily.messages import (
-    worded,
-)
+from ghfamily.messages import worded
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
 from ghfamily.workflow.inputs import Input, inputs_of
@@ -41,7 +39,7 @@ def inspect(given: Given) -> None:
 def _describe(file: Input, choices: Choices) -> dict[str, Any]:
     source, table = file.first, file.first.table
     steps = from_choices([file], choices)
-    errors = {n: error for n in steps.names if (error := _refusal(source, source.find(n)))}
+    errors = {n: error for n in steps.names if (error := _error_in(source, source.find(n)))}
     guesses, usable = [*table.guesses, *steps.guesses], [n for n in steps.names if n not in errors]
     columns = {name: _column(source, name, steps) for name in source.cells}
     scales = {name: t for name, t in steps.preparation.transforms.items() if name in usable}
@@ -53,7 +51,7 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
         except ValueError as error:
             errors[""] = worded(error, for_command)
         for name, column in columns.items():
-            _measure(block, name, column)
+            _add_to_summary(block, name, column)
     if not steps.names:
         errors[""] = "the file has no numeric column to fit"
     dialect, matrix = table.dialect, choose_spillover(source, steps.preparation.compensate)[0]
@@ -76,7 +74,7 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
     }
 
 
-def _refusal(source: Columns, name: str) -> str | None:
+def _error_in(source: Columns, name: str) -> str | None:
     try:
         source.values(name)
     except ValueError as error:
@@ -104,10 +102,10 @@ def _amplification(channel: Channel) -> str | None:
     return None if channel.gain == 1 else f"gain {channel.gain:g}"
 
 
-def _measure(block: Columns, name: str, column: dict[str, Any]) -> None:
+def _add_to_summary(block: Columns, name: str, column: dict[str, Any]) -> None:
     """Take in one block. Numbers are as they were read, before any compensation or transform."""
     try:
-        values = block.numbers(name).values if _refusal(block, name) else block.values(name)
+        values = block.numbers(name).values if _error_in(block, name) else block.values(name)
     except ValueError:
         column["type"] = "date" if column["role"] == "dates" else "text"
         column["missing"] += sum(label is None for label in labels_of(block, name))

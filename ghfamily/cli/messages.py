@@ -11,9 +11,7 @@ import numpy as np
 
 from ghfamily.cli.wording import for_command
 from ghfamily.common import ProgressBar
-from ghfamily.messages import (
-    worded,
-)
+from ghfamily.messages import worded
 
 _LARGE_FILE = 30_000_000  # bytes, from which reading takes long enough to be shown
 

@@ -7,10 +7,7 @@ from typing import Any, TypeAlias
 import click
 from click import option
 
-from ghfamily.messages import (
-    renaming,
-    worded,
-)
+from ghfamily.messages import renaming, worded
 
 Given: TypeAlias = dict[str, Any]  # a command's arguments and options, by name
 Decorator: TypeAlias = Callable[[Any], Any]

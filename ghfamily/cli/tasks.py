@@ -12,10 +12,7 @@ from ghfamily.cli.report import describe
 from ghfamily.cli.translation import choices_of, events_of, reading_of, sampling_of
 from ghfamily.common import text_table
 from ghfamily.estimators.loading import read_estimator
-from ghfamily.messages import (
-    naming_rows,
-    rewording_errors,
-)
+from ghfamily.messages import naming_rows, rewording_errors
 from ghfamily.parts.noise import NOISE
 from ghfamily.selection import CRITERIA
 from ghfamily.workflow.counts import Counts, assign_file
@@ -55,7 +52,7 @@ def fit(given: Given) -> None:
         estimator = comparison.best
         say(f"chose among {len(comparison.rows)} models by {CRITERIA[comparison.criterion][1]}")
     model = assigning_model(estimator, refit_shares=False)
-    counts = _deliver(job, model, given, comparison)
+    counts = _write_results(job, model, given, comparison)
     _print(given, describe(model, data), model.summary(), counts)
 
 
@@ -73,7 +70,7 @@ def compare(given: Given) -> None:
         agreement = adjusted_rand_score(data.labels[known], model.predict(data.X)[known])
         result["adjusted_rand_index"] = agreement
         text += f"\n\nAdjusted Rand index of the best model with the labels: {agreement:.3f}"
-    counts = _deliver(job, model, given, comparison)
+    counts = _write_results(job, model, given, comparison)
     _print(given, result | {"rows": comparison.to_records()}, text, counts)
 
 
@@ -150,7 +147,7 @@ def _read_names(given: Given) -> NameTable | None:
     return NameTable.read(given["names"], _TERMINAL) if given["names"] else None
 
 
-def _deliver(job: _Job, model: Any, given: Given, comparison: Any) -> Counts | None:
+def _write_results(job: _Job, model: Any, given: Given, comparison: Any) -> Counts | None:
     """Write every file that was asked for. Return the counts if they are to be shown."""
     populations = populations_of(model, job.names)
     data = job.data

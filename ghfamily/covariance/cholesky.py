@@ -30,7 +30,7 @@ def singular() -> FitError:
 def factorize(scales: Array) -> Factors:
     """The factors of matrices (G, p, p), or a `FitError` if one is not positive definite."""
     if kernel.routines and scales.shape[1] <= _MOST_COMPILED:
-        found = Factors(*kernel.routines.factorize(scales))
+        factors = Factors(*kernel.routines.factorize(scales))
     else:
         try:
             roots = np.linalg.cholesky(scales)
@@ -38,10 +38,10 @@ def factorize(scales: Array) -> Factors:
             raise singular() from None
         whiteners = np.array([lapack.dtrtri(root.T, lower=False)[0].T for root in roots])
         log_determinants = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        found = Factors(roots, whiteners, whiteners.mT @ whiteners, log_determinants)
-    if not math.isfinite(sum(found.log_determinants.tolist())):
+        factors = Factors(roots, whiteners, whiteners.mT @ whiteners, log_determinants)
+    if not math.isfinite(sum(factors.log_determinants.tolist())):
         raise singular()
-    return found
+    return factors
 
 
 def is_positive_definite(matrices: Array) -> bool:

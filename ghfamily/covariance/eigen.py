@@ -18,7 +18,7 @@ from ghfamily.covariance.scales import Scales
 from ghfamily.covariance.structure import Structure
 
 _MOST_ROUNDS = 30  # each round lowers the criterion, so the next M-step can carry on
-_SETTLED = 1e-10
+_TOLERANCE = 1e-10
 
 
 @attrs.frozen
@@ -100,7 +100,7 @@ class EigenStructure(Structure):
         for _ in range(_MOST_ROUNDS):
             variances = self._on_axes(((scatter @ axes) * axes).sum(axis=1), counts, None)
             before, criterion = criterion, counts @ np.log(variances).sum(axis=1) / counts.sum()
-            if not before - criterion > _SETTLED:
+            if not before - criterion > _TOLERANCE:
                 break
             axes = rotate_axes(axes, scatter, variances)
         return (axes * variances[:, None]) @ axes.T
@@ -136,6 +136,6 @@ class EigenStructure(Structure):
             shared = (scatter / volumes[each]).sum(axis=0) / counts.sum()
             inverse = 1 / shared if shared.shape[1] == 1 else np.linalg.inv(shared)
             before, volumes = volumes, (scatter * inverse).sum(axis=(1, 2, 3)) / (p * counts)
-            if np.abs(volumes / before - 1).max() < 100 * _SETTLED:
+            if np.abs(volumes / before - 1).max() < 100 * _TOLERANCE:
                 break
         return volumes[each] * (shared * units)

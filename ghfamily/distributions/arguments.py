@@ -14,19 +14,19 @@ from ghfamily.distributions.limits import Limits
 
 def by_name(value: Any, known: Names, name: str, absent: float | None = None) -> Array:
     """A vector or a matrix, with its last axis in the order of `known`."""
-    found = unwrap(value, name)
+    unwrapped = unwrap(value, name)
     if isinstance(value, Mapping):  # unlike a Series, it has no order to fall back on
         positions(list(value), known, name)
-    values = np.asarray(real_array(found, name), float)
-    return align(values, found.labels, known, name, absent=absent)
+    values = np.asarray(real_array(unwrapped, name), float)
+    return align(values, unwrapped.labels, known, name, absent=absent)
 
 
 def to_points(
     X: Any, p: int, known: Names, name: str, others: Names = None
 ) -> tuple[Array, tuple[int, ...]]:
     """Points (n, p) and the shape that they came in. Columns named in `others` are left out."""
-    found = unwrap(X, name)
-    points, labels = np.asarray(real_array(found, name), float), found.labels
+    unwrapped = unwrap(X, name)
+    points, labels = np.asarray(real_array(unwrapped, name), float), unwrapped.labels
     if isinstance(X, Mapping):
         points = np.moveaxis(points, 0, -1)
     # For p = 1 a Series is labelled by points, unless it is one row of a frame with more columns.

@@ -96,9 +96,9 @@ class Distribution(ABC):
             frame's index names the result's columns.
         shift : array_like of shape (k,), or a number
         """
-        found = unwrap(matrix, "matrix")
+        unwrapped = unwrap(matrix, "matrix")
         A = np.atleast_2d(by_name(matrix, self.columns, "matrix", absent=0.0))
-        columns = to_names(found.row_labels, "matrix")
+        columns = to_names(unwrapped.row_labels, "matrix")
         shift, old = by_name(shift, columns, "shift"), self._parameters
         if A.ndim != 2 or A.shape[1] != self.dimension or not np.isfinite(A).all():
             raise ValueError(f"matrix must be finite with {self.dimension} columns, got {A.shape}")
@@ -170,10 +170,10 @@ class Distribution(ABC):
         ndarray of shape (*q.shape, ..., p - k)
         """
         levels = to_probabilities(q)
-        found = self._given_rows(
+        quantiles = self._given_rows(
             lambda given: given.quantiles(levels.ravel()), indices, values, levels.size
         )
-        return found.reshape(levels.shape + found.shape[1:])
+        return quantiles.reshape(levels.shape + quantiles.shape[1:])
 
     def conditional_rvs(
         self, indices: Indices, values: ArrayLike, size: int = 1, random_state: Seed = None
@@ -261,8 +261,8 @@ class Distribution(ABC):
             raise ValueError("holdings are all 0")
         levels, model = to_levels(level), self._parameters
         self._warn_of_caveat()
-        found = [risk.contributions(model, w, one, self._descriptions) for one in levels.flat]
-        return np.reshape(found, (*levels.shape, p))
+        by_level = [risk.contributions(model, w, one, self._descriptions) for one in levels.flat]
+        return np.reshape(by_level, (*levels.shape, p))
 
     def min_shortfall_portfolio(
         self,
@@ -361,16 +361,18 @@ class Distribution(ABC):
 
     def _check_indices(self, indices: Indices) -> Array:
         items: Any = indices if np.iterable(indices) and not isinstance(indices, str) else [indices]
-        found = np.array(
+        chosen = np.array(
             [positions([j], self.columns, "indices")[0] if isinstance(j, str) else j for j in items]
         )
         p = self.dimension
-        valid = found.ndim == 1 and found.dtype.kind in "iu" and ((-p <= found) & (found < p)).all()
-        if not valid or np.unique(found % p).size < found.size:
+        valid = (
+            chosen.ndim == 1 and chosen.dtype.kind in "iu" and ((-p <= chosen) & (chosen < p)).all()
+        )
+        if not valid or np.unique(chosen % p).size < chosen.size:
             raise ValueError(
                 f"indices must be distinct names, or integers below {p}, got {indices!r}"
             )
-        return found % p
+        return chosen % p
 
     def _univariate(self, method: str) -> Parameters:
         if self.dimension != 1:

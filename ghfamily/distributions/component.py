@@ -21,9 +21,11 @@ from ghfamily.mixing import Gamma, MixingDistribution, Posterior
 
 def frozen_array(value: ArrayLike, name: str, ndmin: int = 1, columns: Names = None) -> Array:
     """A read-only copy in float64, with each labelled axis in the order of `columns`."""
-    found = unwrap(value, name)
-    array = np.array(real_array(found, name), float, ndmin=ndmin)
-    array = align(align(array, found.labels, columns, name), found.row_labels, columns, name, 0)
+    unwrapped = unwrap(value, name)
+    array = np.array(real_array(unwrapped, name), float, ndmin=ndmin)
+    array = align(
+        align(array, unwrapped.labels, columns, name), unwrapped.row_labels, columns, name, 0
+    )
     array.flags.writeable = False
     return array
 

@@ -25,7 +25,9 @@ SPECK_ROWS = 2.0
 # separation beyond TOUCHING, reach TOUCHING_ROWS.
 TOUCHING, TOUCHING_ROWS = 1.2, 20.0
 TOUCHING_ROWS_PER_ENTRY = 1 / 8  # of a matrix, whose errors alone set small clusters apart
-CURVE_COLUMNS = 2  # in so few, groups are often thin curves, which that rule or a blur would spoil
+CURVE_COLUMNS = (
+    2  # in so few, groups are often thin curves, which that rule or smoothing would spoil
+)
 _LARGEST_LOG = 1e150  # stands for a pole or a zero of a density, so that differences are defined
 
 
@@ -55,7 +57,7 @@ class MergeTree:
     def of(cls, mixture: MixtureDistribution, n_rows: float) -> "MergeTree":
         """Let the least prominent cluster join its nearest neighbour, until one is left."""
         clusters, merges = _Clusters(mixture), []
-        for absorbed, into in _agglomerate(_Clusters(_blurred(mixture)), n_rows):
+        for absorbed, into in _agglomerate(_Clusters(_smoothed(mixture)), n_rows):
             merges.append(Merge(absorbed, into, float(clusters.separations(absorbed)[into])))
             clusters.merge(absorbed, into)
         return cls(mixture.weights * n_rows, tuple(merges), mixture.dimension)
@@ -68,11 +70,11 @@ class MergeTree:
     @property
     def merged_sizes(self) -> Array:
         """The rows in the absorbed and in the other cluster of each merge, shape (G - 1, 2)."""
-        sizes, found = self.sizes.copy(), np.empty((len(self.merges), 2))
-        for pair, (absorbed, into, _) in zip(found, self.merges, strict=True):
+        sizes, pairs = self.sizes.copy(), np.empty((len(self.merges), 2))
+        for pair, (absorbed, into, _) in zip(pairs, self.merges, strict=True):
             pair[:] = sizes[absorbed], sizes[into]
             sizes[into] = pair.sum()
-        return found
+        return pairs
 
     @property
     def prominences(self) -> Array:
@@ -107,11 +109,11 @@ class MergeTree:
         return int(np.flatnonzero(agreement == agreement.max())[-1]) + 1
 
 
-def _blurred(mixture: MixtureDistribution) -> MixtureDistribution:
+def _smoothed(mixture: MixtureDistribution) -> MixtureDistribution:
     """With each column's variance given the others, in the mean of the components, added to all.
 
     A tight cluster and its own diffuse tail hardly overlap, though their centres differ by no more
-    than the tail's width. Blurred, they do.
+    than the tail's width. Smoothed, they do.
     """
     if mixture.dimension <= CURVE_COLUMNS:
         return mixture

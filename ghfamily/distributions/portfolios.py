@@ -40,7 +40,7 @@ class Portfolios:
         slopes, room, columns = _inequalities(self.centre, self.basis, self.limits)
         slopes = np.pad(slopes * sizes[columns, None], ((0, 0), (0, 1)))
         within = [optimize.LinearConstraint(slopes, -room * sizes[columns])] if room.size else []
-        found = optimize.minimize(
+        solution = optimize.minimize(
             objective,
             np.zeros(slopes.shape[1]),
             jac=True,
@@ -48,15 +48,15 @@ class Portfolios:
             constraints=within,
             options={"ftol": _TOLERANCE, "maxiter": 500},
         )
-        if not (found.success or found.status == _NO_DESCENT):
-            raise RuntimeError(f"the search for the portfolio failed: {found.message}")
-        return self.settled(self.centre + self.basis @ found.x[:-1], 1000 * _TOLERANCE / sizes)
+        if not (solution.success or solution.status == _NO_DESCENT):
+            raise RuntimeError(f"the search for the portfolio failed: {solution.message}")
+        return self.settled(self.centre + self.basis @ solution.x[:-1], 1000 * _TOLERANCE / sizes)
 
-    def settled(self, holdings: Array, reach: Array | float) -> Array:
+    def settled(self, holdings: Array, tolerance: Array | float) -> Array:
         """Exactly within the limits, and at each bound within `reach` if the equations allow it."""
         low, high = self.limits.low, self.limits.high
         nearest = np.where(holdings - low < high - holdings, low, high)
-        snapped = np.where(np.abs(holdings - nearest) < reach, nearest, holdings)
+        snapped = np.where(np.abs(holdings - nearest) < tolerance, nearest, holdings)
         rows, totals = self.limits.equations(self.means)
         result = self._corrected(snapped)
         if (np.abs(rows @ result - totals) > _ROUNDING * (np.abs(rows) @ np.abs(result))).any():

@@ -103,10 +103,10 @@ class Conditionals:
     @cached_property
     def _evidence_and_log_y(self) -> tuple[Array, Array]:
         """log E[Y^(-k/2) exp(-(δ/Y + ρY)/2)], and E[log Y] given the row; each (G, n)."""
-        found = posteriors(self.laws, self.delta, self.rho[:, None], self.n_known)
-        evidence = found.log_evidence - np.sqrt(self.delta) * np.sqrt(self.rho[:, None])
+        posterior = posteriors(self.laws, self.delta, self.rho[:, None], self.n_known)
+        evidence = posterior.log_evidence - np.sqrt(self.delta) * np.sqrt(self.rho[:, None])
         _refuse_far((self.weights > 0) & (evidence < -_LARGEST_EXPONENT), self.numbers)
-        return evidence, found.log_mean
+        return evidence, posterior.log_mean
 
     def draws(self, size: int, rng: np.random.Generator) -> Array:
         """Shape (size, n, r)."""
@@ -189,10 +189,10 @@ class _Tail:
     def __call__(self, delta: Array, gap: Array) -> Array:
         with np.errstate(all="ignore"):
             # A pole of the density lies at gap² = -δ, which these coordinates keep at a distance.
-            found = self.table(np.log(delta), np.arcsinh(gap / np.sqrt(delta)))
-            if (rest := np.isnan(found)).any():
-                found[rest] = self._by_quadrature(delta[rest], gap[rest])
-        return found
+            log_tail = self.table(np.log(delta), np.arcsinh(gap / np.sqrt(delta)))
+            if (rest := np.isnan(log_tail)).any():
+                log_tail[rest] = self._by_quadrature(delta[rest], gap[rest])
+        return log_tail
 
     def _at_coordinates(self, s: Array, t: Array) -> Array:
         return self._by_quadrature(np.exp(s), np.exp(s / 2) * np.sinh(t))

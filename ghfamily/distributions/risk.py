@@ -31,7 +31,7 @@ def contributions(model: Parameters, holdings: Array, level: float, names: Seque
                 f"tail of component {g}, {law!r}, is too heavy"
             )
     threshold = _quantile(model, holdings[held], 1 - level)
-    probability, partial_mean = _below(model, holdings[held], threshold)
+    probability, partial_mean = _partial_moments(model, holdings[held], threshold)
     result[held] = -holdings[held] * partial_mean / probability
     return result
 
@@ -63,9 +63,9 @@ def min_shortfall(model: Parameters, level: float, limits: Limits, names: Sequen
     def objective(point: Array) -> tuple[float, Array]:
         change = basis @ point[:-1]
         holdings, threshold = centre + change, start + means @ change + spread * point[-1]
-        probability, partial_mean = _below(model, holdings, threshold)
+        probability, partial_mean = _partial_moments(model, holdings, threshold)
         value = (threshold * probability - holdings @ partial_mean) / tail - threshold
-        if value < floor and _gains_without_end(model, allowed.limits, change, tail):
+        if value < floor and _is_unbounded_direction(model, allowed.limits, change, tail):
             raise ValueError(
                 f"the shortfall at level {level:g} has no minimum: some long and short holdings "
                 "cost nothing and gain even in their worst cases. Pass long_only=True, bounds "
@@ -78,7 +78,7 @@ def min_shortfall(model: Parameters, level: float, limits: Limits, names: Sequen
     return allowed.minimize(objective)
 
 
-def _gains_without_end(model: Parameters, limits: Limits, change: Array, tail: float) -> bool:
+def _is_unbounded_direction(model: Parameters, limits: Limits, change: Array, tail: float) -> bool:
     """Whether a part of a change that no bound stops has a negative shortfall."""
     if limits.target is not None:  # a change then has the mean 0, so its shortfall is positive
         return False
@@ -118,11 +118,11 @@ def _quantile(model: Parameters, holdings: Array, q: float) -> float:
 
 
 def _shortfall(model: Parameters, holdings: Array, tail: float) -> float:
-    probability, partial_mean = _below(model, holdings, _quantile(model, holdings, tail))
+    probability, partial_mean = _partial_moments(model, holdings, _quantile(model, holdings, tail))
     return -holdings @ partial_mean / probability
 
 
-def _below(model: Parameters, holdings: Array, threshold: float) -> tuple[float, Array]:
+def _partial_moments(model: Parameters, holdings: Array, threshold: float) -> tuple[float, Array]:
     """P(w'X ≤ threshold), and E[X; w'X ≤ threshold] of shape (p,)."""
     products = model.scales.applied(holdings)
     spreads = np.sqrt(products @ holdings)

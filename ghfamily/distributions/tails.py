@@ -61,8 +61,8 @@ def invert(
             bracket = elementwise.bracket_root(excess, -2.0, 2.0, xmin=-600, xmax=600, args=args)
             tolerances = {"xatol": 1e-15, "xrtol": 1e-15, "fatol": 1e-12}
             root = elementwise.find_root(excess, bracket.bracket, args=args, tolerances=tolerances)
-            found = centre[rows] + spread[rows] * np.sinh(root.x)
-            result[rows] = np.where(bracket.success, found, result[rows])
+            quantiles = centre[rows] + spread[rows] * np.sinh(root.x)
+            result[rows] = np.where(bracket.success, quantiles, result[rows])
     return result
 
 
@@ -103,7 +103,7 @@ def _expect(
         return model.laws[g].log_expectation(log_f, gap.size, bend(gap, skewness))
 
     def of_component(g: int) -> Array:
-        gap, found = side * (x - model.locations[g, 0]), np.full(x.size, np.nan)
+        gap, log_means = side * (x - model.locations[g, 0]), np.full(x.size, np.nan)
         # On each side of the location, where there may be a pole, it is smooth in log |gap|.
         for sign in (-1, 1) if x.size > _MANY_POINTS else ():
             (own,) = np.nonzero((sign * gap > 0) & np.isfinite(gap))
@@ -111,10 +111,10 @@ def _expect(
             def at_logs(t: Array, sign: int = sign) -> Array:
                 return by_quadrature(g, sign * np.exp(t))
 
-            found[own] = interpolated(at_logs, np.log(sign * gap[own]), _TOLERANCE)
-        rest = np.isnan(found)
-        found[rest] = by_quadrature(g, gap[rest])
-        return np.log(model.weights[g]) + found
+            log_means[own] = interpolated(at_logs, np.log(sign * gap[own]), _TOLERANCE)
+        rest = np.isnan(log_means)
+        log_means[rest] = by_quadrature(g, gap[rest])
+        return np.log(model.weights[g]) + log_means
 
     with np.errstate(all="ignore"):
         return np.logaddexp.reduce([of_component(g) for g in range(len(model.laws))])

@@ -22,11 +22,7 @@ from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import Content, read
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.roles import Roles, find_roles
-from ghfamily.messages import (
-    Argument,
-    Message,
-    Piece,
-)
+from ghfamily.messages import Argument, Message, Piece
 
 pandas = import_extra("pandas", "cli")
 
@@ -111,7 +107,7 @@ def read_table(
         reading = _events(content, options, (True, [], False), exclude, columns)
     else:
         reading = _rows(Columns(content, options), exclude, columns)
-    return _delivered(*reading)
+    return _with_guesses(*reading)
 
 
 def read_fcs(
@@ -160,7 +156,7 @@ def read_fcs(
         raise ValueError(f"{os.fspath(path)} is not an FCS file; see read_table")
     options = ReadOptions(data_set=data_set, data_offsets=data_offsets)
     reading = _events(read(source, options), options, (matrix, rules, drop_saturated))
-    return _delivered(*reading)
+    return _with_guesses(*reading)
 
 
 def _roles(source: Columns, exclude: Names, columns: Names) -> tuple[list[str], Roles]:
@@ -217,7 +213,7 @@ def _events(
     return frame, first.table.guesses + guesses, doubts
 
 
-def _delivered(frame: Any, guesses: list[Guess], doubts: list[str]) -> Any:
+def _with_guesses(frame: Any, guesses: list[Guess], doubts: list[str]) -> Any:
     """The frame, with its guesses recorded and raised at the user's call."""
     records = [guess.to_record(_for_readers) for guess in guesses]
     frame.attrs["guesses"] = records

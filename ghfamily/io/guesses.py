@@ -5,13 +5,7 @@ from typing import Any
 
 import attrs
 
-from ghfamily.messages import (
-    Argument,
-    Message,
-    Wording,
-    prefixed,
-    worded,
-)
+from ghfamily.messages import Argument, Message, Wording, prefixed, worded
 
 GIVE_A_MATRIX = Message([Argument("compensate", ...), " gives a matrix"])
 

@@ -5,10 +5,7 @@ from numbers import Integral, Real
 
 import attrs
 
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 _TEXT_CELLS = {"decimal", "censored", "plain_numbers"}
 _GRID = _TEXT_CELLS | {"header", "skip_rows", "keep_summaries", "keep_empty_rows"}

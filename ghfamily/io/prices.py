@@ -15,10 +15,7 @@ from ghfamily.io.tables import dates
 from ghfamily.io.tables.columns import Columns, NotNumeric
 from ghfamily.io.tables.names import CALENDAR, calendar_part, says
 from ghfamily.io.tables.roles import LIKELY, Roles, Sign, judge, roles_from
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "": "as months"}
 _AS_WRITTEN = Message([Argument("date_order", "rows"), " takes the rows as they are"])
@@ -38,11 +35,13 @@ class Chronology(NamedTuple):
 def find_prices(source: Columns, measurements: Sequence[str]) -> Roles:
     """Leave out what comes with prices, such as volumes and dividends, unless all is like that."""
     order = find_chronology(source, measurements).order
-    found = roles_from({n: _against(source.numbers(n).values[order], n) for n in measurements})
-    return found if found.measurements else Roles(list(measurements), {}, [])
+    roles = roles_from(
+        {n: _sign_of_no_price(source.numbers(n).values[order], n) for n in measurements}
+    )
+    return roles if roles.measurements else Roles(list(measurements), {}, [])
 
 
-def _against(x: Array, name: str) -> Sign:
+def _sign_of_no_price(x: Array, name: str) -> Sign:
     x, named = x[np.isfinite(x)], says(name, "not a price")
     if np.mean(x <= 0) > 0.1:
         return Sign(LIKELY + named, "not a price", "many of its values are not positive")
@@ -56,18 +55,18 @@ def _against(x: Array, name: str) -> Sign:
 def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
     """By the fewest columns that give each row a time of its own."""
     as_written, asked = np.arange(len(source.table)), source.options.date_order
-    if asked == "rows" or not (dated := _dated(source, prices)):
+    if asked == "rows" or not (dated := _date_columns(source, prices)):
         guess = Guess("found no dates", "the first row is taken for the earliest", _AS_WRITTEN)
         return Chronology(as_written, None, [] if asked == "rows" else [guess])
     keys, kinds, guesses = list[Array](), set[str](), list[Guess]()
     for name in dated:
-        found = _readings(source, name)
-        kinds.add(how := _choose(source, name, found, prices))
-        if len(found) > 1 and not asked:
+        readings = _readings(source, name)
+        kinds.add(how := _choose_reading(source, name, readings, prices))
+        if len(readings) > 1 and not asked:
             reason = "the dates could be read otherwise"
             option = Message([_DATE_ORDER, " names another order"])
             guesses.append(Guess(reason, f"they are read {_ORDERS[how]}", option, (), [name]))
-        order = np.lexsort(keys := [found[how], *keys])
+        order = np.lexsort(keys := [readings[how], *keys])
         if not len(repeats := np.flatnonzero((np.diff(np.array(keys)[:, order]) == 0).all(axis=0))):
             break
     else:
@@ -76,7 +75,7 @@ def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
         remedy = _RETURNS, " needs one row for each date, and a column for each asset"
         raise ValueError(Message(cause, remedy))
     if not _is_sorted(order):
-        if kinds != {""} and not asked and _prefer(source, prices, as_written, order):
+        if kinds != {""} and not asked and _is_smoother(source, prices, as_written, order):
             cause = (
                 f"in the order of the dates in {dated[0]!r}, the prices would jump more than "
                 "they do as written"
@@ -88,7 +87,7 @@ def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
     return Chronology(order, None if "number" in kinds else np.sum(keys, axis=0), guesses)
 
 
-def _dated(source: Columns, prices: Sequence[str]) -> list[str]:
+def _date_columns(source: Columns, prices: Sequence[str]) -> list[str]:
     """From coarse to fine. Whole dates need no column of years, and may need a time of day."""
     parts = {}
     for name in (name for name in source.cells if name not in prices):
@@ -105,42 +104,44 @@ def _dated(source: Columns, prices: Sequence[str]) -> list[str]:
 def _readings(source: Columns, name: str) -> dict[str, Array]:
     """As `dates.readings`. Values that only rise with time are under "number"."""
     text = source.text(name)
-    found = dates.readings(text)
+    readings = dates.readings(text)
     with suppress(NotNumeric):
         counted = dates.from_count(values := source.numbers(name).values)
-        if not (found and text[0].isdecimal()):
-            found = {"number": values} if counted is None else {"": counted}
-    if (unknown := np.isnan(next(iter(found.values()), np.nan))).any():
+        if not (readings and text[0].isdecimal()):
+            readings = {"number": values} if counted is None else {"": counted}
+    if (unknown := np.isnan(next(iter(readings.values()), np.nan))).any():
         complaint = Message(
             ["is not a date, which ", _RETURNS, " needs"], "write it like 2024-01-31"
         )
         raise ValueError(source.about(name, int(unknown.argmax()), complaint))
-    return found
+    return readings
 
 
-def _choose(source: Columns, name: str, found: dict[str, Array], prices: Sequence[str]) -> str:
-    if (asked := source.options.date_order) and found.keys() - {"", "number"}:
-        if asked not in found:
+def _choose_reading(
+    source: Columns, name: str, readings: dict[str, Array], prices: Sequence[str]
+) -> str:
+    if (asked := source.options.date_order) and readings.keys() - {"", "number"}:
+        if asked not in readings:
             cause = Argument("date_order", asked), f" does not suit all dates of column {name!r}"
             raise ValueError(Message(cause))
         return asked
-    tried = [how for how, times in found.items() if _is_sorted(times)] or list(found)
-    orders = {how: np.argsort(found[how], kind="stable") for how in tried}
-    beaten = {k for j in tried for k in tried if _prefer(source, prices, orders[j], orders[k])}
+    tried = [how for how, times in readings.items() if _is_sorted(times)] or list(readings)
+    orders = {how: np.argsort(readings[how], kind="stable") for how in tried}
+    beaten = {k for j in tried for k in tried if _is_smoother(source, prices, orders[j], orders[k])}
     best = [how for how in tried if how not in beaten] or tried
     if len({orders[how].tobytes() for how in best}) > 1:
         complaint = Message(
             "could have the day or the month first, or the year", ["see ", _DATE_ORDER]
         )
         raise ValueError(source.about(name, 0, complaint))
-    return min(best, key=lambda how: np.diff(np.sort(found[how])).max(initial=0))  # no long gap
+    return min(best, key=lambda how: np.diff(np.sort(readings[how])).max(initial=0))  # no long gap
 
 
 def _is_sorted(x: Array) -> bool:
     return len(set(np.sign(np.diff(x))) - {0}) <= 1
 
 
-def _prefer(source: Columns, prices: Sequence[str], order: Array, other: Array) -> bool:
+def _is_smoother(source: Columns, prices: Sequence[str], order: Array, other: Array) -> bool:
     """Whether the prices move clearly less from row to row in one order than in the other."""
     ratios = []
     for x in (source.numbers(name).values for name in prices[:20]):

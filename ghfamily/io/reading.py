@@ -24,10 +24,7 @@ from ghfamily.io.tables.names import with_results_marked
 from ghfamily.io.tables.numbers import is_number
 from ghfamily.io.tables.separators import find_delimiter
 from ghfamily.io.tables.summaries import without_summaries
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 Content: TypeAlias = Table | DataSet  # both give their rows as `tables()`
 

@@ -12,10 +12,7 @@ from ghfamily.common import Array
 from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.formats.cells import pa
 from ghfamily.io.guesses import Guess
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 
 @attrs.frozen
@@ -64,8 +61,8 @@ class Table:
 
     def row(self, i: int) -> list[str]:
         """The first cells of a row, as text."""
-        found = (c[i] if isinstance(c, np.ndarray) else c[i].as_py() for c in self.columns[:200])
-        return ["" if cell != cell else str(cell).strip() for cell in found]
+        cells = (c[i] if isinstance(c, np.ndarray) else c[i].as_py() for c in self.columns[:200])
+        return ["" if cell != cell else str(cell).strip() for cell in cells]
 
     def originals(self, names: Sequence[str]) -> list[Any]:
         """Columns as the file has them: Arrow arrays, or lists of a worksheet's cells."""

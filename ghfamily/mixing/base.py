@@ -94,10 +94,10 @@ class MixingDistribution(ABC):
 
     def support(self) -> tuple[float, float]:
         """The ends of the interval on which the density is positive."""
-        return self._found_support
+        return self._numerical_support
 
     @cached_property
-    def _found_support(self) -> tuple[float, float]:
+    def _numerical_support(self) -> tuple[float, float]:
         return numerical.find_support(self.logpdf, type(self).__name__)
 
     def moment(self, order: float) -> float:

@@ -184,9 +184,9 @@ def gig_posterior(laws: Sequence[GIGType], delta: Array, rho: Array, dimension: 
     """Law g's posterior at row g of `delta` and `rho`, for all laws in one pass."""
     triples = [law.gig_parameters() for law in laws]
     if kernel.routines:
-        found = kernel.routines.gig_posterior(np.array(triples), delta, rho, dimension)
-        if found is not None:
-            return Posterior(*found)
+        compiled = kernel.routines.gig_posterior(np.array(triples), delta, rho, dimension)
+        if compiled is not None:
+            return Posterior(*compiled)
     lam, chi, psi = np.array(triples, float).T[:, :, None]
     with np.errstate(all="ignore"):
         chi_after, psi_after = chi + delta, psi + rho

@@ -72,8 +72,10 @@ class ScipyLaw(MixingDistribution):
     def logpdf(self, y: ArrayLike) -> Array:
         """SciPy's log density at `y`, of any shape."""
         with np.errstate(all="ignore"):
-            found = self.distribution.logpdf(y, **self._arguments)
-        return np.where(np.isnan(found), -np.inf, found)[()]  # inf - inf, far out in a tail
+            log_density = self.distribution.logpdf(y, **self._arguments)
+        return np.where(np.isnan(log_density), -np.inf, log_density)[
+            ()
+        ]  # inf - inf, far out in a tail
 
     def support(self) -> tuple[float, float]:
         """SciPy's support."""
@@ -224,7 +226,7 @@ def _checked_limits(law: ScipyLaw, given: Mapping[str, tuple[float, float]]) -> 
         if np.shape(pair) != (2,) or not pair[0] <= getattr(law, shape) <= pair[1]:
             raise ValueError(f"limits of {shape} must be two numbers around its value, got {pair}")
     # Shapes may constrain each other, as the two ends of a range do.
-    stretched = (_stretched(_domain(*pair)) for pair in limits.values())
+    stretched = (_widened_limits(_domain(*pair)) for pair in limits.values())
     corners = np.array([*itertools.product(*stretched)]).T
     if not _accepts(law, **dict(zip(free, corners, strict=True))).all():
         ranges = ", ".join(f"{low:g} ≤ {s} ≤ {high:g}" for s, (low, high) in limits.items())
@@ -235,6 +237,6 @@ def _checked_limits(law: ScipyLaw, given: Mapping[str, tuple[float, float]]) -> 
     return _to_limits((shape, *pair) for shape, pair in limits.items())
 
 
-def _stretched(domain: Domain) -> list[float]:
+def _widened_limits(domain: Domain) -> list[float]:
     low, high = map(domain.to_real, domain.limits)
     return [domain.from_real(low - _MARGIN / 2), domain.from_real(high + _MARGIN / 2)]

@@ -34,11 +34,11 @@ def criteria(comparison: Comparison | Selection, ax: Any = None) -> Any:
     ax, counts = axes_or_new(ax), sorted({row.n_components for row in comparison.rows})
     series = sorted({_series_of(row) for row in sound})
     for k, key in enumerate(series):
-        found = {r.n_components: getattr(r, field) for r in sound if _series_of(r) == key}
+        by_count = {r.n_components: getattr(r, field) for r in sound if _series_of(r) == key}
         family, structure, q = key
         label = family + f" {structure}" * (len({s for _, s, _ in series}) > 1)
         label = plain_text(label + f" q={q}" * bool(q))
-        ax.plot(counts, [found.get(G, np.nan) for G in counts], label=label, **style_of(k))
+        ax.plot(counts, [by_count.get(G, np.nan) for G in counts], label=label, **style_of(k))
     best = sound[0].n_components, getattr(sound[0], field)
     ax.plot(*best, "o", markersize=16, fillstyle="none", color="k", label="best")
     better = "lower" if sign > 0 else "higher"

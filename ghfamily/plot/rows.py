@@ -132,11 +132,13 @@ def uncertainty(
     shares = groups.probabilities(values)
     order = np.argsort(-shares.max(axis=1))  # the doubtful rows go on top
     x, shares = values[:, chosen][order], shares[order]
-    doubt, is_noise = 1 - shares.max(axis=1), shares.argmax(axis=1) == len(groups.names)
+    uncertainties, is_noise = 1 - shares.max(axis=1), shares.argmax(axis=1) == len(groups.names)
     ax = axes_or_new(ax)
-    y, label = (x[:, 1], names[1]) if len(chosen) == 2 else (doubt, "uncertainty")
-    dots = np.array([x[:, 0], y, marker_size(len(x)) * (1 + 4 * doubt), doubt])
-    points = ax.scatter(*dots[:, ~is_noise], cmap="cividis_r", vmin=0, vmax=max(0.5, doubt[-1]))
+    y, label = (x[:, 1], names[1]) if len(chosen) == 2 else (uncertainties, "uncertainty")
+    dots = np.array([x[:, 0], y, marker_size(len(x)) * (1 + 4 * uncertainties), uncertainties])
+    points = ax.scatter(
+        *dots[:, ~is_noise], cmap="cividis_r", vmin=0, vmax=max(0.5, uncertainties[-1])
+    )
     if groups.noise_weight:
         # The middle of the colour map is grey too, so the marker must differ.
         style = NOISE | {"marker": "x", "label": "noise"}

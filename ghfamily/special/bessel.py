@@ -17,7 +17,7 @@ from scipy.special import logsumexp
 
 from ghfamily.common import Array
 
-_DEPTH = 33.0  # nodes stop where the integrand is exp(-33) of its peak
+_LOG_CUTOFF = 33.0  # nodes stop where the integrand is exp(-33) of its peak
 _CELLS = 15_000  # points × nodes in one pass: the work arrays stay in cache
 _WIDEST = 600.0  # exp(-s) is safe up to here
 
@@ -103,10 +103,10 @@ def _of_nonnegative_order(nu: Array, x: Array) -> tuple[Array, Array, Array, Arr
     root = x / np.sqrt(r + nu) * np.sqrt(2)  # sqrt(2 (r - ν))
 
     # The left end also has to hold the integrand of K_{ν-1}, which has a further factor exp(-s).
-    right = 2 * np.arcsinh(np.sqrt(0.5 * _DEPTH) / np.sqrt(r))
-    left = 2 * np.arcsinh(np.sqrt(_DEPTH) / root)
-    left = 2 * np.arcsinh(np.sqrt(_DEPTH + 1 + np.minimum(left, 1400) * (nu < 1)) / root)
-    reach = (_DEPTH + 2) / np.maximum(r - 1, 1e-3)
+    right = 2 * np.arcsinh(np.sqrt(0.5 * _LOG_CUTOFF) / np.sqrt(r))
+    left = 2 * np.arcsinh(np.sqrt(_LOG_CUTOFF) / root)
+    left = 2 * np.arcsinh(np.sqrt(_LOG_CUTOFF + 1 + np.minimum(left, 1400) * (nu < 1)) / root)
+    reach = (_LOG_CUTOFF + 2) / np.maximum(r - 1, 1e-3)
     left = np.minimum(np.minimum(left, 1400), 0.5 * reach + np.sqrt(reach * (0.25 * reach + 2)))
     width = left + right
     needed = width * np.sqrt(r + 8.5) * 1.26  # the step that keeps the error under 1e-13
@@ -133,12 +133,12 @@ def _trapezoid(
     step = width / (count - 1)
     s = np.arange(count, dtype=float)[:, None] * step
     s -= left
-    bend = np.sinh(0.5 * s)
-    bend *= root
-    bend *= bend
+    sinh_term = np.sinh(0.5 * s)
+    sinh_term *= root
+    sinh_term *= sinh_term
     f = s - np.expm1(np.minimum(s, 709.0) if width.max() > _WIDEST else s)
     f *= nu
-    f -= bend
+    f -= sinh_term
     mass = np.exp(f)
     total = mass.sum(axis=0)
     f -= s

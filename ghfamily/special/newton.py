@@ -41,11 +41,11 @@ def uphill_move(
 ) -> Array:
     """A Newton move between `least` and `most` that goes uphill also where it is not concave."""
     free = ~(((least > -1e-9) & (slope < 0)) | ((most < 1e-9) & (slope > 0)))
-    bend, axes = np.linalg.eigh(curvature * (free[..., :, None] & free[..., None, :]))
+    eigenvalues, axes = np.linalg.eigh(curvature * (free[..., :, None] & free[..., None, :]))
     along = np.einsum("...ij,...i->...j", axes, slope * free)
-    along /= np.abs(bend) + 1e-9
+    along /= np.abs(eigenvalues) + 1e-9
     # Near a minimum the slope says little about how far it is to the top.
-    along = np.where(bend > 1e-4, along + 0.2 * radius * np.sign(along), along).clip(
+    along = np.where(eigenvalues > 1e-4, along + 0.2 * radius * np.sign(along), along).clip(
         -radius, radius
     )
     return np.clip(np.einsum("...ij,...j->...i", axes, along), least, most)

@@ -38,9 +38,9 @@ def find_support(logpdf: LogDensity, name: str) -> tuple[float, float]:
         good, bad, last = y[i], y[i + outward], values[i]
         for _ in range(7):
             grid = np.linspace(good, bad, 257)
-            found = _probe(logpdf, grid)
-            k = min(max(int(np.argmin(np.isfinite(found))), 1), 256)
-            good, bad, last = grid[k - 1], grid[k], found[k - 1]
+            log_densities = _probe(logpdf, grid)
+            k = min(max(int(np.argmin(np.isfinite(log_densities))), 1), 256)
+            good, bad, last = grid[k - 1], grid[k], log_densities[k - 1]
         return open_end if last < _UNDERFLOW else float(good)
 
     return end(inside[0], -1, 0.0), end(inside[-1], 1, np.inf)

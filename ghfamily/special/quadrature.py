@@ -18,7 +18,7 @@ from ghfamily.common import Array
 LogIntegrand: TypeAlias = Callable[[Array, Array], Array]
 
 LOG_LIMIT = 600.0  # y stays within exp(±600)
-_DEPTH = 32.0
+_LOG_CUTOFF = 32.0
 _SCAN = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(LOG_LIMIT))
 _FIRST_NODES, _MOST_NODES = 65, 8193
 # A third of the step cubes the error, unless a sharp turn carries only a little of the mass. That
@@ -89,7 +89,7 @@ def _rules(
         if u.shape != f.shape:  # the first scan has the same nodes for all
             u, t = np.broadcast_to(u, f.shape), np.broadcast_to(t, f.shape)
         # The means of y and 1/y tilt the integrand by exp(±t).
-        matters = (f + np.abs(t - t[line, top, None]) if moments else f) > -_DEPTH
+        matters = (f + np.abs(t - t[line, top, None]) if moments else f) > -_LOG_CUTOFF
         first = np.maximum(matters.argmax(axis=1) - 1, 0)
         last = np.minimum(f.shape[1] - matters[:, ::-1].argmax(axis=1), f.shape[1] - 1)
         return t, f, peak, u[line, first], u[line, last]

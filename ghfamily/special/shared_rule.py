@@ -16,7 +16,7 @@ _STEP = 0.05
 _EVEN = _STEP * np.arange(-200, 201)
 _NODES, _LOG_WIDTHS = 2.5 * np.sinh(_EVEN / 2.5), np.log(_STEP * np.cosh(_EVEN / 2.5))
 _THIRDS = 2 * np.pi / 3 * np.arange(_NODES.size)
-_DEPTH = 40.0  # below the peak, in the logarithm, a node adds nothing
+_LOG_CUTOFF = 40.0  # below the peak, in the logarithm, a node adds nothing
 _MOST_ROWS = 300  # at once, to stay in the cache
 
 
@@ -68,6 +68,6 @@ class SharedRule:
         exponents = np.array(corners) @ self.exponents
         top = exponents.argmax(axis=1)[:, None]
         tilt = np.abs(self.log_y - self.log_y[top])  # of the means of y and 1/y
-        is_negligible = exponents + tilt < exponents.max(axis=1, keepdims=True) - _DEPTH
+        is_negligible = exponents + tilt < exponents.max(axis=1, keepdims=True) - _LOG_CUTOFF
         kept = np.flatnonzero(~is_negligible.all(axis=0))
         return slice(kept[0], kept[-1] + 1)

@@ -9,14 +9,8 @@ from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.names import says
 from ghfamily.io.tables.roles import wanders
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
-from ghfamily.workflow.mentions import (
-    JOIN,
-    RETURNS,
-)
+from ghfamily.messages import Argument, Message
+from ghfamily.workflow.mentions import JOIN, RETURNS
 
 
 def advice(

@@ -8,19 +8,8 @@ from ghfamily.io.cytometry.spillover import Spillover, choose_spillover
 from ghfamily.io.cytometry.transforms import Rule
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.tables.columns import Columns
-from ghfamily.messages import (
-    Argument,
-    Message,
-    prefixed,
-)
-from ghfamily.workflow.mentions import (
-    COLUMNS,
-    DATE_ORDER,
-    DROP_SATURATED,
-    JOIN,
-    RETURNS,
-    SPILLOVER,
-)
+from ghfamily.messages import Argument, Message, prefixed
+from ghfamily.workflow.mentions import COLUMNS, DATE_ORDER, DROP_SATURATED, JOIN, RETURNS, SPILLOVER
 from ghfamily.workflow.preparation import Preparation
 
 _SCALES = Argument("transform", ...), Argument("arcsinh", ...), RETURNS

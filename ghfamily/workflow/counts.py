@@ -7,19 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.messages import (
-    naming_rows,
-    rewording_errors,
-)
+from ghfamily.messages import naming_rows, rewording_errors
 from ghfamily.workflow.assignment import Assignment, assigned
 from ghfamily.workflow.blocks import PreparedBlock, prepared_blocks
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.populations import Populations
 
-Assigned: TypeAlias = Iterable[
-    tuple[PreparedBlock, Array]
-]  # blocks of rows, with their populations
+Assigned: TypeAlias = Iterable[tuple[PreparedBlock, Array]]  # each with its rows' populations
 Receiver: TypeAlias = Callable[[Input, Populations, Assigned], None]
 
 

@@ -7,16 +7,11 @@ import attrs
 
 from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
-from ghfamily.messages import (
-    Message,
-)
+from ghfamily.messages import Message
 from ghfamily.workflow.blocks import PreparedBlock, prepared_blocks
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import padded_labels
-from ghfamily.workflow.mentions import (
-    COLUMNS,
-    DROP_SATURATED,
-)
+from ghfamily.workflow.mentions import COLUMNS, DROP_SATURATED
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Prepared
 

@@ -14,9 +14,7 @@ from ghfamily.io.guesses import Guess
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import Content, read, read_frame
 from ghfamily.io.tables.columns import Columns
-from ghfamily.messages import (
-    prefixed,
-)
+from ghfamily.messages import prefixed
 from ghfamily.workflow.listener import Listener
 
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")

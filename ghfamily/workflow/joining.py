@@ -15,15 +15,10 @@ from ghfamily.io.table import unused_name
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.names import words
 from ghfamily.io.tables.roles import find_roles
-from ghfamily.messages import (
-    Message,
-)
+from ghfamily.messages import Message
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
-from ghfamily.workflow.mentions import (
-    COLUMNS,
-    JOIN,
-)
+from ghfamily.workflow.mentions import COLUMNS, JOIN
 from ghfamily.workflow.preparation import checked_prices
 
 _CLOSING = ("adj", "adjusted", "close", "last", "price", "nav", "settle")  # the first is preferred

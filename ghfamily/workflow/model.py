@@ -9,9 +9,7 @@ from ghfamily.common import PathLike, import_extra
 from ghfamily.estimators.loading import Loaded, read_estimator
 from ghfamily.io.formats.cells import pa
 from ghfamily.io.guesses import listing
-from ghfamily.messages import (
-    Message,
-)
+from ghfamily.messages import Message
 from ghfamily.workflow import arguments
 from ghfamily.workflow.arguments import ClusterNames, Data
 from ghfamily.workflow.assignment import result_columns
@@ -21,9 +19,7 @@ from ghfamily.workflow.frames import by_sample, frame_of, with_notes
 from ghfamily.workflow.inputs import FrameInput, Input
 from ghfamily.workflow.joining import joined
 from ghfamily.workflow.medians import medians_table
-from ghfamily.workflow.mentions import (
-    KEEP_SATURATED,
-)
+from ghfamily.workflow.mentions import KEEP_SATURATED
 from ghfamily.workflow.names import populations_of
 from ghfamily.workflow.pooled import PooledData
 from ghfamily.workflow.populations import Populations

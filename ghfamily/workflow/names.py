@@ -18,15 +18,10 @@ from ghfamily.io.reading import read
 from ghfamily.io.tables.columns import Columns, fold
 from ghfamily.io.tables.formulas import undefused
 from ghfamily.io.tables.numbers import is_number
-from ghfamily.messages import (
-    Message,
-    prefixed,
-)
+from ghfamily.messages import Message, prefixed
 from ghfamily.workflow.labels import similar_labels
 from ghfamily.workflow.listener import Listener
-from ghfamily.workflow.mentions import (
-    NAMES,
-)
+from ghfamily.workflow.mentions import NAMES
 from ghfamily.workflow.populations import Populations, groups_of
 
 _HEADINGS = ["cluster", "name"]

@@ -10,16 +10,11 @@ from ghfamily.io.cytometry import transforms
 from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.roles import find_roles
-from ghfamily.messages import (
-    Message,
-)
+from ghfamily.messages import Message
 from ghfamily.workflow.choices import Choices, EventChoices
 from ghfamily.workflow.covariates import Covariates
 from ghfamily.workflow.inputs import Input
-from ghfamily.workflow.mentions import (
-    COLUMNS,
-    RETURNS,
-)
+from ghfamily.workflow.mentions import COLUMNS, RETURNS
 from ghfamily.workflow.preparation import Preparation
 from ghfamily.workflow.regression import Regression
 

@@ -8,17 +8,13 @@ import attrs
 
 from ghfamily.common import Array
 from ghfamily.io.guesses import listing
-from ghfamily.messages import (
-    Message,
-)
+from ghfamily.messages import Message
 from ghfamily.workflow.blocks import PreparedBlock
 from ghfamily.workflow.first_pass import FileSummary, summarize_file
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import similar_labels
 from ghfamily.workflow.listener import Listener
-from ghfamily.workflow.mentions import (
-    KEEP_SATURATED,
-)
+from ghfamily.workflow.mentions import KEEP_SATURATED
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Preparation
 from ghfamily.workflow.sampling import Sample, equal_rows

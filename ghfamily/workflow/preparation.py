@@ -15,15 +15,8 @@ from ghfamily.io.cytometry.transforms import Arcsinh, Transform
 from ghfamily.io.guesses import GIVE_A_MATRIX, Guess
 from ghfamily.io.prices import find_chronology
 from ghfamily.io.tables.columns import Columns
-from ghfamily.messages import (
-    Argument,
-    Message,
-    prefixed,
-)
-from ghfamily.workflow.mentions import (
-    COLUMNS,
-    RETURNS,
-)
+from ghfamily.messages import Argument, Message, prefixed
+from ghfamily.workflow.mentions import COLUMNS, RETURNS
 
 
 @attrs.frozen(eq=False)

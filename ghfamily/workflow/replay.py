@@ -7,18 +7,11 @@ import attrs
 
 from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.io.options import ReadOptions
-from ghfamily.messages import (
-    Message,
-)
+from ghfamily.messages import Message
 from ghfamily.workflow.choices import EventChoices
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
-from ghfamily.workflow.mentions import (
-    DATE_ORDER,
-    JOIN,
-    REFIT_SHARES,
-    RETURNS,
-)
+from ghfamily.workflow.mentions import DATE_ORDER, JOIN, REFIT_SHARES, RETURNS
 from ghfamily.workflow.plan import Plan, from_model
 from ghfamily.workflow.pooling import Pool, pool
 from ghfamily.workflow.populations import Populations

@@ -9,15 +9,11 @@ import numpy as np
 
 from ghfamily.estimators.base import fit_of, matrix_for
 from ghfamily.fitting.shares import with_shares_of
-from ghfamily.messages import (
-    prefixed,
-)
+from ghfamily.messages import prefixed
 from ghfamily.workflow.assignment import mixture_in, model_input
 from ghfamily.workflow.blocks import prepared_blocks
 from ghfamily.workflow.inputs import Input
-from ghfamily.workflow.mentions import (
-    REFIT_SHARES,
-)
+from ghfamily.workflow.mentions import REFIT_SHARES
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.populations import Populations, has_noise
 from ghfamily.workflow.sampling import POOLED_ROWS, Sample

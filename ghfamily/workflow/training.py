@@ -5,19 +5,12 @@ from collections.abc import Sequence
 import attrs
 
 from ghfamily.io.guesses import listing
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
-from ghfamily.workflow.mentions import (
-    EQUAL_SAMPLES,
-    JOIN,
-    MAX_ROWS,
-)
+from ghfamily.workflow.mentions import EQUAL_SAMPLES, JOIN, MAX_ROWS
 from ghfamily.workflow.plan import Plan, WidthCheck, from_choices
 from ghfamily.workflow.pooling import Pool, pool
 from ghfamily.workflow.sampling import POOLED_ROWS

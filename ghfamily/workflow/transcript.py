@@ -5,12 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from ghfamily.exceptions import DataWarning
-from ghfamily.messages import (
-    Wording,
-    renaming,
-    rewording_errors,
-    worded,
-)
+from ghfamily.messages import Wording, renaming, rewording_errors, worded
 
 _ARGUMENTS = {"refit_shares": "refitting the shares"}  # `Workflow.shares` does it unasked
 

@@ -10,8 +10,8 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def run(line, status=0):
-        found, printed = main(shlex.split(line)), capsys.readouterr()
-        assert found == status, printed.err
+        returned, printed = main(shlex.split(line)), capsys.readouterr()
+        assert returned == status, printed.err
         return printed
 
     return run

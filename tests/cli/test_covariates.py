@@ -33,21 +33,23 @@ FIT = "fit trial.csv -g 2 -f gaussian --covariates dose,site --gating age"
 
 def test_the_command_fits_what_the_library_does_and_predicts_with_it(run, trial):
     outputs = "--save m.json -o out.csv --plot p.png --heatmap h.png --medians m.csv"
-    found = json.loads(run(f"{FIT} --json {outputs}").out)
+    described = json.loads(run(f"{FIT} --json {outputs}").out)
     X, options = trial[["dose", "site", "age"]], {"experts": ["dose", "site"], "gating": ["age"]}
     model = GHRegressor(2, "gaussian", random_state=0, **options).fit(X, trial.y)
-    assert found["coef_names"] == ["dose", "site[b]"] and found["columns"] == ["y"]
-    assert found["n_parameters"] == model.n_parameters_ == 10
-    np.testing.assert_allclose(found["coef"], model.coef_)
+    assert described["coef_names"] == ["dose", "site[b]"]
+    assert described["columns"] == ["y"]
+    assert described["n_parameters"] == model.n_parameters_ == 10
+    np.testing.assert_allclose(described["coef"], model.coef_)
     np.testing.assert_allclose(np.sort(model.coef_[:, 0, 0]), [-1, 2], atol=0.1)
-    np.testing.assert_allclose(found["gating_coef"], model.gating_coef_)
+    np.testing.assert_allclose(described["gating_coef"], model.gating_coef_)
     written = pd.read_csv("out.csv")
     assert np.array_equal(written.cluster, model.labels_)
     assert list(pd.read_csv("m.csv").columns) == ["cluster", "name", "count", "y"]
     pd.testing.assert_frame_equal(
         pd.read_csv(io.StringIO(run("predict m.json trial.csv").out)), written
     )
-    assert "site[b]" in run(FIT).out and isinstance(load("m.json"), GHRegressor)
+    assert "site[b]" in run(FIT).out
+    assert isinstance(load("m.json"), GHRegressor)
 
 
 def test_each_file_gets_its_own_shift_and_shares(run):
@@ -57,10 +59,11 @@ def test_each_file_gets_its_own_shift_and_shares(run):
         frame.to_csv(f"{name}.csv", index=False)
         truth += list(labels)
     line = "fit a.csv b.csv -g 3 --covariates file --gating file -o {name}_out.csv --json"
-    found = json.loads(run(line + " --save m.json").out)
+    described = json.loads(run(line + " --save m.json").out)
     clusters = pd.concat(pd.read_csv(f"{name}_out.csv") for name in "ab").cluster
-    assert adjusted_rand_score(truth, clusters) > 0.95 and found["coef_names"] == ["file[b]"]
-    np.testing.assert_allclose(found["coef"], 3, atol=0.6)
+    assert adjusted_rand_score(truth, clusters) > 0.95
+    assert described["coef_names"] == ["file[b]"]
+    np.testing.assert_allclose(described["coef"], 3, atol=0.6)
     frame.to_csv("c.csv", index=False)
     assert "the covariate in column 'file'" in (error := run("predict m.json c.csv", 1).err)
     assert "level 'c', and the fit saw only 'a', 'b'" in error
@@ -99,7 +102,8 @@ def test_doubts_about_covariates_are_told(run, trial):
     site, dose = trial.site.mask(trial.index == 0, "B"), trial.dose.map("{:.2f}M".format)
     trial.assign(site=site, dose=dose).to_csv("trial.csv", index=False)
     told = run(FIT).err
-    assert "'B', 'b' in column 'site' differ only in case" in told and "--plain-numbers" in told
+    assert "'B', 'b' in column 'site' differ only in case" in told
+    assert "--plain-numbers" in told
 
 
 @pytest.mark.parametrize("name", ["dose", "site"])
@@ -133,9 +137,9 @@ def test_refitted_shares_maximize_the_likelihood_of_each_file(run, model):
         frame[["w", "x"]] = extra[::-1]
         frame.to_csv(f"{name}.csv", index=False)
     line = "predict m.json a.csv b.csv --refit-shares --json -o {name}_out.csv --heatmap h.png"
-    found = pd.DataFrame(json.loads(run(line).out)["shares"])
+    refitted = pd.DataFrame(json.loads(run(line).out)["shares"])
     for name, frame in frames.items():
-        shares, written = found.share[found["sample"] == name], pd.read_csv(f"{name}_out.csv")
+        shares, written = refitted.share[refitted["sample"] == name], pd.read_csv(f"{name}_out.csv")
         np.testing.assert_allclose(written.filter(like="probability").mean(), shares, atol=1e-4)
         if isinstance(model, GHMixture):
             weights = np.r_[model.weights_, model.noise_weight_][: len(shares)]

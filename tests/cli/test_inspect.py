@@ -35,32 +35,40 @@ def test_three_views_of_one_list(run):
     assert [str(w.message) for w in said] == [guess["message"] for guess in frame.attrs["guesses"]]
     for ours, theirs in zip(frame.attrs["guesses"], guesses, strict=True):
         assert all(ours[key] == theirs[key] for key in ("rows", "columns", "reason", "decision"))
-        assert "=" in ours["option"] and theirs["option"].startswith("--")
+        assert "=" in ours["option"]
+        assert theirs["option"].startswith("--")
 
 
 def test_each_option_overrules_its_guess(run):
     options = "--skip-rows 2 --keep-empty-rows --columns depth,eggs"
-    found = json.loads(run(f"inspect in.csv {options} --json").out)
-    assert found["guesses"] == [] and found["n_rows"] == 41
+    description = json.loads(run(f"inspect in.csv {options} --json").out)
+    assert description["guesses"] == []
+    assert description["n_rows"] == 41
     assert "row 8, column 'mass'" in run("inspect in.csv --strict").out.split("would stop a fit")[1]
 
 
 def test_columns_have_a_role_a_type_a_range_and_missing_cells(run):
-    found, mass = json.loads(run("inspect in.csv --json").out), np.delete(MASS, 4)
-    assert [list(column.values()) for column in found["columns"]] == [
+    description, mass = json.loads(run("inspect in.csv --json").out), np.delete(MASS, 4)
+    assert [list(column.values()) for column in description["columns"]] == [
         ["depth", "a counter", "integer", 10, 400, 0],
         ["mass", "measurement", "decimal", mass.min(), mass.max(), 1],
         ["eggs", "measurement", "integer", FRAME.eggs.min(), FRAME.eggs.max(), 0],
         ["day", "dates", "date", None, None, 0],
         ["site", "text", "text", None, None, 20],
     ]
-    assert (found["format"], found["delimiter"], found["n_rows"]) == ("text", ";", 40)
+    assert (description["format"], description["delimiter"], description["n_rows"]) == (
+        "text",
+        ";",
+        40,
+    )
 
 
 def test_what_would_stop_a_fit_does_not_stop_it(run):
     Path("in.csv").write_text("a,b\n1.5,<0.5\n2.5,3\n4,5\n")
     (error,) = json.loads(run("inspect in.csv --json").out)["errors"]
-    assert error in run("fit in.csv", 1).err and "--censored" in error
+    assert error in run("fit in.csv", 1).err
+    assert "--censored" in error
     Path("in.csv").write_text("a,b\x1b[2J\nx,y\nz,w\n")
     out = run("inspect in.csv").out
-    assert "no numeric column" in out and "\x1b" not in out
+    assert "no numeric column" in out
+    assert "\x1b" not in out

@@ -46,7 +46,8 @@ def test_each_is_the_librarys_model_in_every_output(run, flags, model, drawn):
     expected, shares = model.fit(frame).predict(frame), model.predict_proba(frame)
     files = "--save m.json -o out.h5ad --counts n.csv --plot p.svg --heatmap h.svg"
     result = json.loads(run(f"{FIT} -c a,b {flags} {files} --json").out)
-    assert type(load("m.json")) is type(model) and drawn in Path("p.svg").read_text()
+    assert type(load("m.json")) is type(model)
+    assert drawn in Path("p.svg").read_text()
     assert Path("h.svg").read_text().count("%) -->") == shares.shape[1]
     assert anndata.read_h5ad("out.h5ad").obs["cluster"].tolist() == expected.tolist()
     counts = pd.read_csv("n.csv").set_index("cluster")["count"]
@@ -60,7 +61,8 @@ def test_each_is_the_librarys_model_in_every_output(run, flags, model, drawn):
         assert result["lower_bound"] == pytest.approx(model.lower_bound_)
     if isinstance(model, GHClustering):
         members = np.flatnonzero(model.component_clusters_ == 1).tolist()
-        assert result["n_clusters"] == 2 and result["clusters"][1]["components"] == members
+        assert result["n_clusters"] == 2
+        assert result["clusters"][1]["components"] == members
     run("predict m.json data.csv -o again.parquet")
     np.testing.assert_allclose(pd.read_parquet("again.parquet").filter(like="probability"), shares)
 
@@ -74,8 +76,9 @@ def test_without_g_the_data_decide(run):
 def test_comparisons_range_over_noise_and_factors(run):
     line = "compare data.csv -g 2 -f gaussian --json"
     rows = json.loads(run(f"{line} --try-noise --structure tied,CCC --factors 1-2").out)["rows"]
-    found = sorted((row["n_factors"], row["noise"]) for row in rows)
-    assert found == [(q, noise) for q in range(3) for noise in (False, True)] and rows[0]["noise"]
+    candidates = sorted((row["n_factors"], row["noise"]) for row in rows)
+    assert candidates == [(q, noise) for q in range(3) for noise in (False, True)]
+    assert rows[0]["noise"]
     assert [row["noise"] for row in json.loads(run(f"{line} --noise").out)["rows"]] == [True]
     assert "chose among 2 models" in run(f"{FIT} -g 2 --try-noise").err
 
@@ -83,7 +86,8 @@ def test_comparisons_range_over_noise_and_factors(run):
 def test_a_classifier_takes_factors(run):
     FRAME.assign(kind=LABELS).to_csv("data.csv", index=False)
     result = json.loads(run(f"{FIT} --label kind --structure factor --factors 2 --json").out)
-    assert result["n_factors"] == 2 and np.shape(result["components"][0]["loadings"]) == (3, 2)
+    assert result["n_factors"] == 2
+    assert np.shape(result["components"][0]["loadings"]) == (3, 2)
 
 
 def test_noise_and_events_that_were_left_out_differ(run):
@@ -94,10 +98,12 @@ def test_noise_and_events_that_were_left_out_differ(run):
     written = flowio.FlowData("b.fcs")
     codes = written.as_array()[:, 3]
     assert np.flatnonzero(codes == -2).tolist() == [30, 31, 32, 33, 34]
-    assert (codes[:24] == -1).sum() >= 20 and out.splitlines()[-2].endswith("noise")
+    assert (codes[:24] == -1).sum() >= 20
+    assert out.splitlines()[-2].endswith("noise")
     assert (written.text["cluster -1"], written.text["cluster -2"]) == ("noise", "left out")
     counts = pd.read_csv("n.csv").set_index("cluster")["count"]
-    assert counts[-1] == (codes == -1).sum() and counts.sum() == 155
+    assert counts[-1] == (codes == -1).sum()
+    assert counts.sum() == 155
 
 
 def test_wide_files_need_no_full_matrix(run):
@@ -105,20 +111,24 @@ def test_wide_files_need_no_full_matrix(run):
     np.savetxt("wide.csv", np.random.default_rng(0).normal(size=(12, p)), "%.3f", ",")
     line = "fit wide.csv -g 1 -f gaussian --json --structure"
     (component,) = json.loads(run(f"{line} diag").out)["components"]
-    assert component["scale"] is None and len(component["scale_diagonal"]) == p
+    assert component["scale"] is None
+    assert len(component["scale_diagonal"]) == p
     tracemalloc.start()
     out = run(f"{line} factor --factors 2").out
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8 * p * p and len(json.loads(out)["components"][0]["noise_variances"]) == p
+    assert peak < 8 * p * p
+    assert len(json.loads(out)["components"][0]["noise_variances"]) == p
     assert "use --criterion cv" in run(f"{line} factor --factors 1-2 --criterion bic").err
 
 
 def test_only_full_matrices_are_refused_and_the_remedy_is_a_flag(run, monkeypatch):
     monkeypatch.setattr("ghfamily.data.memory._MOST_WORK", 1)
-    assert "too long" in (err := run(f"{FIT} -g 2", 1).err) and "use --structure factor," in err
+    assert "too long" in (err := run(f"{FIT} -g 2", 1).err)
+    assert "use --structure factor," in err
     monkeypatch.setattr("ghfamily.data.memory.memory_limit", lambda: 1000)
-    assert "memory" in (err := run(f"{FIT} -g 2", 1).err) and "use --structure factor," in err
+    assert "memory" in (err := run(f"{FIT} -g 2", 1).err)
+    assert "use --structure factor," in err
     run(f"{FIT} -g 1 --structure factor")
 
 
@@ -146,7 +156,9 @@ def test_only_full_matrices_are_refused_and_the_remedy_is_a_flag(run, monkeypatc
 )
 def test_contradictions_name_their_flags(run, flags, message):
     out, err = run(f"{FIT} {flags} --save m.json", 1)
-    assert out == "" and message in err.splitlines()[-1] and not Path("m.json").exists()
+    assert out == ""
+    assert message in err.splitlines()[-1]
+    assert not Path("m.json").exists()
 
 
 def test_the_screen_is_reported_and_can_be_turned_off(run):
@@ -154,9 +166,10 @@ def test_the_screen_is_reported_and_can_be_turned_off(run):
     filled.loc[57, "b"] = 99999
     filled.to_csv("data.csv", index=False)
     printed = run(f"{FIT} -g 1 --json")
-    found = json.loads(printed.out)
-    assert found["screened"] == [[57, 1]] and "unless --no-screen" in printed.err
-    penalty = found["n_parameters"] * np.log(160)
-    assert found["bic"] == pytest.approx(penalty - 2 * found["log_likelihood"])
+    described = json.loads(printed.out)
+    assert described["screened"] == [[57, 1]]
+    assert "unless --no-screen" in printed.err
+    penalty = described["n_parameters"] * np.log(160)
+    assert described["bic"] == pytest.approx(penalty - 2 * described["log_likelihood"])
     run(f"{FIT} -g 1 --no-screen --save m.json")
     np.testing.assert_allclose(load("m.json").means_[0], filled.mean())

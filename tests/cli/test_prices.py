@@ -40,13 +40,15 @@ def test_returns_are_taken_in_date_order(run, dates):
     frame = PRICES.assign(**dates, Volume=RNG.poisson(900, N)).sample(frac=1, random_state=0)
     frame.to_csv("prices.csv", index=False)
     result = json.loads(run(f"fit prices.csv {ONE} --returns --json --save m.json").out)
-    assert result["columns"] == ["A", "B"] and result["n_rows"] == N - 1
+    assert result["columns"] == ["A", "B"]
+    assert result["n_rows"] == N - 1
     np.testing.assert_allclose(result["components"][0]["mean"], RETURNS.mean())
     np.testing.assert_allclose(result["components"][0]["scale"], RETURNS.cov(ddof=0), 0.1, 2e-5)
     run("predict m.json prices.csv -o out.csv")
     scores = pd.read_csv("out.csv")["outlier_score"].set_axis(frame.index)
     distances = (RETURNS - RETURNS.mean()) @ np.linalg.inv(RETURNS.cov()) * RETURNS.values
-    assert np.isnan(scores[0]) and scores.idxmax() == distances.sum(axis=1).idxmax()
+    assert np.isnan(scores[0])
+    assert scores.idxmax() == distances.sum(axis=1).idxmax()
 
 
 def test_prices_get_a_hint_and_unclear_dates_an_error(run):
@@ -106,7 +108,8 @@ def test_files_are_joined_on_their_common_dates(run):
     expected = np.log(PRICES.drop([5, 6, 30])).diff()[1:]
 
     out, err = run(f"fit acme.csv 7203.csv {ONE} --returns --join --json -o out.csv --save m.json")
-    assert json.loads(out)["columns"] == ["acme", "7203"] and "3 of the 60 dates" in err
+    assert json.loads(out)["columns"] == ["acme", "7203"]
+    assert "3 of the 60 dates" in err
     np.testing.assert_allclose(json.loads(out)["components"][0]["mean"], expected.mean())
     written = pd.read_csv("out.csv", parse_dates=["Date"])
     assert written["Date"].tolist() == DAYS.delete([5, 6, 30]).tolist()
@@ -115,8 +118,8 @@ def test_files_are_joined_on_their_common_dates(run):
 
     mean = fitted(run, "acme.csv 7203.csv --join -c Open --save m.json")["components"][0]["mean"]
     np.testing.assert_allclose(mean, [expected.B.mean()] * 2)
-    found = run("predict m.json acme.csv 7203.csv --join").out.splitlines()[1].split(",")
-    assert float(found[1]) == pytest.approx(2 * PRICES.B[0])
+    first_row = run("predict m.json acme.csv 7203.csv --join").out.splitlines()[1].split(",")
+    assert float(first_row[1]) == pytest.approx(2 * PRICES.B[0])
     assert "use --join" in run(f"fit acme.csv 7203.csv {ONE} --returns -c Open").err
 
 

@@ -44,8 +44,8 @@ def table(column):
 def test_a_notation_of_a_few_cells_is_not_applied(read, values, odd):
     column = [*values[:9], *odd, *values[9 + len(odd) :]]
     with pytest.warns(DataWarning, match=f"column 'x': {len(odd)} cell"):
-        found = read(table(column))["x"]
-    np.testing.assert_array_equal(found, [NAN if cell in odd else cell for cell in column])
+        read_back = read(table(column))["x"]
+    np.testing.assert_array_equal(read_back, [NAN if cell in odd else cell for cell in column])
 
 
 @pytest.mark.parametrize(
@@ -76,17 +76,18 @@ def test_a_notation_of_the_column_is_applied_and_reported(path, column, expected
 )
 def test_grouped_digits_give_back_their_number(cents, marks):
     text = [f"{c / 100:,.2f}".translate(str.maketrans(",.", marks)) for c in cents]
-    found = read_column(cells.from_strings([*text, "", "n/a"]), Dialect(decimal=marks[1]))
-    np.testing.assert_array_equal(found.values, [*(c / 100 for c in cents), NAN, NAN])
-    assert not len(found.words)
+    numbers = read_column(cells.from_strings([*text, "", "n/a"]), Dialect(decimal=marks[1]))
+    np.testing.assert_array_equal(numbers.values, [*(c / 100 for c in cents), NAN, NAN])
+    assert not len(numbers.words)
 
 
 def test_one_warning_counts_the_odd_cells_of_all_columns(path):
     frame = pd.DataFrame({"a": SIGNAL, "b": SIGNAL[::-1]}).astype(object)
     frame.loc[[3, 9], "a"], frame.loc[[9, 20], "b"] = ["lost", "#VALUE!"], [np.inf, -np.inf]
     with pytest.warns(DataWarning, match="rows 5, 11, 22, columns 'a', 'b': 4 cell") as said:
-        found = read_table(path(frame.to_csv(index=False)))
-    assert len(said) == 1 and found.isna().sum().tolist() == [2, 2]
+        read_back = read_table(path(frame.to_csv(index=False)))
+    assert len(said) == 1
+    assert read_back.isna().sum().tolist() == [2, 2]
     with pytest.warns(DataWarning, match="rows 10, 21, column 'b': 2 cell"):
         assert read_table(path(frame[["b"]].astype(float).to_parquet()))["b"].isna().sum() == 2
 
@@ -98,8 +99,10 @@ def test_cells_beyond_a_limit_stop_the_work_unless_told_how(read):
     assert read(content, censored=0.5)["x"].tolist() == [0.25, 1.2, 0.1, 3, 10, 0.1, 0.1, 0.9]
     assert read(content, censored="missing")["x"].dropna().tolist() == [1.2, 3, 0.9]
     assert read(table(["ND", "4", "0.8", "ND"]), censored=0.25)["x"].tolist() == [0.2, 4, 0.8, 0.2]
-    found = read(table(["ND (0.5)", "0.8 U", ">ULOQ", "OOR <", "<2e-1 mg", "3"]), censored=0.5)["x"]
-    np.testing.assert_array_equal(found, [0.25, 0.4, NAN, 0.1, 0.1, 3])
+    halved = read(table(["ND (0.5)", "0.8 U", ">ULOQ", "OOR <", "<2e-1 mg", "3"]), censored=0.5)[
+        "x"
+    ]
+    np.testing.assert_array_equal(halved, [0.25, 0.4, NAN, 0.1, 0.1, 3])
     assert list(read(content, exclude="x")) == list(read(table(["ND", "SD", "ND"]))) == ["signal"]
     with pytest.raises(ValueError, match="censored= must be"):
         read(content, censored=2)
@@ -109,7 +112,8 @@ def test_a_column_of_codes_is_left_out_unless_it_is_named(path):
     column = [f"{'QX ' * (i % 3 == 0)}{code}" for i, code in enumerate(RNG.poisson(9000, N))]
     with pytest.warns(DataWarning, match="column 'x': 14 of its 40 cells .* codes; columns="):
         frame = read_table(path(table(column)))
-    assert frame.attrs["measurements"] == ["signal"] and frame["x"].tolist() == column
+    assert frame.attrs["measurements"] == ["signal"]
+    assert frame["x"].tolist() == column
     assert read_table(path(table(column)), columns="x")["x"].isna().sum() == 14
     assert list(read_table(path(table(["1935-", "1940-", "1945-"]))).attrs["left_out"]) == ["x"]
 
@@ -146,4 +150,5 @@ def test_a_sheet_ends_at_its_last_value_and_reports_formulas_without_one(path):
     frame = read_table(path(file.getvalue()))
     np.testing.assert_array_equal(frame, [[1.5, 2], [3, NAN], [5, 6.5]])
     (guess,) = frame.attrs["guesses"]
-    assert guess["rows"] == [3] and "such as in B3" in guess["reason"]
+    assert guess["rows"] == [3]
+    assert "such as in B3" in guess["reason"]

@@ -119,8 +119,8 @@ def test_gains_log_amplification_and_time_are_undone(path):
 def test_the_mask_keeps_every_bit_of_the_range(path):
     events = np.array([[1023, 512, 999], [1024, 1536, 2047]])
     text = {"$DATATYPE": "I", "$P1R": 1024, "$P2R": 1000, "$P3R": 1025}
-    found = read_fcs(path(fcs(events, text, data=pack(events, [4, 4, 4]))))
-    np.testing.assert_array_equal(found, [[1023, 512, 999], [0, 512, 2047]])
+    masked = read_fcs(path(fcs(events, text, data=pack(events, [4, 4, 4]))))
+    np.testing.assert_array_equal(masked, [[1023, 512, 999], [0, 512, 2047]])
 
 
 def test_log_amplification_has_its_offset_and_no_gain(path):

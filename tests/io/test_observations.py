@@ -224,8 +224,9 @@ def test_a_header_of_numbers_is_unlike_the_rows(read, names, centre, spread):
 
 @pytest.mark.parametrize("first", ["s0,,", "s0,NA,", "s0,lost,lost", "s0,#DIV/0!,#VALUE!"])
 def test_a_first_row_without_numbers_is_data(read, first):
-    found = read(f"{HEAD}\n{first}\n{BODY}")
-    assert found.iloc[0].isna().all() and found[1:].reset_index(drop=True).equals(FRAME)
+    frame = read(f"{HEAD}\n{first}\n{BODY}")
+    assert frame.iloc[0].isna().all()
+    assert frame[1:].reset_index(drop=True).equals(FRAME)
 
 
 def test_no_summary_is_found_among_rows_that_are_like_their_neighbours(read):

@@ -107,7 +107,8 @@ SAME = {
 @pytest.mark.parametrize("form", SAME)
 def test_files_as_people_save_them(read, form):
     X = read(SAME[form])
-    assert list(X.columns) == HEADER[:2] and X.attrs["left_out"]["site"] == "text"
+    assert list(X.columns) == HEADER[:2]
+    assert X.attrs["left_out"]["site"] == "text"
     np.testing.assert_array_equal(X, VALUES)
 
 
@@ -203,8 +204,10 @@ def test_the_frame_has_every_column_and_warns_of_what_was_skipped(path):
     content = "Title\nid,zip,when,x\n7,01234,2024-01-31,1.5\n9007199254740993,,2024-02-01,oops\n"
     with pytest.warns(DataWarning, match="skipped 1 line"):
         frame = read_table(path(content), exclude="x")
-    assert frame["id"].tolist() == [7, 9007199254740993] and frame["zip"][0] == "01234"
-    assert list(frame) == ["id", "zip", "when"] and frame.attrs["measurements"] == []
+    assert frame["id"].tolist() == [7, 9007199254740993]
+    assert frame["zip"][0] == "01234"
+    assert list(frame) == ["id", "zip", "when"]
+    assert frame.attrs["measurements"] == []
     for wrong in ({"decimal": ";"}, {"skip_rows": -1}, {"encoding": "rot13"}, {"header": 0}):
         with pytest.raises(ValueError, match=f"{next(iter(wrong))}="):
             read_table(path(content), **wrong)
@@ -222,14 +225,14 @@ def test_blocks_give_what_pandas_gives(path, monkeypatch, sep, decimal, end, enc
     frame.loc[590, "note"] = "Genève"
     content = frame.to_csv(index=False, sep=sep, decimal=decimal).replace("\n", end)
     monkeypatch.setattr(delimited, "_BLOCK", 997)
-    found = read_table(path(content.encode(encoding)))
-    pd.testing.assert_frame_equal(found, frame, check_exact=True)
+    read_back = read_table(path(content.encode(encoding)))
+    pd.testing.assert_frame_equal(read_back, frame, check_exact=True)
 
     # What only a late block shows: another spelling of a number, and a cell that is none.
     late = sep.join(["−1" if "utf" in encoding else "–1", "missing", "1'000", "a"]) + end
-    found = read_table(path((content + end + late).encode(encoding)))
+    read_back = read_table(path((content + end + late).encode(encoding)))
     np.testing.assert_array_equal(
-        found.iloc[:, :3], [*frame.iloc[:, :3].values, [-1, np.nan, 1000]]
+        read_back.iloc[:, :3], [*frame.iloc[:, :3].values, [-1, np.nan, 1000]]
     )
     n_lines = len(content.splitlines())
     with pytest.raises(ValueError, match=f"row {n_lines + 2}, column 'y': 'oops'"):

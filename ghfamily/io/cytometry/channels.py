@@ -114,4 +114,4 @@ def titles(channels: Collection[Channel]) -> dict[str, str]:
 
 def antigen(marker: str) -> str:
     """CD4, for 145Nd_CD4."""
-    return found["antigen"] if (found := _METAL_TAG.fullmatch(marker)) else marker
+    return tagged["antigen"] if (tagged := _METAL_TAG.fullmatch(marker)) else marker

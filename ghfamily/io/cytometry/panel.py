@@ -5,10 +5,7 @@ from collections.abc import Mapping, Sequence
 from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.guesses import Guess, listing
 from ghfamily.io.tables.columns import Columns, fold
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 
 def match(
@@ -20,15 +17,15 @@ def match(
     """
     if not panel:
         return dict(zip(names, source.find_each(names), strict=True)), []
-    found, differences, doubts = {}, [], []
+    matched, differences, doubts = {}, [], []
     for name in names:
         expected = panel.get(name, Channel(name))
         by_detector = source.candidates(expected.detector)
         if len(candidates := by_detector or source.candidates(name)) != 1:
             differences.append(f"no {_both_names(expected)}")
             continue
-        found[name] = candidates[0]
-        if (own := source.table.channels.get(found[name])) is None:
+        matched[name] = candidates[0]
+        if (own := source.table.channels.get(matched[name])) is None:
             continue
         if by_detector and own.marker and expected.marker and not _same(own, expected):
             differences.append(f"{own.marker} instead of {expected.marker} on {own.detector}")
@@ -38,7 +35,7 @@ def match(
         raise ValueError(f"the markers differ: this file has {listing(differences)}")
     option = Message([Argument("columns", ...), " chooses channels that agree"])
     guess = Guess("the panels are named differently", f"took {listing(doubts)}", option)
-    return found, [guess] * bool(doubts)
+    return matched, [guess] * bool(doubts)
 
 
 def _same(one: Channel, other: Channel) -> bool:

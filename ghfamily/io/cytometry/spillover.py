@@ -14,11 +14,7 @@ from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import read
 from ghfamily.io.table import Table
 from ghfamily.io.tables.columns import Columns
-from ghfamily.messages import (
-    Argument,
-    Message,
-    message_of,
-)
+from ghfamily.messages import Argument, Message, message_of
 
 _COMPENSATED = re.compile(r"(FJ)?Comp[-_ ](.+)|<(.+)>", re.IGNORECASE)  # as FlowJo exports them
 

@@ -12,11 +12,7 @@ from ghfamily.common import Array, import_extra
 from ghfamily.io.cytometry.channels import Channel, is_mass_cytometry
 from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
-from ghfamily.messages import (
-    Argument,
-    Message,
-    prefixed,
-)
+from ghfamily.messages import Argument, Message, prefixed
 
 _FLOW_COFACTOR, _MASS_COFACTOR = 150.0, 5.0
 _USUAL_TOP = 262_144.0
@@ -162,9 +158,9 @@ def doubts(transforms: Mapping[str, Transform], values: Mapping[str, Array]) -> 
             "split": f"splits the values around zero of {{}} in two. Use a larger {setting}",
         }
         for fault, message in messages.items():
-            found = [name for name, own in zip(names, faults, strict=True) if own == fault]
-            if 3 * len(found) >= len(names):
-                warnings.append(f"{transform} {message.format(listing(found, 12))}")
+            affected = [name for name, own in zip(names, faults, strict=True) if own == fault]
+            if 3 * len(affected) >= len(names):
+                warnings.append(f"{transform} {message.format(listing(affected, 12))}")
     return warnings
 
 

@@ -63,8 +63,8 @@ def to_strings(column: Any) -> list[str]:
 
 def distinct(column: Any) -> tuple[list[str], Array]:
     """The different cells of a column of text, trimmed, and which of them each cell is."""
-    found = pc.unique(column)
-    return to_strings(found), np.asarray(pc.index_in(column, found), int)
+    unique = pc.unique(column)
+    return to_strings(unique), np.asarray(pc.index_in(column, unique), int)
 
 
 def sample(column: Any, most: int = 1000) -> list[str]:

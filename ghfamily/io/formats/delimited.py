@@ -28,8 +28,8 @@ _NULLS = sorted({case(word) for word in MISSING for case in (str.lower, str.uppe
 def first_lines(text: Text, skip: int) -> list[str]:
     """Enough lines after the first `skip` to show how the file is laid out."""
     head = text.source.head.decode(text.encoding, "replace")
-    if found := re.search(r"[\x00-\x08]", head.rstrip("\x00")):
-        number = head.count("\n", 0, found.start()) + 1
+    if control_code := re.search(r"[\x00-\x08]", head.rstrip("\x00")):
+        number = head.count("\n", 0, control_code.start()) + 1
         raise ValueError(f"the file is not text or a known format: line {number} has control codes")
     lines: list[str] = []
     filled = size = 0
@@ -129,11 +129,13 @@ def _has_only_separators(piece: bytes, ends: Array, delimiter: str) -> Array:
     codes, starts = np.frombuffer(piece, np.uint8), np.r_[0, ends[:-1] + 1]
     fillers, is_filler = f" \t{delimiter}".encode(), np.zeros(256, bool)
     is_filler[[*fillers, *b'"\n']] = True
-    found = is_filler[codes[np.array([starts, np.minimum(starts + 1, ends), ends - 1])]].all(axis=0)
-    found &= starts < ends
-    spans = zip(starts[found].tolist(), ends[found].tolist(), strict=True)
-    found[found] = [not piece[a:b].replace(b'""', b"").strip(fillers) for a, b in spans]
-    return found
+    is_empty = is_filler[codes[np.array([starts, np.minimum(starts + 1, ends), ends - 1])]].all(
+        axis=0
+    )
+    is_empty &= starts < ends
+    spans = zip(starts[is_empty].tolist(), ends[is_empty].tolist(), strict=True)
+    is_empty[is_empty] = [not piece[a:b].replace(b'""', b"").strip(fillers) for a, b in spans]
+    return is_empty
 
 
 def _split_any(pieces: Iterator[bytes], delimiter: str, before: int) -> tuple[list[Line], int]:

@@ -16,10 +16,7 @@ from ghfamily.io.formats.parquet import from_arrow, to_arrow
 from ghfamily.io.formats.sources import Source, check_room, damaged
 from ghfamily.io.guesses import Guess, listing
 from ghfamily.io.table import Table, distinct_names, unused_name
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 _EXTRA = "anndata"
 

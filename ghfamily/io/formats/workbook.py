@@ -15,10 +15,7 @@ from ghfamily.common import Array, import_extra
 from ghfamily.io.formats.cells import Cell, Line, is_of_pandas, to_text
 from ghfamily.io.formats.sources import Source, check_room, damaged
 from ghfamily.io.guesses import Guess
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
 _BYTES_PER_CELL = 250  # while a sheet is read
@@ -86,12 +83,12 @@ def _cells(sheet: Any, last: int | None = None) -> tuple[list[list[Cell]], list[
         if not row:
             continue
         blanks += [(i, c.column) for c in row if c.value is None and hasattr(c, "column")]
-        found = [_EMPTY if c.value is None else Cell(c.value, c.number_format) for c in row]
-        while found and found[-1] is _EMPTY:
-            found.pop()
-        if found:
-            rows += [*[[]] * (i - 1 - len(rows)), found]
-            count += len(found)
+        row_cells = [_EMPTY if c.value is None else Cell(c.value, c.number_format) for c in row]
+        while row_cells and row_cells[-1] is _EMPTY:
+            row_cells.pop()
+        if row_cells:
+            rows += [*[[]] * (i - 1 - len(rows)), row_cells]
+            count += len(row_cells)
         if i % 1000 == 0:
             check_room(count * _BYTES_PER_CELL)
     return rows, blanks

@@ -17,11 +17,7 @@ from ghfamily.io.guesses import Guess, listing, merged
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.table import Table
 from ghfamily.io.tables.numbers import Numbers, at_limits, is_censored, is_number, read_column
-from ghfamily.messages import (
-    Argument,
-    Message,
-    prefixed,
-)
+from ghfamily.messages import Argument, Message, prefixed
 
 _DECIMAL = Argument("decimal", ...)
 _AT_A_LIMIT = Message(
@@ -76,10 +72,10 @@ class Columns:
 
     def find(self, name: str) -> str:
         """The one column that is meant."""
-        if len(found := self.candidates(name)) == 1:
-            return found[0]
-        if found:
-            raise ValueError(f"{name!r} could be any of {listing(list(map(repr, found)))}")
+        if len(candidates := self.candidates(name)) == 1:
+            return candidates[0]
+        if candidates:
+            raise ValueError(f"{name!r} could be any of {listing(list(map(repr, candidates)))}")
         known = list(dict.fromkeys([*self.titles.values(), *self.cells]))
         close = difflib.get_close_matches(name, known[:1000], 1)
         hint = f"did you mean {close[0]!r}?" if close else f"it has {self.listing(self.cells)}"
@@ -115,7 +111,7 @@ class Columns:
     def values(self, name: str) -> Array:
         """A column to compute with: finite, or NaN where it is missing."""
         if name not in self.parsed:
-            self.parsed[name] = self._settle(name, self.numbers(name))
+            self.parsed[name] = self._resolve_odd_cells(name, self.numbers(name))
         return self.parsed[name]
 
     def guesses(self) -> list[Guess]:
@@ -167,28 +163,32 @@ class Columns:
         sample = cells.sample(column, 200) if len(column) > 1000 else []
         n_words = sum(not (is_number(cell) or is_censored(cell)) for cell in sample)
         column = column[:200] if (is_text := n_words > max(0.9 * len(sample), 20)) else column
-        found = read_column(column, dialect, not self.options.plain_numbers)
-        n, words = np.count_nonzero(~np.isnan(found.values)), found.words
-        first = next(iter([*words[:1], *found.censored[:1]]), 0)
+        numbers = read_column(column, dialect, not self.options.plain_numbers)
+        n, words = np.count_nonzero(~np.isnan(numbers.values)), numbers.words
+        first = next(iter([*words[:1], *numbers.censored[:1]]), 0)
         if dialect.is_decimal_given and len(words) > n and is_number(column[first].as_py()):
             raise ValueError(self.about(name, first, _OTHER_MARK))
-        if is_text or len(words) > 4 * (n + len(found.censored)) or n == 0 < len(found.censored):
+        if (
+            is_text
+            or len(words) > 4 * (n + len(numbers.censored))
+            or n == 0 < len(numbers.censored)
+        ):
             raise NotNumeric(self.about(name, first, "is not a number"))
-        return found
+        return numbers
 
-    def _settle(self, name: str, found: Numbers) -> Array:
-        values, share, infinite = found.values, self.options.censored, np.isinf(found.values)
-        words, notes = np.union1d(found.words, np.flatnonzero(infinite)), list(found.notations)
-        refused = {_UNCLEAR: found.unclear, _AT_A_LIMIT: found.censored, _NOT_FINITE: words}
+    def _resolve_odd_cells(self, name: str, numbers: Numbers) -> Array:
+        values, share, infinite = numbers.values, self.options.censored, np.isinf(numbers.values)
+        words, notes = np.union1d(numbers.words, np.flatnonzero(infinite)), list(numbers.notations)
+        refused = {_UNCLEAR: numbers.unclear, _AT_A_LIMIT: numbers.censored, _NOT_FINITE: words}
         for complaint in compress(refused, [True, share is None, self.options.strict]):
             if len(refused[complaint]):
                 raise ValueError(self.about(name, refused[complaint][0], complaint))
         if len(words):
             self._words[name], values = words, np.where(infinite, np.nan, values)
-        if len(found.censored):
-            written = self._written(name, found.censored)
-            values[found.censored] = at_limits(written, found, share)
-            notes.append((f"{len(written)} cell(s) beyond a limit", found.censored))
+        if len(numbers.censored):
+            written = self._written(name, numbers.censored)
+            values[numbers.censored] = at_limits(written, numbers, share)
+            notes.append((f"{len(written)} cell(s) beyond a limit", numbers.censored))
         for what, positions in notes:
             (cell,), value = self._written(name, positions[:1]), values[positions[0]]
             decision = f"{cell!r} is read as {'missing' if np.isnan(value) else f'{value:.12g}'}"

@@ -44,7 +44,7 @@ def readings(text: Sequence[str]) -> dict[str, Array]:
     text = [cell.zfill(8) if len(cell) == 7 and cell.isdecimal() else cell for cell in text]
     if not re.search(r"\d", example := next(filter(None, text), "")):
         return {}
-    pandas, found = import_extra("pandas", "cli"), dict[str, Array]()
+    pandas, by_order = import_extra("pandas", "cli"), dict[str, Array]()
     cells = pandas.Series(text, dtype=object)
     cells = cells.str.replace(_ZONE_AT_MIDNIGHT, "", regex=True) if ":" in example else cells
     with warnings.catch_warnings(action="ignore"):  # about the order of day and month
@@ -60,8 +60,8 @@ def readings(text: Sequence[str]) -> dict[str, Array]:
                 times = times.mask(is_late, times - pandas.DateOffset(years=100))
             order = "".join(re.findall("%([dmyY])", pattern)).lower()
             seconds = (times - start).dt.total_seconds().to_numpy(float, na_value=np.nan)
-            found[order if len(order) == 3 else ""] = seconds
-    return found
+            by_order[order if len(order) == 3 else ""] = seconds
+    return by_order
 
 
 def _patterns(pandas: Any, example: str) -> Iterator[str]:
@@ -69,8 +69,8 @@ def _patterns(pandas: Any, example: str) -> Iterator[str]:
     time = f" {time}{' %p' * example.endswith('M')}" * (":" in example)
     if re.match(r"\d{4}-\d\d", example):
         yield f"%Y-%m-%d{time}" if "%p" in time else "ISO8601"
-    elif found := _THREE_NUMBERS.fullmatch(example):
-        mark, year = found[1], "%Y" if found[2] else "%y"
+    elif three_numbers := _THREE_NUMBERS.fullmatch(example):
+        mark, year = three_numbers[1], "%Y" if three_numbers[2] else "%y"
         orders = [("%d", "%m", year), ("%m", "%d", year), (year, "%m", "%d")]
         yield from (mark.join(order) + time for order in orders)
     elif re.fullmatch(r"\d\d?:[\d:]+( [AP]M)?", example):

@@ -16,10 +16,7 @@ from ghfamily.io.table import Dialect, Table, distinct_names
 from ghfamily.io.tables import numbers
 from ghfamily.io.tables.header import Layout, about_remarks, is_remark
 from ghfamily.io.tables.names import says
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 
 def to_block(lines: Iterable[Line], layout: Layout, keep_empty: bool) -> Block:
@@ -63,13 +60,15 @@ def assemble(
 
     def read_text(positions: list[int], row_numbers: Array) -> list[Any]:
         pieces: list[list[Any]] = [[] for _ in positions]
-        found = 0
+        n_read = 0
         for block in blocks(()):
-            wanted = np.isin(block.row_numbers, row_numbers[found : found + len(block.row_numbers)])
-            found += wanted.sum()
+            wanted = np.isin(
+                block.row_numbers, row_numbers[n_read : n_read + len(block.row_numbers)]
+            )
+            n_read += wanted.sum()
             for piece, j in zip(pieces, positions, strict=True):
                 piece.append(block.columns[j] if wanted.all() else block.columns[j].filter(wanted))
-        if found != len(row_numbers):
+        if n_read != len(row_numbers):
             raise ValueError("the file has changed since it was read")
         return [pa.chunked_array(piece, pa.string()) for piece in pieces]
 
@@ -175,9 +174,9 @@ class _Body:
 
     def columns(self) -> list[Any]:
         """Numbers, text, or None where a column turned out late to be text."""
-        found: dict[int, Any] = {j: pa.chunked_array(text) for j, text in self.text.items()}
-        found |= {j: self.values[k, : self.n_rows] for j, k in self.slots.items()}
-        return [found.get(j) for j in range(self.width)]
+        by_position: dict[int, Any] = {j: pa.chunked_array(text) for j, text in self.text.items()}
+        by_position |= {j: self.values[k, : self.n_rows] for j, k in self.slots.items()}
+        return [by_position.get(j) for j in range(self.width)]
 
     def _grow(self, needed: int, done: float) -> None:
         expected = int(needed / max(done, 1e-6))

@@ -13,10 +13,7 @@ from ghfamily.common import Array
 from ghfamily.io.formats.cells import Line
 from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.numbers import is_censored, is_missing, is_number
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 _LOOK_AHEAD = 200  # rows and columns that decide where the table starts
 _RULE = re.compile(r"[-–—=_:]*")
@@ -260,7 +257,7 @@ def _is_numbered_header(rows: list[list[str]], numeric: list[int]) -> bool:
             return True
         is_even = (np.abs(steps - steps[:, :1]) < 0.01 * np.abs(steps[:, :1])).all(axis=1)
         patterns += [is_even] * (k >= 5) + [is_sorted] * (k >= 7)
-    return any(found[0] and found[1:].mean() < 0.2 for found in patterns)
+    return any(has_pattern[0] and has_pattern[1:].mean() < 0.2 for has_pattern in patterns)
 
 
 def _rough_value(cell: str) -> float:

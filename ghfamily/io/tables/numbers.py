@@ -54,20 +54,20 @@ class Numbers(NamedTuple):
     mark: str = "."
 
 
-def _bare(cell: str) -> tuple[str, str]:
+def _without_notation(cell: str) -> tuple[str, str]:
     """A cell as a program would sign and scale it, and the notation that this takes."""
     if not cell.isascii() and _UNLIKE.isdisjoint(cell):
         cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
-    if found := _NEGATIVE.fullmatch(cell):
-        return f"-{found[1] or found[2]}", _NEGATIVES
-    if found := _MULTIPLE.fullmatch(cell):
-        return f"{found[1]}e{_POWERS[found[2]]}", _MULTIPLES
+    if negative := _NEGATIVE.fullmatch(cell):
+        return f"-{negative[1] or negative[2]}", _NEGATIVES
+    if multiple := _MULTIPLE.fullmatch(cell):
+        return f"{multiple[1]}e{_POWERS[multiple[2]]}", _MULTIPLES
     return cell, ""
 
 
 def _marks(cell: str) -> list[str]:
     """The decimal marks under which a cell could be a number, in any notation."""
-    cell = _bare(_SYMBOL.sub("", cell).strip())[0]
+    cell = _without_notation(_SYMBOL.sub("", cell).strip())[0]
     return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
 
 
@@ -103,10 +103,10 @@ def at_limits(censored: Iterable[str], column: Numbers, share: Any) -> Array:
 
     A cell like ND has the column's least stated limit, or failing that its least positive value.
     """
-    found = [match for cell in censored if (match := _CENSORED.fullmatch(cell))]
-    stated = ((m["limit"] or m["flagged"] or m["own"] or "").strip("(<) ") for m in found)
+    matches = [match for cell in censored if (match := _CENSORED.fullmatch(cell))]
+    stated = ((m["limit"] or m["flagged"] or m["own"] or "").strip("(<) ") for m in matches)
     limits = np.array([_value(limit, column.mark) for limit in stated])
-    is_below = np.array([not m["above"] for m in found])
+    is_below = np.array([not m["above"] for m in matches])
     known = [limits[is_below & (limits > 0)], column.values[column.values > 0], np.zeros(1)]
     limits[np.isnan(limits) & is_below] = next(these.min() for these in known if len(these))
     return limits * (np.nan if share == "missing" else np.where(is_below, share, 1))
@@ -142,12 +142,12 @@ def read_column(column: Any, dialect: Dialect, notations: bool = True) -> Number
     values = cells.cast_matching(text, _NUMBER[mark].pattern, _CLEANING[mark])
     rest = np.flatnonzero(np.isnan(values))
     spellings, codes = cells.distinct(text.take(rest))
-    bare = [_bare(cell) for cell in spellings]
-    found = np.array([_value(cell, mark) for cell, _ in bare])[codes]
-    kinds = np.where(np.isnan(found), "", np.array([kind for _, kind in bare], str)[codes])
-    values[rest] = np.where(kinds == "", found, np.nan)
-    used = list(_notations(values, found, kinds, spellings)) if notations else []
-    values[rest] = np.where(np.isin(kinds, ["", *used]), found, np.nan)
+    bare = [_without_notation(cell) for cell in spellings]
+    parsed = np.array([_value(cell, mark) for cell, _ in bare])[codes]
+    kinds = np.where(np.isnan(parsed), "", np.array([kind for _, kind in bare], str)[codes])
+    values[rest] = np.where(kinds == "", parsed, np.nan)
+    used = list(_notations(values, parsed, kinds, spellings)) if notations else []
+    values[rest] = np.where(np.isin(kinds, ["", *used]), parsed, np.nan)
     values[lacks_symbol & (values != 0)] = np.nan
     applied = [(kind, rest[kinds == kind]) for kind in used]
     if mark != (dialect.decimal or mark):
@@ -176,10 +176,10 @@ def _column_mark(column: Any, sample: list[str], dialect: Dialect) -> tuple[str,
     return usual or ".", np.flatnonzero(cells.matches(column, _EITHER % ("," if usual else ".,")))
 
 
-def _notations(values: Array, found: Array, kinds: Array, spellings: list[str]) -> Iterator[str]:
+def _notations(values: Array, parsed: Array, kinds: Array, spellings: list[str]) -> Iterator[str]:
     """Those that much of a column uses, or whose values go on from where the plain ones end."""
     plain = values[np.isfinite(values)]
-    if len(own := -found[kinds == _NEGATIVES]) > 3 * np.count_nonzero(plain < 0):
+    if len(own := -parsed[kinds == _NEGATIVES]) > 3 * np.count_nonzero(plain < 0):
         is_common = 3 * len(own) >= len(plain) and (len(plain) or (own % 1).any())  # not 1935-
         gap = own.min() + plain.min(initial=np.inf)
         is_money = any(re.search(r"[.,]\d{2,3}\)$", cell) for cell in spellings)
@@ -187,7 +187,7 @@ def _notations(values: Array, found: Array, kinds: Array, spellings: list[str]) 
             yield _NEGATIVES
     # With no fraction in the column, 1B and 2B are more likely codes.
     lettered = [match for cell in spellings if (match := _MULTIPLE.fullmatch(cell))]
-    own, plain = np.abs(found[kinds == _MULTIPLES]), np.abs(plain[plain != 0])
+    own, plain = np.abs(parsed[kinds == _MULTIPLES]), np.abs(plain[plain != 0])
     if len(own) and any(set(match[1]) & {".", ","} for match in lettered):
         is_common = len(own) > len(plain) and len({match[2] for match in lettered}) > 1
         if is_common or not len(plain) or (len(own) > 1 and 1 <= own.min() / plain.max() <= 10):

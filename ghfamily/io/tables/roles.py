@@ -16,10 +16,7 @@ from ghfamily.io.guesses import Guess, merged
 from ghfamily.io.tables import dates, numbers
 from ghfamily.io.tables.columns import Columns, NotNumeric
 from ghfamily.io.tables.names import CALENDAR, calendar_part, says
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 # From these weights on, a column is fitted with a warning, left out with one, and left out.
 POSSIBLE, LIKELY, CERTAIN = 1, 2, 3
@@ -82,16 +79,19 @@ def judge(source: Columns, name: str) -> Sign:
         return Sign() if len(x) else Sign(CERTAIN, "empty")
     is_whole = not (x % 1).any() and not (values[np.isfinite(values)] % 1).any()
     named = 3 * says(name, "identifier") + says(name, "numbering") + says(name, "number")
-    signs = [*_of_dates(source, name, x, is_whole), *_of_steps(x, is_whole, named)]
-    sign = max([*signs, *(_of_labels(name, x, named) if is_whole else ()), Sign()], key=_force)
+    signs = [*_signs_of_dates(source, name, x, is_whole), *_signs_of_counters(x, is_whole, named)]
+    sign = max(
+        [*signs, *(_signs_of_labels(name, x, named) if is_whole else ()), Sign()],
+        key=_capped_weight,
+    )
     if sign.weight > 0 and wanders(x, 0.7):
         sign = sign._replace(weight=int(sign.weight >= LIKELY))
     elif sign.weight < CERTAIN and says(name, "quantity"):
         sign = sign._replace(weight=sign.weight - 1)
-    return max([*_of_text(source, name, named), sign], key=_force)
+    return max([*_signs_in_spelling(source, name, named), sign], key=_capped_weight)
 
 
-def _force(sign: Sign) -> int:
+def _capped_weight(sign: Sign) -> int:
     return min(sign.weight, CERTAIN)
 
 
@@ -107,20 +107,20 @@ def wanders(x: Array, most_turns: float = 0.58) -> bool:
     return bool(0.25 < np.mean(signs[1:] != signs[:-1]) < most_turns)
 
 
-def _is_flat(x: Array) -> bool:
+def _looks_uniform(x: Array) -> bool:
     """Whether a uniform distribution, whose range is 3.5 deviations, suits the values."""
     return bool(np.ptp(x) < 3.9 * x.std())
 
 
 def _is_bell_shaped(x: Array) -> bool:
     """Whether the values or their logarithms thin out on both sides, as measurements do."""
-    if len(x) < 10 or not np.ptp(x) or _is_flat(x):
+    if len(x) < 10 or not np.ptp(x) or _looks_uniform(x):
         return False
     x, normal = np.sort(x), ndtri((np.arange(len(x)) + 0.5) / len(x))
     return max(np.corrcoef(y, normal)[0, 1] for y in (x, np.log1p(x - min(x[0], 0)))) > 0.96
 
 
-def _of_text(source: Columns, name: str, named: int) -> Iterator[Sign]:
+def _signs_in_spelling(source: Columns, name: str, named: int) -> Iterator[Sign]:
     """What only the spelling of the cells shows."""
     if isinstance(column := source.cells[name], np.ndarray):
         return
@@ -140,7 +140,7 @@ def _of_text(source: Columns, name: str, named: int) -> Iterator[Sign]:
             yield Sign(LIKELY + is_clear + named, content, "its numbers have leading zeros")
 
 
-def _of_dates(source: Columns, name: str, x: Array, is_whole: bool) -> Iterator[Sign]:
+def _signs_of_dates(source: Columns, name: str, x: Array, is_whole: bool) -> Iterator[Sign]:
     steps, part, low, high = np.diff(x), calendar_part(name), x.min(), x.max()
     is_sorted = bool(((steps >= 0).all() or (steps <= 0).all()) and steps.any())
     is_long, is_date, named = len(x) >= _ENOUGH, says(name, "date"), 2 * says(name, "date", "time")
@@ -162,10 +162,10 @@ def _of_dates(source: Columns, name: str, x: Array, is_whole: bool) -> Iterator[
         weight = is_sorted * is_long * (LIKELY * bool(steps.all()) + 2 * is_date)
         yield Sign(weight, "dates" if is_date else "a clock", "it runs in one direction")
     if is_date and is_whole:
-        yield Sign(POSSIBLE + _is_flat(x), "dates", "it has whole numbers under such a name")
+        yield Sign(POSSIBLE + _looks_uniform(x), "dates", "it has whole numbers under such a name")
 
 
-def _of_steps(x: Array, is_whole: bool, named: int) -> Iterator[Sign]:
+def _signs_of_counters(x: Array, is_whole: bool, named: int) -> Iterator[Sign]:
     """A counter may run down, skip rows that were deleted, and start again in each group."""
     steps, is_long = np.diff(x), len(x) >= _ENOUGH
     counted = max(np.count_nonzero(steps == 1), np.count_nonzero(steps == -1))
@@ -181,7 +181,7 @@ def _of_steps(x: Array, is_whole: bool, named: int) -> Iterator[Sign]:
         yield Sign(POSSIBLE + is_whole, "a counter", "it goes in even steps")  # or it has doses
 
 
-def _of_labels(name: str, x: Array, named: int) -> Iterator[Sign]:
+def _signs_of_labels(name: str, x: Array, named: int) -> Iterator[Sign]:
     """Whole numbers that tell rows, or groups of rows, apart."""
     counts, n = np.unique(x, return_counts=True)[1], len(x)
     if says(name, "group") and len(counts) <= min(50, n / 2):
@@ -196,5 +196,5 @@ def _of_labels(name: str, x: Array, named: int) -> Iterator[Sign]:
         yield Sign(int(is_marked) + named, "identifiers", "hardly a number is repeated")
     elif np.count_nonzero(np.diff(x)) < len(counts) or not np.ptp(counts):
         yield Sign(named, "identifiers", "its numbers mark blocks of rows")
-    elif len(counts) >= _ENOUGH or _is_flat(x):
+    elif len(counts) >= _ENOUGH or _looks_uniform(x):
         yield Sign(named - 1, "identifiers", "its whole numbers have no typical value")

@@ -15,7 +15,7 @@ def find_delimiter(lines: list[str]) -> str:
     def sample(delimiter: str) -> list[list[str]]:
         return [c for _, c in islice(split_head(lines, delimiter), 200) if any(c)]
 
-    def merit(delimiter: str) -> float:
+    def score(delimiter: str) -> float:
         rows = sample(delimiter)
         rows = rows[len(rows) // 3 :]  # past any title
         width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
@@ -24,11 +24,11 @@ def find_delimiter(lines: list[str]) -> str:
             return 0.0
         return count / len(rows) * (0.5 + sum(map(is_number, cells)) / len(cells))
 
-    merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
+    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     # Spaces and commas also occur inside numbers and text, so they need to be the only choice.
-    clear = [d for d in _DELIMITERS[:4] if merits[d] > 0.55 and merits[d] >= 0.6 * merits[","]]
-    best = clear[0] if clear else max(merits, key=merits.__getitem__)
-    if merits[best] == 0:
+    clear = [d for d in _DELIMITERS[:4] if scores[d] > 0.55 and scores[d] >= 0.6 * scores[","]]
+    best = clear[0] if clear else max(scores, key=scores.__getitem__)
+    if scores[best] == 0:
         return ONE_COLUMN
     whole, split = sample(ONE_COLUMN), sample(best)
     is_irregular = len(split[0]) == 1 or len(set(map(len, split[1:]))) > 1

@@ -16,10 +16,7 @@ from ghfamily.io.table import Table
 from ghfamily.io.tables import numbers
 from ghfamily.io.tables.header import about_remarks, is_remark
 from ghfamily.io.tables.names import says
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 _CLEAR = r"(grand |sub-?)?totals?|sum|means?|averages?|median"
 _WORD = _CLEAR + (
@@ -32,7 +29,11 @@ _KEEP = Argument("keep_summaries", ...)
 _LAST_ROWS = 12  # among which an unlabelled summary or a footnote is looked for
 _LONG = 100_000  # rows, beyond which a table is a program's, and only its end is searched
 _MOST_COLUMNS, _MOST_LABELS = 12, 2000  # that are compared; more labels are those of a category
-_CHANCES = (1e-4, 0.02, 1.0)  # that an observation is taken for a summary, by the number of hints
+_SIGNIFICANCE_LEVELS = (
+    1e-4,
+    0.02,
+    1.0,
+)  # that an observation is taken for a summary, by the number of hints
 
 
 def without_summaries(table: Table) -> Table:
@@ -42,11 +43,11 @@ def without_summaries(table: Table) -> Table:
         n -= 1
     if n < len(table):
         table = table.without(range(n, len(table)), about_remarks(table.row_numbers[n:]))
-    labels, values, found = _labels(table), _numeric_columns(table), dict[int, int]()
+    labels, values, summaries = _labels(table), _numeric_columns(table), dict[int, int]()
     is_plain = ~np.isin(np.arange(n), list(labels))
     start, end = 0, 1 + np.flatnonzero(np.r_[True, is_plain[1:]])[-1]  # of the last labelled rows
     for i in sorted({*labels, *range(max(4, n - (_LAST_ROWS if n <= _LONG else 1)), n)}):
-        label, follows, is_outer = labels.get(i, ""), i - 1 in found, i == 0 or i >= end
+        label, follows, is_outer = labels.get(i, ""), i - 1 in summaries, i == 0 or i >= end
         if label:
             groups = [np.flatnonzero(is_plain[start:i]) + start] + [is_plain] * bool(is_outer)
             hints = int(bool(re.fullmatch(rf"(?i)({_WORD})\W*([(\[].*)?", label)))
@@ -55,16 +56,21 @@ def without_summaries(table: Table) -> Table:
             groups = [is_plain & (np.arange(n) < i)]
             lacks_name = not table.row(i)[0] and not cells.is_blank(table.columns[0][:i]).any()
             hints = 2 if follows else lacks_name
-        chance = min(_chance(values, i, rows, label or "min max" * follows) for rows in groups)
-        if (follows and label and label != labels.get(i - 1)) or chance < _CHANCES[hints]:
-            found[i] = found[i - 1] if follows else i  # the first row of its block
+        chance = min(
+            _coincidence_probability(values, i, rows, label or "min max" * follows)
+            for rows in groups
+        )
+        if (follows and label and label != labels.get(i - 1)) or chance < _SIGNIFICANCE_LEVELS[
+            hints
+        ]:
+            summaries[i] = summaries[i - 1] if follows else i  # the first row of its block
             is_plain[i], end = False, min(end, i + 1) if not label else end
         start = i + 1 if label else start
     # A category's label also stands on observations, and what has no label must be at the end.
-    uses, hits = Counter(labels.values()), Counter(labels.get(i) for i in found)
-    sound = {i for i in found.keys() & labels if hits[labels[i]] > 0.75 * uses[labels[i]]}
-    sound |= {i for i in found.keys() - labels if found.keys() >= set(range(i, n))}
-    kept = [i for i, first in found.items() if {i, first} <= sound]
+    uses, hits = Counter(labels.values()), Counter(labels.get(i) for i in summaries)
+    sound = {i for i in summaries.keys() & labels if hits[labels[i]] > 0.75 * uses[labels[i]]}
+    sound |= {i for i in summaries.keys() - labels if summaries.keys() >= set(range(i, n))}
+    kept = [i for i, first in summaries.items() if {i, first} <= sound]
     for i in sorted(set(range(end, n)) & labels.keys() - set(kept)):
         if re.fullmatch(rf"(?i)({_CLEAR})\W*", labels[i]) and uses[labels[i]] == 1:
             row = f"row {table.row_numbers[i]} is a {labels[i]!r} row"
@@ -88,30 +94,30 @@ def _labels(table: Table) -> dict[int, str]:
 
 def _numeric_columns(table: Table) -> list[Array]:
     """Some of the columns as numbers, with NaN for a cell that is none."""
-    found: list[Array] = []
+    columns: list[Array] = []
     for name, column in zip(table.names[::-1], table.columns[::-1], strict=True):
-        if len(found) == _MOST_COLUMNS or name in table.not_data or says(name, "identifier"):
+        if len(columns) == _MOST_COLUMNS or name in table.not_data or says(name, "identifier"):
             continue
         if isinstance(column, np.ndarray):
-            found.append(column)
+            columns.append(column)
         elif len(column) <= _LONG and numbers.are_mostly_numbers(cells.sample(column, 50)):
             values = numbers.read_column(column, table.dialect).values
-            found += [values] * cells.are_exact(values)
-    return found
+            columns += [values] * cells.are_exact(values)
+    return columns
 
 
 def _statistics(x: Array, label: str) -> list[float]:
-    found = [x.sum(), x.mean()]
+    statistics = [x.sum(), x.mean()]
     if label:
         sd = x.std(ddof=1)
-        found += [x.std(), sd, x.var(), sd**2, sd / len(x) ** 0.5]
-        found += [len(x), *(k * sd / (found[1] or 1) for k in (1, 100))]
+        statistics += [x.std(), sd, x.var(), sd**2, sd / len(x) ** 0.5]
+        statistics += [len(x), *(k * sd / (statistics[1] or 1) for k in (1, 100))]
     if re.search(r"(?i)\b(min|max|median)", label):  # which observations have too
-        found += [np.median(x), x.min(), x.max()]
-    return found
+        statistics += [np.median(x), x.min(), x.max()]
+    return statistics
 
 
-def _chance(values: list[Array], i: int, rows: Array, label: str) -> float:
+def _coincidence_probability(values: list[Array], i: int, rows: Array, label: str) -> float:
     """How likely an observation is to be as near as row i is to one statistic of these rows."""
     chances, agreements = [], []
     for column in values:

@@ -24,10 +24,7 @@ from ghfamily.io.formats.fcs.segments import (
 from ghfamily.io.formats.sources import Source
 from ghfamily.io.guesses import GIVE_A_MATRIX, Guess, merged
 from ghfamily.io.table import Table
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 _BLOCK_CELLS = 1_000_000
 _SPILLOVER_KEYS = ("$SPILLOVER", "SPILLOVER", "$SPILL", "SPILL")

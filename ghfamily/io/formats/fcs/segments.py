@@ -7,10 +7,7 @@ import attrs
 
 from ghfamily.io.formats.fcs import keywords
 from ghfamily.io.formats.fcs.keywords import Keywords
-from ghfamily.messages import (
-    Argument,
-    Message,
-)
+from ghfamily.messages import Argument, Message
 
 HEADER_SIZE = 58
 _FILLERS = b" \x00\r\n0"  # what stands between segments; zeros also replace the checksum
@@ -58,22 +55,22 @@ def read_segments(file: IO[bytes], base: int) -> Segments:
         raise ValueError("the FCS file is cut short, within its keywords")
     text = Span(base + first, base + last + (last != data_first))
     segment = _read(file, text)
-    found = keywords.parse(segment)
+    stated = keywords.parse(segment)
 
     def span(name: str) -> Span | None:
-        start, end = (found.get(f"${side}{name}", "") for side in ("BEGIN", "END"))
+        start, end = (stated.get(f"${side}{name}", "") for side in ("BEGIN", "END"))
         is_given = start.isdecimal() and end.isdecimal() and int(start) > 0
         return Span(base + int(start), base + int(end) + 1) if is_given else None
 
     # Some instruments keep a zip archive of their settings where more keywords should be.
     if (more := span("STEXT")) and (supplement := _read(file, more)).startswith(segment[:1]):
-        found = Keywords(keywords.parse(supplement) | found)
+        stated = Keywords(keywords.parse(supplement) | stated)
     data = {}
     if in_text := span("DATA"):
         data["text"] = in_text
     if data_first and not (in_text and data_last in (0, _LARGEST_OFFSET)):
         data["header"] = Span(base + data_first, base + data_last + 1 if data_last else _size(file))
-    return Segments(found, text, data)
+    return Segments(stated, text, data)
 
 
 def locate_events(file: IO[bytes], segments: Segments, size: int | None, trust: str | None) -> Span:
@@ -138,13 +135,13 @@ def _size(file: IO[bytes]) -> int:
     return file.seek(0, os.SEEK_END)
 
 
-def encode_head(found: dict[str, str], size: int) -> bytes:
+def encode_head(stated: dict[str, str], size: int) -> bytes:
     """The HEADER and TEXT of a version 3.1 data set, after which `size` bytes of events follow."""
 
     def text(first: int, last: int) -> bytes:  # of one length, whatever the offsets
         absent = (f"${side}{name}" for side in ("BEGIN", "END") for name in ("ANALYSIS", "STEXT"))
         offsets = {"$BEGINDATA": f"{first:020}", "$ENDDATA": f"{last:020}", "$NEXTDATA": "0"}
-        return keywords.encode(found | dict.fromkeys(absent, "0") | offsets)
+        return keywords.encode(stated | dict.fromkeys(absent, "0") | offsets)
 
     first = HEADER_SIZE + len(text(0, 0))
     last = first + size - 1

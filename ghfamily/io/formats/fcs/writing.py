@@ -74,5 +74,5 @@ def _keywords(data: DataSet, groups: Mapping[int, str], dtype: np.dtype) -> dict
 
 def _is_stale(key: str, first: int) -> bool:
     """So is the description of a channel from `first` on, which was never recorded."""
-    found = re.match(r"\$P(\d+)[A-Z]", key)
-    return bool(_STALE.fullmatch(key) or (found and int(found[1]) >= first))
+    of_channel = re.match(r"\$P(\d+)[A-Z]", key)
+    return bool(_STALE.fullmatch(key) or (of_channel and int(of_channel[1]) >= first))
