@@ -20,7 +20,7 @@ _fitted_input = options.together(
 
 
 class _Command(click.Command):
-    """Its help has the options under headings."""
+    """This is a command whose help has the options under headings."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -35,7 +35,7 @@ class _Command(click.Command):
 
 
 def run(arguments: Sequence[str] | None) -> int:
-    """Dispatch. A mistake in the usage is one line, with status 2."""
+    """Run the command that the arguments name. A mistake in usage is one line, with status 2."""
     try:
         with _escaping_output():
             return command.main(arguments, "ghfamily", standalone_mode=False) or 0
@@ -50,7 +50,7 @@ def run(arguments: Sequence[str] | None) -> int:
 
 @contextmanager
 def _escaping_output() -> Iterator[None]:
-    """A name from a file may have letters that the terminal's encoding lacks."""
+    """Escape on standard output the letters that the terminal's encoding lacks."""
     with ExitStack() as undo:
         if isinstance(stream := sys.stdout, io.TextIOWrapper):
             undo.callback(stream.reconfigure, errors=stream.errors)

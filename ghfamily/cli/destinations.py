@@ -8,7 +8,10 @@ from ghfamily.storage.atomic import check_writable
 
 
 def check_destinations(sources: Iterable[str], destinations: Iterable[tuple[str, str]]) -> None:
-    """`destinations` are pairs of an option and its path."""
+    """Refuse a result that cannot be written, or would replace an input or another result.
+
+    `destinations` are pairs of an option and its path.
+    """
     taken = set()
     for source in sources:
         status = os.fstat(0) if source == "-" else os.stat(source)
@@ -32,6 +35,6 @@ def with_folder(path: str) -> str:
 
 
 def check_suffix(option: str, path: str, suffixes: Sequence[str]) -> None:
-    """The suffix chooses the format."""
+    """Refuse a path whose suffix names none of the formats that the option can write."""
     if Path(path).suffix.lower() not in suffixes:
         raise ValueError(f"{option} must end in one of {', '.join(suffixes)}")

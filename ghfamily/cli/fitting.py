@@ -17,7 +17,7 @@ from ghfamily.workflow.pooling import Pool
 
 
 def _shared_arguments(given: Given) -> dict[str, Any]:
-    """What every estimator and `compare` take."""
+    """Return the arguments that every estimator and `compare` take."""
     return {
         "screen": not given["no_screen"],
         "reg_covar": given["reg_covar"] or 0.0,
@@ -41,7 +41,7 @@ def _in_the_users_terms(data: Pool, given: Given) -> Iterator[None]:
 
 
 def fit_one(data: Pool, covariates: Covariates, given: Given) -> Any:
-    """The one model that was asked for."""
+    """Fit the one estimator that was asked for."""
     estimator = _estimator(data, covariates, given)
     with _in_the_users_terms(data, given):
         if names := list(covariates.is_text):
@@ -75,6 +75,7 @@ def _roles_of(covariates: Covariates) -> dict[str, Any]:
 
 
 def _count_new_groups(column: list[str | None], given: Given) -> int:
+    """Return how many more groups -g asks for than the labels show. Refuse unfit labels."""
     labels = [label for label in column if label is not None]
     if not (known := len(set(labels))):
         raise ValueError(f"the label column {given['label']!r} is blank in every row")
@@ -95,7 +96,7 @@ def _count_new_groups(column: list[str | None], given: Given) -> int:
 
 
 def fit_all(data: Pool, covariates: Covariates, given: Given) -> Any:
-    """The comparison of every combination that was asked for."""
+    """Fit every combination that was asked for, and return their comparison."""
     criterion, (n, p) = given["criterion"] or "evidence", data.X.shape
     if len(given["factors"] or ()) > 1 and n < p and criterion not in ("cv", "evidence"):
         say(

@@ -17,7 +17,7 @@ _LARGE_FILE = 30_000_000  # bytes, from which reading takes long enough to be sh
 
 
 def printable(text: str) -> str:
-    """Control characters from a file do not reach the terminal."""
+    """Replace control characters by spaces, so that a file's do not reach the terminal."""
     return "".join(c if c.isprintable() else " " for c in text)
 
 
@@ -72,7 +72,7 @@ class Terminal:
 
 
 def to_json(value: Any) -> str:
-    """Strict JSON: a figure that is infinite or undefined becomes null."""
+    """Return strict JSON, in which a figure that is infinite or undefined is null."""
 
     def plain(item: Any) -> Any:
         if isinstance(item, np.ndarray | np.generic):

@@ -21,7 +21,7 @@ from ghfamily.workflow.regression import Regression, at_mean_covariates
 
 
 def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any = None) -> None:
-    """The clusters, with whichever apply of a Q-Q plot, the tree, the criteria and the factors."""
+    """Draw the clusters, and any of a Q-Q plot, the tree, the criteria and the factor scores."""
     if isinstance(populations.model, Regression):
         _draw_lines(path, populations, X, comparison)
         return
@@ -76,6 +76,7 @@ def _draw_lines(path: str, populations: Populations, rows: Any, comparison: Any)
 
 
 def _groups(populations: Populations) -> Groups:
+    """Return the populations in the form that the pictures take."""
     model = at_mean_covariates(populations.model)
     groups, titles = Groups.of(model), list(populations.titles.values())
     clusters = populations.component_clusters
@@ -89,7 +90,7 @@ def _groups(populations: Populations) -> Groups:
 
 
 def _draw_tree(populations: Populations, ax: Any) -> None:
-    """The tree stays that of the clusters, and its legend gains their names."""
+    """Draw the tree of the clusters, with their names added to its legend."""
     plot.tree(populations.model, ax).set_box_aspect(0.9)
     for cluster, name in (populations.names or {}).items():
         if cluster == populations.noise:  # it is not in the tree
@@ -115,7 +116,7 @@ def _title(model: Any) -> str:
 
 
 def draw_heatmap(path: str, populations: Populations, data: Pool) -> None:
-    """Each population's median in each column, from the rows that --medians uses."""
+    """Draw each population's median in each column, from the rows that --medians uses."""
     groups = _groups(populations)
     assignment = assigned(populations, data.inputs, data.labels)
     labels = places_in(populations.titles, assignment.population)

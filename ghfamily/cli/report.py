@@ -17,7 +17,7 @@ _LARGEST_DIAGONAL = 1000  # columns, up to which a diagonal Σ is also written i
 
 
 def describe(model: Any, data: Pool) -> dict[str, Any]:
-    """The model for programs."""
+    """Return the record of a model that --json prints."""
     mixture = mixture_in(at_mean_covariates(model))
     fit, k = fit_of(mixture), mixture.n_parameters_
     totals = fit.result.totals
@@ -56,7 +56,10 @@ def _bound(model: BayesianGHMixture) -> dict[str, Any]:
 
 
 def _clusters(model: GHClustering, data: Pool) -> dict[str, Any]:
-    """With the entropy of the clusters, since their components overlap on purpose."""
+    """Return the entries for merged clusters.
+
+    The entropy is that of the clusters, since their components overlap on purpose.
+    """
     K, weights = model.n_clusters_, model.mixture_.weights_
     probabilities = model.predict_proba(data.X)  # with a column for any noise
     entropy = np.average(entr(probabilities).sum(axis=1), weights=data.weights)
@@ -86,7 +89,7 @@ def _components(mixture: Any) -> Iterator[dict[str, Any]]:
 
 
 def _scales(mixture: Any) -> list[dict[str, Any]]:
-    """Each Σ as its structure stores it, so that wide data need no p × p matrix."""
+    """Return each Σ as its structure stores it, so that wide data need no p × p matrix."""
     if hasattr(mixture, "loadings_"):
         pairs = zip(mixture.loadings_, mixture.noise_variances_, strict=True)
         return [{"loadings": loadings, "noise_variances": noise} for loadings, noise in pairs]

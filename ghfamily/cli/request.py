@@ -23,7 +23,7 @@ _LISTS = {
 
 
 def check_models(given: Given) -> None:
-    """What holds for both `fit` and `compare`."""
+    """Refuse the contradictions between options that `fit` and `compare` share."""
     if given["noise"] and given["try_noise"]:
         raise ValueError("--noise and --try-noise cannot be combined")
     if given["factors"] and all(get_structure(s).n_factors == 0 for s in given["structures"]):
@@ -58,7 +58,7 @@ def is_one_model(given: Given) -> bool:
 
 
 def groups_asked(given: Given) -> list[int]:
-    """-g or its default. With --merge alone there is none."""
+    """Return the numbers of groups that -g gives, or its default. --merge has no default."""
     if given.get("bayesian"):
         return given["groups"] or [BAYESIAN_GROUPS]
     return given["groups"] or ([] if given.get("merge") else DEFAULT_GROUPS)

@@ -23,7 +23,7 @@ _BLOCK_CELLS = 500_000
 
 
 def dialect_for(path: str, source_path: str = "", source: Dialect | None = None) -> Dialect:
-    """The input's separator and decimal mark, unless the suffix asks for another separator."""
+    """Return how to write text: as the input was, unless the suffix has another separator."""
     suffix, source = Path(path).suffix.lower(), source or Dialect()
     mark = source.decimal or ","  # only semicolons leave it open
     if suffix in Path(source_path.lower()).suffixes:
@@ -48,7 +48,10 @@ def text_columns(source: Columns, decimal: str | None) -> dict[str, Any]:
 
 
 def _made_plain(source: Columns, name: str, text: Any) -> Any:
-    """With decimal points and no notation. Words, codes and odd cells stay as they are."""
+    """Rewrite a column's numbers with decimal points and no notation.
+
+    Words, codes and odd cells stay as they are.
+    """
     try:
         values, words, censored, unclear, _, mark = source.numbers(name)
     except ValueError:
@@ -83,7 +86,10 @@ def write_table(
 
 
 def write_delimited(file: TextIO, blocks: Iterable[Mapping[str, Any]], dialect: Dialect) -> None:
-    """A cell that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write blocks of columns as delimited text.
+
+    A cell that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     delimiter = dialect.delimiter or ","
     for k, columns in enumerate(blocks):
         if k == 0:

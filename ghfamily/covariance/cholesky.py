@@ -14,7 +14,7 @@ _MOST_COMPILED = 40  # columns; beyond this LAPACK is faster
 
 
 class Factors(NamedTuple):
-    """Of each Σ: lower triangular L with Σ = LL', W = L⁻¹, Σ⁻¹ and log |Σ|."""
+    """These are, for each Σ, the Cholesky factor L with Σ = LL', W = L⁻¹, Σ⁻¹ and log |Σ|."""
 
     roots: Array
     whiteners: Array
@@ -45,7 +45,7 @@ def factorize(scales: Array) -> Factors:
 
 
 def is_positive_definite(matrices: Array) -> bool:
-    """Whether all of a stack are."""
+    """Tell whether all the matrices of a stack (G, p, p) are positive definite."""
     if kernel.routines and matrices.shape[1] <= _MOST_COMPILED:
         return math.isfinite(sum(kernel.routines.factorize(matrices)[-1].tolist()))
     try:

@@ -12,7 +12,7 @@ from ghfamily.covariance.scales import Scales
 
 @attrs.frozen(eq=False, slots=False)  # cached properties are much faster without slots
 class Dense(Scales):
-    """Matrices of shape (G, p, p). Scatters and variances have that shape too."""
+    """These are scale matrices stored in full, shape (G, p, p), as scatters and variances are."""
 
     values: Array
 
@@ -22,17 +22,17 @@ class Dense(Scales):
 
     @property
     def roots(self) -> Array:
-        """Lower triangular L with Σ = LL'."""
+        """The lower triangular Cholesky factors L with Σ = LL', shape (G, p, p)."""
         return self._factors.roots
 
     @property
     def whiteners(self) -> Array:
-        """W = L⁻¹."""
+        """The inverses W = L⁻¹ of the Cholesky factors, shape (G, p, p)."""
         return self._factors.whiteners
 
     @property
     def precisions(self) -> Array:
-        """Σ⁻¹."""
+        """The precision matrices Σ⁻¹, shape (G, p, p)."""
         return self._factors.precisions
 
     @property

@@ -23,7 +23,7 @@ _TOLERANCE = 1e-10
 
 @attrs.frozen
 class EigenStructure(Structure):
-    """A constraint, by its three letters."""
+    """This is one of mclust's constraints, with a letter for volume, shape and orientation."""
 
     volume: str
     shape: str
@@ -106,14 +106,17 @@ class EigenStructure(Structure):
         return (axes * variances[:, None]) @ axes.T
 
     def _on_axes(self, squares: Array, counts: Array, previous: Scales | None) -> Array:
-        """Variances (G, p), from the sums of squares along the axes."""
+        """Return the M-step's variances (G, p), from the sums of squares along the axes."""
         if self.shape == "I":
             squares = np.broadcast_to(squares.mean(axis=1, keepdims=True), squares.shape)
         # A diagonal matrix is p blocks of size 1.
         return self._by_blocks(squares[:, :, None, None], counts, previous)[:, :, 0, 0]
 
     def _by_blocks(self, scatter: Array, counts: Array, previous: Scales | None) -> Array:
-        """Block-diagonal matrices (G, blocks, k, k), whose shapes are all free or all shared."""
+        """Solve the M-step for block-diagonal matrices (G, blocks, k, k).
+
+        Their shapes are all free or all shared.
+        """
         p, each = scatter.shape[1] * scatter.shape[2], np.s_[:, None, None, None]
         if self.shape != "E":
             if self.volume == "V":

@@ -20,7 +20,7 @@ _FIRST_NOISE = 1e-6  # of the variance: so little that the first steps are those
 
 @attrs.frozen
 class FactorStructure(Structure):
-    """A constraint by its three letters, on `rank` factors."""
+    """This is one of pgmm's constraints, by its three letters, on `rank` factors."""
 
     letters: str
     rank: int | None = None
@@ -115,7 +115,10 @@ class FactorStructure(Structure):
         return LowRank(np.broadcast_to(loadings, cross.shape), self._constrained(noise, counts))
 
     def _shared_slopes(self, cross: Array, moments: Array, precisions: Array) -> Array:
-        """One regression for each column, in which the components weigh by their precision."""
+        """Return the slopes (1, p, q) of the columns on the factors, where loadings are shared.
+
+        Each column has one regression, in which the components weigh by their precision.
+        """
         if self._shares_noise or self.is_isotropic:  # all columns then weigh them alike
             weights = precisions[:, 0] / precisions[:, 0].max()
             pooled = np.tensordot(weights, moments, 1)
@@ -135,7 +138,10 @@ class FactorStructure(Structure):
         return LowRank(np.broadcast_to(loadings, scales.loadings.shape), noise)
 
     def standard(self, scales: Scales) -> LowRank:
-        """Λ'Ψ⁻¹Λ is diagonal and decreasing, and each factor's strongest loading is positive."""
+        """Rotate the loadings to their identifiable form.
+
+        In it Λ'Ψ⁻¹Λ is diagonal and decreasing, and each factor's strongest loading is positive.
+        """
         assert isinstance(scales, LowRank)
         precisions = 1 / scales.noise_variances
         if self._shares_loadings:

@@ -16,13 +16,16 @@ from ghfamily.covariance.scales import Scales
 
 
 def _by_factor(loadings: Array) -> Array:
-    """NumPy is slow along a short last axis. One layout also gives a saved model the same bits."""
+    """Return the loadings with each factor's column contiguous in memory.
+
+    NumPy is slow along a short last axis. One layout also gives a saved model the same bits.
+    """
     return np.ascontiguousarray(loadings.mT).mT
 
 
 @attrs.frozen(eq=False, slots=False)
 class LowRank(Scales):
-    """Loadings Λ (G, p, q) and the diagonals of Ψ (G, p).
+    """These are matrices ΛΛ' + Ψ, stored as loadings Λ (G, p, q) and the diagonals of Ψ (G, p).
 
     A scatter is [diag S | SB], shape (G, p, 1 + q), in the data's coordinates. A variance is
     diagonal, shape (G, p, 1).
@@ -33,31 +36,35 @@ class LowRank(Scales):
 
     @classmethod
     def diagonal(cls, variances: Array) -> "LowRank":
-        """With no factors."""
+        """Return the diagonal matrices with these variances (G, p), which have no factors."""
         return cls(np.empty((*variances.shape, 0)), variances)
 
     @cached_property
     def spread(self) -> Array:
-        """sqrt(Ψ), shape (G, p)."""
+        """The noise's standard deviations sqrt(Ψ), shape (G, p)."""
         if not (self.noise_variances.min() > 0 and np.isfinite(self.diagonals.sum())):
             raise singular()
         return np.sqrt(self.noise_variances)
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array, Array]:
-        """M's eigenvalues (G, 1, q), its axes V (G, q, q), and Ψ^(-1/2) ΛV (G, p, q)."""
+        """The eigendecomposition of M = I + Λ'Ψ⁻¹Λ, with the whitened loadings on its axes.
+
+        These are the eigenvalues (G, 1, q), the eigenvectors V (G, q, q), and Ψ^(-1/2) ΛV (G, p,
+        q).
+        """
         white = self.loadings / self.spread[:, :, None]
         values, axes = np.linalg.eigh(white.mT @ white)
         return 1 + values.clip(0)[:, None], axes, product(white, axes)
 
     def power(self, exponent: float) -> Array:
-        """A power of M, shape (G, q, q)."""
+        """Return a power of M = I + Λ'Ψ⁻¹Λ, shape (G, q, q)."""
         values, axes, _ = self._spectrum
         return (axes * values**exponent) @ axes.mT
 
     @cached_property
     def scoring(self) -> Array:
-        """B, shape (G, p, q)."""
+        """The matrices B = Σ⁻¹Λ that take a residual to its factor scores, shape (G, p, q)."""
         values, axes, white = self._spectrum
         return product(white, (axes / values).mT) / self.spread[:, :, None]
 

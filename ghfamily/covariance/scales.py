@@ -41,7 +41,7 @@ class Scales(ABC):
 
     @abstractmethod
     def whiten(self, rows: Array) -> Array:
-        """Wx for rows of shape (G, k, p), with W'W = Σ⁻¹."""
+        """Return Wx for each row x of `rows` (G, k, p), where W'W = Σ⁻¹."""
 
     @abstractmethod
     def colour(self, g: int, rows: Array) -> Array:
@@ -49,7 +49,7 @@ class Scales(ABC):
 
     @abstractmethod
     def applied(self, vector: Array) -> Array:
-        """Σv, shape (G, p)."""
+        """Return each Σ times one vector (p,), shape (G, p)."""
 
     @abstractmethod
     def farthest(self, offsets: Array) -> float:
@@ -63,23 +63,23 @@ class Scales(ABC):
 
     @abstractmethod
     def widened(self, diagonals: Array) -> Self:
-        """With these variances (G, p) added on the diagonals."""
+        """Return the matrices with these variances (G, p) added on their diagonals."""
 
     @abstractmethod
     def take(self, components: Array) -> Self:
-        """Those of some components."""
+        """Return the matrices of some components."""
 
     @abstractmethod
     def joined(self, others: "list[Scales]") -> "Scales":
-        """These components, then the others'."""
+        """Return the matrices of these components, followed by those of the others."""
 
     @abstractmethod
     def marginal(self, kept: Array) -> Self:
-        """Those of some columns."""
+        """Return the submatrices of some columns."""
 
     @abstractmethod
     def transformed(self, matrix: Array) -> "Scales":
-        """AΣA' for A of shape (k, p)."""
+        """Return the matrices AΣA' for A of shape (k, p)."""
 
     @abstractmethod
     def conditional(self, known: Array, rest: Array, rows: Array) -> tuple[Self, Array]:
@@ -90,13 +90,16 @@ class Scales(ABC):
 
     @abstractmethod
     def extended(self, kept: Array, slopes: Array, least: Array) -> "Scales":
-        """With the redundant columns of `Screen.relation`, and `least` (G, p) on the diagonal."""
+        """Return the matrices with the redundant columns of `Screen.relation` put back.
+
+        `least` (G, p) is added on their diagonals.
+        """
 
     # As a vector, for extrapolation
 
     @abstractmethod
     def flatten(self) -> Array:
-        """Shape (G, m)."""
+        """Return the m numbers that store each matrix, shape (G, m)."""
 
     @abstractmethod
     def unflatten(self, vectors: Array) -> Self:
@@ -104,7 +107,7 @@ class Scales(ABC):
 
     @abstractmethod
     def standardize(self, changes: Array) -> Array:
-        """Changes (k, G, m) of that vector, scaled so that length is statistical distance."""
+        """Scale changes (k, G, m) of `flatten`, so that their length is statistical distance."""
 
     # Scatters. The E-step sums in coordinates of the scales' choosing.
 
@@ -118,7 +121,7 @@ class Scales(ABC):
 
     @abstractmethod
     def whitened_rows(self, rows: Array) -> Array:
-        """Vectors (G, k, p) from the data's coordinates into those of the sums."""
+        """Convert vectors (G, k, p) from the data's coordinates into those of the sums."""
 
     @abstractmethod
     def unwhitened_rows(self, rows: Array) -> Array:
@@ -126,15 +129,15 @@ class Scales(ABC):
 
     @abstractmethod
     def unwhitened(self, vectors: Array) -> Array:
-        """Vectors (G, p) from the coordinates of the sums into the data's."""
+        """Convert vectors (G, p) from the coordinates of the sums into the data's."""
 
     @abstractmethod
     def unwhitened_scatter(self, scatter: Array) -> Array:
-        """The same for a scatter."""
+        """Convert a scatter from the coordinates of the sums into the data's."""
 
     @abstractmethod
     def moved_sums(self, new: Self, vectors: Array, scatter: Array) -> tuple[Array, Array]:
-        """Vectors (G, k, p) and a scatter, from the coordinates of these sums into `new`'s."""
+        """Convert vectors (G, k, p) and a scatter from these sums' coordinates into `new`'s."""
 
     @abstractmethod
     def whitened(self, vectors: Array) -> Array:
@@ -147,14 +150,14 @@ class Scales(ABC):
 
     @abstractmethod
     def scatter_diagonals(self, scatter: Array) -> Array:
-        """Shape (G, p). It serves variances too."""
+        """Return the diagonals of a scatter or of variances, shape (G, p)."""
 
     @abstractmethod
     def scatter_distances(self, scatter: Array) -> Array:
-        """tr(SΣ⁻¹), shape (G,)."""
+        """Return tr(SΣ⁻¹), the summed squared distances of a scatter S, shape (G,)."""
 
     def summed_distances(self, sums: Array) -> Array:
-        """The same for a scatter in the coordinates of the sums."""
+        """Return `scatter_distances` for a scatter in the coordinates of the sums."""
         return self.scatter_distances(self.unwhitened_scatter(sums))
 
     @abstractmethod
@@ -174,11 +177,11 @@ class Scales(ABC):
 
     @abstractmethod
     def as_scatter(self, variances: Array) -> Array:
-        """Variances as a scatter."""
+        """Convert variances to a scatter."""
 
     @abstractmethod
     def distances(self, variances: Array) -> Array:
-        """tr(VΣ⁻¹), shape (G,)."""
+        """Return tr(VΣ⁻¹), the expected squared distance under variances V, shape (G,)."""
 
     @abstractmethod
     def lacking(self, scatter: Array, floor: Array) -> Array:

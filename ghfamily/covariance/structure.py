@@ -7,12 +7,15 @@ from ghfamily.covariance.scales import Scales
 
 
 class Structure(ABC):
-    """A constraint. It chooses how Σ is stored, and minimizes Σ_g n_g log|Σ_g| + tr(S_g Σ_g⁻¹)."""
+    """A structure is a constraint on the scale matrices.
+
+    It chooses how Σ is stored, and minimizes Σ_g n_g log|Σ_g| + tr(S_g Σ_g⁻¹).
+    """
 
     @property
     @abstractmethod
     def name(self) -> str:
-        """Its three letters."""
+        """The structure's three letters, as mclust or pgmm has them."""
 
     @property
     def n_factors(self) -> int | None:
@@ -70,7 +73,7 @@ class Structure(ABC):
         """Scales under which a first E-step can sum, for columns with these variances (p,)."""
 
     def stored(self, scales: Scales) -> Scales:
-        """Matrices that obey it, as it stores them."""
+        """Convert matrices that obey the constraint to the form in which it stores them."""
         return scales
 
     @abstractmethod
@@ -78,12 +81,12 @@ class Structure(ABC):
         """The M-step, from the scatter under `previous`. If it is not exact, it does no worse."""
 
     def first(self, scatter: Array, counts: Array, frame: Scales) -> Scales:
-        """As `solve`, where `frame` is no estimate."""
+        """Solve the first M-step, whose scatter was summed under `frame` and not an estimate."""
         return self.solve(scatter, counts, frame)
 
     @abstractmethod
     def project(self, scales: Scales, weights: Array, near: Scales) -> Scales:
-        """The matrices nearest to `scales` that obey it, as those that are `near` do."""
+        """Return the matrices nearest to `scales` that obey the constraint, as `near` does."""
 
     def standard(self, scales: Scales) -> Scales:
         """The same matrices, in the one form that users see."""

@@ -52,7 +52,7 @@ def to_points(
 
 
 def to_probabilities(q: ArrayLike) -> Array:
-    """Of any shape."""
+    """Convert probabilities of any shape, and refuse any outside [0, 1]."""
     q = to_floats(q, "q")
     if not ((q >= 0) & (q <= 1)).all():
         raise ValueError("q must lie in [0, 1]")
@@ -60,7 +60,7 @@ def to_probabilities(q: ArrayLike) -> Array:
 
 
 def to_levels(level: ArrayLike) -> Array:
-    """Confidence levels, of any shape."""
+    """Convert confidence levels of any shape, and refuse any outside [0.5, 1)."""
     level = to_floats(level, "level")
     if not ((level >= 0.5) & (level < 1)).all():
         raise ValueError(f"level must be a confidence level in [0.5, 1), like 0.99; got {level}")
@@ -68,7 +68,7 @@ def to_levels(level: ArrayLike) -> Array:
 
 
 def to_number(value: Any, name: str) -> float:
-    """One finite number."""
+    """Convert an argument that must be one finite number."""
     number = to_floats(value, name)
     if number.ndim or not np.isfinite(number):
         raise ValueError(f"{name} must be one finite number, got {value!r}")
@@ -76,7 +76,7 @@ def to_number(value: Any, name: str) -> float:
 
 
 def to_limits(target_return: Any, long_only: bool, bounds: Any, known: Names, p: int) -> Limits:
-    """Those on a portfolio of p columns."""
+    """Convert the arguments that constrain a portfolio of p columns."""
     if not isinstance(long_only, bool | np.bool_):
         raise ValueError(f"long_only must be True or False, got {long_only!r}")
     target = None if target_return is None else to_number(target_return, "target_return")
@@ -103,7 +103,10 @@ def to_limits(target_return: Any, long_only: bool, bounds: Any, known: Names, p:
 
 
 def _to_bound(value: Any, known: Names, p: int, name: str, unbounded: float) -> Array:
-    """One side, shape (p,). A missing entry is no bound, since pandas stores None as NaN."""
+    """Convert the lower or the upper bounds on the holdings, shape (p,).
+
+    A missing entry is no bound, since pandas stores None as NaN.
+    """
     bound = by_name(unbounded if value is None else value, known, name, unbounded)
     if isinstance(value, Mapping) and not value:
         bound = np.array(unbounded)
@@ -115,6 +118,6 @@ def _to_bound(value: Any, known: Names, p: int, name: str, unbounded: float) -> 
 
 
 def check_size(size: int) -> None:
-    """A number of draws."""
+    """Refuse a number of draws that is not a whole number of at least 0."""
     if not isinstance(size, int | np.integer) or size < 0:
         raise ValueError(f"size must be a non-negative integer, got {size!r}")

@@ -42,7 +42,10 @@ def _same_scales(one: Scales, other: Scales) -> bool:
 
 
 def _checked_scale(scale: Any, p: int, columns: Names) -> Scales:
-    """A fitted model's scales stay as they are stored, so that no p × p matrix is formed."""
+    """Convert and check the argument `scale`.
+
+    A fitted model's scales stay as they are stored, so that no p × p matrix is formed.
+    """
     if isinstance(scale, Scales) and not isinstance(scale, Dense):
         return scale
     matrix = frozen_array(

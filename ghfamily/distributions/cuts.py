@@ -12,7 +12,10 @@ _GRID, _HALVINGS = 2001, 60
 
 
 def cut_points(model: Parameters, tail: float) -> Array:
-    """The changes, in order, as far out as any component has more than `tail` beyond."""
+    """Return the points at which the likeliest component changes, in order.
+
+    They are sought as far out as any component has more than the probability `tail` beyond.
+    """
     evaluator = Evaluator(model)
 
     def likeliest(x: Array) -> Array:

@@ -14,7 +14,9 @@ _LAST_DIGITS = 4 * np.finfo(float).eps
 
 @attrs.frozen(eq=False)
 class Limits:
-    """Each holding lies from `low` to `high` (p,), and the mean return is `target`, if any.
+    """These are the constraints on a portfolio, whose holdings sum to 1.
+
+    Each holding lies from `low` to `high` (p,), and the mean return is `target`, if any.
 
     `wording` is what messages call the bounds.
     """
@@ -47,7 +49,9 @@ class Limits:
                 )
 
     def tightened(self, means: Array) -> "Limits":
-        """With the holdings pinned that have no choice, and no target if that ensures it.
+        """Return equivalent limits in which each holding that has no choice is fixed.
+
+        The target is dropped if that ensures it.
 
         An optimizer then has room on every side, and equations that are independent.
         """
@@ -76,7 +80,10 @@ class Limits:
         return np.array([np.ones(means.size), means - self.target]), np.array([1.0, 0.0])
 
     def endless_part(self, change: Array) -> Array | None:
-        """What the bounds let one repeat without end of a change (p,), scaled to cost nothing."""
+        """Return the part of a change (p,) that no bound ever stops, or None.
+
+        Its purchases sum to 1 and its sales to -1, so that it costs nothing.
+        """
         bought = np.where(self.high == np.inf, change.clip(min=0), 0)
         sold = np.where(self.low == -np.inf, change.clip(max=0), 0)
         if not (bought.any() and sold.any()):
@@ -84,7 +91,7 @@ class Limits:
         return bought / bought.sum() - sold / sold.sum()
 
     def on_budget(self, holdings: Array, order: Array) -> Array:
-        """Holdings within the bounds whose sum is 1. They make up any gap in this order."""
+        """Return the holdings within the bounds and with sum 1, adjusted in the given order."""
         holdings = holdings.clip(self.low, self.high)
         is_inside = (self.low < holdings) & (holdings < self.high)
         for j in order[np.argsort(~is_inside[order], kind="stable")]:
@@ -97,7 +104,7 @@ class Limits:
         return holdings + 0.0  # no -0
 
     def on_target(self, holdings: Array, means: Array) -> Array:
-        """After the smallest trades within the bounds that close any gap to the target return."""
+        """Return the holdings after the smallest allowed trades that reach the target return."""
         if self.target is None:
             return holdings
         holdings, excess = holdings.copy(), means - self.target
@@ -137,7 +144,7 @@ class Limits:
 
 
 def _excess(bounds: Array) -> float:
-    """By how much their sum exceeds 1, and 0 if that is rounding, as with ten times 0.1."""
+    """Return by how much the bounds' sum exceeds 1, or 0 if only by rounding, as ten of 0.1 do."""
     if not np.isfinite(bounds).all():
         return float(bounds.sum())
     excess = math.fsum(bounds) - 1

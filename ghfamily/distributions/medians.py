@@ -8,7 +8,9 @@ _ROUNDING = 1e-12  # relative; weights such as 0.1 must still split into equal h
 
 
 def group_medians(values: Array, labels: Array, n_groups: int, weights: Array | None) -> Array:
-    """For values (n, p), labels (n,) and weights (n,), shape (n_groups, p).
+    """Return each group's median in each column, shape (n_groups, p).
+
+    `values` has shape (n, p), and `labels` and `weights` have shape (n,).
 
     A whole weight acts as so many copies of its row. A group without a value in a column has NaN.
     """

@@ -64,7 +64,7 @@ class MergeTree:
 
     @property
     def separations(self) -> Array:
-        """Between the two clusters of each merge, shape (G - 1,)."""
+        """The separation between the two clusters of each merge, shape (G - 1,)."""
         return np.array([merge.separation for merge in self.merges])
 
     @property
@@ -78,7 +78,7 @@ class MergeTree:
 
     @property
     def prominences(self) -> Array:
-        """Of the absorbed cluster of each merge, shape (G - 1,)."""
+        """The prominence of the absorbed cluster of each merge, shape (G - 1,)."""
         return prominence(self.separations, self.merged_sizes[:, 0], self.sizes.sum())
 
     def cut(self, n_clusters: int) -> Array:
@@ -110,7 +110,9 @@ class MergeTree:
 
 
 def _smoothed(mixture: MixtureDistribution) -> MixtureDistribution:
-    """With each column's variance given the others, in the mean of the components, added to all.
+    """Return the mixture with the same variances added to every component.
+
+    They are each column's variance given the others, averaged over the components.
 
     A tight cluster and its own diffuse tail hardly overlap, though their centres differ by no more
     than the tail's width. Smoothed, they do.
@@ -125,7 +127,7 @@ def _smoothed(mixture: MixtureDistribution) -> MixtureDistribution:
 
 
 def least_separation(mixture: MixtureDistribution) -> float:
-    """That of the two components which lie closest."""
+    """Return the separation of the two components that lie closest."""
     clusters = _Clusters(mixture)
     return min(float(clusters.separations(g).min()) for g in range(mixture.weights.size))
 
@@ -168,7 +170,10 @@ class _Clusters:
 
 
 def _log_mean_h(log_ratios: Array) -> Array:
-    """The log of the mean of h over the last axis, from log f - log g, without underflow."""
+    """Return the log of the mean of h = sqrt(f g) / (f + g) over the last axis.
+
+    It is computed from log f - log g, without underflow.
+    """
     halves = np.abs(log_ratios) / 2
     least = halves.min(axis=-1)
     scaled = np.exp(least[..., None] - halves) / (1 + np.exp(-2 * halves))

@@ -53,7 +53,10 @@ class Portfolios:
         return self.settled(self.centre + self.basis @ solution.x[:-1], 1000 * _TOLERANCE / sizes)
 
     def settled(self, holdings: Array, tolerance: Array | float) -> Array:
-        """Exactly within the limits, and at each bound within `reach` if the equations allow it."""
+        """Return the holdings moved exactly within the limits.
+
+        Each that is within `tolerance` of a bound is put on it, if the equations allow that.
+        """
         low, high = self.limits.low, self.limits.high
         nearest = np.where(holdings - low < high - holdings, low, high)
         snapped = np.where(np.abs(holdings - nearest) < tolerance, nearest, holdings)
@@ -67,7 +70,7 @@ class Portfolios:
         return self.limits.on_budget(result, safest)
 
     def _corrected(self, holdings: Array) -> Array:
-        """The holdings that are not at a bound restore the equations, at the least risk."""
+        """Restore the equations at the least risk, by moving holdings that are not at a bound."""
         low, high = self.limits.low, self.limits.high
         rows, totals = self.limits.equations(self.means)
         holdings = holdings.clip(low, high)
@@ -85,7 +88,10 @@ class Portfolios:
 
 
 def allowed(means: Array, dispersion: Array, limits: Limits) -> Portfolios:
-    """For columns with these means (p,) and this positive definite matrix (p, p)."""
+    """Return the portfolios within the limits, for columns with these means (p,).
+
+    `dispersion` (p, p) is a positive definite measure of their risk.
+    """
     limits = limits.tightened(means)
     centre, basis = _least_unbounded(means, dispersion, limits)
     if basis.size and ((centre < limits.low) | (centre > limits.high)).any():
@@ -105,7 +111,10 @@ def _root(dispersion: Array, columns: Array) -> Array:
 
 
 def _least_unbounded(means: Array, dispersion: Array, limits: Limits) -> tuple[Array, Array]:
-    """The least w'Dw if only the pinned holdings keep their bounds, and orthonormal changes."""
+    """Return the holdings of least w'Dw if only the fixed ones keep their bounds.
+
+    The second result is a basis, orthonormal under D, of the changes that keep the equations.
+    """
     (free,) = np.nonzero(limits.is_free)
     centre = np.where(limits.is_free, 0.0, limits.low)
     if not free.size:
@@ -130,7 +139,7 @@ def _inequalities(centre: Array, basis: Array, limits: Limits) -> tuple[Array, A
 
 
 def _nearest_within(centre: Array, basis: Array, limits: Limits) -> Array:
-    """``centre + basis @ u`` for the shortest u that meets the bounds.
+    """Return the holdings ``centre + basis @ u`` for the shortest u that meets the bounds.
 
     The dual of this is a non-negative least squares problem (Lawson and Hanson).
     """

@@ -52,7 +52,7 @@ class Conditionals:
         )
 
     def means(self) -> Array:
-        """Shape (n, r)."""
+        """Return each row's conditional mean, shape (n, r)."""
         result = np.einsum("gn,gnr->nr", self.weights, self.locations)
         for g, law in enumerate(self.laws):
             is_skewed = self.skewness[g].any()
@@ -69,7 +69,7 @@ class Conditionals:
         return result
 
     def quantiles(self, q: Array) -> Array:
-        """Those of each free column by itself, shape (len(q), n, r)."""
+        """Return the quantiles of each free column by itself, shape (len(q), n, r)."""
         columns = range(self.skewness.shape[1])
         return np.stack([self._quantiles(j, q) for j in columns], axis=-1)
 
@@ -109,7 +109,7 @@ class Conditionals:
         return evidence, posterior.log_mean
 
     def draws(self, size: int, rng: np.random.Generator) -> Array:
-        """Shape (size, n, r)."""
+        """Draw from each row's conditional distribution, shape (size, n, r)."""
         _, n, r = self.locations.shape
         labels = (rng.random((size, 1, n)) > self.weights.cumsum(axis=0)[:-1]).sum(axis=1)
         result, (evidence, _) = rng.standard_normal((size, n, r)), self._evidence_and_log_y
@@ -126,7 +126,10 @@ class Conditionals:
 def condition(
     model: Parameters, known: Array, rest: Array, points: Array, numbers: Array
 ) -> Conditionals:
-    """Given complete `points` (n, k) in the `known` columns. Errors call them rows `numbers`."""
+    """Return the conditionals given complete `points` (n, k) in the `known` columns.
+
+    `numbers` are what errors call the rows.
+    """
     G, n = len(model.laws), len(points)
     locations, skewness = model.locations[:, None, rest], model.skewness[:, rest]
     if not known.size:
@@ -180,7 +183,10 @@ def in_batches(
 
 
 class _Tail:
-    """log P(slant Y + sqrt(Y) Z ≤ gap) for a standard normal Z, and Y given a row at δ."""
+    """This computes the log of a conditional tail probability, from a table where it can.
+
+    That is log P(slant Y + sqrt(Y) Z ≤ gap) for a standard normal Z, and Y given a row at δ.
+    """
 
     def __init__(self, law: MixingDistribution, rho: float, n_known: int, slant: float) -> None:
         self.law, self.rho, self.n_known, self.slant = law, rho, n_known, slant

@@ -87,7 +87,10 @@ def _is_unbounded_direction(model: Parameters, limits: Limits, change: Array, ta
 
 
 def _dispersion(model: Parameters) -> Array:
-    """Like the covariance, with each Y at a typical size, so that it always exists; (p, p)."""
+    """Return a stand-in for the covariance that always exists, shape (p, p).
+
+    It has each Y at a typical size.
+    """
     y = np.exp(model.log_typical_y)[:, None]
     centres = model.locations + y * model.skewness
     offsets = np.array([centres - model.weights @ centres, y * model.skewness])
@@ -123,7 +126,7 @@ def _shortfall(model: Parameters, holdings: Array, tail: float) -> float:
 
 
 def _partial_moments(model: Parameters, holdings: Array, threshold: float) -> tuple[float, Array]:
-    """P(w'X ≤ threshold), and E[X; w'X ≤ threshold] of shape (p,)."""
+    """Return P(w'X ≤ threshold), and the partial mean E[X; w'X ≤ threshold] of shape (p,)."""
     products = model.scales.applied(holdings)
     spreads = np.sqrt(products @ holdings)
     gaps = (threshold - model.locations @ holdings) / spreads

@@ -20,7 +20,10 @@ def log_tail(model: Parameters, x: Array, side: int) -> Array:
 
 
 def lower_tail(model: Parameters, x: Array, side: int) -> Array:
-    """The probability itself. The larger of the two tails is one minus the smaller."""
+    """Return P(X ≤ x) for side 1, and P(X > x) for side -1.
+
+    The larger of the two tails is computed as one minus the smaller.
+    """
     result = (side * x > 0).astype(float)
     (finite,) = np.nonzero(np.isfinite(x))
     result[finite] = np.exp(log_tail(model, x[finite], side))
@@ -80,7 +83,7 @@ def expected_deficit(model: Parameters, x: Array) -> Array:
 
 
 def _log_normal_deficit(z: Array) -> Array:
-    """log(z Φ(z) + φ(z))."""
+    """Return log E[max(z - Z, 0)] = log(z Φ(z) + φ(z)) for a standard normal Z."""
     log_phi = -0.5 * z * z - 0.5 * np.log(2 * np.pi)
     with np.errstate(all="ignore"):
         below = np.log1p(z * np.sqrt(np.pi / 2) * special.erfcx(-z / np.sqrt(2)))

@@ -173,6 +173,7 @@ def _roles(source: Columns, exclude: Names, columns: Names) -> tuple[list[str], 
 
 
 def _rows(source: Columns, exclude: Names, named: Names) -> tuple[Any, list[Guess], list[str]]:
+    """Return the frame of a table, the guesses about it, and no further warnings."""
     names, (measured, left_out, guesses) = _roles(source, exclude, named)
     columns = {name: source.values(name) for name in measured}
     # Reading the file again is needed only where leading zeros may have been lost.
@@ -191,7 +192,10 @@ def _rows(source: Columns, exclude: Names, named: Names) -> tuple[Any, list[Gues
 def _events(
     content: Content, options: ReadOptions, steps: Any, exclude: Names = (), named: Names = ()
 ) -> tuple[Any, list[Guess], list[str]]:
-    """`steps` are the matrix, the rules for transforms, and whether saturated events go."""
+    """Return the frame of an FCS file's events, the guesses about it, and further warnings.
+
+    `steps` are the matrix, the rules for transforms, and whether saturated events are dropped.
+    """
     first, (compensate, rules, drop) = Columns(next(content.tables()), options), steps
     (names, roles), titles = _roles(first, exclude, named), first.titles
     columns = {titles[name]: name for name in names}
@@ -214,7 +218,7 @@ def _events(
 
 
 def _with_guesses(frame: Any, guesses: list[Guess], doubts: list[str]) -> Any:
-    """The frame, with its guesses recorded and raised at the user's call."""
+    """Record the guesses in the frame, raise them at the user's call, and return the frame."""
     records = [guess.to_record(_for_readers) for guess in guesses]
     frame.attrs["guesses"] = records
     for message in (*(record["message"] for record in records), *doubts):

@@ -12,7 +12,7 @@ GIVE_A_MATRIX = Message([Argument("compensate", ...), " gives a matrix"])
 
 @attrs.frozen(eq=False)
 class Guess:
-    """One decision. As text it is "place: reason, so decision; option".
+    """A guess is one decision of the reader. As text it is "place: reason, so decision; option".
 
     `rows` are numbered as an editor shows them. `option` says how to overrule the decision, and is
     empty where the file can be read in no other way. A text that names an argument is a `Message`.
@@ -48,7 +48,7 @@ class Guess:
 
 
 def merged(guesses: Iterable[Guess]) -> list[Guess]:
-    """With one record for all the columns of which the same is said."""
+    """Join the guesses that say the same of different columns."""
     groups: dict[str, list[Guess]] = {}
     for guess in guesses:
         groups.setdefault(str(attrs.evolve(guess, columns=())), []).append(guess)
@@ -56,6 +56,6 @@ def merged(guesses: Iterable[Guess]) -> list[Guess]:
 
 
 def listing(items: Sequence[Any], most: int = 40) -> str:
-    """Comma-separated, and cut short if very long."""
+    """Return the items with commas between, cut short after `most` of them."""
     more = f" and {len(items) - most} more" * (len(items) > most)
     return ", ".join(map(str, items[:most])) + more

@@ -42,6 +42,7 @@ def find_prices(source: Columns, measurements: Sequence[str]) -> Roles:
 
 
 def _sign_of_no_price(x: Array, name: str) -> Sign:
+    """Return the evidence that a column, in the order of time, holds no prices."""
     x, named = x[np.isfinite(x)], says(name, "not a price")
     if np.mean(x <= 0) > 0.1:
         return Sign(LIKELY + named, "not a price", "many of its values are not positive")
@@ -53,7 +54,7 @@ def _sign_of_no_price(x: Array, name: str) -> Sign:
 
 
 def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
-    """By the fewest columns that give each row a time of its own."""
+    """Order the rows in time, by the fewest columns that give each row a time of its own."""
     as_written, asked = np.arange(len(source.table)), source.options.date_order
     if asked == "rows" or not (dated := _date_columns(source, prices)):
         guess = Guess("found no dates", "the first row is taken for the earliest", _AS_WRITTEN)
@@ -88,7 +89,10 @@ def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
 
 
 def _date_columns(source: Columns, prices: Sequence[str]) -> list[str]:
-    """From coarse to fine. Whole dates need no column of years, and may need a time of day."""
+    """Return the columns that tell the time, from the coarsest to the finest.
+
+    Whole dates need no column of years, and may need a time of day.
+    """
     parts = {}
     for name in (name for name in source.cells if name not in prices):
         weight, content, _ = judge(source, name)
@@ -102,7 +106,10 @@ def _date_columns(source: Columns, prices: Sequence[str]) -> list[str]:
 
 
 def _readings(source: Columns, name: str) -> dict[str, Array]:
-    """As `dates.readings`. Values that only rise with time are under "number"."""
+    """Return the ways to read a column as times, by the order of day, month and year.
+
+    The keys are those of `dates.readings`, and "number" for values that only rise with time.
+    """
     text = source.text(name)
     readings = dates.readings(text)
     with suppress(NotNumeric):
@@ -120,6 +127,7 @@ def _readings(source: Columns, name: str) -> dict[str, Array]:
 def _choose_reading(
     source: Columns, name: str, readings: dict[str, Array], prices: Sequence[str]
 ) -> str:
+    """Return the key of the reading that was asked for, or else that suits the prices best."""
     if (asked := source.options.date_order) and readings.keys() - {"", "number"}:
         if asked not in readings:
             cause = Argument("date_order", asked), f" does not suit all dates of column {name!r}"

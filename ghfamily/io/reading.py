@@ -32,7 +32,7 @@ _ENCODING = Argument("encoding", ...)
 
 
 def read(source: Source | PathLike, options: ReadOptions) -> Content:
-    """A table is read whole. Of an FCS file only the keywords are read as yet."""
+    """Read a table whole, or only the keywords of an FCS file, whose events come later."""
     source = source if isinstance(source, Source) else Source.of(source)
     options.check(kind := source.kind)
     if kind == "FCS":
@@ -71,7 +71,7 @@ def _from_bytes(source: Source, options: ReadOptions) -> Table:
 
 
 def _from_text(text: Text, options: ReadOptions) -> Table:
-    """The first lines tell the separator, the header and the decimal mark."""
+    """Read delimited text, whose first lines tell the separator, header and decimal mark."""
     skip, delimiter = options.skip_rows or 0, options.separator
     lines = delimited.first_lines(text, skip)
     if not skip and lines and (hint := re.match(r'"?sep=(.)"?[ \t,;]*\n', lines[0])):  # Excel's

@@ -56,7 +56,7 @@ class Table:
         return len(self.row_numbers)
 
     def tables(self) -> Iterator["Table"]:
-        """Only FCS files come in more than one."""
+        """Yield the table itself. The same method of an FCS data set yields several."""
         yield self
 
     def row(self, i: int) -> list[str]:

@@ -204,7 +204,7 @@ class MixingDistribution(ABC):
         return self, 1.0
 
     def fitting_form(self) -> tuple[Self, float]:
-        """As `standard_form`, for the scale at which the law is fitted."""
+        """The law at the scale at which it is fitted, and its factor, as in `standard_form`."""
         return self.standard_form()
 
 

@@ -91,7 +91,10 @@ class GIGType(MixingDistribution):
 
 
 class _Concentration(Domain):
-    """Linear near 0, where the likelihood goes with ω², so that Newton steps reach the edge."""
+    """This is the domain of ω, whose coordinate is linear near 0 and logarithmic beyond.
+
+    Near 0 the likelihood goes with ω², so Newton steps can then reach the edge.
+    """
 
     def to_real(self, value: float) -> float:
         return math.asinh(value / 0.2)
@@ -181,7 +184,7 @@ class GIG(GIGType):
 
 
 def gig_posterior(laws: Sequence[GIGType], delta: Array, rho: Array, dimension: int) -> Posterior:
-    """Law g's posterior at row g of `delta` and `rho`, for all laws in one pass."""
+    """Return the posterior of Y under each law g, at row g of `delta` and `rho`."""
     triples = [law.gig_parameters() for law in laws]
     if kernel.routines:
         compiled = kernel.routines.gig_posterior(np.array(triples), delta, rho, dimension)

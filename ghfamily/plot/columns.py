@@ -64,7 +64,7 @@ def separating_columns(values: Array, labels: Array) -> list[int]:
 
 
 def marker_columns(values: Array, labels: Array, count: int) -> list[int]:
-    """For each cluster, an equal share of the columns in which it differs most from the others.
+    """Choose for each cluster an equal share of the columns in which it stands out most.
 
     The difference is that of the means, over the spread within clusters. Without two clusters,
     they are the columns that vary most.

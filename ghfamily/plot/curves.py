@@ -59,7 +59,10 @@ def _selection(selection: Selection, ax: Any) -> Any:
 
 
 def _series_of(row: Candidate) -> tuple[str, str, int]:
-    """A number of factors that the fit chose may change along a line, so it does not count."""
+    """Return the key of a candidate's line: its family, its structure and any given factors.
+
+    A number of factors that the fit chose may change along a line, so it does not count.
+    """
     is_given = row.model is not None and row.model.n_factors != "auto"
     return row.family + " + noise" * row.noise, row.covariance_type, row.n_factors * is_given
 

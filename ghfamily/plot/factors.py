@@ -68,7 +68,7 @@ def panel_shape(count: int) -> tuple[int, int]:
 
 
 def panels(figure: Any, count: int) -> Any:
-    """So many Axes with shared scales, shape (count,)."""
+    """Add a grid of Axes with shared scales to a figure, and return them, shape (count,)."""
     grid = figure.subplots(*panel_shape(count), sharex=True, sharey=True, squeeze=False).ravel()
     for panel in grid:
         panel.tick_params(labelbottom=True)  # the panel below may be removed

@@ -28,7 +28,9 @@ _DRAWN_CELLS = 2_000_000
 
 @attrs.frozen(eq=False)
 class Groups:
-    """A clustering's K clusters, or else the components. `owners` (G,) is each component's.
+    """The K groups of a picture are a clustering's clusters, or else the components.
+
+    `owners` (G,) has each component's group.
 
     `numbers` (K,) choose the groups' colours and tags. With a `noise_owner`, the rows of the noise
     belong to that group.
@@ -43,7 +45,7 @@ class Groups:
 
     @classmethod
     def of(cls, model: Model) -> "Groups":
-        """Those of any fitted estimator."""
+        """Return the groups of any fitted estimator."""
         if isinstance(model, GHClustering):
             level = hierarchy_of(model)
             return cls(model.mixture_, level.owners(), list(map(str, range(level.n_clusters))))
@@ -51,17 +53,17 @@ class Groups:
 
     @property
     def weights(self) -> Array:
-        """Their shares of all rows, shape (K,)."""
+        """The groups' shares of all rows, shape (K,)."""
         return np.bincount(self.owners, self.mixture.weights_)
 
     @property
     def noise_weight(self) -> float:
-        """It is 0 only if there is no noise component."""
+        """The noise's share of all rows, which is 0 only if there is no noise component."""
         return fit_of(self.mixture).result.parameters.noise_weight
 
     @property
     def all_names(self) -> list[str]:
-        """One for each column of `probabilities`."""
+        """The name of each column of `probabilities`."""
         is_apart = self.noise_weight > 0 and self.noise_owner is None
         return self.names + [self.noise_name] * int(is_apart)
 
@@ -74,7 +76,7 @@ class Groups:
         return matrix.take(rows)
 
     def probabilities(self, values: Array) -> Array:
-        """Of the groups, shape (n, K), and in one more column of any noise that is apart."""
+        """Return the groups' probabilities (n, K), and one more column for noise that is apart."""
         result = fit_of(self.mixture).result
         grouping = Grouping.of_clusters(self.owners, result.parameters)
         if self.noise_owner is not None:

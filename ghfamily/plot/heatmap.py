@@ -55,7 +55,7 @@ def draw_medians(
     columns: Sequence[Column] | Column | None,
     ax: Any,
 ) -> Any:
-    """`heatmap`, for rows (n, p) whose groups (n,) are known and that may have weights (n,)."""
+    """Draw the heat map of rows (n, p) whose groups (n,) are known, with any weights (n,)."""
     K, G = len(groups.names), len(groups.all_names)
     is_selection = columns is None and values.shape[1] > _MOST_NAMED
     if is_selection:
@@ -108,13 +108,13 @@ def heatmap_size(model: Model | Groups, n_columns: int | None = None) -> tuple[f
 
 
 def _quantile(values: Array, q: float) -> Array:
-    """Of each column's observed values, and NaN if it has none."""
+    """Return the quantile of each column's observed values, or NaN if it has none."""
     observed = (column[~np.isnan(column)] for column in values.T)
     return np.array([np.quantile(x, q) if len(x) else np.nan for x in observed])
 
 
 def _short(value: float, span: float) -> str:
-    """To about a hundredth of the column's range."""
+    """Format a value to about a hundredth of `span`, the range of its column."""
     if abs(value) >= 1e6 or 0 < span < 1e-3:
         return f"{value:.2g}".replace("e+0", "e").replace("e-0", "e-")
     return f"{value:z.{int(np.clip(2 - np.floor(np.log10(2 * span or 1)), 0, 4))}f}"

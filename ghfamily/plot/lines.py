@@ -105,7 +105,7 @@ def _response(model: GHRegressor, wanted: str | int) -> int:
 
 
 def _axis(model: GHRegressor, table: Table, j: int) -> tuple[Array, list[str]]:
-    """Each row's place, and the levels if the column has them."""
+    """Return each row's position along covariate j, and that covariate's levels if it has any."""
     levels = regression_of(model).design.levels.get(j)
     levels = levels or find_levels(table, [j], np.ones(table.n_rows))[0]
     coded = table.coded(j, levels, True)

@@ -48,7 +48,7 @@ def clusters(
 
 
 def draw_groups(groups: Groups, X: Any, columns: Sequence[Column] | Column | None, ax: Any) -> Any:
-    """`clusters`, for groups that may be named and joined."""
+    """Draw the picture of `clusters` for groups that may have been named and joined."""
     values, K, p = groups.sample(X), len(groups.names), groups.mixture.n_features_in_
     labels = groups.probabilities(values).argmax(axis=1)
     if columns is None and values.shape[1] > MOST_COLUMNS:

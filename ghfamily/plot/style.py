@@ -30,10 +30,10 @@ def style_of(g: int) -> dict[str, str]:
 
 
 def plain_text(name: object) -> str:
-    """Users' names are text, not mathematics."""
+    """Escape a user's name for something, so that Matplotlib does not read it as mathematics."""
     return str(name).replace("$", r"\$")
 
 
 def marker_size(n: int) -> float:
-    """For a scatter plot of n points."""
+    """Return the area of a marker in a scatter plot of n points."""
     return float(np.clip(12_000 / max(n, 1), 4, 18))

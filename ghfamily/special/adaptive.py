@@ -13,7 +13,7 @@ _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
 
 
 def interpolated(function: Callable[[Array], Array], t: Array, tolerance: float) -> Array:
-    """``function(t)`` for finite t (n,), with NaN wherever the function itself is as cheap.
+    """Interpolate a function at finite t (n,), with NaN wherever evaluating it is as cheap.
 
     Cells are halved until their last Chebyshev terms are under tolerance × max(1, |value|), or
     until they hold few points.

@@ -129,7 +129,10 @@ def _of_nonnegative_order(nu: Array, x: Array) -> tuple[Array, Array, Array, Arr
 def _trapezoid(
     nu: Array, root: Array, left: Array, width: Array, count: int
 ) -> tuple[Array, Array, Array]:
-    """Log of ½ ∫ exp(f), log E[exp(-s)] and E[s], for the centred exponent f."""
+    """Return log ½∫exp(f), log E[exp(-s)] and E[s] by the trapezoid rule.
+
+    f is the exponent in the module's docstring, less its value at the mode.
+    """
     step = width / (count - 1)
     s = np.arange(count, dtype=float)[:, None] * step
     s -= left

@@ -11,7 +11,7 @@ from ghfamily.special.bessel import bessel_k_terms
 
 
 def log_norms(triples: Sequence[tuple[float, float, float]]) -> Array:
-    """log ∫ y^(λ-1) exp(-(χ/y + ψy)/2) dy + sqrt(χψ) for each (λ, χ, ψ)."""
+    """Return log ∫ y^(λ-1) exp(-(χ/y + ψy)/2) dy + sqrt(χψ) for each (λ, χ, ψ)."""
     if any(chi * psi for _, chi, psi in triples):
         with np.errstate(all="ignore"):
             return integrals(*np.array(triples, float).T)[0]
@@ -20,7 +20,7 @@ def log_norms(triples: Sequence[tuple[float, float, float]]) -> Array:
 
 
 def integrals(lam: Array, chi: Array, psi: Array) -> list[Array]:
-    """The log of the normalizing integral as above, then E[Y], E[1/Y] and E[log Y]."""
+    """Return the log of the normalizing integral as in `log_norms`, E[Y], E[1/Y] and E[log Y]."""
     if not psi.any():
         return _gamma_integrals(-lam, chi / 2, inverse=True)
     if chi.all() and psi.all():
@@ -49,7 +49,10 @@ def _bessel_integrals(lam: Array, chi: Array, psi: Array) -> list[Array]:
 
 
 def _gamma_integrals(shape: Array, rate: Array, inverse: bool) -> list[Array]:
-    """On the edges, Y (if χ = 0) or 1/Y (if ψ = 0) is gamma. A shape ≤ 0 diverges."""
+    """Return the four `integrals` where Y is gamma (χ = 0), or with `inverse` 1/Y is (ψ = 0).
+
+    The integral diverges for a shape ≤ 0.
+    """
     shape, log_rate = np.maximum(shape, 0.0), np.log(rate)
     log_norm, log_mean = (
         special.gammaln(shape) - shape * log_rate,

@@ -69,7 +69,10 @@ def moment(logpdf: LogDensity, support: tuple[float, float], order: float) -> fl
 def log_expectation(
     logpdf: LogDensity, support: tuple[float, float], log_f: LogIntegrand, size: int, bend: Array
 ) -> Array:
-    """log E[f(Y)] for `size` functions. Nodes crowd at the ends of a piece, so split at `bend`."""
+    """Return log E[f(Y)] for `size` functions f, by quadrature.
+
+    Nodes crowd at the ends of an interval, so each is split at `bend`, where its f turns sharply.
+    """
     lower, upper = support
 
     def piece(which: Array, start: Array | float, stop: Array | float) -> Array:

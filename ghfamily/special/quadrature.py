@@ -130,7 +130,10 @@ def _rules(
 
 @cache
 def _grid(nodes: int) -> tuple[Array, Array]:
-    """Even steps over [0, 1], and (nodes, 3) a wave of three steps in two phases, and ones."""
+    """Return even steps over [0, 1], and the weights (nodes, 3) of a rule's error estimate.
+
+    The weights are the cosine and the sine with a period of three nodes, and ones.
+    """
     angle = 2 * np.pi / 3 * np.arange(nodes)
     return np.linspace(0, 1, nodes), np.c_[np.cos(angle), np.sin(angle), np.ones(nodes)]
 

@@ -22,7 +22,11 @@ _MOST_ROWS = 300  # at once, to stay in the cache
 
 @lru_cache(maxsize=8)  # the laws of a fit mostly share their support
 def _nodes(lower: float, upper: float) -> tuple[Array, Array, Array, Array]:
-    """y, the log of each node's width, the slopes of the exponent in (δ, ρ, p), and the terms."""
+    """Return the nodes y of the rule on an interval, and what all laws share at them.
+
+    That is the log of each node's width, the slopes of the exponent in (δ, ρ, p), and the functions
+    of y whose means are taken.
+    """
     t, log_slope = to_interval(_NODES, np.log(lower), np.log(upper))
     y = np.exp(t)
     ends = np.zeros((2, y.size))
@@ -32,7 +36,7 @@ def _nodes(lower: float, upper: float) -> tuple[Array, Array, Array, Array]:
 
 
 class SharedRule:
-    """For a log density that is finite between `lower` and `upper`."""
+    """This is one quadrature rule for all rows, under a law on (`lower`, `upper`)."""
 
     def __init__(self, logpdf: Callable[[Array], Array], lower: float, upper: float) -> None:
         with np.errstate(all="ignore"):
@@ -61,7 +65,10 @@ class SharedRule:
         return np.array([evidence, mean, inverse_mean, log_mean]), holds
 
     def _nodes_that_matter(self, delta: Array, rho: Array, dimension: int) -> slice:
-        """The posterior moves up with δ and down with ρ, so two corners bound those of all rows."""
+        """Return the range of nodes at which the posterior of any row has mass.
+
+        The posterior moves up with δ and down with ρ, so two corners bound those of all rows.
+        """
         if not delta.size:
             return slice(None)
         corners = [[delta.min(), rho.max(), dimension, 1], [delta.max(), rho.min(), dimension, 1]]

@@ -20,7 +20,10 @@ _TO_POWERS = np.linalg.inv(np.vander(_NODES / 2, increasing=True))
 
 @cache
 def _slicing(slices: int, terms: int) -> Array:
-    """Values at a cell's nodes -> powers of the offset in each slice; (terms, nodes, slices)."""
+    """Return the map from values at a cell's nodes to each slice's polynomial coefficients.
+
+    The coefficients are those of the powers of the offset, and the shape is (terms, nodes, slices).
+    """
     offsets = chebyshev.chebpts1(terms) / 2
     points = (np.arange(slices)[:, None] + 0.5 + offsets) * (2 / slices) - 1
     values = chebyshev.chebvander(points, NODES_PER_CELL - 1) @ _TO_CHEBYSHEV
@@ -68,7 +71,7 @@ class Lattice:
         return whole.astype(np.intp), t
 
     def moments(self, where: Array, offset: Array, weight: Array) -> Array:
-        """Σ weight × offset^k in each slice, shape (terms, G, slices of one function).
+        """Return Σ weight × offset^k in each slice, shape (terms, G, slices of one function).
 
         Against an interpolant's coefficients they give its weighted sum over the points, so one
         pass serves every function.
@@ -90,19 +93,19 @@ class Lattice:
 
 
 def subdivide(values: Array, factor: int) -> Array:
-    """From values at the nodes of cells to those at the nodes of `factor` times as many."""
+    """Interpolate values at the nodes of cells to the nodes of `factor` times as many cells."""
     points = (np.arange(factor)[:, None] + 0.5 + _NODES / 2).ravel() * (2 / factor) - 1
     matrix = chebyshev.chebvander(points, NODES_PER_CELL - 1) @ _TO_CHEBYSHEV
     return (values.reshape(-1, NODES_PER_CELL) @ matrix.T).reshape(*values.shape[:-1], -1)
 
 
 def to_powers(values: Array) -> Array:
-    """From values at a cell's nodes, along the last axis, to coefficients in its offset."""
+    """Convert values at a cell's nodes (the last axis) to coefficients of powers of the offset."""
     return (values.reshape(-1, NODES_PER_CELL) @ _TO_POWERS.T).reshape(values.shape)
 
 
 def from_moments(moments: Array) -> Array:
-    """The adjoint of `to_powers`: from moments (G, cells, terms) to weights (G, nodes)."""
+    """Convert moments (G, cells, terms) to weights (G, nodes), as the adjoint of `to_powers`."""
     return (moments.reshape(-1, NODES_PER_CELL) @ _TO_POWERS).reshape(len(moments), -1)
 
 

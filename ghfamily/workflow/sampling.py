@@ -52,6 +52,7 @@ class Sample:
         return X, _joined(labels), _joined(weights)
 
     def _shrink(self, most: int, slack: float) -> bool:
+        """Drop all but `most` rows if there are `slack` times as many, and tell whether it did."""
         keys = np.concatenate([block.keys for block in self._blocks])
         if np.count_nonzero(keys < self._threshold) <= slack * most:
             return False

@@ -34,7 +34,10 @@ _SCATTER = re.compile(
 
 @attrs.frozen
 class Channel:
-    """`kind` is $PnTYPE, `range` $PnR, `decades` and `offset` $PnE, and `gain` $PnG."""
+    """A channel is one detector of a cytometer, as the keywords of an FCS file describe it.
+
+    `kind` is $PnTYPE, `range` $PnR, `decades` and `offset` $PnE, and `gain` $PnG.
+    """
 
     detector: str
     marker: str = ""
@@ -47,7 +50,7 @@ class Channel:
     fault: str = ""  # why its scale is unknown, so that it cannot be fitted
 
     def scale(self, stored: Array) -> Array:
-        """From stored values to linear ones, with log amplification or else the gain undone."""
+        """Convert stored values to linear ones, by undoing log amplification or else the gain."""
         if self.decades and self.range:
             with np.errstate(over="ignore"):  # an infinite value is dealt with where it is used
                 return self.offset * 10 ** (self.decades * stored / self.range)
@@ -113,5 +116,5 @@ def titles(channels: Collection[Channel]) -> dict[str, str]:
 
 
 def antigen(marker: str) -> str:
-    """CD4, for 145Nd_CD4."""
+    """Return a marker's name without its metal tag, such as CD4 for 145Nd_CD4."""
     return tagged["antigen"] if (tagged := _METAL_TAG.fullmatch(marker)) else marker

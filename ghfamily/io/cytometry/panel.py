@@ -39,7 +39,7 @@ def match(
 
 
 def _same(one: Channel, other: Channel) -> bool:
-    """HLA-DR, HLA_DR and hladr are one marker."""
+    """Tell whether two channels have the same marker, as HLA-DR, HLA_DR and hladr are."""
     first, second = ("".join(filter(str.isalnum, fold(c.marker))) for c in (one, other))
     return first == second
 

@@ -21,7 +21,10 @@ _COMPENSATED = re.compile(r"(FJ)?Comp[-_ ](.+)|<(.+)>", re.IGNORECASE)  # as Flo
 
 @attrs.frozen(eq=False)
 class Spillover:
-    """`matrix[i, j]` is the signal in channel j for each unit of stain i in its own channel."""
+    """A spillover matrix says how much of each stain's light reaches each detector.
+
+    `matrix[i, j]` is the signal in channel j for each unit of stain i in its own channel.
+    """
 
     names: list[str]
     matrix: Array
@@ -34,7 +37,7 @@ class Spillover:
 
     @classmethod
     def from_file(cls, path: PathLike) -> "Spillover":
-        """A square table under a header of channels, with or without a first column of names."""
+        """Read a square table under a header of channels, which may begin with their names."""
         table = read(path, ReadOptions(header=True, keep_summaries=True))
         if not isinstance(table, Table):
             raise ValueError("a spillover matrix must be a table, and this is an FCS file")
@@ -50,7 +53,7 @@ class Spillover:
 
     @classmethod
     def from_record(cls, rows: Mapping[str, Mapping[str, float]]) -> "Spillover":
-        """From {stain: {detector: share}}, as fractions or as percentages."""
+        """Read a mapping {stain: {detector: share}} of fractions or of percentages."""
         names = list(rows)
         if not names or any(set(row) != set(names) for row in rows.values()):
             raise ValueError("the spillover matrix must have the same names for rows and columns")
@@ -61,7 +64,7 @@ class Spillover:
         return cls(names, matrix)
 
     def to_record(self) -> dict[str, Any]:
-        """What `from_record` reads."""
+        """Return the matrix as the mapping that `from_record` reads."""
         rows = (dict(zip(self.names, row, strict=True)) for row in self.matrix.tolist())
         return dict(zip(self.names, rows, strict=True))
 
@@ -103,7 +106,10 @@ def to_compensation(compensate: Any) -> bool | Spillover:
 
 
 def _find(source: Columns, name: str) -> str:
-    """FlowJo writes "FITC-A :: CD3", and some instruments a channel's number."""
+    """Return the column that a name in a matrix means, or "" if there is none.
+
+    FlowJo writes "FITC-A :: CD3", and some instruments a channel's number.
+    """
     for spelling in (name, name.partition("::")[0].strip(), name.replace("_", "/")):
         if len(candidates := source.candidates(spelling)) == 1:
             return candidates[0]

@@ -21,7 +21,7 @@ _TRANSFORM = Argument("transform", ...)
 
 @attrs.frozen
 class Arcsinh:
-    """arcsinh(x / cofactor)."""
+    """This is the transform arcsinh(x / cofactor)."""
 
     cofactor: float | None = None
 
@@ -36,13 +36,13 @@ class Arcsinh:
         return np.arcsinh(x / self.cofactor)
 
     def settled(self, channel: Channel, is_mass: bool) -> "Arcsinh":
-        """With the defaults that suit a channel."""
+        """Return the transform with what was not given set to the default for a channel."""
         return Arcsinh(self.cofactor or (_MASS_COFACTOR if is_mass else _FLOW_COFACTOR))
 
 
 @attrs.frozen
 class Logicle:
-    """As in Gating-ML 2.0, on which the top of the range, t, is 1.
+    """This is the logicle transform of Gating-ML 2.0, which maps the top of the range, t, to 1.
 
     The scale has m decades, of which w are linear, and a more below zero.
     """
@@ -67,12 +67,12 @@ class Logicle:
         return np.where(np.isnan(x), np.nan, y)
 
     def settled(self, channel: Channel, is_mass: bool) -> "Logicle":
-        """With the defaults that suit a channel."""
+        """Return the transform with what was not given set to the default for a channel."""
         return attrs.evolve(self, t=self.t or (not is_mass and channel.top) or _USUAL_TOP)
 
     @property
     def cofactor(self) -> float:
-        """That of the arcsinh which leaves its linear part at about the same value."""
+        """The cofactor of the arcsinh that leaves its linear part at about the same value."""
         return (self.t or _USUAL_TOP) * 10 ** (2 * self.w - self.m)
 
 
@@ -165,6 +165,7 @@ def doubts(transforms: Mapping[str, Transform], values: Mapping[str, Array]) -> 
 
 
 def _fault(values: Array, cofactor: float) -> str | None:
+    """Return "flat" if a cofactor is too large for the values, and "split" if it is too small."""
     x = values[:: len(values) // 100_000 + 1]
     if not (x := x[~np.isnan(x)]).any():
         return None

@@ -38,7 +38,7 @@ class Cell(NamedTuple):
     number_format: str = "General"
 
     def text(self, decimal: str = ".") -> str:
-        """As it would stand in a text file."""
+        """Return the value as it would stand in a text file."""
         value = self.value
         if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
             value = int(value)
@@ -68,7 +68,7 @@ def distinct(column: Any) -> tuple[list[str], Array]:
 
 
 def sample(column: Any, most: int = 1000) -> list[str]:
-    """Of about so many cells from all over a column of text, those that are not missing."""
+    """Return the cells that are not missing among about `most` from all over a column of text."""
     starts = np.linspace(0, len(column) - most // 10, 10).astype(int)
     parts = [column.slice(k, most // 10) for k in starts] if len(column) > 2 * most else [column]
     return [cell for part in parts for cell in to_strings(part) if cell.lower() not in MISSING]
@@ -96,7 +96,7 @@ def is_of_pandas(column: Any) -> bool:
 
 
 def to_series(column: Any) -> Any:
-    """For pandas, where a missing cell would otherwise turn whole numbers into floats."""
+    """Convert an Arrow column for pandas. Whole numbers stay whole even if some are missing."""
     pandas = import_extra("pandas", "cli")
     nullable = {pa.int64(): pandas.Int64Dtype(), pa.bool_(): pandas.BooleanDtype()}
     has_gaps = column.null_count and column.type in nullable
@@ -104,7 +104,7 @@ def to_series(column: Any) -> Any:
 
 
 def typed(text: Any, values: Array | None) -> Any:
-    """Text as integers, or as its `values`, unless that loses leading zeros or digits."""
+    """Convert text to integers or to its `values`, unless that loses leading zeros or digits."""
     if pc.any(is_empty := pc.equal(text, "")).as_py():
         text = pc.if_else(is_empty, None, text)
     filled, integer = text.drop_null(), r"^(0|-?[1-9]\d{0,17})$"

@@ -69,7 +69,10 @@ def split_head(lines: list[str], delimiter: str, before: int = 0) -> Iterator[Li
 
 @attrs.frozen
 class Body:
-    """The rows from `first_row` on, which should have `width` cells. `to_block` takes odd ones."""
+    """The body of a text file is its rows from `first_row` on, which should have `width` cells.
+
+    `to_block` converts the rows that Arrow cannot read.
+    """
 
     text: Text
     dialect: Dialect
@@ -79,7 +82,7 @@ class Body:
     to_block: Callable[[list[Line]], Block]
 
     def blocks(self, numeric: Positions) -> Iterator[Block]:
-        """The `numeric` columns come as numbers if they can."""
+        """Yield the rows in blocks. The `numeric` columns come as numbers if they can."""
         delimiter, before = self.dialect.delimiter or ",", self.first_row - 1
         size = min(max(_BLOCK, _BLOCK // 256 * self.width), 16 * _BLOCK)  # a column costs per block
         pieces = self.text.pieces(size, before)
@@ -94,7 +97,10 @@ class Body:
             self.options.progress(done)
 
     def _regular(self, piece: bytes, ends: Array, before: int, numeric: Positions) -> Block | None:
-        """If each line, of those that end at `ends`, is one whole row or has no content."""
+        """Read a piece by Arrow, or return None unless each line is one whole row or is empty.
+
+        `ends` are the positions of the line feeds, and `before` lines are above the piece.
+        """
         delimiter, lengths = self.dialect.delimiter or ",", np.diff(ends, prepend=-1)
         if not _suits_arrow(piece, delimiter):
             return None
@@ -125,7 +131,10 @@ class Body:
 
 
 def _has_only_separators(piece: bytes, ends: Array, delimiter: str) -> Array:
-    """Which lines have something, and no content. Three bytes rule out nearly all of them."""
+    """Tell for each line whether it has separators, spaces or empty quotes, and nothing else.
+
+    Its first two bytes and its last rule out nearly every line.
+    """
     codes, starts = np.frombuffer(piece, np.uint8), np.r_[0, ends[:-1] + 1]
     fillers, is_filler = f" \t{delimiter}".encode(), np.zeros(256, bool)
     is_filler[[*fillers, *b'"\n']] = True
@@ -157,7 +166,10 @@ def _split_any(pieces: Iterator[bytes], delimiter: str, before: int) -> tuple[li
 
 
 def _suits_arrow(piece: bytes, delimiter: str) -> bool:
-    """Arrow knows neither runs of spaces as one separator, nor spaces before a quote."""
+    """Tell whether Arrow would split these lines rightly.
+
+    It knows neither runs of spaces as one separator, nor spaces before a quote.
+    """
     last_line = piece[piece.rfind(b"\n", 0, -1) + 1 :]
     if last_line.count(b'"') % 2 or not delimiter.isascii():
         return False

@@ -22,7 +22,7 @@ _EXTRA = "anndata"
 
 
 def read_h5ad(source: Source, layer: str | None) -> Table:
-    """The cells' names, the columns of X or of a layer, and the annotations."""
+    """Read the cells' names, the columns of X or of a layer, and the annotations."""
     elements, h5py = import_extra("anndata.io", _EXTRA), import_extra("h5py", _EXTRA)
     with source.open() as file, damaged("h5ad"), h5py.File(file) as store:
         obs, var = (elements.read_elem(store[key]) for key in ("obs", "var"))
@@ -58,7 +58,10 @@ def read_h5ad(source: Source, layer: str | None) -> Table:
 
 
 def _as_keyword(matrix: Any) -> str:
-    """As an FCS file spells it. What has no channels' names comes out as damaged."""
+    """Return a spillover matrix as the text of an FCS keyword.
+
+    One without channels' names gives a text that is later reported as damaged.
+    """
     if not hasattr(matrix, "columns"):
         return str(matrix)
     rows = matrix.loc[matrix.columns] if set(matrix.index) == set(matrix.columns) else matrix
@@ -66,7 +69,10 @@ def _as_keyword(matrix: Any) -> str:
 
 
 def _channels(var: Any) -> tuple[dict[str, Channel], list[Guess]]:
-    """Converters from FCS keep the detectors in var["channel"], and $PnS in var["marker"]."""
+    """Return the channel of each variable, and any guess about their names.
+
+    Converters from FCS keep the detectors in var["channel"], and $PnS in var["marker"].
+    """
     names = var.index.astype(str).tolist()
     detectors, markers = var["channel"].astype(str).tolist() if "channel" in var else [], names
     if len(set(detectors)) < len(names):
@@ -84,7 +90,7 @@ def _channels(var: Any) -> tuple[dict[str, Channel], list[Guess]]:
 def write_h5ad(
     path: Path, table: Table, measured: Mapping[str, Any], annotations: Mapping[str, Any]
 ) -> None:
-    """A new file, with the `measured` columns of `table` as X."""
+    """Write a new file, with the `measured` columns of `table` as X."""
     anndata, pandas = import_extra("anndata", _EXTRA), import_extra("pandas", "cli")
     channels = [table.channels.get(name, Channel(name)) for name in measured]
     var = pandas.DataFrame(index=list(titles(channels).values()))
@@ -101,7 +107,7 @@ def write_h5ad(
 
 
 def extend_h5ad(path: Path, source: Source, annotations: Mapping[str, Any]) -> None:
-    """A copy of `source`, with more columns in obs and nothing else changed."""
+    """Write a copy of `source`, with more columns in obs and nothing else changed."""
     elements, h5py = import_extra("anndata.io", _EXTRA), import_extra("h5py", _EXTRA)
     with source.open() as original, open(path, "wb") as copy:
         shutil.copyfileobj(original, copy)
@@ -122,7 +128,7 @@ def _annotated(obs: Any, annotations: Mapping[str, Any]) -> Any:
 
 
 def _storable(frame: Any) -> Any:
-    """Text as categories of Python strings, which every release of anndata can write."""
+    """Convert a frame's text to categories of Python strings, which any anndata can write."""
     pandas = import_extra("pandas", "cli")
     frame.index = frame.index.astype(object)
     for name, column in frame.items():

@@ -17,7 +17,7 @@ from ghfamily.io.table import Dialect, Table, distinct_names
 
 
 def read_parquet(source: Source, decimal: str | None) -> Table:
-    """`decimal` is for numbers that are stored as text."""
+    """Read a Parquet file. `decimal` is the mark of any numbers that are stored as text."""
     parquet, pandas = import_extra("pyarrow.parquet", "cli"), import_extra("pandas", "cli")
     pa.array(pandas.PeriodIndex([], freq="D"))  # from now on Arrow knows the types of pandas
     with source.open() as file, damaged("Parquet"):
@@ -54,7 +54,10 @@ def _numbers_or_text(column: Any, decimal: str) -> Any:
 
 
 def write_parquet(path: Path, blocks: Iterable[Mapping[str, Any]], source: Source | None) -> None:
-    """What pandas noted in a Parquet `source`, such as its index and its types, is kept."""
+    """Write blocks of columns to a Parquet file.
+
+    What pandas noted in a Parquet `source`, such as its index and its types, is kept.
+    """
     parquet, metadata = import_extra("pyarrow.parquet", "cli"), None
     if source is not None and source.kind == "Parquet":
         with source.open() as file:

@@ -37,7 +37,7 @@ _UNPACKING_ERRORS = (
 
 @attrs.frozen
 class Source:
-    """A path, or the content of a pipe, and what unpacks it."""
+    """A source is a path or the content of a pipe, with the function that unpacks it, if any."""
 
     place: PathLike | bytes
     unpack: Callable[[IO[bytes]], Any] | None = None
@@ -64,7 +64,7 @@ class Source:
 
     @contextmanager
     def open_with_progress(self) -> Iterator[tuple[IO[bytes], Callable[[], float]]]:
-        """`open`, and a function that tells what share has been read."""
+        """Yield the unpacked content, and a function that tells what share has been read."""
         with ExitStack() as stack:
             packed: IO[bytes]
             if isinstance(self.place, bytes):
@@ -82,7 +82,7 @@ class Source:
 
     @property
     def size(self) -> int:
-        """In bytes, before unpacking."""
+        """The number of bytes before unpacking."""
         return len(self.place) if isinstance(self.place, bytes) else os.path.getsize(self.place)
 
     @property
@@ -93,7 +93,7 @@ class Source:
 
     @property
     def kind(self) -> str:
-        """One of "text", "xlsx", "Parquet", "h5ad" and "FCS"."""
+        """The format, which is one of "text", "xlsx", "Parquet", "h5ad" and "FCS"."""
         head = self.head
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise ValueError("this is an old .xls or an encrypted workbook; save it as .xlsx")
@@ -146,7 +146,7 @@ def check_room(n_bytes: float) -> None:
 
 @contextmanager
 def damaged(kind: str) -> Iterator[None]:
-    """Other libraries' readers raise all sorts of errors on a damaged file."""
+    """Report any error of another library's reader as a damaged file of this kind."""
     try:
         yield
     except (MemoryError, ImportError):

@@ -21,7 +21,7 @@ _LONGEST_LINE = 100_000_000  # bytes
 
 @attrs.frozen
 class Text:
-    """`encoding` and `errors` are as in `bytes.decode`."""
+    """A text is a source with its `encoding` and `errors`, as `bytes.decode` takes them."""
 
     source: Source
     encoding: str

@@ -32,7 +32,7 @@ class Sheet:
 
     @property
     def has_fractions(self) -> bool:
-        """Whether any is stored as a number, and not as text."""
+        """Whether any fraction is stored as a number, and not as text."""
         return any(isinstance(cell.value, float) for row in self.rows for cell in row)
 
     def lines(self, decimal: str) -> list[Line]:

@@ -38,7 +38,7 @@ _OPTIONS = {"limit": "censored", "mark": "decimal"}
 
 
 class NotNumeric(ValueError):
-    """Most of a column is text."""
+    """This error says that most of a column is text."""
 
 
 class Columns:
@@ -82,7 +82,7 @@ class Columns:
         raise ValueError(f"the file has no column {name!r}; {hint}")
 
     def find_each(self, names: Iterable[str]) -> list[str]:
-        """`find` for many, with one error for all that are absent."""
+        """Return the column that each name means, with one error for all that are absent."""
         names = list(names)
         if len(absent := [repr(name) for name in names if not self.candidates(name)]) > 1:
             raise ValueError(f"the file has no columns {listing(absent)}")
@@ -134,7 +134,7 @@ class Columns:
         return cells.to_strings(column)
 
     def typed(self, names: Sequence[str]) -> dict[str, Any]:
-        """Columns for a format with types. A text file's become numbers where nothing is lost."""
+        """Return columns for a format with types. Text becomes numbers where nothing is lost."""
         columns = dict(zip(names, self.table.originals(names), strict=True))
         if self.table.dialect.delimiter is None:
             return columns
@@ -156,7 +156,10 @@ class Columns:
         return cells.to_strings(column.take(positions))
 
     def _parse(self, name: str) -> Numbers:
-        """A column is text if under a fifth of it is numbers. A long one shows that in a sample."""
+        """Read a column as numbers, or raise `NotNumeric` if under a fifth of it is numbers.
+
+        A long column of text is recognized from a sample.
+        """
         dialect, column = self.table.dialect, self.cells[name]
         if isinstance(column, np.ndarray):
             return Numbers(column.astype(float, copy=False))
@@ -177,6 +180,10 @@ class Columns:
         return numbers
 
     def _resolve_odd_cells(self, name: str, numbers: Numbers) -> Array:
+        """Return a column's values, with its words and censored cells refused or replaced.
+
+        Each replacement and each notation is kept for `guesses`.
+        """
         values, share, infinite = numbers.values, self.options.censored, np.isinf(numbers.values)
         words, notes = np.union1d(numbers.words, np.flatnonzero(infinite)), list(numbers.notations)
         refused = {_UNCLEAR: numbers.unclear, _AT_A_LIMIT: numbers.censored, _NOT_FINITE: words}

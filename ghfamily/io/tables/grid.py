@@ -125,7 +125,10 @@ def _head_columns(head: list[Line], layout: Layout, most: int) -> list[tuple[str
 
 
 def _text_columns(head: list[Line], layout: Layout) -> set[int]:
-    """Those that begin with words, and those of codes, whose leading zeros matter."""
+    """Return the positions of the columns that begin with words, or that hold codes.
+
+    The leading zeros of a code matter, so it is kept as text.
+    """
     columns = _head_columns(head, layout, 20)
     return {
         j
@@ -137,7 +140,7 @@ def _text_columns(head: list[Line], layout: Layout) -> set[int]:
 
 
 class _Body:
-    """Gathers blocks. Numbers go into one array that is sized for the whole file."""
+    """This gathers the blocks of a table. Numbers go into one array, sized for the whole file."""
 
     def __init__(self, width: int, text: set[int], decimal: str | None) -> None:
         self.decimal, self.n_rows, self.text_bytes = decimal, 0, 0
@@ -173,7 +176,7 @@ class _Body:
         self.n_rows = stop
 
     def columns(self) -> list[Any]:
-        """Numbers, text, or None where a column turned out late to be text."""
+        """Return each column as numbers or text, or None if it turned out late to be text."""
         by_position: dict[int, Any] = {j: pa.chunked_array(text) for j, text in self.text.items()}
         by_position |= {j: self.values[k, : self.n_rows] for j, k in self.slots.items()}
         return [by_position.get(j) for j in range(self.width)]

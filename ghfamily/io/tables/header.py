@@ -130,7 +130,10 @@ def _repeats(cells: list[str]) -> bool:
 
 
 def _join(upper: list[str], lower: list[str], is_prices: bool) -> list[str]:
-    """One heading from two. A merged cell heads all below it, and one ticker goes unsaid."""
+    """Join two rows of headings into one.
+
+    A merged cell heads all the columns below it, and a ticker that all share is left out.
+    """
     padded = (upper + [""] * len(lower))[: len(lower)]
     spanned = padded[:1]
     for cell in padded[1:]:
@@ -142,7 +145,7 @@ def _join(upper: list[str], lower: list[str], is_prices: bool) -> list[str]:
 
 
 def _align(headings: list[str], body: list[list[str]], ragged: bool) -> list[str]:
-    """As many headings as the rows have cells."""
+    """Pad or trim the headings to as many as the rows have cells, or refuse them."""
     body = [cells for cells in body if not is_remark(cells)] or body
     width = Counter(map(len, body)).most_common(1)[0][0]
     if headings[:1] == ["#"] and len(headings) > width:  # as NumPy's savetxt writes a header
@@ -178,7 +181,7 @@ def _resembles(cells: list[str], below: list[list[str]], numeric: list[int]) -> 
 
 
 def _after_settings(lines: list[Line], filled: list[int], numeric: list[int]) -> int:
-    """Where a header stands under narrower lines with numbers, like an instrument's "Gain,1.5"."""
+    """Return the line of a header that follows settings, like an instrument's "Gain,1.5", or 0."""
     for k in range(1, len(lines)):
         is_apart = lines[k][0] > lines[k - 1][0] + 1 and any(map(is_number, lines[0][1]))
         is_words = not any(is_number(c) or is_missing(c) for c in _pick(lines[k][1], numeric))

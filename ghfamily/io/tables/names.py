@@ -45,7 +45,7 @@ _RESULTS = r"(?m)^cluster(_new)*\n(probability_.+\n)+(outlier_score(_new)*\n)?"
 
 @lru_cache(maxsize=1024)
 def words(name: str) -> str:
-    """Such as "patient id", whether it is written PatientID, patient_id or Patient.Id."""
+    """Split a name into lower-case words: "patient id" for PatientID, patient_id or Patient.Id."""
     plain = unicodedata.normalize("NFKD", re.sub("[Nn][°º]", "no ", name))
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", plain).lower()
     plain = re.sub(r"[(\[].+[)\]]", " value ", re.sub("[\u0300-\u036f]", "", plain))  # a unit

@@ -55,7 +55,7 @@ class Numbers(NamedTuple):
 
 
 def _without_notation(cell: str) -> tuple[str, str]:
-    """A cell as a program would sign and scale it, and the notation that this takes."""
+    """Return a cell with a plain sign and exponent, and the name of the notation that it had."""
     if not cell.isascii() and _UNLIKE.isdisjoint(cell):
         cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
     if negative := _NEGATIVE.fullmatch(cell):
@@ -94,12 +94,12 @@ def is_censored(cell: str) -> bool:
 
 
 def are_mostly_numbers(column: Sequence[str]) -> bool:
-    """Of the cells that are not blank."""
+    """Tell whether most of the cells that are not blank are numbers."""
     return 2 * sum(map(is_number, column)) > sum(map(bool, column))
 
 
 def at_limits(censored: Iterable[str], column: Numbers, share: Any) -> Array:
-    """A `share` of the limit for each cell that is below one, and the limit for one above.
+    """Return the value of each censored cell: a `share` of a lower limit, or an upper limit.
 
     A cell like ND has the column's least stated limit, or failing that its least positive value.
     """
@@ -165,7 +165,10 @@ def read_column(column: Any, dialect: Dialect, notations: bool = True) -> Number
 
 
 def _column_mark(column: Any, sample: list[str], dialect: Dialect) -> tuple[str, Array]:
-    """The file's mark, unless the whole column shows the other one, and the unclear cells."""
+    """Return a column's decimal mark, and the positions of the cells that it leaves unclear.
+
+    The mark is the file's, unless the whole column shows the other one.
+    """
     usual, is_seen = dialect.decimal, dialect.is_decimal_seen
     own = usual if dialect.is_decimal_given else decimal_mark(sample, 0.5 if is_seen else 0.2)
     if own or is_seen:
@@ -177,7 +180,10 @@ def _column_mark(column: Any, sample: list[str], dialect: Dialect) -> tuple[str,
 
 
 def _notations(values: Array, parsed: Array, kinds: Array, spellings: list[str]) -> Iterator[str]:
-    """Those that much of a column uses, or whose values go on from where the plain ones end."""
+    """Yield the notations that apply to a column.
+
+    Much of the column must use one, or its values must go on from where the plain ones end.
+    """
     plain = values[np.isfinite(values)]
     if len(own := -parsed[kinds == _NEGATIVES]) > 3 * np.count_nonzero(plain < 0):
         is_common = 3 * len(own) >= len(plain) and (len(plain) or (own % 1).any())  # not 1935-

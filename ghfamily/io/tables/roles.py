@@ -26,7 +26,7 @@ _ENOUGH = 20  # rows, for a pattern to be no accident
 
 
 class Sign(NamedTuple):
-    """What a column may hold instead of measurements, and what shows it."""
+    """A sign is evidence that a column holds some other `content` than measurements."""
 
     weight: int = 0
     content: str = ""
@@ -66,7 +66,7 @@ def _guess_from(sign: Sign, name: str) -> Guess:
 
 
 def judge(source: Columns, name: str) -> Sign:
-    """The strongest sign, which has no weight if there is none."""
+    """Return the strongest sign that a column is no measurement, of weight 0 if there is none."""
     if content := source.table.not_data.get(name):
         return Sign(CERTAIN, content)
     try:
@@ -121,7 +121,7 @@ def _is_bell_shaped(x: Array) -> bool:
 
 
 def _signs_in_spelling(source: Columns, name: str, named: int) -> Iterator[Sign]:
-    """What only the spelling of the cells shows."""
+    """Yield the signs of codes and identifiers that only the spelling of the cells shows."""
     if isinstance(column := source.cells[name], np.ndarray):
         return
     values, words, censored, *_ = source.numbers(name)
@@ -141,6 +141,7 @@ def _signs_in_spelling(source: Columns, name: str, named: int) -> Iterator[Sign]
 
 
 def _signs_of_dates(source: Columns, name: str, x: Array, is_whole: bool) -> Iterator[Sign]:
+    """Yield the signs that a column's numbers are dates, parts of dates or a clock."""
     steps, part, low, high = np.diff(x), calendar_part(name), x.min(), x.max()
     is_sorted = bool(((steps >= 0).all() or (steps <= 0).all()) and steps.any())
     is_long, is_date, named = len(x) >= _ENOUGH, says(name, "date"), 2 * says(name, "date", "time")
@@ -166,7 +167,10 @@ def _signs_of_dates(source: Columns, name: str, x: Array, is_whole: bool) -> Ite
 
 
 def _signs_of_counters(x: Array, is_whole: bool, named: int) -> Iterator[Sign]:
-    """A counter may run down, skip rows that were deleted, and start again in each group."""
+    """Yield the signs that a column counts the rows.
+
+    A counter may run down, skip rows that were deleted, and start again in each group.
+    """
     steps, is_long = np.diff(x), len(x) >= _ENOUGH
     counted = max(np.count_nonzero(steps == 1), np.count_nonzero(steps == -1))
     restarts = np.count_nonzero(x[1:][steps != 1] == x.min())
@@ -182,7 +186,7 @@ def _signs_of_counters(x: Array, is_whole: bool, named: int) -> Iterator[Sign]:
 
 
 def _signs_of_labels(name: str, x: Array, named: int) -> Iterator[Sign]:
-    """Whole numbers that tell rows, or groups of rows, apart."""
+    """Yield the signs that whole numbers only tell rows, or groups of rows, apart."""
     counts, n = np.unique(x, return_counts=True)[1], len(x)
     if says(name, "group") and len(counts) <= min(50, n / 2):
         yield Sign(POSSIBLE, _CODES_OF_GROUPS, "it has few different values")

@@ -37,7 +37,7 @@ _SIGNIFICANCE_LEVELS = (
 
 
 def without_summaries(table: Table) -> Table:
-    """Drop such rows, and say so."""
+    """Drop a table's summary rows and footnotes, and record that in its guesses."""
     n = len(table)
     while n > max(1, len(table) - _LAST_ROWS) and is_remark(table.row(n - 1)):
         n -= 1

@@ -40,11 +40,11 @@ class Field:
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The number of bytes that one value takes."""
         return len(self.order)
 
     def decode(self, stored: Array) -> Array:
-        """Bytes of shape (n, size) to float64 of shape (n,)."""
+        """Convert bytes of shape (n, size) to float64 of shape (n,)."""
         little = np.zeros((len(stored), 8 if self.datatype == "I" else self.size), np.uint8)
         little[:, : self.size] = stored[:, self.order]
         if self.datatype == "I":
@@ -76,7 +76,7 @@ def decode(content: bytes, fields: list[Field]) -> list[Array]:
 
 
 def from_ascii(words: Array) -> Array:
-    """Numbers that are stored as text."""
+    """Convert numbers that are stored as text."""
     try:
         return words.astype(float)
     except ValueError:

@@ -32,7 +32,10 @@ _SPILLOVER_KEYS = ("$SPILLOVER", "SPILLOVER", "$SPILL", "SPILL")
 
 @attrs.frozen
 class DataSet:
-    """`stored(start, stop)` reads those events as they are stored, a column for each channel."""
+    """A data set is the keywords and channels of an FCS file, whose events are read on demand.
+
+    `stored(start, stop)` reads those events as they are stored, a column for each channel.
+    """
 
     keywords: Keywords
     channels: list[Channel]
@@ -107,14 +110,20 @@ def read_data_set(source: Source, number: int | None, trust: str | None) -> Data
 
 
 def _spillover(keywords: Keywords) -> str | None:
-    """Some instruments write under $COMP what belongs under $SPILLOVER, names and all."""
+    """Return the text of the keyword that has the spillover matrix, if there is one.
+
+    Some instruments write under $COMP what belongs under $SPILLOVER, names and all.
+    """
     count, *fields = keywords.get("$COMP", "").rstrip(",").split(",")
     has_names = count.strip().isdecimal() and len(fields) == int(count) * (int(count) + 1)
     return next(filter(None, map(keywords.get, _SPILLOVER_KEYS + ("$COMP",) * has_names)), None)
 
 
 def _count_channels(segments: Segments, total: int | None, guesses: list[Guess]) -> int:
-    """$PAR, unless the keywords describe more channels, and those fill the DATA segment."""
+    """Return the number of channels.
+
+    It is $PAR, unless the keywords describe more channels, and those fill the DATA segment.
+    """
     keywords, p = segments.keywords, segments.keywords.count("$PAR")
     if p > len(keywords):
         raise ValueError(f"the FCS file is damaged: $PAR is {p}, and it describes fewer channels")

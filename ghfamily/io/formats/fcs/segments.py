@@ -23,7 +23,10 @@ class Span(NamedTuple):
 
 @attrs.frozen
 class Segments:
-    """One data set. `data` is what the "header" and the "text" each say about its DATA."""
+    """These are the keywords of one data set, and the places of its TEXT and DATA segments.
+
+    `data` has what the "header" and the "text" each say about where the DATA are.
+    """
 
     keywords: Keywords
     text: Span
@@ -113,7 +116,7 @@ def locate_events(file: IO[bytes], segments: Segments, size: int | None, trust: 
 
 
 def _fault(file: IO[bytes], span: Span, text: Span, size: int | None) -> str | None:
-    """Why the events cannot be there. An end that is off by one is common and harmless."""
+    """Return why the events cannot be in a span, or None. An end that is off by one is harmless."""
     declared = span.stop - span.start
     size = declared - 1 if size is None else size
     if declared < size - 1 or declared < 1:

@@ -73,6 +73,9 @@ def _keywords(data: DataSet, groups: Mapping[int, str], dtype: np.dtype) -> dict
 
 
 def _is_stale(key: str, first: int) -> bool:
-    """So is the description of a channel from `first` on, which was never recorded."""
+    """Tell whether a keyword must not be copied to the new file.
+
+    Those describe the old layout, or a channel from `first` on, which was never recorded.
+    """
     of_channel = re.match(r"\$P(\d+)[A-Z]", key)
     return bool(_STALE.fullmatch(key) or (of_channel and int(of_channel[1]) >= first))
