@@ -53,15 +53,17 @@ def regress(
         skewness = np.zeros_like(z)
     else:  # the paper's update, with the sign of α corrected
         skewness = (b * z - n * z_over_y) / np.maximum(a * b - n * n, 1e-14 * n * n)
-        if fixed:
+    shift = (z_over_y - n * skewness) / b
+    if fixed:
+        if not symmetric:
             skewness = np.where(holds_location[:, None], z / a, skewness)
             held = scales.whitened(old.skewness)
             skewness = np.where(fixed.mask("skewness")[:, None], held, skewness)
-    shift = (z_over_y - n * skewness) / b * ~holds_location[:, None]
-    scatter = scatter - scales.outer(shift, z_over_y) - scales.outer(skewness, z)
-    if fixed:  # at the maximum over μ and α, these two terms are 0
-        scatter -= scales.outer(z_over_y - b * shift - n * skewness, shift)
+        shift = np.where(holds_location[:, None], 0, (z_over_y - n * skewness) / b)
+        # At the maximum over both μ and α, these two terms are 0.
+        scatter = scatter - scales.outer(z_over_y - b * shift - n * skewness, shift)
         scatter -= scales.outer(z - n * shift - a * skewness, skewness)
+    scatter = scatter - scales.outer(shift, z_over_y) - scales.outer(skewness, z)
     return Regression(
         old.locations + scales.unwhitened(shift),
         scales.unwhitened(skewness),

@@ -16,6 +16,7 @@ from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.columns import Names, describe_mismatch
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
+from ghfamily.density.grouping import Grouping
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import moments
 from ghfamily.distributions.component import NormalVarianceMean
@@ -284,7 +285,7 @@ class MixtureEstimator(Estimator):
 
     def summary(self) -> str:
         """The criteria and the components' parameters, to print or to show in a notebook."""
-        return summarize(fit_of(self), self._group_names(), column_names(self))
+        return summarize(fit_of(self), self._grouping(), column_names(self))
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model as JSON, atomically. `ghfamily.load` reads it.
@@ -312,8 +313,9 @@ class MixtureEstimator(Estimator):
         model.metadata_ = saved.metadata
         return model
 
-    def _group_names(self) -> list[str]:
-        return [str(g) for g in range(len(self.components_))]
+    def _grouping(self) -> Grouping:
+        """The groups that `predict` answers with."""
+        return Grouping.of_components(self._model)
 
 
 # What the rest of the library needs from an estimator. As methods these would be public.
@@ -361,7 +363,8 @@ def column_names(model: MixtureEstimator) -> list[str]:
 
 def group_names(model: MixtureEstimator) -> list[str]:
     """What to call each component."""
-    return model._group_names()
+    grouping = model._grouping()
+    return [str(grouping.labels[k]) for k in grouping.owners[: len(model._model.laws)]]
 
 
 def matrix_for(model: MixtureEstimator, X: Any, lengths: bool = True) -> Matrix:

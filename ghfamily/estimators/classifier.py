@@ -167,7 +167,8 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         adopt(self, result)
         self.classes_, self._owners, self._transduction = classes, owners, codes
         if (codes == UNLABELLED).any():
-            predicted = predictor_of(self).labels(matrix, self._grouping(np.arange(classes.size)))
+            by_index = attrs.evolve(self._grouping(), labels=np.arange(classes.size))
+            predicted = predictor_of(self).labels(matrix, by_index)
             self._transduction = np.where(codes == UNLABELLED, np.asarray(predicted), codes)
         warn(prepared.notes + result.notes(specification.tol))
         return self
@@ -207,12 +208,12 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
     def predict(self, X: Any) -> Array:
         """The likeliest class of each row of X (n, p), shape (n,)."""
         matrix = matrix_for(self, X, lengths=False)
-        return predictor_of(self).labels(matrix, self._grouping(self.classes_))
+        return predictor_of(self).labels(matrix, self._grouping())
 
     def predict_proba(self, X: Any) -> Array:
         """The probability of each of `classes_` for each row of X (n, p), shape (n, K)."""
         matrix = matrix_for(self, X, lengths=False)
-        return predictor_of(self).probabilities(matrix, self._grouping(self.classes_))
+        return predictor_of(self).probabilities(matrix, self._grouping())
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy on the labelled rows of X (n, p); the others do not count."""
@@ -235,12 +236,9 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         model.classes_, model._owners, model._transduction = saved.classes
         return model
 
-    def _grouping(self, labels: Array) -> Grouping:
-        """The classes, under these labels. Any noise is the last."""
-        return attrs.evolve(Grouping.of_clusters(self._owners, self._model), labels=labels)
-
-    def _group_names(self) -> list[str]:
-        return [str(name) for name in self.component_classes_]
+    def _grouping(self) -> Grouping:
+        """The classes, of which any noise is the last."""
+        return attrs.evolve(Grouping.of_clusters(self._owners, self._model), labels=self.classes_)
 
 
 def own_classes(model: GHClassifier) -> Array:

@@ -282,7 +282,8 @@ class GHClustering(ClusterMixin, Estimator):
         fault = f"In the mixture, {fit.result.degeneracy}." * bool(fit.result.degeneracy)
         clusters = cluster_table(fit.result, hierarchy.owners(), column_names(self.mixture_))
         tables = clusters, hierarchy.describe_merges()
-        notes = [note for part in fit.result.parts for note in part.notes()]
+        labels = self._grouping().labels
+        notes = [note for part in fit.result.parts for note in part.notes(labels)]
         return Report.of("\n".join(lines), *tables, "\n".join(notes), fault)
 
     def save(self, path: PathLike) -> None:

@@ -428,14 +428,13 @@ class GHRegressor(RegressorMixin, Estimator):
 
     def summary(self) -> str:
         """The criteria, the coefficients and the errors' laws, to print or to show."""
-        fit, groups = regression_of(self), [str(g) for g in range(self.n_components_)]
-        q = self._n_responses
+        fit, q = regression_of(self), self._n_responses
         responses = fit.result.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
         coefficients = self._conditional.coefficients(fit.design)
         sections = coefficient_sections(
             coefficients, responses, self.coef_names_, self.gating_names_
         )
-        report = summarize(fit_of(fit.mixture), groups, responses, sections)
+        report = summarize(fit_of(fit.mixture), fit.mixture._grouping(), responses, sections)
         return Report.of(report, *fit.mixture._runners_up())
 
     def save(self, path: PathLike) -> None:

@@ -21,6 +21,7 @@ from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.specification import Specification
 from ghfamily.fitting.start_values import on_columns
 from ghfamily.fitting.starts import AtParameters, SingleStart
+from ghfamily.messages import prefixed
 from ghfamily.mixing.coordinates import free_parameters, within_limits
 from ghfamily.parts.composition import NO_PARTS
 from ghfamily.parts.fixed import Fixed
@@ -60,7 +61,7 @@ class GivenStart(SingleStart):
                 problem = problem.resized(problem.n_components, q)
                 run = AtParameters(start(problem)).begin(problem)
         except FitError as error:
-            raise FitError(f"the given start failed: {error}") from None
+            raise FitError(prefixed("the given start failed: ", error)) from None
         return run
 
     @property

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.density.grouping import Grouping
 from ghfamily.distributions.moments import component_means, component_variances
 from ghfamily.em.result import FitResult
 from ghfamily.fitting.record import Fit
@@ -18,7 +19,7 @@ _MOST_COLUMNS, _SHOWN_COLUMNS = 100, 10  # of more than the first, the table has
 
 
 def summarize(
-    fit: Fit, groups: list[str], columns: Sequence[str], coefficients: Sequence[Section] = ()
+    fit: Fit, grouping: Grouping, columns: Sequence[str], coefficients: Sequence[Section] = ()
 ) -> Report:
     """The criteria, then a table with a column for each component.
 
@@ -42,6 +43,7 @@ def summarize(
         sections.append(by_column("skewness parameter", model.skewness))
     sections += [section for part in result.parts for section in part.sections()]
     shapes = list(_shapes(model.laws))
+    groups = map(str, grouping.labels[grouping.owners[: len(model.laws)]])
 
     notes = []
     if any(cell.endswith("*") for row in shapes for cell in row[1:]):
@@ -54,7 +56,7 @@ def summarize(
         _heading(result, specification, n_parameters),
         _criteria(result, n_parameters) if result.seen else "",
         _table(["component", *groups], result.parameters.shares, shapes, sections),
-        "\n".join([*notes, *_notes(result, columns, shown)]),
+        "\n".join([*notes, *_notes(result, grouping, columns, shown)]),
     )
 
 
@@ -152,11 +154,13 @@ def _shapes(laws: Sequence[MixingDistribution]) -> Iterator[list[str]]:
         yield [name if is_free else f"{name} (fixed)", *(cell(law, name) for law in laws)]
 
 
-def _notes(result: FitResult, columns: Sequence[str], shown: int) -> Iterator[str]:
+def _notes(
+    result: FitResult, grouping: Grouping, columns: Sequence[str], shown: int
+) -> Iterator[str]:
     if shown < len(columns):
         yield f"Of the {len(columns)} columns, only the first {shown} are shown."
     for part in result.parts:
-        yield from part.notes()
+        yield from part.notes(grouping.labels)
     yield from (f"{line.capitalize()[0]}{line[1:]}." for line in result.describe_tied())
     if result.allowance is not None:
         yield "Many rows are tied, so the log-likelihood and the criteria use a smoothed density."

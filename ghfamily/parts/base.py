@@ -162,8 +162,8 @@ class Part(ABC):
         """Its rows in a summary's table, which has a column for each component."""
         return []
 
-    def notes(self) -> list[str]:
-        """Its sentences below that table."""
+    def notes(self, labels: Array) -> list[str]:
+        """Its sentences below that table. `labels` are those that the estimator predicts."""
         return []
 
     @abstractmethod

@@ -134,8 +134,8 @@ class NoiseComponent(Part):
     def estimates(self) -> dict[str, Array]:
         return {"noise_weight": np.array(self.weight)}
 
-    def notes(self) -> list[str]:
-        return [f"The noise, labelled -1, has the weight {self.weight:.4f}."]
+    def notes(self, labels: Array) -> list[str]:
+        return [f"The noise, labelled {labels.tolist()[-1]!r}, has the weight {self.weight:.4f}."]
 
     def encode(self) -> dict[str, Any]:
         return {"weight": self.weight, "box": self.box}

@@ -57,6 +57,7 @@ def test_the_noise_has_a_label_of_its_own_and_is_saved(names, last, tmp_path):
     model.save(tmp_path / "model.json")
     loaded = load(tmp_path / "model.json")
     assert loaded.predict([[45.0, -35.0]]).tolist() == [last]
+    assert f"The noise, labelled {last!r}," in loaded.summary()
     assert np.array_equal(loaded.predict_proba(X), model.predict_proba(X))
 
 
