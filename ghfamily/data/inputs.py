@@ -30,6 +30,15 @@ class Matrix:
     auxiliary: Auxiliary = attrs.field(factory=dict)
     name: str = "X"  # in messages
 
+    def __attrs_post_init__(self) -> None:
+        for name, columns in self.auxiliary.items():
+            shape = getattr(columns, "shape", type(columns).__name__)
+            if not isinstance(shape, tuple) or shape[:-1] != self.shape[:1]:
+                raise ValueError(
+                    f"the auxiliary columns {name!r} must be an array of shape "
+                    f"({self.shape[0]}, k), got {shape}"
+                )
+
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and of columns."""

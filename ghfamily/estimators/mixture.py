@@ -409,8 +409,13 @@ def fit_matrix(
     checkpoint: PathLike | None = None,
     init_parts: Parts = NO_PARTS,
 ) -> list[Note]:
-    """Fit to converted rows, and return the warnings. `init_parts` go with a mixture in `init`."""
+    """Fit to converted rows, and return the warnings.
+
+    An estimator in `init` brings its parts, and a distribution gets `init_parts`.
+    """
     specification = specification_of(model).sized(model._count(checkpoint))
+    if isinstance(model.init, GHMixture):
+        init_parts = fit_of(model.init).result.on_all_columns.parts
     specification = attrs.evolve(specification, init_parts=init_parts)
     with computing():
         prepared = model._prepare(specification, matrix, to_weights(sample_weight, matrix))

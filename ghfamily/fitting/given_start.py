@@ -24,7 +24,7 @@ from ghfamily.fitting.starts import AtParameters, SingleStart
 from ghfamily.messages import prefixed
 from ghfamily.mixing.coordinates import free_parameters, within_limits
 from ghfamily.parts.composition import NO_PARTS
-from ghfamily.parts.fixed import Fixed
+from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
 from ghfamily.search.factors import choose_factors
 from ghfamily.search.partitions import closest, partitions
 from ghfamily.search.sample import SearchSample
@@ -122,6 +122,10 @@ def _check_held(start: Parameters, given: Parameters, fixed: Fixed) -> None:
         }
         for model in (start, given)
     )
+    for part in start.parts:
+        is_estimated = part.n_parameters(fixed) == part.n_parameters(NOTHING_FIXED)
+        if not (is_estimated or part.name in given.parts.by_name):
+            raise ValueError(f"fixed holds the {part.name} of init, which has none")
     for name in sorted(ours.keys() & fixed.masks.keys()):
         is_held = fixed.mask(name)
         is_other_law = name == "mixing" and type(start.laws[0]) is not type(given.laws[0])

@@ -77,6 +77,7 @@ class Predictor:
 
     def dataset(self, matrix: Matrix, weights: Any = None, lazy: bool = False) -> Dataset:
         """The rows, checked. If `lazy`, Dask's are checked only as they are computed."""
+        self.result.parts.check_columns(matrix.auxiliary)
         data = matrix.dataset(len(self.result.parameters.laws), self.n_threads, weights)
         if lazy and is_dask(matrix.values):
             return data.with_blocking(

@@ -56,6 +56,7 @@ class Part(ABC):
     entry: ClassVar[Entry] = Entry.PARTITION
     # Whether `statistics` must be called. Only then does the kernel return each row's memberships.
     sums_memberships: ClassVar[bool] = False
+    reads_columns: ClassVar[bool] = False  # whether rows need auxiliary columns under its name
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -184,6 +185,7 @@ class ComponentPart(Part):
     """
 
     fixed_with: ClassVar[str] = "locations"
+    reads_columns = True
 
     coefficients: Array
 
@@ -232,6 +234,14 @@ class ColumnPart(ComponentPart):
     @abstractmethod
     def noise_log_density(self, block: Block) -> Array:
         """The same in a noise component, shape (B,). It must not depend on the coefficients."""
+
+    @abstractmethod
+    def statistics(self, block: Block, memberships: Array) -> Sums:
+        """The sums over a block's rows, whose memberships (G, B) include the rows' weights."""
+
+    @abstractmethod
+    def updated(self, sums: Sums, context: UpdateContext) -> Self:
+        """The M-step."""
 
     @abstractmethod
     def draw(self, rows: Rows, rng: np.random.Generator) -> Rows:

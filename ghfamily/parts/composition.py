@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.data.rows import Block
+from ghfamily.data.rows import Auxiliary, Block
 from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.base import PART_TYPES, ColumnPart, Entry, Part, Sums, UpdateContext
@@ -20,6 +20,24 @@ from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
 from ghfamily.parts.location import ConstantLocation, RegressedLocation
 from ghfamily.parts.noise import NoiseComponent, NoNoise
 from ghfamily.parts.weights import ConstantWeights, GatedWeights
+
+
+def _part_type(name: str) -> type[Part]:
+    if name not in PART_TYPES:
+        raise ValueError(f"the part {name!r} is not among those defined: {', '.join(PART_TYPES)}")
+    return PART_TYPES[name]
+
+
+def _checked_log_density(part: ColumnPart, block: Block) -> Array:
+    """A part's log density, or an error that names the part, which the kernel could not give."""
+    log_density, shape = part.log_density(block), (len(part.coefficients), block.index.size)
+    if log_density.shape != shape:
+        raise ValueError(
+            f"the log density of {part.name!r} has the shape {log_density.shape}, not {shape}"
+        )
+    if np.isnan(log_density).any():
+        raise ValueError(f"the log density of {part.name!r} is NaN for some rows")
+    return log_density
 
 
 def _in_order(parts: Iterable[Part]) -> tuple[Part, ...]:
@@ -36,7 +54,7 @@ class Parts:
     @classmethod
     def initial(cls, names: Iterable[str], summary: DataSummary, least_variances: Array) -> "Parts":
         """The initial parts with these names, as in `Part.initial`."""
-        return cls(PART_TYPES[name].initial(summary, least_variances) for name in names)
+        return cls(_part_type(name).initial(summary, least_variances) for name in names)
 
     def __iter__(self) -> Iterator[Part]:
         return iter(self.members)
@@ -71,13 +89,19 @@ class Parts:
     def log_density(self, weights: Array, block: Block) -> Array | None:
         """What is added to log π + the continuous log density, shape (G, B), if anything is."""
         terms = self.weights.log_ratios(weights, block)
-        terms += [part.log_density(block) for part in self.columns]
+        terms += [_checked_log_density(part, block) for part in self.columns]
         return sum(terms[1:], terms[0]) if terms else None
 
     def noise_log_joint(self, block: Block, extent: Array | None) -> Array:
         """The noise's log joint density for all columns, shape (1, B), or (0, B) without noise."""
         others = (part.noise_log_density(block) for part in self.columns)
         return sum(others, self.noise.log_joint(block, extent))
+
+    def check_columns(self, auxiliary: Auxiliary) -> None:
+        """Refuse rows that lack the columns which a part reads."""
+        for part in self:
+            if part.reads_columns and part.name not in auxiliary:
+                raise ValueError(f"the model needs the auxiliary columns {part.name!r}")
 
     # Other sets of parts
 
@@ -185,9 +209,7 @@ class Parts:
     @classmethod
     def decode(cls, entries: Mapping[str, Any], n_components: int, p: int) -> "Parts":
         """The inverse of `encode`, for a model that reads p continuous columns."""
-        if unknown := entries.keys() - PART_TYPES.keys():
-            raise ValueError(f"it has the unknown part {min(unknown)!r}")
-        return cls(PART_TYPES[name].decode(own, n_components, p) for name, own in entries.items())
+        return cls(_part_type(name).decode(own, n_components, p) for name, own in entries.items())
 
 
 NO_PARTS = Parts()
