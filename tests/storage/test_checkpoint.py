@@ -1,10 +1,14 @@
+import json
+import shutil
+from pathlib import Path
+
 import dask.array as da
 import numpy as np
 import pytest
 
 from ghfamily import GHClassifier, GHMixture
 from ghfamily.exceptions import ModelFileError
-from tests.helpers import groups
+from tests.helpers import DATA, groups
 
 X, LABELS = groups(60_000, 2, 3)
 QUICK = {"family": "gaussian", "n_init": 1, "random_state": 0}
@@ -35,3 +39,15 @@ def test_other_components_for_each_class_are_another_model(tmp_path):
     fit({0: 1, 1: 2})
     with pytest.raises(ModelFileError, match="different components_per_class"):
         fit({0: 2, 1: 1})
+
+
+def test_a_checkpoint_of_version_2_resumes_with_its_noise(tmp_path):
+    labels = np.arange(40) % 2
+    rows = np.random.default_rng(0).normal(size=(40, 2)).round(4) + 6 * labels[:, None]
+    path = shutil.copy(DATA / "checkpoint_v2.json", tmp_path)
+    with pytest.raises(ModelFileError, match="different noise"):
+        GHMixture(2, "t").fit(rows, checkpoint=path)
+    saved = json.loads(Path(path).read_text())["history"]
+    model = GHMixture(2, "t", noise=True).fit(rows, checkpoint=path)
+    assert model.history_[:3].tolist() == saved
+    assert model.history_[-1] > saved[-1]
