@@ -87,6 +87,14 @@ def test_a_saved_regressor_gives_the_numbers_that_it_gave(path, tmp_path):
             np.testing.assert_allclose(getattr(model, name), value, 1e-12, err_msg=name)
 
 
+@pytest.mark.parametrize("path", REGRESSORS, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_saved_regressor_continues_as_a_stream(path):
+    expected = json.loads(path.with_name(path.name.replace(".regressor", ".expected")).read_text())
+    model = load(path).partial_fit(expected["X"], np.array(expected["y"]) + 0.3)
+    changes = model.predict(expected["X"]) - expected["predict"]
+    assert 0 < np.abs(changes).max() < 1.5
+
+
 def test_what_an_older_file_did_not_record_is_not_invented():
     assert load(DATA / "saved_v2" / "gh.model.json").screened_.shape == (0, 2)
     model = load(DATA / "saved_v2" / "screened.model.json")

@@ -471,7 +471,7 @@ class GHRegressor(RegressorMixin, Estimator):
             attrs.evolve(saved, arguments=inner, result=result, details=chosen), carried=carried
         )
         labels, names = np.array(details["labels"], np.intp), to_names(details["columns"], "X")
-        fit = Regression(mixture, design, arguments, bool(details["is_flat"]), labels)
+        fit = Regression(mixture, design, model._arguments(), bool(details["is_flat"]), labels)
         model._adopt(fit, names, int(details["n_features"]), saved.metadata)
         return model
 
