@@ -83,6 +83,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/partial_data.py $(DATA)
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/no_harm.py
+	$(BIN)/python benchmarks/ablation.py $(DATA)
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/how_many.py $(DATA)
 	$(BIN)/python benchmarks/merging.py $(firstword $(DATA))

@@ -64,4 +64,5 @@ nav:
       - docs/tables.md
       - docs/saved-models.md
       - docs/benchmarks.md
+      - docs/mechanisms.md
       - CONTRIBUTING.md

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from ghfamily.exceptions import FitError
 
 DEFAULT = "default"
-FAILED = Scores(objective=-np.inf, held_out=-np.inf, ari=0.0)
+FAILED = Scores(objective=-np.inf, held_out=-np.inf, ari=0.0, sound=0.0)
 LARGEST_DIFFERENCE = 1.0  # a row; so that one collapsed fit cannot decide a mean by itself
 LEAST_CHANGE = 1e-4  # in any score, from which a fit counts as another one
 PAIR = ["suite", "problem", "seed"]
@@ -64,7 +64,7 @@ def summarize(gains: pd.DataFrame) -> dict[str, str]:
     changed = (gains[list(Scores._fields)].abs() > LEAST_CHANGE).any(axis=1)
     line = {"changed": f"{changed.sum()}/{len(gains)}"}
     for name in Scores._fields:
-        line[name] = f"{gains[name].mean():+.4f} ± {gains[name].sem():.4f}"
+        line[name] = f"{gains[name].mean():+.2g} ± {gains[name].sem():.2g}"
     ratio = np.exp(gains.log_time.mean())
     line["time"] = f"{ratio:.2f} ± {ratio * gains.log_time.sem():.2f}"
     return line
@@ -93,7 +93,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", help="of CSV files")
     parser.add_argument("--switch", action="append", choices=SWITCHES, help="only these")
-    parser.add_argument("--suite", action="append", help="only these; 'reserved' has no switch")
+    parser.add_argument("--suite", action="append", help="only these; or development, or reserved")
     parser.add_argument("--rounds", type=int, default=3, help="how many seeds")
     parser.add_argument("--first-round", type=int, default=0)
     parser.add_argument("--save", type=Path, help="a CSV file for the scores of every fit")

@@ -36,6 +36,7 @@ class Scores(NamedTuple):
     objective: float
     held_out: float
     ari: float
+    sound: float  # 1 if the fit has converged and is not degenerate, and else 0
 
 
 def fit(case: Case) -> Any:
@@ -59,6 +60,7 @@ def score(case: Case, model: Any) -> Scores:
         objective=model.history_[-1] / case.n_fitted,
         held_out=densities[case.n_fitted :].mean() if case.has_density else np.nan,
         ari=adjusted_rand_score(case.classes[known], clusters[known]),
+        sound=float(model.converged_ and not model.degeneracy_),
     )
 
 
@@ -76,8 +78,8 @@ def variance_gamma_groups(
     return centres[classes] + y * skewness[classes] + np.sqrt(y) * noise, classes
 
 
-def _several_groups(seed: int) -> Case:
-    """A few groups of unequal sizes, which the next three problems distort."""
+def overlapping_groups(seed: int) -> Case:
+    """Two to five groups of unequal sizes, in up to twelve columns."""
     rng = np.random.default_rng(seed)
     G, p = int(rng.integers(2, 6)), int(rng.integers(2, 13))
     n = G * int(rng.integers(40, 100))
@@ -85,21 +87,16 @@ def _several_groups(seed: int) -> Case:
     return Case(GHMixture(G), X, classes, n)
 
 
-def overlapping_groups(seed: int) -> Case:
-    """Two to five groups in up to twelve columns."""
-    return _several_groups(seed)
-
-
 def dominant_direction(seed: int) -> Case:
     """Groups in columns that all grow with a common size, as measurements of animals do."""
-    case = _several_groups(seed + 1000)
+    case = overlapping_groups(seed + 1000)
     size = np.random.default_rng(seed).normal(0, 10, (len(case.X), 1))
     return case._replace(X=case.X + size)
 
 
 def long_tails(seed: int) -> Case:
     """Groups in columns whose logarithms would have been the better ones to fit."""
-    case = _several_groups(seed + 2000)
+    case = overlapping_groups(seed + 2000)
     return case._replace(X=np.exp(0.8 * case.X / case.X.std(axis=0)))
 
 
@@ -133,21 +130,22 @@ def too_many_components(seed: int) -> Case:
     return Case(GHMixture(5, ["vg", "gaussian"][seed % 2]), X, classes, 70)
 
 
-def unpenalized(seed: int) -> Case:
-    """A fit by plain maximum likelihood, which can end on a spike or a ridge."""
+def empty_at_the_start(seed: int) -> Case:
+    """Three groups, and a given start in which the last component has next to no rows."""
     rng = np.random.default_rng(seed)
-    X, classes = variance_gamma_groups(rng, 200 + HELD_OUT_ROWS, np.ones(3), 2, 6, 2)
-    return Case(GHMixture(3, regularization=None, max_iter=100), X, classes, 200)
+    X, classes = variance_gamma_groups(rng, 200 + HELD_OUT_ROWS, np.ones(3), 3, 10)
+    start = np.eye(3)[classes[:200].clip(max=1)] * (1 - 1e-6) + [0, 0, 1e-6]
+    return Case(GHMixture(3, init=start, random_state=0), X, classes, 200)
 
 
 def few_labels(seed: int) -> Case:
-    """Four classes, of which a classifier is told three rows each."""
+    """Four classes, of which a classifier with one start is told three rows each."""
     rng = np.random.default_rng(seed)
     X, classes = variance_gamma_groups(rng, 300 + HELD_OUT_ROWS, np.ones(4), 5, 4)
     y = np.full(len(X), UNKNOWN)
     for g in range(4):
         y[np.flatnonzero(classes == g)[:3]] = g
-    return Case(GHClassifier(), X, classes, 300, y)
+    return Case(GHClassifier(n_init=1, random_state=0), X, classes, 300, y)
 
 
 def crossing_planes(seed: int) -> Case:
@@ -175,8 +173,15 @@ def sharp_peak(seed: int) -> Case:
     return Case(GHMixture(2, init=classes[:150]), X, classes, 150)
 
 
+def skewed_peak(seed: int) -> Case:
+    """One group of 3,000 rows with such a peak, which the location has to travel to."""
+    rng = np.random.default_rng(seed)
+    X, classes = variance_gamma_groups(rng, 3000 + HELD_OUT_ROWS, np.ones(1), 1 + seed % 3, 0, 0.4)
+    return Case(GHMixture(1), X, classes, 3000)
+
+
 def _recorded(seed: int, n: int = 300, shape: float = 3.0) -> Case:
-    """Two groups, whose fitted rows the next problems give ties. The held-out rows stay exact."""
+    """These are two groups, whose fitted rows the next problems give ties."""
     rng = np.random.default_rng(seed)
     X, classes = variance_gamma_groups(rng, n + HELD_OUT_ROWS, np.ones(2), 2, 9, shape)
     return Case(GHMixture(2), X, classes, n)
@@ -240,6 +245,15 @@ def tight_class(seed: int) -> Case:
     return Case(GHClassifier("gaussian"), X, classes, 600, classes)
 
 
+def shared_tight_direction(seed: int) -> Case:
+    """In three classes of unlike shapes, two of twelve columns are nearly equal."""
+    rng = np.random.default_rng(seed)
+    classes = np.arange(90 + HELD_OUT_ROWS) % 3
+    X = rng.normal(size=(len(classes), 12)) * rng.lognormal(0, 1, (3, 12))[classes]
+    X[:, 1] = X[:, 0] + 0.01 * X[:, 1]
+    return Case(GHClassifier("gaussian"), X, classes, 90, classes)
+
+
 def distant_group(seed: int) -> Case:
     """One row in twenty belongs to a group that is far away and twenty times as wide."""
     rng = np.random.default_rng(seed)
@@ -268,7 +282,7 @@ def hidden_by_factors(seed: int) -> Case:
 
 
 def _factor_groups(rng: np.random.Generator, n: int, p: int, q: int, gap: float) -> Case:
-    """Two groups with q factors each, whose centres lie about `gap` apart."""
+    """These are two groups with q factors each, whose centres lie about `gap` apart."""
     classes = np.arange(n + HELD_OUT_ROWS) % 2
     X = rng.normal(size=(len(classes), p))
     for g in range(2):
@@ -285,10 +299,19 @@ def more_columns_than_rows(seed: int) -> Case:
 
 
 def unequal_volumes(seed: int) -> Case:
-    """Two groups with two factors in 300 columns, of which one is three times as wide."""
-    case = _factor_groups(np.random.default_rng(seed), 60, 300, 2, 20)
+    """Diagonal matrices in 300 columns, for two groups of which one is three times as wide."""
+    case = _factor_groups(np.random.default_rng(seed), 40, 300, 1, 20)
     case.X[case.classes == 1] *= 3
-    return case
+    return case._replace(estimator=GHMixture(2, covariance_type="diag"))
+
+
+def faint_groups(seed: int) -> Case:
+    """Three groups that barely show among 200 columns of noise."""
+    rng = np.random.default_rng(seed)
+    classes = np.arange(180 + HELD_OUT_ROWS) % 3
+    X = rng.normal(size=(len(classes), 200)) + rng.normal(0, 0.25, (3, 200))[classes]
+    X += rng.normal(size=(len(X), 1)) @ rng.normal(size=(1, 200))
+    return Case(GHMixture(3, covariance_type="factor", n_factors=1), X, classes, 180)
 
 
 def unknown_factors(seed: int) -> Case:
@@ -337,7 +360,7 @@ def costly_matrices(seed: int) -> Case:
 
 def variational_groups(seed: int) -> Case:
     """Variational Bayes from eight components, on two to five groups."""
-    case = _several_groups(seed + 3000)
+    case = overlapping_groups(seed + 3000)
     return case._replace(estimator=BayesianGHMixture(8, random_state=0))
 
 

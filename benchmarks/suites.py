@@ -14,7 +14,7 @@ from ghfamily import GHMixture
 # The split was fixed before any result was seen. Nothing is decided on the other labelled files.
 DEVELOPMENT = TUNING | {"srbct", "usps358"}
 WIDE_COLUMNS = 50  # a file with more is fitted by factors
-SMALL_ROWS, LARGE_ROWS = 400, 4000  # the most fitted rows of a small case, and the least of a large
+SMALL_ROWS = 400  # the most that are fitted in the suite on which switches are tried
 MOST_HELD_OUT_ROWS = 5000
 
 Files = dict[str, tuple[np.ndarray, np.ndarray | None, int]]
@@ -54,29 +54,30 @@ SIMULATED: dict[str, dict[Problem, int]] = {
         problems.few_rows: 4,
     },
     "populations": {problems.populations: 3},
+    "hidden groups": {problems.hidden_by_factors: 10},
     "once failed": {
         problems.tight_class: 2,
+        problems.shared_tight_direction: 2,
         problems.distant_group: 2,
         problems.wide_noise: 2,
-        problems.hidden_by_factors: 6,
     },
     "from the truth": {partial(from_the_truth, FEW): 22, partial(from_the_truth, MANY): 11},
-    "surplus": {problems.too_many_components: 10},
-    "unpenalized": {problems.unpenalized: 6},
+    "surplus": {problems.too_many_components: 15},
+    "given start": {problems.empty_at_the_start: 4},
     "labels": {problems.few_labels: 8},
     "regressions": {problems.crossing_planes: 8},
     "unknown G": {problems.unknown_number: 4},
-    "peaks": {problems.sharp_peak: 10},
+    "peaks": {problems.sharp_peak: 5, problems.skewed_peak: 5},
     "ties": {problems.rounded: 4, problems.repeated_row: 3, problems.clipped_column: 3},
     "heavy ties": {problems.ratings: 4, problems.inflated_zeros: 4},
     "copies": {problems.copied_rows: 4},
     "factors": {
-        problems.hidden_by_factors: 2,
         problems.more_columns_than_rows: 3,
-        problems.unequal_volumes: 2,
-        problems.blank_pixels: 3,
-        problems.copied_column: 1,
+        problems.faint_groups: 3,
     },
+    "blank pixels": {problems.blank_pixels: 6},
+    "copied column": {problems.copied_column: 3},
+    "diagonal": {problems.unequal_volumes: 4},
     "unknown q": {problems.unknown_factors: 4},
     "large": {problems.rare_group: 4},
     "huge": {problems.a_million_rows: 1},
@@ -85,8 +86,8 @@ SIMULATED: dict[str, dict[Problem, int]] = {
         problems.variational_groups: 2,
         problems.variational_few_rows: 3,
         problems.variational_many_groups: 1,
-        problems.variational_rounded: 1,
     },
+    "variational ties": {problems.variational_rounded: 3},
 }
 
 
@@ -100,12 +101,9 @@ def _file_problems(suite: str, files: Files) -> dict[str, Problem]:
     """The files that belong to a suite, each as a function of the seed that splits it."""
     labelled = {name: raw.shape for name, (raw, classes, _) in files.items() if classes is not None}
     development = {name: shape for name, shape in labelled.items() if name in DEVELOPMENT}
-    wide = [name for name, (_, p) in development.items() if p > WIDE_COLUMNS]
-    narrow = [name for name in development if name not in wide]
+    narrow = [name for name, (_, p) in development.items() if p <= WIDE_COLUMNS]
     names, most_rows = {
         "files": (narrow, SMALL_ROWS),
-        "wide files": (wide, SMALL_ROWS),
-        "large files": ([name for name in narrow if development[name][0] > LARGE_ROWS], np.inf),
         "development": (list(development), np.inf),
         "reserved": ([name for name in labelled if name not in development], np.inf),
     }[suite]

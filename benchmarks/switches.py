@@ -12,6 +12,9 @@ from functools import partial
 from typing import Any, NamedTuple
 from unittest import mock
 
+import attrs
+import numpy as np
+
 Patch = Callable[[], AbstractContextManager]
 
 
@@ -47,192 +50,174 @@ def edited(target: str, old: str, new: str) -> Patch:
     return derived(target, change)
 
 
-def without_start(method: str) -> tuple[Patch, ...]:
+def without_start(method: str) -> Patch:
+    """A patch that gives one method's share of the partitions to the other methods."""
+
     def change(methods: tuple) -> tuple:
-        return tuple(other for other in methods if other.__name__ != method)
+        others = tuple(other for other in methods if other.__name__ != method)
+        if len(others) == len(methods):
+            raise AttributeError(f"no partition is made {method}")
+        return others
 
-    return (
-        derived("search.partitions.Partitioner." + method, lambda same: same),
-        derived("search.partitions._FIRST", change),
-        derived("search.partitions._REPEATED", change),
-    )
+    return derived("search.partitions._AUTOMATIC", change)
 
 
-def without_directions(rows: slice | int) -> Patch:
-    import numpy as np
+def with_fields(make: Callable[..., Any], **fields: Any) -> Callable[..., Any]:
+    """A function like `make`, whose records have these fields changed."""
+    return lambda *arguments: attrs.evolve(make(*arguments), **fields)
 
-    return derived("search.cuts._directions", lambda f: lambda *a: np.delete(f(*a), rows, axis=0))
+
+def constant(value: Any) -> Callable[..., Any]:
+    """A function that returns the value whatever its arguments are."""
+    return lambda *_: value
 
 
 def switch(suites: tuple[str, ...], *patches: Patch) -> Switch:
     return Switch(suites, patches)
 
 
-SEARCH = ("files", "groups")
-S = "search.settings."
+SEARCHED = ("files", "groups")
 TRUTH = ("from the truth",)
-SWITCHES = {
-    "k-means": switch(SEARCH, *without_start("by_k_means")),
-    "whitened k-means": switch(SEARCH, *without_start("by_whitened_k_means")),
-    "arcsinh k-means": switch(SEARCH, *without_start("by_compressed_k_means")),
-    "Ward": switch(SEARCH, *without_start("by_ward")),
-    "random centres": switch(SEARCH, *without_start("by_random_centres")),
-    "first pilot stage": switch(
-        SEARCH, derived(S + "PILOT_STAGES", lambda s: (s[1]._replace(iterations=13),))
-    ),
-    "second pilot stage": switch(
-        SEARCH, derived(S + "PILOT_STAGES", lambda s: (s[1]._replace(iterations=4, shrinkage=0.3),))
-    ),
-    "settled search": switch(SEARCH, replaced(S + "SETTLED_SHARE", 2)),
-    "race of the family": switch(
-        SEARCH, replaced("search.search.Search.finalists", property(lambda s: s.pilots[:1]))
-    ),
-    "undecided gap": switch(SEARCH, replaced(S + "UNDECIDED_GAP", 0)),
-    "same optimum": switch(SEARCH, replaced(S + "SAME_OBJECTIVE", 0)),
-    "moves and refit": switch(
-        SEARCH, replaced("search.search.split_and_merge", lambda sample, best, *_: (best, []))
-    ),
-    "split and merge": switch(SEARCH, replaced("search.moves._moves", lambda *_: [])),
-    "trimmed refit": switch(
-        SEARCH, edited("search.search.split_and_merge", "[_trimmed(sample, best)]", "[]")
-    ),
-    "later rounds": switch(SEARCH, replaced(S + "STARTS_PER_ROUND", 16)),
-    "cut by kurtosis": switch(SEARCH, without_directions(0)),
-    "cut by skewness": switch(SEARCH, without_directions(1)),
-    "cut by width": switch(SEARCH, without_directions(2)),
-    "cut by longest axis": switch(SEARCH, without_directions(3)),
-    "cut by column": switch(SEARCH, without_directions(slice(4, None))),
-    "further cuts": switch(
-        SEARCH, derived("search.partitions.find_cuts", lambda f: partial(f, most=1))
-    ),
-    "restarts": switch(("surplus", "ties"), replaced(S + "RESTARTS", 0)),
-    "fallback runs": switch(("surplus", "unpenalized"), replaced(S + "FALLBACK_RUNS", 0)),
-    "start from classes": switch(
-        ("labels",),
-        edited(
-            "search.search.Search._partitions", 'method == "auto" and allowed', "False and allowed"
-        ),
+
+STARTS = {
+    "arcsinh k-means": switch(SEARCHED, without_start("by_compressed_k_means")),
+    "whitened k-means": switch(SEARCHED, without_start("by_whitened_k_means")),
+    "random centres": switch(SEARCHED, without_start("by_random_centres")),
+    "whitened k-means and random centres": switch(
+        (*SEARCHED, "hidden groups"),
+        without_start("by_whitened_k_means"),
+        without_start("by_random_centres"),
     ),
     "random planes": switch(
         ("regressions",),
-        edited(
-            "search.partitions.Partitioner.by_random_centres",
-            "self.regressors and self",
-            "False and self",
-        ),
+        replaced("parts.location.RegressedLocation.random_partition", constant(None)),
     ),
-    "splits of fewer": switch(
-        ("unknown G",),
-        edited("search.search.Search._partitions", "self.fewer is not None and", "False and"),
+    "start from the classes": switch(
+        ("labels",),
+        edited("search.search.Search._partitions", 'method == "auto" and', "False and"),
     ),
+    "shrunken starts": switch(("groups",), replaced("em.priors.FIRST_ROWS", 0.01)),
+}
+
+STAGES = {
+    "pilots' iterations": switch(SEARCHED, replaced("search.settings.PILOT_ITERATIONS", 0)),
+    "agreeing starts": switch(("groups",), replaced("search.search.Search.starts_agree", False)),
+    "distinct pilots": switch(
+        SEARCHED, edited("search.search.promising", "settings.SAME_CLUSTERS", "2")
+    ),
+    "gap of pilots": switch(("groups",), replaced("search.settings.LARGEST_GAP", np.inf)),
+    "race of pilots": switch(
+        SEARCHED, edited("search.search.promising", "len(kept) == count", "len(kept) == 1")
+    ),
+    "giving up": switch(("groups",), replaced("search.settings.PATIENCE", 1e100)),
+    "moves": switch(
+        (*SEARCHED, "populations", "hidden groups"),
+        replaced("search.search.improved", lambda _, best, *__: best),
+    ),
+    "later rounds": switch(("populations",), replaced("search.settings.STARTS_PER_ROUND", 10**9)),
+    "restarts": switch(("surplus", "given start"), replaced("search.settings.RESTARTS", 0)),
+    "runners-up": switch(("surplus",), replaced("search.settings.FALLBACK_RUNS", 0)),
     "surplus component": switch(("unknown G",), replaced("search.search.Search.is_surplus", False)),
+}
+
+LARGE_DATA = {
     "sparse regions": switch(
-        ("large", "large files"),
-        edited("search.sample.subsample", "for share in shares", "for share in [weights]"),
+        ("large",), edited("search.sample.subsample", "share in shares", "share in [weights]")
     ),
-    "Takeuchi": switch(
-        ("large", "large files"), replaced("search.sample.SearchSample.optimism", lambda *_: 0.0)
-    ),
-    "refinement": switch(("huge",), replaced(S + "REFINEMENT_ROWS", 10**12)),
-    "blur": switch(("factors",), replaced(S + "PILOT_BLUR", 0)),
-    "floor of scores": switch(("factors",), replaced(S + "PILOT_FLOOR", 0)),
-    "Marchenko-Pastur": switch(
+    "refinement": switch(("huge",), replaced("search.settings.REFINEMENT_ROWS", 10**12)),
+    "wider tolerance": switch(("costly",), replaced("fitting.prepared.LOOSER_IF_COSTLY", 1)),
+}
+
+FACTORS = {
+    "scores above noise": switch(
         ("factors",), replaced("search.reduction._above_noise", lambda scores, *_: scores)
     ),
-    "rotation of scores": switch(
-        ("factors",), replaced("search.reduction.fft.dct", lambda scores, **_: scores)
+    "rotated scores": switch(
+        ("hidden groups", "factors"), replaced("search.reduction._rotated", lambda scores: scores)
+    ),
+    "nearly constant columns in scores": switch(
+        ("blank pixels",), replaced("search.settings.PILOT_BLUR", 0)
     ),
     "bisection of factors": switch(
-        ("unknown q",),
-        edited(
-            "search.search.choose_factors",
-            "while max(best - below",
-            "while False and max(best - below",
-        ),
+        ("unknown q",), edited("search.search.choose_factors", "while max(", "while False and max(")
     ),
     "standard error of factors": switch(
-        ("unknown q",),
-        edited("search.search.choose_factors", "np.linalg.norm((gains - mean) * tested)", "0"),
+        ("unknown q",), edited("search.search.choose_factors", "np.linalg.norm(", "0 * np.sum(")
     ),
-    "variational merges": switch(
-        ("variational",),
-        edited("search.pruning._Moves._smaller", "if pair is not None", "if False"),
-    ),
-    "variational splits": switch(
-        ("variational",), replaced("search.pruning._Moves._larger", lambda *_: [])
-    ),
+}
+
+VARIATIONAL = {
     "variational searches": switch(
-        ("variational",), replaced("search.pruning._Moves.sizes_around", lambda *_: [])
+        ("variational",), replaced("search.pruning._Ascent.sizes_around", constant([]))
     ),
-    "variational ties": switch(
-        ("variational",), replaced("search.pruning._merit", lambda run: run.state.objective)
+    "variational charge for ties": switch(
+        ("variational ties",), replaced("search.pruning._merit", lambda run: run.state.objective)
     ),
-    "skewness prior": switch(TRUTH, replaced("em.priors.SKEWNESS_SCALE", 1e12)),
-    "small components' skewness": switch(TRUTH, replaced("em.priors.SKEWNESS_FORCE", 0)),
-    "volume prior": switch(
-        (*TRUTH, "surplus"), edited("em.priors.Priors.of", "VOLUME_ROWS * on", "0 * on")
+}
+
+PRIORS = {
+    "skewness": switch(TRUTH, replaced("em.priors.SKEWNESS_SCALE", 1e12)),
+    "skewness of small components": switch(TRUTH, replaced("em.priors.SKEWNESS_FORCE", 0)),
+    "typical Y from the rows": switch(
+        ("diagonal",), derived("em.priors.Priors.of", partial(with_fields, is_anchored=False))
     ),
-    "volume cap": switch(("factors",), replaced("em.priors.VOLUME_COLUMNS", 10**9)),
-    "anchored skewness": switch(
-        ("factors",), edited("em.priors.Priors.of", "volume_rows, True", "volume_rows, False")
+    "volumes": switch(
+        ("surplus",), derived("em.priors.Priors.of", partial(with_fields, volume_rows=0.0))
     ),
-    "discounted copies": switch(
-        ("ties", "copies"),
-        edited("em.priors.Priors.of", "credited = min(n", "credited = min(1e9 * n"),
-    ),
-    "shrinkage": switch(
-        TRUTH, edited("em.priors.Priors.of", "share if is_shrunk else None", "None")
-    ),
+    "cap on the volumes' prior": switch(("diagonal",), replaced("em.priors.VOLUME_COLUMNS", 10**9)),
     "shapes": switch(TRUTH, edited("em.priors.Priors.shrinkage", "self.free or 0.0", "0.0")),
-    "correlations": switch(TRUTH, edited("em.priors.shrink", "bound.min()", "1e-6")),
-    "harmonic mean": switch(TRUTH, edited("em.priors.shrink", "if free:  #", "if False:  #")),
+    "correlations": switch(("groups",), edited("em.priors.shrink", "bound.min()", "1e-6")),
+    "harmonic mean": switch(
+        ("files",), edited("em.priors.shrink", "if free:  # the harmonic", "if False:  #")
+    ),
     "clear differences": switch(
         (*TRUTH, "once failed"),
-        replaced("kernel.routines", None),
-        edited("em.shrinkage.shrink_eigenvalues", "np.minimum(edge / (move**2 + 1e-300), 1)", "1"),
+        replaced("kernel.routines", None),  # so the times are not comparable
+        edited("em.shrinkage.shrink_eigenvalues", "move *= ", "_ = "),
     ),
     "outlying eigenvalues": switch(TRUTH, replaced("em.shrinkage._OUTLYING", 1e30)),
     "least shrinkage": switch(TRUTH, replaced("em.shrinkage._LEAST_ROWS", 1e-3)),
-    "shrunken starts": switch(("groups",), replaced("em.priors.FIRST_ROWS", 0.01)),
-    "spikes": switch(
-        ("peaks", "ties"), edited("em.problem.against_peaks", "steepness**2 * radius", "0 * radius")
+    "discounted copies": switch(
+        ("copies",), derived("em.priors.Priors.of", partial(with_fields, credited=1.0))
     ),
+}
+
+NO_RESOLUTION = replaced("data.ties.Ties.resolution", lambda _, locations, __: 0 * locations)
+SMOOTHING = {
+    "spikes": switch(("peaks",), edited("em.problem.against_peaks", "steepness**2", "0")),
     "moving location": switch(
-        ("peaks", "ties"), edited("em.problem.against_peaks", "4 * moved", "0")
+        ("peaks", "heavy ties"), edited("em.problem.against_peaks", "4 * moved", "0")
     ),
-    "repeated rows": switch(
-        ("ties",), edited("em.problem.against_peaks", "if len(ties.points)", "if False")
-    ),
+    "repeated rows": switch(("ties",), edited("em.problem.against_peaks", "len(ties.points)", "0")),
     "rounding": switch(("ties",), edited("em.problem.against_peaks", "+ rounding", "+ 0")),
-    "rows of factors": switch(
+    "rows of factors and slopes": switch(
         ("factors", "regressions"), edited("em.problem.against_peaks", "more * unit", "0")
     ),
     "floor on ties": switch(
-        ("ties",),
-        edited(
-            "em.problem.shortfall", "np.maximum(ties.grid**2 / (2 * np.pi),", "np.maximum(1e-20,"
-        ),
-        replaced("data.ties.Ties.resolution", lambda _, at, __: 0 * at),
+        ("ties",), edited("em.problem.shortfall", "ties.grid**2", "1e-20"), NO_RESOLUTION
     ),
-    "local resolution": switch(
-        ("ties",), replaced("data.ties.Ties.resolution", lambda _, at, __: 0 * at)
+    "local resolution": switch(("heavy ties",), NO_RESOLUTION),
+    "least noise": switch(("copied column",), replaced("em.smoothing._LEAST_NOISE", 0)),
+    "nearly constant columns": switch(
+        ("blank pixels",), replaced("em.smoothing._MOSTLY_CONSTANT", 0)
     ),
-    "least noise": switch(("factors",), replaced("em.smoothing._LEAST_NOISE", 0)),
-    "mostly constant": switch(("factors",), replaced("em.smoothing._MOSTLY_CONSTANT", 0)),
-    "lagging": switch(("ties", "surplus"), replaced("em.driver._FREE_ITERATIONS", 10**9)),
-    "lost steps": switch(("ties", "surplus"), replaced("em.driver._LOST", 1e300)),
-    "fixed small laws": switch(("surplus",), replaced("em.problem.PEAK_ROWS", 0)),
-    "Anderson": switch(TRUTH, replaced("em.anderson.Anderson.propose", lambda _: None)),
+    "fixed laws of small components": switch(("surplus",), replaced("em.problem.PEAK_ROWS", 0)),
+}
+
+ITERATION = {
+    "Anderson": switch(TRUTH, replaced("em.anderson.Anderson.propose", constant(None))),
+    "short steps only": switch(TRUTH, replaced("em.anderson._LINEAR", np.inf)),
     "plateaus": switch(
         TRUTH, edited("em.anderson.Anderson.propose", "@ step < 0", "@ step < -np.inf")
     ),
-    "short steps only": switch(TRUTH, replaced("em.anderson._LINEAR", 1e300)),
     "expansion": switch(TRUTH, replaced("em.problem.Problem.searches_shapes", False)),
+    "shortened steps": switch(("heavy ties",), replaced("em.driver._LOST", np.inf)),
     "confirming step": switch(
-        TRUTH, edited("em.driver.Run._decide", "if not self.problem.accelerate", "if True")
+        TRUTH, edited("em.driver.Run._decide", "not self.problem.accelerate", "True")
     ),
-    "looser if costly": switch(("costly",), replaced("fitting.prepared.LOOSER_IF_COSTLY", 1)),
 }
+
+SWITCHES = STARTS | STAGES | LARGE_DATA | FACTORS | VARIATIONAL | PRIORS | SMOOTHING | ITERATION
 
 
 @contextmanager

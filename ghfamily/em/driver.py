@@ -16,7 +16,6 @@ from ghfamily.special.newton import LONGEST_MOVE
 
 Observer: TypeAlias = Callable[["Run"], None]
 
-_FREE_ITERATIONS, _SLOWING = 100, 0.95  # few runs that do not cycle take longer
 _LOST = 0.05  # a fall in the objective that counts against the kind of step that caused it
 
 
@@ -66,10 +65,6 @@ class Run:
         """Whether no singularity was met, and no component is empty."""
         return not self.failure and find_empty(self.problem, self.state) is None
 
-    def recent_gain(self, steps: int) -> float:
-        """What so many of the latest kept proposals have gained together."""
-        return self._climbed[-1] - self._climbed[-steps - 1 :][0]
-
     def advance(self, until: int, observe: Observer | None = None) -> Self:
         """Iterate until `history` has `until` entries, or the run has ended."""
         while len(self.history) < until and not (self.converged or self.failure):
@@ -90,11 +85,9 @@ class Run:
 
     def _try(self, proposal: Proposal) -> None:
         problem, gain = self.problem, 0.0
-        # On tied values the smoothing can cycle, so in a long run it narrows ever more slowly.
-        lag = 1 - _SLOWING ** max(len(self.history) + 1 - _FREE_ITERATIONS, 0)
         delta_range = DistanceRange(self.state.statistics.nearest, self.state.statistics.farthest)
         try:
-            trial = problem.evaluate(proposal.parameters, proposal.smoothing, delta_range, lag)
+            trial = problem.evaluate(proposal.parameters, proposal.smoothing, delta_range)
             trouble, gain = find_singularity(problem, trial), problem.gain(self.state, trial)
         except FitError as error:
             trouble = str(error)

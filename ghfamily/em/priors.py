@@ -14,9 +14,9 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.shrinkage import Shrinkage, shrink
 from ghfamily.em.statistics import Statistics
 
-FIRST_ROWS = 3.0  # the pull on the matrices of a start, for each row that a matrix needs
+FIRST_ROWS = 3.0  # the shrinkage of a start's matrices, for each row that a matrix needs
 VOLUME_ROWS = 2.0  # more than one, so that no component can shrink onto a single row
-# That pull bears on the scale of Y, of which a row says no more in 1,000 columns than in these.
+# That prior bears on the scale of Y, of which a row says no more in 1,000 columns than in these.
 # Only full matrices need it to grow beyond them.
 VOLUME_COLUMNS = 10
 # The prior on α has heavy tails beyond this ρY. Its force falls from 1 + 4p to 1 as a component
@@ -59,18 +59,18 @@ class Priors:
     """The priors of one model. `unit` is the weight of one row."""
 
     unit: float
-    free: float | None  # the share of the shapes' parameters that may differ; None if nothing pulls
-    credited: float  # the share of the rows that count in learning the pulls
+    free: float | None  # the share of the shapes' parameters that may differ; None if none shrinks
+    credited: float  # the share of the rows that count in estimating the shrinkage
     volume_rows: float
     # In many columns the rows fix YΣ far more tightly than the law fixes Y, so a prior on α with
     # the law's typical Y would move Y in place of α. An anchored one takes the rows' own.
     is_anchored: bool
-    first_rows: float  # the pull on a start's matrices
+    first_rows: float  # the shrinkage of a start's matrices
     is_light: bool = False  # whether Σ and α are only kept regular, as intervals need
 
     @classmethod
     def of(cls, structure: Structure, G: int, p: int, summary: DataSummary) -> "Priors":
-        """Each pull acts on what the structure leaves free."""
+        """Each prior acts on what the structure leaves free."""
         n, unit, is_dense = len(summary.sample), summary.unit, structure.is_dense
         # Copies count as rows, but not while the distinct ones can hardly span the matrices.
         credited = min(n * max(n / (G * p), 1) ** 4 * unit / summary.total_weight, 1)
@@ -94,7 +94,7 @@ class Priors:
         return found._replace(penalty=self.unit * found.penalty)
 
     def first_scatter(self, frame: Scales, scatter: Array, counts: Array, spread: Array) -> Array:
-        """A partition's scatter under `frame`, made regular before there is a Σ to pull from.
+        """A partition's scatter under `frame`, made regular before there is a Σ to shrink.
 
         `counts` has a row for each mixture of a stack.
         """
@@ -134,8 +134,8 @@ class Priors:
             force = 1 + extra / (1 + (n / (SKEWNESS_ROWS * p)) ** 2)
             penalty += force * math.log1p(rho / scale) / 2
             skewness.append(force / (scale + rho))
-        # The divergence from the typical volume, continued linearly so that its pull is bounded.
-        # Only small volumes are pulled, since a large one could give way by a ridge along α.
+        # The divergence from the typical volume, continued linearly so that its slope is bounded.
+        # Only small volumes are penalized, as a large one could give way by a ridge along α.
         below = (held.centre - _log_volumes(parameters) - held.log_y).clip(0)
         ratios = np.exp(np.minimum(below, math.log(2)))
         divergence = (ratios - 1) * (below + 1) - ratios * np.log(ratios)

@@ -68,17 +68,13 @@ class PendingStep(NamedTuple):
 
 @attrs.frozen(eq=False)
 class EMState:
-    """Parameters, with the result of an E-step at them under `smoothing`.
-
-    Where the next step would narrow the smoothing, it keeps the share `lag` of the present one.
-    """
+    """Parameters, with the result of an E-step at them under `smoothing`."""
 
     parameters: Parameters
     statistics: Statistics
     smoothing: Smoothing | None
     prior: Pseudodata
     objective: float
-    lag: float = 0.0
     step: PendingStep | None = None
 
 
@@ -223,7 +219,6 @@ class Problem:
         parameters: Parameters,
         smoothing: Smoothing | None,
         delta_range: DistanceRange = UNKNOWN_RANGE,
-        lag: float = 0.0,
     ) -> EMState:
         """The E-step over all rows. `delta_range` is as in `Evaluator`."""
         try:
@@ -234,7 +229,7 @@ class Problem:
             ):
                 rho = e_step.evaluator.with_added(parameters.rho[:, None])
                 e_step.evaluator.table((), rho)  # once, not in each thread
-            return self.state(parameters, self.data.sum(e_step), smoothing, lag)
+            return self.state(parameters, self.data.sum(e_step), smoothing)
         except np.linalg.LinAlgError:
             raise singular() from None
 
@@ -243,7 +238,6 @@ class Problem:
         parameters: Parameters,
         sums: Statistics,
         smoothing: Smoothing | None,
-        lag: float = 0.0,
     ) -> EMState:
         """The state that an E-step's sums describe.
 
@@ -260,9 +254,7 @@ class Problem:
         if not np.isfinite(bound + sums.zz_over_y.sum()):
             raise FitError("the likelihood is not finite")
         prior = self.pseudodata(parameters, sums, smoothing)
-        return self.with_step(
-            EMState(parameters, sums, smoothing, prior, bound - prior.penalty, lag)
-        )
+        return self.with_step(EMState(parameters, sums, smoothing, prior, bound - prior.penalty))
 
     def with_step(self, state: EMState) -> EMState:
         """Begin the M-step, since the shrinkage of the matrices is estimated from its scatter."""
@@ -340,8 +332,6 @@ class Problem:
         moved = old.distances(regression.locations[:, None])[:, 0]
         moved += old.parts.location.squared_distance(regression.location, old.scales)
         smoothing = self._smoothing(old, sums.count, sums.inverse_y, regression.scatter, moved)
-        if smoothing is not None and state.lag and state.smoothing is not None:
-            smoothing = smoothing.lagging(state.smoothing, state.lag, old)
         return smoothing and smoothing.balanced(old, sums.inverse_y / sums.count)
 
     def has_shape(self, sums: Statistics) -> Array:

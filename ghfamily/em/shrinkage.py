@@ -1,7 +1,7 @@
-"""Pulling the components' scatters towards a common shape, and that towards a diagonal matrix.
+"""Shrinking the components' scatters towards a common shape, and that towards a diagonal matrix.
 
-Cross-validation sets each pull, and a direction that differs by more than sampling could explain
-is released from it. docs/algorithm.md has the formulas.
+Cross-validation sets each strength, and a direction that differs by more than sampling could
+explain is spared. docs/algorithm.md has the formulas.
 """
 
 from typing import NamedTuple
@@ -14,12 +14,12 @@ from ghfamily.covariance.dense import outer
 from ghfamily.covariance.scales import Scales
 
 _GRID = np.sin(np.linspace(0, 1.48, 9))[:, None, None] ** 2  # the shares tried, finest at the ends
-_LEAST_ROWS = 0.5  # of a pull, for each row that a matrix needs
+_LEAST_ROWS = 0.5  # of shrinkage, for each row that a matrix needs
 _OUTLYING = 4.0  # times beyond the range of sampling, a direction has no more say in the share
 
 
 class Shrinkage(NamedTuple):
-    """What to add to the scatters, its cost in the objective, and each pull's share, (·, 1)."""
+    """What to add to the scatters, its cost in the objective, and each target's share, (·, 1)."""
 
     change: Array
     penalty: float
@@ -33,7 +33,7 @@ class Shrinkage(NamedTuple):
 def shrink_eigenvalues(
     s: Array, rows: Array, order: int, own: Array | float, free: float, bound: Array
 ) -> tuple[Array, Array, float]:
-    """Pull the eigenvalues `s` (G, p), of scatters of `rows` (G, 1) against a target, together.
+    """Shrink the eigenvalues `s` (G, p) of scatters of `rows` (G, 1), relative to a target.
 
     Each direction has `order`/2 parameters, of which the structure leaves the share `free`. The
     scatter is itself the share `own` of the target. Returns the new eigenvalues, the target's
@@ -73,7 +73,7 @@ def shrink_eigenvalues(
     each = np.minimum((np.abs(values - s) + 1e-12) / (np.abs(1 - s) + 1e-12), share)
     divergence = rows * each / (1 - each) * (1 / values + np.log(values) - 1)
     penalty = (divergence - free * (1 - own) * order / 2 * np.log(each)) / 2  # Occam's factor
-    size = size * np.exp(-move).sum(axis=1, keepdims=True) / p  # so that no volume is pulled
+    size = size * np.exp(-move).sum(axis=1, keepdims=True) / p  # so that no volume changes
     return values * size, share, penalty.sum()
 
 

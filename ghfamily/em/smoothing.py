@@ -44,14 +44,6 @@ class Smoothing:
         """With the offset for components whose rows have this mean of E[1/Y | x]."""
         return attrs.evolve(self, offset=self.distances(parameters) * inverse_mean / 2)
 
-    def lagging(self, before: "Smoothing", lag: float, parameters: Parameters) -> "Smoothing":
-        """Keep the share `lag` of the earlier smoothing, wherever that was wider."""
-        share = lag * (before.distances(parameters) > self.distances(parameters))
-        covariances = self.covariances + share[:, None, None] * (
-            before.covariances - self.covariances
-        )
-        return Smoothing(covariances, self.peak + share * (before.peak - self.peak), self.offset)
-
 
 def against_peaks(
     parameters: Parameters, count: Array, inverse_y: Array, moved: Array | float, ties: Ties

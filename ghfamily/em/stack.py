@@ -45,7 +45,6 @@ class StackedProblem(Problem):
         parameters: Parameters,
         sums: Statistics,
         smoothing: Smoothing | None,
-        lag: float = 0.0,
     ) -> EMState:
         return EMState(parameters, sums.with_trace(), None, Pseudodata(), sums.log_likelihood)
 

@@ -67,7 +67,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         The variational lower bound on the log marginal likelihood. Unlike `GHMixture`'s, it is a
         total and not a mean over the rows.
     history_ : ndarray of shape (n_iter_,)
-        The bound after each iteration, and after each removal, merge or split of components.
+        The bound after each iteration, and after each change in the components.
 
     All the attributes of `GHMixture` are there too. They, and the predictions, are those of the
     mixture at the posterior means of π, μ, α and Σ⁻¹.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from itertools import chain, cycle, islice, repeat
+from itertools import cycle, islice, repeat
 
 import attrs
 import numpy as np
@@ -188,13 +188,11 @@ METHODS: dict[str, Callable[[Partitioner, int, np.random.Generator], Array]] = {
 }
 
 
-# What "auto" does in turn: each kind once, and then those that vary most.
-_FIRST = (Partitioner.by_k_means, Partitioner.by_whitened_k_means, Partitioner.by_ward)
-_REPEATED = (
+# The methods that "auto" takes in turn.
+_AUTOMATIC = (
     Partitioner.by_compressed_k_means,
     Partitioner.by_whitened_k_means,
     Partitioner.by_random_centres,
-    Partitioner.by_k_means,
 )
 
 
@@ -202,14 +200,14 @@ def partitions(
     make: Partitioner, k: int, method: str, count: int, rng: np.random.Generator
 ) -> Iterator[Array]:
     """So many partitions into k clusters, by one of `METHODS`, or for "auto" by several in turn."""
-    methods = chain(_FIRST, cycle(_REPEATED)) if method == "auto" else repeat(METHODS[method])
+    methods = cycle(_AUTOMATIC) if method == "auto" else repeat(METHODS[method])
     return (function(make, k, rng) for function in islice(methods, count))
 
 
-def distinct(found: Iterable[Array]) -> list[Array]:
+def distinct(candidates: Iterable[Array]) -> list[Array]:
     """One of all the partitions that are the same under some renaming."""
     kept = {}
-    for labels in found:
+    for labels in candidates:
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         kept[first[inverse].tobytes()] = labels
     return list(kept.values())

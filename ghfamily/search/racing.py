@@ -1,10 +1,10 @@
-"""Successive halving: runs advance together, and those behind are dropped."""
+"""Comparing runs: a rival is advanced only while it could still overtake the leader."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ghfamily.em.driver import Run
+from ghfamily.em.driver import Observer, Run
 from ghfamily.search import settings
 
 
@@ -14,35 +14,38 @@ def rank(run: Run) -> tuple[bool, float]:
 
 
 def objective(run: Run) -> float:
-    """Sort key that takes no account of degeneracy."""
+    """The objective of a run, whether it is degenerate or not."""
     return run.state.objective
 
 
-def race(runs: list[Run], rounds: Sequence[settings.Round], max_iter: int) -> list[Run]:
-    """The survivors of all rounds, best first."""
-    for stage in rounds:
-        for run in runs:
-            run.advance(min(stage.iterations, max_iter))
-        runs = _survivors(sorted(runs, key=rank, reverse=True), stage)
-    return runs
+def race(runs: Sequence[Run], max_iter: int) -> Run:
+    """The best of the runs within `max_iter` iterations. The most promising should come first."""
+    leader, *rivals = runs
+    for rival in rivals:
+        until_empty(leader, max_iter)
+        if not leader.is_sound or overtakes(rival, leader, max_iter):
+            leader = max(leader, until_empty(rival, max_iter), key=rank)
+    return leader
 
 
-def _survivors(ranked: list[Run], stage: settings.Round) -> list[Run]:
-    kept: list[Run] = []
-    for run in ranked:
-        gap = objective(ranked[0]) - objective(run)
-        if stage.survivors > 1 and gap < settings.UNDECIDED_GAP * run.problem.summary.unit:
-            places = 2 * stage.survivors
-        elif gap <= settings.PACES * run.recent_gain(settings.STEPS_OF_A_PACE):
-            places = stage.survivors
-        else:
-            continue
-        if len(kept) < places and not any(_same_optimum(run, other) for other in kept):
-            kept.append(run)
-    return kept
+def overtakes(
+    rival: Run, leader: Run, max_iter: int, score: Callable[[Run], float] = objective
+) -> bool:
+    """Advance the rival until its score passes the leader's, or it gains too slowly for that."""
+    goal = score(leader) + settings.LEAST_GAIN * leader.problem.summary.unit
+    before = -np.inf
+    while (current := score(rival)) <= goal:
+        if current + settings.PATIENCE * (current - before) <= goal:
+            return False
+        before = current
+        rival.advance(min(len(rival.history) + settings.STEPS_OF_A_TRIAL, max_iter))
+    return True
 
 
-def _same_optimum(a: Run, b: Run) -> bool:
-    close = abs(objective(a) - objective(b)) < settings.SAME_OBJECTIVE * a.problem.total_weight
-    weights = np.sort(a.state.parameters.weights) - np.sort(b.state.parameters.weights)
-    return close and np.abs(weights).max() < settings.SAME_WEIGHT
+def until_empty(run: Run, max_iter: int, observe: Observer | None = None) -> Run:
+    """Advance, but stop at a component that has emptied: it seldom recovers, and the run crawls."""
+    for done in range(len(run.history), max_iter, settings.STEPS_BETWEEN_CHECKS):
+        run.advance(min(done + settings.STEPS_BETWEEN_CHECKS, max_iter), observe)
+        if run.converged or not run.is_sound:
+            break
+    return run

@@ -34,14 +34,14 @@ def reduced(problem: Problem, rows: Rows) -> Problem:
         structure=full,
         priors=Priors.of(full, G, d, summary),
         ties=Ties.of(summary, summary.sample),
-        reg_covar=np.full(d, settings.PILOT_FLOOR * scores.var(axis=0).mean()),
+        reg_covar=np.zeros(d),
         parts=Parts.initial(problem.parts.by_name, summary, np.zeros(d)),
         chooses_factors=False,
     )
 
 
 def _scores(problem: Problem, rows: Rows) -> Array:
-    """In the units that the structure's noise would have. Missing cells count as the centre."""
+    """These are the rows in the units of the structure's noise. Missing cells are the centre."""
     summary, weights = problem.summary, rows.weights_or_ones()
     points = np.nan_to_num(summary.standardize(rows.values))
     points -= np.average(points, axis=0, weights=weights)
@@ -57,15 +57,17 @@ def _scores(problem: Problem, rows: Rows) -> Array:
     count = min(settings.PRINCIPAL_COMPONENTS, affordable)
     if points.shape[1] <= count:
         return points
-    scores = _above_noise(
-        principal_components(points, weights, count), points, problem.n_components
-    )
-    # Turned so that all have about one variance. Else standardizing them would blow up the last.
+    scores = principal_components(points, weights, count)
+    return _rotated(_above_noise(scores, points, problem.n_components))
+
+
+def _rotated(scores: Array) -> Array:
+    """This gives all scores about one variance, or standardizing them would inflate the last."""
     return fft.dct(scores, type=4, norm="ortho")
 
 
 def _above_noise(scores: Array, points: Array, least: int) -> Array:
-    """Those beyond Marchenko and Pastur's edge, for the noise that all of them leave."""
+    """These are the scores beyond Marchenko and Pastur's edge, for the noise that all leave."""
     (n, p), k, squares = points.shape, scores.shape[1], (scores**2).sum(axis=0)
     noise = (np.vdot(points, points) - squares.sum()) / max((n - k) * (p - k), 1)
     return scores[:, : max((squares > noise * (n**0.5 + p**0.5) ** 2).sum(), least)]

@@ -14,14 +14,13 @@ from ghfamily.data.dataset import ArrayData
 from ghfamily.data.rows import UNLABELLED, Block, Rows
 from ghfamily.data.summary import merge_ties
 from ghfamily.data.ties import Ties
-from ghfamily.density.evaluate import Evaluator, normalize
+from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.driver import Run
-from ghfamily.em.problem import EMState, Problem
+from ghfamily.em.problem import Problem
 from ghfamily.em.starts import start_from, with_own_law
 from ghfamily.exceptions import FitError
 from ghfamily.search import settings
-from ghfamily.search.cuts import Cut
 from ghfamily.search.partitions import Partitioner, distinct, subsample
 
 P = TypeVar("P", bound=Problem)
@@ -56,7 +55,6 @@ class SearchSample:
         self.is_sample = not (
             isinstance(problem.data, ArrayData) and problem.data.rows is self.rows
         )
-        self._scored: tuple[EMState, Array] | None = None
         most_columns = np.inf if problem.structure.is_dense else settings.PRINCIPAL_COMPONENTS
         self.partitioner = Partitioner(self.rows, summary, most_columns, problem.parts)
         self.is_labelled = self.rows.labels is not None and bool((self.rows.labels >= 0).all())
@@ -101,7 +99,7 @@ class SearchSample:
         part = copy.copy(self)
         part.rows = rows
         part.data, part.is_sample = attrs.evolve(self.data, rows=part.rows), True
-        part.partitioner, part._scored = attrs.evolve(self.partitioner, rows=part.rows), None
+        part.partitioner = attrs.evolve(self.partitioner, rows=part.rows)
         return part
 
     def log_joint(self, run: Run) -> Array:
@@ -109,48 +107,24 @@ class SearchSample:
 
         The last column is the noise's, or -inf.
         """
-        if self._scored is None or self._scored[0] is not run.state:
-            evaluator = run.problem.evaluator(run.state.parameters, run.state.smoothing)
-            self._scored = run.state, self._log_joint(evaluator)
-        return self._scored[1]
-
-    def _log_joint(self, evaluator: Evaluator) -> Array:
+        evaluator = run.problem.evaluator(run.state.parameters, run.state.smoothing)
         like = np.empty((0, len(evaluator.parameters.laws) + 1))
         return self.data.with_blocking(prepare=None).map_rows(partial(_log_joint, evaluator), like)
 
-    def optimism(self, problem: Problem, labels: Array) -> float:
-        """By how much a fit to these clusters flatters itself on a sample, as Takeuchi has it.
-
-        A row that stands for many is fitted as closely as all of them. Left alone, that would
-        draw components to where the sample is thinnest.
-        """
-        if not self.is_sample:
-            return 0.0
-        weights = self.partitioner.weights
-        typical = np.bincount(labels, weights**2) / (np.bincount(labels, weights) + 1e-300)
-        return problem.component_size * float(typical.sum())
-
-    def likeliest(self, model: Parameters) -> Array:
-        """Each row's likeliest component under a model."""
-        return self._log_joint(Evaluator(model))[:, :-1].argmax(axis=1)
-
-    def shares(self, run: Run) -> Array:
-        """The responsibilities of a run's components, shape (G, n)."""
-        return normalize(self.log_joint(run).T)[1][:-1]
-
-    def partition(self, run: Run, removed: int | None = None, cut: Cut | None = None) -> Array:
-        """The clusters of a run. Component `removed` gives up its rows for one side of a `cut`."""
-        log_joint, G = self.log_joint(run), run.problem.n_components
-        labels = np.where(np.arange(G + 1) == removed, -np.inf, log_joint).argmax(axis=1)
-        labels[labels == G] = UNLABELLED
-        if cut is not None and removed is not None:
-            labels = self.partitioner.split(labels, cut, removed)
-        return self.obeying(run.problem, labels)
+    def partition(self, run: Run) -> Array:
+        """The clusters of a run."""
+        return self.obeying(run.problem, likeliest(self.log_joint(run)))
 
     def obeying(self, problem: Problem, labels: Array) -> Array:
         """A partition, made to agree with the known classes if there are any."""
         allowed = problem.allowed
         return labels if allowed is None else self.partitioner.reconcile(labels, allowed, self.rng)
+
+
+def likeliest(log_joint: Array) -> Array:
+    """Each row's likeliest component in `SearchSample.log_joint`. Noise is left unlabelled."""
+    labels = log_joint.argmax(axis=1)
+    return np.where(labels == log_joint.shape[1] - 1, UNLABELLED, labels)
 
 
 def _log_joint(evaluator: Evaluator, block: Block) -> Array:

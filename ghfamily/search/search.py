@@ -1,4 +1,4 @@
-"""Finding a good optimum: many starts, short runs, the best rearranged and continued."""
+"""Finding a good optimum: partitions, their pilots, a race of runs, and moves from the winner."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,19 +14,19 @@ from ghfamily.em.driver import Observer, Run
 from ghfamily.em.problem import Problem
 from ghfamily.search import settings
 from ghfamily.search.factors import choose_factors
-from ghfamily.search.moves import split_and_merge
+from ghfamily.search.moves import improved
 from ghfamily.search.partitions import distinct, partitions
-from ghfamily.search.pilots import Pilot, best_pilots
+from ghfamily.search.pilots import Pilot, likeness, promising, run_pilots
 from ghfamily.search.racing import race, rank
 from ghfamily.search.reduction import reduced
-from ghfamily.search.repair import finish, until_empty
+from ghfamily.search.repair import finish
 from ghfamily.search.sample import SearchSample, on_sample, sample_size
 
 
 class Search:
     """The starts for one number of components. Several families can share them.
 
-    With the search for one component `fewer`, it also starts from splits of that one's best pilot.
+    With the search for one component `fewer`, it can tell that its last component is surplus.
     """
 
     def __init__(
@@ -56,14 +56,17 @@ class Search:
         sample = self.sample
         if not self.is_thorough or (sample.is_labelled and len(distinct(self.partitions)) == 1):
             return []
-        stages = [stage.scaled(self.n_starts) for stage in settings.PILOT_STAGES]
-        return best_pilots(sample, sample.localize(self.problem), self.partitions, stages)
+        return run_pilots(sample, sample.localize(self.problem), self.partitions)
 
-    @property
-    def is_settled(self) -> bool:
-        """Whether the starts agree."""
-        votes = self.pilots[0].votes if self.pilots else 0
-        return votes >= settings.SETTLED_SHARE * len(self.partitions)
+    @cached_property
+    def starts_agree(self) -> bool:
+        """Whether enough of the partitions have led to the clusters of the best pilot."""
+        if not self.pilots or self.sample.is_sample:
+            return False  # in many rows, most starts can miss the same rare group
+        clusters, weights = [pilot.labels for pilot in self.pilots], self.sample.partitioner.weights
+        alike = likeness(clusters[0], clusters, weights, self.problem.n_components)
+        votes = (alike > settings.SAME_CLUSTERS).sum()
+        return bool(votes >= settings.AGREEING_SHARE * len(self.partitions))
 
     @cached_property
     def is_surplus(self) -> bool:
@@ -84,13 +87,17 @@ class Search:
         self.fewer = None
         return self
 
-    @property
+    @cached_property
     def finalists(self) -> list[Pilot]:
         """The pilots that the family's runs start from."""
-        if self.is_surplus:
+        if self.starts_agree or self.is_surplus:
             return self.pilots[:1]
-        # Where most starts agree, the family may still prefer a choice that others agree on.
-        return [pilot for pilot in self.pilots if pilot.votes > 1 or not self.is_settled]
+        return promising(self.sample, self.pilots, self.problem.n_components, self._n_raced)
+
+    @property
+    def _n_raced(self) -> int:
+        """This is how many pilots, or how many moves, enter a race."""
+        return 1 + math.ceil(self.n_starts / settings.STARTS_PER_RIVAL)
 
     @cached_property
     def pool(self) -> list[Parameters]:
@@ -106,7 +113,8 @@ class Search:
         observe: Observer | None = None,
     ) -> Run:
         """The best run for a family, at its end. `extra` starts compete with its own best."""
-        sample, (best, runs) = self.sample, self._winner(problem, max_iter, extra)
+        sample = self.sample
+        best, runs = self._winner(problem, max_iter, extra)
 
         # A run can still degenerate late; then the next best takes its place.
         ended: list[Run] = []
@@ -123,29 +131,27 @@ class Search:
     def _winner(
         self, problem: Problem, max_iter: int, extra: Sequence[Parameters]
     ) -> tuple[Run, list[Run]]:
-        """The best run on the sample, which need not have ended, and all that were tried."""
+        """These are the best run on the sample, which need not have ended, and all that began."""
         sample, local = self.sample, self.sample.localize(problem)
         runs = sample.fresh_runs(local, self.pool)
         runs = runs or sample.fresh_runs(local, sample.starts(local, self.partitions))
-        rounds, leaders = settings.FAMILY_ROUNDS[0 if self.is_thorough else -1 :], runs
-        if len(runs) > 1:
-            leaders = race(runs, rounds, max_iter)
-        if leaders and self.is_thorough and not (sample.is_labelled or self.is_surplus):
-            known = [pilot.labels for pilot in self.finalists]
-            best, tried = split_and_merge(
-                sample, leaders[0], known, self.is_settled, self.n_starts, max_iter
-            )
-            leaders, runs = [best], runs + tried
-        if rivals := sample.runs(local, extra):
-            # The own run goes first, or a rival could put it out while it crosses a plateau.
-            ahead = [until_empty(run, self._length(max_iter)) for run in leaders]
-            leaders, runs = race(ahead + rivals, rounds, max_iter), runs + rivals
-        if not leaders:
+        special = sample.runs(local, extra)
+        if not runs + special:
             raise sample.error()
-        return leaders[0], runs
+        own = [self._best_of(runs, min(settings.SHORT_RUN, max_iter))] if runs else []
+        # The family's own run goes to its end, or another could overtake it on a plateau.
+        return race(own + special, self._length(max_iter)), runs + special
+
+    def _best_of(self, runs: list[Run], iterations: int) -> Run:
+        """This is the winner of a race of short runs, improved by moves if there is any doubt."""
+        winner = race(runs, iterations)
+        if not self.is_thorough or self.sample.is_labelled or self.starts_agree or self.is_surplus:
+            return winner
+        n_rounds = math.ceil(self.n_starts / settings.STARTS_PER_ROUND)
+        return improved(self.sample, winner, self._n_raced, n_rounds, iterations)
 
     def _length(self, max_iter: int) -> int:
-        """How far a run is taken on the search's rows."""
+        """This is how far a run is taken on the search's rows."""
         return min(max_iter, 3 * settings.SHORT_RUN) if self.sample.is_sample else max_iter
 
     def _on_all_rows(self, run: Run, problem: Problem, max_iter: int) -> list[Run]:
@@ -170,11 +176,6 @@ class Search:
             repeats = count if self.sample.is_labelled else 1
             yield from (make.by_classes(allowed, rng) for _ in range(repeats))
             count -= repeats
-        if self.fewer is not None and self.fewer.pilots:
-            labels = self.sample.likeliest(self.fewer.pilots[0].parameters)
-            cuts = make.cuts(labels)[: count // 2]
-            yield from (make.split(labels, cut, G - 1) for cut in cuts)
-            count -= len(cuts)
         for labels in partitions(make, G, method, count, rng):
             yield self.sample.obeying(problem, labels)
 
@@ -206,9 +207,8 @@ class FactorSearch(Search):
 
     @cached_property
     def pool(self) -> list[Parameters]:
-        local = self.sample.localize(self.problem).resized(
-            self.problem.n_components, self.n_factors
-        )
+        resized = self.problem.resized(self.problem.n_components, self.n_factors)
+        local = self.sample.localize(resized)
         return self.sample.starts(local, self.partitions)
 
     def best(

@@ -51,31 +51,32 @@ def test_a_stack_has_the_likelihoods_of_scipys_t(far):
     X = groups(700, 3, 3)[0]
     X[0] += [far, 0, 0]
     stack = advanced(GHMixture(3, screen=False), X, 2)[0]
-    for place, found in enumerate(stack.statistics.log_likelihoods):
+    for place, log_likelihood in enumerate(stack.statistics.log_likelihoods):
         m = stack.parameters.mixture(place)
         terms = []
         for weight, mean, scale in zip(m.weights, m.locations, m.scales.matrices, strict=True):
             sd = np.sqrt(scale.diagonal())
             t = stats.multivariate_t(shape=scale / np.outer(sd, sd), df=10)
             terms.append(np.log(weight / sd.prod()) + t.logpdf((X - mean) / sd))
-        assert found == pytest.approx(logsumexp(terms, axis=0).sum(), rel=1e-7)
+        assert log_likelihood == pytest.approx(logsumexp(terms, axis=0).sum(), rel=1e-7)
 
 
 def test_likeness_ignores_names_and_sees_a_small_cluster():
     labels = np.repeat([0, 1, 2], [48, 48, 4])
     halved = np.r_[labels[:98], 1, 1]
-    found = likeness(labels, [(labels + 1) % 3, halved], np.ones(100), 3)
-    assert found == pytest.approx([1, 2 / np.sqrt(4 * 2)])
+    alike = likeness(labels, [(labels + 1) % 3, halved], np.ones(100), 3)
+    assert alike == pytest.approx([1, 2 / np.sqrt(4 * 2)])
 
 
 @pytest.mark.parametrize("share", [0.5, 0.1])
-def test_the_best_cut_parts_groups_across_a_long_axis(share):
+def test_the_best_cut_parts_groups_that_make_a_cluster_wider_than_the_others(share):
     rng = np.random.default_rng(0)
     truth = rng.random(600) < share
-    X = rng.normal(0, 10, (600, 1)) + rng.normal(0, 0.3, (600, 4)) + np.outer(truth, [2, -2, 2, -2])
-    X = np.r_[X / X.std(axis=0), rng.normal(20, 1, (600, 4))]
-    cut = find_cuts(X, np.ones(1200), np.repeat([0, 1], 600))[0]
-    assert cut.cluster == 0 and abs((cut.is_beyond(X[:600]) == truth).mean() - 0.5) > 0.48
+    X = rng.normal(0, 10, (1200, 1)) + rng.normal(0, 0.3, (1200, 4))
+    X[:600] += np.outer(truth, [2, -2, 2, -2])
+    cut = find_cuts(X / 10, np.ones(1200), np.repeat([0, 1], 600))[0]
+    assert cut.cluster == 0
+    assert abs((cut.is_beyond(X[:600] / 10) == truth).mean() - 0.5) > 0.48
 
 
 def test_no_cut_parts_equal_rows():

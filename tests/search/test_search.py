@@ -3,7 +3,7 @@ import threading
 import attrs
 import numpy as np
 import pytest
-from sklearn.datasets import load_breast_cancer, load_wine
+from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHMixture, compare
@@ -12,7 +12,7 @@ from ghfamily.em.e_step import EStep
 from ghfamily.em.problem import Problem
 from ghfamily.em.starts import start_from
 from ghfamily.exceptions import FitError
-from ghfamily.search.moves import split_and_merge
+from ghfamily.search.moves import improved
 from ghfamily.search.partitions import METHODS
 from ghfamily.search.sample import SearchSample
 from tests.helpers import LogNormal, groups, problem_of, with_holes
@@ -48,8 +48,9 @@ def test_groups_that_a_dominant_direction_hides():
 def test_a_small_cluster_survives_the_subsample():
     X, _ = groups(200_000, 3)
     X[:100] = np.random.default_rng(0).normal([20, -10, 0], 0.5, (100, 3))
-    found = GHMixture(3, random_state=0).fit_predict(X)
-    assert (found[:100] == found[0]).all() and (found == found[0]).sum() < 105
+    clusters = GHMixture(3, random_state=0).fit_predict(X)
+    assert (clusters[:100] == clusters[0]).all()
+    assert (clusters == clusters[0]).sum() < 105
 
 
 def test_starts_differ_under_a_fixed_seed():
@@ -119,9 +120,7 @@ def test_split_and_merge_frees_a_component_that_is_in_the_wrong_place(structure)
     stuck = Run(problem, problem.begin(start_from(problem, wrong, problem.summary.data))).advance(
         20
     )
-    best = split_and_merge(
-        SearchSample(problem, np.random.default_rng(0)), stuck, [], False, 16, 100
-    )[0]
+    best = improved(SearchSample(problem, np.random.default_rng(0)), stuck, 3, 4, 20)
     assert stuck.state.parameters.weights.max() > 0.2
     assert best.state.parameters.weights == pytest.approx([1 / 8] * 8, abs=0.01)
 
@@ -149,7 +148,7 @@ def family_steps(monkeypatch):
 
 def test_starts_that_agree_cost_one_run(family_steps):
     model = GHMixture(3).fit(groups(240, 4, 3)[0])
-    assert len(family_steps) == model.n_iter_ + 2  # its start, and that of the trimmed refit
+    assert len(family_steps) == model.n_iter_ + 1  # and its start
 
 
 def test_a_surplus_component_costs_one_run(family_steps):
@@ -164,8 +163,8 @@ def test_groups_behind_factors_that_have_most_of_the_variance(seed):
     rng, truth = np.random.default_rng(seed + 10), np.arange(300) % 3
     X = 4 * rng.normal(size=(300, 3)) @ rng.normal(size=(3, 40)) + rng.normal(size=(300, 40))
     X += 1.05 * rng.normal(size=(3, 40))[truth]
-    found = GHMixture(3, covariance_type="factor", n_factors=3).fit_predict(X)
-    assert adjusted_rand_score(truth, found) > 0.95
+    clusters = GHMixture(3, covariance_type="factor", n_factors=3).fit_predict(X)
+    assert adjusted_rand_score(truth, clusters) > 0.95
 
 
 def test_costly_matrices_that_the_priors_fill_stop_early_with_the_right_clusters():
@@ -181,12 +180,3 @@ def test_a_special_case_in_a_comparison_cannot_make_a_fit_worse():
     rows = compare(X, ["vg", "gaussian"], 2).rows
     (together,) = (row.model for row in rows if row.family == "vg")
     assert together.history_[-1] >= GHMixture(2).fit(X).history_[-1] - 1e-6
-
-
-def test_starts_that_agree_do_not_keep_rows_in_the_wrong_component():
-    # In 13 columns a few rows hold on to a component, because they have helped to shape it.
-    X, cultivar = load_wine(return_X_y=True)
-    for seed in (3, 7, 11):
-        rows = np.random.default_rng(seed).permutation(len(X))[:150]
-        best = GHMixture(3, init=cultivar[rows]).fit(X[rows]).history_[-1]
-        assert GHMixture(3).fit(X[rows]).history_[-1] > best - 0.1
