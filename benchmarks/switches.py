@@ -101,7 +101,6 @@ STARTS = {
 
 STAGES = {
     "pilots' iterations": switch(SEARCHED, replaced("search.settings.PILOT_ITERATIONS", 0)),
-    "agreeing starts": switch(("groups",), replaced("search.search.Search.starts_agree", False)),
     "distinct pilots": switch(
         SEARCHED, edited("search.search.promising", "settings.SAME_CLUSTERS", "2")
     ),
@@ -114,7 +113,10 @@ STAGES = {
         (*SEARCHED, "populations", "hidden groups"),
         replaced("search.search.improved", lambda _, best, *__: best),
     ),
-    "later rounds": switch(("populations",), replaced("search.settings.STARTS_PER_ROUND", 10**9)),
+    "later rounds": switch(
+        ("populations",), edited("search.search.improved", "range(effort)", "range(1)")
+    ),
+    "trimmed refit": switch(SEARCHED, replaced("search.moves.Moves.trimmed_refit", constant([]))),
     "restarts": switch(("surplus", "given start"), replaced("search.settings.RESTARTS", 0)),
     "runners-up": switch(("surplus",), replaced("search.settings.FALLBACK_RUNS", 0)),
     "surplus component": switch(("unknown G",), replaced("search.search.Search.is_surplus", False)),
@@ -175,8 +177,12 @@ PRIORS = {
         replaced("kernel.routines", None),  # so the times are not comparable
         edited("em.shrinkage.shrink_eigenvalues", "move *= ", "_ = "),
     ),
-    "outlying eigenvalues": switch(TRUTH, replaced("em.shrinkage._OUTLYING", 1e30)),
-    "least shrinkage": switch(TRUTH, replaced("em.shrinkage._LEAST_ROWS", 1e-3)),
+    "outlying eigenvalues": switch(
+        (*TRUTH, "once failed", "files"), replaced("em.shrinkage._OUTLYING", 1e30)
+    ),
+    "least shrinkage": switch(
+        (*TRUTH, "once failed", "files"), replaced("em.shrinkage._LEAST_ROWS", 1e-3)
+    ),
     "discounted copies": switch(
         ("copies",), derived("em.priors.Priors.of", partial(with_fields, credited=1.0))
     ),

@@ -69,7 +69,7 @@ class Candidate:
     bic, icl, aic : float
         Lower is better.
     cv_log_likelihood : float
-        PriorReference out, per row, if the criterion was "cv". Higher is better.
+        Held out, per row, if the criterion was "cv". Higher is better.
     converged : bool
     reason : str or None
         Why the candidate failed or is degenerate. If there is one, it cannot win.

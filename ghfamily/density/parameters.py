@@ -122,20 +122,6 @@ class Parameters:
             self.parts.take(order),
         )
 
-    @classmethod
-    def stacked(cls, mixtures: "Sequence[Parameters]") -> Self:
-        """Mixtures of one size as a stack, with the first one's noise."""
-        first, *rest = mixtures
-        return cls(
-            np.concatenate([mixture.weights for mixture in mixtures]),
-            np.concatenate([mixture.locations for mixture in mixtures]),
-            first.scales.joined([mixture.scales for mixture in rest]),
-            np.concatenate([mixture.skewness for mixture in mixtures]),
-            tuple(law for mixture in mixtures for law in mixture.laws),
-            first.parts.joined([mixture.parts for mixture in rest]),
-            len(mixtures),
-        )
-
     def mixture(self, place: int) -> "Parameters":
         """One mixture of a stack."""
         G = len(self.laws) // self.n_mixtures
@@ -145,21 +131,6 @@ class Parameters:
         """The mixture of some components."""
         part = self.reordered(components)
         return attrs.evolve(part, weights=part.weights / part.weights.sum())
-
-    def with_components(self, places: Array, new: "Parameters") -> "Parameters":
-        """Put another mixture in the place of some components, with their total weight."""
-        G, k = len(self.laws), min(places.size, len(new.laws))
-        both = Parameters(
-            np.concatenate([self.weights, new.weights * self.weights[places].sum()]),
-            np.concatenate([self.locations, new.locations]),
-            self.scales.joined([new.scales]),
-            np.concatenate([self.skewness, new.skewness]),
-            self.laws + new.laws,
-            self.parts.joined([new.parts]),
-        )
-        order = np.arange(G)
-        order[places[:k]] = G + np.arange(k)
-        return both.reordered(np.r_[np.delete(order, places[k:]), G + k : len(both.laws)])
 
     def marginal(self, kept: Array) -> Self:
         """The parameters of some columns."""

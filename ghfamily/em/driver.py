@@ -35,7 +35,7 @@ class Run:
 
     Attributes
     ----------
-    point : EMState
+    state : EMState
         The best parameters so far.
     history : list of float
         The objective after each iteration. It can fall where the safeguards are set anew.

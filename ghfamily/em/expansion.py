@@ -34,8 +34,8 @@ def expanded_step(
     k = len(laws) // G
     scale = np.ones(G * k)
     scale[k - 1 :: k] = np.exp(newton.STEP)
-    found = sums.profile.evaluate(laws, np.arange(G).repeat(k), scale)
-    value, scale_slope = (term.reshape(G, k) for term in found)
+    evaluated = sums.profile.evaluate(laws, np.arange(G).repeat(k), scale)
+    value, scale_slope = (term.reshape(G, k) for term in evaluated)
 
     rise, stiffness = _along_the_scale(state)
     slope, curvature = np.empty((G, d + 1)), np.empty((G, d + 1, d + 1))

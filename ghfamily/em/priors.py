@@ -90,8 +90,8 @@ class Priors:
         """Of the scatters of components with these counts."""
         rows = count * (self.credited / self.unit)
         bound = 1 / (1 + (rows / scatter.shape[1]) ** 2 * self.is_light)
-        found = shrink(scatter, rows, self.free or 0.0, bound)
-        return found._replace(penalty=self.unit * found.penalty)
+        shrinkage = shrink(scatter, rows, self.free or 0.0, bound)
+        return shrinkage._replace(penalty=self.unit * shrinkage.penalty)
 
     def first_scatter(self, frame: Scales, scatter: Array, counts: Array, spread: Array) -> Array:
         """A partition's scatter under `frame`, made regular before there is a Σ to shrink.
@@ -118,8 +118,8 @@ class Priors:
         rows: Any = self.volume_rows
         if self.is_anchored:  # the slope of the prior on α in the volume
             rows = rows - skewness * parameters.rho / parameters.locations.shape[1]
-        found: Any = (rows, self.volume_rows, scatter, np.array(skewness)[:, None])
-        return Pseudodata(penalty, *(self.unit * term for term in found))
+        terms: Any = (rows, self.volume_rows, scatter, np.array(skewness)[:, None])
+        return Pseudodata(penalty, *(self.unit * term for term in terms))
 
     def terms(
         self, parameters: Parameters, held: PriorReference

@@ -101,14 +101,14 @@ def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
     sd = np.sqrt(common.diagonal(0, 1, 2))
     s, axes = np.linalg.eigh(common / outer(sd, sd))
     values, share, penalty = shrink_eigenvalues(s, total, p + 1, 0.0, 1.0, bound.min())
-    back, found = axes * sd[:, :, None], {"correlations": share}
+    back, of_targets = axes * sd[:, :, None], {"correlations": share}
     if free:
         whitener = axes / (sd[:, :, None] * np.sqrt(values))
         s, turn = np.linalg.eigh(whitener.mT @ standard @ whitener)
         back = back * np.sqrt(values) @ turn
-        values, found["shapes"], more = shrink_eigenvalues(
+        values, of_targets["shapes"], more = shrink_eigenvalues(
             s, rows, p + 1, shares * (1 - share), free, bound
         )
         penalty += more
     back = back * spread[:, :, None]
-    return Shrinkage((back * (values - s)[:, None]) @ back.mT, penalty, found)
+    return Shrinkage((back * (values - s)[:, None]) @ back.mT, penalty, of_targets)

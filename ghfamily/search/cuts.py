@@ -51,7 +51,7 @@ def find_cuts(points: Array, weights: Array, labels: Array) -> list[Cut]:
 
 
 def _widest_direction(covariance: Array, pooled: Array) -> Array:
-    """This is the direction in which a cluster is widest, relative to the clusters together.
+    """Find the direction in which a cluster is widest, relative to the clusters together.
 
     Two groups in one cluster make it wider than the others along the line between them.
     """
@@ -61,7 +61,7 @@ def _widest_direction(covariance: Array, pooled: Array) -> Array:
 
 
 def _best_threshold(projections: Array, weights: Array) -> tuple[float, float]:
-    """These are the gain and the place of the best cut of centred values into two normals."""
+    """Find the gain and the place of the best cut of centred values into two normals."""
     order, total = np.argsort(projections), weights.sum()
     values, shares = projections[order], weights[order] / total
     inner = slice(_FEWEST - 1, -_FEWEST)

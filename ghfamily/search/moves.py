@@ -3,7 +3,8 @@
 The search, the restart of an empty component and variational Bayes all take their moves from here.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 
@@ -13,8 +14,10 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.density.evaluate import normalize
 from ghfamily.em.driver import Run
+from ghfamily.search import settings
+from ghfamily.search.pilots import Pilot, promising, run_pilots
 from ghfamily.search.racing import race, until_empty
-from ghfamily.search.sample import SearchSample, likeliest
+from ghfamily.search.sample import SearchSample, likeliest, on_sample
 
 
 @attrs.frozen(eq=False)
@@ -27,6 +30,11 @@ class Moves:
     @cached_property
     def _log_joint(self) -> Array:
         return self.sample.log_joint(self.run)
+
+    @cached_property
+    def clusters(self) -> Array:
+        """The run's own partition."""
+        return self.sample.obeying(self.run.problem, likeliest(self._log_joint))
 
     def removals(self) -> list[int]:
         """The components, in the order of the log-likelihood that is lost without each."""
@@ -55,14 +63,54 @@ class Moves:
             labels = partitioner.split(likeliest(log_joint), cut, removed)
             yield self.sample.obeying(self.run.problem, labels)
 
+    def sifted(self, count: int, tried: Sequence[Array]) -> list[Pilot]:
+        """The promising pilots of the first `count` moves, if their clusters were not `tried`."""
+        sample, problem = self.sample, self.run.problem
+        # The run's own clusters get a pilot too, which the others must come near.
+        partitions = [self.clusters, *islice(self.split_and_merge(self.removals()), count)]
+        pilots = run_pilots(sample, problem, partitions, settings.MOVE_ITERATIONS)
+        return promising(sample, pilots, problem.n_components, count // 2, tried)
 
-def improved(sample: SearchSample, best: Run, n_moves: int, n_rounds: int, max_iter: int) -> Run:
-    """Race a run against its first moves, and a new winner against its own, for so many rounds."""
-    for _ in range(n_rounds):
+    def trimmed_refit(self) -> list[Run]:
+        """A run from a step without the least certain rows, if any row then changes its cluster.
+
+        In many columns, a row stays with whichever component it has helped to estimate.
+        """
+        sample, problem = self.sample, self.run.problem
+        trimmed = on_sample(problem, sample.rows[self._is_certain()])
+        steps = [run.advance(1) for run in sample.runs(trimmed, [self.run.state.parameters])]
+        moved = [run for run in steps if (sample.partition(run) != self.clusters).any()]
+        return sample.runs(problem, [run.state.parameters for run in moved])
+
+    def _is_certain(self) -> Array:
+        """Mask (n,) that leaves out the rows of each cluster with the least lead over another."""
+        runner_up, best = np.sort(self._log_joint)[:, -2:].T
+        leads, is_certain = best - runner_up, np.ones(len(best), bool)
+        for g in np.unique(self.clusters):
+            own = self.clusters == g
+            least = np.sort(leads[own])[int(settings.TRIMMED_SHARE * own.sum())]
+            is_certain[own] = leads[own] >= least
+        return is_certain
+
+
+def improved(
+    sample: SearchSample, best: Run, tried: Sequence[Array], n_starts: int, max_iter: int
+) -> Run:
+    """Race a run against its neighbours, and each new winner against its own.
+
+    `tried` has the clusters of the pilots that runs have started from. The numbers of moves and of
+    rounds grow with `n_starts`.
+    """
+    tried, effort = list(tried), math.ceil(n_starts / settings.STARTS_PER_MOVE)
+    for _ in range(effort):
         moves = Moves(sample, until_empty(best, max_iter))
-        partitions = islice(moves.split_and_merge(moves.removals()), n_moves)
-        rivals = sample.runs(best.problem, sample.starts(best.problem, partitions))
+        tried.append(moves.clusters)
+        pilots = moves.sifted(effort + 1, tried)
+        tried += [pilot.labels for pilot in pilots]
+        rivals = sample.fresh_runs(best.problem, [pilot.parameters for pilot in pilots])
         winner = race([best, *rivals], max_iter)
+        if winner is best:
+            winner = race([best, *moves.trimmed_refit()], max_iter)
         if winner is best:
             break
         best = winner

@@ -34,7 +34,9 @@ class Pilot(NamedTuple):
         return self.stack.mixture(self.place)
 
 
-def run_pilots(sample: SearchSample, problem: Problem, partitions: Sequence[Array]) -> list[Pilot]:
+def run_pilots(
+    sample: SearchSample, problem: Problem, partitions: Sequence[Array], iterations: int
+) -> list[Pilot]:
     """A pilot from each partition that has rows in every cluster, best first."""
     G, pilots = problem.n_components, list[Pilot]()
     partitions = [labels for labels in partitions if np.bincount(labels + 1, None, G + 1)[1:].all()]
@@ -45,7 +47,7 @@ def run_pilots(sample: SearchSample, problem: Problem, partitions: Sequence[Arra
         shares = np.array(partitions[part]).T[:, :, None] == np.arange(G)
         try:
             start = start_from(stacked, shares.reshape(len(shares), -1), sample.data)
-            run = Run(stacked, stacked.begin(start)).advance(settings.PILOT_ITERATIONS)
+            run = Run(stacked, stacked.begin(start)).advance(iterations)
             pilots += _pilots_of(sample, run)
         except FitError as error:
             sample.failures[str(error)] += 1
@@ -53,14 +55,14 @@ def run_pilots(sample: SearchSample, problem: Problem, partitions: Sequence[Arra
 
 
 def _parts(sample: SearchSample, G: int, count: int) -> list[slice]:
-    """These slices make stacks that fit the cache. Large mixtures have no overhead to share."""
+    """Divide the pilots into stacks that fit the cache. Large ones have no overhead to share."""
     n, p = sample.rows.values.shape
     size = max(settings.STACK_CELLS // (G * p * max(min(n, sample.data.blocking.size), p)), 1)
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def _pilots_of(sample: SearchSample, run: Run) -> Iterator[Pilot]:
-    """These are the mixtures of a run's stack, each with its clusters and its score."""
+    """Yield each mixture of a run's stack, with its clusters and its score."""
     problem, stack, sums = run.problem, run.state.parameters, run.state.statistics
     function = partial(_likeliest, problem.evaluator(stack, None), problem.allowed)
     data = sample.data.with_blocking(prepare=None)
@@ -76,15 +78,20 @@ def _likeliest(evaluator: Evaluator, allowed: Array | None, block: Block) -> Arr
     return shares.reshape(evaluator.parameters.n_mixtures, -1, block.index.size).argmax(axis=1).T
 
 
-def promising(sample: SearchSample, pilots: Sequence[Pilot], G: int, count: int) -> list[Pilot]:
-    """At most so many of the ranked pilots, which lie near the best and differ from each other."""
+def promising(
+    sample: SearchSample, pilots: Sequence[Pilot], G: int, count: int, tried: Sequence[Array] = ()
+) -> list[Pilot]:
+    """At most so many of the ranked pilots, which lie near the best and have new clusters.
+
+    Clusters are new if they are unlike those of a better pilot, and unlike those `tried` before.
+    """
     weights, p = sample.partitioner.weights, sample.rows.values.shape[1]
     largest_gap = settings.LARGEST_GAP * weights.sum() * max(p, settings.GAP_COLUMNS)
     kept: list[Pilot] = []
     for pilot in pilots:
         if len(kept) == count or pilots[0].log_likelihood - pilot.log_likelihood > largest_gap:
             break
-        others = [other.labels for other in kept]
+        others = [*tried, *(other.labels for other in kept)]
         if not (likeness(pilot.labels, others, weights, G) > settings.SAME_CLUSTERS).any():
             kept.append(pilot)
     return kept

@@ -61,7 +61,7 @@ def prune(
 
 
 def _merit(run: Run) -> float:
-    """This is the bound, less what components gain only by peaking or sitting on tied values.
+    """Return the bound, less what components gain only by peaking or sitting on tied values.
 
     As in the criteria of an ordinary fit, a tied row counts at its smoothed density.
     """
@@ -72,7 +72,7 @@ def _merit(run: Run) -> float:
 
 @attrs.frozen
 class _Ascent:
-    """This raises a run's bound by removals, which are ranked on the rows of `sample`."""
+    """An ascent raises a run's bound by removing components, ranked on the rows of `sample`."""
 
     sample: SearchSample
     most: int
@@ -123,7 +123,7 @@ class _Ascent:
         return None
 
     def _smaller(self, run: Run) -> Iterator[Parameters]:
-        """These are the run's mixture without one component, the least needed first."""
+        """Yield the run's mixture without each component in turn, the least needed first."""
         G = run.problem.n_components
         if G > 1:
             for removed in Moves(self.sample, run).removals():

@@ -41,7 +41,10 @@ def reduced(problem: Problem, rows: Rows) -> Problem:
 
 
 def _scores(problem: Problem, rows: Rows) -> Array:
-    """These are the rows in the units of the structure's noise. Missing cells are the centre."""
+    """Return the principal components of the rows, in the units of the structure's noise.
+
+    Missing cells count as the column's centre.
+    """
     summary, weights = problem.summary, rows.weights_or_ones()
     points = np.nan_to_num(summary.standardize(rows.values))
     points -= np.average(points, axis=0, weights=weights)
@@ -62,12 +65,12 @@ def _scores(problem: Problem, rows: Rows) -> Array:
 
 
 def _rotated(scores: Array) -> Array:
-    """This gives all scores about one variance, or standardizing them would inflate the last."""
+    """Rotate the scores to about equal variances, so that standardizing inflates none."""
     return fft.dct(scores, type=4, norm="ortho")
 
 
 def _above_noise(scores: Array, points: Array, least: int) -> Array:
-    """These are the scores beyond Marchenko and Pastur's edge, for the noise that all leave."""
+    """Keep the scores whose variance exceeds Marchenko and Pastur's bound for pure noise."""
     (n, p), k, squares = points.shape, scores.shape[1], (scores**2).sum(axis=0)
     noise = (np.vdot(points, points) - squares.sum()) / max((n - k) * (p - k), 1)
     return scores[:, : max((squares > noise * (n**0.5 + p**0.5) ** 2).sum(), least)]

@@ -16,7 +16,7 @@ from ghfamily.search import settings
 from ghfamily.search.factors import choose_factors
 from ghfamily.search.moves import improved
 from ghfamily.search.partitions import distinct, partitions
-from ghfamily.search.pilots import Pilot, likeness, promising, run_pilots
+from ghfamily.search.pilots import Pilot, promising, run_pilots
 from ghfamily.search.racing import race, rank
 from ghfamily.search.reduction import reduced
 from ghfamily.search.repair import finish
@@ -56,17 +56,9 @@ class Search:
         sample = self.sample
         if not self.is_thorough or (sample.is_labelled and len(distinct(self.partitions)) == 1):
             return []
-        return run_pilots(sample, sample.localize(self.problem), self.partitions)
-
-    @cached_property
-    def starts_agree(self) -> bool:
-        """Whether enough of the partitions have led to the clusters of the best pilot."""
-        if not self.pilots or self.sample.is_sample:
-            return False  # in many rows, most starts can miss the same rare group
-        clusters, weights = [pilot.labels for pilot in self.pilots], self.sample.partitioner.weights
-        alike = likeness(clusters[0], clusters, weights, self.problem.n_components)
-        votes = (alike > settings.SAME_CLUSTERS).sum()
-        return bool(votes >= settings.AGREEING_SHARE * len(self.partitions))
+        return run_pilots(
+            sample, sample.localize(self.problem), self.partitions, settings.PILOT_ITERATIONS
+        )
 
     @cached_property
     def is_surplus(self) -> bool:
@@ -90,14 +82,10 @@ class Search:
     @cached_property
     def finalists(self) -> list[Pilot]:
         """The pilots that the family's runs start from."""
-        if self.starts_agree or self.is_surplus:
+        if self.is_surplus:
             return self.pilots[:1]
-        return promising(self.sample, self.pilots, self.problem.n_components, self._n_raced)
-
-    @property
-    def _n_raced(self) -> int:
-        """This is how many pilots, or how many moves, enter a race."""
-        return 1 + math.ceil(self.n_starts / settings.STARTS_PER_RIVAL)
+        count = 1 + math.ceil(self.n_starts / settings.STARTS_PER_RIVAL)
+        return promising(self.sample, self.pilots, self.problem.n_components, count)
 
     @cached_property
     def pool(self) -> list[Parameters]:
@@ -131,7 +119,7 @@ class Search:
     def _winner(
         self, problem: Problem, max_iter: int, extra: Sequence[Parameters]
     ) -> tuple[Run, list[Run]]:
-        """These are the best run on the sample, which need not have ended, and all that began."""
+        """Return the best run on the sample, which need not have ended, and all that began."""
         sample, local = self.sample, self.sample.localize(problem)
         runs = sample.fresh_runs(local, self.pool)
         runs = runs or sample.fresh_runs(local, sample.starts(local, self.partitions))
@@ -143,15 +131,15 @@ class Search:
         return race(own + special, self._length(max_iter)), runs + special
 
     def _best_of(self, runs: list[Run], iterations: int) -> Run:
-        """This is the winner of a race of short runs, improved by moves if there is any doubt."""
+        """Race the runs for so many iterations, and improve the winner by moves."""
         winner = race(runs, iterations)
-        if not self.is_thorough or self.sample.is_labelled or self.starts_agree or self.is_surplus:
+        if not self.is_thorough or self.sample.is_labelled or self.is_surplus:
             return winner
-        n_rounds = math.ceil(self.n_starts / settings.STARTS_PER_ROUND)
-        return improved(self.sample, winner, self._n_raced, n_rounds, iterations)
+        tried = [pilot.labels for pilot in self.finalists]
+        return improved(self.sample, winner, tried, self.n_starts, iterations)
 
     def _length(self, max_iter: int) -> int:
-        """This is how far a run is taken on the search's rows."""
+        """Return the most iterations that a run gets on the search's rows."""
         return min(max_iter, 3 * settings.SHORT_RUN) if self.sample.is_sample else max_iter
 
     def _on_all_rows(self, run: Run, problem: Problem, max_iter: int) -> list[Run]:

@@ -26,7 +26,7 @@ STACK_CELLS = 1_000_000  # of components × columns × rows
 SAME_CLUSTERS = 0.93  # the `likeness` from which two pilots count as one
 LARGEST_GAP = 0.02  # of a pilot that goes on, behind the best, for each row and column
 GAP_COLUMNS = 5  # fewer columns count as so many in a gap
-STARTS_PER_RIVAL = 8  # besides the best pilot or move, one more is raced for so many
+STARTS_PER_RIVAL = 8  # besides the best pilot, one more is raced for so many
 SHORT_RUN = 20  # iterations after which the order of runs rarely changes
 # A rival is advanced a few iterations at a time, while so many more such gains would be enough.
 STEPS_OF_A_TRIAL, PATIENCE = 3, 3.0
@@ -36,8 +36,10 @@ FALLBACK_RUNS = 3  # runners-up that may replace a winner that degenerates late
 
 # Split and merge, as in the SMEM of Ueda and others
 
-AGREEING_SHARE = 0.5  # of the starts; if so many lead to the best pilot, it has no rival
-STARTS_PER_ROUND = 4  # there is at most one round of moves for so many
+# There is at most one round for so many starts, and a round has one move more than that.
+STARTS_PER_MOVE = 4
+MOVE_ITERATIONS = 3  # of a move's pilot, which begins near an optimum
+TRIMMED_SHARE = 0.1  # of each cluster's rows, which the trimmed refit leaves out for one step
 
 # Factors
 

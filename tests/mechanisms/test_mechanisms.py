@@ -52,7 +52,6 @@ BETTER = {
 
 # For each switch: a problem, its seed, and a number of E-steps that is enough only with it.
 CHEAPER = {
-    "agreeing starts": (problems.overlapping_groups, 1, 40),
     "distinct pilots": (problems.overlapping_groups, 21, 80),
     "gap of pilots": (problems.long_tails, 25, 57),
     "giving up": (problems.many_groups, 0, 150),

@@ -3,7 +3,7 @@ import threading
 import attrs
 import numpy as np
 import pytest
-from sklearn.datasets import load_breast_cancer
+from sklearn.datasets import load_breast_cancer, load_wine
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHMixture, compare
@@ -120,7 +120,7 @@ def test_split_and_merge_frees_a_component_that_is_in_the_wrong_place(structure)
     stuck = Run(problem, problem.begin(start_from(problem, wrong, problem.summary.data))).advance(
         20
     )
-    best = improved(SearchSample(problem, np.random.default_rng(0)), stuck, 3, 4, 20)
+    best = improved(SearchSample(problem, np.random.default_rng(0)), stuck, [], 16, 20)
     assert stuck.state.parameters.weights.max() > 0.2
     assert best.state.parameters.weights == pytest.approx([1 / 8] * 8, abs=0.01)
 
@@ -146,9 +146,9 @@ def family_steps(monkeypatch):
     return sizes
 
 
-def test_starts_that_agree_cost_one_run(family_steps):
+def test_clearly_separate_groups_cost_one_run(family_steps):
     model = GHMixture(3).fit(groups(240, 4, 3)[0])
-    assert len(family_steps) == model.n_iter_ + 1  # and its start
+    assert len(family_steps) == model.n_iter_ + 3  # its start, and the trimmed refit's two
 
 
 def test_a_surplus_component_costs_one_run(family_steps):
@@ -180,3 +180,11 @@ def test_a_special_case_in_a_comparison_cannot_make_a_fit_worse():
     rows = compare(X, ["vg", "gaussian"], 2).rows
     (together,) = (row.model for row in rows if row.family == "vg")
     assert together.history_[-1] >= GHMixture(2).fit(X).history_[-1] - 1e-6
+
+
+@pytest.mark.parametrize("seed", [3, 7, 9, 11, 18])
+def test_rows_do_not_stay_in_a_component_only_because_they_have_shaped_it(seed):
+    X, cultivar = load_wine(return_X_y=True)
+    rows = np.random.default_rng(seed).permutation(len(X))[:150]
+    best = GHMixture(3, init=cultivar[rows]).fit(X[rows]).history_[-1]
+    assert GHMixture(3).fit(X[rows]).history_[-1] > best - 0.1
