@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import BayesianGHMixture, GHClassifier, GHMixture, GHRegressor
@@ -180,6 +181,16 @@ def skewed_peak(seed: int) -> Case:
     return Case(GHMixture(1), X, classes, 3000)
 
 
+def tumours(seed: int) -> Case:
+    """The paper's two columns of the breast cancer data, whose objective has a long plateau.
+
+    The seed draws the starts. No rows are held out.
+    """
+    X, diagnosis = load_breast_cancer(return_X_y=True)
+    estimator = GHMixture(2, n_init=16, random_state=seed)
+    return Case(estimator, X[:, [23, 6]], diagnosis, len(X), has_density=False)
+
+
 def _recorded(seed: int, n: int = 300, shape: float = 3.0) -> Case:
     """These are two groups, whose fitted rows the next problems give ties."""
     rng = np.random.default_rng(seed)
@@ -272,15 +283,6 @@ def wide_noise(seed: int) -> Case:
     return Case(GHMixture(2, noise=True), X, classes, 500)
 
 
-def hidden_by_factors(seed: int) -> Case:
-    """Three groups lie behind three factors that have most of the variance."""
-    rng = np.random.default_rng(seed)
-    classes = np.arange(300 + HELD_OUT_ROWS) % 3
-    factors = 4 * rng.normal(size=(len(classes), 3)) @ rng.normal(size=(3, 40))
-    X = factors + rng.normal(size=factors.shape) + 1.05 * rng.normal(size=(3, 40))[classes]
-    return Case(GHMixture(3, covariance_type="factor", n_factors=3), X, classes, 300)
-
-
 def _factor_groups(rng: np.random.Generator, n: int, p: int, q: int, gap: float) -> Case:
     """These are two groups with q factors each, whose centres lie about `gap` apart."""
     classes = np.arange(n + HELD_OUT_ROWS) % 2
@@ -320,12 +322,26 @@ def unknown_factors(seed: int) -> Case:
     return case._replace(estimator=GHMixture(2, covariance_type="factor"))
 
 
+def few_factors(seed: int) -> Case:
+    """Two groups with two factors in twelve columns, where a third factor costs little."""
+    case = _factor_groups(np.random.default_rng(seed), 240, 12, 2, 7)
+    return case._replace(estimator=GHMixture(2, covariance_type="factor"))
+
+
 def blank_pixels(seed: int) -> Case:
     """Factors in columns of which a third are 0 in nearly all rows, as at the edge of an image."""
     rng = np.random.default_rng(seed)
     case = _factor_groups(rng, 200, 30, 2, 7)
     case.X[:, :10] *= rng.random((len(case.X), 10)) < 0.03
     return case
+
+
+def rare_strokes(seed: int) -> Case:
+    """Two groups in 40 columns, beside twenty triples of columns that are 0 in nearly all rows."""
+    rng = np.random.default_rng(seed)
+    case = _factor_groups(rng, 300, 40, 2, 7)
+    is_drawn = (rng.random((len(case.X), 20)) < 0.03).repeat(3, axis=1)
+    return case._replace(X=np.c_[case.X, is_drawn * rng.exponential(1, is_drawn.shape)])
 
 
 def copied_column(seed: int) -> Case:
@@ -335,20 +351,12 @@ def copied_column(seed: int) -> Case:
     return case._replace(estimator=estimator, X=np.c_[case.X, case.X[:, 0]])
 
 
-def rare_group(seed: int) -> Case:
-    """Of 20,000 rows in five groups, about 40 belong to the smallest."""
+def four_million_rows(seed: int) -> Case:
+    """Four overlapping groups in four million rows."""
     rng = np.random.default_rng(seed)
-    shares = np.array([0.002, 0.02, 0.2, 0.3, 0.5])
-    X, classes = variance_gamma_groups(rng, 30_000, shares, 4, 12)
-    return Case(GHMixture(5), X, classes, 20_000)
-
-
-def a_million_rows(seed: int) -> Case:
-    """Three overlapping groups in a million rows."""
-    rng = np.random.default_rng(seed)
-    X, classes = variance_gamma_groups(rng, 1_010_000, np.ones(3), 4, 4)
+    X, classes = variance_gamma_groups(rng, 4_010_000, np.ones(4), 4, 3)
     classes[10_000:] = UNKNOWN
-    return Case(GHMixture(3), X, classes, 1_000_000)
+    return Case(GHMixture(4), X, classes, 4_000_000)
 
 
 def costly_matrices(seed: int) -> Case:

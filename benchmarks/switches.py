@@ -81,16 +81,10 @@ TRUTH = ("from the truth",)
 
 STARTS = {
     "arcsinh k-means": switch(SEARCHED, without_start("by_compressed_k_means")),
-    "whitened k-means": switch(SEARCHED, without_start("by_whitened_k_means")),
-    "random centres": switch(SEARCHED, without_start("by_random_centres")),
     "whitened k-means and random centres": switch(
-        (*SEARCHED, "hidden groups"),
+        (*SEARCHED, "populations"),
         without_start("by_whitened_k_means"),
         without_start("by_random_centres"),
-    ),
-    "random planes": switch(
-        ("regressions",),
-        replaced("parts.location.RegressedLocation.random_partition", constant(None)),
     ),
     "start from the classes": switch(
         ("labels",),
@@ -100,7 +94,9 @@ STARTS = {
 }
 
 STAGES = {
-    "pilots' iterations": switch(SEARCHED, replaced("search.settings.PILOT_ITERATIONS", 0)),
+    "pilots' iterations": switch(
+        ("plateau", "unknown G"), replaced("search.settings.PILOT_ITERATIONS", 0)
+    ),
     "distinct pilots": switch(
         SEARCHED, edited("search.search.promising", "settings.SAME_CLUSTERS", "2")
     ),
@@ -110,7 +106,7 @@ STAGES = {
     ),
     "giving up": switch(("groups",), replaced("search.settings.PATIENCE", 1e100)),
     "moves": switch(
-        (*SEARCHED, "populations", "hidden groups"),
+        (*SEARCHED, "populations"),
         replaced("search.search.improved", lambda _, best, *__: best),
     ),
     "later rounds": switch(
@@ -123,9 +119,6 @@ STAGES = {
 }
 
 LARGE_DATA = {
-    "sparse regions": switch(
-        ("large",), edited("search.sample.subsample", "share in shares", "share in [weights]")
-    ),
     "refinement": switch(("huge",), replaced("search.settings.REFINEMENT_ROWS", 10**12)),
     "wider tolerance": switch(("costly",), replaced("fitting.prepared.LOOSER_IF_COSTLY", 1)),
 }
@@ -134,17 +127,14 @@ FACTORS = {
     "scores above noise": switch(
         ("factors",), replaced("search.reduction._above_noise", lambda scores, *_: scores)
     ),
-    "rotated scores": switch(
-        ("hidden groups", "factors"), replaced("search.reduction._rotated", lambda scores: scores)
-    ),
     "nearly constant columns in scores": switch(
-        ("blank pixels",), replaced("search.settings.PILOT_BLUR", 0)
+        ("rare strokes",), replaced("search.settings.PILOT_BLUR", 0)
     ),
     "bisection of factors": switch(
         ("unknown q",), edited("search.search.choose_factors", "while max(", "while False and max(")
     ),
     "standard error of factors": switch(
-        ("unknown q",), edited("search.search.choose_factors", "np.linalg.norm(", "0 * np.sum(")
+        ("few factors",), edited("search.search.choose_factors", "np.linalg.norm(", "0 * np.sum(")
     ),
 }
 
@@ -160,9 +150,6 @@ VARIATIONAL = {
 PRIORS = {
     "skewness": switch(TRUTH, replaced("em.priors.SKEWNESS_SCALE", 1e12)),
     "skewness of small components": switch(TRUTH, replaced("em.priors.SKEWNESS_FORCE", 0)),
-    "typical Y from the rows": switch(
-        ("diagonal",), derived("em.priors.Priors.of", partial(with_fields, is_anchored=False))
-    ),
     "volumes": switch(
         ("surplus",), derived("em.priors.Priors.of", partial(with_fields, volume_rows=0.0))
     ),
@@ -177,12 +164,8 @@ PRIORS = {
         replaced("kernel.routines", None),  # so the times are not comparable
         edited("em.shrinkage.shrink_eigenvalues", "move *= ", "_ = "),
     ),
-    "outlying eigenvalues": switch(
-        (*TRUTH, "once failed", "files"), replaced("em.shrinkage._OUTLYING", 1e30)
-    ),
-    "least shrinkage": switch(
-        (*TRUTH, "once failed", "files"), replaced("em.shrinkage._LEAST_ROWS", 1e-3)
-    ),
+    "outlying eigenvalues": switch(("once failed",), replaced("em.shrinkage._OUTLYING", 1e30)),
+    "least shrinkage": switch(("files",), replaced("em.shrinkage._LEAST_ROWS", 1e-3)),
     "discounted copies": switch(
         ("copies",), derived("em.priors.Priors.of", partial(with_fields, credited=1.0))
     ),
@@ -191,9 +174,7 @@ PRIORS = {
 NO_RESOLUTION = replaced("data.ties.Ties.resolution", lambda _, locations, __: 0 * locations)
 SMOOTHING = {
     "spikes": switch(("peaks",), edited("em.problem.against_peaks", "steepness**2", "0")),
-    "moving location": switch(
-        ("peaks", "heavy ties"), edited("em.problem.against_peaks", "4 * moved", "0")
-    ),
+    "moving location": switch(("plateau",), edited("em.problem.against_peaks", "4 * moved", "0")),
     "repeated rows": switch(("ties",), edited("em.problem.against_peaks", "len(ties.points)", "0")),
     "rounding": switch(("ties",), edited("em.problem.against_peaks", "+ rounding", "+ 0")),
     "rows of factors and slopes": switch(
@@ -212,14 +193,14 @@ SMOOTHING = {
 
 ITERATION = {
     "Anderson": switch(TRUTH, replaced("em.anderson.Anderson.propose", constant(None))),
-    "short steps only": switch(TRUTH, replaced("em.anderson._LINEAR", np.inf)),
+    "short steps only": switch(("plateau",), replaced("em.anderson._LINEAR", np.inf)),
     "plateaus": switch(
-        TRUTH, edited("em.anderson.Anderson.propose", "@ step < 0", "@ step < -np.inf")
+        (*TRUTH, "plateau"),
+        edited("em.anderson.Anderson.propose", "@ step < 0", "@ step < -np.inf"),
     ),
     "expansion": switch(TRUTH, replaced("em.problem.Problem.searches_shapes", False)),
-    "shortened steps": switch(("heavy ties",), replaced("em.driver._LOST", np.inf)),
     "confirming step": switch(
-        TRUTH, edited("em.driver.Run._decide", "not self.problem.accelerate", "True")
+        ("plateau",), edited("em.driver.Run._decide", "not self.problem.accelerate", "True")
     ),
 }
 

@@ -83,8 +83,8 @@ def test_first_analysis(run):
     assert found.model.weights_ == pytest.approx([0.5, 0.5], abs=0.02)
     assert (found.model.means_[0] < found.model.means_[1]).all()
     assert (np.diag(found.model.covariances_[0]) < np.diag(found.model.covariances_[1])).all()
-    assert "73 of 569 tumours are doubtful" in found.output
-    assert found.agreement[["benign", "malignant"]].to_numpy().tolist() == [[276, 8], [81, 204]]
+    assert "71 of 569 tumours are doubtful" in found.output
+    assert found.agreement[["benign", "malignant"]].to_numpy().tolist() == [[279, 8], [78, 204]]
     assert (found.folder / "groups.csv").exists()
 
 
@@ -97,7 +97,7 @@ def test_comparing_families(run):
     assert evidence["vg"] - evidence["sal"] > 3 * NEGLIGIBLE
     assert evidence["vg"] - evidence["skew-t"] < NEGLIGIBLE
     assert 0 <= likelihood["gh"] - likelihood["vg"] < 0.25
-    assert "disagree on 99 of 569" in found.output
+    assert "disagree on 100 of 569" in found.output
 
 
 def test_portfolio_risk(run):

@@ -16,8 +16,6 @@ from ghfamily.special.newton import LONGEST_MOVE
 
 Observer: TypeAlias = Callable[["Run"], None]
 
-_LOST = 0.05  # a fall in the objective that counts against the kind of step that caused it
-
 
 class Proposal(NamedTuple):
     """Parameters to try. Unless it is a step of EM itself, `judge` is told whether it was kept."""
@@ -93,11 +91,7 @@ class Run:
             trouble = str(error)
         accepted = not trouble and gain > 0
         if proposal.judge is not None:
-            # A long move can gain under the held safeguards, and lose it all once they follow.
-            is_lost = (
-                accepted and self.state.objective - trial.objective > _LOST * problem.summary.unit
-            )
-            proposal.judge(accepted and not is_lost)
+            proposal.judge(accepted)
         else:  # where EM itself leads is where the run is going
             self.failure = trouble
         if accepted:

@@ -77,12 +77,6 @@ class Part(ABC):
         """This initial part, moved to an estimate that may come from other rows."""
         return estimate
 
-    def random_partition(
-        self, points: Array, rows: Rows, k: int, rng: np.random.Generator
-    ) -> Array | None:
-        """Labels (n,) for a random start, if the part knows better than the nearest centre does."""
-        return None
-
     # EM
 
     def statistics(self, block: Block, memberships: Array) -> Sums:

@@ -119,19 +119,6 @@ class RegressedLocation(ComponentPart):
             slopes.append(np.linalg.lstsq(design[is_observed], column[is_observed], 1e-6)[0][:-1])
         return cls(np.array([slopes]))
 
-    def random_partition(
-        self, points: Array, rows: Rows, k: int, rng: np.random.Generator
-    ) -> Array:
-        """Assign rows to the nearest of k regressions, each through a few rows. These can cross."""
-        design, weights, distances = self._with_intercept(rows), rows.weights_or_ones(), []
-        ridge = 0.01 * np.eye(self.n_slopes + 1)
-        for few in rng.choice(len(points), (k, self.n_slopes + 1), p=weights / weights.sum()):
-            slopes = np.linalg.solve(
-                design[few].T @ design[few] + ridge, design[few].T @ points[few]
-            )
-            distances.append(((points - design @ slopes) ** 2).sum(axis=1))
-        return np.argmin(distances, axis=0)
-
     def shifts(self, auxiliary: Auxiliary) -> Array:
         return self.coefficients @ auxiliary[self.name].T
 

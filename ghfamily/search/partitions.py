@@ -49,23 +49,11 @@ def closest(points: Array, centres: Array) -> Array:
     return vq(points, centres, check_finite=False)[0].astype(np.intp)
 
 
-def subsample(summary: DataSummary, size: int, n_components: int, rng: np.random.Generator) -> Rows:
-    """About `size` rows that stand for all, with weights that undo the unequal chances.
-
-    Half of the chances go equally to the cells of a fine partition, and by distance within a
-    cell, so a small cluster gets far more rows than its share.
-    """
-    rows = summary.sample
-    if not summary.is_exhaustive:
-        rows = summary.draw(max(settings.CANDIDATE_CELLS // summary.centre.size, 4 * size), rng)
-    points = np.nan_to_num((rows.values - summary.centre) / summary.spread).clip(-30, 30)
+def subsample(summary: DataSummary, size: int, rng: np.random.Generator) -> Rows:
+    """About `size` rows, drawn with chances in proportion to their weights."""
+    rows = summary.sample if summary.is_exhaustive else summary.draw(4 * size, rng)
     weights = rows.weights_or_ones()
-    few = rng.choice(len(rows), min(len(rows), 5000), replace=False)
-    centres = k_means(points[few], weights[few], 3 * n_components + 10, rng)[1]
-    cell = closest(points, centres)
-    distance = weights * ((points - centres[cell]) ** 2).sum(axis=1) + 1e-300
-    shares = [weights, weights, weights / np.bincount(cell, weights)[cell], distance]
-    chance = np.minimum(size * np.mean([share / share.sum() for share in shares], axis=0), 1)
+    chance = np.minimum(size * weights / weights.sum(), 1)
     (chosen,) = np.nonzero(rng.random(len(rows)) < chance)
     weights = weights[chosen] / chance[chosen]
     return attrs.evolve(rows[chosen], weights=weights * (summary.unit / weights.mean()))
@@ -129,9 +117,6 @@ class Partitioner:
         return labels if few.size == n else labels[closest(points, points[few])]
 
     def by_random_centres(self, k: int, rng: np.random.Generator) -> Array:
-        for part in self.parts:
-            if (labels := part.random_partition(self.standardized, self.rows, k, rng)) is not None:
-                return labels
         points = self.whitened if rng.random() < 0.5 else self.standardized
         chances = self.weights / self.weights.sum()
         return closest(points, points[rng.choice(len(points), k, replace=False, p=chances)])

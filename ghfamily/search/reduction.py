@@ -2,7 +2,6 @@
 
 import attrs
 import numpy as np
-from scipy import fft
 
 from ghfamily.common import Array
 from ghfamily.covariance import STRUCTURES
@@ -61,12 +60,7 @@ def _scores(problem: Problem, rows: Rows) -> Array:
     if points.shape[1] <= count:
         return points
     scores = principal_components(points, weights, count)
-    return _rotated(_above_noise(scores, points, problem.n_components))
-
-
-def _rotated(scores: Array) -> Array:
-    """Rotate the scores to about equal variances, so that standardizing inflates none."""
-    return fft.dct(scores, type=4, norm="ortho")
+    return _above_noise(scores, points, problem.n_components)
 
 
 def _above_noise(scores: Array, points: Array, least: int) -> Array:

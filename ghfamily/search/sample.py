@@ -44,11 +44,10 @@ class SearchSample:
     """The rows that a search works on, its random numbers, and a record of what has failed."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        summary, G = problem.summary, problem.n_components
-        size = sample_size(problem)
+        summary, size = problem.summary, sample_size(problem)
         too_many = len(summary.sample) > 1.5 * size
         self.rng, self.failures = rng, Counter[str]()
-        self.rows = subsample(summary, size, G, rng) if too_many else summary.sample
+        self.rows = subsample(summary, size, rng) if too_many else summary.sample
         if self.rows.labels is not None and (too_many or not summary.is_exhaustive):
             self.rows = Rows.join([self.rows, summary.examples(settings.LABELLED_ROWS)])
         self.data = ArrayData(self.rows, blocking=problem.data.blocking)

@@ -63,6 +63,5 @@ STEPS_BETWEEN_MOVES = 5  # while there are too many components, a run need not c
 # Enough rows for each component's skewness and scale matrix to be told from noise.
 SAMPLE_ROWS, ROWS_PER_COMPONENT, ROWS_PER_DIMENSION = 2000, 300, 8
 SAMPLE_TOL = 1e-5  # the sample's own error is larger
-CANDIDATE_CELLS = 2_000_000  # the sample is chosen among this many cells, which bounds the memory
 LABELLED_ROWS = 30  # of each class are added, so that none goes missing
 REFINEMENT_ROWS = 200_000  # a fit to this many saves most passes over four times as many
