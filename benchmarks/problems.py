@@ -116,6 +116,14 @@ def populations(seed: int) -> Case:
     return Case(GHMixture(16), X, classes, 2500)
 
 
+def lattice(seed: int) -> Case:
+    """Twenty groups on a lattice, fitted by so few components that most of them hold several."""
+    classes = np.arange(600 + HELD_OUT_ROWS) % 20
+    centres = 15 * np.indices((5, 4)).reshape(2, -1).T
+    X = centres[classes] + np.random.default_rng(seed).normal(size=(len(classes), 2))
+    return Case(GHMixture(6 + seed % 10, "gaussian"), X, classes, 600)
+
+
 def few_rows(seed: int) -> Case:
     """Three groups that each have about three rows for each column."""
     rng = np.random.default_rng(seed)

@@ -54,6 +54,7 @@ SIMULATED: dict[str, dict[Problem, int]] = {
         problems.few_rows: 4,
     },
     "populations": {problems.populations: 3},
+    "lattice": {problems.lattice: 10},
     "once failed": {
         problems.tight_class: 2,
         problems.shared_tight_direction: 2,

@@ -94,9 +94,7 @@ STARTS = {
 }
 
 STAGES = {
-    "pilots' iterations": switch(
-        ("plateau", "unknown G"), replaced("search.settings.PILOT_ITERATIONS", 0)
-    ),
+    "pilots' iterations": switch(SEARCHED, replaced("search.settings.PILOT_ITERATIONS", 0)),
     "distinct pilots": switch(
         SEARCHED, edited("search.search.promising", "settings.SAME_CLUSTERS", "2")
     ),
@@ -106,7 +104,7 @@ STAGES = {
     ),
     "giving up": switch(("groups",), replaced("search.settings.PATIENCE", 1e100)),
     "moves": switch(
-        (*SEARCHED, "populations"),
+        (*SEARCHED, "populations", "lattice"),
         replaced("search.search.improved", lambda _, best, *__: best),
     ),
     "later rounds": switch(
@@ -174,7 +172,6 @@ PRIORS = {
 NO_RESOLUTION = replaced("data.ties.Ties.resolution", lambda _, locations, __: 0 * locations)
 SMOOTHING = {
     "spikes": switch(("peaks",), edited("em.problem.against_peaks", "steepness**2", "0")),
-    "moving location": switch(("plateau",), edited("em.problem.against_peaks", "4 * moved", "0")),
     "repeated rows": switch(("ties",), edited("em.problem.against_peaks", "len(ties.points)", "0")),
     "rounding": switch(("ties",), edited("em.problem.against_peaks", "+ rounding", "+ 0")),
     "rows of factors and slopes": switch(

@@ -329,9 +329,7 @@ class Problem:
     def next_smoothing(self, state: EMState, regression: Regression) -> Smoothing | None:
         """The smoothing for the step from `state` to the result of its regression."""
         old, sums = state.parameters, state.statistics
-        moved = old.distances(regression.locations[:, None])[:, 0]
-        moved += old.parts.location.squared_distance(regression.location, old.scales)
-        smoothing = self._smoothing(old, sums.count, sums.inverse_y, regression.scatter, moved)
+        smoothing = self._smoothing(old, sums.count, sums.inverse_y, regression.scatter)
         return smoothing and smoothing.balanced(old, sums.inverse_y / sums.count)
 
     def has_shape(self, sums: Statistics) -> Array:
@@ -360,7 +358,7 @@ class Problem:
         )
 
     def _smoothing(
-        self, old: Parameters, count: Array, inverse_y: Array, scatter: Array, moved: Array | float
+        self, old: Parameters, count: Array, inverse_y: Array, scatter: Array
     ) -> Smoothing | None:
         if self.priors is None and not self.reg_covar.any():
             return None
@@ -369,7 +367,7 @@ class Problem:
         peak = np.zeros_like(covariances)
         if self.priors is not None:
             if self._may_peak:
-                peak = against_peaks(old, count, inverse_y, moved, self.ties)
+                peak = against_peaks(old, count, inverse_y, self.ties)
             spread = scatter * (np.exp(old.log_typical_y) / count)[:, None, None]
             covariances += peak + shortfall(old, spread + scales.as_scatter(covariances), self.ties)
         return Smoothing(covariances, scales.distances(peak), np.zeros(G))
@@ -380,7 +378,7 @@ class Problem:
         count = start.shares * self.total_weight
         inverse_y = count / np.exp(start.log_typical_y)
         scatter = start.scales.own_scatter * count[:, None, None]
-        smoothing = self._smoothing(start, count, inverse_y, scatter, 0.0)
+        smoothing = self._smoothing(start, count, inverse_y, scatter)
         return self.evaluate(start, smoothing and smoothing.balanced(start, inverse_y / count))
 
     def resume(self, start: Parameters, peak: Array | None = None) -> EMState:

@@ -45,13 +45,10 @@ class Smoothing:
         return attrs.evolve(self, offset=self.distances(parameters) * inverse_mean / 2)
 
 
-def against_peaks(
-    parameters: Parameters, count: Array, inverse_y: Array, moved: Array | float, ties: Ties
-) -> Array:
+def against_peaks(parameters: Parameters, count: Array, inverse_y: Array, ties: Ties) -> Array:
     """The V that keeps a density's peak from drawing its location onto one point.
 
-    Near a pole E[1/Y | x] is at most p/δ, which bounds a point's share of Σ E[1/Y]. A location
-    that is still moving, by the δ `moved`, must not catch on the rows that it passes. Rounded rows
+    Near a pole E[1/Y | x] is at most p/δ, which bounds a point's share of Σ E[1/Y]. Rounded rows
     need the width of their cell. A law that is flat there anyway needs nothing.
     """
     p, total, unit = parameters.locations.shape[1], count.sum(), ties.unit
@@ -79,7 +76,7 @@ def against_peaks(
     cell = np.vecdot(ties.grid**2 / 12, scales.precision_diagonals)
     # Each factor and each slope can pass through one more row, as the location can.
     more = scales.n_factors + parameters.parts.location.n_slopes
-    radius = radius + 4 * moved + np.minimum(more * unit, most) * p / inverse_y
+    radius = radius + np.minimum(more * unit, most) * p / inverse_y
     at = (radius + cell)[:, None] * (1, 2)
     weights = posteriors(parameters.laws, at, parameters.rho[:, None], p).inverse_mean
     steepness = np.log2(weights[:, 0] / weights[:, 1]).clip(0, 1)  # 1 at a pole, 0 if flat

@@ -87,10 +87,6 @@ class ConstantLocation:
         """
         return equations, sums
 
-    def squared_distance(self, other: Any, scales: Scales) -> Array | float:
-        """The mean δ by which the slopes of `other` move each component's location, shape (G,)."""
-        return 0.0
-
 
 @attrs.frozen(eq=False)
 class RegressedLocation(ComponentPart):
@@ -175,10 +171,6 @@ class RegressedLocation(ComponentPart):
             scatter=equations.scatter + added,
         )
         return equations, CovariateSums(u, u_over_y, uu_over_y, after)
-
-    def squared_distance(self, other: Any, scales: Scales) -> Array | float:
-        change = scales.whiten((other.coefficients - self.coefficients).mT)
-        return (change**2).sum(axis=(1, 2))
 
     def standardized(self, changes: Array, scales: Scales) -> Array:
         """The covariates have unit variance, so each one's slopes count as a location does."""

@@ -25,39 +25,22 @@ class Cut(NamedTuple):
 
 
 def find_cuts(points: Array, weights: Array, labels: Array) -> list[Cut]:
-    """The best cut of each cluster that has one, in the order of their gains.
+    """The best cut across the longest axis of each cluster, in the order of their gains.
 
     `points` (n, p) are standardized, and rows with a negative label are in no cluster.
     """
-    clusters, p = {}, points.shape[1]
+    cuts: list[Cut] = []
     for g in np.unique(labels[labels >= 0]).tolist():
         rows, own = points[labels == g], weights[labels == g]
-        centre = own @ rows / own.sum()
-        rows = rows - centre
-        clusters[g] = centre, rows, own, (rows.T * own) @ rows
-    pooled = sum(scatter for *_, scatter in clusters.values()) / weights.sum() + 1e-4 * np.eye(p)
-
-    cuts: list[Cut] = []
-    for g, (centre, rows, own, scatter) in clusters.items():
         if len(rows) < 2 * _FEWEST:
             continue
-        share = p / (p + 2 * len(rows))  # few rows need the others' help
-        covariance = (1 - share) * scatter / own.sum() + share * pooled
-        direction = _widest_direction(covariance, pooled)
-        gain, threshold = _best_threshold(rows @ direction, own)
+        centre = own @ rows / own.sum()
+        rows = rows - centre
+        axis = np.linalg.eigh((rows.T * own) @ rows)[1][:, -1]
+        gain, threshold = _best_threshold(rows @ axis, own)
         if np.isfinite(gain):
-            cuts.append(Cut(gain, g, direction, threshold + direction @ centre))
+            cuts.append(Cut(gain, g, axis, threshold + axis @ centre))
     return sorted(cuts, key=lambda cut: cut.gain, reverse=True)
-
-
-def _widest_direction(covariance: Array, pooled: Array) -> Array:
-    """Find the direction in which a cluster is widest, relative to the clusters together.
-
-    Two groups in one cluster make it wider than the others along the line between them.
-    """
-    variances, axes = np.linalg.eigh(covariance)
-    whitener = axes / np.sqrt(variances)
-    return whitener @ np.linalg.eigh(whitener.T @ pooled @ whitener)[1][:, 0]
 
 
 def _best_threshold(projections: Array, weights: Array) -> tuple[float, float]:

@@ -68,7 +68,7 @@ class Moves:
         sample, problem = self.sample, self.run.problem
         # The run's own clusters get a pilot too, which the others must come near.
         partitions = [self.clusters, *islice(self.split_and_merge(self.removals()), count)]
-        pilots = run_pilots(sample, problem, partitions, settings.MOVE_ITERATIONS)
+        pilots = run_pilots(sample, problem, partitions)
         return promising(sample, pilots, problem.n_components, count // 2, tried)
 
     def trimmed_refit(self) -> list[Run]:

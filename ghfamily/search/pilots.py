@@ -34,9 +34,7 @@ class Pilot(NamedTuple):
         return self.stack.mixture(self.place)
 
 
-def run_pilots(
-    sample: SearchSample, problem: Problem, partitions: Sequence[Array], iterations: int
-) -> list[Pilot]:
+def run_pilots(sample: SearchSample, problem: Problem, partitions: Sequence[Array]) -> list[Pilot]:
     """A pilot from each partition that has rows in every cluster, best first."""
     G, pilots = problem.n_components, list[Pilot]()
     partitions = [labels for labels in partitions if np.bincount(labels + 1, None, G + 1)[1:].all()]
@@ -47,7 +45,7 @@ def run_pilots(
         shares = np.array(partitions[part]).T[:, :, None] == np.arange(G)
         try:
             start = start_from(stacked, shares.reshape(len(shares), -1), sample.data)
-            run = Run(stacked, stacked.begin(start)).advance(iterations)
+            run = Run(stacked, stacked.begin(start)).advance(settings.PILOT_ITERATIONS)
             pilots += _pilots_of(sample, run)
         except FitError as error:
             sample.failures[str(error)] += 1

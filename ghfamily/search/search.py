@@ -56,9 +56,7 @@ class Search:
         sample = self.sample
         if not self.is_thorough or (sample.is_labelled and len(distinct(self.partitions)) == 1):
             return []
-        return run_pilots(
-            sample, sample.localize(self.problem), self.partitions, settings.PILOT_ITERATIONS
-        )
+        return run_pilots(sample, sample.localize(self.problem), self.partitions)
 
     @cached_property
     def is_surplus(self) -> bool:

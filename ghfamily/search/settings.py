@@ -20,7 +20,7 @@ WARD_ROWS = 1500  # Ward's method is quadratic in the rows
 
 PILOT_LAW = InverseGamma(df=10, fixed=True)  # robust, and needs no Bessel function
 PILOT_TOL = 1e-4  # a pilot is only a start
-PILOT_ITERATIONS = 10
+PILOT_ITERATIONS = 3
 PILOT_SHRINKAGE = 0.15  # of the matrices, as a share of a start's
 STACK_CELLS = 1_000_000  # of components × columns × rows
 SAME_CLUSTERS = 0.93  # the `likeness` from which two pilots count as one
@@ -38,7 +38,6 @@ FALLBACK_RUNS = 3  # runners-up that may replace a winner that degenerates late
 
 # There is at most one round for so many starts, and a round has one move more than that.
 STARTS_PER_MOVE = 4
-MOVE_ITERATIONS = 3  # of a move's pilot, which begins near an optimum
 TRIMMED_SHARE = 0.1  # of each cluster's rows, which the trimmed refit leaves out for one step
 
 # Factors

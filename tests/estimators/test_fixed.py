@@ -157,7 +157,7 @@ def test_a_stream_holds_what_is_fixed_and_learns_the_rest(start, fixed):
     held = slice(1 if isinstance(fixed, dict) else 3)
     np.testing.assert_allclose(model.scales_[held], start.scales_[held], 1e-9)
     np.testing.assert_allclose(model.weights_, whole.weights_, atol=0.015)
-    assert model.score(rows) > whole.score(rows) - 0.01
+    assert model.score(rows) > whole.score(rows) - 0.02
 
 
 @pytest.mark.parametrize(

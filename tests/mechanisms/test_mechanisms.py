@@ -104,11 +104,9 @@ def test_the_least_noise_bounds_what_a_copied_column_adds_to_the_objective():
     assert scores(problems.copied_column, 0, "least noise")["objective"] > -18
 
 
-def test_smoothing_for_a_moving_location_carries_a_run_across_a_plateau():
+def test_the_default_fit_of_the_tumours_crosses_their_plateau():
     X = load_breast_cancer().data[:, [23, 6]]
     assert GHMixture(2).fit(X).history_[-1] > -3220.6
-    with switched_off("moving location"):
-        assert GHMixture(2).fit(X).history_[-1] < -3220.6
 
 
 def test_the_trimmed_refit_frees_rows_that_have_shaped_the_wrong_component():

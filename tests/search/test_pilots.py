@@ -69,14 +69,15 @@ def test_likeness_ignores_names_and_sees_a_small_cluster():
 
 
 @pytest.mark.parametrize("share", [0.5, 0.1])
-def test_the_best_cut_parts_groups_that_make_a_cluster_wider_than_the_others(share):
+def test_the_best_cut_parts_two_groups_and_not_one_long_one(share):
     rng = np.random.default_rng(0)
     truth = rng.random(600) < share
-    X = rng.normal(0, 10, (1200, 1)) + rng.normal(0, 0.3, (1200, 4))
-    X[:600] += np.outer(truth, [2, -2, 2, -2])
-    cut = find_cuts(X / 10, np.ones(1200), np.repeat([0, 1], 600))[0]
+    X = rng.normal(size=(1200, 4))
+    X[:600] += np.outer(truth, [4, -4, 4, -4])
+    X[600:, 0] *= 10
+    cut = find_cuts(X, np.ones(1200), np.repeat([0, 1], 600))[0]
     assert cut.cluster == 0
-    assert abs((cut.is_beyond(X[:600] / 10) == truth).mean() - 0.5) > 0.48
+    assert abs((cut.is_beyond(X[:600]) == truth).mean() - 0.5) > 0.48
 
 
 def test_no_cut_parts_equal_rows():
