@@ -82,7 +82,7 @@ TRUTH = ("from the truth",)
 STARTS = {
     "arcsinh k-means": switch(SEARCHED, without_start("by_compressed_k_means")),
     "whitened k-means and random centres": switch(
-        (*SEARCHED, "populations"),
+        SEARCHED,
         without_start("by_whitened_k_means"),
         without_start("by_random_centres"),
     ),
@@ -94,23 +94,23 @@ STARTS = {
 }
 
 STAGES = {
-    "pilots' iterations": switch(SEARCHED, replaced("search.settings.PILOT_ITERATIONS", 0)),
+    "pilots' iterations": switch(("groups",), replaced("search.settings.PILOT_ITERATIONS", 0)),
     "distinct pilots": switch(
-        SEARCHED, edited("search.search.promising", "settings.SAME_CLUSTERS", "2")
+        ("groups",), edited("search.search.promising", "settings.SAME_CLUSTERS", "2")
     ),
     "gap of pilots": switch(("groups",), replaced("search.settings.LARGEST_GAP", np.inf)),
     "race of pilots": switch(
-        SEARCHED, edited("search.search.promising", "len(kept) == count", "len(kept) == 1")
+        ("files",), edited("search.search.promising", "len(kept) == count", "len(kept) == 1")
     ),
     "giving up": switch(("groups",), replaced("search.settings.PATIENCE", 1e100)),
     "moves": switch(
-        (*SEARCHED, "populations", "lattice"),
+        ("populations", "lattice"),
         replaced("search.search.improved", lambda _, best, *__: best),
     ),
     "later rounds": switch(
-        ("populations",), edited("search.search.improved", "range(effort)", "range(1)")
+        ("populations", "lattice"), edited("search.search.improved", "range(effort)", "range(1)")
     ),
-    "trimmed refit": switch(SEARCHED, replaced("search.moves.Moves.trimmed_refit", constant([]))),
+    "trimmed refit": switch(("files",), replaced("search.moves.Moves.trimmed_refit", constant([]))),
     "restarts": switch(("surplus", "given start"), replaced("search.settings.RESTARTS", 0)),
     "runners-up": switch(("surplus",), replaced("search.settings.FALLBACK_RUNS", 0)),
     "surplus component": switch(("unknown G",), replaced("search.search.Search.is_surplus", False)),
@@ -190,9 +190,8 @@ SMOOTHING = {
 
 ITERATION = {
     "Anderson": switch(TRUTH, replaced("em.anderson.Anderson.propose", constant(None))),
-    "short steps only": switch(("plateau",), replaced("em.anderson._LINEAR", np.inf)),
     "plateaus": switch(
-        (*TRUTH, "plateau"),
+        ("plateau",),
         edited("em.anderson.Anderson.propose", "@ step < 0", "@ step < -np.inf"),
     ),
     "expansion": switch(TRUTH, replaced("em.problem.Problem.searches_shapes", False)),

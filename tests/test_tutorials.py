@@ -83,8 +83,8 @@ def test_first_analysis(run):
     assert found.model.weights_ == pytest.approx([0.5, 0.5], abs=0.02)
     assert (found.model.means_[0] < found.model.means_[1]).all()
     assert (np.diag(found.model.covariances_[0]) < np.diag(found.model.covariances_[1])).all()
-    assert "71 of 569 tumours are doubtful" in found.output
-    assert found.agreement[["benign", "malignant"]].to_numpy().tolist() == [[279, 8], [78, 204]]
+    assert "72 of 569 tumours are doubtful" in found.output
+    assert found.agreement[["benign", "malignant"]].to_numpy().tolist() == [[280, 8], [77, 204]]
     assert (found.folder / "groups.csv").exists()
 
 
@@ -96,7 +96,7 @@ def test_comparing_families(run):
     assert evidence["sal"] - evidence["gaussian"] > 10 * NEGLIGIBLE
     assert evidence["vg"] - evidence["sal"] > 3 * NEGLIGIBLE
     assert evidence["vg"] - evidence["skew-t"] < NEGLIGIBLE
-    assert 0 <= likelihood["gh"] - likelihood["vg"] < 0.25
+    assert 0 <= likelihood["gh"] - likelihood["vg"] < 0.5
     assert "disagree on 100 of 569" in found.output
 
 

@@ -13,7 +13,6 @@ from ghfamily.parts.composition import Parts
 
 _MEMORY = 6
 _RIDGE = 1e-4
-_LINEAR = 0.3  # steps longer than this, in standard deviations, say little about the next ones
 
 
 class Anderson:
@@ -41,7 +40,7 @@ class Anderson:
     def propose(self) -> Parameters | None:
         """The extrapolated parameters, or None if there are none that are valid."""
         k, step = len(self.steps), self.steps[-1]
-        if k < 2 or np.linalg.norm(step) > _LINEAR:
+        if k < 2:
             return None
         changes, moves = np.array(self.steps[:-1]) - step, np.array(self.moves[1:])
         gram = changes @ changes.T

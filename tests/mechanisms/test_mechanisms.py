@@ -19,25 +19,11 @@ from ghfamily.search import settings
 
 # For each switch: a problem, its seed, a score, and a value that it passes only with the mechanism.
 BETTER = {
-    "arcsinh k-means": (problems.long_tails, 2, "ari", 0.57),
-    "whitened k-means and random centres": (problems.dominant_direction, 4, "objective", -6.5),
-    "pilots' iterations": (problems.dominant_direction, 22, "ari", 0.4),
-    "race of pilots": (problems.long_tails, 14, "objective", -14.8),
-    "start from the classes": (problems.few_labels, 49, "ari", 0.8),
-    "shrunken starts": (problems.long_tails, 30, "objective", -4.533),
-    "moves": (problems.populations, 21, "ari", 0.92),
-    "later rounds": (problems.populations, 21, "ari", 0.92),
     "restarts": (problems.empty_at_the_start, 31, "ari", 0.9),
-    "runners-up": (problems.too_many_components, 56, "sound", 0.5),
-    "standard error of factors": (problems.few_factors, 5, "held_out", -19.3),
-    "scores above noise": (problems.faint_groups, 17, "ari", 0.7),
-    "nearly constant columns in scores": (problems.rare_strokes, 2, "ari", 0.9),
     "bisection of factors": (problems.unknown_factors, 26, "held_out", -81.8),
-    "variational searches": (problems.variational_few_rows, 23, "objective", -13.26),
     "variational charge for ties": (problems.variational_rounded, 1, "ari", 0.9),
     "skewness": (problems.few_rows, 0, "held_out", -23.1),
     "skewness of small components": (problems.few_rows, 7, "held_out", -24.9),
-    "volumes": (problems.too_many_components, 118, "ari", 0.65),
     "cap on the volumes' prior": (problems.unequal_volumes, 22, "held_out", -619.3),
     "shapes": (problems.few_rows, 0, "ari", 0.9),
     "correlations": (problems.few_rows, 24, "ari", 0.7),
@@ -51,22 +37,44 @@ BETTER = {
     "rounding": (problems.rounded, 24, "ari", 0.4),
     "rows of factors and slopes": (problems.more_columns_than_rows, 19, "held_out", -286.1),
     "floor on ties": (problems.rounded, 27, "ari", 0.9),
-    "local resolution": (problems.inflated_zeros, 26, "sound", 0.5),
     "nearly constant columns": (problems.blank_pixels, 42, "ari", 0.9),
-    "confirming step": (problems.tumours, 5, "objective", -5.66),
-    "short steps only": (problems.tumours, 0, "objective", -5.66),
-    "plateaus": (problems.tumours, 4, "objective", -5.66),
 }
 
-# For each switch: a problem, its seed, and a number of E-steps that is enough only with it.
+# The same where a gain depends on the path of a search: several seeds, and the least mean gain.
+BETTER_ON_AVERAGE = {
+    "arcsinh k-means": (problems.long_tails, (2, 11, 38), "objective", 0.03),
+    "whitened k-means and random centres": (
+        problems.dominant_direction,
+        (21, 28, 31),
+        "objective",
+        0.05,
+    ),
+    "pilots' iterations": (problems.long_tails, (13, 26, 38), "objective", 0.02),
+    "race of pilots": (problems.dominant_direction, (14, 17, 69), "objective", 0.03),
+    "shrunken starts": (problems.few_rows, (9, 11, 19), "objective", 0.07),
+    "start from the classes": (problems.few_labels, (23, 40, 49), "ari", 0.06),
+    "moves": (problems.lattice, (2, 3, 4), "objective", 0.04),
+    "later rounds": (problems.lattice, (5, 6, 7), "objective", 0.05),
+    "runners-up": (problems.too_many_components, (16, 50, 82), "sound", 0.2),
+    "nearly constant columns in scores": (problems.rare_strokes, (4, 5, 10), "ari", 0.2),
+    "local resolution": (problems.inflated_zeros, (3, 32), "sound", 0.2),
+    "confirming step": (problems.tumours, (6, 11), "objective", 0.0003),
+    "plateaus": (problems.tumours, (0, 2, 7), "objective", 0.0008),
+    "variational searches": (problems.variational_few_rows, (3, 4, 6), "objective", 0.07),
+    "volumes": (problems.too_many_components, (4, 8, 18), "ari", 0.06),
+    "standard error of factors": (problems.few_factors, (7, 12, 18), "held_out", 0.03),
+    "scores above noise": (problems.faint_groups, (0, 2, 4), "ari", 0.2),
+}
+
+# For each switch: a problem, and seeds on which it saves at least a tenth of the E-steps.
 CHEAPER = {
-    "distinct pilots": (problems.overlapping_groups, 5, 117),
-    "gap of pilots": (problems.long_tails, 1, 50),
-    "giving up": (problems.many_groups, 1, 83),
-    "surplus component": (problems.unknown_number, 0, 335),
-    "fixed laws of small components": (problems.too_many_components, 2, 300),
-    "Anderson": (problems.sharp_peak, 0, 16),
-    "expansion": (problems.sharp_peak, 0, 15),
+    "distinct pilots": (problems.overlapping_groups, (1, 2, 9)),
+    "gap of pilots": (problems.long_tails, (0, 1, 5)),
+    "giving up": (problems.many_groups, (1, 2, 4)),
+    "fixed laws of small components": (problems.too_many_components, (4, 16, 22)),
+    "surplus component": (problems.unknown_number, (0,)),
+    "Anderson": (problems.sharp_peak, (0, 1)),
+    "expansion": (problems.sharp_peak, (0, 1)),
 }
 
 
@@ -92,11 +100,18 @@ def test_a_mechanism_makes_a_fit_better(switch):
     assert scores(problem, seed, switch)[score] < least
 
 
+@pytest.mark.parametrize("switch", BETTER_ON_AVERAGE)
+def test_a_mechanism_makes_several_fits_better_on_average(switch):
+    problem, seeds, score, least = BETTER_ON_AVERAGE[switch]
+    gains = [scores(problem, s)[score] - scores(problem, s, switch)[score] for s in seeds]
+    assert np.mean(gains) > least
+
+
 @pytest.mark.parametrize("switch", CHEAPER)
 def test_a_mechanism_saves_e_steps(switch):
-    problem, seed, most = CHEAPER[switch]
-    assert count_e_steps(problem, seed) < most
-    assert count_e_steps(problem, seed, switch) > most
+    problem, seeds = CHEAPER[switch]
+    with_it = sum(count_e_steps(problem, seed) for seed in seeds)
+    assert with_it < 0.9 * sum(count_e_steps(problem, seed, switch) for seed in seeds)
 
 
 def test_the_least_noise_bounds_what_a_copied_column_adds_to_the_objective():
@@ -136,11 +151,5 @@ def test_a_wider_tolerance_lets_costly_matrices_converge():
 
 
 def test_every_mechanism_has_a_test():
-    tested_singly = {
-        "least noise",
-        "moving location",
-        "trimmed refit",
-        "refinement",
-        "wider tolerance",
-    }
-    assert {*BETTER, *CHEAPER, *tested_singly} == set(SWITCHES)
+    tested_singly = {"least noise", "trimmed refit", "refinement", "wider tolerance"}
+    assert {*BETTER, *BETTER_ON_AVERAGE, *CHEAPER, *tested_singly} == set(SWITCHES)
