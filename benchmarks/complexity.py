@@ -14,6 +14,7 @@ from sklearn.datasets import load_iris
 import ghfamily
 
 PACKAGE = Path(ghfamily.__file__).parent
+SETTINGS = PACKAGE / "search" / "settings.py"  # every fit reads it, though it has no function
 # The layers that every model passes through.
 SHARED = ("data", "density", "em", "search", "storage", "fitting", "inference.py", "selection.py")
 # How a condition can mention a feature of the model.
@@ -39,7 +40,7 @@ def crossed(model: ghfamily.GHMixture) -> dict[str, int]:
     finally:
         sys.setprofile(None)
     files = {Path(file) for file, _ in functions}
-    constants = sum(len(list(numeric_constants(file))) for file in files)
+    constants = sum(len(list(numeric_constants(file))) for file in files | {SETTINGS})
     return {"files": len(files), "functions": len(functions), "constants": constants}
 
 
@@ -70,9 +71,8 @@ def branches(layer: str) -> dict[str, int]:
 
 
 def main() -> None:
-    search = sum(1 for _ in numeric_constants(PACKAGE / "search" / "settings.py"))
     fits = {f"GHMixture({G!r})": crossed(ghfamily.GHMixture(G)) for G in (3, "auto")}
-    show(f"Crossed by one fit. search/settings.py has {search} more constants", fits)
+    show("Crossed by one fit", fits)
     layers = {layer: branches(layer) for layer in SHARED}
     total = {key: sum(row[key] for row in layers.values()) for key in ("branches", "files")}
     show("Conditions on a feature in shared code", layers | {"all": total})
