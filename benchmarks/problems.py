@@ -308,6 +308,20 @@ def more_columns_than_rows(seed: int) -> Case:
     return _factor_groups(np.random.default_rng(seed), 100, 200, 2, 7)
 
 
+def spectra(seed: int) -> Case:
+    """Smooth curves at 800 points with little noise. One group has few rows for its factors."""
+    rng = np.random.default_rng(seed)
+    classes = (np.arange(180) % 80 < 16).astype(int)
+    bands = np.exp(-(((np.linspace(0, 1, 800) - rng.random((40, 1))) / 0.03) ** 2))
+    amounts = rng.lognormal(size=(len(classes), 40)) * np.geomspace(1, 0.03, 40)
+    amounts[:, 0] += 5 * classes
+    X = amounts @ bands + rng.normal(0, 0.01, (len(classes), 800))
+    estimator = GHMixture(
+        2, covariance_type="factor", n_factors=12, init=classes[:80], max_iter=200
+    )
+    return Case(estimator, X, classes, 80)
+
+
 def unequal_volumes(seed: int) -> Case:
     """Diagonal matrices in 300 columns, for two groups of which one is three times as wide."""
     case = _factor_groups(np.random.default_rng(seed), 40, 300, 1, 20)

@@ -79,6 +79,7 @@ SIMULATED: dict[str, dict[Problem, int]] = {
     "blank pixels": {problems.blank_pixels: 6},
     "rare strokes": {problems.rare_strokes: 6},
     "copied column": {problems.copied_column: 3},
+    "spectra": {problems.spectra: 6},
     "diagonal": {problems.unequal_volumes: 4},
     "unknown q": {problems.unknown_factors: 4},
     "few factors": {problems.few_factors: 16},

@@ -148,6 +148,9 @@ VARIATIONAL = {
 PRIORS = {
     "skewness": switch(TRUTH, replaced("em.priors.SKEWNESS_SCALE", 1e12)),
     "skewness of small components": switch(TRUTH, replaced("em.priors.SKEWNESS_FORCE", 0)),
+    "typical Y from the rows": switch(
+        ("spectra",), derived("em.priors.Priors.of", partial(with_fields, is_anchored=False))
+    ),
     "volumes": switch(
         ("surplus",), derived("em.priors.Priors.of", partial(with_fields, volume_rows=0.0))
     ),

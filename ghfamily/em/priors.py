@@ -29,6 +29,7 @@ class PriorReference(NamedTuple):
 
     weight: Array
     log_y: Array  # the law's E[log Y]
+    log_size: Array  # the rows' mean E[log Y | x], plus the log of the volume |Σ|^(1/p)
     centre: float  # the components' mean of the law's E[log Y] plus that log
 
     @classmethod
@@ -36,7 +37,7 @@ class PriorReference(NamedTuple):
         """From the E-step at these parameters."""
         log_y, volumes = parameters.log_typical_y, _log_volumes(parameters)
         centre = float((log_y + volumes).sum()) / len(volumes)
-        return cls(sums.count, log_y, centre)
+        return cls(sums.count, log_y, sums.log_y / sums.count + volumes, centre)
 
 
 def _log_volumes(parameters: Parameters) -> Array:
@@ -47,7 +48,7 @@ class Pseudodata(NamedTuple):
     """The priors at one point, as the observations that have the same slope there."""
 
     penalty: float = 0.0
-    rows: float = 0.0  # of each component
+    rows: Array | float = 0.0  # of each component
     volume_rows: float = 0.0  # those of them that bear on its volume
     scatter: Array | float = 0.0  # (G, p, ·)
     skewness: Array | float = 0.0  # τ, (G, 1)
@@ -61,6 +62,9 @@ class Priors:
     free: float | None  # the share of the shapes' parameters that may differ; None if none shrinks
     credited: float  # the share of the rows that count in estimating the shrinkage
     volume_rows: float
+    # In many columns the rows fix YΣ far more tightly than the law fixes Y, so a prior on α with
+    # the law's typical Y would move Y in place of α. An anchored one takes the rows' own.
+    is_anchored: bool
     first_rows: float  # the shrinkage of a start's matrices
     is_light: bool = False  # whether Σ and α are only kept regular, as intervals need
 
@@ -73,12 +77,14 @@ class Priors:
         on_volumes = G > 1 and structure.has_free_volumes
         volume_rows = VOLUME_ROWS * on_volumes * (1 if is_dense else min(VOLUME_COLUMNS / p, 1))
         if structure.n_factors:  # they share by constraints, and need few rows
-            return cls(unit, None, credited, volume_rows, 1.0)
+            return cls(unit, None, credited, volume_rows, True, 1.0)
         free = structure.n_parameters(G, p) - structure.n_parameters(1, p) - (G - 1) * on_volumes
         share = free and free / (G - 1) / ((p * (p + 1) / 2 if is_dense else p) - 1)
         is_shrunk = free or (is_dense and p > 1 and n <= p + G)  # few rows leave a matrix singular
         first_rows = FIRST_ROWS * (p if is_dense else min(p, 2))
-        return cls(unit, share if is_shrunk else None, credited, volume_rows, first_rows)
+        return cls(
+            unit, share if is_shrunk else None, credited, volume_rows, not is_dense, first_rows
+        )
 
     def shrinkage(self, scatter: Array, count: Array) -> Shrinkage:
         """Of the scatters of components with these counts."""
@@ -109,7 +115,10 @@ class Priors:
         """The priors at these parameters."""
         penalty, skewness, ratios = self.terms(parameters, held)
         scatter = self.volume_rows * ratios[:, None, None] * parameters.scales.own_scatter
-        terms: Any = (self.volume_rows, self.volume_rows, scatter, np.array(skewness)[:, None])
+        rows: Any = self.volume_rows
+        if self.is_anchored:  # the slope of the prior on α in the volume
+            rows = rows - skewness * parameters.rho / parameters.locations.shape[1]
+        terms: Any = (rows, self.volume_rows, scatter, np.array(skewness)[:, None])
         return Pseudodata(penalty, *(self.unit * term for term in terms))
 
     def terms(
@@ -119,7 +128,8 @@ class Priors:
         p, rows = parameters.locations.shape[1], (held.weight / self.unit).tolist()
         penalty, skewness, extra = 0.0, [], SKEWNESS_FORCE * p * (not self.is_light)
         # A Student prior on α, in units in which a typical Y is 1.
-        for n, rho, typical in zip(rows, parameters.rho.tolist(), held.log_y, strict=True):
+        log_y = held.log_size - _log_volumes(parameters) if self.is_anchored else held.log_y
+        for n, rho, typical in zip(rows, parameters.rho.tolist(), log_y.tolist(), strict=True):
             scale = SKEWNESS_SCALE * math.exp(-typical)
             force = 1 + extra / (1 + (n / (SKEWNESS_ROWS * p)) ** 2)
             penalty += force * math.log1p(rho / scale) / 2

@@ -72,6 +72,7 @@ CHEAPER = {
     "gap of pilots": (problems.long_tails, (0, 1, 5)),
     "giving up": (problems.many_groups, (1, 2, 4)),
     "fixed laws of small components": (problems.too_many_components, (4, 16, 22)),
+    "typical Y from the rows": (problems.spectra, (0, 2)),
     "surplus component": (problems.unknown_number, (0,)),
     "Anderson": (problems.sharp_peak, (0, 1)),
     "expansion": (problems.sharp_peak, (0, 1)),
