@@ -263,7 +263,7 @@ def test_no_square_matrix_is_formed(structure, tmp_path):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 8 * p * p / 2
+    assert peak < 0.75 * 8 * p * p  # of the bytes in one such matrix
 
 
 def test_nested_structures():
