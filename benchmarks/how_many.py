@@ -56,18 +56,39 @@ def designs(seed: int) -> dict[str, tuple[np.ndarray, int]]:
     }
 
 
+def odd_group(seed: int) -> np.ndarray:
+    """One group of independent columns, whose law is in no family."""
+    rng = np.random.default_rng(seed)
+    laws = [rng.uniform, rng.logistic, rng.gumbel, partial(rng.chisquare, 4)]
+    laws += [partial(rng.lognormal, 0, 0.5), partial(rng.gamma, 3), partial(rng.standard_t, 4)]
+    return laws[seed % len(laws)](size=(rng.choice([300, 1000, 2000]), rng.choice([2, 3, 5, 8])))
+
+
+def close_groups(seed: int, G: int) -> np.ndarray:
+    """Skewed variance-gamma groups on a line, with means 3.5 standard deviations apart."""
+    rng = np.random.default_rng(seed)
+    n, p, shape = rng.choice([300, 1000, 2000]), rng.choice([2, 3, 5, 8]), rng.uniform(2, 6)
+    labels, y = rng.integers(G, size=n), rng.gamma(shape, 1 / shape, (n, 1))
+    X = (y - 1) * rng.normal(0, p**-0.5, (G, p))[labels] + np.sqrt(y) * rng.normal(size=(n, p))
+    X[:, 0] += 3.5 * X[:, 0].std() * labels
+    return X
+
+
 def automatic() -> None:
-    found = [
-        {kind: GHMixture("auto").fit(X).n_components_ - G for kind, (X, G) in designs(seed).items()}
-        for seed in SEEDS[:20]
-    ]
+    found = []
+    for seed in SEEDS:
+        samples = designs(seed) | {"one group of an odd shape": (odd_group(seed), 1)}
+        samples |= {f"{G} groups, 3.5 apart": (close_groups(seed, G), G) for G in (2, 3)}
+        found.append(
+            {kind: GHMixture("auto").fit(X).n_components_ - G for kind, (X, G) in samples.items()}
+        )
     errors = pd.DataFrame(found)
     counts = {
         "too few": (errors < 0).sum(),
         "right": (errors == 0).sum(),
         "too many": (errors > 0).sum(),
     }
-    show('n_components="auto", 20 simulations of each', pd.DataFrame(counts).T)
+    show(f'n_components="auto", {len(SEEDS)} simulations of each', pd.DataFrame(counts).T)
 
 
 def simulations() -> None:

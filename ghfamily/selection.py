@@ -21,12 +21,13 @@ from ghfamily.estimators.mixture import GHMixture
 from ghfamily.estimators.regressor import GHRegressor, adopt_regression
 from ghfamily.estimators.scorers import labelled_scorer
 from ghfamily.exceptions import FitError
-from ghfamily.fitting.choosing import Selection
+from ghfamily.fitting.group_score import DEFINITION, doubts, group_score
 from ghfamily.fitting.nested_families import fit_families, plan_searches
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.processes import run_all
 from ghfamily.fitting.regression_data import RegressionData
 from ghfamily.fitting.specification import check_integer
+from ghfamily.fitting.tried import Selection
 from ghfamily.messages import warn
 from ghfamily.mixing import MixingDistribution
 from ghfamily.parts.composition import NO_PARTS
@@ -38,6 +39,7 @@ DEFAULT_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 # criterion -> its field of Candidate, its heading, and the sign that makes lower better
 CRITERIA = {
     "evidence": ("evidence", "log evidence", -1),
+    "groups": ("group_score", "group score", -1),
     "bic": ("bic", "BIC", 1),
     "icl": ("icl", "ICL", 1),
     "aic": ("aic", "AIC", 1),
@@ -81,6 +83,8 @@ class Candidate:
         1 if every row's cluster is certain, as in `GHMixture.entropy`.
     evidence, effective_parameters : float
         As `GHMixture.evidence_`, for which higher is better, and `GHMixture.effective_parameters_`.
+    group_score : float
+        What ``n_components="auto"`` maximizes, as in `Selection`.
     """
 
     family: str
@@ -100,6 +104,7 @@ class Candidate:
     entropy: float = math.nan
     evidence: float = math.nan
     effective_parameters: float = math.nan
+    group_score: float = math.nan
 
 
 @attrs.frozen(repr=False)
@@ -142,6 +147,7 @@ class Comparison:
         header = ["family", "G", "structure", "parameters", "effective", "log-lik", "evidence"]
         header += ["BIC", "ICL", "AIC", "entropy"]
         header += ["held-out"] * (self.criterion == "cv")
+        header += ["group score"] * (self.criterion == "groups")
         lines = []
         for r in self.rows:
             cells = [f"{r.effective_parameters:.0f}"]
@@ -150,6 +156,7 @@ class Comparison:
             ]
             cells += [f"{r.entropy:.3f}"]
             cells += [f"{r.cv_log_likelihood:.4f}"] * (self.criterion == "cv")
+            cells += [f"{r.group_score:.1f}"] * (self.criterion == "groups")
             note = r.reason or ("" if r.converged else "not converged")
             structure = r.covariance_type + f" q={r.n_factors}" * bool(r.n_factors)
             names = [
@@ -163,7 +170,15 @@ class Comparison:
             f"Ranked by {CRITERIA[self.criterion][1]}, best first. For BIC, ICL and AIC lower is "
             "better; for the evidence and likelihoods, higher."
         )
-        return caption, Table([*header, ""], lines, left=(0, 2, len(header)))
+        remarks = [DEFINITION] * (self.criterion == "groups") + self._doubts()
+        return "\n".join([caption, *remarks]), Table([*header, ""], lines, left=(0, 2, len(header)))
+
+    def _doubts(self) -> list[str]:
+        """Remarks on the number of groups, from the best model of each number of components."""
+        best = {row.n_components: row for row in reversed(self.rows) if row.reason is None}
+        evidence = np.array([row.evidence for row in best.values()])
+        scores = np.array([row.group_score for row in best.values()])
+        return doubts(np.array(list(best)), evidence, scores)
 
 
 def compare(
@@ -194,9 +209,9 @@ def compare(
     X : array_like of shape (n, p)
     families, n_components, covariance_types : sequences, or single values
         As in `GHMixture`.
-    criterion : {"evidence", "bic", "icl", "aic", "cv"}, optional
-        By default `GHMixture.evidence_`, or BIC under ``regularization=None``. "cv" is
-        the cross-validated log-likelihood.
+    criterion : {"evidence", "groups", "bic", "icl", "aic", "cv"}, optional
+        By default `GHMixture.evidence_`, or BIC under ``regularization=None``. "groups" is the
+        rule of ``n_components="auto"``, and "cv" the cross-validated log-likelihood.
     y : array_like of shape (n,) or (n, q), optional
         Compare regressions of y on the covariates X. Each model is then a `GHRegressor`.
     experts, gating
@@ -345,6 +360,7 @@ def _candidate(model: GHMixture, fit: FitResult | str, prepared: PreparedData) -
         entropy=fit.totals.crispness,
         evidence=model.evidence_,
         effective_parameters=model.effective_parameters_,
+        group_score=group_score(fit, prepared.summary.unit),
         converged=fit.converged,
         reason=fit.degeneracy and f"degenerate: {fit.degeneracy}",
         model=model,

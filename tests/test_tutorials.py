@@ -8,7 +8,6 @@ from functools import cache
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 
 from ghfamily import families
@@ -80,11 +79,11 @@ def test_the_script_prints_the_decimals_and_tables_of_its_page(name, run):
 
 def test_first_analysis(run):
     found = run("first-analysis")
-    assert found.model.weights_ == pytest.approx([0.5, 0.5], abs=0.02)
+    assert found.model.weights_ == pytest.approx([0.8, 0.2], abs=0.02)
     assert (found.model.means_[0] < found.model.means_[1]).all()
-    assert (np.diag(found.model.covariances_[0]) < np.diag(found.model.covariances_[1])).all()
-    assert "72 of 569 tumours are doubtful" in found.output
-    assert found.agreement[["benign", "malignant"]].to_numpy().tolist() == [[280, 8], [77, 204]]
+    assert found.model.covariances_[0, 0, 0] < found.model.covariances_[1, 0, 0]
+    assert "26 of 569 tumours are doubtful" in found.output
+    assert found.agreement[["benign", "malignant"]].to_numpy().tolist() == [[357, 86], [0, 126]]
     assert (found.folder / "groups.csv").exists()
 
 

@@ -14,7 +14,7 @@ data = load_breast_cancer(as_frame=True)
 data.data.assign(diagnosis=data.target_names[data.target]).to_csv("tumours.csv", index=False)
 
 tumours = pd.read_csv("tumours.csv")
-X = tumours[["worst area", "mean concavity"]]
+X = tumours[["worst area", "worst concave points"]]
 
 model = GHMixture(n_components="auto").fit(X)
 print(model.summary())

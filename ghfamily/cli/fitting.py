@@ -95,10 +95,10 @@ def _count_new_groups(column: list[str | None], given: Given) -> int:
     return extra
 
 
-def fit_all(data: Pool, covariates: Covariates, given: Given) -> Any:
+def fit_all(data: Pool, covariates: Covariates, given: Given, usual_criterion: str) -> Any:
     """Fit every combination that was asked for, and return their comparison."""
-    criterion, (n, p) = given["criterion"] or "evidence", data.X.shape
-    if len(given["factors"] or ()) > 1 and n < p and criterion not in ("cv", "evidence"):
+    criterion, (n, p) = given["criterion"] or usual_criterion, data.X.shape
+    if len(given["factors"] or ()) > 1 and n < p and criterion in ("aic", "bic", "icl"):
         say(
             f"warning: with fewer rows than columns, {criterion.upper()} favours too many factors; "
             "use --criterion cv, or leave --factors out"

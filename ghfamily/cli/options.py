@@ -17,7 +17,7 @@ BAYESIAN_GROUPS = 10
 POOLED_ROWS = 500_000  # as in ghfamily.workflow.sampling, which is slow to import
 # As in ghfamily.selection, which imports scikit-learn.
 COMPARED_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
-CRITERIA = ("evidence", "bic", "icl", "aic", "cv")
+CRITERIA = ("evidence", "groups", "bic", "icl", "aic", "cv")
 # In the help, each of these options begins a section or goes back to one.
 HEADINGS = {
     "groups": "The model",
@@ -159,8 +159,9 @@ def models(families: Sequence[str]) -> Decorator:
         option(
             "--criterion",
             type=click.Choice(CRITERIA),
-            help="How to choose among models. The evidence is the marginal likelihood, and cv is "
-            "cross-validation.  [default: evidence]",
+            help="How to choose among models. The evidence is the marginal likelihood, groups is "
+            "the rule that finds distinct groups, and cv is cross-validation.  [default: groups "
+            "where fit chooses their number, otherwise evidence]",
         ),
         option(
             "--no-screen",

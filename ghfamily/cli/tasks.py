@@ -48,7 +48,9 @@ def fit(given: Given) -> None:
         estimator = fitting.fit_one(data, job.plan.covariates, given)
         comparison = getattr(estimator, "selection_", None)
     else:
-        comparison = fitting.fit_all(data, job.plan.covariates, given)
+        chooses_number = len(request.groups_asked(given)) > 1
+        criterion = "groups" if chooses_number else "evidence"
+        comparison = fitting.fit_all(data, job.plan.covariates, given, criterion)
         estimator = comparison.best
         say(f"chose among {len(comparison.rows)} models by {CRITERIA[comparison.criterion][1]}")
     model = assigning_model(estimator, refit_shares=False)
@@ -62,7 +64,7 @@ def compare(given: Given) -> None:
 
     job = _read_for_fitting(given)
     data = job.data
-    comparison = fitting.fit_all(data, job.plan.covariates, given)
+    comparison = fitting.fit_all(data, job.plan.covariates, given, "evidence")
     model, text = comparison.best, str(comparison)
     result = {"criterion": comparison.criterion, "best": describe(model, data)}
     if data.labels is not None:

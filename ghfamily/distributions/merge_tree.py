@@ -126,12 +126,6 @@ def _smoothed(mixture: MixtureDistribution) -> MixtureDistribution:
     return mixture_of(attrs.evolve(model, scales=scales), mixture.columns)
 
 
-def least_separation(mixture: MixtureDistribution) -> float:
-    """Return the separation of the two components that lie closest."""
-    clusters = _Clusters(mixture)
-    return min(float(clusters.separations(g).min()) for g in range(mixture.weights.size))
-
-
 class _Clusters:
     """Unions of components, with each one's log density at draws from every component."""
 

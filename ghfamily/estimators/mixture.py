@@ -22,17 +22,13 @@ from ghfamily.estimators.base import (
     specification_of,
 )
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
-from ghfamily.fitting.choosing import (
-    Selection,
-    Tried,
-    choose,
-    describe_selection,
-)
+from ghfamily.fitting.choosing import choose
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
 from ghfamily.fitting.specification import Specification, check_integer
 from ghfamily.fitting.start_values import describe, to_mixture
 from ghfamily.fitting.streams import StreamState
+from ghfamily.fitting.tried import Selection, Tried, describe_selection
 from ghfamily.messages import Note, warn
 from ghfamily.mixing import MixingDistribution
 from ghfamily.parts.composition import NO_PARTS, Parts

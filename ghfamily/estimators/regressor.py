@@ -33,12 +33,12 @@ from ghfamily.estimators.base import (
     specification_of,
 )
 from ghfamily.estimators.mixture import GHMixture, check_same_model, fit_matrix, partial_fit_matrix
-from ghfamily.fitting.choosing import Selection
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.regression_data import RegressionData, covariate_rows, to_responses
 from ghfamily.fitting.specification import count_workers
 from ghfamily.fitting.summary import coefficient_sections, summarize
+from ghfamily.fitting.tried import Selection
 from ghfamily.messages import warn
 from ghfamily.mixing import MixingDistribution
 from ghfamily.parts.composition import NO_PARTS, Parts

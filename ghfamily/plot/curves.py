@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ghfamily.fitting.choosing import Selection
+from ghfamily.fitting.tried import Selection
 from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import axes_or_new, plain_text, style_of
 from ghfamily.selection import CRITERIA, Candidate, Comparison
@@ -50,9 +50,10 @@ def criteria(comparison: Comparison | Selection, ax: Any = None) -> Any:
 def _selection(selection: Selection, ax: Any) -> Any:
     counts, evidence = selection["n_components"], selection["evidence"]
     order = np.argsort(counts)
-    ax.plot(counts[order], evidence[order], **style_of(0))
+    ax.plot(counts[order], evidence[order], label="log evidence", **style_of(0))
+    ax.scatter(counts, selection["group_score"], marker="x", color="k", label="group score")
     ax.plot(counts[0], evidence[0], "o", markersize=16, fillstyle="none", color="k", label="chosen")
-    ax.set(xlabel="number of components", ylabel="log evidence (higher is better)")
+    ax.set(xlabel="number of components", ylabel="higher is better")
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.legend(fontsize="small", markerscale=0.6)
     return ax

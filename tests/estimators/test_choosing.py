@@ -6,27 +6,66 @@ from sklearn.base import clone
 from sklearn.datasets import load_wine
 from sklearn.metrics import adjusted_rand_score
 
-from ghfamily import BayesianGHMixture, GHMixture, load, plot
+from ghfamily import BayesianGHMixture, GHMixture, compare, load, plot
 from ghfamily.exceptions import DataWarning
-from ghfamily.search.scree import Scree
+from ghfamily.fitting.group_score import doubts
 from tests.helpers import LogNormal, groups, with_holes
 
 
+def test_the_choice_has_the_highest_group_score():
+    X = groups(300, 3, 3)[0]
+    model = GHMixture("auto").fit(X)
+    entropy = -np.log(model.predict_proba(X).max(axis=1)).sum()
+    scores = model.selection_["group_score"]
+    assert scores[0] == pytest.approx(model.evidence_ - entropy - 5 * model.n_components_)
+    assert (np.diff(scores[np.isfinite(scores)]) < 0).all()
+
+
+@pytest.mark.parametrize("law", ["gamma", "chisquare"])
+def test_one_group_of_an_odd_shape_stays_whole(law):
+    X = getattr(np.random.default_rng(0), law)(4, size=(1000, 4))
+    model = GHMixture("auto").fit(X)
+    densest = model.selection_["n_components"][np.nanargmax(model.selection_["evidence"])]
+    assert model.n_components_ == 1
+    assert (
+        f"best by {densest} components, but the number of distinct groups is 1" in model.summary()
+    )
+
+
+@pytest.mark.parametrize("G", [2, 3])
+def test_groups_three_and_a_half_deviations_apart_are_found(G):
+    X = np.random.default_rng(0).normal(size=(900, 3)) + np.outer(np.arange(900) % G, [3.5, 0, 0])
+    model = GHMixture("auto").fit(X)
+    assert model.n_components_ == G
+    assert "distinct groups" not in model.summary()
+
+
+def test_compare_has_the_same_rule_and_reports_both_numbers():
+    X = np.random.default_rng(0).gamma(4, size=(1000, 4))
+    by_groups, by_evidence = (compare(X, "vg", range(1, 4), criterion=c) for c in ("groups", None))
+    assert by_groups.best.n_components == 1
+    assert by_groups.rows[0].group_score == pytest.approx(by_groups.best.evidence_ - 5)
+    assert by_evidence.best.n_components > 1
+    assert "the number of distinct groups is 1" in str(by_evidence)
+
+
 @pytest.mark.parametrize(
-    ("gains", "choice"),
+    ("evidence", "scores", "said"),
     [
-        ([-11, -12, -9], 1),
-        ([2, -5, 1], 1),  # a gain by chance
-        ([400, 150, 60, -12, -10], 4),
-        ([-5, 200, -12, -10], 3),  # only the third component pays
-        ([7000, 3000, 250, 200, 150, -15, -15], 6),  # close pairs
-        ([1400, 570, 380, 230, 165, 110, 80, 60], 2),  # refinements without end
-        ([900, 800, 100, 80, 70, 60, 50], 3),
+        ([0, 50, 40], [-5, 30, 10], []),
+        ([0, 50, 52], [-5, 30, 28], ["close choice between 2 and 3"]),
+        (
+            [0, 50, 60],
+            [-5, 30, 10],
+            ["best by 3 components, but the number of distinct groups is 2"],
+        ),
+        ([0, np.nan, np.nan], [-5, np.nan, np.nan], []),
     ],
 )
-def test_the_choice_on_a_curve(gains, choice):
-    evidence = np.cumsum([0, *gains]).tolist()
-    assert Scree.of(evidence, 1000, 3, 1.0).ranking(len(evidence) - 2)[0] == choice
+def test_what_is_said_of_a_choice(evidence, scores, said):
+    sentences = doubts(np.arange(1, 4), np.array(evidence), np.array(scores))
+    for sentence, words in zip(sentences, said, strict=True):
+        assert words in sentence
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +83,8 @@ def test_the_three_cultivars_and_the_runners_up(wine):
     assert table.n_components[0] == 3 and table.evidence[0] == wine.evidence_
     lost = table.set_index("n_components").evidence_difference[2]
     assert lost == pytest.approx(GHMixture(2).fit(X).evidence_ - wine.evidence_, abs=1)
-    assert f"{lost:+.1f}" in wine.summary() and "<table>" in wine.selection_._repr_html_()
+    assert f"{table.group_score[1] - table.group_score[0]:+.1f}" in wine.summary()
+    assert "<table>" in wine.selection_._repr_html_()
 
 
 def test_the_choice_is_saved_and_drawn(wine, tmp_path):
