@@ -274,7 +274,7 @@ def _statistic_of_a_draw(
 ) -> float:
     """Both models are fitted as the observed ones were, each with its own covariates."""
     drawn = simulator.draw(rng)[0]
-    with_more = attrs.evolve(drawn, auxiliary=alternative.matrix.auxiliary)
+    with_more = attrs.evolve(alternative.matrix, values=drawn.values)
     return _statistic(null.fit_afresh(drawn, rng), alternative.fit_afresh(with_more, rng))
 
 

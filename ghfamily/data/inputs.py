@@ -1,6 +1,6 @@
 """From a user's X and weights to a `Dataset`, with errors that name the row and the column."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -23,12 +23,14 @@ class Matrix:
     """A NumPy or Dask array of real numbers, shape (n, p), and its columns' names.
 
     `auxiliary` is as in `Rows`. A model that is fitted to it has the parts that it names.
+    `descriptions` has, under a part's name, what it must know of those columns beside their values.
     """
 
     values: Any
     columns: Names = None
     auxiliary: Auxiliary = attrs.field(factory=dict)
     name: str = "X"  # in messages
+    descriptions: Mapping[str, Any] = attrs.field(factory=dict)
 
     def __attrs_post_init__(self) -> None:
         for name, columns in self.auxiliary.items():
@@ -56,6 +58,10 @@ class Matrix:
         """Some rows with their auxiliary columns, in memory and in float64."""
         auxiliary = {name: np.asarray(own[index]) for name, own in self.auxiliary.items()}
         return Rows(self.take(index), auxiliary=auxiliary)
+
+    def with_rows(self, rows: Rows) -> "Matrix":
+        """Other rows of the same kind, without their weights."""
+        return attrs.evolve(self, values=rows.values, auxiliary=rows.auxiliary)
 
     def dataset(
         self, n_components: int, n_threads: int = 1, weights: Any = None, labels: Any = None

@@ -140,6 +140,14 @@ class DataSummary:
         return min(1.0, float(max(effective, self.sample.weights_or_ones().mean())))
 
     @cached_property
+    def observed_pairs(self) -> float:
+        """The share of the pairs of cells in a row that are observed, as covariances need them."""
+        if not self.n_incomplete:
+            return 1.0
+        observed, p = (~np.isnan(self.sample.values)).sum(axis=1), self.sample.values.shape[1]
+        return float(np.average((observed / p) ** 2, weights=self.sample.weights_or_ones()))
+
+    @cached_property
     def levels(self) -> Levels:
         """The distinct values of the sample."""
         values, weights = self.sample.values, self.sample.weights_or_ones()

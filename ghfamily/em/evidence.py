@@ -109,22 +109,25 @@ def _matrices(problem: Problem, state: EMState, rows: Array) -> float:
 
 
 def _unshrunk(problem: Problem, state: EMState) -> float:
-    """The cost of correlations that the fit has left free, as in one full matrix.
+    """The cost of correlations that the fit has left nearly free, as it does in one full matrix.
 
-    A flat prior has no evidence, so they get the shrinkage that a mixture would estimate for them.
+    A flat prior has no evidence, so they get the shrinkage that a mixture would estimate for them,
+    in the place of any that they have.
     """
     priors, old, count = problem.priors, state.parameters.scales, state.statistics.count
-    assert priors is not None and state.step is not None
-    if priors.free is not None or not problem.structure.is_dense or old.diagonals.shape[1] == 1:
+    assert priors is not None and state.step is not None and state.prior.reference is not None
+    if not (priors.is_one_shape and problem.structure.is_dense and old.diagonals.shape[1] > 1):
         return 0.0
-    scatter = state.step.regression.scatter
-    shrinkage = attrs.evolve(priors, free=0.0).shrinkage(scatter, count)
+    scatter, own = state.step.regression.scatter, state.step.shrinkage
+    unbounded = attrs.evolve(priors, free=0.0, is_one_shape=False)
+    shrinkage = unbounded.shrinkage(scatter, state.prior.reference)
     free, shrunk = (
-        problem.structure.solve(s, count, old) for s in (scatter, scatter + shrinkage.change)
+        problem.structure.solve(scatter + change, count, old)
+        for change in (own.change if own else 0.0, shrinkage.change)
     )
     lost = count * (shrunk.log_determinants - free.log_determinants)
     lost += shrunk.scatter_distances(scatter) - free.scatter_distances(scatter)
-    return lost.sum() / 2 + shrinkage.cost(shrunk)
+    return lost.sum() / 2 + shrinkage.cost(shrunk) - (own.cost(old) if own else 0.0)
 
 
 def aliasing(problem: Problem, state: EMState) -> float:

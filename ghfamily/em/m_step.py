@@ -15,9 +15,8 @@ from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution, MixingStatistics
 from ghfamily.mixing.coordinates import climb
 from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
-
-# A covariate may not vary within a component. Its slope then stays, as if so many rows held it.
-DAMPING = 1e-3
+from ghfamily.parts.level_shifts import ShiftPrior
+from ghfamily.parts.location import DAMPING
 
 
 class Regression(NamedTuple):
@@ -36,17 +35,18 @@ def regress(
     symmetric: bool,
     fixed: Fixed = NOTHING_FIXED,
     damping: float = DAMPING,
+    shifts: ShiftPrior | None = None,
 ) -> Regression:
     """Maximize over μ, α and any slopes, with the penalty ridge × ρ/2, unless they are `fixed`.
 
-    The sums are in `old`'s coordinates.
+    The sums are in `old`'s coordinates. `shifts` is the prior on the shifts between levels.
     """
     count, scales, holds_location = sums.count, old.scales, fixed.mask("locations")
     if not (count > 1e-10 * count.sum()).all():
         raise FitError(f"component {count.argmin()} was left with no rows")
-    equations, back_substitute = old.parts.location.partial_out(
-        sums.normal_equations(ridge), sums.location, scales, damping, holds_location
-    )
+    location = old.parts.location
+    with_prior = location.with_prior(sums.normal_equations(ridge), sums.location, scales, shifts)
+    equations, back_substitute = location.partial_out(*with_prior, scales, damping, holds_location)
     n, a, b, z, z_over_y, scatter = equations
 
     if symmetric:

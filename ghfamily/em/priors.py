@@ -12,7 +12,10 @@ from ghfamily.covariance.scales import Scales
 from ghfamily.data.summary import DataSummary
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.shrinkage import Shrinkage, shrink
+from ghfamily.em.smoothing import rows_spent
 from ghfamily.em.statistics import Statistics
+from ghfamily.parts.fixed import Fixed
+from ghfamily.parts.level_shifts import ShiftPrior
 
 FIRST_ROWS = 3.0  # the shrinkage of a start's matrices, for each row that a matrix needs
 VOLUME_ROWS = 2.0  # more than one, so that no component can shrink onto a single row
@@ -22,6 +25,10 @@ VOLUME_COLUMNS = 10
 # The prior on α has heavy tails beyond this ρY. Its force falls from 1 + 4p to 1 as a component
 # outgrows 12p rows: Σ collapses along α only in small ones, and large ones need honest intervals.
 SKEWNESS_SCALE, SKEWNESS_FORCE, SKEWNESS_ROWS = 4.0, 4.0, 12.0
+# One matrix needs shrinkage only where rows are few. Its share is at most ½ at so many rows for
+# each column, and falls as the fourth power, to under a millionth.
+ONE_MATRIX_ROWS, _NEGLIGIBLE_FROM = 3.0, 100.0
+_LIGHT_SHIFTS = 0.01  # of the strength on the shifts between levels, which only keeps them defined
 
 
 class PriorReference(NamedTuple):
@@ -31,13 +38,8 @@ class PriorReference(NamedTuple):
     log_y: Array  # the law's E[log Y]
     log_size: Array  # the rows' mean E[log Y | x], plus the log of the volume |Σ|^(1/p)
     centre: float  # the components' mean of the law's E[log Y] plus that log
-
-    @classmethod
-    def of(cls, parameters: Parameters, sums: Statistics) -> "PriorReference":
-        """From the E-step at these parameters."""
-        log_y, volumes = parameters.log_typical_y, _log_volumes(parameters)
-        centre = float((log_y + volumes).sum()) / len(volumes)
-        return cls(sums.count, log_y, sums.log_y / sums.count + volumes, centre)
+    spent: Array  # the rows of each component that its slopes use up
+    shifts: ShiftPrior | None
 
 
 def _log_volumes(parameters: Parameters) -> Array:
@@ -52,6 +54,12 @@ class Pseudodata(NamedTuple):
     volume_rows: float = 0.0  # those of them that bear on its volume
     scatter: Array | float = 0.0  # (G, p, ·)
     skewness: Array | float = 0.0  # τ, (G, 1)
+    reference: PriorReference | None = None
+
+    @property
+    def shifts(self) -> ShiftPrior | None:
+        """The prior on the shifts between levels, if there is one."""
+        return self.reference and self.reference.shifts
 
 
 @attrs.frozen
@@ -66,6 +74,8 @@ class Priors:
     # the law's typical Y would move Y in place of α. An anchored one takes the rows' own.
     is_anchored: bool
     first_rows: float  # the shrinkage of a start's matrices
+    log_variance: float  # the mean over the columns of the log of their squared spread
+    is_one_shape: bool = False  # whether all components have the same shape and orientation
     is_light: bool = False  # whether Σ and α are only kept regular, as intervals need
 
     @classmethod
@@ -74,22 +84,51 @@ class Priors:
         n, unit, is_dense = len(summary.sample), summary.unit, structure.is_dense
         # Copies count as rows, but not while the distinct ones can hardly span the matrices.
         credited = min(n * max(n / (G * p), 1) ** 4 * unit / summary.total_weight, 1)
+        credited *= summary.observed_pairs
+        log_variance = 2 * float(np.log(summary.spread).mean())
         on_volumes = G > 1 and structure.has_free_volumes
         volume_rows = VOLUME_ROWS * on_volumes * (1 if is_dense else min(VOLUME_COLUMNS / p, 1))
         if structure.n_factors:  # they share by constraints, and need few rows
-            return cls(unit, None, credited, volume_rows, True, 1.0)
+            return cls(unit, None, credited, volume_rows, True, 1.0, log_variance)
         free = structure.n_parameters(G, p) - structure.n_parameters(1, p) - (G - 1) * on_volumes
         share = free and free / (G - 1) / ((p * (p + 1) / 2 if is_dense else p) - 1)
-        is_shrunk = free or (is_dense and p > 1 and n <= p + G)  # few rows leave a matrix singular
         first_rows = FIRST_ROWS * (p if is_dense else min(p, 2))
+        # With many rows, one matrix's shrinkage is bounded so tightly that it can be skipped.
+        is_bounded_away = credited * summary.total_weight / unit > _NEGLIGIBLE_FROM * p
+        is_shrunk = free or (is_dense and p > 1 and not is_bounded_away)
         return cls(
-            unit, share if is_shrunk else None, credited, volume_rows, not is_dense, first_rows
+            unit=unit,
+            free=share if is_shrunk else None,
+            credited=credited,
+            volume_rows=volume_rows,
+            is_anchored=not is_dense,
+            first_rows=first_rows,
+            log_variance=log_variance,
+            is_one_shape=not free,
         )
 
-    def shrinkage(self, scatter: Array, count: Array) -> Shrinkage:
-        """Of the scatters of components with these counts."""
-        rows = count * (self.credited / self.unit)
-        bound = 1 / (1 + (rows / scatter.shape[1]) ** 2 * self.is_light)
+    def reference(self, parameters: Parameters, sums: Statistics, fixed: Fixed) -> PriorReference:
+        """What the priors take from the E-step at these parameters."""
+        log_y, volumes = parameters.log_typical_y, _log_volumes(parameters)
+        centre = float((log_y + volumes).sum()) / len(volumes)
+        share = (_LIGHT_SHIFTS if self.is_light else 1.0) * ~fixed.mask("locations")
+        shifts = parameters.parts.location.learnt_prior(
+            sums.normal_equations(), sums.location, parameters, self.unit, share
+        )
+        spent = rows_spent(parameters, sums.count / self.unit, fixed)
+        sizes = sums.log_y / sums.count + volumes
+        return PriorReference(sums.count, log_y, sizes, centre, spent, shifts)
+
+    def informative_rows(self, held: PriorReference) -> Array:
+        """The complete rows (G,) that each scatter is worth."""
+        return (held.weight / self.unit - held.spent) * self.credited
+
+    def shrinkage(self, scatter: Array, held: PriorReference) -> Shrinkage:
+        """The shrinkage of the components' scatters."""
+        rows, p = self.informative_rows(held), scatter.shape[1]
+        bound = 1 / (1 + (rows / p) ** 2 * self.is_light)
+        if self.is_one_shape:
+            bound = np.minimum(bound, 1 / (1 + (rows.sum() / (ONE_MATRIX_ROWS * p)) ** 4))
         shrinkage = shrink(scatter, rows, self.free or 0.0, bound)
         return shrinkage._replace(penalty=self.unit * shrinkage.penalty)
 
@@ -118,8 +157,14 @@ class Priors:
         rows: Any = self.volume_rows
         if self.is_anchored:  # the slope of the prior on α in the volume
             rows = rows - skewness * parameters.rho / parameters.locations.shape[1]
-        terms: Any = (rows, self.volume_rows, scatter, np.array(skewness)[:, None])
-        return Pseudodata(penalty, *(self.unit * term for term in terms))
+        return Pseudodata(
+            penalty=penalty,
+            rows=self.unit * rows,
+            volume_rows=self.unit * self.volume_rows,
+            scatter=self.unit * scatter,
+            skewness=self.unit * np.array(skewness)[:, None],
+            reference=held,
+        )
 
     def terms(
         self, parameters: Parameters, held: PriorReference
@@ -140,5 +185,8 @@ class Priors:
         ratios = np.exp(np.minimum(below, math.log(2)))
         divergence = (ratios - 1) * (below + 1) - ratios * np.log(ratios)
         penalty += self.volume_rows * p / 2 * float(divergence.sum())
-        penalty += parameters.parts.penalty()
-        return self.unit * penalty, skewness, ratios
+        # Occam's factor for slopes whose prior is as wide as the data. It only ranks the runs.
+        narrowness = np.logaddexp(0, self.log_variance - held.log_size)
+        penalty += p / 2 * float(held.spent @ narrowness) + parameters.parts.penalty()
+        on_shifts = parameters.parts.location.shift_penalty(parameters.scales, held.shifts)
+        return self.unit * penalty + on_shifts, skewness, ratios

@@ -22,9 +22,16 @@ from ghfamily.em.m_step import (
     update_scales,
     update_standardized_laws,
 )
-from ghfamily.em.priors import PriorReference, Priors, Pseudodata
+from ghfamily.em.priors import Priors, Pseudodata
 from ghfamily.em.shrinkage import Shrinkage
-from ghfamily.em.smoothing import PEAK_ROWS, Smoothing, against_peaks, shortfall
+from ghfamily.em.smoothing import (
+    PEAK_ROWS,
+    Smoothing,
+    against_peaks,
+    for_slopes,
+    rows_spent,
+    shortfall,
+)
 from ghfamily.em.statistics import Statistics
 from ghfamily.exceptions import FitError
 from ghfamily.mixing import MixingDistribution
@@ -259,13 +266,16 @@ class Problem:
     def with_step(self, state: EMState) -> EMState:
         """Begin the M-step, since the shrinkage of the matrices is estimated from its scatter."""
         old, sums, prior = state.parameters, state.statistics, state.prior
-        regression = regress(old, sums, prior.skewness, self.symmetric, self.fixed)
+        regression = regress(
+            old, sums, prior.skewness, self.symmetric, self.fixed, shifts=prior.shifts
+        )
         if (smoothing := self.next_smoothing(state, regression)) is not None:
             added = old.scales.as_scatter(sums.inverse_y[:, None, None] * smoothing.covariances)
             regression = regression._replace(scatter=regression.scatter + added)
         if self.priors is None or self.priors.free is None:
             return attrs.evolve(state, step=PendingStep(regression, smoothing, None))
-        shrinkage = self.priors.shrinkage(regression.scatter, sums.count)
+        assert prior.reference is not None
+        shrinkage = self.priors.shrinkage(regression.scatter, prior.reference)
         return attrs.evolve(
             state,
             prior=prior._replace(scatter=prior.scatter + shrinkage.change),
@@ -279,13 +289,13 @@ class Problem:
         """The priors at these parameters."""
         if self.priors is None:
             return Pseudodata()
-        return self.priors.at(parameters, PriorReference.of(parameters, sums))
+        return self.priors.at(parameters, self.priors.reference(parameters, sums, self.fixed))
 
     def strengths(self, state: EMState) -> dict[str, Array]:
         """How many rows each prior that acts at this state is worth, shape (G,)."""
-        if self.priors is None:
+        if self.priors is None or state.prior.reference is None:
             return {}
-        strengths, rows = {}, state.statistics.count * (self.priors.credited / self.priors.unit)
+        strengths, rows = {}, self.priors.informative_rows(state.prior.reference)
         if state.step and state.step.shrinkage:
             shrunk = {"shapes": rows, "correlations": np.full_like(rows, rows.sum())}
             for name, share in state.step.shrinkage.shares.items():
@@ -295,17 +305,19 @@ class Problem:
         if not self.symmetric:  # τ is the precision of so many rows with a typical Y
             ridge = np.ravel(state.prior.skewness) / self.priors.unit
             strengths["skewness"] = ridge / np.exp(state.parameters.log_typical_y)
+        if (shifts := state.prior.shifts) is not None:
+            typical_y = np.exp(state.parameters.log_typical_y)
+            strengths["shifts"] = np.median(shifts.precisions, 1) * typical_y / self.priors.unit
         return strengths
 
     def gain(self, before: EMState, after: EMState) -> float:
         """The rise in the objective, with the priors and the smoothing as `before` has set them."""
         gain = after.statistics.log_likelihood - before.objective
-        if self.priors is None:
+        if self.priors is None or before.prior.reference is None:
             return gain
         if before.step and before.step.shrinkage:
             gain -= before.step.shrinkage.cost(after.parameters.scales)
-        held = PriorReference.of(before.parameters, before.statistics)
-        return gain - self.priors.terms(after.parameters, held)[0]
+        return gain - self.priors.terms(after.parameters, before.prior.reference)[0]
 
     def maximize(self, state: EMState) -> tuple[Parameters, Smoothing | None]:
         """The M-step for everything but the laws, and the smoothing that it assumes."""
@@ -368,6 +380,8 @@ class Problem:
         if self.priors is not None:
             if self._may_peak:
                 peak = against_peaks(old, count, inverse_y, self.ties)
+            if (spent := rows_spent(old, count / self.priors.unit, self.fixed)).any():
+                covariances += for_slopes(scales, self.priors.unit * spent, count, inverse_y, peak)
             spread = scatter * (np.exp(old.log_typical_y) / count)[:, None, None]
             covariances += peak + shortfall(old, spread + scales.as_scatter(covariances), self.ties)
         return Smoothing(covariances, scales.distances(peak), np.zeros(G))

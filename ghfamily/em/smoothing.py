@@ -10,6 +10,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
+from ghfamily.covariance.scales import Scales
 from ghfamily.data.rows import Block
 from ghfamily.data.screening import THINNEST
 from ghfamily.data.summary import DataSummary
@@ -18,9 +19,11 @@ from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.lookup import posteriors
 from ghfamily.density.parameters import Parameters
+from ghfamily.parts.fixed import Fixed
 
 # The inverse of the largest share that one point can have in the update of a location.
 PEAK_ROWS = 3.0
+_MOST_SPENT = 0.75  # of a component's rows; with all of them, the smoothing would keep Σ growing
 _LEAST_NOISE = 1e-8  # as THINNEST, under factors, which could otherwise explain a column exactly
 _MOSTLY_CONSTANT = 0.1  # in units of the square of a column's spread: see `least_noise`
 
@@ -82,6 +85,30 @@ def against_peaks(parameters: Parameters, count: Array, inverse_y: Array, ties: 
     steepness = np.log2(weights[:, 0] / weights[:, 1]).clip(0, 1)  # 1 at a pole, 0 if flat
     rounding = scales.on_axes(steepness[:, None] * (ties.grid**2 / 12))
     return (steepness**2 * radius / p)[:, None, None] * scales.noise + rounding
+
+
+def rows_spent(parameters: Parameters, rows: Array, fixed: Fixed) -> Array:
+    """The degrees of freedom (G,) that the parts take from components of so many rows.
+
+    That is what they ask for, unless it comes near the most that the rows can spare.
+    """
+    wanted, most = parameters.parts.rows_spent(fixed), _MOST_SPENT * rows
+    return wanted * most / (most**4 + wanted**4 + 1e-300) ** 0.25
+
+
+def for_slopes(scales: Scales, spent: Array, count: Array, inverse_y: Array, peak: Array) -> Array:
+    """The V that stands for the error of slopes which use up the weight `spent` of each `count`.
+
+    Rows lie closer to estimated slopes than to the true ones. This V makes up for that, and in one
+    Gaussian regression gives the variance of REML. `peak` has already added some of it.
+    """
+    G, p = scales.diagonals.shape
+    # In a mixture each row also picks the component that happens to fit it, the more so the more
+    # slopes there are. At a leverage of ½ this gives the variance of rows that are left out.
+    leverage = spent.sum() / count.sum()
+    kept = (count - spent) * (1 - leverage) ** (2 * leverage * (G > 1))
+    multiple = (count - kept) / inverse_y - scales.distances(peak) / p
+    return multiple.clip(0)[:, None, None] * scales.noise
 
 
 def shortfall(model: Parameters, spread: Array, ties: Ties) -> Array:

@@ -9,12 +9,13 @@ from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.lookup import log_typical
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.e_step import EStep
-from ghfamily.em.m_step import DAMPING, regress, update_scales
+from ghfamily.em.m_step import regress, update_scales
 from ghfamily.em.problem import Problem
 from ghfamily.em.smoothing import shortfall
 from ghfamily.em.statistics import Statistics
 from ghfamily.mixing import PointMass
 from ghfamily.parts.base import Entry
+from ghfamily.parts.location import DAMPING
 
 # Missing cells are filled from a start's frame, and its factors are found by the power method.
 _FIRST_PASSES = 4
@@ -60,7 +61,11 @@ def start_from(problem: Problem, labels: Array, data: Dataset | None = None) -> 
 def from_sums(problem: Problem, frame: Parameters, sums: Statistics) -> Parameters:
     """The M-step of a start, which has no skewness, and a fixed shrinkage of its matrices."""
     damping = problem.summary.unit if problem.priors else DAMPING
-    locations, skewness, scatter, location = regress(frame, sums, 0.0, True, damping=damping)
+    equations = sums.normal_equations()
+    tied = frame.parts.location.tying_prior(equations, sums.location, frame, frame.n_mixtures)
+    locations, skewness, scatter, location = regress(
+        frame, sums, 0.0, True, damping=damping, shifts=tied
+    )
     count, scales = sums.count[:, None, None], frame.scales
     counts = sums.count.reshape(frame.n_mixtures, -1)
     scatter += count * scales.as_scatter(scales.on_axes(problem.reg_covar[None]))

@@ -339,10 +339,10 @@ class GHMixture(UnsupervisedMixture):
         warn(partial_fit_matrix(self, matrix, sample_weight))
         return self
 
-    def _search_warm_up(self, rows: Rows, table: str) -> list[Note]:
+    def _search_warm_up(self, rows: Rows, like: Matrix) -> list[Note]:
         """Fit all rows of the stream so far, and keep the numbers of the components."""
         before, specification = self._fitted, specification_of(self)
-        matrix = Matrix(rows.values, before.columns, rows.auxiliary, table)
+        matrix = attrs.evolve(like.with_rows(rows), columns=before.columns)
         prepared = self._prepare(specification.sized(self.n_components_), matrix, rows.weights)
         result, tried = self._solve_or_choose(specification.sized(self._count()), prepared)
         if len(result.parameters.laws) == self.n_components_:
@@ -354,16 +354,16 @@ class GHMixture(UnsupervisedMixture):
         self._tried = tried or self._tried
         return prepared.notes
 
-    def _learn(self, batch: ArrayData, table: str) -> list[Note]:
-        """Take one more batch into the stream, and return the warnings."""
+    def _learn(self, batch: ArrayData, matrix: Matrix) -> list[Note]:
+        """Take one more batch, the rows of `matrix`, into the stream, and return the warnings."""
         fit = fit_of(self)
         state = self._stream or StreamState.without_rows(fit)
         warm_up = state.warm_up and state.warm_up.extended(batch.rows)
         if warm_up and warm_up.is_due_a_search and fit.specification.searches:
-            return self._search_warm_up(warm_up.rows, table)
+            return self._search_warm_up(warm_up.rows, matrix)
         screen, notes = fit.result.screen, list[Note]()
         if fit.specification.screens:
-            screen, notes = state.screen_for(fit.result, batch.rows, table)
+            screen, notes = state.screen_for(fit.result, batch.rows, matrix.name)
         cells, outlying = DataSummary.of(batch).outside(screen.limits)
         rows = attrs.evolve(screen, drops_rows=fit.specification.noise)(batch.rows)
         state = state.after_batch(rows, outlying.weights_or_ones().sum(), warm_up)
@@ -452,6 +452,6 @@ def partial_fit_matrix(
         batch = predictor_of(model).dataset(matrix, to_weights(sample_weight, matrix))
         assert isinstance(batch, ArrayData)
         if not is_first:
-            return model._learn(batch, matrix.name)
+            return model._learn(batch, matrix)
         model._stream = StreamState.after_search(fit_of(model), batch.rows)
     return notes

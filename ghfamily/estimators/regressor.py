@@ -35,7 +35,12 @@ from ghfamily.estimators.base import (
 from ghfamily.estimators.mixture import GHMixture, check_same_model, fit_matrix, partial_fit_matrix
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.regression import Conditional
-from ghfamily.fitting.regression_data import RegressionData, covariate_rows, to_responses
+from ghfamily.fitting.regression_data import (
+    RegressionData,
+    covariate_rows,
+    to_responses,
+    with_covariates,
+)
 from ghfamily.fitting.specification import count_workers
 from ghfamily.fitting.summary import coefficient_sections, summarize
 from ghfamily.fitting.tried import Selection
@@ -528,7 +533,7 @@ def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
     fit, table = regression_of(model), table_for(model, X)
     covariates, responses = covariate_rows(fit.design, table), to_responses(y, table)[0]
     _check_responses(fit, responses)
-    return attrs.evolve(responses, auxiliary=covariates.auxiliary)
+    return with_covariates(responses, fit.design, covariates)
 
 
 def _check_responses(fit: Regression, responses: Matrix) -> None:

@@ -93,7 +93,7 @@ def _has_ended(evidence: Array, scores: Array) -> bool:
 
 
 def _has_peaked(values: Array) -> bool:
-    return np.nan_to_num(values, nan=-np.inf).argmax() < values.size - _BEYOND_PEAK
+    return int(np.nan_to_num(values, nan=-np.inf).argmax()) < values.size - _BEYOND_PEAK
 
 
 def _drops(log_likelihood: Array) -> Array:

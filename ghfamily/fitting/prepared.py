@@ -79,7 +79,9 @@ class PreparedData:
         self._check_observed()
         self._choose_screen(specification, screen, matrix.name)
         names = (*specification.part_names, *matrix.auxiliary)
-        self.parts = Parts.initial(names, self.summary, self.reg_covar)
+        self.parts = Parts.initial(names, self.summary, self.reg_covar).described(
+            matrix.descriptions
+        )
         complete = not self.summary.n_incomplete and self.summary.n_usable == self.n_rows
         self.data = self._screened(self.screen, specification).with_blocking(
             maybe_missing=not complete

@@ -16,6 +16,7 @@ from ghfamily.data.inputs import Matrix, invalid_weight, to_dask_array, to_matri
 from ghfamily.data.rows import Rows
 from ghfamily.exceptions import DataWarning
 from ghfamily.messages import Message, Note, RowNumbers
+from ghfamily.parts.level_shifts import LevelCoding
 from ghfamily.parts.location import RegressedLocation
 from ghfamily.parts.weights import GatedWeights
 
@@ -59,13 +60,33 @@ class RegressionData:
             design = Design(Terms.of(table, experts, counted), Terms.of(table, gating, counted))
         elif [experts, gating] != [terms.columns for terms in design]:
             raise ValueError("experts and gating must be those of the model that is continued")
-        matrix = attrs.evolve(responses, auxiliary=covariate_rows(design, table, counted).auxiliary)
+        matrix = with_covariates(responses, design, covariate_rows(design, table, counted))
         return cls(matrix, weights, design, table.names, table.n_columns, is_flat)
 
     def notes(self) -> list[Note]:
         """The warnings that the covariates deserve."""
         redundant = self.design.describe_redundant(self.names)
         return [Note(DataWarning, redundant)] if redundant else []
+
+
+def with_covariates(responses: Matrix, design: Design, covariates: Rows) -> Matrix:
+    """The responses, carrying their covariates and the coding of the levels among them."""
+    descriptions = {RegressedLocation.name: _level_coding(design.experts)}
+    return attrs.evolve(responses, auxiliary=covariates.auxiliary, descriptions=descriptions)
+
+
+def _level_coding(terms: Terms) -> LevelCoding:
+    """The levels of each categorical covariate, but for those that have no coefficient."""
+    codings, sources = [LevelCoding.none(terms.size)], np.array(terms.sources)
+    for j, levels in zip(terms.columns, terms.levels, strict=True):
+        own = (sources == j) & terms.whitener.any(axis=1)
+        if levels and own.any():
+            # The first level has no indicator, and shares its coefficient of 0 with the redundant.
+            shares = np.r_[1 - terms.centre[own].sum(), terms.centre[own]]
+            coefficients = np.r_[np.zeros((1, terms.size)), terms.whitener[own]]
+            contrasts = coefficients - shares @ coefficients
+            codings.append(LevelCoding(contrasts, np.full(shares.size, j), shares))
+    return LevelCoding(*map(np.concatenate, zip(*codings, strict=True)))
 
 
 def covariate_rows(design: Design, table: Table | DaskTable, weights: Array | None = None) -> Rows:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ghfamily.common import Array, Seed, make_generator
 from ghfamily.data.inputs import Matrix
-from ghfamily.data.rows import Rows
 from ghfamily.data.screening import Screen
 from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
@@ -51,7 +50,8 @@ class Original:
         is_set_aside = np.isnan(Screen(screen.limits)(rows).values) != np.isnan(rows.values)
         is_noise = np.asarray(is_set_aside.any(axis=1) & specification.noise)
         values = np.where(is_noise[:, None], np.nan, screen(rows).values)
-        return cls(specification, model, Matrix(values, None, rows.auxiliary), is_noise)
+        read = Matrix(values, None, rows.auxiliary, descriptions=matrix.descriptions)
+        return cls(specification, model, read, is_noise)
 
     def fit_afresh(self, matrix: Matrix, rng: np.random.Generator) -> FitResult:
         """Fit other rows as the original ones were fitted.
@@ -85,8 +85,7 @@ class Original:
     def resample(self, rng: np.random.Generator) -> tuple[Matrix, float]:
         """As many rows, drawn with replacement, and the share of them that `is_noise` marks."""
         chosen = rng.integers(self.is_noise.size, size=self.is_noise.size)
-        rows = self.matrix.rows(chosen)
-        return Matrix(rows.values, None, rows.auxiliary), self.is_noise[chosen].mean()
+        return self.matrix.with_rows(self.matrix.rows(chosen)), self.is_noise[chosen].mean()
 
 
 class Simulator(NamedTuple):
@@ -96,7 +95,7 @@ class Simulator(NamedTuple):
     """
 
     model: Parameters
-    original: Rows
+    original: Matrix
     origins: Array
     steps: Array
 
@@ -105,14 +104,14 @@ class Simulator(NamedTuple):
         """The grid is that of the original's ties."""
         ties = PreparedData(original.matrix, original.specification, screen=Screen()).ties
         middle = ties.levels.starts[:-1] + ties.levels.sizes // 2
-        return cls(model, original.matrix.rows(), ties.levels.values[middle], ties.grid)
+        return cls(model, original.matrix, ties.levels.values[middle], ties.grid)
 
     def draw(self, rng: np.random.Generator) -> tuple[Matrix, float]:
         """Simulated rows, and the share of them that is set aside as noise, which is 0."""
-        rows = rowwise.draw_rows(self.model, len(self.original), self.original.auxiliary, rng)
+        rows = rowwise.draw_rows(self.model, self.original.shape[0], self.original.auxiliary, rng)
         rounded = self.origins + np.round((rows.values - self.origins) / self.steps) * self.steps
         values = np.where(np.isnan(self.original.values), np.nan, rounded)
-        return Matrix(values, None, rows.auxiliary), 0.0
+        return self.original.with_rows(attrs.evolve(rows, values=values)), 0.0
 
 
 def replicate(

@@ -69,6 +69,10 @@ class Part(ABC):
     def initial(cls, summary: DataSummary, least_variances: Array) -> Self:
         """The part of one component that stands for all rows. `least_variances` is `reg_covar`."""
 
+    def described(self, description: Any) -> Self:
+        """This initial part, with what `Matrix.descriptions` says of its auxiliary columns."""
+        return self
+
     def for_components(self, weights: Array) -> Self:
         """This initial part, for a start with the mixing proportions `weights` (G,)."""
         return self.take(np.zeros(weights.size, int))
@@ -98,6 +102,10 @@ class Part(ABC):
     def penalty(self) -> float:
         """Minus the log density of its prior, up to a constant."""
         return 0.0
+
+    def rows_spent(self, fixed: Fixed) -> Array:
+        """The degrees of freedom, shape (G,) or (1,), that it takes from the estimate of each Σ."""
+        return np.zeros(1)
 
     # Acceleration
 

@@ -113,6 +113,12 @@ class Parts:
         """These parts, with `new` in the place of the one of its kind, if there is one."""
         return self.map(lambda part: new if type(part) is type(new) else part)
 
+    def described(self, descriptions: Mapping[str, Any]) -> "Parts":
+        """These initial parts, each with any description that is given under its name."""
+        return self.map(
+            lambda p: p.described(descriptions[p.name]) if p.name in descriptions else p
+        )
+
     def without(self, unwanted: Any) -> "Parts":
         """All but one of these parts."""
         return Parts(part for part in self if part is not unwanted)
@@ -180,6 +186,10 @@ class Parts:
     def penalty(self) -> float:
         """The sum of the parts' penalties."""
         return sum(part.penalty() for part in self)
+
+    def rows_spent(self, fixed: Fixed) -> Array:
+        """The degrees of freedom, shape (G,) or (1,), that they take from each Σ."""
+        return sum((part.rows_spent(fixed) for part in self), np.zeros(1))
 
     def n_parameters(self, fixed: Fixed = NOTHING_FIXED) -> int:
         """The number of their free parameters."""

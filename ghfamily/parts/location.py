@@ -6,7 +6,7 @@ docs/algorithm.md has the formulas.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import attrs
 import numpy as np
@@ -17,6 +17,13 @@ from ghfamily.data.rows import Auxiliary, Block, Rows
 from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.base import ComponentPart, Sums
+from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
+from ghfamily.parts.level_shifts import LevelCoding, ShiftPrior, common_shifts, learnt_prior
+from ghfamily.parts.occam import unit_information
+
+# A covariate may not vary within a component. Its slope then stays, as if so many rows held it.
+DAMPING = 1e-3
+_TYING = 30.0  # times its own information, with which a start ties a shift to the common one
 
 
 class NormalEquations(NamedTuple):
@@ -42,6 +49,16 @@ class CovariateSums(NamedTuple):
     uz_over_y: Array  # Σ u E[Z/Y]', (G, d, p)
 
 
+class Component(Protocol):
+    """What a location needs to know of the other parameters."""
+
+    @property
+    def scales(self) -> Scales: ...
+
+    @property
+    def skewness(self) -> Array: ...
+
+
 class ConstantLocation:
     """Every row has the location μ. The methods are those of `RegressedLocation`."""
 
@@ -51,6 +68,35 @@ class ConstantLocation:
     def shifts(self, auxiliary: Auxiliary) -> Array:
         """What the rows' covariates add to μ, in a shape that broadcasts to (G, p, B)."""
         return np.zeros((1, 1, 1))
+
+    def views(self) -> "list[ConstantLocation]":
+        """The locations around which the rows are partitioned for the starts."""
+        return [self]
+
+    def learnt_prior(
+        self, equations: NormalEquations, sums: Sums, model: "Component", unit: float, share: Array
+    ) -> ShiftPrior | None:
+        """The prior on any shifts between levels, from the sums of an E-step under `model`.
+
+        `unit` is the weight of one row, and `share` (G,) that of the strength which is applied.
+        """
+        return None
+
+    def tying_prior(
+        self, equations: NormalEquations, sums: Sums, model: "Component", n_mixtures: int
+    ) -> ShiftPrior | None:
+        """A prior that gives the components of each mixture of a stack nearly the same shifts."""
+        return None
+
+    def with_prior(
+        self, equations: NormalEquations, sums: Sums, scales: Scales, prior: ShiftPrior | None
+    ) -> tuple[NormalEquations, Sums]:
+        """The equations and the sums, with the prior added as imaginary rows."""
+        return equations, sums
+
+    def shift_penalty(self, scales: Scales, prior: ShiftPrior | None) -> float:
+        """Minus the log density of that prior."""
+        return 0.0
 
     def covariate_sums(
         self, block: Block, weight: Array, over_y: Array, z_over_y: Callable[[], Array]
@@ -92,12 +138,19 @@ class ConstantLocation:
 class RegressedLocation(ComponentPart):
     """A row's location is μ plus `coefficients` (G, p, d) times its auxiliary columns.
 
-    These are d centred and whitened covariates, so μ is the location at their mean.
+    These are d centred and whitened covariates, so μ is the location at their mean. `coding`
+    says which combinations of them are the levels of categorical covariates.
     """
 
     name = "slopes"
     title = "covariates"
     least_variance = 1e-14  # of a column's squared spread, which covariates may explain exactly
+
+    coding: LevelCoding = attrs.field()
+
+    @coding.default
+    def _no_levels(self) -> LevelCoding:
+        return LevelCoding.none(self.coefficients.shape[-1])
 
     @property
     def n_slopes(self) -> int:
@@ -106,14 +159,104 @@ class RegressedLocation(ComponentPart):
 
     @classmethod
     def initial(cls, summary: DataSummary, least_variances: Array) -> Self:
-        """The slopes of one regression through all rows."""
+        """The slopes of one regression through all rows.
+
+        A response may have no observed cell at some level. Its slopes are then the shortest that
+        fit, which give that level the mean of the others.
+        """
         rows, slopes = summary.sample, []
-        root_weights = np.sqrt(rows.weights_or_ones())
-        design = cls._with_intercept(rows) * root_weights[:, None]
-        for column in rows.values.T * root_weights:
+        for column in rows.values.T:
             is_observed = ~np.isnan(column)
-            slopes.append(np.linalg.lstsq(design[is_observed], column[is_observed], 1e-6)[0][:-1])
+            weights = rows.weights_or_ones()[is_observed]
+            table = np.c_[rows.auxiliary[cls.name], column][is_observed]
+            table = (table - np.average(table, 0, weights)) * np.sqrt(weights)[:, None]
+            slopes.append(np.linalg.lstsq(table[:, :-1], table[:, -1], 1e-6)[0])
         return cls(np.array([slopes]))
+
+    def described(self, description: Any) -> Self:
+        return attrs.evolve(self, coding=description)
+
+    def starting_at(self, estimate: Self) -> Self:
+        return attrs.evolve(self, coefficients=estimate.coefficients)
+
+    def rows_spent(self, fixed: Fixed) -> Array:
+        """One for each numeric covariate. The shifts between levels pay through their own prior."""
+        n_numeric = self.n_slopes - self.coding.degrees.sum()
+        return max(n_numeric, 0.0) * ~fixed.mask(self.fixed_with)
+
+    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
+        """As in `rows_spent`, the levels are left to their prior."""
+        return float((self.rows_spent(NOTHING_FIXED) * unit_information(rows)).sum())
+
+    def views(self) -> "list[RegressedLocation]":
+        """This regression, and if it has levels, the same without their shifts.
+
+        Where the levels hold the groups in different shares, one regression takes that for shifts.
+        """
+        if not (contrasts := self.coding.contrasts).size:
+            return [self]
+        onto_levels = np.linalg.pinv(contrasts, 1e-9) @ contrasts
+        slopes = self.coefficients - self.coefficients @ onto_levels
+        return [self, attrs.evolve(self, coefficients=slopes)]
+
+    def learnt_prior(
+        self, equations: NormalEquations, sums: Sums, model: Component, unit: float, share: Array
+    ) -> ShiftPrior | None:
+        if not self.coding.contrasts.size:
+            return None
+        shifts, variances = self._unshrunken_shifts(equations, sums, model)
+        targets, precisions, occam = learnt_prior(
+            self.coding, shifts, unit * variances, model.scales
+        )
+        precisions = unit * precisions * share[:, None]
+        return ShiftPrior(self.coding.contrasts, targets, precisions, unit * occam)
+
+    def tying_prior(
+        self, equations: NormalEquations, sums: Sums, model: Component, n_mixtures: int
+    ) -> ShiftPrior | None:
+        """Free shifts would let a pilot put different groups of two levels into one component."""
+        if not self.coding.contrasts.size:
+            return None
+        shifts, variances = self._unshrunken_shifts(equations, sums, model)
+        targets, precisions = np.empty_like(shifts), np.empty_like(variances)
+        for own in np.arange(len(shifts)).reshape(n_mixtures, -1):
+            targets[own] = common_shifts(shifts[own], variances[own], model.scales.take(own))[0]
+            precisions[own] = _TYING * (1 / variances[own]).sum(axis=0)
+        return ShiftPrior(self.coding.contrasts, targets, precisions, 0.0)
+
+    def _unshrunken_shifts(
+        self, equations: NormalEquations, sums: Sums, model: Component
+    ) -> tuple[Array, Array]:
+        """The least-squares shifts (G, K, p) given α, and their variances (G, K) in units of Σ."""
+        u, u_over_y, uu_over_y, uz_over_y = CovariateSums(*sums)
+        skewness, contrasts = model.scales.whitened(model.skewness), self.coding.contrasts
+        mean_u = (u_over_y / equations.inverse_y)[:, :, None]
+        information = uu_over_y - mean_u * u_over_y[:, None] + self._ridge(equations, DAMPING)
+        score = uz_over_y - u[:, :, None] * skewness[:, None]
+        score -= mean_u * (equations.z_over_y - equations.n * skewness)[:, None]
+        solved = contrasts @ np.linalg.inv(information)
+        changes = model.scales.unwhitened_rows(solved @ score)
+        return contrasts @ self.coefficients.mT + changes, np.vecdot(solved, contrasts)
+
+    def with_prior(
+        self, equations: NormalEquations, sums: Sums, scales: Scales, prior: ShiftPrior | None
+    ) -> tuple[NormalEquations, Sums]:
+        if prior is None:
+            return equations, sums
+        u, u_over_y, uu_over_y, uz_over_y = CovariateSums(*sums)
+        misses, precisions = scales.whitened_rows(prior.misses(self.coefficients)), prior.precisions
+        weighted = prior.contrasts.T * precisions[:, None]
+        scatter = equations.scatter + scales.summed_outer(precisions[:, :, None] * misses, misses)
+        return equations._replace(scatter=scatter), CovariateSums(
+            u, u_over_y, uu_over_y + weighted @ prior.contrasts, uz_over_y + weighted @ misses
+        )
+
+    def shift_penalty(self, scales: Scales, prior: ShiftPrior | None) -> float:
+        return 0.0 if prior is None else prior.penalty(self.coefficients, scales)
+
+    def _ridge(self, equations: NormalEquations, rows: float) -> Array:
+        """The information (G, d, d) of so many typical rows."""
+        return (rows * equations.inverse_y / equations.n)[:, :, None] * np.eye(self.n_slopes)
 
     def shifts(self, auxiliary: Auxiliary) -> Array:
         return self.coefficients @ auxiliary[self.name].T
@@ -129,7 +272,7 @@ class RegressedLocation(ComponentPart):
         self, equations: NormalEquations, sums: Sums, scales: Scales, damping: float, is_held: Array
     ) -> tuple[NormalEquations, Callable[[Array, Array], Any]]:
         u, u_over_y, uu_over_y, uz_over_y = CovariateSums(*sums)
-        ridge = (damping * equations.inverse_y / equations.n)[:, :, None] * np.eye(u.shape[1])
+        ridge = self._ridge(equations, damping)
         # The regressions on u of the terms that α, μ and the residual have in a row.
         right = np.concatenate([u[..., None], u_over_y[..., None], uz_over_y], axis=2)
         solved = np.linalg.solve(uu_over_y + ridge, right) * ~is_held[:, None, None]
@@ -194,13 +337,14 @@ class RegressedLocation(ComponentPart):
         shifts = self.shifts(rows.auxiliary)[rows.labels, :, np.arange(len(rows))]
         return attrs.evolve(rows, values=rows.values + shifts)
 
+    def encode(self) -> dict[str, Any]:
+        return super().encode() | {"levels": self.coding._asdict()}
+
     @classmethod
     def decode(cls, entry: dict[str, Any], n_components: int, p: int) -> Self:
         part = super().decode(entry, n_components, p)
         if part.coefficients.shape[:-1] != (n_components, p):
             raise ValueError("its slopes and its columns do not match")
-        return part
-
-    @classmethod
-    def _with_intercept(cls, rows: Rows) -> Array:
-        return np.c_[rows.auxiliary[cls.name], np.ones(len(rows))]
+        if "levels" not in entry:  # as in files of format version 4
+            return part
+        return part.described(LevelCoding.decode(entry["levels"], part.n_slopes))

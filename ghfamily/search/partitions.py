@@ -73,6 +73,12 @@ class Partitioner:
         return self.rows.weights_or_ones()
 
     @cached_property
+    def views(self) -> "list[Partitioner]":
+        """This partitioner, and one for each other location around which groups may show."""
+        others = self.parts.location.views()[1:]
+        return [self, *(attrs.evolve(self, parts=self.parts.replacing(one)) for one in others)]
+
+    @cached_property
     def standardized(self) -> Array:
         """The rows at unit variance, less what one regression on any covariates explains."""
         values = self.rows.values - self.parts.location.shifts(self.rows.auxiliary)[0].T
@@ -186,7 +192,8 @@ def partitions(
 ) -> Iterator[Array]:
     """So many partitions into k clusters, by one of `METHODS`, or for "auto" by several in turn."""
     methods = cycle(_AUTOMATIC) if method == "auto" else repeat(METHODS[method])
-    return (function(make, k, rng) for function in islice(methods, count))
+    turns = islice(zip(methods, cycle(make.views), strict=False), count)
+    return (function(view, k, rng) for function, view in turns)
 
 
 def distinct(candidates: Iterable[Array]) -> list[Array]:
