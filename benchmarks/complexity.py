@@ -16,7 +16,7 @@ import ghfamily
 PACKAGE = Path(ghfamily.__file__).parent
 SETTINGS = PACKAGE / "search" / "settings.py"  # every fit reads it, though it has no function
 # The layers that every model passes through.
-SHARED = ("data", "density", "em", "search", "storage", "fitting", "inference.py", "selection.py")
+SHARED = ("data", "density", "em", "search", "storage", "fitting", "inference", "selection.py")
 # How a condition can mention a feature of the model.
 FEATURE = re.compile(
     r"\b(background|box|(?<!scales\.)noise|has_noise|effects|regressors|covariates|slopes|gates"

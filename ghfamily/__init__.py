@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from ghfamily.estimators.mixture import GHMixture
     from ghfamily.estimators.regressor import GHRegressor
     from ghfamily.families import available_families, register_family
-    from ghfamily.inference import bootstrap, likelihood_ratio_test
+    from ghfamily.inference import bootstrap, goodness_of_fit, likelihood_ratio_test, vuong_test
     from ghfamily.selection import compare
+    from ghfamily.weights import sampling_weights
 
 __all__ = [
     "BayesianGHMixture",
@@ -32,10 +33,13 @@ __all__ = [
     "available_families",
     "bootstrap",
     "compare",
+    "goodness_of_fit",
     "likelihood_ratio_test",
     "load",
     "register_family",
+    "sampling_weights",
     "show_config",
+    "vuong_test",
 ]
 
 # Names are imported on first use, so that `ghfamily --help` need not wait for SciPy.
@@ -50,10 +54,13 @@ _HOMES = {
     "available_families": "families",
     "bootstrap": "inference",
     "compare": "selection",
+    "goodness_of_fit": "inference",
     "likelihood_ratio_test": "inference",
     "load": "estimators.loading",
     "register_family": "families",
+    "sampling_weights": "weights",
     "show_config": "config",
+    "vuong_test": "inference",
 }
 
 

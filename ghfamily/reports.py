@@ -1,10 +1,10 @@
 """Tables and reports, as text for a terminal and as HTML for a notebook."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ghfamily.common import Array, text_table
+from ghfamily.common import Array, import_extra, text_table
 
 
 class Table(NamedTuple):
@@ -32,12 +32,32 @@ class Table(NamedTuple):
         return f"<table><thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
 
 
+class Figure(NamedTuple):
+    """One value in a summary. A parameter such as a weight has no column."""
+
+    parameter: str
+    column: str | None
+    component: int
+    group: Any
+    value: float
+
+
 class Section(NamedTuple):
     """Some rows of a table with a column for each group: k `names`, and `values` (groups, k)."""
 
     title: str
     names: Sequence[str]
     values: Array
+
+    def figures(self, groups: Sequence[Any]) -> Iterator[Figure]:
+        """Its values one by one, for components with these labels."""
+        for name, own in zip(self.names, self.values.T.tolist(), strict=True):
+            for g, (group, value) in enumerate(zip(groups, own, strict=True)):
+                yield Figure(self.title, name or None, g, group, value)
+
+    def first(self, count: int) -> "Section":
+        """The section with at most so many rows."""
+        return Section(self.title, self.names[:count], self.values[:, :count])
 
     def rows(self) -> list[list[str]]:
         """The title, and an indented row for each name."""
@@ -50,14 +70,27 @@ class Report(str):
     """Text that a notebook shows with its tables as tables."""
 
     parts: tuple[str | Table, ...]
+    figures: tuple[Figure, ...]
 
     @classmethod
-    def of(cls, *parts: "str | Table | Report") -> "Report":
+    def of(cls, *parts: "str | Table | Report", figures: Iterable[Figure] = ()) -> "Report":
         """Paragraphs and tables, with a blank line between them. Empty ones are left out."""
         flat = [item for part in parts if part for item in getattr(part, "parts", [part])]
         report = cls("\n\n".join(map(str, flat)))
         report.parts = tuple(flat)
+        report.figures = (
+            *figures,
+            *(one for part in parts for one in getattr(part, "figures", ())),
+        )
         return report
+
+    def to_frame(self) -> Any:
+        """The groups' parameters as a pandas DataFrame, with a row for each value.
+
+        Its columns are ``parameter``, ``column``, ``component``, ``group`` and ``value``. The group
+        is the label that the model predicts. For a coefficient, the column is the covariate.
+        """
+        return import_extra("pandas", "cli").DataFrame(self.figures, columns=Figure._fields)
 
     def _repr_html_(self) -> str:
         return to_html(*self.parts)

@@ -21,7 +21,7 @@ from ghfamily.estimators.mixture import GHMixture
 from ghfamily.estimators.regressor import GHRegressor, adopt_regression
 from ghfamily.estimators.scorers import labelled_scorer
 from ghfamily.exceptions import FitError
-from ghfamily.fitting.group_score import DEFINITION, doubts, group_score
+from ghfamily.fitting.group_score import definition, doubts, group_score, long_heading
 from ghfamily.fitting.nested_families import fit_families, plan_searches
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.processes import run_all
@@ -120,6 +120,12 @@ class Comparison:
 
     rows: tuple[Candidate, ...]
     criterion: str
+    _evidence_heading: str = "evidence"
+
+    @property
+    def _criterion_heading(self) -> str:
+        is_evidence = self.criterion == "evidence"
+        return long_heading(self._evidence_heading) if is_evidence else CRITERIA[self.criterion][1]
 
     @property
     def best(self) -> GHMixture | GHRegressor:
@@ -144,7 +150,15 @@ class Comparison:
         return to_html(*self._parts())
 
     def _parts(self) -> tuple[str, Table]:
-        header = ["family", "G", "structure", "parameters", "effective", "log-lik", "evidence"]
+        header = [
+            "family",
+            "G",
+            "structure",
+            "parameters",
+            "effective",
+            "log-lik",
+            self._evidence_heading,
+        ]
         header += ["BIC", "ICL", "AIC", "entropy"]
         header += ["held-out"] * (self.criterion == "cv")
         header += ["group score"] * (self.criterion == "groups")
@@ -167,10 +181,12 @@ class Comparison:
             ]
             lines.append([*names, *(cell.replace("nan", "-") for cell in cells), note])
         caption = (
-            f"Ranked by {CRITERIA[self.criterion][1]}, best first. For BIC, ICL and AIC lower is "
-            "better; for the evidence and likelihoods, higher."
+            f"Ranked by {self._criterion_heading}, best first. For BIC, ICL and AIC lower is "
+            "better; for the others, higher."
         )
-        remarks = [DEFINITION] * (self.criterion == "groups") + self._doubts()
+        remarks = [definition(self._evidence_heading)] * (
+            self.criterion == "groups"
+        ) + self._doubts()
         return "\n".join([caption, *remarks]), Table([*header, ""], lines, left=(0, 2, len(header)))
 
     def _doubts(self) -> list[str]:
@@ -311,7 +327,7 @@ def compare(
         rows = [_as_regressor(row, regression, experts, gating) for row in rows]
         notes = regression.notes() + notes
     warn(notes)
-    return Comparison(tuple(rows), criterion)
+    return Comparison(tuple(rows), criterion, strictest.evidence_heading)
 
 
 def _listed(name: str, values: Any) -> list[Any]:
@@ -360,7 +376,7 @@ def _candidate(model: GHMixture, fit: FitResult | str, prepared: PreparedData) -
         entropy=fit.totals.crispness,
         evidence=model.evidence_,
         effective_parameters=model.effective_parameters_,
-        group_score=group_score(fit, prepared.summary.unit),
+        group_score=group_score(fit),
         converged=fit.converged,
         reason=fit.degeneracy and f"degenerate: {fit.degeneracy}",
         model=model,

@@ -27,6 +27,11 @@ def _shared_arguments(given: Given) -> dict[str, Any]:
     }
 
 
+def _weights(data: Pool, given: Given) -> Any:
+    """Return the rows' weights as counts, or None."""
+    return ghfamily.sampling_weights(data.weights) if given["sampling_weights"] else data.weights
+
+
 @contextmanager
 def _in_the_users_terms(data: Pool, given: Given) -> Iterator[None]:
     """Word a fit's errors and warnings for the options given and for the rows of the files."""
@@ -45,8 +50,8 @@ def fit_one(data: Pool, covariates: Covariates, given: Given) -> Any:
     estimator = _estimator(data, covariates, given)
     with _in_the_users_terms(data, given):
         if names := list(covariates.is_text):
-            return estimator.fit(data.inputs[names], data.X, data.weights)
-        return estimator.fit(data.X, data.labels, data.weights)
+            return estimator.fit(data.inputs[names], data.X, _weights(data, given))
+        return estimator.fit(data.X, data.labels, _weights(data, given))
 
 
 def _estimator(data: Pool, covariates: Covariates, given: Given) -> Any:
@@ -116,7 +121,7 @@ def fit_all(data: Pool, covariates: Covariates, given: Given, usual_criterion: s
             criterion,
             n_factors=given["factors"] or "auto",
             noise=(False, True) if given["try_noise"] else given["noise"],
-            sample_weight=data.weights,
+            sample_weight=_weights(data, given),
             **regression,
             **_shared_arguments(given),
         )

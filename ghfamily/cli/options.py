@@ -249,6 +249,11 @@ selection = together(
     option("-x", "--exclude", multiple=True, metavar="NAMES", help="Columns to leave out."),
     option("--label", metavar="NAME", help="A column of known groups; blank cells are unlabelled."),
     option("--weight", metavar="NAME", help="A column of how many times each row counts."),
+    option(
+        "--sampling-weights",
+        is_flag=True,
+        help="The --weight column holds sampling weights, as in a survey, and not counts.",
+    ),
 )
 
 sampling = together(

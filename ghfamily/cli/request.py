@@ -26,6 +26,8 @@ def check_models(given: Given) -> None:
     """Refuse the contradictions between options that `fit` and `compare` share."""
     if given["noise"] and given["try_noise"]:
         raise ValueError("--noise and --try-noise cannot be combined")
+    if given["sampling_weights"] and not given["weight"]:
+        raise ValueError("--sampling-weights needs --weight, which names their column")
     if given["factors"] and all(get_structure(s).n_factors == 0 for s in given["structures"]):
         raise ValueError("--factors needs --structure factor, or one of CCC to UUU")
 

@@ -102,6 +102,12 @@ class Terms:
         """The covariates as they are fitted, shape (n, d)."""
         return (self.coded(table, weights > 0) - self.centre) @ self.whitener
 
+    def unwhitened(self, whitened: Array) -> Array:
+        """The inverse of `whitened`, shape (n, D). A redundant column is put at its mean."""
+        coded, is_fitted = np.tile(self.centre, (len(whitened), 1)), self.whitener.any(axis=1)
+        coded[:, is_fitted] += np.linalg.solve(self.whitener[is_fitted].T, whitened.T).T
+        return coded
+
     def names(self, columns: Names) -> list[str]:
         """The names of the coded columns, such as "age" and "sex[male]"."""
         names = []

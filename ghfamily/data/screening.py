@@ -74,6 +74,8 @@ def find_limits(
             share = far.weights_or_ones().sum() / summary.total_weight
             if share > MINORITY or summary.is_most_of_a_class(far):
                 continue
+            if _is_explained(summary, j, far):
+                continue
             seen = np.unique(far.values)
             shown = ", ".join(f"{value:g}" for value in seen[:: max(seen.size - 1, 1)])
             rows = RowNumbers(cells[:, 0].tolist(), table)
@@ -87,6 +89,25 @@ def find_limits(
             advice = "They are fitted; if they are errors or fill values, use NaN"
             notes[j, end] = Message(cause, [advice], ". ")
     return limits if np.isfinite(limits).any() else None, list(notes.values())
+
+
+def _is_explained(summary: DataSummary, j: int, far: Rows) -> bool:
+    """Whether covariates account for some of the `far` values of column j.
+
+    They do if a regression on all other rows predicts a value to within half of its distance.
+    """
+    sample, centre = summary.sample, summary.centre[j]
+    distances = far.values[:, 0] - centre
+    usual = sample[np.abs(sample.values[:, j] - centre) < np.abs(distances).min()]
+    rows = Rows.join([attrs.evolve(usual, values=usual.values[:, [j]]), far])
+    design = np.hstack([np.ones((len(rows), 1)), *rows.auxiliary.values()])
+    weighted = design.T * rows.weights_or_ones()
+    inverse = np.linalg.pinv(weighted @ design, hermitian=True)
+    own = design[len(usual) :]
+    residuals = distances - own @ inverse @ weighted @ (rows.values[:, 0] - centre)
+    leverage = np.minimum(far.weights_or_ones(), summary.unit) * np.vecdot(own @ inverse, own)
+    # Left out, a row has its residual over 1 - its leverage. A level's only row has no prediction.
+    return bool((np.abs(residuals) < (1 - leverage - 1e-9) * np.abs(distances) / 2).any())
 
 
 def _gaps(summary: DataSummary, j: int, end: int) -> Iterator[tuple[float, float, float]]:

@@ -27,6 +27,7 @@ from ghfamily.distributions.arguments import (
     to_points,
     to_probabilities,
 )
+from ghfamily.distributions.contributions import Contributions
 from ghfamily.exceptions import DataWarning
 
 Indices: TypeAlias = int | str | Sequence[int | str]
@@ -249,7 +250,8 @@ class Distribution(ABC):
         Returns
         -------
         ndarray of shape (*level.shape, p)
-            In the order of the distribution's columns. A hedge's is negative.
+            In the order of the distribution's columns. A hedge's is negative. The array's
+            ``to_frame()`` gives a pandas DataFrame with the columns' names.
         """
         w, p = np.atleast_1d(by_name(holdings, self.columns, "holdings", 0.0)), self.dimension
         if w.shape != (p,):
@@ -262,7 +264,8 @@ class Distribution(ABC):
         levels, model = to_levels(level), self._parameters
         self._warn_of_caveat()
         by_level = [risk.contributions(model, w, one, self._descriptions) for one in levels.flat]
-        return np.reshape(by_level, (*levels.shape, p))
+        names = self.columns or [f"x{j}" for j in range(p)]
+        return Contributions.of(np.reshape(by_level, (*levels.shape, p)), names, levels)
 
     def min_shortfall_portfolio(
         self,

@@ -205,7 +205,8 @@ class Problem:
         # Even the plain algorithm must not divide by δ = 0.
         added, offset = np.full(len(parameters.laws), 1e-30), None
         if smoothing is not None:
-            added, offset = added + smoothing.distances(parameters), smoothing.offset
+            added = added + smoothing.distances(parameters)
+            offset = smoothing.credit(parameters.locations.shape[1])
         return Evaluator(parameters, added, self.summary.extent, offset, delta_range)
 
     def e_step(
@@ -257,7 +258,8 @@ class Problem:
         bound = sums.log_likelihood
         if smoothing is not None:
             taken = sums.inverse_y * smoothing.distances(parameters) / 2
-            bound += float((taken - sums.count * smoothing.offset).sum())
+            credit = smoothing.credit(parameters.locations.shape[1])
+            bound += float((taken - sums.count * credit).sum())
         if not np.isfinite(bound + sums.zz_over_y.sum()):
             raise FitError("the likelihood is not finite")
         prior = self.pseudodata(parameters, sums, smoothing)
@@ -310,9 +312,16 @@ class Problem:
             strengths["shifts"] = np.median(shifts.precisions, 1) * typical_y / self.priors.unit
         return strengths
 
+    def credited_log_likelihood(self, before: EMState, after: EMState) -> float:
+        """That of `after`, with the whole offset of its smoothing, as EM's guarantee needs it."""
+        if (smoothing := after.smoothing) is None:
+            return after.statistics.log_likelihood
+        withheld = smoothing.offset - smoothing.credit(self.summary.centre.size)
+        return after.statistics.log_likelihood + float(before.statistics.count @ withheld)
+
     def gain(self, before: EMState, after: EMState) -> float:
         """The rise in the objective, with the priors and the smoothing as `before` has set them."""
-        gain = after.statistics.log_likelihood - before.objective
+        gain = self.credited_log_likelihood(before, after) - before.objective
         if self.priors is None or before.prior.reference is None:
             return gain
         if before.step and before.step.shrinkage:

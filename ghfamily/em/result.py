@@ -24,6 +24,8 @@ from ghfamily.em.scoring import TieAllowance, Totals, total
 from ghfamily.exceptions import DataWarning, DegenerateFitWarning
 from ghfamily.messages import Note
 from ghfamily.parts.composition import NO_PARTS, Parts
+from ghfamily.parts.fixed import Fixed
+from ghfamily.parts.noise import NoiseComponent
 
 
 @attrs.frozen(eq=False)
@@ -51,6 +53,7 @@ class FitResult:
     prior_strengths: dict[str, Array] | None = None  # each (G,)
     evidence: float | None = None  # its logarithm
     effective_parameters: float | None = None
+    unit: float = 1.0  # the weight of one observation
     n_shapeless: int = 0  # components with too few rows for a shape; it is not saved
 
     @classmethod
@@ -67,7 +70,9 @@ class FitResult:
         """Evaluate the model of a run afresh, on all the rows as they were given."""
         problem, state = run.problem, run.state
         parameters = step_off_poles(state, problem.fixed.mask("locations"))
-        parameters = standard_form(parameters, problem).with_more_noise(screened_share)
+        parameters = standard_form(parameters, problem)
+        if not problem.fixed.holds_any("weights"):
+            parameters = parameters.with_more_noise(screened_share)
         all_parameters, allowance = with_all_columns(parameters, screen), None
         tied = np.zeros(all_parameters.locations.shape, bool)
         if problem.priors is not None and state.smoothing is not None:
@@ -93,6 +98,7 @@ class FitResult:
             prior_strengths=problem.strengths(state),
             evidence=occam and totals.fair_log_likelihood - occam.cost,
             effective_parameters=occam and occam.effective_parameters,
+            unit=problem.summary.unit,
             n_shapeless=count_shapeless(problem, state),
         )
 
@@ -146,6 +152,14 @@ class FitResult:
     def on_all_columns(self) -> Parameters:
         """The model with its redundant columns, and without any noise."""
         return attrs.evolve(self.all_parameters, parts=self.parts.extended(self.screen))
+
+    def parts_for_start(self, fixed: Fixed) -> Parts:
+        """The parts on all columns, for another fit. Its noise begins afresh unless it is held."""
+        parts, noise = self.on_all_columns.parts, self.parts.noise
+        if not (isinstance(noise, NoiseComponent) and fixed.holds_any("weights")):
+            return parts
+        unit_box = np.outer([0, 1], np.ones(self.n_columns))  # the other fit has its own box
+        return Parts([*parts, attrs.evolve(noise, box=unit_box)])
 
     @property
     def of_columns_read(self) -> MixtureDistribution:

@@ -43,6 +43,14 @@ class Smoothing:
         """tr(VΣ⁻¹), shape (G,)."""
         return parameters.scales.distances(self.covariances)
 
+    def credit(self, p: int) -> Array:
+        """The part of `offset` that an E-step gives back, shape (G,).
+
+        After an M-step with V, it takes at most p/2 from a log density. A V that has just grown
+        has a far larger offset, with which its component would draw the rows of all the others.
+        """
+        return np.minimum(self.offset, p)
+
     def balanced(self, parameters: Parameters, inverse_mean: Array) -> Self:
         """With the offset for components whose rows have this mean of E[1/Y | x]."""
         return attrs.evolve(self, offset=self.distances(parameters) * inverse_mean / 2)

@@ -98,7 +98,7 @@ class VariationalProblem(Problem):
             parameters,
             added=smoothing.distances(parameters) + V[:, 0, 0],
             extent=self.summary.extent,
-            offset=smoothing.offset + offset - V[:, 0, 1],
+            offset=smoothing.credit(p) + offset - V[:, 0, 1],
             delta_range=delta_range,
             added_rho=V[:, 1, 1],
         )
@@ -128,7 +128,7 @@ class VariationalProblem(Problem):
         return strengths if self.symmetric else strengths | {"skewness": tau / typical}
 
     def gain(self, before: EMState, after: EMState) -> float:
-        return after.statistics.log_likelihood - after.prior.penalty - before.objective
+        return self.credited_log_likelihood(before, after) - after.prior.penalty - before.objective
 
     def begin(self, start: Parameters) -> EMState:
         """An ordinary E-step at the start gives the first posterior."""

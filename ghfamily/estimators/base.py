@@ -32,6 +32,7 @@ from ghfamily.fitting.specification import Specification, count_workers
 from ghfamily.fitting.starts import Start
 from ghfamily.fitting.summary import summarize
 from ghfamily.fitting.warm_start import warm_start
+from ghfamily.reports import Report
 from ghfamily.storage.models import SavedModel, write_model
 
 T = TypeVar("T")
@@ -283,8 +284,11 @@ class MixtureEstimator(Estimator):
         """
         return predictor_of(self).imputed(matrix_for(self, X, lengths=False))
 
-    def summary(self) -> str:
-        """The criteria and the components' parameters, to print or to show in a notebook."""
+    def summary(self) -> Report:
+        """The criteria and the components' parameters, to print or to show in a notebook.
+
+        It is text, whose ``to_frame()`` gives the parameters as a pandas DataFrame.
+        """
         return summarize(fit_of(self), self._grouping(), column_names(self))
 
     def save(self, path: PathLike) -> None:

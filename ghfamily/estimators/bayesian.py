@@ -190,7 +190,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         # Where a mean has no finite error, or does not exist, the interval is the whole line.
         return {"weights": weights, "means": np.where(np.isinf(steps), 0, means) + steps}
 
-    def summary(self) -> str:
+    def summary(self) -> Report:
         """The lower bound, the criteria and the components' parameters, as a table to print."""
         most = fit_of(self).arguments["n_components"]
         kept = (

@@ -267,7 +267,7 @@ class GHClustering(ClusterMixin, Estimator):
         owners = hierarchy_of(self).owners()
         return Grouping.of_clusters(owners, fit_of(self.mixture_).result.parameters)
 
-    def summary(self) -> str:
+    def summary(self) -> Report:
         """The clusters, and the merges on both sides of the cut, as tables to print."""
         hierarchy, fit = hierarchy_of(self), fit_of(self.mixture_)
         chosen = "chosen by the gaps" if self._fit_arguments["n_clusters"] == "auto" else "as asked"

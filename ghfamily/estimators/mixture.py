@@ -265,7 +265,7 @@ class GHMixture(UnsupervisedMixture):
         """The numbers of components that "auto" tried, with the choice first."""
         if fit_of(self) and self._tried is None:
             raise AttributeError("selection_ needs a fit that chose with n_components='auto'")
-        return Selection(self._tried or ())
+        return Selection(self._tried or (), fit_of(self).specification.evidence_heading)
 
     @property
     def evidence_(self) -> float:
@@ -281,7 +281,7 @@ class GHMixture(UnsupervisedMixture):
         """The effective degrees of freedom: `n_parameters_`, less what shrinkage takes away."""
         return _of_a_whole_fit("effective_parameters_", self._fitted.effective_parameters)
 
-    def summary(self) -> str:
+    def summary(self) -> Report:
         """The criteria, the components' parameters and any runners-up, to print or to show."""
         return Report.of(super().summary(), *self._runners_up())
 
@@ -411,7 +411,7 @@ def fit_matrix(
     """
     specification = specification_of(model).sized(model._count(checkpoint))
     if isinstance(model.init, GHMixture):
-        init_parts = fit_of(model.init).result.on_all_columns.parts
+        init_parts = fit_of(model.init).result.parts_for_start(specification.fixed)
     specification = attrs.evolve(specification, init_parts=init_parts)
     with computing():
         prepared = model._prepare(specification, matrix, to_weights(sample_weight, matrix))

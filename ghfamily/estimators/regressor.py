@@ -33,6 +33,8 @@ from ghfamily.estimators.base import (
     specification_of,
 )
 from ghfamily.estimators.mixture import GHMixture, check_same_model, fit_matrix, partial_fit_matrix
+from ghfamily.fitting.estimation_error import EstimationError
+from ghfamily.fitting.level_coverage import coverage_notes
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.regression_data import (
@@ -41,7 +43,7 @@ from ghfamily.fitting.regression_data import (
     to_responses,
     with_covariates,
 )
-from ghfamily.fitting.specification import count_workers
+from ghfamily.fitting.specification import check_flag, count_workers
 from ghfamily.fitting.summary import coefficient_sections, summarize
 from ghfamily.fitting.tried import Selection
 from ghfamily.messages import warn
@@ -215,7 +217,7 @@ class GHRegressor(RegressorMixin, Estimator):
         mixture = self._new_mixture(start.arguments)
         notes = fit_matrix(mixture, data.matrix, data.weights, init_parts=start.parts)
         adopt_regression(self, mixture, data)
-        warn(data.notes() + notes)
+        warn(data.notes() + notes + coverage_notes(fit_of(mixture).result, data))
         return self
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -276,7 +278,7 @@ class GHRegressor(RegressorMixin, Estimator):
                 "under gating each component's weight depends on the gates of all, so fixed must "
                 "hold the weights of all components or of none"
             )
-        return data, _Start(arguments, result.on_all_columns.parts)
+        return data, _Start(arguments, result.parts_for_start(fixed))
 
     def _starting_from(self, other: "GHRegressor") -> dict[str, Any]:
         G = other.n_components_ if self.n_components == "auto" else self.n_components
@@ -376,13 +378,23 @@ class GHRegressor(RegressorMixin, Estimator):
         like = np.empty((0, self._n_responses))
         return self._shaped(self._at_covariates(table_for(self, X), self._conditional.means, like))
 
-    def predict_quantiles(self, X: Any, q: Any) -> Array:
+    def predict_quantiles(self, X: Any, q: Any, *, plug_in: bool = False) -> Array:
         """The quantiles q of each column of y, shape (len(q), n) or (len(q), n, columns).
 
-        For one number q, the first axis is left out.
+        They allow for the error of the estimates, so two of them make a prediction interval. For
+        one Gaussian regression it is the textbook's.
+
+        Parameters
+        ----------
+        X : array_like or frame of shape (n, n_features)
+        q : float or array_like
+            Probabilities. For one number, the result has no axis for them.
+        plug_in : bool, default: False
+            Take the estimates as exact, which gives the quantiles of `distribution`.
         """
-        levels = to_probabilities(q)
-        function = partial(self._conditional.quantiles, levels=levels.ravel())
+        levels, fit = to_probabilities(q), fit_of(regression_of(self).mixture)
+        error = None if check_flag("plug_in", plug_in) else EstimationError.of(fit)
+        function = partial(self._conditional.quantiles, levels=levels.ravel(), error=error)
         like = np.empty((0, levels.size, self._n_responses))
         by_level = self._at_covariates(table_for(self, X), function, like).swapaxes(0, 1)
         return self._shaped(by_level.reshape(*levels.shape, *by_level.shape[1:]))
@@ -431,7 +443,7 @@ class GHRegressor(RegressorMixin, Estimator):
         """`bic` - 2 Σ log(each row's largest probability). Lower is better."""
         return totals_of(self, X, y, sample_weight).icl(self.n_parameters_)
 
-    def summary(self) -> str:
+    def summary(self) -> Report:
         """The criteria, the coefficients and the errors' laws, to print or to show."""
         fit, q = regression_of(self), self._n_responses
         responses = fit.result.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])

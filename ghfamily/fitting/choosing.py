@@ -35,7 +35,7 @@ def choose(
             fit, search = _fit(prepared, specification, G, rng, search)
             fits.append(fit)
             bar.update()
-            log_likelihood, evidence, scores = np.array([_figures(f, summary.unit) for f in fits]).T
+            log_likelihood, evidence, scores = np.array([_figures(fit) for fit in fits]).T
             if len(summary.sample) == G or _has_ended(evidence, scores):
                 break
     order = np.argsort(-scores, kind="stable")  # NaN comes last
@@ -77,11 +77,11 @@ def _reason(fit: FitResult | str) -> str | None:
     return fit.degeneracy and f"degenerate: {fit.degeneracy}"
 
 
-def _figures(fit: FitResult | str, unit: float) -> tuple[float, float, float]:
+def _figures(fit: FitResult | str) -> tuple[float, float, float]:
     """The log-likelihood, the log evidence and the group score, or NaN if the fit is unusable."""
     if isinstance(fit, str) or fit.degeneracy or fit.evidence is None:
         return math.nan, math.nan, math.nan
-    return fit.totals.fair_log_likelihood, fit.evidence, group_score(fit, unit)
+    return fit.totals.fair_log_likelihood, fit.evidence, group_score(fit)
 
 
 def _has_ended(evidence: Array, scores: Array) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
+from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.parts.fixed import COMPONENTS, NOTHING_FIXED, Fixed
 
@@ -39,6 +40,25 @@ def to_fixed(argument: Any, init: Any, structure: Structure) -> Fixed:
             "must hold those of all components or of none"
         )
     return fixed
+
+
+def changed_although_held(model: Parameters, given: Parameters, fixed: Fixed) -> str | None:
+    """The name of some held parameters in which a model differs from the one that was given."""
+    ours, theirs = (
+        {
+            "locations": one.locations,
+            "skewness": one.skewness,
+            "scales": np.c_[one.scales.diagonals, one.scales.precision_diagonals],
+            "mixing": one.log_typical_y,
+        }
+        for one in (model, given)
+    )
+    for name in sorted(ours.keys() & fixed.masks.keys()):
+        is_held = fixed.mask(name)
+        is_other_law = name == "mixing" and type(model.laws[0]) is not type(given.laws[0])
+        if is_other_law or not np.allclose(ours[name][is_held], theirs[name][is_held], 1e-6, 0):
+            return name
+    return None
 
 
 def _listed(values: Any) -> list[Any]:

@@ -15,8 +15,10 @@ from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
+from ghfamily.em.result import standard_form
 from ghfamily.em.starts import adapted, start_from, with_own_law
 from ghfamily.exceptions import FitError
+from ghfamily.fitting.fixed_argument import changed_although_held
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.specification import Specification
 from ghfamily.fitting.start_values import on_columns
@@ -107,33 +109,21 @@ def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem)
     else:
         model = with_own_law(problem, model)
     start = _obeying(problem, model, model.scales)
-    _check_held(start, given, problem.fixed)
+    _check_held(standard_form(start, problem), standard_form(given, problem), problem.fixed)
     return start
 
 
 def _check_held(start: Parameters, given: Parameters, fixed: Fixed) -> None:
     """What is fixed must not have been changed to suit the model."""
-    ours, theirs = (
-        {
-            "locations": model.locations,
-            "skewness": model.skewness,
-            "scales": np.c_[model.scales.diagonals, model.scales.precision_diagonals],
-            "mixing": model.log_typical_y,
-        }
-        for model in (start, given)
-    )
     for part in start.parts:
         is_estimated = part.n_parameters(fixed) == part.n_parameters(NOTHING_FIXED)
         if not (is_estimated or part.name in given.parts.by_name):
             raise ValueError(f"fixed holds the {part.name} of init, which has none")
-    for name in sorted(ours.keys() & fixed.masks.keys()):
-        is_held = fixed.mask(name)
-        is_other_law = name == "mixing" and type(start.laws[0]) is not type(given.laws[0])
-        if is_other_law or not np.allclose(ours[name][is_held], theirs[name][is_held], 1e-6, 0):
-            raise ValueError(
-                f"fixed holds the {name} of init, which do not suit this family, covariance_type "
-                "or symmetric; give those that init was fitted with"
-            )
+    if (name := changed_although_held(start, given, fixed)) is not None:
+        raise ValueError(
+            f"fixed holds the {name} of init, which do not suit this family, covariance_type "
+            "or symmetric; give those that init was fitted with"
+        )
 
 
 def _as_factors(model: Parameters, problem: Problem, rng: np.random.Generator) -> Scales:

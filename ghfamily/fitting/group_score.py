@@ -15,21 +15,30 @@ from ghfamily.em.result import FitResult
 COST_OF_A_GROUP = 5.0
 # Log Bayes factors below this are inconclusive.
 INCONCLUSIVE = 3.0
-DEFINITION = (
-    "The group score is the log evidence, less the entropy of the classification and less "
-    f"{COST_OF_A_GROUP:g} for each group."
-)
 
 
-def group_score(result: FitResult, unit: float) -> float:
+def group_score(result: FitResult) -> float:
     """The figure that the rule maximizes, or NaN if the fit is degenerate.
 
-    `unit` is the weight of one row. The entropy is ICL's: -Σ log of a row's largest membership.
+    The entropy is ICL's: -Σ log of a row's largest membership.
     """
     if result.degeneracy or result.evidence is None:
         return math.nan
     n_components = len(result.parameters.laws)
-    return result.evidence - result.totals.entropy - COST_OF_A_GROUP * unit * n_components
+    return result.evidence - result.totals.entropy - COST_OF_A_GROUP * result.unit * n_components
+
+
+def long_heading(heading: str) -> str:
+    """`Specification.evidence_heading`, as a sentence or an axis has it."""
+    return "log evidence" if heading == "evidence" else heading
+
+
+def definition(heading: str) -> str:
+    """The sentence that explains the score, in a table that has this heading for the evidence."""
+    return (
+        f"The group score is the {long_heading(heading)}, less the entropy of the classification "
+        f"and less {COST_OF_A_GROUP:g} for each group."
+    )
 
 
 def doubts(counts: Array, evidence: Array, scores: Array) -> list[str]:

@@ -16,10 +16,12 @@ from ghfamily.data.ties import Ties, describe_ties
 from ghfamily.em.driver import Run
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
-from ghfamily.em.result import FitResult
+from ghfamily.em.result import FitResult, with_all_columns
 from ghfamily.em.smoothing import least_noise
 from ghfamily.exceptions import DataWarning, FitError
+from ghfamily.fitting.fixed_argument import changed_although_held
 from ghfamily.fitting.specification import Specification
+from ghfamily.fitting.start_values import on_columns
 from ghfamily.messages import Argument, Message, Note, Piece
 from ghfamily.mixing.coordinates import within_limits
 from ghfamily.mixing.normalization import check_normalized
@@ -30,6 +32,7 @@ from ghfamily.search.order import standard_order
 from ghfamily.search.settings import COSTLY_IF_WIDE, LOOSER_IF_COSTLY
 
 _EXPECTED_COMPONENTS = 3  # of an unknown number; it only sizes blocks, and checks the memory
+_LARGEST_MEAN_WEIGHT = 3.0  # of weights that are no whole numbers, without a warning
 
 
 class PreparedData:
@@ -92,6 +95,7 @@ class PreparedData:
                 f"the weights sum to {self.summary.total_weight:.3g}, which the criteria take as "
                 "the number of rows; scale them to a mean of 1 before comparing models"
             )
+        self._check_weights()
         self.ties, tied = Ties.of(self.summary, self.summary.sample), describe_ties(self.summary)
         self.has_ties = tied is not None
         if tied is not None:
@@ -100,6 +104,20 @@ class PreparedData:
         self._rows = self.data.with_blocking(prepare=informative)
         if self.summary.is_exhaustive and isinstance(self._rows, ArrayData):  # distinct, and sorted
             self._rows = attrs.evolve(self._rows, rows=self.summary.sample, screen=None)
+
+    def _check_weights(self) -> None:
+        """Warn of large weights that are no whole numbers, since they are seldom counts."""
+        weights, total = self.summary.drawn.weights_or_ones(), self.summary.total_weight
+        if (weights % 1).any() and weights.mean() > _LARGEST_MEAN_WEIGHT:
+            cause = (
+                f"the weights are read as counts, so {self.summary.n_usable} rows count as "
+                f"{total:.3g}, and chance patterns can pass for groups"
+            )
+            remedy = (
+                "If they are sampling weights, as in a survey, scale them with ",
+                Argument("sampling_weights"),
+            )
+            self.notes.append(Note(DataWarning, Message([cause], remedy, ". ")))
 
     def _check_observed(self) -> None:
         if not self.summary.n_usable:
@@ -125,14 +143,19 @@ class PreparedData:
             self.summary = DataSummary.of(self._screened(Screen(limits), specification))
         is_dense = specification.structure.is_dense
         kept, relation = find_redundant(self.summary, self.reg_covar == 0, is_dense)
+        are_held = specification.fixed.holds_all("scales")
         self.redundancy = self._describe_redundancy(kept, is_dense)
         if given is not None:
             self.screen = given
-        elif regularized and 0 < kept.size < len(self.names):
+        elif (
+            regularized
+            and 0 < kept.size < len(self.names)
+            and not self._would_move_fixed(specification, Screen(limits, kept, relation))
+        ):
             self.screen = Screen(limits, kept, relation)
         else:
             self.screen = Screen(limits)
-        if regularized and self.redundancy:
+        if regularized and self.redundancy and not (are_held and self.screen.kept is None):
             remedy = "To keep them regular, they are shrunk towards their diagonals"
             if self.screen.kept is not None:
                 remedy = "The fit and the likelihood therefore use only the other columns"
@@ -141,6 +164,15 @@ class PreparedData:
             self.summary = DataSummary.of(self._screened(self.screen, specification))
             self.reg_covar = self.reg_covar[self.screen.kept]
         self.notes += [Note(DataWarning, note) for note in notes]
+
+    def _would_move_fixed(self, specification: Specification, screen: Screen) -> bool:
+        """Whether values that are held disagree with the relation between these rows' columns."""
+        fixed, G = specification.fixed, specification.n_components
+        if not fixed or G is None or screen.kept is None:
+            return False
+        given = on_columns(specification.init, G, self.columns, len(self.names))
+        restored = with_all_columns(given.marginal(screen.kept), screen)
+        return changed_although_held(restored, given, fixed) is not None
 
     def _screened(self, screen: Screen, specification: Specification) -> Dataset:
         """Under noise, a row with an outlying cell is noise, and no component learns from it."""

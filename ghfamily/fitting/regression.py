@@ -12,6 +12,7 @@ from ghfamily.data.rows import Rows
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions import tails
 from ghfamily.distributions.moments import component_means
+from ghfamily.fitting.estimation_error import EstimationError
 from ghfamily.parts.composition import NO_PARTS
 from ghfamily.parts.location import RegressedLocation
 from ghfamily.parts.weights import GatedWeights
@@ -68,28 +69,35 @@ class Conditional:
         locations = self.model.locations + self.shifts(covariates)[:, :, 0]
         return attrs.evolve(self.model, weights=weights, locations=locations, parts=NO_PARTS)
 
-    def quantiles(self, covariates: Rows, levels: Array) -> Array:
-        """The quantiles of each column alone, shape (n, levels, q)."""
+    def quantiles(
+        self, covariates: Rows, levels: Array, error: EstimationError | None = None
+    ) -> Array:
+        """The quantiles of each column alone, shape (n, levels, q), allowing for any `error`."""
         keys = np.hstack([np.zeros((len(covariates), 1)), *covariates.auxiliary.values()])
         _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         columns = range(self.model.locations.shape[1])
-        each = [self._quantiles(covariates[first], levels, j) for j in columns]
+        each = [self._quantiles(covariates[first], levels, j, error) for j in columns]
         return np.stack(each, axis=2).swapaxes(0, 1)[inverse.ravel()]
 
     def errors(self, g: int, j: int) -> Parameters:
         """Component g in column j, at the mean covariates."""
         return attrs.evolve(self.model, parts=NO_PARTS).only(np.array([g])).marginal(np.array([j]))
 
-    def _quantiles(self, covariates: Rows, levels: Array, j: int) -> Array:
+    def _quantiles(
+        self, covariates: Rows, levels: Array, j: int, error: EstimationError | None
+    ) -> Array:
         model, n = self.model.marginal(np.array([j])), len(covariates)
         errors = [self.errors(g, j) for g in range(len(model.laws))]
         shifts, log_weights = self.shifts(covariates)[:, j], self.log_weights(covariates)
+        factors = np.ones(shifts.shape) if error is None else error.factors(covariates)
+        medians = np.array([tails.quantile(law, np.array([0.5]), 1) for law in errors])
 
         def log_tail(x: Array, problems: Array, side: int) -> Any:
             rows = problems % n
-            each = [
-                tails.log_tail(e, x - s[rows], side) for e, s in zip(errors, shifts, strict=True)
-            ]
+            residuals = medians + (x - shifts[:, rows] - medians) / factors[:, rows]
+            pairs = zip(errors, residuals, strict=True)
+            each = np.array([tails.log_tail(law, own, side) for law, own in pairs])
+            each = each if error is None else error.heavier(each)
             return logsumexp(log_weights[:, rows] + each, axis=0)
 
         centres = (np.exp(log_weights) * (model.locations + shifts)).sum(axis=0)

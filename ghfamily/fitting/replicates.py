@@ -1,6 +1,7 @@
 """Fitting a model again, to rows that are resampled or simulated."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -120,17 +121,20 @@ def replicate(
     n_jobs: int | None,
     random_state: Seed,
     verbose: int,
-) -> list[T]:
-    """The results of `count` calls with independent generators, less those whose fit failed."""
+) -> tuple[list[T], dict[str, int]]:
+    """The results of `count` calls with independent generators, and why how many of them failed."""
     count = check_integer("n_bootstrap", count, 2)
     seeds = make_generator(random_state).integers(2**63, size=count)
     results = run_all(_attempt, [(function, seed) for seed in seeds], n_jobs, verbose)
-    if failures := [result for result in results if isinstance(result, FitError)]:
-        message = f"{len(failures)} of {count} replicates failed; the first: {failures[0]}"
-        if 2 * len(failures) >= count:
+    failures = Counter(str(result) for result in results if isinstance(result, FitError))
+    if failures:
+        reasons = "; ".join(f"{reason} ({n} times)" for reason, n in failures.most_common(3))
+        message = f"{failures.total()} of {count} replicates failed: {reasons}"
+        if 2 * failures.total() >= count:
             raise FitError(message)
-        warnings.warn(message, DegenerateFitWarning, stacklevel=3)
-    return [result for result in results if not isinstance(result, FitError)]
+        advice = ". They are left out, so the result may understate the uncertainty"
+        warnings.warn(message + advice, DegenerateFitWarning, stacklevel=3)
+    return [result for result in results if not isinstance(result, FitError)], dict(failures)
 
 
 def _attempt(function: Callable[[np.random.Generator], T], seed: int) -> T | FitError:

@@ -180,6 +180,16 @@ class Specification:
         return (NoiseComponent.name,) if self.noise else ()
 
     @property
+    def has_evidence(self) -> bool:
+        """Whether the priors give an evidence. If not, -BIC/2 stands in for it."""
+        return self.regularized and not self.fixed
+
+    @property
+    def evidence_heading(self) -> str:
+        """What a table or a picture calls the figure in ``evidence_``."""
+        return "evidence" if self.has_evidence else "-BIC/2"
+
+    @property
     def searches(self) -> bool:
         """Whether no start is given."""
         return isinstance(self.init, str) and not self.guess

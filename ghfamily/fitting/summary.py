@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,20 +31,19 @@ def summarize(
     model = result.all_parameters.fitting_form()
     shown = len(columns) if len(columns) <= _MOST_COLUMNS else _SHOWN_COLUMNS
 
-    def by_column(title: str, values: Array) -> Section:
-        return Section(title, columns[:shown], values[:, :shown])
-
-    deviations = by_column("standard deviation", np.sqrt(component_variances(model)))
-    if coefficients:
-        sections = [*coefficients, deviations]
-    else:
-        means = by_column("mean", component_means(model))
-        sections = [means, deviations, by_column("location", model.locations)]
+    deviations = Section("standard deviation", columns, np.sqrt(component_variances(model)))
+    by_column = [deviations]
+    if not coefficients:
+        means = Section("mean", columns, component_means(model))
+        by_column = [means, deviations, Section("location", columns, model.locations)]
     if not specification.symmetric:
-        sections.append(by_column("skewness parameter", model.skewness))
-    sections += [section for part in result.parts for section in part.sections()]
+        by_column.append(Section("skewness parameter", columns, model.skewness))
+    of_parts = [section for part in result.parts for section in part.sections()]
+    sections = [*coefficients, *(section.first(shown) for section in by_column), *of_parts]
     shapes = list(_shapes(model.laws))
-    groups = map(str, grouping.labels[grouping.owners[: len(model.laws)]])
+    groups = grouping.labels[grouping.owners[: len(model.laws)]].tolist()
+    scalars = [_scalar("weight", result.parameters.shares), *_law_sections(model.laws)]
+    in_full = [*scalars, *coefficients, *by_column, *of_parts]
 
     notes = []
     if any(cell.endswith("*") for row in shapes for cell in row[1:]):
@@ -54,10 +54,22 @@ def summarize(
         )
     return Report.of(
         _heading(result, specification, n_parameters),
-        _criteria(result, n_parameters) if result.seen else "",
-        _table(["component", *groups], result.parameters.shares, shapes, sections),
+        _criteria(result, n_parameters, specification.has_evidence) if result.seen else "",
+        _table(["component", *map(str, groups)], result.parameters.shares, shapes, sections),
         "\n".join([*notes, *_notes(result, grouping, columns, shown)]),
+        figures=(figure for section in in_full for figure in section.figures(groups)),
     )
+
+
+def _scalar(title: str, values: Any) -> Section:
+    """A parameter that has one value in each group."""
+    return Section(title, [""], np.array(values, float)[:, None])
+
+
+def _law_sections(laws: Sequence[MixingDistribution]) -> list[Section]:
+    """The laws' parameters, with NaN where a law lacks one."""
+    names = dict.fromkeys(name for law in laws for name in law.domains())
+    return [_scalar(name, [getattr(law, name, np.nan) for law in laws]) for name in names]
 
 
 def coefficient_sections(
@@ -77,17 +89,18 @@ def coefficient_sections(
     return sections
 
 
-def cluster_table(result: FitResult, owners: Array, columns: Sequence[str]) -> Table:
+def cluster_table(result: FitResult, owners: Array, columns: Sequence[str]) -> Report:
     """The weight, the number of components and the mean of each union of components."""
     members = [owners == k for k in range(owners.max() + 1)]
     weights, means = result.parameters.shares, component_means(result.all_parameters)
     with np.errstate(invalid="ignore"):  # a heavy tail has no mean
         centres = np.array([np.average(means[own], 0, weights[own]) for own in members])
-    return _table(
-        ["cluster", *map(str, range(len(members)))],
-        np.bincount(owners, weights),
-        [["components", *(str(own.sum()) for own in members)]],
-        [Section("mean", columns, centres)],
+    clusters, shares = range(len(members)), np.bincount(owners, weights)
+    sections = [_scalar("weight", shares), Section("mean", columns, centres)]
+    sizes = ["components", *(str(own.sum()) for own in members)]
+    return Report.of(
+        _table(["cluster", *map(str, clusters)], shares, [sizes], sections[1:]),
+        figures=(figure for section in sections for figure in section.figures(clusters)),
     )
 
 
@@ -117,7 +130,7 @@ def _heading(result: FitResult, specification: Specification, n_parameters: int)
     )
 
 
-def _criteria(result: FitResult, n_parameters: int) -> Table:
+def _criteria(result: FitResult, n_parameters: int, has_evidence: bool) -> Table:
     totals = result.totals
     bic, lower = totals.bic(n_parameters), "(lower is better)"
     rows = [
@@ -130,7 +143,7 @@ def _criteria(result: FitResult, n_parameters: int) -> Table:
             "(the sign of mclust and the VG* paper: higher is better)",
         ],
     ]
-    if result.evidence is not None:
+    if result.evidence is not None and has_evidence:
         effective = f"(higher is better; {result.effective_parameters:.0f} effective parameters)"
         rows.insert(0, ["log evidence", f"{result.evidence:.2f}", effective])
     if not math.isnan(totals.crispness):

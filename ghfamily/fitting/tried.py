@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ghfamily.common import import_extra
-from ghfamily.fitting.group_score import DEFINITION, doubts
+from ghfamily.fitting.group_score import definition, doubts
 from ghfamily.reports import Table, to_html
 
 
@@ -52,7 +52,8 @@ class Selection(dict[str, Any]):
         Why this number gave no usable fit, or None.
     """
 
-    def __init__(self, tried: tuple[Tried, ...]) -> None:
+    def __init__(self, tried: tuple[Tried, ...], evidence_heading: str = "evidence") -> None:
+        self._evidence_heading = evidence_heading
         ranked = sorted(tried, key=lambda row: row.rank)
         super().__init__(zip(Tried._fields, map(np.array, zip(*ranked, strict=True)), strict=True))
         self["evidence_difference"] = self["evidence"] - self["evidence"][0]
@@ -76,7 +77,7 @@ class Selection(dict[str, Any]):
 
 def describe_selection(selection: Selection, most: int | None = None) -> tuple[str, Table]:
     """A caption, and a table of the `most` best."""
-    rows, lines = selection.to_records(), []
+    rows, lines, heading = selection.to_records(), [], selection._evidence_heading
     for row in rows[:most]:
         behind = row["group_score"] - rows[0]["group_score"]
         figures = [f"{row['group_score']:.1f}", f"{behind:+.1f}", f"{row['evidence']:.1f}"]
@@ -86,8 +87,10 @@ def describe_selection(selection: Selection, most: int | None = None) -> tuple[s
     caption = [
         f"Of 1 to {len(rows)} components, {rows[0]['n_components']} was chosen; the runners-up "
         "follow it.",
-        DEFINITION if np.isfinite(rows[0]["group_score"]) else "The file has no group scores.",
+        definition(heading)
+        if np.isfinite(rows[0]["group_score"])
+        else "The file has no group scores.",
         *doubts(selection["n_components"], selection["evidence"], selection["group_score"]),
     ]
-    header = ["G", "group score", "difference", "evidence", ""]
+    header = ["G", "group score", "difference", heading, ""]
     return "\n".join(caption), Table(header, lines, left=(4,))

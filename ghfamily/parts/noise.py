@@ -91,6 +91,10 @@ class NoiseComponent(Part):
     def updated(self, sums: Sums, context: UpdateContext) -> Self:
         return self.with_weight(context.noise_count / (context.noise_count + context.counts.sum()))
 
+    def holding(self, held: Self, fixed: Fixed) -> Self:
+        """A weight is a share of all rows, so it can be held only if that of the noise is too."""
+        return held if fixed.holds_any("weights") else self
+
     def to_vectors(self, n_components: int) -> Array:
         return np.full((n_components, 1), math.log(self.weight))
 
@@ -111,7 +115,7 @@ class NoiseComponent(Part):
 
     def n_parameters(self, fixed: Fixed) -> int:
         """The weight and the volume of the box count, as they do in mclust."""
-        return 2
+        return 2 - fixed.holds_any("weights")
 
     def evidence_cost(self, rows: Array, noise_rows: float) -> float:
         counts = np.append(rows, noise_rows)

@@ -4,6 +4,7 @@ from ghfamily.plot.columns import MOST_COLUMNS as MOST_COLUMNS
 from ghfamily.plot.curves import convergence, criteria
 from ghfamily.plot.dendrogram import tree
 from ghfamily.plot.factors import factor_scores
+from ghfamily.plot.goodness import goodness_of_fit
 from ghfamily.plot.heatmap import heatmap
 from ghfamily.plot.lines import regression
 from ghfamily.plot.rows import clusters, histogram, qq, uncertainty
@@ -15,6 +16,7 @@ __all__ = [
     "convergence",
     "criteria",
     "factor_scores",
+    "goodness_of_fit",
     "heatmap",
     "histogram",
     "qq",

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ghfamily.fitting.group_score import long_heading
 from ghfamily.fitting.tried import Selection
 from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import axes_or_new, plain_text, style_of
@@ -27,7 +28,7 @@ def criteria(comparison: Comparison | Selection, ax: Any = None) -> Any:
             "criteria draws the result of compare, or the selection_ of a model fitted with "
             f"n_components='auto'; got a {type(comparison).__name__}"
         )
-    field, heading, sign = CRITERIA[comparison.criterion]
+    (field, _, sign), heading = CRITERIA[comparison.criterion], comparison._criterion_heading
     sound = [row for row in comparison.rows if row.reason is None]
     if not sound:
         raise ValueError("no candidate of the comparison gave a sound fit")
@@ -50,7 +51,12 @@ def criteria(comparison: Comparison | Selection, ax: Any = None) -> Any:
 def _selection(selection: Selection, ax: Any) -> Any:
     counts, evidence = selection["n_components"], selection["evidence"]
     order = np.argsort(counts)
-    ax.plot(counts[order], evidence[order], label="log evidence", **style_of(0))
+    ax.plot(
+        counts[order],
+        evidence[order],
+        label=long_heading(selection._evidence_heading),
+        **style_of(0),
+    )
     ax.scatter(counts, selection["group_score"], marker="x", color="k", label="group score")
     ax.plot(counts[0], evidence[0], "o", markersize=16, fillstyle="none", color="k", label="chosen")
     ax.set(xlabel="number of components", ylabel="higher is better")

@@ -17,6 +17,7 @@ from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.result import FitResult
 from ghfamily.em.scoring import TieAllowance, Totals
+from ghfamily.fitting.specification import check_number
 from ghfamily.mixing import MixingDistribution
 from ghfamily.parts.composition import Parts
 from ghfamily.storage.records import (
@@ -104,6 +105,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
             "prior_strengths": result.prior_strengths,
             "evidence": _encode(result.evidence),
             "effective_parameters": _encode(result.effective_parameters),
+            "unit": result.unit,
             "kept_columns": result.screen.kept,
             "relation": result.screen.relation,
             "seen": result.seen,
@@ -148,6 +150,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         and {name: np.array(rows, float).reshape(G) for name, rows in dict(strengths).items()},
         evidence=_decode_number(fit["evidence"]),
         effective_parameters=_decode_number(fit["effective_parameters"]),
+        unit=check_number("unit", fit["unit"], 1e-300, 1),
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], result) if "classes" in record else None
@@ -196,12 +199,15 @@ def _from_version_3(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_4(record: dict[str, Any]) -> dict[str, Any]:
-    """Version 4 had the noise under a key of its own, and slopes and gates among the details."""
+    """Version 4 had the noise under a key of its own, and slopes and gates among the details.
+
+    It did not record the weight of one observation.
+    """
     parts = {"noise": record["noise"]} if record.get("noise") else {}
     for name, values in ((record.get("details") or {}).get("effects") or {}).items():
         if np.size(values):
             parts[name] = {"coefficients": values}
-    return record | {"parts": parts}
+    return record | {"parts": parts, "fit": record["fit"] | {"unit": 1.0}}
 
 
 def _decode_number(value: Any) -> float | None:
