@@ -82,6 +82,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/partial_data.py $(DATA)
 	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python -m benchmarks.study
 	$(BIN)/python benchmarks/no_harm.py
 	$(BIN)/python benchmarks/ablation.py $(DATA)
 	$(BIN)/python benchmarks/scaling.py

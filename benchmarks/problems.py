@@ -7,6 +7,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_rand_score
@@ -410,3 +411,48 @@ def variational_rounded(seed: int) -> Case:
     X = np.random.default_rng(seed).normal(10 + 12 * classes)[:, None]
     X[:600] = X[:600].round()
     return Case(BayesianGHMixture(8, random_state=0), X, classes, 600)
+
+
+def one_small_group(seed: int) -> Case:
+    """Thirty rows in twenty correlated columns, which lack a fifth of their cells."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(30 + HELD_OUT_ROWS, 20)) + rng.normal(0, 0.7, (30 + HELD_OUT_ROWS, 1))
+    X[:30][rng.random((30, 20)) < 0.2] = np.nan
+    return Case(GHMixture(1), X, np.zeros(len(X), int), 30)
+
+
+def many_slopes(seed: int) -> Case:
+    """Two parallel planes in twelve covariates, with thirty rows for each."""
+    rng = np.random.default_rng(seed)
+    X, classes = rng.normal(size=(60 + HELD_OUT_ROWS, 12)), np.arange(60 + HELD_OUT_ROWS) % 2
+    y = X @ rng.normal(size=12) + 6 * classes + rng.normal(size=len(X))
+    return Case(GHRegressor(2), X, classes, 60, y)
+
+
+def many_levels(seed: int) -> Case:
+    """Two groups at thirty sites of eight rows, with small shifts but for one site."""
+    rng = np.random.default_rng(seed)
+    sites = np.arange(240 + HELD_OUT_ROWS) % 30
+    classes, shifts = rng.integers(2, size=sites.size), rng.normal(0, 0.3, (30, 2))
+    shifts[0] += 2.5
+    y = rng.normal(size=(sites.size, 2)) + 6 * classes[:, None] + shifts[sites]
+    return Case(GHRegressor(2), pd.DataFrame({"site": sites.astype(str)}), classes, 240, y)
+
+
+def batches(seed: int) -> Case:
+    """Two groups in four batches, which hold them in very different shares, and shift both."""
+    rng = np.random.default_rng(seed)
+    batch = np.arange(600 + HELD_OUT_ROWS) % 4
+    classes = (rng.random(batch.size) < np.array([0.07, 0.3, 0.7, 0.93])[batch]).astype(int)
+    shifts = rng.normal(0, (0.3, 1.0, 10.0)[seed % 3], (4, 2))
+    y = rng.normal(size=(batch.size, 2)) + 6 * classes[:, None] + shifts[batch]
+    X = pd.DataFrame({"batch": batch.astype(str)})
+    return Case(GHRegressor(2, gating="all"), X, classes, 600, y)
+
+
+def half_missing(seed: int) -> Case:
+    """One group of eighty rows in ten columns, which lack half of their cells."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(80 + HELD_OUT_ROWS, 10))
+    X[:80][rng.random((80, 10)) < 0.5] = np.nan
+    return Case(GHMixture(1), X, np.zeros(len(X), int), 80)

@@ -170,6 +170,20 @@ PRIORS = {
     "discounted copies": switch(
         ("copies",), derived("em.priors.Priors.of", partial(with_fields, credited=1.0))
     ),
+    "one matrix": switch(("one small group",), replaced("em.priors._NEGLIGIBLE_FROM", 0)),
+    "observed pairs": switch(
+        ("half missing",), replaced("data.summary.DataSummary.observed_pairs", 1.0)
+    ),
+    "shifts between levels": switch(
+        ("many levels", "batches"),
+        replaced("parts.location.RegressedLocation.learnt_prior", constant(None)),
+    ),
+    "tied shifts": switch(
+        ("batches",), replaced("parts.location.RegressedLocation.tying_prior", constant(None))
+    ),
+    "partitions without shifts": switch(
+        ("batches",), replaced("parts.location.RegressedLocation.views", lambda part: [part])
+    ),
 }
 
 NO_RESOLUTION = replaced("data.ties.Ties.resolution", lambda _, locations, __: 0 * locations)
@@ -180,6 +194,8 @@ SMOOTHING = {
     "rows of factors and slopes": switch(
         ("factors", "regressions"), edited("em.problem.against_peaks", "more * unit", "0")
     ),
+    "error of slopes": switch(("many slopes",), replaced("em.problem.for_slopes", constant(0.0))),
+    "picked rows": switch(("many slopes",), edited("em.problem.for_slopes", "(G > 1)", "0")),
     "floor on ties": switch(
         ("ties",), edited("em.problem.shortfall", "ties.grid**2", "1e-20"), NO_RESOLUTION
     ),

@@ -116,16 +116,19 @@ class Comparison:
     rows : tuple of Candidate
         Best first; those with a `reason` come last.
     criterion : str
+    evidence_heading : str
+        What tables call the rows' `evidence`: "evidence", or without priors "-BIC/2".
     """
 
     rows: tuple[Candidate, ...]
     criterion: str
-    _evidence_heading: str = "evidence"
+    evidence_heading: str = "evidence"
 
     @property
-    def _criterion_heading(self) -> str:
+    def criterion_heading(self) -> str:
+        """The criterion, in words."""
         is_evidence = self.criterion == "evidence"
-        return long_heading(self._evidence_heading) if is_evidence else CRITERIA[self.criterion][1]
+        return long_heading(self.evidence_heading) if is_evidence else CRITERIA[self.criterion][1]
 
     @property
     def best(self) -> GHMixture | GHRegressor:
@@ -157,7 +160,7 @@ class Comparison:
             "parameters",
             "effective",
             "log-lik",
-            self._evidence_heading,
+            self.evidence_heading,
         ]
         header += ["BIC", "ICL", "AIC", "entropy"]
         header += ["held-out"] * (self.criterion == "cv")
@@ -181,10 +184,10 @@ class Comparison:
             ]
             lines.append([*names, *(cell.replace("nan", "-") for cell in cells), note])
         caption = (
-            f"Ranked by {self._criterion_heading}, best first. For BIC, ICL and AIC lower is "
+            f"Ranked by {self.criterion_heading}, best first. For BIC, ICL and AIC lower is "
             "better; for the others, higher."
         )
-        remarks = [definition(self._evidence_heading)] * (
+        remarks = [definition(self.evidence_heading)] * (
             self.criterion == "groups"
         ) + self._doubts()
         return "\n".join([caption, *remarks]), Table([*header, ""], lines, left=(0, 2, len(header)))

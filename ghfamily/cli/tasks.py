@@ -14,7 +14,6 @@ from ghfamily.common import text_table
 from ghfamily.estimators.loading import read_estimator
 from ghfamily.messages import naming_rows, rewording_errors
 from ghfamily.parts.noise import NOISE
-from ghfamily.selection import CRITERIA
 from ghfamily.workflow.counts import Counts, assign_file
 from ghfamily.workflow.inputs import Input, inputs_of
 from ghfamily.workflow.joining import joined
@@ -52,7 +51,7 @@ def fit(given: Given) -> None:
         criterion = "groups" if chooses_number else "evidence"
         comparison = fitting.fit_all(data, job.plan.covariates, given, criterion)
         estimator = comparison.best
-        say(f"chose among {len(comparison.rows)} models by {CRITERIA[comparison.criterion][1]}")
+        say(f"chose among {len(comparison.rows)} models by {comparison.criterion_heading}")
     model = assigning_model(estimator, refit_shares=False)
     counts = _write_results(job, model, given, comparison)
     _print(given, describe(model, data), model.summary(), counts)

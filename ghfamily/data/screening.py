@@ -92,9 +92,9 @@ def find_limits(
 
 
 def _is_explained(summary: DataSummary, j: int, far: Rows) -> bool:
-    """Whether covariates account for some of the `far` values of column j.
+    """Whether covariates account for most of the `far` values of column j.
 
-    They do if a regression on all other rows predicts a value to within half of its distance.
+    They do if a regression on all other rows predicts them to within half of their distance.
     """
     sample, centre = summary.sample, summary.centre[j]
     distances = far.values[:, 0] - centre
@@ -107,7 +107,8 @@ def _is_explained(summary: DataSummary, j: int, far: Rows) -> bool:
     residuals = distances - own @ inverse @ weighted @ (rows.values[:, 0] - centre)
     leverage = np.minimum(far.weights_or_ones(), summary.unit) * np.vecdot(own @ inverse, own)
     # Left out, a row has its residual over 1 - its leverage. A level's only row has no prediction.
-    return bool((np.abs(residuals) < (1 - leverage - 1e-9) * np.abs(distances) / 2).any())
+    is_predicted = np.abs(residuals) < (1 - leverage - 1e-9) * np.abs(distances) / 2
+    return bool(is_predicted.mean() > 0.5)
 
 
 def _gaps(summary: DataSummary, j: int, end: int) -> Iterator[tuple[float, float, float]]:

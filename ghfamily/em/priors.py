@@ -76,6 +76,7 @@ class Priors:
     first_rows: float  # the shrinkage of a start's matrices
     log_variance: float  # the mean over the columns of the log of their squared spread
     is_one_shape: bool = False  # whether all components have the same shape and orientation
+    observed_pairs: float = 1.0  # as in `DataSummary`
     is_light: bool = False  # whether Σ and α are only kept regular, as intervals need
 
     @classmethod
@@ -84,7 +85,6 @@ class Priors:
         n, unit, is_dense = len(summary.sample), summary.unit, structure.is_dense
         # Copies count as rows, but not while the distinct ones can hardly span the matrices.
         credited = min(n * max(n / (G * p), 1) ** 4 * unit / summary.total_weight, 1)
-        credited *= summary.observed_pairs
         log_variance = 2 * float(np.log(summary.spread).mean())
         on_volumes = G > 1 and structure.has_free_volumes
         volume_rows = VOLUME_ROWS * on_volumes * (1 if is_dense else min(VOLUME_COLUMNS / p, 1))
@@ -94,7 +94,8 @@ class Priors:
         share = free and free / (G - 1) / ((p * (p + 1) / 2 if is_dense else p) - 1)
         first_rows = FIRST_ROWS * (p if is_dense else min(p, 2))
         # With many rows, one matrix's shrinkage is bounded so tightly that it can be skipped.
-        is_bounded_away = credited * summary.total_weight / unit > _NEGLIGIBLE_FROM * p
+        complete_rows = credited * summary.observed_pairs * summary.total_weight / unit
+        is_bounded_away = complete_rows > _NEGLIGIBLE_FROM * p
         is_shrunk = free or (is_dense and p > 1 and not is_bounded_away)
         return cls(
             unit=unit,
@@ -105,6 +106,7 @@ class Priors:
             first_rows=first_rows,
             log_variance=log_variance,
             is_one_shape=not free,
+            observed_pairs=summary.observed_pairs,
         )
 
     def reference(self, parameters: Parameters, sums: Statistics, fixed: Fixed) -> PriorReference:
@@ -120,17 +122,18 @@ class Priors:
         return PriorReference(sums.count, log_y, sizes, centre, spent, shifts)
 
     def informative_rows(self, held: PriorReference) -> Array:
-        """The complete rows (G,) that each scatter is worth."""
+        """The rows (G,) that each scatter is worth."""
         return (held.weight / self.unit - held.spent) * self.credited
 
     def shrinkage(self, scatter: Array, held: PriorReference) -> Shrinkage:
         """The shrinkage of the components' scatters."""
         rows, p = self.informative_rows(held), scatter.shape[1]
         bound = 1 / (1 + (rows / p) ** 2 * self.is_light)
-        if self.is_one_shape:
-            bound = np.minimum(bound, 1 / (1 + (rows.sum() / (ONE_MATRIX_ROWS * p)) ** 4))
-        shrinkage = shrink(scatter, rows, self.free or 0.0, bound)
-        return shrinkage._replace(penalty=self.unit * shrinkage.penalty)
+        complete_rows = self.observed_pairs * rows.sum()
+        need = 1 / (1 + (complete_rows / (ONE_MATRIX_ROWS * p)) ** 4 * self.is_one_shape)
+        shrinkage = shrink(scatter, rows, self.free or 0.0, np.minimum(bound, need))
+        # The penalty fades with the shrinkage, so that with many rows the objective has neither.
+        return shrinkage._replace(penalty=self.unit * need * shrinkage.penalty)
 
     def first_scatter(self, frame: Scales, scatter: Array, counts: Array, spread: Array) -> Array:
         """A partition's scatter under `frame`, made regular before there is a Σ to shrink.

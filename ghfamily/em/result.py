@@ -241,10 +241,16 @@ class FitResult:
 
 
 def standard_form(parameters: Parameters, problem: Problem) -> Parameters:
-    """Put each law in its standard form, unless that would undo equal volumes, and Σ in its own."""
-    if problem.structure.has_free_volumes or problem.n_components == 1:
-        parameters = parameters.rescaled([law.standard_form() for law in parameters.laws])
+    """The parameters as users see them, with the laws and Σ in their standard forms."""
+    parameters = with_standard_laws(parameters, problem)
     return attrs.evolve(parameters, scales=problem.structure.standard(parameters.scales))
+
+
+def with_standard_laws(parameters: Parameters, problem: Problem) -> Parameters:
+    """Put each law in its standard form, unless that would undo equal volumes."""
+    if problem.structure.has_free_volumes or problem.n_components == 1:
+        return parameters.rescaled([law.standard_form() for law in parameters.laws])
+    return parameters
 
 
 def with_all_columns(parameters: Parameters, screen: Screen) -> Parameters:

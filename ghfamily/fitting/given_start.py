@@ -15,7 +15,7 @@ from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.driver import Run
 from ghfamily.em.problem import Problem
-from ghfamily.em.result import standard_form
+from ghfamily.em.result import with_standard_laws
 from ghfamily.em.starts import adapted, start_from, with_own_law
 from ghfamily.exceptions import FitError
 from ghfamily.fitting.fixed_argument import changed_although_held
@@ -109,7 +109,10 @@ def _from_mixture(model: Parameters, rng: np.random.Generator, problem: Problem)
     else:
         model = with_own_law(problem, model)
     start = _obeying(problem, model, model.scales)
-    _check_held(standard_form(start, problem), standard_form(given, problem), problem.fixed)
+    # Values are held as the user sees them, which is at the standard scale of each law.
+    _check_held(
+        with_standard_laws(start, problem), with_standard_laws(given, problem), problem.fixed
+    )
     return start
 
 

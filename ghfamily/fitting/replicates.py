@@ -107,11 +107,14 @@ class Simulator(NamedTuple):
         middle = ties.levels.starts[:-1] + ties.levels.sizes // 2
         return cls(model, original.matrix, ties.levels.values[middle], ties.grid)
 
+    def rounded(self, values: Array) -> Array:
+        """The nearest points of the grid."""
+        return self.origins + np.round((values - self.origins) / self.steps) * self.steps
+
     def draw(self, rng: np.random.Generator) -> tuple[Matrix, float]:
         """Simulated rows, and the share of them that is set aside as noise, which is 0."""
         rows = rowwise.draw_rows(self.model, self.original.shape[0], self.original.auxiliary, rng)
-        rounded = self.origins + np.round((rows.values - self.origins) / self.steps) * self.steps
-        values = np.where(np.isnan(self.original.values), np.nan, rounded)
+        values = np.where(np.isnan(self.original.values), np.nan, self.rounded(rows.values))
         return self.original.with_rows(attrs.evolve(rows, values=values)), 0.0
 
 

@@ -50,10 +50,12 @@ class Selection(dict[str, Any]):
         NaN unless both gain. A large value marks an elbow. It takes no part in the choice.
     ``reason``
         Why this number gave no usable fit, or None.
+
+    Without priors, -BIC/2 stands in for the evidence, and the attribute `evidence_heading` says so.
     """
 
     def __init__(self, tried: tuple[Tried, ...], evidence_heading: str = "evidence") -> None:
-        self._evidence_heading = evidence_heading
+        self.evidence_heading = evidence_heading
         ranked = sorted(tried, key=lambda row: row.rank)
         super().__init__(zip(Tried._fields, map(np.array, zip(*ranked, strict=True)), strict=True))
         self["evidence_difference"] = self["evidence"] - self["evidence"][0]
@@ -77,7 +79,7 @@ class Selection(dict[str, Any]):
 
 def describe_selection(selection: Selection, most: int | None = None) -> tuple[str, Table]:
     """A caption, and a table of the `most` best."""
-    rows, lines, heading = selection.to_records(), [], selection._evidence_heading
+    rows, lines, heading = selection.to_records(), [], selection.evidence_heading
     for row in rows[:most]:
         behind = row["group_score"] - rows[0]["group_score"]
         figures = [f"{row['group_score']:.1f}", f"{behind:+.1f}", f"{row['evidence']:.1f}"]

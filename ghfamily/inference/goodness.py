@@ -129,7 +129,9 @@ def goodness_of_fit(
     """
     original, rng = original_of(model, X, y), make_generator(random_state)
     simulator = Simulator.of(original.parameters, original)
-    observed = _excesses(simulator, original.matrix, rng)
+    # A recorded value and a draw that is rounded to it must agree to the last bit, to be tied.
+    on_grid = attrs.evolve(original.matrix, values=simulator.rounded(original.matrix.values))
+    observed = _excesses(simulator, on_grid, rng)
     function = partial(_excesses_of_a_draw, simulator, original)
     replicates, failures = replicate(function, n_bootstrap, n_jobs, rng, verbose)
 

@@ -16,14 +16,17 @@ from ghfamily.distributions.moments import component_means
 from ghfamily.em.result import with_all_columns
 from ghfamily.estimators.mixture import GHMixture
 from ghfamily.estimators.regressor import GHRegressor, regression_of
+from ghfamily.exceptions import DataWarning
 from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.replicates import Original, Simulator, replicate
 from ghfamily.fitting.specification import check_number
 from ghfamily.inference.models import Model, fit_behind, original_of, response_names
+from ghfamily.messages import Note, warn
 from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.reports import Table, to_html
 from ghfamily.search.order import matching_order
 
+_FEWEST_ROWS = 50  # of a component; docs/calibration.md has the coverage on both sides of it
 T = TypeVar("T")
 # Gives a replicate's rows, and the share of them in which a value was set aside.
 _Sampler = Callable[[np.random.Generator], tuple[Matrix, float]]
@@ -137,6 +140,7 @@ def bootstrap(
         As in `compare`.
     """
     level, original = check_number("level", level, 0.01, 0.9999), original_of(model, X, y)
+    warn(_too_few_rows(model))
     sampler: _Sampler = original.resample
     if parametric:
         source = original.refit(original.matrix).with_more_noise(original.is_noise.mean())
@@ -158,6 +162,17 @@ def bootstrap(
     return BootstrapResult(
         estimates, errors, intervals, stacked, level, n_failed, failures, _axes_of(model)
     )
+
+
+def _too_few_rows(model: Model) -> list[Note]:
+    """The warning that a component is too small for percentile intervals to hold their level."""
+    result = fit_behind(model).result
+    rows = result.parameters.shares * result.seen
+    message = (
+        f"component {rows.argmin()} has only {rows.min():.0f} rows. With fewer than "
+        f"{_FEWEST_ROWS}, the intervals cover less often than their level says, those of Σ most"
+    )
+    return [Note(DataWarning, message)] * bool(rows.min() < _FEWEST_ROWS)
 
 
 def _axes_of(model: Model) -> dict[str, dict[str, list[str]]]:

@@ -28,7 +28,7 @@ def criteria(comparison: Comparison | Selection, ax: Any = None) -> Any:
             "criteria draws the result of compare, or the selection_ of a model fitted with "
             f"n_components='auto'; got a {type(comparison).__name__}"
         )
-    (field, _, sign), heading = CRITERIA[comparison.criterion], comparison._criterion_heading
+    (field, _, sign), heading = CRITERIA[comparison.criterion], comparison.criterion_heading
     sound = [row for row in comparison.rows if row.reason is None]
     if not sound:
         raise ValueError("no candidate of the comparison gave a sound fit")
@@ -54,7 +54,7 @@ def _selection(selection: Selection, ax: Any) -> Any:
     ax.plot(
         counts[order],
         evidence[order],
-        label=long_heading(selection._evidence_heading),
+        label=long_heading(selection.evidence_heading),
         **style_of(0),
     )
     ax.scatter(counts, selection["group_score"], marker="x", color="k", label="group score")

@@ -150,7 +150,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         and {name: np.array(rows, float).reshape(G) for name, rows in dict(strengths).items()},
         evidence=_decode_number(fit["evidence"]),
         effective_parameters=_decode_number(fit["effective_parameters"]),
-        unit=check_number("unit", fit["unit"], 1e-300, 1),
+        unit=check_number("unit", fit.get("unit", 1.0), 1e-300, 1),
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], result) if "classes" in record else None
@@ -199,15 +199,12 @@ def _from_version_3(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_4(record: dict[str, Any]) -> dict[str, Any]:
-    """Version 4 had the noise under a key of its own, and slopes and gates among the details.
-
-    It did not record the weight of one observation.
-    """
+    """Version 4 had the noise under a key of its own, and slopes and gates among the details."""
     parts = {"noise": record["noise"]} if record.get("noise") else {}
     for name, values in ((record.get("details") or {}).get("effects") or {}).items():
         if np.size(values):
             parts[name] = {"coefficients": values}
-    return record | {"parts": parts, "fit": record["fit"] | {"unit": 1.0}}
+    return record | {"parts": parts}
 
 
 def _decode_number(value: Any) -> float | None:

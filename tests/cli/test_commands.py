@@ -179,3 +179,12 @@ def test_a_large_file_shows_progress_and_lack_of_memory_is_explained(run, monkey
     assert "MB): 100%" in run("fit data.csv -g 1 -f gaussian").err
     monkeypatch.setattr(tasks.fitting, "fit_one", lambda *_: bytearray(2**60))
     assert "error: out of memory. Give" in run("fit data.csv -g 1", 1).err
+
+
+def test_sampling_weights_count_as_their_effective_sample_size(run):
+    rng = np.random.default_rng(0)
+    weights = rng.lognormal(6, 1, 200)
+    pd.DataFrame({"x": rng.normal(size=200), "w": weights}).to_csv("survey.csv", index=False)
+    assert "scale them with --sampling-weights" in run("fit survey.csv -g 1 --weight w").err
+    effective = weights.sum() ** 2 / (weights**2).sum()
+    assert f"{effective:.6f}"[:6] in run("fit survey.csv -g 1 --weight w --sampling-weights").out

@@ -16,7 +16,7 @@ from ghfamily import (
     NormalVarianceMean,
 )
 from ghfamily.em.shrinkage import shrink
-from tests.helpers import groups, problem_of
+from tests.helpers import groups
 
 
 def leads(seed, rows):
@@ -125,7 +125,7 @@ def test_the_strengths_show_what_was_learnt():
     assert (like["shapes"] > 200).all() and (unlike["shapes"] < 20).all()
     assert (like["correlations"] > 600).all() and like["volumes"].tolist() == [2, 2, 2]
     assert GHClassifier(regularization=None).fit(X, y).prior_strengths_ == {}
-    assert GHMixture(1, "gaussian").fit(X).prior_strengths_ == {}
+    assert GHMixture(1, "gaussian").fit(X).prior_strengths_["correlations"] < 0.01
 
 
 def test_the_history_is_not_rewritten():
@@ -145,7 +145,6 @@ def test_the_objective_is_the_formula_of_the_manual():
     rho = component.skewness @ np.linalg.solve(component.scale, component.skewness)
     expected = component.logpdf(X).sum() - force / 2 * np.log1p(typical * rho / 4)
     assert model.history_[-1] == pytest.approx(expected, abs=0.01)
-    assert problem_of(model, X).priors.free is None
 
 
 @pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")

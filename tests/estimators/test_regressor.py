@@ -184,13 +184,13 @@ def test_text_is_coded_and_named(model):
 
 
 def test_predictions_are_those_of_the_distribution_at_a_row(model):
-    quantiles = model.predict_quantiles(FRAME[:4], [0.01, 0.5, 0.9])
+    quantiles = model.predict_quantiles(FRAME[:4], [0.01, 0.5, 0.9], plug_in=True)
     rows = [FRAME.iloc[0], FRAME.iloc[1].to_dict(), FRAME[2:3], FRAME.iloc[3].tolist()]
     for i, found in enumerate(map(model.distribution, rows)):
         np.testing.assert_allclose(found.cdf(quantiles[:, i]), [0.01, 0.5, 0.9], 1e-7)
         assert found.mean() == pytest.approx(model.predict(FRAME[:4])[i])
         assert found.weights == pytest.approx(model.predict_proba(FRAME[:4])[i])
-    assert model.predict_quantiles(FRAME[:4], 0.5) == pytest.approx(quantiles[1])
+    assert model.predict_quantiles(FRAME[:4], 0.5, plug_in=True) == pytest.approx(quantiles[1])
 
 
 @pytest.mark.parametrize(

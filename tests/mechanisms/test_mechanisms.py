@@ -32,6 +32,9 @@ BETTER = {
     "outlying eigenvalues": (problems.tight_class, 2, "held_out", -28.23),
     "least shrinkage": (problems.few_rows, 6, "held_out", -19.58),
     "discounted copies": (problems.copied_rows, 30, "ari", 0.9),
+    "one matrix": (problems.one_small_group, 0, "held_out", -35),
+    "shifts between levels": (problems.many_levels, 1, "held_out", -4),
+    "error of slopes": (problems.many_slopes, 0, "held_out", -3),
     "spikes": (problems.skewed_peak, 27, "held_out", -1.4),
     "repeated rows": (problems.repeated_row, 20, "ari", 0.8),
     "rounding": (problems.rounded, 24, "ari", 0.4),
@@ -63,6 +66,10 @@ BETTER_ON_AVERAGE = {
     "variational searches": (problems.variational_few_rows, (3, 4, 6), "objective", 0.07),
     "volumes": (problems.too_many_components, (4, 8, 18), "ari", 0.06),
     "standard error of factors": (problems.few_factors, (7, 12, 18), "held_out", 0.03),
+    "observed pairs": (problems.half_missing, (0, 1, 2), "held_out", 1),
+    "picked rows": (problems.many_slopes, (1, 5, 8), "held_out", 0.3),
+    "tied shifts": (problems.batches, (2, 6, 9), "ari", 0.3),
+    "partitions without shifts": (problems.batches, (0, 1, 9), "ari", 0.3),
     "scores above noise": (problems.faint_groups, (0, 2, 4), "ari", 0.2),
 }
 

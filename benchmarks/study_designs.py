@@ -1,0 +1,159 @@
+"""The designs of the calibration study, and samples from each with their known truth.
+
+To add a feature to the study, give it an entry in `FACTORS`, and its effect in `Truth`.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ghfamily import GHClassifier, GHMixture, GHRegressor, sampling_weights
+from ghfamily.mixing import GIG, Gamma, InverseGamma, PointMass
+
+LAWS = {"vg": Gamma(3), "gh": GIG(1, 1, 3), "skew-t": InverseGamma(10), "gaussian": PointMass()}
+SIZES = {"usual": (400, 3), "few rows": (60, 3), "many columns": (240, 12)}
+FACTORS: dict[str, tuple[Any, ...]] = {
+    "family": tuple(LAWS),
+    "structure": ("full", "tied", "diag", "factor"),
+    "covariates": ("none", "numeric", "levels"),
+    "size": tuple(SIZES),
+    "gating": (False, True),
+    "missing": (False, True),
+    "weights": (False, True),
+    "labels": (False, True),
+    "noise": (False, True),
+}
+SHARE, APART, MISSING, LABELLED, NOISE = 0.4, 5.0, 0.15, 0.3, 0.05
+
+Design = dict[str, Any]
+
+
+def is_possible(design: Design) -> bool:
+    """Only a classifier takes labels, and it takes no covariates."""
+    return not (design["labels"] and (design["covariates"] != "none" or design["gating"]))
+
+
+def covering() -> list[Design]:
+    """Designs among which every possible pair of settings occurs, chosen greedily.
+
+    The bootstrap and the tests take neither weights nor labels. So the designs without those two
+    cover all pairs of the other settings by themselves.
+    """
+    designs = [dict(zip(FACTORS, values, strict=True)) for values in product(*FACTORS.values())]
+    designs = [design for design in designs if is_possible(design)]
+    plain = [design for design in designs if not (design["weights"] or design["labels"])]
+    chosen, covered = [], set()
+    for candidates in (plain, designs):
+        pairs = [set(combinations(design.items(), 2)) for design in candidates]
+        while any(gains := [len(own - covered) for own in pairs]):
+            best = int(np.argmax(gains))
+            chosen.append(candidates[best])
+            covered |= pairs[best]
+    return chosen
+
+
+def describe(design: Design) -> str:
+    """The settings of a design that are not off."""
+    named = (name if value is True else value for name, value in design.items())
+    return ", ".join(str(value) for value in named if value not in (False, "none", "usual"))
+
+
+class Sample(NamedTuple):
+    """Responses, any covariates, and each row's group, which is -1 for noise."""
+
+    y: np.ndarray
+    X: pd.DataFrame | None
+    groups: np.ndarray
+    weights: np.ndarray | None
+    labels: np.ndarray | None
+
+    @property
+    def data(self) -> tuple[Any, ...]:
+        """The arguments that the bootstrap and the tests take."""
+        return (self.y,) if self.X is None else (self.X, self.y)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Two groups with the shares 0.6 and 0.4, whose means lie 5 standard deviations apart."""
+
+    design: Design
+    means: np.ndarray  # (2, p), where the covariates are 0
+    skewness: np.ndarray  # (2, p)
+    scales: np.ndarray  # (2, p, p)
+    coef: np.ndarray  # (2, p, 2)
+
+    @classmethod
+    def of(cls, design: Design, rng: np.random.Generator) -> "Truth":
+        """A new model of the design's kind."""
+        p, structure = SIZES[design["size"]][1], design["structure"]
+        scales = np.array([np.diag(rng.uniform(0.5, 1.5, p)) for _ in range(2)])
+        n_factors = {"full": p, "tied": p, "diag": 0, "factor": 1}[structure]
+        loadings = rng.normal(0, 0.7 / max(n_factors, 1) ** 0.5, (2, p, n_factors))
+        scales = scales + loadings @ loadings.mT
+        scales = scales[[0, 0]] if structure == "tied" else scales
+        skewness = rng.normal(0, p**-0.5, (2, p)) * (design["family"] != "gaussian")
+        law = LAWS[design["family"]]
+        covariance = law.mean() * scales.mean(axis=0) + law.var() * skewness.T @ skewness / 2
+        direction = rng.normal(size=p)
+        gap = np.linalg.cholesky(covariance) @ direction * (APART / np.linalg.norm(direction))
+        coef = rng.normal(0, 0.5, (1, p, 2)) + rng.normal(0, 0.2, (2, p, 2))
+        coef *= design["covariates"] != "none"
+        return cls(design, np.array([np.zeros(p), gap]), skewness, scales, coef)
+
+    @property
+    def law(self) -> Any:
+        return LAWS[self.design["family"]]
+
+    @property
+    def is_regression(self) -> bool:
+        return self.design["covariates"] != "none" or self.design["gating"]
+
+    def draw(self, rng: np.random.Generator, n: int | None = None) -> Sample:
+        """A sample of the design's size, or of n rows."""
+        design, (usual, p) = self.design, SIZES[self.design["size"]]
+        n = n or usual
+        X, coded = self._covariates(n, rng)
+        log_odds = np.log(SHARE / (1 - SHARE)) + design["gating"] * X["gate"].to_numpy()
+        groups = (rng.logistic(size=n) < log_odds).astype(int)
+        Y = np.reshape(self.law.rvs(n, rng), (n, 1))
+        normal = np.vecdot(np.linalg.cholesky(self.scales)[groups], rng.normal(size=(n, 1, p)))
+        y = self.means[groups] + np.vecdot(self.coef[groups], coded[:, None]) + np.sqrt(Y) * normal
+        y += (Y - self.law.mean()) * self.skewness[groups]
+        if design["noise"]:
+            is_noise = rng.random(n) < NOISE
+            y[is_noise] = self.means.mean(axis=0) + rng.uniform(-15, 15, (is_noise.sum(), p))
+            groups[is_noise] = -1
+        if design["missing"]:
+            y[rng.random(y.shape) < MISSING] = np.nan
+        weights = sampling_weights(rng.lognormal(6, 0.6, n)) if design["weights"] else None
+        labels = np.where(rng.random(n) < LABELLED, groups, -1) if design["labels"] else None
+        return Sample(y, X if self.is_regression else None, groups, weights, labels)
+
+    def _covariates(self, n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
+        """The table X, and the two coded columns that move the locations."""
+        X = pd.DataFrame(rng.normal(size=(n, 3)), columns=["gate", "u", "v"])
+        X["batch"] = rng.choice(list("abc"), n)
+        if self.design["covariates"] == "levels":
+            return X, np.c_[X["batch"] == "b", X["batch"] == "c"].astype(float)
+        return X, X[["u", "v"]].to_numpy()
+
+    def fit(self, sample: Sample, n_components: int | str = 2, **changes: Any) -> Any:
+        """The design's estimator, with any other arguments, fitted to a sample."""
+        design = self.design
+        arguments = {"family": design["family"], "covariance_type": design["structure"]}
+        arguments |= {"noise": design["noise"]} | changes
+        if arguments["covariance_type"] == "factor":
+            arguments["n_factors"] = 1
+        if design["labels"]:
+            classifier = GHClassifier(unlabelled=-1, **arguments)
+            return classifier.fit(sample.y, sample.labels, sample.weights)
+        if not self.is_regression:
+            return GHMixture(n_components, **arguments).fit(sample.y, sample_weight=sample.weights)
+        experts = {"none": None, "numeric": ["u", "v"], "levels": ["batch"]}[design["covariates"]]
+        gating = ["gate"] if design["gating"] else None
+        regressor = GHRegressor(n_components, experts=experts, gating=gating, **arguments)
+        return regressor.fit(sample.X, sample.y, sample.weights)
