@@ -45,6 +45,7 @@ nav:
       - docs/how-many-groups.md
       - docs/merging.md
       - docs/comparing.md
+      - docs/testing-models.md
       - docs/classifying.md
       - docs/regression.md
       - docs/distributions.md
@@ -64,5 +65,6 @@ nav:
       - docs/tables.md
       - docs/saved-models.md
       - docs/benchmarks.md
+      - docs/calibration.md
       - docs/mechanisms.md
       - CONTRIBUTING.md

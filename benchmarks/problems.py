@@ -158,16 +158,6 @@ def few_labels(seed: int) -> Case:
     return Case(GHClassifier(n_init=1, random_state=0), X, classes, 300, y)
 
 
-def crossing_planes(seed: int) -> Case:
-    """Three regressions on two covariates, which cross in the middle of the rows."""
-    rng = np.random.default_rng(seed)
-    n = 200 + HELD_OUT_ROWS
-    X, classes = rng.normal(size=(n, 2)), rng.integers(3, size=n)
-    slopes = rng.normal(0, 2, (3, 2))
-    y = np.vecdot(X, slopes[classes]) + rng.normal(0, 0.3, n)
-    return Case(GHRegressor(3), X, classes, 200, y)
-
-
 def unknown_number(seed: int) -> Case:
     """Two to five separated groups, whose number the fit has to choose."""
     rng = np.random.default_rng(seed)

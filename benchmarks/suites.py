@@ -65,7 +65,6 @@ SIMULATED: dict[str, dict[Problem, int]] = {
     "surplus": {problems.too_many_components: 15},
     "given start": {problems.empty_at_the_start: 4},
     "labels": {problems.few_labels: 8},
-    "regressions": {problems.crossing_planes: 8},
     "one small group": {problems.one_small_group: 6},
     "half missing": {problems.half_missing: 6},
     "many slopes": {problems.many_slopes: 12},

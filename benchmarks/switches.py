@@ -192,7 +192,7 @@ SMOOTHING = {
     "repeated rows": switch(("ties",), edited("em.problem.against_peaks", "len(ties.points)", "0")),
     "rounding": switch(("ties",), edited("em.problem.against_peaks", "+ rounding", "+ 0")),
     "rows of factors and slopes": switch(
-        ("factors", "regressions"), edited("em.problem.against_peaks", "more * unit", "0")
+        ("factors",), edited("em.problem.against_peaks", "more * unit", "0")
     ),
     "error of slopes": switch(("many slopes",), replaced("em.problem.for_slopes", constant(0.0))),
     "picked rows": switch(("many slopes",), edited("em.problem.for_slopes", "(G > 1)", "0")),

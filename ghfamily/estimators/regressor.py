@@ -33,7 +33,7 @@ from ghfamily.estimators.base import (
     specification_of,
 )
 from ghfamily.estimators.mixture import GHMixture, check_same_model, fit_matrix, partial_fit_matrix
-from ghfamily.fitting.estimation_error import EstimationError
+from ghfamily.fitting.estimation_error import EstimationError, interpolation_notes
 from ghfamily.fitting.level_coverage import coverage_notes
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.regression import Conditional
@@ -217,7 +217,8 @@ class GHRegressor(RegressorMixin, Estimator):
         mixture = self._new_mixture(start.arguments)
         notes = fit_matrix(mixture, data.matrix, data.weights, init_parts=start.parts)
         adopt_regression(self, mixture, data)
-        warn(data.notes() + notes + coverage_notes(fit_of(mixture).result, data))
+        fit = fit_of(mixture)
+        warn(data.notes() + notes + coverage_notes(fit.result, data) + interpolation_notes(fit))
         return self
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

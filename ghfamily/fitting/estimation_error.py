@@ -12,8 +12,24 @@ from scipy import special
 from ghfamily.common import Array
 from ghfamily.data.rows import Rows
 from ghfamily.em.smoothing import rows_spent
+from ghfamily.exceptions import DataWarning
 from ghfamily.fitting.record import Fit
+from ghfamily.messages import Note
 from ghfamily.parts.location import RegressedLocation
+
+
+def interpolation_notes(fit: Fit) -> list[Note]:
+    """The warning that a component's coefficients pass through all of its rows, or all but one."""
+    result, n_slopes = fit.result, fit.result.parameters.parts.location.n_slopes
+    rows = result.parameters.shares * result.seen / result.unit
+    if result.degeneracy or not n_slopes or fit.specification.fixed or rows.min() > n_slopes + 2:
+        return []
+    message = (
+        f"component {rows.argmin()} has {rows.min():.0f} rows for {n_slopes + 1} coefficients, "
+        "which leaves next to none to estimate its errors from. Its variance and its prediction "
+        "intervals are not to be trusted; use fewer covariates"
+    )
+    return [Note(DataWarning, message)]
 
 
 class EstimationError(NamedTuple):

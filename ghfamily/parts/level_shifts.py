@@ -11,6 +11,10 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.covariance.scales import Scales
 
+# Of the prior, as a share of the sampling variance. A narrower prior gains little, and each move of
+# its mean would change the objective by so much that runs could not be ranked.
+_LEAST_VARIANCE = 0.1
+
 
 class LevelCoding(NamedTuple):
     """How the K levels of all categorical covariates enter the d fitted covariates.
@@ -115,8 +119,9 @@ def _variance_ratios(
     def summed(terms: Array) -> Array:
         return np.bincount(coding.covariates, coding.degrees * terms.sum(axis=0))[coding.covariates]
 
-    # One more unit of excess keeps the variance above 0, since the data can never show that it is.
-    excess = summed(z_squared / p - expected).clip(0) + 1
+    # The data can never show that the variance is 0, so the excess is kept from it.
+    least = 1 + _LEAST_VARIANCE * summed(np.ones_like(variances))
+    excess = np.maximum(summed(z_squared / p - expected) + 1, least)
     ratios = 1 + excess / summed(1 / variances) / variances
     # A shift beyond the range of sampling gets a prior wide enough for it.
     upper = (1 + p**-0.5) ** 2

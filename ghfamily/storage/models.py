@@ -17,7 +17,6 @@ from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.result import FitResult
 from ghfamily.em.scoring import TieAllowance, Totals
-from ghfamily.fitting.specification import check_number
 from ghfamily.mixing import MixingDistribution
 from ghfamily.parts.composition import Parts
 from ghfamily.storage.records import (
@@ -131,6 +130,8 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
     tied = np.zeros((G, p), bool)
     for mask, columns in zip(tied, fit["tied_columns"], strict=True):
         mask[columns] = True
+    if not 0 < (unit := float(fit.get("unit", 1.0))) <= 1:
+        raise ValueError("its weight of one observation is not between 0 and 1")
     cells, strengths = fit["screened"], fit["prior_strengths"]
     result = FitResult(
         all_parameters=parameters_of(distribution),
@@ -150,7 +151,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         and {name: np.array(rows, float).reshape(G) for name, rows in dict(strengths).items()},
         evidence=_decode_number(fit["evidence"]),
         effective_parameters=_decode_number(fit["effective_parameters"]),
-        unit=check_number("unit", fit.get("unit", 1.0), 1e-300, 1),
+        unit=unit,
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], result) if "classes" in record else None

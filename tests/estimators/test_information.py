@@ -64,6 +64,11 @@ def test_prediction_intervals_do_not_depend_on_the_scale_of_small_weights(tmp_pa
     assert quantiles == pytest.approx(GHRegressor().fit(X, y).predict_quantiles(X[:3], 0.95), 1e-3)
 
 
+def test_a_line_through_all_rows_is_reported():
+    with pytest.warns(DataWarning, match="10 rows for 10 coefficients"):
+        GHRegressor().fit(*one_line(10, 9))
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_one_line_with_many_covariates_is_one_group(seed):
     assert GHRegressor("auto").fit(*one_line(70, 7, seed)).n_components_ == 1
