@@ -1,6 +1,6 @@
 """The calibration study: bias, coverage, the level of tests, memberships and the choice of G.
 
-    python -m benchmarks.study [--samples 16] [--first-seed 1000] [--save FILE.csv]
+    python -m benchmarks.study [--samples 32] [--first-seed 1000] [--save FILE.csv]
 
 It exits with 1 if a test or an interval misses its nominal value by more than two Monte Carlo
 errors plus 3 points, for some setting, among the samples on which the user was not warned.
@@ -75,7 +75,7 @@ def report(samples: pd.DataFrame) -> list[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=16, help="of each design")
+    parser.add_argument("--samples", type=int, default=32, help="of each design")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--save", help="a CSV file for each sample's measures")
     options = parser.parse_args()

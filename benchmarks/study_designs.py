@@ -91,6 +91,7 @@ class Truth:
         """A new model of the design's kind."""
         p, structure = SIZES[design["size"]][1], design["structure"]
         scales = np.array([np.diag(rng.uniform(0.5, 1.5, p)) for _ in range(2)])
+        scales = scales[[0, 0]] if structure == "factor" else scales  # which shares Ψ
         n_factors = {"full": p, "tied": p, "diag": 0, "factor": 1}[structure]
         loadings = rng.normal(0, 0.7 / max(n_factors, 1) ** 0.5, (2, p, n_factors))
         scales = scales + loadings @ loadings.mT
