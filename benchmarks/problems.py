@@ -166,6 +166,14 @@ def unknown_number(seed: int) -> Case:
     return Case(GHMixture("auto"), X, classes, 300)
 
 
+def correlated_assets(seed: int) -> Case:
+    """One group in 100 columns with three common factors, which the fit has to keep whole."""
+    rng, n = np.random.default_rng(seed), 1000 + HELD_OUT_ROWS
+    normal = rng.normal(size=(n, 3)) @ rng.normal(0.5, 0.4, (3, 100)) + rng.normal(size=(n, 100))
+    X = np.sqrt(rng.gamma(2, 0.5, (n, 1))) * normal
+    return Case(GHMixture("auto"), X, np.zeros(n, int), 1000)
+
+
 def sharp_peak(seed: int) -> Case:
     """Two groups whose densities are infinite at their locations."""
     rng = np.random.default_rng(seed)

@@ -71,6 +71,7 @@ SIMULATED: dict[str, dict[Problem, int]] = {
     "many levels": {problems.many_levels: 6},
     "batches": {problems.batches: 9},
     "unknown G": {problems.unknown_number: 4},
+    "common factors": {problems.correlated_assets: 3},
     "peaks": {problems.sharp_peak: 5, problems.skewed_peak: 5},
     "plateau": {problems.tumours: 16},
     "ties": {problems.rounded: 4, problems.repeated_row: 3, problems.clipped_column: 3},

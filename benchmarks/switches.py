@@ -157,6 +157,10 @@ PRIORS = {
     "cap on the volumes' prior": switch(("diagonal",), replaced("em.priors.VOLUME_COLUMNS", 10**9)),
     "shapes": switch(TRUTH, edited("em.priors.Priors.shrinkage", "self.free or 0.0", "0.0")),
     "correlations": switch(("groups",), edited("em.priors.shrink", "bound.min()", "1e-6")),
+    "residual variances": switch(
+        ("common factors", "files"),
+        replaced("em.shrinkage._residual_variances", lambda matrix, _: matrix.diagonal(0, 1, 2)),
+    ),
     "harmonic mean": switch(
         ("files",), edited("em.priors.shrink", "if free:  # the harmonic", "if False:  #")
     ),

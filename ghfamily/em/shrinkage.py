@@ -77,6 +77,18 @@ def shrink_eigenvalues(
     return values * size, share, penalty.sum()
 
 
+def _residual_variances(matrix: Array, ridge: Array) -> Array:
+    """Each column's variance (1, p) given the others. A large `ridge` gives its whole variance.
+
+    They make a better diagonal target than the whole variances, which hold any common factor. A
+    mixture could lower those, and so raise its evidence, by cutting one group along that factor.
+    """
+    variances = matrix.diagonal(0, 1, 2)
+    correlations = matrix / outer(np.sqrt(variances), np.sqrt(variances))
+    regular = correlations + ridge * np.eye(variances.size)
+    return variances / np.linalg.inv(regular).diagonal(0, 1, 2)
+
+
 def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
     """Shrink the scatters (G, p, p), or (G, p, 1) if diagonal, of so many `rows` (G,)."""
     (p, width), rows, bound = scatter.shape[1:], rows[:, None], bound[:, None]
@@ -98,7 +110,7 @@ def shrink(scatter: Array, rows: Array, free: float, bound: Array) -> Shrinkage:
         pilots = standard + (_LEAST_ROWS * p / rows)[:, :, None] * regular
         weights = shares * (1 + _LEAST_ROWS * p / rows)
         common = np.linalg.inv((weights[:, None] * np.linalg.inv(pilots)).sum(axis=0))[None]
-    sd = np.sqrt(common.diagonal(0, 1, 2))
+    sd = np.sqrt(_residual_variances(common, p / total))
     s, axes = np.linalg.eigh(common / outer(sd, sd))
     values, share, penalty = shrink_eigenvalues(s, total, p + 1, 0.0, 1.0, bound.min())
     back, of_targets = axes * sd[:, :, None], {"correlations": share}

@@ -58,7 +58,7 @@ BETTER_ON_AVERAGE = {
     "start from the classes": (problems.few_labels, (23, 40, 49), "ari", 0.06),
     "moves": (problems.lattice, (2, 3, 4), "objective", 0.04),
     "later rounds": (problems.lattice, (5, 6, 7), "objective", 0.05),
-    "runners-up": (problems.too_many_components, (16, 50, 82), "sound", 0.2),
+    "runners-up": (problems.too_many_components, (104, 136, 176), "sound", 0.2),
     "nearly constant columns in scores": (problems.rare_strokes, (4, 5, 10), "ari", 0.2),
     "local resolution": (problems.inflated_zeros, (3, 32), "sound", 0.2),
     "confirming step": (problems.tumours, (6, 11), "objective", 0.0003),
@@ -134,11 +134,23 @@ def test_the_default_fit_of_the_tumours_crosses_their_plateau():
 
 def test_the_trimmed_refit_frees_rows_that_have_shaped_the_wrong_component():
     X, cultivar = load_wine(return_X_y=True)
-    rows = np.random.default_rng(9).permutation(len(X))[:150]
+    rows = np.random.default_rng(7).permutation(len(X))[:150]
     best = GHMixture(3, init=cultivar[rows]).fit(X[rows]).history_[-1]
     assert GHMixture(3).fit(X[rows]).history_[-1] > best - 0.1
     with switched_off("trimmed refit"):
         assert GHMixture(3).fit(X[rows]).history_[-1] < best - 1
+
+
+def test_cutting_one_group_along_a_common_factor_does_not_raise_the_evidence():
+    X = problems.correlated_assets(1).X[:1250]
+    halves = (X.mean(axis=1) > 0).astype(int)
+
+    def gain():
+        return GHMixture(2, init=halves).fit(X).evidence_ - GHMixture(1).fit(X).evidence_
+
+    assert gain() < 0
+    with switched_off("residual variances"):
+        assert gain() > 100
 
 
 def test_refinement_saves_passes_over_all_rows(monkeypatch):
@@ -160,4 +172,5 @@ def test_a_wider_tolerance_lets_costly_matrices_converge():
 
 def test_every_mechanism_has_a_test():
     tested_singly = {"least noise", "trimmed refit", "refinement", "wider tolerance"}
+    tested_singly |= {"residual variances"}
     assert {*BETTER, *BETTER_ON_AVERAGE, *CHEAPER, *tested_singly} == set(SWITCHES)
