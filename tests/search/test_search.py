@@ -182,7 +182,12 @@ def test_a_special_case_in_a_comparison_cannot_make_a_fit_worse():
     assert together.history_[-1] >= GHMixture(2).fit(X).history_[-1] - 1e-6
 
 
-@pytest.mark.parametrize("seed", [3, 7, 17, 18, 28])
+JUST_BELOW = pytest.mark.xfail(reason="it ends at a local maximum 0.4 to 0.6 lower", strict=True)
+
+
+@pytest.mark.parametrize(
+    "seed", [3, 7, 17, 18, 28, *(pytest.param(seed, marks=JUST_BELOW) for seed in (9, 11))]
+)
 def test_rows_do_not_stay_in_a_component_only_because_they_have_shaped_it(seed):
     X, cultivar = load_wine(return_X_y=True)
     rows = np.random.default_rng(seed).permutation(len(X))[:150]
