@@ -78,7 +78,7 @@ def shrink_eigenvalues(
 
 
 def _residual_variances(matrix: Array, ridge: Array) -> Array:
-    """Each column's variance (1, p) given the others. A large `ridge` gives its whole variance.
+    """Each column's variance (1, p) given the others, after a `ridge` on the correlations.
 
     They make a better diagonal target than the whole variances, which hold any common factor. A
     mixture could lower those, and so raise its evidence, by cutting one group along that factor.
