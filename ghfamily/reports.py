@@ -43,11 +43,15 @@ class Figure(NamedTuple):
 
 
 class Section(NamedTuple):
-    """Some rows of a table with a column for each group: k `names`, and `values` (groups, k)."""
+    """Some rows of a table with a column for each group: k `names`, and `values` (groups, k).
+
+    Of more than `most` rows, the table shows those with the largest values.
+    """
 
     title: str
     names: Sequence[str]
     values: Array
+    most: int | None = None
 
     def figures(self, groups: Sequence[Any]) -> Iterator[Figure]:
         """Its values one by one, for components with these labels."""
@@ -61,9 +65,12 @@ class Section(NamedTuple):
 
     def rows(self) -> list[list[str]]:
         """The title, and an indented row for each name."""
-        pairs = zip(self.names, self.values.T, strict=True)
-        lines = [[f"  {name}", *(f"{value:.5g}" for value in own)] for name, own in pairs]
-        return [[self.title, *[""] * len(self.values)], *lines]
+        shown = sorted((-self.values.max(axis=0)).argsort(kind="stable")[: self.most].tolist())
+        lines = [
+            [f"  {self.names[k]}", *(f"{value:.5g}" for value in self.values[:, k])] for k in shown
+        ]
+        blanks, hidden = [""] * len(self.values), len(self.names) - len(shown)
+        return [[self.title, *blanks], *lines] + [[f"  and {hidden} more", *blanks]] * (hidden > 0)
 
 
 class Report(str):

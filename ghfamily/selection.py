@@ -1,8 +1,6 @@
 """Which family, how many groups, which structure."""
 
-import math
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
@@ -11,26 +9,19 @@ import numpy as np
 
 from ghfamily.common import Seed, import_extra, make_generator
 from ghfamily.covariance import get_structure
-from ghfamily.data.arrays import is_dask
-from ghfamily.data.dask_table import to_table
-from ghfamily.data.inputs import to_matrix, to_weights
-from ghfamily.data.threads import computing
-from ghfamily.em.result import FitResult
-from ghfamily.estimators.base import adopt, argument_names, fit_of, specification_of
+from ghfamily.estimators.base import specification_of
+from ghfamily.estimators.candidates import Candidate, Scan, Variant, prepared_alike
 from ghfamily.estimators.mixture import GHMixture
-from ghfamily.estimators.regressor import GHRegressor, adopt_regression
+from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.estimators.scorers import labelled_scorer
 from ghfamily.exceptions import FitError
-from ghfamily.fitting.group_score import definition, doubts, group_score, long_heading
-from ghfamily.fitting.nested_families import fit_families, plan_searches
-from ghfamily.fitting.prepared import PreparedData
-from ghfamily.fitting.processes import run_all
-from ghfamily.fitting.regression_data import RegressionData
+from ghfamily.fitting.column_variants import check_comparable
+from ghfamily.fitting.group_score import definition, doubts, long_heading
 from ghfamily.fitting.specification import check_integer
 from ghfamily.fitting.tried import Selection
+from ghfamily.inference.models import fit_behind
 from ghfamily.messages import warn
 from ghfamily.mixing import MixingDistribution
-from ghfamily.parts.composition import NO_PARTS
 from ghfamily.reports import Table, to_html
 
 __all__ = ["Candidate", "Comparison", "Selection", "compare", "labelled_scorer"]
@@ -56,55 +47,6 @@ _SHARED_OPTIONS = (
     "tol",
     "accelerate",
 )
-
-
-@attrs.frozen
-class Candidate:
-    """One row of a comparison. A figure that was not computed is NaN.
-
-    Attributes
-    ----------
-    family, covariance_type : str
-    n_components, n_parameters : int
-    log_likelihood : float
-        As the criteria use it: without outlying cells read as missing, and smoothed at ties.
-    bic, icl, aic : float
-        Lower is better.
-    cv_log_likelihood : float
-        Held out, per row, if the criterion was "cv". Higher is better.
-    converged : bool
-    reason : str or None
-        Why the candidate failed or is degenerate. If there is one, it cannot win.
-    model : GHMixture, GHRegressor or None
-    n_factors : int
-        0 under a structure that has none.
-    noise : bool
-    entropy : float
-        1 if every row's cluster is certain, as in `GHMixture.entropy`.
-    evidence, effective_parameters : float
-        As `GHMixture.evidence_`, for which higher is better, and `GHMixture.effective_parameters_`.
-    group_score : float
-        What ``n_components="auto"`` maximizes, as in `Selection`.
-    """
-
-    family: str
-    n_components: int
-    covariance_type: str
-    n_parameters: int
-    log_likelihood: float = math.nan
-    bic: float = math.nan
-    icl: float = math.nan
-    aic: float = math.nan
-    cv_log_likelihood: float = math.nan
-    converged: bool = False
-    reason: str | None = None
-    model: Any = attrs.field(default=None, repr=False, eq=False)
-    n_factors: int = 0
-    noise: bool = False
-    entropy: float = math.nan
-    evidence: float = math.nan
-    effective_parameters: float = math.nan
-    group_score: float = math.nan
 
 
 @attrs.frozen(repr=False)
@@ -165,8 +107,10 @@ class Comparison:
         header += ["BIC", "ICL", "AIC", "entropy"]
         header += ["held-out"] * (self.criterion == "cv")
         header += ["group score"] * (self.criterion == "groups")
-        lines = []
-        for r in self.rows:
+        lines, types = [], [row.column_types.split(", ") for row in self.rows]
+        shared = set(types[0]).intersection(*types) if types else set()
+        for r, own in zip(self.rows, types, strict=True):
+            differing = ", ".join(entry for entry in own if entry not in shared)
             cells = [f"{r.effective_parameters:.0f}"]
             cells += [
                 f"{value:.1f}" for value in (r.log_likelihood, r.evidence, r.bic, r.icl, r.aic)
@@ -177,7 +121,7 @@ class Comparison:
             note = r.reason or ("" if r.converged else "not converged")
             structure = r.covariance_type + f" q={r.n_factors}" * bool(r.n_factors)
             names = [
-                r.family + " + noise" * r.noise,
+                r.family + " + noise" * r.noise + f" ({differing})" * bool(differing),
                 str(r.n_components),
                 structure,
                 str(r.n_parameters),
@@ -207,6 +151,7 @@ def compare(
     covariance_types: Iterable[str] | str = ("full",),
     criterion: str | None = None,
     *,
+    column_types: Any = None,
     y: Any = None,
     experts: Any = "all",
     gating: Any = None,
@@ -231,6 +176,8 @@ def compare(
     criterion : {"evidence", "groups", "bic", "icl", "aic", "cv"}, optional
         By default `GHMixture.evidence_`, or BIC under ``regularization=None``. "groups" is the
         rule of ``n_components="auto"``, and "cv" the cross-validated log-likelihood.
+    column_types : dict, or a sequence of them, optional
+        As in `GHMixture`. ``[{}, {"income": "log"}]`` ranks the models with and without the log.
     y : array_like of shape (n,) or (n, q), optional
         Compare regressions of y on the covariates X. Each model is then a `GHRegressor`.
     experts, gating
@@ -268,73 +215,63 @@ def compare(
     if y is None and (gating is not None or not (isinstance(experts, str) and experts == "all")):
         raise ValueError("experts and gating have no use without y")
     counts = [check_integer("n_components", G, 1) for G in _listed("n_components", n_components)]
-    kinds = _listed("families", families)
-    grid = [
-        [GHMixture(G, f, noise=b, random_state=random_state, **s, **options) for f in kinds]
-        for G, s, b in product(
-            counts, _structures(covariance_types, n_factors), _listed("noise", noise)
-        )
+    kinds, structures = _listed("families", families), _structures(covariance_types, n_factors)
+    noises, options = _listed("noise", noise), options | {"random_state": random_state}
+    for models in _grid(counts, kinds, structures, noises, options):
+        for model in models:
+            specification_of(model)  # a wrong argument is named before anything in X
+    tables = [
+        Variant.of(X, y, sample_weight, (experts, gating), types)
+        for types in _listed("column_types", column_types)
     ]
-    settings = [[specification_of(model) for model in models] for models in grid]
+    for table in tables[1:]:
+        check_comparable(tables[0].schema, table.schema, "compare")
+    if not tables[0].matrix.shape[1]:  # latent class models have no family and no structure
+        kinds, structures = ["gaussian"], _structures("full", "auto")
+    grids = [
+        _grid(counts, kinds, structures, noises, options | {"column_types": table.column_types})
+        for table in tables
+    ]
 
-    if y is None:
-        regression, matrix = None, to_matrix(X)
-        weights = to_weights(sample_weight, matrix)
-    else:
-        regression = RegressionData.of(to_table(X), y, sample_weight, (experts, gating))
-        matrix, weights = regression.matrix, regression.weights
     rng = make_generator(random_state)
     seed = int(rng.integers(2**63))
-    held_out = _folds(matrix.shape[0], 5 if cv is None else cv, rng) if criterion == "cv" else []
-    given = 1.0 if weights is None else weights
+    n_rows = tables[0].matrix.shape[0]
+    held_out = _folds(n_rows, 5 if cv is None else cv, rng) if criterion == "cv" else []
     # All must be likelihoods of the same columns, so the most demanding structure screens them.
-    strictest = max((setting[0] for setting in settings), key=lambda o: o.structure.is_dense)
-    strictest = strictest.sized(max(counts))
-    with computing():
-        first, spaces = PreparedData(matrix, strictest, weights), {}
-        for has_noise in {setting[0].noise for setting in settings}:  # it takes whole rows
-            alike = attrs.evolve(strictest, noise=has_noise)
-            space_of = partial(PreparedData, matrix, alike, screen=first.screen)
-            whole = first if has_noise == strictest.noise else space_of(weights)
-            spaces[has_noise] = [whole, *(space_of(given * ~fold) for fold in held_out)]
-    # Dask's chunks belong to this process's client, and its workers do the arithmetic.
-    in_threads = is_dask(matrix.values)
-    scans = [
-        (space, setting)
-        for setting in settings[: len(settings) // len(counts)]
-        for space in spaces[setting[0].noise]
-    ]
-    plans = [(space, setting[0], counts, seed) for space, setting in scans]
-    searches = run_all(plan_searches, plans, n_jobs, 0, in_threads=in_threads)
-    tasks = [
-        (*scan, own[k], "tol" not in options)
-        for k in range(len(counts))
-        for scan, own in zip(scans, searches, strict=True)
-    ]
-    results = iter(run_all(fit_families, tasks, n_jobs, verbose, len(kinds), in_threads))
-    tests = [matrix.dataset(max(counts), 1, given * fold) for fold in held_out]
+    firsts = (specification_of(models[0]) for models in grids[0])
+    strictest = max(firsts, key=lambda own: own.structure.is_dense).sized(max(counts))
+    scan = Scan(strictest, counts, held_out, seed, "tol" not in options, n_jobs, verbose)
+    rows, notes = [], []
+    for table, grid, prepared in zip(tables, grids, prepared_alike(tables, strictest), strict=True):
+        rows += scan.candidates(table, grid, prepared)
+        notes += [note for note in table.notes() + prepared.notes if note not in notes]
 
-    rows = []
-    for models in grid:
-        by_family = zip(*[next(results) for _ in range(1 + len(tests))], strict=True)
-        for model, (fit, *folds) in zip(models, by_family, strict=True):
-            row = _candidate(model, fit, spaces[model.noise][0])
-            rows.append(_cross_validate(row, folds, tests))
     field, _, sign = CRITERIA[criterion]
     rows.sort(
         key=lambda r: (r.reason is not None, np.nan_to_num(sign * getattr(r, field), nan=1e308))
     )
-    winner = rows[0].model if rows[0].reason is None else None
-    notes = first.notes + ([] if winner is None else fit_of(winner).result.notes(winner.tol))
-    if regression is not None:
-        rows = [_as_regressor(row, regression, experts, gating) for row in rows]
-        notes = regression.notes() + notes
+    if rows[0].reason is None:
+        notes += fit_behind(rows[0].model).result.notes(rows[0].model.tol)
     warn(notes)
     return Comparison(tuple(rows), criterion, strictest.evidence_heading)
 
 
+def _grid(
+    counts: list[int],
+    families: list[Any],
+    structures: list[dict[str, Any]],
+    noises: list[bool],
+    options: dict[str, Any],
+) -> list[list[GHMixture]]:
+    """For each number of components, structure and noise, a model of each family."""
+    return [
+        [GHMixture(G, family, noise=noise, **structure, **options) for family in families]
+        for G, structure, noise in product(counts, structures, noises)
+    ]
+
+
 def _listed(name: str, values: Any) -> list[Any]:
-    many = isinstance(values, Iterable) and not isinstance(values, str)
+    many = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
     listed = list(values) if many else [values]
     if not listed:
         raise ValueError(f"{name} is empty")
@@ -357,54 +294,3 @@ def _folds(n: int, count: int, rng: np.random.Generator) -> list[Any]:
         raise ValueError(f"cv={count} is more folds than the {n} rows of X")
     fold = rng.permutation(n) % count
     return [fold == k for k in range(count)]
-
-
-def _candidate(model: GHMixture, fit: FitResult | str, prepared: PreparedData) -> Candidate:
-    options, G = specification_of(model), int(model.n_components)
-    q = options.structure.n_factors if isinstance(fit, str) else fit.parameters.scales.n_factors
-    parts = NO_PARTS.completed(prepared.parts, np.full(G, 1 / G))
-    k = options.n_parameters(G, prepared.summary.centre.size, q) + parts.n_parameters()
-    row = Candidate(
-        options.family.name, G, model.covariance_type, k, n_factors=q or 0, noise=options.noise
-    )
-    if isinstance(fit, str):
-        return attrs.evolve(row, reason=fit)
-    adopt(model, fit)
-    return attrs.evolve(
-        row,
-        log_likelihood=fit.totals.fair_log_likelihood,
-        bic=fit.totals.bic(k),
-        icl=fit.totals.icl(k),
-        aic=fit.totals.aic(k),
-        entropy=fit.totals.crispness,
-        evidence=model.evidence_,
-        effective_parameters=model.effective_parameters_,
-        group_score=group_score(fit),
-        converged=fit.converged,
-        reason=fit.degeneracy and f"degenerate: {fit.degeneracy}",
-        model=model,
-    )
-
-
-def _as_regressor(row: Candidate, data: RegressionData, experts: Any, gating: Any) -> Candidate:
-    """The row, with the regressor in the place of its mixture of y."""
-    if row.model is None:
-        return row
-    shared = set(argument_names(GHRegressor)) & set(argument_names(GHMixture))
-    arguments = {name: getattr(row.model, name) for name in shared}
-    regressor = GHRegressor(experts=experts, gating=gating, **arguments)
-    adopt_regression(regressor, row.model, data)
-    return attrs.evolve(row, model=regressor)
-
-
-def _cross_validate(row: Candidate, fits: list[FitResult | str], tests: list[Any]) -> Candidate:
-    if not tests or row.model is None:
-        return row
-    log_likelihood = weight = 0.0
-    for k, (fit, test) in enumerate(zip(fits, tests, strict=True)):
-        if isinstance(fit, str):
-            return attrs.evolve(row, reason=row.reason or f"fold {k} {fit}")
-        with computing():
-            totals = fit.totals_on(test)
-        log_likelihood, weight = log_likelihood + totals.fair_log_likelihood, weight + totals.weight
-    return attrs.evolve(row, cv_log_likelihood=log_likelihood / weight)

@@ -1,10 +1,11 @@
-"""The conformance suite for authors of mixing distributions."""
+"""The conformance suites for authors of mixing distributions and of column models."""
 
 import json
 from collections.abc import Sequence
 
 import numpy as np
 
+from ghfamily.columns.conformance import check_column_model
 from ghfamily.common import Array
 from ghfamily.mixing import DiscreteMixing, MixingDistribution, MixingStatistics
 from ghfamily.mixing.coordinates import (
@@ -18,7 +19,7 @@ from ghfamily.mixing.normalization import total_mass
 from ghfamily.special.quadrature import integrate
 from ghfamily.storage.records import decode_law, encode_law, to_json
 
-__all__ = ["check_mixing_distribution"]
+__all__ = ["check_column_model", "check_mixing_distribution"]
 
 _DRAWS = 20_000
 

@@ -7,6 +7,7 @@
 #include <pybind11/stl.h>
 
 #include "arguments.h"
+#include "levels.h"
 #include "matrices.h"
 #include "shrinkage.h"
 
@@ -228,6 +229,43 @@ py::tuple shrink_eigenvalues(const Routines &, const Doubles &s, const Doubles &
     return py::make_tuple(values, found, penalty);
 }
 
+Cells checked_cells(const Doubles &values, const Dense<std::int64_t> &starts) {
+    require(values.ndim() == 2, "cells must be a matrix");
+    const Index k = values.shape(1);
+    const std::int64_t *edges = checked(starts, {k + 1});
+    require(edges[0] == 0 && std::is_sorted(edges, edges + k + 1), "starts must rise from 0");
+    return {values.data(), edges, values.shape(0), k};
+}
+
+// From `given` (G, in_length) to a result (G, out_length).
+Doubles by_level(const LevelRoutine *routines, const Cells &cells, const Doubles &given,
+                 Index in_length, Index out_length) {
+    require(given.ndim() == 2, "an array has the wrong shape");
+    const Index G = given.shape(0);
+    const double *in = checked(given, {G, in_length});
+    Doubles result = zeros({G, out_length});
+    double *out = result.mutable_data();
+    bool valid;
+    {
+        py::gil_scoped_release release;
+        valid = for_all_groups(routines, cells, G, in, in_length, out, out_length);
+    }
+    require(valid, "no such level");
+    return result;
+}
+
+Doubles look_up_all(const Routines &, const Doubles &values, const Dense<std::int64_t> &starts,
+                    const Doubles &table) {
+    const Cells cells = checked_cells(values, starts);
+    return by_level(LOOK_UP, cells, table, cells.n_levels(), cells.n);
+}
+
+Doubles sum_all(const Routines &, const Doubles &values, const Dense<std::int64_t> &starts,
+                const Doubles &weights) {
+    const Cells cells = checked_cells(values, starts);
+    return by_level(SUM, cells, weights, cells.n, cells.n_levels());
+}
+
 } // namespace
 
 PYBIND11_MODULE(_compiled, module) {
@@ -240,6 +278,8 @@ PYBIND11_MODULE(_compiled, module) {
         .def("gig_posterior", gig_posterior)
         .def("factorize", factorize_all)
         .def("shrink_eigenvalues", shrink_eigenvalues)
+        .def("look_up_levels", look_up_all)
+        .def("sum_by_level", sum_all)
         .def("multiply_add",
              [](const Routines &own, Index rounds) { return own.multiply_add(rounds); });
     module.def("supported_routines", supported_routines);

@@ -15,7 +15,7 @@ from ghfamily.common import text_table
 
 _any_input = options.together(options.join, options.cytometry, options.outputs, options.reading)
 _fitted_input = options.together(
-    options.selection, options.sampling, options.transformation, _any_input
+    options.selection, options.sampling, options.column_types, options.transformation, _any_input
 )
 
 
@@ -94,6 +94,7 @@ def fit(**given: Any) -> None:
       ghfamily fit data.csv -g 3 -o groups.csv
       ghfamily fit *.fcs -g 8 -c CD3,CD4,CD8 --transform logicle -o "out/{name}.fcs"
       ghfamily fit data.csv --label species --family skew-t
+      ghfamily fit patients.csv --categorical all --count visits --log income
       ghfamily fit trial.csv -c response --covariates dose,site --gating age
       ghfamily fit prices.csv --returns -g 2
       ghfamily fit acme.csv globex.csv --returns --join
@@ -150,7 +151,13 @@ def predict(**given: Any) -> None:
 
 @command.command(cls=_Command)
 @click.argument("file")
-@options.together(options.selection, options.transformation, options.cytometry, options.reading)
+@options.together(
+    options.selection,
+    options.column_types,
+    options.transformation,
+    options.cytometry,
+    options.reading,
+)
 @options.as_json
 def inspect(**given: Any) -> None:
     """Show how a file is read, with no fit.

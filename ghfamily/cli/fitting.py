@@ -13,12 +13,14 @@ from ghfamily.cli.options import Given
 from ghfamily.cli.request import for_request, groups_asked
 from ghfamily.messages import Piece, naming_rows, reworded, rewording_errors
 from ghfamily.workflow.covariates import Covariates
+from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.pooling import Pool
 
 
-def _shared_arguments(given: Given) -> dict[str, Any]:
+def _shared_arguments(plan: Plan, given: Given) -> dict[str, Any]:
     """Return the arguments that every estimator and `compare` take."""
     return {
+        "column_types": plan.column_types or None,
         "screen": not given["no_screen"],
         "reg_covar": given["reg_covar"] or 0.0,
         "random_state": given["seed"],
@@ -45,19 +47,19 @@ def _in_the_users_terms(data: Pool, given: Given) -> Iterator[None]:
         yield
 
 
-def fit_one(data: Pool, covariates: Covariates, given: Given) -> Any:
+def fit_one(data: Pool, plan: Plan, given: Given) -> Any:
     """Fit the one estimator that was asked for."""
-    estimator = _estimator(data, covariates, given)
+    estimator = _estimator(data, plan, given)
     with _in_the_users_terms(data, given):
-        if names := list(covariates.is_text):
+        if names := list(plan.covariates.is_text):
             return estimator.fit(data.inputs[names], data.X, _weights(data, given))
         return estimator.fit(data.X, data.labels, _weights(data, given))
 
 
-def _estimator(data: Pool, covariates: Covariates, given: Given) -> Any:
+def _estimator(data: Pool, plan: Plan, given: Given) -> Any:
     """Return the estimator that the options ask for, as yet unfitted."""
     arguments = {"family": given["families"][0], "covariance_type": given["structures"][0]}
-    arguments |= {"noise": given["noise"], **_shared_arguments(given)}
+    arguments |= {"noise": given["noise"], **_shared_arguments(plan, given)}
     if given["factors"]:
         arguments["n_factors"] = given["factors"][0]
     if data.labels is not None:
@@ -69,8 +71,8 @@ def _estimator(data: Pool, covariates: Covariates, given: Given) -> Any:
     if given["bayesian"]:
         return ghfamily.BayesianGHMixture(groups_asked(given)[0], **arguments)
     (n_components,) = given["groups"] or ["auto"]
-    if covariates.is_text:
-        return ghfamily.GHRegressor(n_components, **_roles_of(covariates), **arguments)
+    if plan.covariates.is_text:
+        return ghfamily.GHRegressor(n_components, **_roles_of(plan.covariates), **arguments)
     return ghfamily.GHMixture(n_components, **arguments)
 
 
@@ -100,7 +102,7 @@ def _count_new_groups(column: list[str | None], given: Given) -> int:
     return extra
 
 
-def fit_all(data: Pool, covariates: Covariates, given: Given, usual_criterion: str) -> Any:
+def fit_all(data: Pool, plan: Plan, given: Given, usual_criterion: str) -> Any:
     """Fit every combination that was asked for, and return their comparison."""
     criterion, (n, p) = given["criterion"] or usual_criterion, data.X.shape
     if len(given["factors"] or ()) > 1 and n < p and criterion in ("aic", "bic", "icl"):
@@ -110,8 +112,8 @@ def fit_all(data: Pool, covariates: Covariates, given: Given, usual_criterion: s
         )
     X = data.X
     regression: dict[str, Any] = {}
-    if names := list(covariates.is_text):
-        X, regression = data.inputs[names], {"y": data.X, **_roles_of(covariates)}
+    if names := list(plan.covariates.is_text):
+        X, regression = data.inputs[names], {"y": data.X, **_roles_of(plan.covariates)}
     with _in_the_users_terms(data, given):
         return ghfamily.compare(
             X,
@@ -123,5 +125,5 @@ def fit_all(data: Pool, covariates: Covariates, given: Given, usual_criterion: s
             noise=(False, True) if given["try_noise"] else given["noise"],
             sample_weight=_weights(data, given),
             **regression,
-            **_shared_arguments(given),
+            **_shared_arguments(plan, given),
         )

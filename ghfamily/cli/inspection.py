@@ -1,6 +1,7 @@
 """`ghfamily inspect`: how a file is read, with no fit."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import attrs
@@ -18,6 +19,7 @@ from ghfamily.io.tables.columns import Columns
 from ghfamily.messages import worded
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
+from ghfamily.workflow.column_types import suggestion
 from ghfamily.workflow.inputs import Input, inputs_of
 from ghfamily.workflow.labels import labels_of
 from ghfamily.workflow.plan import Plan, from_choices
@@ -39,7 +41,8 @@ def inspect(given: Given) -> None:
 def _describe(file: Input, choices: Choices) -> dict[str, Any]:
     source, table = file.first, file.first.table
     steps = from_choices([file], choices)
-    errors = {n: error for n in steps.names if (error := _error_in(source, source.find(n)))}
+    numeric = [n for n in steps.names if not steps.preparation.untransformed.get(n)]
+    errors = {n: error for n in numeric if (error := _error_in(source, source.find(n)))}
     guesses, usable = [*table.guesses, *steps.guesses], [n for n in steps.names if n not in errors]
     columns = {name: _column(source, name, steps) for name in source.cells}
     scales = {name: t for name, t in steps.preparation.transforms.items() if name in usable}
@@ -58,8 +61,9 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
     delimiter = None if dialect.delimiter == ONE_COLUMN else dialect.delimiter
     text = {"encoding": dialect.encoding, "delimiter": delimiter, "decimal": dialect.decimal}
     compensation = matrix and matrix.to_record()
-    used = source.find_each(usable)
+    used = source.find_each(n for n in usable if n not in steps.preparation.untransformed)
     hints = advice(source, used, returns=choices.returns, n_files=1, mentions_zeros=True)
+    hints = chain(hints if usable else (), suggestion(source, steps.reasons))
     distinct = {str(guess): guess for guess in guesses}
     return {
         "file": file.path,
@@ -69,7 +73,7 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
         "columns": list(columns.values()),
         **({"compensation": compensation} if table.channels else {}),
         "guesses": [guess.to_record(for_command) for guess in distinct.values()],
-        "advice": [worded(hint, for_command) for hint in hints] if usable else [],
+        "advice": [worded(hint, for_command) for hint in hints],
         "errors": list(errors.values()),
     }
 
@@ -85,6 +89,8 @@ def _error_in(source: Columns, name: str) -> str | None:
 def _column(source: Columns, name: str, steps: Plan) -> dict[str, Any]:
     title, channel = source.titles[name], source.table.channels.get(name)
     role = "measurement" if title in steps.names else steps.reasons.get(name, steps.otherwise)
+    if (kind := steps.column_types.get(title)) is not None:
+        role = getattr(kind, "name", kind)
     column = {"name": name, "role": role, "type": "integer", "min": None, "max": None, "missing": 0}
     if channel is None:
         return column

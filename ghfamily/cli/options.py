@@ -18,11 +18,14 @@ POOLED_ROWS = 500_000  # as in ghfamily.workflow.sampling, which is slow to impo
 # As in ghfamily.selection, which imports scikit-learn.
 COMPARED_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 CRITERIA = ("evidence", "groups", "bic", "icl", "aic", "cv")
+COLUMN_TYPES = ("categorical", "count", "log", "zero-inflated", "continuous")  # each is an option
+
 # In the help, each of these options begins a section or goes back to one.
 HEADINGS = {
     "groups": "The model",
     "bayesian": "Other kinds of model",
     "columns": "Columns and rows",
+    "categorical": "Types of columns",
     "transform": "Transformations",
     "join": "Transformations",
     "compensate": "Cytometry",
@@ -253,6 +256,32 @@ selection = together(
         "--sampling-weights",
         is_flag=True,
         help="The --weight column holds sampling weights, as in a survey, and not counts.",
+    ),
+)
+
+column_types = together(
+    option(
+        "--categorical",
+        multiple=True,
+        metavar="NAMES|all",
+        help="Fit these columns as categories. 'all' means every column of text but dates and "
+        "identifiers.  [default: text is left out]",
+    ),
+    option(
+        "--count", multiple=True, metavar="NAMES", help="Fit these as negative binomial counts."
+    ),
+    option("--log", multiple=True, metavar="NAMES", help="Fit these on the log scale."),
+    option(
+        "--zero-inflated",
+        multiple=True,
+        metavar="NAMES",
+        help="Give these a share of exact zeros in each group. A column may also be in --log.",
+    ),
+    option(
+        "--continuous",
+        multiple=True,
+        metavar="NAMES",
+        help="Fit these as measurements, with no warning of few values or many zeros.",
     ),
 )
 

@@ -181,7 +181,8 @@ def _write_h5ad(path: Path, file: Input, populations: Populations, blocks: Assig
     table, measured, annotations = file.first.table, [], []
     for block, cluster in blocks:
         source = block.prepared.source
-        names = table.channels or dict.fromkeys(block.prepared.columns.values())
+        X, columns = block.prepared.X, block.prepared.columns
+        names = list(table.channels) or [c for n, c in columns.items() if X[n].dtype.kind in "fiub"]
         measured.append({name: pa.array(source.values(name)) for name in names})
         others = source.typed([n for n in source.cells if n not in names])
         annotations.append(_joined(others, populations, block, cluster))

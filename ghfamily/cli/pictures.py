@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ghfamily import plot
-from ghfamily.estimators.base import fit_of
+from ghfamily.estimators.base import fit_of, matrix_for
 from ghfamily.parts.noise import NOISE
 from ghfamily.plot.factors import panel_shape, panels
 from ghfamily.plot.groups import Groups
@@ -27,16 +27,16 @@ def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any =
         return
     model, X = populations.model, model_input(populations.model, X)
     groups = Groups.of(model) if populations.names is None else _groups(populations)
-    mixture, k = mixture_in(model), min(model.n_features_in_, plot.MOST_COLUMNS)
+    mixture, k = mixture_in(model), min(len(groups.schema.continuous), plot.MOST_COLUMNS)
     beside: list[tuple[float, Any]] = []  # each panel's width, and what draws on it
     if k == 1:
-        beside.append((5.0, lambda ax: plot.qq(model, X, ax=ax)))
+        beside.append((5.0, lambda ax: plot.qq(model, X, groups.schema.continuous[0], ax)))
     if mixture is not model:
         beside.append((6.0, lambda ax: _draw_tree(populations, ax)))
     if comparison is not None:
         beside.append((6.0, lambda ax: plot.criteria(comparison, ax).set_box_aspect(0.9)))
     side, G = max(5.0, 2.2 * k + 1), len(mixture.components_)
-    widths = [side + 1, *(width for width, _ in beside)]
+    widths = [side + 1 if k else heatmap_size(groups)[0], *(width for width, _ in beside)]
     below = 3.0 * panel_shape(G)[0] * hasattr(mixture, "n_factors_")
 
     top = figure = plot.plt.Figure(figsize=(sum(widths), side + below), layout="constrained")
@@ -58,13 +58,15 @@ def _draw_lines(path: str, populations: Populations, rows: Any, comparison: Any)
     """Draw a regression, with a panel for each of the first responses and one for any criteria."""
     model = populations.model
     X, y = model.split(rows)
-    k = min(len(model.feature_names_in_), plot.MOST_COLUMNS)
+    responses = Groups.of(model.at_mean).schema.continuous[: plot.MOST_COLUMNS]
+    if not (k := len(responses)):
+        raise ValueError("--plot draws continuous responses, and there is none; see --heatmap")
     n_panels = k + (comparison is not None)
     down, across = math.ceil(n_panels / 3), min(n_panels, 3)
     figure = plot.plt.Figure(figsize=(5.5 * across, 4.5 * down), layout="constrained")
     for j in range(k):
         ax = figure.add_subplot(down, across, j + 1)
-        plot.regression(model.regressor, X, y, response=j, ax=ax)
+        plot.regression(model.regressor, X, y, response=responses[j], ax=ax)
         ax.get_legend().set_visible(j == 0)
         for text, own in zip(ax.get_legend().get_texts(), populations.of_cluster, strict=True):
             if own in (names := populations.names or {}):
@@ -107,7 +109,9 @@ def _name_panels(axes: Any, groups: Groups) -> None:
 
 def _title(model: Any) -> str:
     mixture = mixture_in(model)
-    title = f"{fit_of(mixture).specification.family.title}, {len(mixture.components_)} component(s)"
+    fit = fit_of(mixture)
+    family = fit.specification.family.title if fit.result.n_columns else "latent class model"
+    title = f"{family}, {len(mixture.components_)} component(s)"
     if hasattr(mixture, "n_factors_"):
         title += f" of {mixture.n_factors_} factor(s)"
     if mixture is not model:
@@ -123,7 +127,8 @@ def draw_heatmap(path: str, populations: Populations, data: Pool) -> None:
     rows = labels >= 0  # the others have a label that the model does not know
     weights = None if data.weights is None else data.weights[rows]
     figure = plot.plt.Figure(figsize=heatmap_size(groups), layout="constrained")
-    draw_medians(groups, data.X.to_numpy()[rows], labels[rows], weights, None, figure.subplots())
+    matrix = matrix_for(groups.mixture, model_input(groups.mixture, data.X[rows]))
+    draw_medians(groups, matrix, labels[rows], weights, None, figure.subplots())
     _save(figure, path)
 
 

@@ -29,6 +29,7 @@ def describe(model: Any, data: Pool) -> dict[str, Any]:
         "n_rows": len(data.X),
         "columns": list(data.columns.values()),
         **({"markers": list(data.columns)} if data.preparation.panel else {}),
+        **_types(mixture),
         "left_out": data.left_out,
         "log_likelihood": totals.fair_log_likelihood,
         "n_parameters": k,
@@ -49,6 +50,22 @@ def describe(model: Any, data: Pool) -> dict[str, Any]:
         **({"selection": model.selection_.to_records()} if hasattr(model, "selection_") else {}),
         "components": list(_components(mixture)),
     }
+
+
+def _types(mixture: Any) -> dict[str, Any]:
+    """Return the columns' types, and which of them the components' arrays describe."""
+    if (schema := fit_of(mixture).result.schema).is_plain:
+        return {}
+    return {"column_types": schema.types, "continuous_columns": list(schema.continuous_names or ())}
+
+
+def _other_columns(mixture: Any, g: int) -> dict[str, Any]:
+    """Return a component's estimates for each column that is not continuous."""
+    sections = [
+        section for part in fit_of(mixture).result.parts.columns for section in part.sections()
+    ]
+    estimates = {own.title: dict(zip(own.names, own.values[g], strict=True)) for own in sections}
+    return {"other_columns": estimates} if estimates else {}
 
 
 def _bound(model: BayesianGHMixture) -> dict[str, Any]:
@@ -76,7 +93,8 @@ def _clusters(model: GHClustering, data: Pool) -> dict[str, Any]:
 
 def _components(mixture: Any) -> Iterator[dict[str, Any]]:
     parts = group_names(mixture), mixture.weights_, mixture.components_, mixture.means_
-    for name, weight, component, mean, scale in zip(*parts, _scales(mixture), strict=True):
+    each = zip(*parts, _scales(mixture), strict=True)
+    for g, (name, weight, component, mean, scale) in enumerate(each):
         yield {
             "name": name,
             "weight": weight,
@@ -85,6 +103,7 @@ def _components(mixture: Any) -> Iterator[dict[str, Any]]:
             "skewness": component.skewness,
             **scale,
             "mixing": component.mixing.parameters(),
+            **_other_columns(mixture, g),
         }
 
 

@@ -44,12 +44,12 @@ def fit(given: Given) -> None:
     job = _read_for_fitting(given)
     data = job.data
     if is_one_model:
-        estimator = fitting.fit_one(data, job.plan.covariates, given)
+        estimator = fitting.fit_one(data, job.plan, given)
         comparison = getattr(estimator, "selection_", None)
     else:
         chooses_number = len(request.groups_asked(given)) > 1
         criterion = "groups" if chooses_number else "evidence"
-        comparison = fitting.fit_all(data, job.plan.covariates, given, criterion)
+        comparison = fitting.fit_all(data, job.plan, given, criterion)
         estimator = comparison.best
         say(f"chose among {len(comparison.rows)} models by {comparison.criterion_heading}")
     model = assigning_model(estimator, refit_shares=False)
@@ -63,7 +63,7 @@ def compare(given: Given) -> None:
 
     job = _read_for_fitting(given)
     data = job.data
-    comparison = fitting.fit_all(data, job.plan.covariates, given, "evidence")
+    comparison = fitting.fit_all(data, job.plan, given, "evidence")
     model, text = comparison.best, str(comparison)
     result = {"criterion": comparison.criterion, "best": describe(model, data)}
     if data.labels is not None:

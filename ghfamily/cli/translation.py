@@ -2,7 +2,7 @@
 
 import attrs
 
-from ghfamily.cli.options import Given
+from ghfamily.cli.options import COLUMN_TYPES, Given
 from ghfamily.io.options import ReadOptions
 from ghfamily.workflow.choices import Choices, EventChoices
 from ghfamily.workflow.training import Sampling
@@ -28,6 +28,9 @@ def choices_of(given: Given) -> Choices:
         weight=given["weight"],
         covariates=given.get("covariates", ()),
         gating=given.get("gating", ()),
+        column_types=[
+            (names, word) for word in COLUMN_TYPES for names in given[word.replace("-", "_")]
+        ],
         transform=given["transform"],
         arcsinh=given["arcsinh"],
         returns=given["returns"],

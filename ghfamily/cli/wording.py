@@ -1,9 +1,12 @@
 """The command's words for the pieces of a message: its options in place of Python's arguments."""
 
+import shlex
+
 from ghfamily.messages import Argument, FrontEnd, Piece
 
 # Any other argument has the option of its own name.
 _OPTIONS = {
+    "column_types": "--categorical",
     "compensate": "--spillover",
     "covariance_type": "--structure",
     "experts": "--covariates",
@@ -29,6 +32,8 @@ def _as_option(argument: Argument) -> str:
     """Return what a user types to give this argument, with its value if it has one."""
     name, value = argument.name, argument.value
     dashed = name.replace("_", "-")
+    if name == "column_types" and value:  # all of one type
+        return f"--{next(iter(value.values()))} {shlex.quote(','.join(map(str, value)))}"
     if isinstance(value, bool):
         return _SWITCHES.get((name, value), f"--{dashed}" if value else f"--no-{dashed}")
     option = _OPTIONS.get(name, f"--{dashed}")

@@ -97,7 +97,7 @@ class Dense(Scales):
         return Dense(vectors.reshape(self.values.shape))
 
     def standardize(self, changes: Array) -> Array:
-        matrices = changes.reshape(-1, *self.values.shape)
+        matrices = changes.reshape(*changes.shape[:-1], *self.values.shape[1:])
         return (self.whiteners @ matrices @ self.whiteners.mT).reshape(changes.shape) * 0.7
 
     def outer(self, left: Array, right: Array) -> Array:

@@ -71,6 +71,22 @@ class Frame:
         cells = getattr(self.frame, "iloc", self.frame)
         return np.asarray(cells[:, j].to_numpy())
 
+    def is_numeric(self) -> bool:
+        """Whether every column is stored as numbers or booleans."""
+        if hasattr(self.frame, "iloc"):
+            return all(getattr(dtype, "kind", "O") in "fiub" for dtype in self.frame.dtypes)
+        return all(
+            dtype.is_numeric() or dtype == nw.Boolean for dtype in self.frame.schema.values()
+        )
+
+    def categories(self) -> dict[int, list[str]]:
+        """The positions of the columns that are stored as categories, with any order of levels."""
+        if hasattr(self.frame, "iloc"):
+            kinds = enumerate(self.frame.dtypes)
+            return {j: list(map(str, k.categories)) for j, k in kinds if hasattr(k, "categories")}
+        kinds = enumerate(self.frame.schema.values())
+        return {j: [] for j, kind in kinds if kind in (nw.Categorical, nw.Enum)}
+
 
 def real_array(given: Labelled, name: str) -> Array:
     """Real numbers with NaN where missing. An array that is so already is not copied."""

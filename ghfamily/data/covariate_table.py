@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 class Table(NamedTuple):
-    """The columns of X, each (n,). `orders` has the levels of pandas's categorical ones."""
+    """The columns of X, each (n,). `orders` is as in `Frame.categories`."""
 
     columns: list[Array]
     names: Names
@@ -32,13 +32,8 @@ class Table(NamedTuple):
         if not isinstance(given.values, Frame) or 0 in given.values.shape:
             matrix = to_matrix(X)
             return cls(list(matrix.values.T), matrix.columns, {})
-        orders = {
-            j: list(map(str, kind.categories))
-            for j, kind in enumerate(getattr(X, "dtypes", ()))
-            if hasattr(X, "iloc") and hasattr(kind, "categories")
-        }
         columns = [given.values.column(j) for j in range(given.values.shape[1])]
-        return cls(columns, to_names(given.labels, "X"), orders)
+        return cls(columns, to_names(given.labels, "X"), given.values.categories())
 
     @classmethod
     def of_one_row(cls, x: Any, known: Names) -> "Table":
@@ -82,7 +77,7 @@ class Table(NamedTuple):
         return function(self, weights)
 
     def is_categorical(self, j: int) -> bool:
-        """Whether a column has text, or is one of pandas's categorical columns."""
+        """Whether a column has text, or is stored as categories."""
         column = self.columns[j]
         is_text = column.dtype.kind in "OU" and any(isinstance(cell, str) for cell in column)
         return is_text or j in self.orders

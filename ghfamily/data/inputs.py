@@ -24,6 +24,8 @@ class Matrix:
 
     `auxiliary` is as in `Rows`. A model that is fitted to it has the parts that it names.
     `descriptions` has, under a part's name, what it must know of those columns beside their values.
+    If the user's table has columns of other types, these are its continuous ones, and `schema` is
+    the `Schema` that relates the two.
     """
 
     values: Any
@@ -31,6 +33,7 @@ class Matrix:
     auxiliary: Auxiliary = attrs.field(factory=dict)
     name: str = "X"  # in messages
     descriptions: Mapping[str, Any] = attrs.field(factory=dict)
+    schema: Any = None
 
     def __attrs_post_init__(self) -> None:
         for name, columns in self.auxiliary.items():

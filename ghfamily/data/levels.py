@@ -57,7 +57,7 @@ class Levels:
 
     def sorted(self, entries: Array) -> Array:
         """Each column's entries in order, and then inf, shape (p, most levels)."""
-        filled = np.arange(self.sizes.max()) < self.sizes[:, None]
+        filled = np.arange(self.sizes.max(initial=0)) < self.sizes[:, None]
         table = np.full(filled.shape, np.inf)
         table[filled] = entries
         return np.sort(table)

@@ -13,6 +13,10 @@ from ghfamily.common import Array
 # The columns that the parts of a model read, as an array (n, ·) under the name of each part.
 Auxiliary: TypeAlias = Mapping[str, Array]
 
+# The name of the auxiliary columns that the model describes, as it does the continuous ones. They
+# may have missing cells. All others are covariates, which it takes as given.
+OTHER_COLUMNS = "other columns"
+
 UNLABELLED = -1  # the code of a row without a label
 # A pattern of missing cells with this many rows gets blocks of its own, and with them a table.
 _COMMON_PATTERN = 1000
@@ -107,11 +111,38 @@ def take_rows(auxiliary: Auxiliary, index: Any) -> Auxiliary:
     return {name: columns[index] for name, columns in auxiliary.items()}
 
 
+def covariates_among(auxiliary: Auxiliary) -> list[Array]:
+    """The arrays that the model takes as given."""
+    return [columns for name, columns in auxiliary.items() if name != OTHER_COLUMNS]
+
+
+def has_other_cell(auxiliary: Auxiliary) -> Any:
+    """Mask of the rows with an observed cell among the `OTHER_COLUMNS`, or else False."""
+    return OTHER_COLUMNS in auxiliary and ~np.isnan(auxiliary[OTHER_COLUMNS]).all(axis=1)
+
+
+def has_observed_cell(values: Array, auxiliary: Auxiliary) -> Array:
+    """Mask (n,) of the rows in which the model has something to describe."""
+    absent = np.isnan(values)
+    if values.shape[1] and not absent.any():
+        return np.ones(len(values), bool)
+    return ~absent.all(axis=1) | has_other_cell(auxiliary)
+
+
+def without_other_cells(auxiliary: Auxiliary, where: Array | bool = True) -> Auxiliary:
+    """The columns, with the `OTHER_COLUMNS` missing where a mask (n, 1) or (n, k) is true."""
+    if OTHER_COLUMNS not in auxiliary:
+        return auxiliary
+    return {**auxiliary, OTHER_COLUMNS: np.where(where, np.nan, auxiliary[OTHER_COLUMNS])}
+
+
 def block_rows(n_components: int, n_features: int) -> int:
     """Rows to a block: few enough for the cache, enough to hide Python's overhead."""
     each = n_components * (n_features + 4)
     least = 4_000_000 // each if kernel.routines else 0  # the kernel keeps to the cache by itself
-    fewest = int(np.clip(2_000_000 // n_features, 16, 1024))  # wide rows must not fill the memory
+    fewest = int(
+        np.clip(2_000_000 // max(n_features, 1), 16, 1024)
+    )  # wide rows must not fill the memory
     return int(np.clip(max(1_200_000 // each, min(least, 5000)), fewest, 32768))
 
 
@@ -166,4 +197,6 @@ def permitted(allowed: Array, labels: Array) -> Array:
 def informative(block: Block) -> Block:
     """Drop the rows that have no weight, or no observed cell."""
     keep = np.full(block.index.size, block.dimension > 0)
+    if not block.dimension:
+        keep |= has_other_cell(block.auxiliary)
     return block.keep(keep if block.weights is None else keep & (block.weights > 0))

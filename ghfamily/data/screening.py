@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ghfamily.common import Array
-from ghfamily.data.rows import Rows
+from ghfamily.data.columns import Names
+from ghfamily.data.rows import Rows, covariates_among, without_other_cells
 from ghfamily.data.summary import SAMPLE_ROWS, DataSummary
 from ghfamily.messages import Argument, Message, RowNumbers
 
@@ -37,13 +38,19 @@ class Screen:
         return self.limits is not None or self.kept is not None
 
     def __call__(self, rows: Rows) -> Rows:
-        values = rows.values
+        values, auxiliary = rows.values, rows.auxiliary
         if self.limits is not None:
             outlying = (values < self.limits[0]) | (values > self.limits[1])
-            values = np.where(
-                outlying.any(1)[:, None] if self.drops_rows else outlying, np.nan, values
-            )
-        return attrs.evolve(rows, values=values if self.kept is None else values[:, self.kept])
+            if self.drops_rows:
+                outlying = outlying.any(axis=1)[:, None]
+                auxiliary = without_other_cells(auxiliary, outlying)
+            values = np.where(outlying, np.nan, values)
+        values = values if self.kept is None else values[:, self.kept]
+        return attrs.evolve(rows, values=values, auxiliary=auxiliary)
+
+    def names_read(self, names: Names) -> Names:
+        """The names of the kept columns, from those of all."""
+        return names if names is None or self.kept is None else tuple(names[j] for j in self.kept)
 
     def spread_out(self, differences: Array) -> Array:
         """Differences between rows, from the kept columns (n, kept) to all of them (n, p)."""
@@ -100,7 +107,7 @@ def _is_explained(summary: DataSummary, j: int, far: Rows) -> bool:
     distances = far.values[:, 0] - centre
     usual = sample[np.abs(sample.values[:, j] - centre) < np.abs(distances).min()]
     rows = Rows.join([attrs.evolve(usual, values=usual.values[:, [j]]), far])
-    design = np.hstack([np.ones((len(rows), 1)), *rows.auxiliary.values()])
+    design = np.hstack([np.ones((len(rows), 1)), *covariates_among(rows.auxiliary)])
     weighted = design.T * rows.weights_or_ones()
     inverse = np.linalg.pinv(weighted @ design, hermitian=True)
     own = design[len(usual) :]

@@ -1,7 +1,7 @@
 """A summary of the data: one pass for totals and extremes, and a sample for all else."""
 
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.levels import Levels
-from ghfamily.data.rows import Rows
+from ghfamily.data.rows import OTHER_COLUMNS, Rows, has_observed_cell
 
 SAMPLE_ROWS = 20_000
 LARGEST_VALUE = 1e150  # squares must not overflow
@@ -29,8 +29,7 @@ class Scan(NamedTuple):
 
 def usable(rows: Rows) -> Array:
     """Mask of the rows that say something about the parameters."""
-    absent = np.isnan(rows.values)
-    mask: Any = ~absent.all(axis=1) if absent.any() else np.ones(len(rows), bool)
+    mask = has_observed_cell(rows.values, rows.auxiliary)
     return mask if rows.weights is None else mask & (rows.weights > 0)
 
 
@@ -79,6 +78,12 @@ class DataSummary:
     def extent(self) -> Array:
         corners = np.concatenate([scan.extent for scan in self.scans])
         return np.array([np.fmin.reduce(corners), np.fmax.reduce(corners)])
+
+    @cached_property
+    def n_other_columns(self) -> int:
+        """The columns that the model describes beside the continuous ones."""
+        others = self.sample.auxiliary.get(OTHER_COLUMNS)
+        return 0 if others is None else others.shape[1]
 
     @property
     def is_exhaustive(self) -> bool:
@@ -230,9 +235,10 @@ def _first_of_each_class(count: int, rows: Rows) -> Rows:
 
 def merge_ties(rows: Rows) -> Rows:
     """Sort the rows and merge copies, so that neither order nor repetition can matter."""
-    keys = np.where(np.isnan(rows.values), np.inf, rows.values)
+    keys = rows.values
     for more in (rows.labels, *rows.auxiliary.values()):
         keys = keys if more is None else np.column_stack([keys, more])
+    keys = np.where(np.isnan(keys), np.inf, keys)
     order = np.argsort(keys[:, 0])
     if (keys[order[1:], 0] != keys[order[:-1], 0]).all():
         return rows[order]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.levels import Levels
-from ghfamily.data.rows import Auxiliary, Rows
+from ghfamily.data.rows import OTHER_COLUMNS, Auxiliary, Rows, without_other_cells
 from ghfamily.data.summary import DataSummary, merge_ties
 
 _HEAVIEST = 64  # so many points are followed one by one
@@ -35,6 +35,8 @@ class Ties:
     @classmethod
     def of(cls, summary: DataSummary, rows: Rows) -> "Ties":
         """Find the ties among distinct `rows`, which are all of the summary's data or a sample."""
+        if OTHER_COLUMNS in rows.auxiliary:
+            rows = merge_ties(_continuous_only(rows))
         weights = np.where(np.isnan(rows.values).any(axis=1), summary.unit, rows.weights_or_ones())
         ranked = np.argsort(-weights, kind="stable")
         usual = float(weights[ranked[min(_HEAVIEST, len(rows) // 2) :]].max())
@@ -72,6 +74,13 @@ class Ties:
         return steps
 
 
+def _continuous_only(rows: Rows) -> Rows:
+    """A density can peak on rows that are equal in the continuous columns, whatever the others."""
+    if not rows.values.shape[1]:  # then there is no density, and no need to merge
+        return rows
+    return attrs.evolve(rows, auxiliary=without_other_cells(rows.auxiliary))
+
+
 def _is_on_grid(levels: Levels) -> bool:
     gaps = (own[:-1] for own in np.split(levels.gaps, levels.starts[1:-1]) if own.size > 1)
     return all(np.median(gap) < 1.5 * gap.min() for gap in gaps)
@@ -79,11 +88,11 @@ def _is_on_grid(levels: Levels) -> bool:
 
 def describe_ties(summary: DataSummary) -> str | None:
     """A warning, if there are enough equal rows to raise the likelihood of a peaked family."""
-    given = summary.drawn.weights_or_ones()
+    if not summary.centre.size:
+        return None
+    drawn, given = _continuous_only(summary.drawn), summary.drawn.weights_or_ones()
     are_counts = (given % 1 == 0).all()  # other weights, such as a survey's, are no copies
-    merged = merge_ties(
-        attrs.evolve(summary.drawn, weights=given if are_counts else None, labels=None)
-    )
+    merged = merge_ties(attrs.evolve(drawn, weights=given if are_counts else None, labels=None))
     rows = merged[~np.isnan(merged.values).any(axis=1)]
     weights = rows.weights_or_ones()
     if 0 < 2 * len(rows) < weights.sum() and _is_on_grid(summary.levels):

@@ -129,7 +129,11 @@ class Evaluator:
 
         Rows that miss the same cells use the marginal model, which is exact near a pole too.
         """
-        if not (block.key and block.dimension) or block.auxiliary:
+        if not block.dimension:  # no smoothing applies, since there is no density to smooth
+            log_shares = np.log(np.maximum(self.parameters.shares, 1e-300))[:, None]
+            log_joint, log_terms = log_shares.repeat(block.index.size, 1), self.log_terms(block)
+            return log_joint if log_terms is None else log_joint + log_terms
+        if not block.key or block.auxiliary or self.parameters.parts.columns:
             return self(block).log_joint
         columns = np.delete(np.arange(len(block.values)), block.key)
         if block.key not in self._marginals:

@@ -113,7 +113,8 @@ class NormalVarianceMean(Distribution):
         location = frozen_array(location, "location", 1, names)
         if columns is not None and len(names or ()) != len(location):
             raise ValueError(f"columns must be {len(location)} names, got {columns!r}")
-        _check_finite("location", location, (max(len(location), 1),))
+        fewest = 0 if isinstance(scale, Scales) else 1  # a latent class model has no coordinate
+        _check_finite("location", location, (max(len(location), fewest),))
         skewness = np.zeros(location.shape) if skewness is attrs.NOTHING else skewness
         self.__attrs_init__(  # type: ignore[attr-defined]
             location,

@@ -1,14 +1,16 @@
 """Merging the components of a mixture into clusters. docs/algorithm.md explains the rule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.rows import Block, Rows
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
+from ghfamily.parts.base import ColumnPart
 
 DRAWS = 200  # from each component, which gives separations up to 4 a standard error of 5%
 # A separation that counts for half of an infinite one: that of two normals 5 deviations apart.
@@ -54,10 +56,15 @@ class MergeTree:
     dimension: int
 
     @classmethod
-    def of(cls, mixture: MixtureDistribution, n_rows: float) -> "MergeTree":
-        """Let the least prominent cluster join its nearest neighbour, until one is left."""
-        clusters, merges = _Clusters(mixture), []
-        for absorbed, into in _agglomerate(_Clusters(_smoothed(mixture)), n_rows):
+    def of(
+        cls, mixture: MixtureDistribution, n_rows: float, others: Sequence[ColumnPart] = ()
+    ) -> "MergeTree":
+        """Let the least prominent cluster join its nearest neighbour, until one is left.
+
+        `others` are the components' models of any columns that are not continuous.
+        """
+        clusters, merges = _Clusters(mixture, others), []
+        for absorbed, into in _agglomerate(_Clusters(_smoothed(mixture), others), n_rows):
             merges.append(Merge(absorbed, into, float(clusters.separations(absorbed)[into])))
             clusters.merge(absorbed, into)
         return cls(mixture.weights * n_rows, tuple(merges), mixture.dimension)
@@ -129,10 +136,18 @@ def _smoothed(mixture: MixtureDistribution) -> MixtureDistribution:
 class _Clusters:
     """Unions of components, with each one's log density at draws from every component."""
 
-    def __init__(self, mixture: MixtureDistribution) -> None:
+    def __init__(self, mixture: MixtureDistribution, others: Sequence[ColumnPart] = ()) -> None:
         G, rng = mixture.weights.size, np.random.default_rng(0)  # one mixture has one tree
         draws = np.array([component.rvs(DRAWS, rng) for component in mixture.components])
-        log_densities = np.array([component.logpdf(draws) for component in mixture.components])
+        log_densities = np.zeros((G, G, DRAWS))
+        if mixture.dimension:
+            log_densities += [component.logpdf(draws) for component in mixture.components]
+        rows = Rows(np.concatenate(draws), labels=np.arange(G).repeat(DRAWS))
+        for part in others:
+            block = Block(
+                rows.values.T, np.arange(len(rows)), auxiliary=part.draw(rows, rng).auxiliary
+            )
+            log_densities += part.log_density(block).reshape(G, G, DRAWS)
         self.log_densities = log_densities.clip(-_LARGEST_LOG, _LARGEST_LOG)  # (G, G, DRAWS)
         self.component_weights, self.weights = mixture.weights, mixture.weights.copy()
         self.owners = np.arange(G)

@@ -9,7 +9,7 @@ from ghfamily.data.rows import Block, Rows, make_blocks
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
-from ghfamily.parts.composition import NO_PARTS
+from ghfamily.parts.composition import NO_PARTS, Parts
 
 _DRAWS, _DRAWS_PER_PATTERN = 50_000, 5_000
 _MOST_CELLS, _FEWEST_DRAWS = 20_000_000, 1000
@@ -19,11 +19,13 @@ _TAIL = 50  # beyond this many draws from the end, the tail is extrapolated
 class OutlierScorer:
     """Maps a block to -log10 P(f(X') ≤ f(x)), from draws X' with a fixed seed.
 
-    A noise component does not count, and the draws are at the mean of any covariates.
+    Only the continuous columns count. A noise component does not, and the
+    draws are at the mean of any covariates.
     """
 
     def __init__(self, model: Parameters) -> None:
-        self.evaluator = Evaluator(model.without_noise())
+        parts = Parts(part for part in model.parts if part not in model.parts.columns)
+        self.evaluator = Evaluator(attrs.evolve(model, parts=parts).without_noise())
         model, size = attrs.evolve(model, parts=NO_PARTS), _DRAWS
         self._at_mean = Evaluator(model)
         if not isinstance(model.scales, Dense):  # it may have very many columns

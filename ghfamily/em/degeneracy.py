@@ -35,7 +35,7 @@ def find_singularity(problem: Problem, state: EMState) -> str | None:
 
 def find_empty(problem: Problem, state: EMState) -> int | None:
     """A component with too few rows to have a shape, unless it is some class's only one."""
-    rows = problem.rows_for(state.statistics.count)
+    rows = problem.rows_for(state.statistics.members)
     empty = rows < (problem.fewest_rows if rows.mean() > 10 else min(problem.fewest_rows, 0.1))
     empty &= ~problem.is_rigid
     if problem.allowed is not None:
@@ -47,7 +47,7 @@ def count_shapeless(problem: Problem, state: EMState) -> int:
     """How many clusters have too few rows for a shape. On few rows, such a fit is still sound."""
     if problem.n_components == 1 or problem.allowed is not None:
         return 0
-    is_small = problem.rows_for(state.statistics.count) < problem.fewest_rows
+    is_small = problem.rows_for(state.statistics.members) < problem.fewest_rows
     return int((is_small & ~problem.is_rigid).sum())
 
 

@@ -10,7 +10,7 @@ from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import UNLABELLED, Block
 from ghfamily.density.dense_residuals import lift_dense
-from ghfamily.density.evaluate import Evaluation, Evaluator
+from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.fused import Fused, fused_pass, split_covariates, suits_kernel
 from ghfamily.density.low_rank_residuals import lift_diagonal
 from ghfamily.density.residuals import Moments
@@ -47,6 +47,8 @@ class EStep:
                 1.0 if block.weights is None else block.weights
             )
             return EStep(self.evaluator, own)(attrs.evolve(block, weights=weights))
+        if not block.dimension:
+            return self._without_continuous_cells(block)
         if self.obey_labels or not suits_kernel(self.evaluator, block):
             return self._by_numpy(block)
         fused = fused_pass(self.evaluator, block, self.allowed, LATTICE)
@@ -79,6 +81,7 @@ class EStep:
         return Statistics(
             totals[:, 0],
             float(totals[:, 1].sum()),
+            np.zeros_like(count),
             count,
             y,
             inverse_y,
@@ -95,7 +98,8 @@ class EStep:
         """The parts' sums over the rows that the kernel has done."""
         if not fused.by_row:
             return {}
-        memberships = np.where(fused.left, 0.0, fused.by_row[1])
+        memberships = fused.by_row[1]
+        memberships[:, fused.left] = 0
         if block.weights is not None:
             memberships *= block.weights
         return self.evaluator.parameters.parts.statistics(block, memberships)
@@ -103,10 +107,7 @@ class EStep:
     def _by_numpy(self, block: Block) -> Statistics:
         evaluation, parts = self.evaluator(block), self.evaluator.parameters.parts
         residuals, lookup = evaluation.residuals, evaluation.lookup
-        log_density, weight, noise = self._memberships(block, evaluation)
-        log_density, noise = (a.reshape(-1, block.index.size) for a in (log_density, noise))
-        if block.weights is not None:
-            log_density, weight, noise = (a * block.weights for a in (log_density, weight, noise))
+        log_likelihoods, weight, noise = self._weighted(block, evaluation.log_joint)
         over_y = weight * lookup.inverse_mean()
         moments = residuals.moments(weight, over_y, lookup.mean)
         z_over_y = partial(residuals.each_over_y, weight, over_y)
@@ -119,8 +120,9 @@ class EStep:
             )
             profile = Profile.of(block.key, distances, points.lattice)
         return Statistics(
-            log_likelihoods=log_density.sum(axis=1),
-            noise=float(noise.sum()),
+            log_likelihoods=log_likelihoods,
+            noise=noise,
+            uncounted=np.zeros(len(weight)),
             count=weight.sum(axis=1),
             y=points.y,
             inverse_y=over_y.sum(axis=1),
@@ -133,9 +135,35 @@ class EStep:
             parts=parts.statistics(block, weight),
         )
 
-    def _memberships(self, block: Block, evaluation: Evaluation) -> tuple[Array, Array, Array]:
+    def _without_continuous_cells(self, block: Block) -> Statistics:
+        """Such rows tell only of the weights and of the parts."""
+        model = self.evaluator.parameters
+        log_likelihoods, weight, noise = self._weighted(block, self.evaluator.log_joint(block))
+        return Statistics(
+            log_likelihoods=log_likelihoods,
+            noise=noise,
+            uncounted=weight.sum(axis=1),
+            **dict.fromkeys(["count", "y", "inverse_y", "log_y"], np.zeros(len(weight))),
+            **dict.fromkeys(["z", "z_over_y"], np.zeros(model.locations.shape)),
+            zz_over_y=np.zeros(model.scales.own_scatter.shape),
+            profile=Profile(),
+            nearest=np.full(len(weight), np.inf),
+            farthest=0.0,
+            location=(),
+            parts=model.parts.statistics(block, weight),
+        )
+
+    def _weighted(self, block: Block, log_joint: Array) -> tuple[Array, Array, float]:
+        """Each mixture's log-likelihood, the weighted memberships (G, B), and the noise's count."""
+        log_density, weight, noise = self._memberships(block, log_joint)
+        log_density, noise = (a.reshape(-1, block.index.size) for a in (log_density, noise))
+        if block.weights is not None:
+            log_density, weight, noise = (a * block.weights for a in (log_density, weight, noise))
+        return log_density.sum(axis=1), weight, float(noise.sum())
+
+    def _memberships(self, block: Block, log_joint: Array) -> tuple[Array, Array, Array]:
         """Each row's term of the log-likelihood, its memberships, and its probability of noise."""
         if block.labels is not None and self.obey_labels:
             nothing = np.zeros(len(block.labels))
             return nothing, block.labels.T.astype(float), nothing
-        return restricted(self.evaluator, evaluation.log_joint, block, self.allowed)
+        return restricted(self.evaluator, log_joint, block, self.allowed)

@@ -36,15 +36,16 @@ def complexity(problem: Problem, state: EMState) -> Complexity | None:
     if problem.priors is None or problem.fixed:
         return Complexity(count * math.log(problem.summary.total_weight) / 2, count)
     unit, kept = problem.summary.unit, _skewness_kept(problem, state)
-    rows, noise_rows = state.statistics.count / unit, state.statistics.noise / unit
+    sums = state.statistics * (1 / unit)
+    rows = sums.count
     occam = (
-        proportions_cost(rows)
+        proportions_cost(sums.members)
         - math.lgamma(G + 1)  # each order of the components is a mode
         + _locations(state, unit)
         - p / 2 * np.log1p(-kept).sum()
         + problem.law.n_parameters * unit_information(rows).sum()
         + _matrices(problem, state, rows)
-        + sum(part.evidence_cost(rows, noise_rows) for part in parameters.parts)
+        + parameters.parts.evidence_cost(sums.members, sums.noise, sums.parts)
     )
     cost = _penalty(state) + unit * occam + _unshrunk(problem, state) + aliasing(problem, state)
     tied = _tied_in_matrices(problem, state) + (not problem.symmetric) * p * (1 - kept).sum()
@@ -72,6 +73,8 @@ def _locations(state: EMState, unit: float) -> float:
     """The mixture's centre, and the G - 1 contrasts between the components' centres."""
     model, sums = state.parameters, state.statistics
     (G, p), precision = model.locations.shape, sums.inverse_y / unit
+    if not p:
+        return 0.0
     centres = model.locations + (sums.count / sums.inverse_y)[:, None] * model.skewness
     offsets = model.scales.whiten((centres - centres.mean(axis=0))[:, None])[:, 0]
     signals = precision * np.vecdot(offsets, offsets) * G / max(G - 1, 1)

@@ -83,6 +83,8 @@ class Priors:
     def of(cls, structure: Structure, G: int, p: int, summary: DataSummary) -> "Priors":
         """Each prior acts on what the structure leaves free."""
         n, unit, is_dense = len(summary.sample), summary.unit, structure.is_dense
+        if not p:
+            return PriorsOfParts(unit, None, 1.0, 0.0, False, 0.0, 0.0)
         # Copies count as rows, but not while the distinct ones can hardly span the matrices.
         credited = min(n * max(n / (G * p), 1) ** 4 * unit / summary.total_weight, 1)
         log_variance = 2 * float(np.log(summary.spread).mean())
@@ -193,3 +195,20 @@ class Priors:
         penalty += p / 2 * float(held.spent @ narrowness) + parameters.parts.penalty()
         on_shifts = parameters.parts.location.shift_penalty(parameters.scales, held.shifts)
         return self.unit * penalty + on_shifts, skewness, ratios
+
+
+class PriorsOfParts(Priors):
+    """The priors of a latent class model, which has no continuous column, and so no Σ or α."""
+
+    def reference(self, parameters: Parameters, sums: Statistics, fixed: Fixed) -> PriorReference:
+        zeros = np.zeros_like(sums.count)
+        return PriorReference(sums.count, zeros, zeros, 0.0, zeros, None)
+
+    def first_scatter(self, frame: Scales, scatter: Array, counts: Array, spread: Array) -> Array:
+        return scatter
+
+    def terms(
+        self, parameters: Parameters, held: PriorReference
+    ) -> tuple[float, list[float], Array]:
+        zeros = np.zeros_like(held.weight)
+        return self.unit * parameters.parts.penalty(), zeros.tolist(), zeros

@@ -253,6 +253,8 @@ class Problem:
         """
         if self.fixed:  # a held group may be absent from the rows
             sums = sums.with_trace(self.is_rigid)
+        if sums.uncounted.any():  # a group's rows may all lack continuous cells
+            sums = sums.with_trace()
         if not (sums.count > 1e-10 * sums.count.sum()).all() and np.isfinite(sums.count).all():
             raise FitError(f"component {sums.count.argmin()} was left with no rows")
         bound = sums.log_likelihood
@@ -337,15 +339,14 @@ class Problem:
         if not self.fixed.holds_all("scales"):
             scales = update_scales(self.structure.solve, scatter + prior.scatter, rows, scales)
         parts = old.parts.updated(sums.parts, self.update_context(sums)).replacing(location)
-        new = Parameters(
-            sums.count / sums.count.sum(), locations, scales, skewness, old.laws, parts
-        )
+        weights = sums.members / sums.members.sum()
+        new = Parameters(weights, locations, scales, skewness, old.laws, parts)
         return new.holding(old, self.fixed), smoothing
 
     def update_context(self, sums: Statistics) -> UpdateContext:
         """What the parts need for their M-steps, beside their own sums."""
         prior_weight = 0.0 if self.priors is None else self.priors.unit
-        return UpdateContext(sums.count, sums.noise, prior_weight, self.summary)
+        return UpdateContext(sums.members, sums.noise, prior_weight, self.summary)
 
     def next_smoothing(self, state: EMState, regression: Regression) -> Smoothing | None:
         """The smoothing for the step from `state` to the result of its regression."""

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
 from ghfamily.data.columns import Names, describe_columns
 from ghfamily.data.dataset import Dataset
@@ -37,7 +38,7 @@ class FitResult:
     """
 
     all_parameters: Parameters
-    columns: Names
+    schema: Schema
     totals: Totals
     history: list[float]
     converged: bool
@@ -64,7 +65,7 @@ class FitResult:
         screen: Screen,
         screened: Array,
         screened_share: float,
-        columns: Names,
+        schema: Schema,
         has_ties: bool,
     ) -> "FitResult":
         """Evaluate the model of a run afresh, on all the rows as they were given."""
@@ -83,7 +84,7 @@ class FitResult:
         occam = complexity(problem, state)
         return cls(
             all_parameters=all_parameters,
-            columns=columns,
+            schema=schema,
             totals=totals,
             history=list(run.history),
             converged=run.converged,
@@ -108,7 +109,7 @@ class FitResult:
         model = parameters_of(distribution)
         return cls(
             all_parameters=model,
-            columns=distribution.columns,
+            schema=Schema(distribution.columns, distribution.dimension),
             totals=Totals(0, 0, 0, 0),
             history=[],
             converged=False,
@@ -123,15 +124,24 @@ class FitResult:
         )
 
     @property
+    def columns(self) -> Names:
+        """The names of the continuous columns."""
+        return self.schema.continuous_names
+
+    @property
     def n_columns(self) -> int:
-        """p, with the redundant columns."""
+        """p, the number of continuous columns, with the redundant ones."""
         return self.all_parameters.locations.shape[1]
 
     @cached_property
     def distribution(self) -> MixtureDistribution:
-        """The users' view of `all_parameters`. Its risk figures say if values were set aside."""
+        """The users' view of `all_parameters`. Its risk figures say what they leave out."""
+        caveat = "; ".join(self.schema.caveats() + self._screen_caveats())
+        return mixture_of(self.all_parameters, self.columns, caveat)
+
+    def _screen_caveats(self) -> list[str]:
         if self.screen.limits is None:
-            return mixture_of(self.all_parameters, self.columns)
+            return []
         (limited,) = np.nonzero(np.isfinite(self.screen.limits).any(axis=0))
         names = describe_columns(self.columns, self.n_columns)
         caveat = (
@@ -139,7 +149,7 @@ class FitResult:
             f"{', ...' * (len(limited) > 5)} (see screened_), so this figure leaves them out. If "
             "they are real, fit with screen=False"
         )
-        return mixture_of(self.all_parameters, self.columns, caveat)
+        return [caveat]
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -184,6 +194,12 @@ class FitResult:
             covariates.update(part.draw_covariates(size, rng))
         rows = rowwise.draw_rows(self.parameters, size, covariates, rng)
         return attrs.evolve(rows, values=self.screen.restore(rows.values))
+
+    def draw_as_read(self, size: int, rng: np.random.Generator) -> Rows:
+        """As `draw`, with NaN among the continuous values where a cell is an exact zero."""
+        rows = self.draw(size, rng)
+        is_zero = self.schema.zero_cells(rows.auxiliary, self.columns)
+        return attrs.evolve(rows, values=np.where(is_zero, np.nan, rows.values))
 
     def totals_on(self, data: Dataset) -> Totals:
         """The totals on other rows."""

@@ -54,7 +54,7 @@ def start_from(problem: Problem, labels: Array, data: Dataset | None = None) -> 
     )
     for _ in range(_FIRST_PASSES if problem.summary.n_incomplete or frame.scales.n_factors else 1):
         sums = labelled.sum(EStep(Evaluator(frame, extent=problem.summary.extent), None, True))
-        frame = from_sums(problem, frame, sums)
+        frame = from_sums(problem, frame, sums.with_trace(sums.uncounted > 0))
     return adapted(problem, with_own_law(problem, frame))
 
 
@@ -81,7 +81,8 @@ def from_sums(problem: Problem, frame: Parameters, sums: Statistics) -> Paramete
             for own in np.arange(counts.size).reshape(counts.shape)
         )
         scales = first.joined(rest)
-    weights = (counts / counts.sum(axis=1, keepdims=True)).ravel()
+    members = sums.members.reshape(counts.shape)
+    weights = (members / members.sum(axis=1, keepdims=True)).ravel()
     parts = frame.parts.updated(sums.parts, problem.update_context(sums), Entry.PARTITION)
     return Parameters(
         weights,

@@ -22,6 +22,7 @@ class Statistics:
 
     log_likelihoods: Array  # one for each mixture of a stack
     noise: float  # the weight of the rows that belong to no component
+    uncounted: Array  # the weight of the rows with no continuous cell, which the next sums omit
     count: Array  # Σ 1, (G,)
     y: Array  # Σ E[Y]
     inverse_y: Array  # Σ E[1/Y]
@@ -41,9 +42,14 @@ class Statistics:
         return sum(self.log_likelihoods.tolist())
 
     @property
+    def members(self) -> Array:
+        """The weight of each component's rows, with or without a continuous cell, shape (G,)."""
+        return self.count + self.uncounted
+
+    @property
     def weight(self) -> float:
         """The weight of all the rows."""
-        return float(self.count.sum()) + self.noise
+        return float(self.members.sum()) + self.noise
 
     def normal_equations(self, ridge: Array | float = 0.0) -> NormalEquations:
         """The sums that decide μ, α and Σ, if α has a prior with the precision `ridge`."""
@@ -69,7 +75,7 @@ class Statistics:
 
     def with_trace(self, where: Array | bool = True) -> "Statistics":
         """The sums plus a tiny fraction of a row in these components, so that none is empty."""
-        trace = 1e-9 * self.count.sum() * where
+        trace = 1e-9 * self.members.sum() * where
         count, y, inverse_y = self.count + trace, self.y + trace, self.inverse_y + trace
         return attrs.evolve(self, count=count, y=y, inverse_y=inverse_y)
 
@@ -98,7 +104,8 @@ class Statistics:
 
 
 def _added(first: Sums, second: Sums) -> Sums:
-    return tuple(map(operator.add, first, second))
+    """Rows with no continuous cell have no sums for the location."""
+    return tuple(map(operator.add, first, second)) or first or second
 
 
 def _scaled(sums: Sums, factor: float) -> Sums:

@@ -24,6 +24,7 @@ from ghfamily.em.problem import EMState, Problem
 from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.statistics import Statistics
 from ghfamily.parts.base import UpdateContext
+from ghfamily.parts.composition import Parts
 
 # In rows that have a typical Y: the prior on α, and the most that the one on μ may weigh.
 _SKEWNESS_ROWS, _MOST_LOCATION_ROWS = 1.0, 1.0
@@ -109,14 +110,22 @@ class VariationalProblem(Problem):
         if not isinstance(smoothing, VariationalSmoothing):
             return Pseudodata()
         prior, unit = smoothing.uncertainty.prior, self.summary.unit
+        divergence = smoothing.uncertainty.divergence(parameters) + parameters.parts.penalty()
         offsets, (kappa, tau) = parameters.locations - prior.centre, unit * prior.precisions
         return Pseudodata(
-            penalty=unit * smoothing.uncertainty.divergence(parameters),
+            penalty=unit * (divergence + self._cost_of_columns(parameters, sums)),
             rows=unit * prior.degrees,
             scatter=unit * prior.degrees * smoothing.uncertainty.targets.matrices
             + kappa * outer(offsets, offsets),
             skewness=tau,
         )
+
+    def _cost_of_columns(self, parameters: Parameters, sums: Statistics) -> float:
+        """The parameters of the other columns are integrated out, as in the evidence."""
+        if not (columns := parameters.parts.columns):
+            return 0.0
+        sums = sums * (1 / self.summary.unit)
+        return Parts(columns).evidence_cost(sums.members, sums.noise, sums.parts)
 
     def with_step(self, state: EMState) -> EMState:
         return state  # the posterior needs a regression of its own
@@ -128,7 +137,10 @@ class VariationalProblem(Problem):
         return strengths if self.symmetric else strengths | {"skewness": tau / typical}
 
     def gain(self, before: EMState, after: EMState) -> float:
-        return self.credited_log_likelihood(before, after) - after.prior.penalty - before.objective
+        """The cost of the other columns is held as it was, since the M-step does not heed it."""
+        held, new = (self._cost_of_columns(s.parameters, s.statistics) for s in (before, after))
+        penalty = after.prior.penalty + self.summary.unit * (held - new)
+        return self.credited_log_likelihood(before, after) - penalty - before.objective
 
     def begin(self, start: Parameters) -> EMState:
         """An ordinary E-step at the start gives the first posterior."""
@@ -152,7 +164,7 @@ class VariationalProblem(Problem):
         degrees = (prior.degrees + sums.count)[:, None, None]
         scales = (prior.degrees * targets.matrices + scatter) / degrees
 
-        weights, noise = sums.count + prior.concentration, sums.noise + prior.concentration
+        weights, noise = sums.members + prior.concentration, sums.noise + prior.concentration
         context = UpdateContext(weights, noise, 1.0, self.summary)
         new = Parameters(
             weights / weights.sum(),

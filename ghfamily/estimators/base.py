@@ -1,20 +1,28 @@
 """What all estimators share: running a fit, and reading a fitted model."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from functools import cache, partial
 from types import MappingProxyType
 from typing import Any, Self, TypeVar
 
+import attrs
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from ghfamily.columns.argument import check_same_types
+from ghfamily.columns.base import ColumnModel
+from ghfamily.columns.coding import coded, to_cells
+from ghfamily.columns.learning import to_typed_matrix
+from ghfamily.columns.part import OtherColumns
 from ghfamily.common import Array, PathLike, make_generator
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.columns import Names, describe_mismatch
+from ghfamily.data.covariate_table import Table
+from ghfamily.data.dask_table import DaskTable
 from ghfamily.data.inputs import Matrix, to_matrix, to_weights
 from ghfamily.density.grouping import Grouping
 from ghfamily.density.parameters import Parameters
@@ -24,6 +32,7 @@ from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.em.result import FitResult
 from ghfamily.em.scoring import Totals
 from ghfamily.families import pack_own_families
+from ghfamily.fitting.imputation import imputed_table
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.record import Fit
@@ -128,7 +137,9 @@ class MixtureEstimator(Estimator):
     def distribution_(self) -> MixtureDistribution:
         """The fitted mixture as a distribution, with marginals, conditionals and tails.
 
-        It is that of the groups: a noise component is left out.
+        It is that of the groups: a noise component is left out. It has only the continuous
+        columns, with any of the type "log" on the log scale, and without the zeros of a
+        zero-inflated one. So have `means_`, `scales_` and the components' other parameters.
         """
         return self._fitted.distribution
 
@@ -226,7 +237,21 @@ class MixtureEstimator(Estimator):
     @property
     def screened_(self) -> Array:
         """The row and the column of each outlying cell that was read as missing, shape (k, 2)."""
-        return _recorded("screened_", self._fitted.screened)
+        cells = _recorded("screened_", self._fitted.screened)
+        cells[:, 1] = np.array(self._fitted.schema.continuous, int)[cells[:, 1]]
+        return cells
+
+    @property
+    def column_types_(self) -> dict[str | int, str]:
+        """The type of every column as a word, by name, or by position if X had no names."""
+        return self._fitted.schema.types
+
+    @property
+    def column_models_(self) -> dict[str | int, tuple[ColumnModel, ...]]:
+        """For each column that has a `ColumnModel`, the G fitted ones, keyed as `column_types_`."""
+        schema, parts = self._fitted.schema, self._fitted.parts
+        groups = parts.by_name[OtherColumns.name].of_groups() if schema.models else []
+        return {schema.keys[j]: models for j, models in zip(schema.models, groups, strict=True)}
 
     @property
     def prior_strengths_(self) -> dict[str, Array]:
@@ -266,7 +291,8 @@ class MixtureEstimator(Estimator):
 
         The score is -log10 of the probability that the model produces a row of lower density, so
         one row in a thousand from the model scores above 3. It is estimated from draws with a
-        fixed seed, and beyond 3 it is extrapolated. A noise component does not count.
+        fixed seed, and beyond 3 it is extrapolated. A noise component does not count, and nor do
+        categories and counts.
         """
         return predictor_of(self).outlier_scores(matrix_for(self, X, lengths=False))
 
@@ -281,8 +307,12 @@ class MixtureEstimator(Estimator):
         """X (n, p) as an array, with each NaN replaced by its mean given the rest of its row.
 
         An outlying cell like those in `screened_` stays as it is, but is not used for that mean.
+        A category gets its likeliest level, a count the nearest whole number, and a "log" column
+        the geometric mean. If some level is text, the array holds objects.
         """
-        return predictor_of(self).imputed(matrix_for(self, X, lengths=False))
+        if self._fitted.schema.is_plain:
+            return predictor_of(self).imputed(matrix_for(self, X, lengths=False))
+        return imputed_table(predictor_of(self), _table_for(self, X))
 
     def summary(self) -> Report:
         """The criteria and the components' parameters, to print or to show in a notebook.
@@ -347,7 +377,7 @@ def adopt(model: MixtureEstimator, result: FitResult) -> None:
     """Make `model` fitted. Until now nothing has changed, so a failed fit loses nothing."""
     model._fit = Fit(result, model._arguments(), specification_of(model))
     model.metadata_ = {}
-    name_columns(model, result.columns, result.n_columns)
+    name_columns(model, result.schema.names, result.schema.n_columns)
 
 
 def name_columns(model: Any, names: Names, p: int) -> None:
@@ -360,7 +390,7 @@ def name_columns(model: Any, names: Names, p: int) -> None:
 
 
 def column_names(model: MixtureEstimator) -> list[str]:
-    """The columns' names, or x0, x1, ..."""
+    """The continuous columns' names, or x0, x1, ..."""
     distribution = model.distribution_
     return list(distribution.columns or (f"x{j}" for j in range(distribution.dimension)))
 
@@ -373,12 +403,28 @@ def group_names(model: MixtureEstimator) -> list[str]:
 
 def matrix_for(model: MixtureEstimator, X: Any, lengths: bool = True) -> Matrix:
     """Convert X, and refuse it unless it has the model's columns."""
-    fit_of(model)
-    matrix, known = to_matrix(X, lengths), tuple(getattr(model, "feature_names_in_", ()))
-    if matrix.columns and matrix.columns != known and matrix.columns == _detectors(model, known):
-        matrix = Matrix(matrix.values, known)
+    if not (schema := fit_of(model).result.schema).is_plain:
+        return coded(schema, _table_for(model, X))
+    matrix = to_matrix(X, lengths)
+    matrix = attrs.evolve(matrix, columns=_own_names(model, matrix.columns))
     check_columns(model, matrix.columns, matrix.shape[1])
     return matrix
+
+
+def _table_for(model: MixtureEstimator, X: Any) -> Table | DaskTable:
+    table = to_cells(X)
+    check_columns(model, _own_names(model, table.names), table.n_columns)
+    return table
+
+
+def matrix_to_fit(model: Any, X: Any, sample_weight: Any) -> Matrix:
+    """Convert the X of a fit. Values that are held keep their meaning only with the same levels."""
+    start = model.init
+    is_held = isinstance(start, MixtureEstimator) and specification_of(model).fixed
+    if is_held and not (known := fit_of(start).result.schema).is_plain:
+        check_same_types(model.column_types, known)
+        return matrix_for(start, X)
+    return to_typed_matrix(X, model.column_types, sample_weight)
 
 
 def check_columns(model: Any, names: Names, p: int) -> None:
@@ -399,11 +445,14 @@ def check_columns(model: Any, names: Names, p: int) -> None:
         warnings.warn(message, stacklevel=4)
 
 
-def _detectors(model: MixtureEstimator, markers: Iterable[str]) -> tuple[str, ...]:
-    """The other names of the columns of a model that the command has fitted to events."""
+def _own_names(model: MixtureEstimator, names: Names) -> Names:
+    """The model's names, if these are its detectors' and the command has fitted it to events."""
+    if names is None or names == (markers := tuple(getattr(model, "feature_names_in_", ()))):
+        return names
     preparation = model.metadata_.get("preparation")
     panel = preparation.get("panel", {}) if isinstance(preparation, dict) else {}
-    return tuple(panel.get(marker, [marker])[0] for marker in markers)
+    detectors = tuple(panel.get(marker, [marker])[0] for marker in markers)
+    return markers if names == detectors else names
 
 
 def predictor_of(model: MixtureEstimator) -> Predictor:

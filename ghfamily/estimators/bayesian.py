@@ -8,14 +8,14 @@ from scipy import special
 
 from ghfamily.common import Array, Seed, make_generator
 from ghfamily.covariance import STRUCTURES
-from ghfamily.data.inputs import to_matrix, to_weights
+from ghfamily.data.inputs import to_weights
 from ghfamily.data.threads import computing
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.moments import component_means
 from ghfamily.em.conjugate import Uncertainty
 from ghfamily.em.result import with_all_columns
 from ghfamily.em.variational import ROWS_FOR_CORRELATIONS, uncertainty_of
-from ghfamily.estimators.base import adopt, fit_of, specification_of
+from ghfamily.estimators.base import adopt, fit_of, matrix_to_fit, specification_of
 from ghfamily.estimators.unsupervised import UnsupervisedMixture
 from ghfamily.exceptions import DataWarning
 from ghfamily.fitting.prepared import PreparedData
@@ -56,7 +56,9 @@ class BayesianGHMixture(UnsupervisedMixture):
         As in `GHMixture`, which supplies alternative starts once the number of components settles.
     max_iter : int, default: 1000
         The maximum number of iterations between two changes of the number of components.
-    noise, symmetric, screen, reg_covar, tol, accelerate, n_jobs, random_state, verbose
+    column_types, noise, symmetric, screen, reg_covar
+        As in `GHMixture`.
+    tol, accelerate, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
@@ -88,6 +90,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         family: str | MixingDistribution = "vg",
         *,
         weight_concentration_prior: float | None = None,
+        column_types: Any = None,
         covariance_type: str = "full",
         noise: bool = False,
         symmetric: bool = False,
@@ -105,6 +108,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         self.n_components = n_components
         self.family = family
         self.weight_concentration_prior = weight_concentration_prior
+        self.column_types = column_types
         self.covariance_type = covariance_type
         self.noise = noise
         self.symmetric = symmetric
@@ -135,7 +139,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         if self.weight_concentration_prior is not None:
             given = self.weight_concentration_prior
             concentration = check_number("weight_concentration_prior", given, 1e-10, 1e10)
-        matrix, rng = to_matrix(X), make_generator(self.random_state)
+        matrix, rng = matrix_to_fit(self, X, sample_weight), make_generator(self.random_state)
         start = Pruned(concentration, most, (specification.init, specification.n_starts, rng))
         with computing():
             weights = to_weights(sample_weight, matrix)

@@ -11,7 +11,7 @@ from sklearn.metrics import accuracy_score
 
 from ghfamily.common import Array, PathLike, Seed
 from ghfamily.data.arrays import to_floats
-from ghfamily.data.inputs import Matrix, invalid_weight, to_matrix, to_weights
+from ghfamily.data.inputs import Matrix, invalid_weight, to_weights
 from ghfamily.data.labels import add_new_groups, add_noise, encode_labels, labelled_rows
 from ghfamily.data.rows import UNLABELLED
 from ghfamily.data.threads import computing
@@ -21,6 +21,7 @@ from ghfamily.estimators.base import (
     MixtureEstimator,
     adopt,
     matrix_for,
+    matrix_to_fit,
     predictor_of,
     specification_of,
 )
@@ -53,8 +54,8 @@ class GHClassifier(ClassifierMixin, MixtureEstimator):
         Add a uniform component, which takes outliers and wrongly labelled rows out of the classes.
         It is the last of `classes_`, called "noise" among text labels and -1 among numbers, or the
         next lower number if that is taken.
-    covariance_type, n_factors, symmetric, regularization, screen, reg_covar, init, n_init, \
-max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
+    column_types, covariance_type, n_factors, symmetric, regularization, screen, reg_covar, init, \
+n_init, max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
@@ -83,6 +84,7 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         extra_components: int = 0,
         supervision: float = 0.5,
         unlabelled: Any = "auto",
+        column_types: Any = None,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         noise: bool = False,
@@ -105,6 +107,7 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         self.extra_components = extra_components
         self.supervision = supervision
         self.unlabelled = unlabelled
+        self.column_types = column_types
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.noise = noise
@@ -135,7 +138,7 @@ max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         sample_weight, checkpoint
             As in `GHMixture.fit`.
         """
-        specification, matrix = specification_of(self), to_matrix(X)
+        specification, matrix = specification_of(self), matrix_to_fit(self, X, sample_weight)
         supervision = check_number("supervision", self.supervision, 0, 1)
         extra = check_integer("extra_components", self.extra_components, 0)
         given = to_weights(sample_weight, matrix)
@@ -251,7 +254,7 @@ def _name_clusters(
 ) -> Array:
     """Hand out `owners` to the components so that most labelled rows get their class."""
     rows, G = np.flatnonzero(codes != UNLABELLED), owners.size
-    shares = Predictor(result).probabilities(Matrix(matrix.take(rows)))[:, :G]
+    shares = Predictor(result).probabilities(matrix.with_rows(matrix.rows(rows)))[:, :G]
     agreement = (shares.T * weights[rows]) @ (codes[rows, None] == owners)
     return owners[linear_sum_assignment(agreement, maximize=True)[1]]
 

@@ -12,7 +12,7 @@ from sklearn.base import ClusterMixin
 from sklearn.exceptions import NotFittedError
 
 from ghfamily.common import Array, PathLike, Seed, make_generator
-from ghfamily.data.inputs import Matrix, to_matrix, to_weights
+from ghfamily.data.inputs import to_weights
 from ghfamily.data.rows import Rows, even_slices
 from ghfamily.data.threads import computing
 from ghfamily.density.grouping import Grouping
@@ -25,6 +25,7 @@ from ghfamily.estimators.base import (
     column_names,
     fit_of,
     matrix_for,
+    matrix_to_fit,
     predictor_of,
     specification_of,
 )
@@ -69,7 +70,9 @@ class GHClustering(ClusterMixin, Estimator):
         from 6 to 30 if K is "auto" too; it is lowered if there are too few rows.
     noise : bool, default: False
         Add a uniform component, which joins no cluster. Its rows get the label -1.
-    family, covariance_type, n_factors, symmetric, screen, reg_covar, n_jobs, random_state, verbose
+    family, column_types, covariance_type, n_factors, symmetric, screen, reg_covar
+        As in `GHMixture`.
+    n_jobs, random_state, verbose
         As in `GHMixture`.
     max_iter : int or "auto", default: "auto"
         "auto" is from 40 iterations on small data down to 10 on large. The components only have
@@ -84,6 +87,7 @@ class GHClustering(ClusterMixin, Estimator):
     n_clusters_, n_components_, n_iter_, n_features_in_ : int
     component_clusters_ : ndarray of shape (G,)
         The cluster of each component.
+    column_types_ : dict
     noise_weight_ : float
     screened_ : ndarray of shape (k, 2)
     mixture_ : GHMixture
@@ -109,6 +113,7 @@ class GHClustering(ClusterMixin, Estimator):
         n_components: int | str = "auto",
         family: str | MixingDistribution = "vg",
         *,
+        column_types: Any = None,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         noise: bool = False,
@@ -126,6 +131,7 @@ class GHClustering(ClusterMixin, Estimator):
         self.n_clusters = n_clusters
         self.n_components = n_components
         self.family = family
+        self.column_types = column_types
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.noise = noise
@@ -160,11 +166,14 @@ class GHClustering(ClusterMixin, Estimator):
             warnings.warn(message, stacklevel=2)
             G = K
         arguments = {name: getattr(self, name) for name in argument_names(GHClustering)}
-        max_iter, matrix = _count("max_iter", self.max_iter), to_matrix(X)
-        mixture = GHMixture(**_without_counts(arguments))
+        max_iter, mixture = (
+            _count("max_iter", self.max_iter),
+            GHMixture(**_without_counts(arguments)),
+        )
         mixture._carried = dict(self._carried)
+        matrix = matrix_to_fit(mixture, X, sample_weight)
         with computing():
-            n, p = matrix.shape
+            n, p = matrix.shape[0], max(matrix.shape[1], 1)
             guess = G or _choose_n_components(K, n, n)  # only sizes the blocks of rows
             specification = specification_of(mixture).sized(guess)
             prepared = mixture._prepare(specification, matrix, to_weights(sample_weight, matrix))
@@ -177,9 +186,8 @@ class GHClustering(ClusterMixin, Estimator):
             work = n_rows * wanted * p**2
             mixture.max_iter = max_iter or int(np.clip(_WORK / work, *_ITERATIONS))
             result = _fit_mixture(mixture, prepared, wanted, fewest=G or K or 1)
-            tree = MergeTree.of(
-                result.of_columns_read, n_rows * (1 - result.parameters.noise_weight)
-            )
+            n_clustered = n_rows * (1 - result.parameters.noise_weight)
+            tree = MergeTree.of(result.of_columns_read, n_clustered, result.parts.columns)
             pieces = prepared.given.map_pieces(partial(_assign, result, tree))
             assignments = Assignments.join([part for piece in pieces for part in piece])
         self._adopt(mixture, Hierarchy(tree, assignments, K or tree.best_level()), arguments, {})
@@ -211,6 +219,12 @@ class GHClustering(ClusterMixin, Estimator):
         """The row and the column of each outlying cell that was read as missing, shape (k, 2)."""
         hierarchy_of(self)
         return self.mixture_.screened_
+
+    @property
+    def column_types_(self) -> dict[str | int, str]:
+        """The type of every column, as in `GHMixture`."""
+        hierarchy_of(self)
+        return self.mixture_.column_types_
 
     @property
     def noise_weight_(self) -> float:
@@ -366,6 +380,9 @@ def _fit_mixture(mixture: GHMixture, prepared: PreparedData, wanted: int, fewest
 def _assign(result: FitResult, tree: MergeTree, rows: Rows) -> list[Assignments]:
     predictor = Predictor(result, checked=True)
     return [
-        Assignments.of(tree, predictor.probabilities(Matrix(rows.values[part])))
+        Assignments.of(
+            tree,
+            predictor.probabilities(result.schema.matrix(rows.values[part], rows[part].auxiliary)),
+        )
         for part in even_slices(len(rows), _ROWS_AT_ONCE)
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from ghfamily.common import PathLike, Seed, make_generator
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
-from ghfamily.data.inputs import Matrix, to_matrix, to_weights
+from ghfamily.data.inputs import Matrix, to_weights
 from ghfamily.data.rows import Rows
 from ghfamily.data.summary import DataSummary
 from ghfamily.data.threads import computing
@@ -18,6 +18,7 @@ from ghfamily.estimators.base import (
     adopt,
     fit_of,
     matrix_for,
+    matrix_to_fit,
     predictor_of,
     specification_of,
 )
@@ -40,6 +41,7 @@ _RUNNERS_UP = 3  # in a summary
 _MODEL_ARGUMENTS = (
     "n_components",
     "family",
+    "column_types",
     "covariance_type",
     "n_factors",
     "noise",
@@ -70,6 +72,10 @@ class GHMixture(UnsupervisedMixture):
     family : str or MixingDistribution, default: "vg"
         "vg", "gh", "skew-t", "sal", "nig", "hyperbolic", "t", "laplace", "gaussian", "slash",
         "contaminated", a registered name, or a law to start from.
+    column_types : dict, optional
+        From a column's name or position to "continuous", "log", "categorical", "count",
+        "zero-inflated" or a `ghfamily.columns.ColumnModel`; or one of these for all columns. By
+        default a frame's text and category columns are categorical, and all others continuous.
     covariance_type : str, default: "full"
         "full", "tied", "diag", "spherical", or one of mclust's names from "EII" to "VVV". For
         many columns, "factor", or one of pgmm's names from "CCC" to "UUU".
@@ -125,6 +131,7 @@ class GHMixture(UnsupervisedMixture):
 
     Attributes
     ----------
+    column_types_, column_models_ : dict
     weights_ : ndarray of shape (G,)
     components_ : tuple of NormalVarianceMean
     distribution_ : MixtureDistribution
@@ -160,6 +167,7 @@ class GHMixture(UnsupervisedMixture):
         n_components: int | str = 1,
         family: str | MixingDistribution = "vg",
         *,
+        column_types: Any = None,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         noise: bool = False,
@@ -184,6 +192,7 @@ class GHMixture(UnsupervisedMixture):
     ) -> None:
         self.n_components = n_components
         self.family = family
+        self.column_types = column_types
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.noise = noise
@@ -228,7 +237,7 @@ class GHMixture(UnsupervisedMixture):
         """
         specification_of(self)
         self._count(checkpoint)  # a wrong argument is named before anything in X
-        warn(fit_matrix(self, to_matrix(X), sample_weight, checkpoint))
+        warn(fit_matrix(self, matrix_to_fit(self, X, sample_weight), sample_weight, checkpoint))
         return self
 
     def _count(self, checkpoint: PathLike | None = None) -> int | None:
@@ -324,7 +333,7 @@ class GHMixture(UnsupervisedMixture):
 
         The first 10,000 rows are kept and fitted with the full search, again each time that their
         number has doubled; "auto" then chooses anew. Afterwards `log_likelihood_` and `screened_`
-        are those of the latest batch.
+        are those of the latest batch. The first batch decides the columns' types and levels.
 
         Parameters
         ----------
@@ -335,14 +344,15 @@ class GHMixture(UnsupervisedMixture):
         """
         if is_dask(unwrap(X, "X").values):
             raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
-        matrix = matrix_for(self, X) if has_seen_rows(self) else to_matrix(X)
+        is_first = not has_seen_rows(self)
+        matrix = matrix_to_fit(self, X, sample_weight) if is_first else matrix_for(self, X)
         warn(partial_fit_matrix(self, matrix, sample_weight))
         return self
 
     def _search_warm_up(self, rows: Rows, like: Matrix) -> list[Note]:
         """Fit all rows of the stream so far, and keep the numbers of the components."""
         before, specification = self._fitted, specification_of(self)
-        matrix = attrs.evolve(like.with_rows(rows), columns=before.columns)
+        matrix = attrs.evolve(like.with_rows(rows), columns=before.columns, schema=before.schema)
         prepared = self._prepare(specification.sized(self.n_components_), matrix, rows.weights)
         result, tried = self._solve_or_choose(specification.sized(self._count()), prepared)
         if len(result.parameters.laws) == self.n_components_:

@@ -11,9 +11,10 @@ import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.exceptions import NotFittedError
 
+from ghfamily.columns.argument import check_same_types
 from ghfamily.common import Array, PathLike, Seed
 from ghfamily.data.arrays import is_dask, unwrap
-from ghfamily.data.columns import Names, describe_mismatch, to_names
+from ghfamily.data.columns import Names, to_names
 from ghfamily.data.covariate_table import Table
 from ghfamily.data.dask_table import DaskTable, to_table
 from ghfamily.data.design import Design, Terms
@@ -34,6 +35,7 @@ from ghfamily.estimators.base import (
 )
 from ghfamily.estimators.mixture import GHMixture, check_same_model, fit_matrix, partial_fit_matrix
 from ghfamily.fitting.estimation_error import EstimationError, interpolation_notes
+from ghfamily.fitting.imputation import expected_at
 from ghfamily.fitting.level_coverage import coverage_notes
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.fitting.regression import Conditional
@@ -110,6 +112,8 @@ class GHRegressor(RegressorMixin, Estimator):
         "weights" the gates.
     warm_start : bool, default: False
         Use the last fit as `init`, if there is one.
+    column_types : dict, optional
+        As in `GHMixture`, for the columns of y. The experts move only the continuous ones.
     covariance_type, n_factors, noise, symmetric, regularization, screen, reg_covar
         As in `GHMixture`, for the columns of y.
     n_init, max_iter, tol, accelerate, n_jobs, random_state, verbose
@@ -129,7 +133,7 @@ class GHRegressor(RegressorMixin, Estimator):
     selection_, history_, prior_strengths_, screened_, converged_, degeneracy_ : as in `GHMixture`
     n_components_, n_iter_, n_parameters_, n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features_in_,), if X had column names
-    metadata_ : dict
+    column_types_, column_models_, metadata_ : dict
 
     Examples
     --------
@@ -152,6 +156,7 @@ class GHRegressor(RegressorMixin, Estimator):
         *,
         experts: Any = "all",
         gating: Any = None,
+        column_types: Any = None,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         noise: bool = False,
@@ -174,6 +179,7 @@ class GHRegressor(RegressorMixin, Estimator):
         self.family = family
         self.experts = experts
         self.gating = gating
+        self.column_types = column_types
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.noise = noise
@@ -253,7 +259,8 @@ class GHRegressor(RegressorMixin, Estimator):
         other = self if self.warm_start and self._fit is not None else self.init
         if self.fixed is not None and np.size(self.fixed):
             return self._data_and_held_start(other, X, y, sample_weight)
-        data = RegressionData.of(to_table(X), y, sample_weight, (self.experts, self.gating))
+        columns = self.experts, self.gating
+        data = RegressionData.of(to_table(X), y, sample_weight, columns, self.column_types)
         if not isinstance(other, GHRegressor):
             return data, _Start({})
         # Its covariates are whitened otherwise, so only its groups carry over.
@@ -267,6 +274,7 @@ class GHRegressor(RegressorMixin, Estimator):
             raise ValueError(
                 "fixed holds parameters of a start, so init must be a fitted GHRegressor"
             )
+        check_same_types(self.column_types, regression_of(other).result.schema)
         data, result = self._data_for(other, X, y, sample_weight), regression_of(other).result
         arguments = self._starting_from(other) | {"init": result.distribution}
         fixed = specification_of(self._new_mixture(arguments)).fixed
@@ -290,9 +298,8 @@ class GHRegressor(RegressorMixin, Estimator):
     ) -> RegressionData:
         """The rows, with their covariates coded as those of a fitted regressor are."""
         fit, table = regression_of(fitted), table_for(fitted, X)
-        data = RegressionData.of(table, y, sample_weight, (self.experts, self.gating), fit.design)
-        _check_responses(fit, data.matrix)
-        return data
+        columns = self.experts, self.gating
+        return RegressionData.of(table, y, sample_weight, columns, fit.result.schema, fit.design)
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in argument_names(GHRegressor)}
@@ -329,6 +336,8 @@ class GHRegressor(RegressorMixin, Estimator):
     converged_ = _of_the_mixture("converged_", "Whether the stopping rule ended the run.")
     degeneracy_ = _of_the_mixture("degeneracy_", "Why the fit is not to be trusted, or None.")
     n_components_ = _of_the_mixture("n_components_", "The number of components, G.")
+    column_types_ = _of_the_mixture("column_types_", "The type of each column of y.")
+    column_models_ = _of_the_mixture("column_models_", "As in `GHMixture`, for the columns of y.")
     n_iter_ = _of_the_mixture("n_iter_", "The iterations of the winning run.")
     effective_parameters_ = _of_the_mixture("effective_parameters_", "As in `GHMixture`.")
     n_parameters_ = _of_the_mixture("n_parameters_", "The number of free parameters.")
@@ -375,9 +384,14 @@ class GHRegressor(RegressorMixin, Estimator):
         return regression_of(self).result.n_columns
 
     def predict(self, X: Any) -> Array:
-        """The mean of y at each row of X, shape (n,) or (n, q) as y was. Noise does not count."""
-        like = np.empty((0, self._n_responses))
-        return self._shaped(self._at_covariates(table_for(self, X), self._conditional.means, like))
+        """The mean of y at each row of X, shape (n,) or (n, q) as y was. Noise does not count.
+
+        A column of another type than "continuous" gets the value that `GHMixture.impute` gives.
+        """
+        result = regression_of(self).result
+        means = self._conditional.means if result.schema.is_plain else partial(expected_at, result)
+        like: Array = np.empty((0, result.schema.n_columns), result.schema.dtype)
+        return self._shaped(self._at_covariates(table_for(self, X), means, like))
 
     def predict_quantiles(self, X: Any, q: Any, *, plug_in: bool = False) -> Array:
         """The quantiles q of each column of y, shape (len(q), n) or (len(q), n, columns).
@@ -394,10 +408,16 @@ class GHRegressor(RegressorMixin, Estimator):
             Take the estimates as exact, which gives the quantiles of `distribution`.
         """
         levels, fit = to_probabilities(q), fit_of(regression_of(self).mixture)
+        if (schema := fit.result.schema).models:
+            raise ValueError(
+                f"predict_quantiles needs continuous columns, and {schema.other_names[0]!r} of y "
+                "is not; distribution(x) has the quantiles of those that are"
+            )
         error = None if check_flag("plug_in", plug_in) else EstimationError.of(fit)
         function = partial(self._conditional.quantiles, levels=levels.ravel(), error=error)
         like = np.empty((0, levels.size, self._n_responses))
         by_level = self._at_covariates(table_for(self, X), function, like).swapaxes(0, 1)
+        by_level = schema.in_own_units(by_level)
         return self._shaped(by_level.reshape(*levels.shape, *by_level.shape[1:]))
 
     def predict_proba(self, X: Any, y: Any = None) -> Array:
@@ -430,7 +450,9 @@ class GHRegressor(RegressorMixin, Estimator):
         result, table = regression_of(self).result, Table.of_one_row(x, self._columns)
         check_columns(self, table.names, table.n_columns)
         covariates = covariate_rows(regression_of(self).design, table)
-        return mixture_of(self._conditional.at(covariates), result.columns)
+        return mixture_of(
+            self._conditional.at(covariates), result.columns, "; ".join(result.schema.caveats())
+        )
 
     def bic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """-2 log-likelihood + parameters × log n of y given X. Lower is better."""
@@ -447,7 +469,7 @@ class GHRegressor(RegressorMixin, Estimator):
     def summary(self) -> Report:
         """The criteria, the coefficients and the errors' laws, to print or to show."""
         fit, q = regression_of(self), self._n_responses
-        responses = fit.result.columns or ([f"y{j}" for j in range(q)] if q > 1 else ["y"])
+        responses = fit.result.columns or (["y"] if q == 1 else [f"y{j}" for j in range(q)])
         coefficients = self._conditional.coefficients(fit.design)
         sections = coefficient_sections(
             coefficients, responses, self.coef_names_, self.gating_names_
@@ -544,17 +566,8 @@ def table_for(model: GHRegressor, X: Any) -> Table | DaskTable:
 def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
     """y, which must have the model's columns, with the covariates of X."""
     fit, table = regression_of(model), table_for(model, X)
-    covariates, responses = covariate_rows(fit.design, table), to_responses(y, table)[0]
-    _check_responses(fit, responses)
-    return with_covariates(responses, fit.design, covariates)
-
-
-def _check_responses(fit: Regression, responses: Matrix) -> None:
-    known = fit.result
-    if responses.columns and known.columns and responses.columns != known.columns:
-        raise ValueError(f"y: {describe_mismatch(responses.columns, known.columns)}")
-    if responses.shape[1] != known.n_columns:
-        raise ValueError(f"y has {responses.shape[1]} columns, and the model {known.n_columns}")
+    covariates = covariate_rows(fit.design, table)
+    return with_covariates(to_responses(y, table, fit.result.schema)[0], fit.design, covariates)
 
 
 def totals_of(model: GHRegressor, X: Any, y: Any, sample_weight: Any = None) -> Totals:

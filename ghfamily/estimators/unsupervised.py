@@ -54,11 +54,12 @@ class UnsupervisedMixture(
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Array, Array]:
         """Draw rows, shape (n_samples, p), with their components, shape (n_samples,).
 
-        Without a `random_state` the estimator's own is used.
+        Without a `random_state` the estimator's own is used. The rows are in the user's units, and
+        if some level is text, their array holds objects.
         """
         rng = make_generator(self.random_state if random_state is None else random_state)
         rows = self._fitted.draw(check_integer("n_samples", n_samples, 1), rng)
-        return rows.values, np.asarray(rows.labels)
+        return self._fitted.schema.cells(rows), np.asarray(rows.labels)
 
     def bic(self, X: Any, sample_weight: Any = None) -> float:
         """-2 log-likelihood + parameters × log n on X (n, p). Lower is better.

@@ -34,7 +34,9 @@ def denoised_start(
     plain = attrs.evolve(
         specification, noise=False, reg_covar=prepared.reg_covar, max_iter=1, verbose=False
     )
-    dense = PreparedData(Matrix(rows.values), plain, rows.weights, screen=Screen())
+    names = prepared.screen.names_read(prepared.columns)
+    matrix = Matrix(rows.values, names, rows.auxiliary, descriptions=prepared.schema.descriptions)
+    dense = PreparedData(matrix, plain, rows.weights, screen=Screen())
     fitted = solve(plain, dense, start_for(plain, dense, rng)).result.parameters.fitting_form()
     return AtEstimate(fitted, renumbers=True, rng=rng)
 
@@ -45,6 +47,8 @@ def _is_dense(summary: DataSummary) -> Array:
     The density is estimated from the nearest neighbours. The denser half of the rows always count.
     """
     rows, widths = summary.sample, np.ptp(summary.extent, axis=0)
+    if not widths.size:
+        return np.ones(len(rows), bool)
     points = np.nan_to_num((rows.values - summary.centre) / np.where(widths > 0, widths, 1))
     few, p = slice(None, None, 1 + len(rows) // _MOST_NEIGHBOURS_SEARCHED), points.shape[1]
     weights = rows.weights_or_ones()[few]

@@ -40,6 +40,8 @@ class Predictor:
 
     def outlier_scores(self, matrix: Matrix) -> Array:
         """The scores of `OutlierScorer`, shape (n,)."""
+        if not self.result.n_columns:
+            raise ValueError("outlier_scores needs a continuous column; see score_samples")
         scorer = OutlierScorer(self.result.parameters)
         return self._map(matrix, self._columns_only, scorer, np.empty(0))
 

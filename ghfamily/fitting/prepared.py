@@ -5,6 +5,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ghfamily.columns.advice import type_advice
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.inputs import Matrix, checked_summary
@@ -40,6 +42,7 @@ class PreparedData:
 
     Attributes
     ----------
+    schema : Schema
     given : Dataset
         All the rows, as given.
     screen : Screen
@@ -74,16 +77,18 @@ class PreparedData:
                 matrix.shape[1],
                 specification.fewest_iterations(n_components > 1 and labels is None),
             )
-        self.columns, self.notes = matrix.columns, list[Note]()
+        self.schema, self.columns, self.notes = Schema.of(matrix), matrix.columns, list[Note]()
         self.names, self.n_rows = matrix.describe_columns(), matrix.shape[0]
         self.reg_covar = specification.added_variances(matrix)
         self.given = matrix.dataset(n_components, n_threads, weights, labels)
         self.summary = checked_summary(self.given, matrix)
         self._check_observed()
+        if screen is None:  # or else these rows, or their like, were looked at before
+            self.notes += type_advice(self.schema, self.summary)
         self._choose_screen(specification, screen, matrix.name)
-        names = (*specification.part_names, *matrix.auxiliary)
+        names = dict.fromkeys([*specification.part_names, *matrix.auxiliary, *matrix.descriptions])
         self.parts = Parts.initial(names, self.summary, self.reg_covar).described(
-            matrix.descriptions
+            matrix.descriptions, self.screen.names_read(self.columns)
         )
         complete = not self.summary.n_incomplete and self.summary.n_usable == self.n_rows
         self.data = self._screened(self.screen, specification).with_blocking(
@@ -188,6 +193,7 @@ class PreparedData:
 
     def problem(self, specification: Specification) -> Problem:
         """The optimization problem for one model."""
+        specification = specification.on_columns(len(self.names))
         n_components = specification.n_components
         assert n_components is not None
         self.check_enough_rows(n_components)
@@ -246,7 +252,7 @@ class PreparedData:
             self.screen,
             self.screened,
             self.screened_share,
-            self.columns,
+            self.schema,
             self.has_ties,
         )
         if not renumber:

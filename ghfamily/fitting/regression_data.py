@@ -6,16 +6,19 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ghfamily.columns.coding import coded, to_cells
+from ghfamily.columns.learning import may_have_other_types, to_typed_matrix
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import is_dask, real_array, unwrap
-from ghfamily.data.columns import Names, to_names
+from ghfamily.data.columns import Names, describe_mismatch, to_names
 from ghfamily.data.covariate_table import Table, chosen_columns
 from ghfamily.data.dask_table import DaskTable
 from ghfamily.data.design import Design, Terms
 from ghfamily.data.inputs import Matrix, invalid_weight, to_dask_array, to_matrix, to_weights
-from ghfamily.data.rows import Rows
+from ghfamily.data.rows import Rows, has_other_cell
 from ghfamily.exceptions import DataWarning
-from ghfamily.messages import Message, Note, RowNumbers
+from ghfamily.messages import Argument, Message, Note, RowNumbers
 from ghfamily.parts.level_shifts import LevelCoding
 from ghfamily.parts.location import RegressedLocation
 from ghfamily.parts.weights import GatedWeights
@@ -42,20 +45,33 @@ class RegressionData:
         y: Any,
         sample_weight: Any,
         columns: tuple[Any, Any],
+        column_types: Any = None,
         design: Design | None = None,
     ) -> "RegressionData":
         """Convert X and y.
 
         `columns` holds the arguments ``experts`` and ``gating``. The covariates are coded by
-        `design` if one is given.
+        `design` if one is given. `column_types` is as in `to_responses`.
         """
-        responses, is_flat = to_responses(y, table)
+        responses, is_flat = to_responses(y, table, column_types, sample_weight)
         weights = to_weights(sample_weight, responses)
         counted = _counted(responses, weights)
         experts, gating = (
             chosen_columns(table.names, table.n_columns, wanted, argument)
             for wanted, argument in zip(columns, Design._fields, strict=True)
         )
+        if experts and not responses.shape[1]:
+            raise ValueError(
+                Message(
+                    "covariates move the locations of continuous columns, and y has none",
+                    [
+                        "leave out ",
+                        Argument("experts"),
+                        " by giving it None, and use ",
+                        Argument("gating"),
+                    ],
+                )
+            )
         if design is None:
             design = Design(Terms.of(table, experts, counted), Terms.of(table, gating, counted))
         elif [experts, gating] != [terms.columns for terms in design]:
@@ -71,8 +87,11 @@ class RegressionData:
 
 def with_covariates(responses: Matrix, design: Design, covariates: Rows) -> Matrix:
     """The responses, carrying their covariates and the coding of the levels among them."""
-    descriptions = {RegressedLocation.name: _level_coding(design.experts)}
-    return attrs.evolve(responses, auxiliary=covariates.auxiliary, descriptions=descriptions)
+    descriptions = dict(responses.descriptions)
+    if design.experts.size:
+        descriptions[RegressedLocation.name] = _level_coding(design.experts)
+    auxiliary = {**covariates.auxiliary, **responses.auxiliary}
+    return attrs.evolve(responses, auxiliary=auxiliary, descriptions=descriptions)
 
 
 def _level_coding(terms: Terms) -> LevelCoding:
@@ -109,11 +128,58 @@ def _with_intercept(terms: Terms, table: Table, weights: Array) -> Array:
     return np.c_[np.ones(table.n_rows), terms.whitened(table, weights)]
 
 
-def to_responses(y: Any, table: Table | DaskTable) -> tuple[Matrix, bool]:
-    """y as a matrix, which is in Dask if X or y is, and whether it had one axis."""
+def to_responses(
+    y: Any, table: Table | DaskTable, column_types: Any = None, sample_weight: Any = None
+) -> tuple[Matrix, bool]:
+    """y as a matrix, which is in Dask if X or y is, and whether it had one axis.
+
+    `column_types` is that argument, or the `Schema` of a fitted model.
+    """
     if y is None:
         raise ValueError("GHRegressor requires y to be passed, but the target y is None")
-    given, n_rows = unwrap(y, "y"), table.n_rows
+    if isinstance(column_types, Schema):
+        is_typed = not column_types.is_plain
+    else:
+        is_typed = may_have_other_types(y, column_types)
+    if is_typed:
+        responses, is_flat = _typed_responses(y, table.n_rows, column_types, sample_weight)
+    else:
+        responses, is_flat = _numeric_responses(y, table.n_rows)
+        if isinstance(column_types, Schema):
+            check_responses(column_types, responses.columns, responses.shape[1])
+    if isinstance(table, DaskTable) and not is_dask(responses.values):
+        chunks = tuple(table.lengths), responses.shape[1:]
+        lazy = import_extra("dask.array", "dask").from_array(responses.values, chunks)
+        responses = attrs.evolve(responses, values=lazy)
+    return responses, is_flat
+
+
+def _typed_responses(
+    y: Any, n_rows: int, column_types: Any, sample_weight: Any
+) -> tuple[Matrix, bool]:
+    values = unwrap(y, "y").values
+    if is_flat := len(values.shape) == 1:
+        is_named = isinstance(getattr(y, "name", None), str) and hasattr(y, "to_frame")
+        y = y.to_frame() if is_named else values[:, None]
+    cells = to_cells(y)
+    if cells.n_rows != n_rows:
+        raise ValueError(f"y must have {n_rows} rows, as X has, got {cells.n_rows}")
+    if not isinstance(column_types, Schema):
+        return attrs.evolve(to_typed_matrix(y, column_types, sample_weight, "y"), name="y"), is_flat
+    check_responses(column_types, cells.names, cells.n_columns)
+    return coded(column_types, cells), is_flat
+
+
+def check_responses(known: Schema, names: Names, q: int) -> None:
+    """Refuse columns of y that are not those of the fit."""
+    if names and known.names and names != known.names:
+        raise ValueError(f"y: {describe_mismatch(names, known.names)}")
+    if q != known.n_columns:
+        raise ValueError(f"y has {q} columns, and the model {known.n_columns}")
+
+
+def _numeric_responses(y: Any, n_rows: int) -> tuple[Matrix, bool]:
+    given = unwrap(y, "y")
     values = to_dask_array(given.values) if is_dask(given.values) else real_array(given, "y")
     if values.ndim not in (1, 2) or len(values) != n_rows or not values.size:
         raise ValueError(f"y must have shape ({n_rows},) or ({n_rows}, q), got {values.shape}")
@@ -129,8 +195,6 @@ def to_responses(y: Any, table: Table | DaskTable) -> tuple[Matrix, bool]:
     elif (is_infinite := np.isinf(values).any(axis=1)).any():
         row = RowNumbers([int(is_infinite.argmax())])
         raise ValueError(Message(["y has an infinite value (inf) in row ", row]))
-    elif isinstance(table, DaskTable):
-        values = import_extra("dask.array", "dask").from_array(values, (tuple(table.lengths), -1))
     return Matrix(values, to_names(labels, "y"), name="y"), is_flat
 
 
@@ -139,7 +203,9 @@ def _counted(responses: Matrix, weights: Any) -> Array:
     weights = np.ones(responses.shape[0]) if weights is None else np.asarray(weights)
     if (is_invalid := ~((weights >= 0) & (weights < np.inf))).any():
         raise invalid_weight(int(is_invalid.argmax()))
-    counted = weights * np.asarray(~np.isnan(responses.values).all(axis=1))
+    counted = weights * np.asarray(
+        ~np.isnan(responses.values).all(axis=1) | has_other_cell(responses.auxiliary)
+    )
     if not counted.any():
         raise ValueError("no row can be used: in every one, y is NaN or the sample_weight is zero")
     return counted

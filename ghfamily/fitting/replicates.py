@@ -8,8 +8,10 @@ from typing import NamedTuple, TypeVar
 import attrs
 import numpy as np
 
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array, Seed, make_generator
 from ghfamily.data.inputs import Matrix
+from ghfamily.data.rows import OTHER_COLUMNS, Rows, without_other_cells
 from ghfamily.data.screening import Screen
 from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
@@ -50,9 +52,9 @@ class Original:
         )
         is_set_aside = np.isnan(Screen(screen.limits)(rows).values) != np.isnan(rows.values)
         is_noise = np.asarray(is_set_aside.any(axis=1) & specification.noise)
-        values = np.where(is_noise[:, None], np.nan, screen(rows).values)
-        read = Matrix(values, None, rows.auxiliary, descriptions=matrix.descriptions)
-        return cls(specification, model, read, is_noise)
+        read = matrix.with_rows(attrs.evolve(screen, drops_rows=specification.noise)(rows))
+        names = screen.names_read(matrix.columns)
+        return cls(specification, model, attrs.evolve(read, columns=names), is_noise)
 
     def fit_afresh(self, matrix: Matrix, rng: np.random.Generator) -> FitResult:
         """Fit other rows as the original ones were fitted.
@@ -114,8 +116,14 @@ class Simulator(NamedTuple):
     def draw(self, rng: np.random.Generator) -> tuple[Matrix, float]:
         """Simulated rows, and the share of them that is set aside as noise, which is 0."""
         rows = rowwise.draw_rows(self.model, self.original.shape[0], self.original.auxiliary, rng)
-        values = np.where(np.isnan(self.original.values), np.nan, self.rounded(rows.values))
-        return self.original.with_rows(attrs.evolve(rows, values=values)), 0.0
+        original, zero_cells = self.original, Schema.of(self.original).zero_cells
+        was_missing = np.isnan(original.values)
+        was_missing &= ~np.asarray(zero_cells(original.auxiliary, original.columns))
+        is_absent = was_missing | zero_cells(rows.auxiliary, original.columns)
+        values = np.where(is_absent, np.nan, self.rounded(rows.values))
+        others_missing = np.isnan(original.auxiliary.get(OTHER_COLUMNS, 0.0))
+        auxiliary = without_other_cells(rows.auxiliary, others_missing)
+        return original.with_rows(Rows(values, auxiliary=auxiliary)), 0.0
 
 
 def replicate(

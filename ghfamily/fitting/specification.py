@@ -9,6 +9,7 @@ import attrs
 import joblib
 import numpy as np
 
+from ghfamily.columns.argument import check_column_types
 from ghfamily.common import Array
 from ghfamily.covariance import Structure, get_structure
 from ghfamily.data.arrays import to_floats, unwrap
@@ -30,6 +31,7 @@ from ghfamily.search.settings import N_STARTS
 # What an estimator does that does not have the argument.
 _UNLESS_GIVEN = {
     **dict.fromkeys(["means_init", "weights_init", "precisions_init", "init_params", "fixed"]),
+    "column_types": None,
     **{"n_factors": "auto", "noise": False, "regularization": "auto", "warm_start": False},
 }
 # GaussianMixture's names. Random responsibilities would begin with all components alike.
@@ -154,6 +156,7 @@ class Specification:
         if not isinstance(e.verbose, bool):
             check_integer("verbose", e.verbose, 0)
         structure = _structure(e.covariance_type, e.n_factors)
+        check_column_types(e.column_types)
         return cls(
             family=family,
             structure=structure,
@@ -216,6 +219,13 @@ class Specification:
         """The same model with this number of components."""
         return attrs.evolve(self, n_components=n_components)
 
+    def on_columns(self, p: int) -> "Specification":
+        """The same model for p continuous columns. With none, nothing is left of the family."""
+        if p:
+            return self
+        gaussian, full = get_family("gaussian"), get_structure("full")
+        return attrs.evolve(self, family=gaussian, structure=full, symmetric=True)
+
     def searching(self) -> "Specification":
         """The same model, with the default search in the place of a start that is given."""
         if self.searches:
@@ -242,6 +252,8 @@ class Specification:
 
     def n_parameters(self, n_components: int, p: int, n_factors: int | None) -> int:
         """The number of free parameters, without those of any parts."""
+        if not p:
+            return max(self.fixed.n_free("weights", n_components) - 1, 0)
         structure, law = self.structure.with_factors(n_factors), self.family.start(p)
         return count_parameters(structure, law, self.symmetric, self.fixed, n_components, p)
 

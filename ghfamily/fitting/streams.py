@@ -59,15 +59,15 @@ class StreamState:
     @classmethod
     def without_rows(cls, fit: Fit) -> "StreamState":
         """Begin after `fit` or `load`. The rows are gone, and draws from the model stand in."""
-        size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.result.n_columns, 500))
-        rows = fit.result.draw(size, np.random.default_rng(0))
+        size = min(_STAND_IN_ROWS, max(_STAND_IN_CELLS // fit.result.schema.n_columns, 500))
+        rows = fit.result.draw_as_read(size, np.random.default_rng(0))
         return cls._begin(fit, attrs.evolve(rows, labels=None), None)
 
     @classmethod
     def _begin(cls, fit: Fit, rows: Rows, warm_up: WarmUp | None) -> "StreamState":
         model, G, seen = fit.result.parameters, len(fit.result.parameters.laws), fit.result.seen
         specification = fit.specification.with_factors(model.scales.n_factors).sized(G)
-        matrix = Matrix(rows.values, None, rows.auxiliary)
+        matrix = fit.result.schema.matrix(rows.values, rows.auxiliary)
         prepared = PreparedData(matrix, specification, rows.weights, screen=fit.result.screen)
         problem = prepared.problem(specification)
         stream = Stream.begin(problem, model.fitting_form(), seen)

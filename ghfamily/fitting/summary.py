@@ -1,14 +1,17 @@
 """A fitted model as text and tables."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
 from ghfamily.density.grouping import Grouping
 from ghfamily.distributions.moments import component_means, component_variances
+from ghfamily.distributions.tails import quantile
 from ghfamily.em.result import FitResult
 from ghfamily.fitting.record import Fit
 from ghfamily.fitting.specification import Specification
@@ -17,6 +20,7 @@ from ghfamily.mixing.coordinates import free_parameters
 from ghfamily.reports import Report, Section, Table
 
 _MOST_COLUMNS, _SHOWN_COLUMNS = 100, 10  # of more than the first, the table has the second
+_QUARTILES = {"median": 0.5, "lower quartile": 0.25, "upper quartile": 0.75}
 
 
 def summarize(
@@ -26,7 +30,8 @@ def summarize(
 
     The `coefficients` of a regression take the place of the means and the locations.
     """
-    result, specification, n_parameters = fit.result, fit.specification, fit.n_parameters
+    result, n_parameters = fit.result, fit.n_parameters
+    specification = fit.specification.on_columns(result.n_columns)
     # With χ = ψ, a nearly gamma GIG has a huge Y and a tiny α, which would tell a reader nothing.
     model = result.all_parameters.fitting_form()
     shown = len(columns) if len(columns) <= _MOST_COLUMNS else _SHOWN_COLUMNS
@@ -39,6 +44,7 @@ def summarize(
     if not specification.symmetric:
         by_column.append(Section("skewness parameter", columns, model.skewness))
     of_parts = [section for part in result.parts for section in part.sections()]
+    by_column = [*_quartiles(result)] * (not coefficients) + by_column * bool(columns)
     sections = [*coefficients, *(section.first(shown) for section in by_column), *of_parts]
     shapes = list(_shapes(model.laws))
     groups = grouping.labels[grouping.owners[: len(model.laws)]].tolist()
@@ -59,6 +65,19 @@ def summarize(
         "\n".join([*notes, *_notes(result, grouping, columns, shown)]),
         figures=(figure for section in in_full for figure in section.figures(groups)),
     )
+
+
+def _quartiles(result: FitResult) -> Iterator[Section]:
+    """The columns on the log scale, in their own units. Their means there may be infinite."""
+    schema, model = result.schema, result.all_parameters
+    if not schema.logs:
+        return
+    places = [np.array([schema.continuous.index(j)]) for j in schema.logs]
+    components = [model.only(np.array([g])) for g in range(len(model.laws))]
+    levels = np.array(list(_QUARTILES.values()))
+    logs = np.array([[quantile(own.marginal(k), levels, 1) for k in places] for own in components])
+    for title, values in zip(_QUARTILES, np.exp(logs.transpose(2, 0, 1)), strict=True):
+        yield Section(title, [schema.labels[j] for j in schema.logs], values)
 
 
 def _scalar(title: str, values: Any) -> Section:
@@ -96,7 +115,11 @@ def cluster_table(result: FitResult, owners: Array, columns: Sequence[str]) -> R
     with np.errstate(invalid="ignore"):  # a heavy tail has no mean
         centres = np.array([np.average(means[own], 0, weights[own]) for own in members])
     clusters, shares = range(len(members)), np.bincount(owners, weights)
-    sections = [_scalar("weight", shares), Section("mean", columns, centres)]
+    sections = [_scalar("weight", shares), *[Section("mean", columns, centres)] * bool(columns)]
+    for part in result.parts.columns:  # a union's shares and means are its components' averages
+        for section in part.sections():
+            averages = [np.average(section.values[own], 0, weights[own]) for own in members]
+            sections.append(section._replace(values=np.array(averages)))
     sizes = ["components", *(str(own.sum()) for own in members)]
     return Report.of(
         _table(["cluster", *map(str, clusters)], shares, [sizes], sections[1:]),
@@ -117,9 +140,12 @@ def _heading(result: FitResult, specification: Specification, n_parameters: int)
     structure = specification.structure.name + " (full)" * (specification.structure.name == "VVV")
     model = f"{specification.family.title} mixture: {G} component(s), {structure} scale matrices"
     model += f" of {q} factor(s)" * bool(q) + ", symmetric" * specification.symmetric
-    model += "".join(f", with {title}" for title in dict.fromkeys(p.title for p in result.parts))
+    listed = result.schema.descriptions  # these parts are told by the columns' types
+    titles = dict.fromkeys(part.title for part in result.parts if part.name not in listed)
+    model = model if p else f"Latent class model: {G} class(es)"
+    model += "".join(f", with {title}" for title in titles)
     model += f"; fixed: {specification.fixed.describe()}" * bool(specification.fixed)
-    sizes = f"{p} column(s), {n_parameters} parameters"
+    sizes = f"{describe_types(result.schema)}, {n_parameters} parameters"
     if not result.seen:
         return f"{model}\n{sizes}; given, not fitted"
     priors = "auto (with priors)" if specification.regularized else "none"
@@ -128,6 +154,12 @@ def _heading(result: FitResult, specification: Specification, n_parameters: int)
         f"{'converged' if result.converged else 'NOT converged'} after {len(result.history)} "
         f"iterations; regularization {priors}"
     )
+
+
+def describe_types(schema: Schema) -> str:
+    """The number of columns, and unless all are continuous, that of each type."""
+    counts = ", ".join(f"{count} {word}" for word, count in Counter(schema.words).items())
+    return f"{schema.n_columns} column(s)" + f" ({counts})" * (not schema.is_plain)
 
 
 def _criteria(result: FitResult, n_parameters: int, has_evidence: bool) -> Table:
@@ -172,6 +204,8 @@ def _notes(
 ) -> Iterator[str]:
     if shown < len(columns):
         yield f"Of the {len(columns)} columns, only the first {shown} are shown."
+    if zero_inflated := [result.schema.labels[j] for j in result.schema.zero_inflated]:
+        yield f"Apart from zero_share, the figures of {', '.join(zero_inflated)} omit the zeros."
     for part in result.parts:
         yield from part.notes(grouping.labels)
     yield from (f"{line.capitalize()[0]}{line[1:]}." for line in result.describe_tied())

@@ -15,9 +15,11 @@ def warm_start(
 ) -> WarmStart:
     """The start at the previous fit, or an error that says what has changed."""
     result, before = previous.result, previous.specification
-    known, start = result.columns, result.all_parameters.fitting_form()
-    if known and prepared.columns and prepared.columns != known:
-        raise ValueError(f"warm_start: {describe_mismatch(prepared.columns, known)}")
+    known, given, start = result.schema, prepared.schema, result.all_parameters.fitting_form()
+    if known.names and given.names and given.names != known.names:
+        raise ValueError(f"warm_start: {describe_mismatch(given.names, known.names)}")
+    if known.n_columns == given.n_columns and known.words != given.words:
+        raise ValueError("warm_start cannot change the types of the columns")
     p = len(prepared.names)
     if start.locations.shape != (wanted := (specification.n_components, p)):
         raise ValueError(

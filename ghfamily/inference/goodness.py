@@ -13,7 +13,8 @@ from scipy import special
 
 from ghfamily.common import Array, Seed, import_extra, make_generator
 from ghfamily.data.inputs import Matrix
-from ghfamily.data.rows import Rows
+from ghfamily.data.rows import OTHER_COLUMNS, Rows
+from ghfamily.data.summary import usable
 from ghfamily.density import rowwise
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
@@ -162,8 +163,10 @@ def _p_value(statistic: float, replicates: Array) -> float:
 
 
 def _aspect_names(model: Model) -> list[str]:
-    names, kept = response_names(model), fit_behind(model).result.screen.kept
-    names = names if kept is None else [names[j] for j in kept]
+    result = fit_behind(model).result
+    schema, continuous = result.schema, result.screen.names_read(tuple(response_names(model)))
+    others = [schema.labels[j] + " (zeros)" * (j in schema.zero_inflated) for j in schema.models]
+    names = [*(continuous or ()), *others]
     axes = [f"principal axis {k + 1}" for k in _axis_numbers(len(names))]
     return [*names, *axes, "log density"]
 
@@ -186,11 +189,12 @@ def _excesses(simulator: Simulator, matrix: Matrix, rng: np.random.Generator) ->
     model, n = simulator.model, matrix.shape[0]
     n_samples = max(-(-_LEAST_DRAWS // n), _LEAST_SAMPLES)
     rows = Rows.join([matrix.rows(), *(simulator.draw(rng)[0].rows() for _ in range(n_samples))])
-    residuals = _residuals(model, rows)
+    others = rows.auxiliary.get(OTHER_COLUMNS, np.empty((len(rows), 0)))
+    residuals = np.c_[_residuals(model, rows), others]
     data = matrix.with_rows(rows).dataset(len(model.laws))
     log_density = data.map_rows(partial(rowwise.log_density, Evaluator(model)), np.empty(0))
     aspects = np.c_[residuals, _principal_scores(residuals, residuals[n:]), log_density]
-    aspects[np.isnan(rows.values).all(axis=1)] = np.nan
+    aspects[~usable(rows)] = np.nan
     return np.array([_excess(aspect[:n], aspect[n:]) for aspect in aspects.T])
 
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, Seed, import_extra
+from ghfamily.data.rows import OTHER_COLUMNS
 from ghfamily.em.result import FitResult
 from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.fitting.replicates import Original, Simulator, replicate
@@ -96,5 +97,7 @@ def _statistic_of_a_draw(
 ) -> float:
     """Both models are fitted as the observed ones were, each with its own covariates."""
     drawn = simulator.draw(rng)[0]
-    with_more = attrs.evolve(alternative.matrix, values=drawn.values)
+    outcomes = {name: own for name, own in drawn.auxiliary.items() if name == OTHER_COLUMNS}
+    auxiliary = {**alternative.matrix.auxiliary, **outcomes}
+    with_more = attrs.evolve(alternative.matrix, values=drawn.values, auxiliary=auxiliary)
     return _statistic(null.fit_afresh(drawn, rng), alternative.fit_afresh(with_more, rng))

@@ -24,7 +24,7 @@ def fit_behind(model: Model) -> Fit:
 
 
 def response_names(model: Model) -> list[str]:
-    """The names of the columns that the model describes, as a summary gives them."""
+    """The names of the continuous columns that the model describes, as a summary gives them."""
     result = fit_behind(model).result
     if result.columns:
         return list(result.columns)
@@ -64,8 +64,9 @@ def original_of(model: Model, X: Any, y: Any) -> Original:
 
 def nesting_faults(null: Model, alternative: Model) -> list[str]:
     """The respects in which the null is no special case of the alternative."""
-    small, large = fit_behind(null).specification, fit_behind(alternative).specification
     inner, outer = fit_behind(null).result, fit_behind(alternative).result
+    small = fit_behind(null).specification.on_columns(inner.n_columns)
+    large = fit_behind(alternative).specification.on_columns(outer.n_columns)
     inner_structure = small.structure.with_factors(inner.parameters.scales.n_factors)
     outer_structure = large.structure.with_factors(outer.parameters.scales.n_factors)
     limits: list[Any] = [inner.screen.limits, outer.screen.limits]
@@ -74,6 +75,8 @@ def nesting_faults(null: Model, alternative: Model) -> list[str]:
         "family": not _has_nested_law(small.family, large.family, inner.n_columns),
         "structure": not outer_structure.contains(inner_structure),
         **{part.title: True for part in inner.parts if part.name not in outer.parts.by_name},
+        "column types": (inner.schema.words, inner.schema.logs)
+        != (outer.schema.words, outer.schema.logs),
         "symmetry": large.symmetric and not small.symmetric,
         "number of parameters": null.n_parameters_ >= alternative.n_parameters_,
         "fixed parameters": bool(large.fixed),

@@ -11,7 +11,9 @@ from scipy import special
 from ghfamily.common import Array, import_extra
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.screening import Screen
+from ghfamily.data.summary import usable
 from ghfamily.estimators.regressor import GHRegressor
+from ghfamily.fitting.column_variants import check_comparable
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.inference.models import Model, fit_behind, nesting_faults, rows_for, was_fitted_to
 
@@ -90,22 +92,25 @@ def vuong_test(first: Model, second: Model, X: Any, y: Any = None) -> VuongResul
 def _differences(models: tuple[Model, Model], matrices: list[Matrix]) -> Array:
     """The first model's log density less the second's, for each row that has a cell to read."""
     results = [fit_behind(model).result for model in models]
+    check_comparable(results[0].schema, results[1].schema, "vuong_test")
     kept: list[Any] = [result.screen.kept for result in results]
     if not np.array_equal(*kept):
         raise ValueError(
             "the models leave out different redundant columns, so their densities cannot be "
             "compared; drop those columns from the data"
         )
-    rows = matrices[0].rows()
-    for result in results:  # a value that either has set aside would decide the test alone
-        rows = Screen(result.screen.limits)(rows)
-    is_read = ~np.isnan(rows.values).all(axis=1)
+    # A value that either has set aside would decide the test alone.
+    both = [matrix.rows() for matrix in matrices]
+    screened = [Screen(r.screen.limits)(rows).values for r, rows in zip(results, both, strict=True)]
+    is_absent = np.isnan(screened).any(axis=0)
+    both = [attrs.evolve(rows, values=np.where(is_absent, np.nan, rows.values)) for rows in both]
+    is_read = usable(both[0])
     if is_read.sum() < 2:
         raise ValueError("the test needs at least two rows with an observed cell")
-    densities = []
-    for result, matrix in zip(results, matrices, strict=True):
-        screened = matrix.with_rows(attrs.evolve(matrix.rows(), values=rows.values))
-        densities.append(Predictor(result, checked=True).log_density(screened))
+    densities = [
+        Predictor(result, checked=True).log_density(matrix.with_rows(rows))
+        for result, matrix, rows in zip(results, matrices, both, strict=True)
+    ]
     if (is_extreme := is_read & ~np.isfinite(densities).all(axis=0)).any():
         raise ValueError(f"row {is_extreme.argmax()} has a density of 0 or infinity under a model")
     return (densities[0] - densities[1])[is_read]

@@ -1,10 +1,13 @@
-"""Declaring the free parameters of a mixing distribution."""
+"""Declaring the free parameters of a mixing distribution, or of a column's model."""
 
 import math
 from functools import cache
 from typing import Any
 
 import attrs
+import numpy as np
+
+from ghfamily.common import Array
 
 _KEY = "ghfamily.domain"
 
@@ -37,6 +40,14 @@ class Domain:
         if self.upper == math.inf:
             return self.lower + math.exp(coordinate)
         return self.lower + (self.upper - self.lower) / (1 + math.exp(-coordinate))
+
+    def from_reals(self, coordinates: Array) -> Array:
+        """`from_real` for an array. On single numbers that is many times faster."""
+        if self.lower == -math.inf:
+            return np.sinh(coordinates)
+        if self.upper == math.inf:
+            return self.lower + np.exp(coordinates)
+        return self.lower + (self.upper - self.lower) / (1 + np.exp(-coordinates))
 
     def clip(self, value: float) -> float:
         """The nearest value within the limits."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.scales import Scales
+from ghfamily.data.columns import Names
 from ghfamily.data.rows import Auxiliary, Block, Rows
 from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
@@ -17,8 +18,8 @@ from ghfamily.parts.fixed import Fixed, with_held
 from ghfamily.parts.occam import unit_information
 from ghfamily.reports import Section
 
-# A part's sufficient statistics. Those of two blocks of rows are added array by array.
-Sums: TypeAlias = tuple[Array, ...]
+# A part's sufficient statistics. Those of two blocks of rows are added term by term.
+Sums: TypeAlias = tuple[Any, ...]
 
 PART_TYPES: "dict[str, type[Part]]" = {}  # by name; defining a class adds it
 
@@ -69,9 +70,16 @@ class Part(ABC):
     def initial(cls, summary: DataSummary, least_variances: Array) -> Self:
         """The part of one component that stands for all rows. `least_variances` is `reg_covar`."""
 
-    def described(self, description: Any) -> Self:
-        """This initial part, with what `Matrix.descriptions` says of its auxiliary columns."""
+    def described(self, description: Any, columns: Names) -> Self:
+        """This initial part, with what `Matrix.descriptions` says of it.
+
+        `columns` are the names of the continuous columns that the model reads.
+        """
         return self
+
+    def for_scores(self, summary: DataSummary) -> Self:
+        """This initial part, for rows whose continuous columns are replaced by a few scores."""
+        return self.initial(summary, np.zeros(summary.centre.size))
 
     def for_components(self, weights: Array) -> Self:
         """This initial part, for a start with the mixing proportions `weights` (G,)."""
@@ -146,8 +154,11 @@ class Part(ABC):
         """The number of its free parameters."""
 
     @abstractmethod
-    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
-        """Minus the log of its Occam factor, given the rows of each component and of the noise."""
+    def evidence_cost(self, rows: Array, noise_rows: float, sums: Sums) -> float:
+        """Minus the log of its Occam factor, given the rows of each component and of the noise.
+
+        Its `sums` count rows too, whatever the scale of the weights.
+        """
 
     def draw(self, rows: Rows, rng: np.random.Generator) -> Rows:
         """Simulated rows, whose labels are their components, with what this part adds to them."""
@@ -195,7 +206,7 @@ class ComponentPart(Part):
         return with_held(self, held, fixed.mask(self.fixed_with))
 
     def to_vectors(self, n_components: int) -> Array:
-        return self.coefficients.reshape(n_components, -1)
+        return self.coefficients.reshape(n_components, self.coefficients[0].size)
 
     def from_vectors(self, vectors: Array) -> Self:
         return attrs.evolve(self, coefficients=vectors.reshape(self.coefficients.shape))
@@ -210,7 +221,7 @@ class ComponentPart(Part):
     def n_parameters(self, fixed: Fixed) -> int:
         return self.coefficients[0].size * fixed.n_free(self.fixed_with, len(self.coefficients))
 
-    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
+    def evidence_cost(self, rows: Array, noise_rows: float, sums: Sums) -> float:
         return self.coefficients[0].size * float(unit_information(rows).sum())
 
     def encode(self) -> dict[str, Any]:
@@ -248,6 +259,13 @@ class ColumnPart(ComponentPart):
     @abstractmethod
     def draw(self, rows: Rows, rng: np.random.Generator) -> Rows:
         """The simulated rows, with its columns drawn anew among their auxiliary ones."""
+
+    def features(self, rows: Rows) -> Array:
+        """Centred coordinates (n, d) of its columns, in which starting partitions are made.
+
+        A column should have about the variance 1, as a standardized continuous one has.
+        """
+        return np.empty((len(rows), 0))
 
     def estimates(self) -> dict[str, Array]:
         return {self.name: self.coefficients}

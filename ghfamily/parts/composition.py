@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.columns import Names
 from ghfamily.data.rows import Auxiliary, Block
 from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
@@ -94,7 +95,7 @@ class Parts:
 
     def noise_log_joint(self, block: Block, extent: Array | None) -> Array:
         """The noise's log joint density for all columns, shape (1, B), or (0, B) without noise."""
-        others = (part.noise_log_density(block) for part in self.columns)
+        others = (part.noise_log_density(block) for part in self.columns if self.noise.n_groups)
         return sum(others, self.noise.log_joint(block, extent))
 
     def check_columns(self, auxiliary: Auxiliary) -> None:
@@ -113,10 +114,10 @@ class Parts:
         """These parts, with `new` in the place of the one of its kind, if there is one."""
         return self.map(lambda part: new if type(part) is type(new) else part)
 
-    def described(self, descriptions: Mapping[str, Any]) -> "Parts":
+    def described(self, descriptions: Mapping[str, Any], columns: Names) -> "Parts":
         """These initial parts, each with any description that is given under its name."""
         return self.map(
-            lambda p: p.described(descriptions[p.name]) if p.name in descriptions else p
+            lambda p: p.described(descriptions[p.name], columns) if p.name in descriptions else p
         )
 
     def without(self, unwanted: Any) -> "Parts":
@@ -186,6 +187,10 @@ class Parts:
     def penalty(self) -> float:
         """The sum of the parts' penalties."""
         return sum(part.penalty() for part in self)
+
+    def evidence_cost(self, rows: Array, noise_rows: float, sums: Mapping[str, Sums]) -> float:
+        """The sum of the parts' costs in the log evidence."""
+        return sum(part.evidence_cost(rows, noise_rows, sums.get(part.name, ())) for part in self)
 
     def rows_spent(self, fixed: Fixed) -> Array:
         """The degrees of freedom, shape (G,) or (1,), that they take from each Σ."""

@@ -173,7 +173,7 @@ class RegressedLocation(ComponentPart):
             slopes.append(np.linalg.lstsq(table[:, :-1], table[:, -1], 1e-6)[0])
         return cls(np.array([slopes]))
 
-    def described(self, description: Any) -> Self:
+    def described(self, description: Any, columns: Any) -> Self:
         return attrs.evolve(self, coding=description)
 
     def starting_at(self, estimate: Self) -> Self:
@@ -184,7 +184,7 @@ class RegressedLocation(ComponentPart):
         n_numeric = self.n_slopes - self.coding.degrees.sum()
         return max(n_numeric, 0.0) * ~fixed.mask(self.fixed_with)
 
-    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
+    def evidence_cost(self, rows: Array, noise_rows: float, sums: Sums) -> float:
         """As in `rows_spent`, the levels are left to their prior."""
         return float((self.rows_spent(NOTHING_FIXED) * unit_information(rows)).sum())
 
@@ -347,4 +347,4 @@ class RegressedLocation(ComponentPart):
             raise ValueError("its slopes and its columns do not match")
         if "levels" not in entry:  # as in files of format version 4
             return part
-        return part.described(LevelCoding.decode(entry["levels"], part.n_slopes))
+        return part.described(LevelCoding.decode(entry["levels"], part.n_slopes), None)

@@ -117,7 +117,7 @@ class NoiseComponent(Part):
         """The weight and the volume of the box count, as they do in mclust."""
         return 2 - fixed.holds_any("weights")
 
-    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
+    def evidence_cost(self, rows: Array, noise_rows: float, sums: Sums) -> float:
         counts = np.append(rows, noise_rows)
         weight_cost = proportions_cost(counts) - proportions_cost(rows)
         return weight_cost + float(unit_information(counts.sum()))

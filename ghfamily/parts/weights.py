@@ -122,7 +122,7 @@ class GatedWeights(ComponentPart):
         """The intercepts take the place of π, which is counted with the components."""
         return 0 if fixed.holds_any(self.fixed_with) else self.coefficients[1:, 1:].size
 
-    def evidence_cost(self, rows: Array, noise_rows: float) -> float:
+    def evidence_cost(self, rows: Array, noise_rows: float, sums: Sums) -> float:
         return self.coefficients[1:, 1:].size * float(unit_information(rows.sum()))
 
     @classmethod

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
-from ghfamily.estimators.base import MixtureEstimator, column_names
 from ghfamily.plot.style import plain_text
 
 MOST_COLUMNS = 6
@@ -14,19 +14,30 @@ MOST_COLUMNS = 6
 Column = int | str
 
 
-def find_columns(
-    model: MixtureEstimator, columns: Sequence[Column] | Column | None
-) -> tuple[list[int], list[str]]:
-    """The positions of the given columns, or of all, and their names as they are drawn."""
-    p = model.distribution_.dimension
-    names = column_names(model)
-    chosen = []
-    columns = [columns] if isinstance(columns, int | str) else columns
-    for column in range(p) if columns is None else columns:
-        if column not in (names if isinstance(column, str) else range(p)):
+def table_columns(schema: Schema, columns: Sequence[Column] | Column) -> list[int]:
+    """The positions in the user's table of some columns. A log column has two names."""
+    places: dict[Column, int] = {schema.fitted_name(j): j for j in schema.logs}
+    places |= {key: j for j, name in enumerate(schema.labels) for key in (j, name)}
+    listed = [columns] if isinstance(columns, int | str) else columns
+    for column in listed:
+        if column not in places:
             raise ValueError(f"the model has no column {column!r}")
-        chosen.append(names.index(column) if isinstance(column, str) else int(column))
-    return chosen, [plain_text(names[j]) for j in chosen]
+    return [places[column] for column in listed]
+
+
+def find_columns(
+    schema: Schema, columns: Sequence[Column] | Column | None
+) -> tuple[list[int], list[str]]:
+    """The positions among the continuous columns of the given ones, or of all, and their names."""
+    chosen = schema.continuous if columns is None else table_columns(schema, columns)
+    places = {j: k for k, j in enumerate(schema.continuous)}
+    if others := [j for j in chosen if j not in places]:
+        raise ValueError(
+            f"this picture needs continuous columns, and {schema.describe(others[0])} has the type "
+            f'"{schema.words[others[0]]}"; histogram and heatmap can show it'
+        )
+    names = (schema.fitted_name(j) + ", if not 0" * (j in schema.zero_inflated) for j in chosen)
+    return [places[j] for j in chosen], list(map(plain_text, names))
 
 
 def separating_columns(values: Array, labels: Array) -> list[int]:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ghfamily.data.inputs import Matrix
 from ghfamily.estimators.base import fit_of
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.plot.groups import Groups, Model
@@ -32,8 +31,8 @@ def factor_scores(model: Model, X: Any, factors: tuple[int, int] = (0, 1), ax: A
     array of Axes
     """
     groups = Groups.of(model)
-    mixture, values, G = groups.mixture, groups.sample(X), groups.owners.size
-    predictor, matrix = Predictor(fit_of(mixture).result, checked=True), Matrix(values)
+    mixture, matrix, G = groups.mixture, groups.sample(X), groups.owners.size
+    predictor = Predictor(fit_of(mixture).result, checked=True)
     scores = predictor.factor_scores(matrix)
     (n, q), labels = scores.shape, predictor.probabilities(matrix).argmax(axis=1)
     pair = np.asarray(factors)

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 from scipy import stats
 
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
 from ghfamily.data.inputs import Matrix
 from ghfamily.density.grouping import Grouping
@@ -52,6 +53,20 @@ class Groups:
         return cls(model, np.arange(len(model.components_)), group_names(model))
 
     @property
+    def schema(self) -> Schema:
+        """The types of the model's columns."""
+        return fit_of(self.mixture).result.schema
+
+    def nonzero_weights(self, column: int) -> Array:
+        """The components' weights (G,) among the rows that have a value in a continuous column."""
+        weights, j = self.mixture.weights_, self.schema.continuous[column]
+        if j not in self.schema.zero_inflated:
+            return weights
+        models: Any = self.mixture.column_models_[self.schema.keys[j]]
+        nonzero = weights * [1 - model.zero_share for model in models]
+        return nonzero * (weights.sum() / nonzero.sum())
+
+    @property
     def weights(self) -> Array:
         """The groups' shares of all rows, shape (K,)."""
         return np.bincount(self.owners, self.mixture.weights_)
@@ -67,15 +82,15 @@ class Groups:
         is_apart = self.noise_weight > 0 and self.noise_owner is None
         return self.names + [self.noise_name] * int(is_apart)
 
-    def sample(self, X: Any, most: int = _MOST_POINTS) -> Array:
-        """At most so many rows of X, as an array."""
+    def sample(self, X: Any, most: int = _MOST_POINTS) -> Matrix:
+        """At most so many rows of X, in memory."""
         matrix = matrix_for(self.mixture, X)
         rows: Any = slice(None)
         if (n := matrix.shape[0]) > most:
             rows = np.sort(np.random.default_rng(0).choice(n, most, replace=False))
-        return matrix.take(rows)
+        return matrix.with_rows(matrix.rows(rows))
 
-    def probabilities(self, values: Array) -> Array:
+    def probabilities(self, matrix: Matrix) -> Array:
         """Return the groups' probabilities (n, K), and one more column for noise that is apart."""
         result = fit_of(self.mixture).result
         grouping = Grouping.of_clusters(self.owners, result.parameters)
@@ -83,7 +98,7 @@ class Groups:
             grouping = Grouping(
                 np.append(self.owners, self.noise_owner), np.arange(len(self.names))
             )
-        return Predictor(result, checked=True).probabilities(Matrix(values), grouping)
+        return Predictor(result, checked=True).probabilities(matrix, grouping)
 
     def marginals(self, columns: list[int]) -> list[MixtureDistribution]:
         """Each group's own distribution in some columns."""
@@ -101,7 +116,7 @@ class Groups:
         result = fit_of(self.mixture).result
         if not isinstance(noise := result.parts.noise, NoiseComponent):
             return None
-        p, kept = self.mixture.n_features_in_, result.screen.kept
+        p, kept = result.n_columns, result.screen.kept
         read = list(range(p) if kept is None else kept)
         if column in read:
             edges = noise.box[:, read.index(column)]

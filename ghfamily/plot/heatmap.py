@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.inputs import Matrix
 from ghfamily.distributions.medians import group_medians
-from ghfamily.plot.columns import Column, find_columns, marker_columns
+from ghfamily.plot.columns import Column, marker_columns, table_columns
 from ghfamily.plot.groups import Groups, Model
+from ghfamily.plot.other_columns import displayed, displayed_names
 from ghfamily.plot.style import NOISE, plain_text, plt
 
 _MOST_ROWS = 200_000
@@ -26,6 +28,7 @@ def heatmap(
 
     Each column has its own colour scale, from the 1st to the 99th percentile of all rows and wide
     enough for every median. The numbers are in the units of X. A cluster without rows is blank.
+    A categorical column has the shares of its commonest levels.
 
     Parameters
     ----------
@@ -42,14 +45,14 @@ def heatmap(
         Its image has a row for each cluster, then one for any noise, and k columns.
     """
     groups = Groups.of(model)
-    values = groups.sample(X, _MOST_ROWS)
-    labels = groups.probabilities(values).argmax(axis=1)
-    return draw_medians(groups, values, labels, None, columns, ax)
+    matrix = groups.sample(X, _MOST_ROWS)
+    labels = groups.probabilities(matrix).argmax(axis=1)
+    return draw_medians(groups, matrix, labels, None, columns, ax)
 
 
 def draw_medians(
     groups: Groups,
-    values: Array,
+    matrix: Matrix,
     labels: Array,
     weights: Array | None,
     columns: Sequence[Column] | Column | None,
@@ -57,12 +60,19 @@ def draw_medians(
 ) -> Any:
     """Draw the heat map of rows (n, p) whose groups (n,) are known, with any weights (n,)."""
     K, G = len(groups.names), len(groups.all_names)
-    is_selection = columns is None and values.shape[1] > _MOST_NAMED
-    if is_selection:
-        columns = marker_columns(values[labels < K], labels[labels < K], _SELECTED)
-    chosen, names = find_columns(groups.mixture, columns)
-    values = values[:, chosen]
+    schema = groups.schema
+    in_table = table_columns(schema, range(schema.n_columns) if columns is None else columns)
+    values, names, is_level = displayed(schema, matrix, in_table)
+    n_displayed, chosen = len(names), list(range(len(names)))
+    if is_selection := columns is None and n_displayed > _MOST_NAMED:
+        chosen = marker_columns(values[labels < K], labels[labels < K], _SELECTED)
+    values, names, is_level = (
+        values[:, chosen],
+        [plain_text(names[j]) for j in chosen],
+        is_level[chosen],
+    )
     medians = group_medians(values, labels, G, weights)
+    medians[:, is_level] = _shares(values[:, is_level], labels, G, weights)
     values = values if weights is None else values[weights > 0]
     low = np.fmin.reduce([_quantile(values, 0.01), *medians])
     high = np.fmax.reduce([_quantile(values, 0.99), *medians])
@@ -83,7 +93,7 @@ def draw_medians(
         ax.get_yticklabels()[-1].set_color(NOISE["color"])
     ax.set_ylabel("cluster (share of rows)")
     if is_selection:
-        ax.set_xlabel(f"{len(chosen)} of {groups.mixture.n_features_in_} columns")
+        ax.set_xlabel(f"{len(chosen)} of {n_displayed} columns")
     ax.tick_params(length=0)
     if len(names) <= _MOST_NUMBERED:
         for g, j in np.argwhere(~np.isnan(medians)):
@@ -92,14 +102,22 @@ def draw_medians(
             ax.text(j, g, text, ha="center", va="center", color=ink, size="small")
     bar = ax.figure.colorbar(image, ax=ax, ticks=[0, 1], fraction=0.05, pad=0.02)
     bar.set_ticklabels(["low", "high"])
-    bar.set_label("median, within the column's range", labelpad=-14)
+    figure = "median or share" if is_level.any() else "median"
+    bar.set_label(f"{figure}, within the column's range", labelpad=-14)
     return ax
+
+
+def _shares(indicators: Array, labels: Array, G: int, weights: Array | None) -> Array:
+    """Each group's share of the rows that have each level, shape (G, levels)."""
+    members = (labels == np.arange(G)[:, None]) * (1.0 if weights is None else weights)
+    with np.errstate(invalid="ignore"):  # a group without rows is blank
+        return (members @ np.nan_to_num(indicators)) / (members @ ~np.isnan(indicators))
 
 
 def heatmap_size(model: Model | Groups, n_columns: int | None = None) -> tuple[float, float]:
     """A figure's width and height in inches."""
     groups = model if isinstance(model, Groups) else Groups.of(model)
-    names = find_columns(groups.mixture, None)[1]
+    names = displayed_names(groups.schema)
     k = n_columns or (len(names) if len(names) <= _MOST_NAMED else _SELECTED)
     width = 0.65 * k if k <= _MOST_NUMBERED else 0.24 * min(k, _MOST_NAMED)
     margins = (0.07 * min(max(map(len, texts)), 60) for texts in (groups.all_names, names))

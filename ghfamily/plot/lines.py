@@ -12,6 +12,7 @@ from ghfamily.distributions import tails
 from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of
 from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.specification import check_number
+from ghfamily.plot.columns import find_columns
 from ghfamily.plot.style import NOISE, axes_or_new, marker_size, plain_text, style_of
 
 _MOST_POINTS, _GRID = 5000, 100
@@ -94,14 +95,15 @@ def _covariate(model: GHRegressor, table: Table, wanted: str | int | None) -> in
 
 
 def _response(model: GHRegressor, wanted: str | int) -> int:
-    known = regression_of(model).result.distribution
+    """The position among the continuous responses."""
+    schema = regression_of(model).result.schema
     if isinstance(wanted, str):
-        return positions([wanted], known.columns, "response")[0]
-    if wanted not in range(known.dimension):
+        wanted = positions([wanted], schema.names, "response")[0]
+    if wanted not in range(schema.n_columns):
         raise ValueError(
-            f"response must be a column of y, which has {known.dimension}; got {wanted!r}"
+            f"response must be a column of y, which has {schema.n_columns}; got {wanted!r}"
         )
-    return wanted
+    return find_columns(schema, wanted)[0][0]
 
 
 def _axis(model: GHRegressor, table: Table, j: int) -> tuple[Array, list[str]]:

@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.estimators.base import matrix_for
-from ghfamily.plot.columns import MOST_COLUMNS, Column, find_columns, separating_columns
+from ghfamily.plot.columns import (
+    MOST_COLUMNS,
+    Column,
+    find_columns,
+    separating_columns,
+    table_columns,
+)
 from ghfamily.plot.groups import Groups, Model
+from ghfamily.plot.heatmap import draw_medians
+from ghfamily.plot.other_columns import draw_other_column
 from ghfamily.plot.style import (
     COLOURS,
     HALO,
@@ -36,6 +45,9 @@ def clusters(
     curves are those of the exact marginals. Of many rows a sample is drawn, and of more than
     four clusters only the inner contours. Rows of a noise component are grey.
 
+    It shows the continuous columns, any of the type "log" on the log scale. All columns decide a
+    row's cluster. A model with no continuous column gets a `heatmap`.
+
     Parameters
     ----------
     model : fitted estimator
@@ -49,13 +61,17 @@ def clusters(
 
 def draw_groups(groups: Groups, X: Any, columns: Sequence[Column] | Column | None, ax: Any) -> Any:
     """Draw the picture of `clusters` for groups that may have been named and joined."""
-    values, K, p = groups.sample(X), len(groups.names), groups.mixture.n_features_in_
-    labels = groups.probabilities(values).argmax(axis=1)
+    matrix, K, schema = groups.sample(X), len(groups.names), groups.schema
+    values, labels, p = matrix.values, groups.probabilities(matrix).argmax(axis=1), schema.n_columns
+    if not schema.continuous:
+        return draw_medians(groups, matrix, labels, None, columns, ax)
     if columns is None and values.shape[1] > MOST_COLUMNS:
-        columns = separating_columns(values[labels < K], labels[labels < K])
-    chosen, names = find_columns(groups.mixture, columns)
-    if (k := len(chosen)) == 1:
-        return _histogram(groups, X, chosen[0], ax)
+        separating = separating_columns(values[labels < K], labels[labels < K])
+        columns = [schema.continuous[k] for k in separating]
+    in_table = schema.continuous if columns is None else table_columns(schema, columns)
+    if (k := len(in_table)) == 1:
+        return _histogram(groups, X, in_table[0], ax)
+    chosen, names = find_columns(schema, columns)
     if k == 2:
         ax = axes_or_new(ax)
         _scatter(ax, groups, chosen, values, labels, 1.0)
@@ -83,15 +99,22 @@ def draw_groups(groups: Groups, X: Any, columns: Sequence[Column] | Column | Non
 
 
 def histogram(model: Model, X: Any, column: Column | None = None, ax: Any = None) -> Any:
-    """A histogram of one column of X (n, p), with the fitted density and each cluster's part."""
+    """A histogram of one column of X (n, p), with the fitted density and each cluster's part.
+
+    The column may have any type. A categorical one gets bars.
+    """
     return _histogram(Groups.of(model), X, column, ax)
 
 
 def _histogram(groups: Groups, X: Any, column: Column | None, ax: Any) -> Any:
-    values, j, name = _one_column(groups, X, column)
-    ax = axes_or_new(ax)
-    _density(ax, groups, j, values)
-    ax.set(xlabel=name, ylabel="density")
+    if (place := _the_column(groups, column)) in groups.schema.continuous:
+        values, j, name = _one_column(groups, X, place)
+        ax = axes_or_new(ax)
+        _density(ax, groups, j, values)
+        ax.set(xlabel=name, ylabel="density")
+    else:
+        matrix, ax = matrix_for(groups.mixture, X), axes_or_new(ax)
+        draw_other_column(ax, groups, matrix, place)
     if len(groups.names) > 1 or groups.noise_weight:
         _legend(ax, groups, markers=False, ncols=1 + len(groups.names) // 6)
     return ax
@@ -123,13 +146,12 @@ def uncertainty(
     Doubtful rows are also larger. Rows of a noise component are grey crosses.
     """
     groups = Groups.of(model)
-    chosen, names = find_columns(
-        groups.mixture, range(min(model.n_features_in_, 2)) if columns is None else columns
-    )
+    first = groups.schema.continuous[:2] or [0]
+    chosen, names = find_columns(groups.schema, first if columns is None else columns)
     if len(chosen) > 2:
         raise ValueError(f"uncertainty draws one or two columns, got {len(chosen)}")
-    values = groups.sample(X)
-    shares = groups.probabilities(values)
+    matrix = groups.sample(X)
+    values, shares = matrix.values, groups.probabilities(matrix)
     order = np.argsort(-shares.max(axis=1))  # the doubtful rows go on top
     x, shares = values[:, chosen][order], shares[order]
     uncertainties, is_noise = 1 - shares.max(axis=1), shares.argmax(axis=1) == len(groups.names)
@@ -150,16 +172,23 @@ def uncertainty(
     return ax
 
 
-def _one_column(groups: Groups, X: Any, column: Column | None) -> tuple[Array, int, str]:
+def _the_column(groups: Groups, column: Column | None) -> int:
+    """The position in the table of the one column that is drawn."""
     if column is None and groups.mixture.n_features_in_ > 1:
         raise ValueError("the model has several columns; choose one with column=")
-    (j,), (name,) = find_columns(groups.mixture, [0 if column is None else column])
+    return table_columns(groups.schema, [0 if column is None else column])[0]
+
+
+def _one_column(groups: Groups, X: Any, column: Column | None) -> tuple[Array, int, str]:
+    (j,), (name,) = find_columns(groups.schema, _the_column(groups, column))
     values = matrix_for(groups.mixture, X).take(np.s_[:, j])
     return values[~np.isnan(values)], j, name
 
 
 def _quantiles(groups: Groups, column: int, levels: Array) -> Array:
     marginal, noise = groups.mixture.distribution_.marginal(column), groups.noise_marginal(column)
+    weights = groups.nonzero_weights(column)
+    marginal = MixtureDistribution(weights / weights.sum(), marginal.components)
     if noise is None:
         return marginal.ppf(levels)
     # Each quantile of the whole lies between those of its two parts.
@@ -219,7 +248,8 @@ def _density(ax: Any, groups: Groups, column: int, values: Array) -> None:
     ax.stairs(heights, edges, fill=True, color="0.85")
     x = np.linspace(*span, 500)
     noise = groups.noise_marginal(column)
-    weights = groups.weights / (groups.weights.sum() if noise is None else 1)
+    weights = np.bincount(groups.owners, groups.nonzero_weights(column))
+    weights = weights / (weights.sum() if noise is None else 1)
     parts = [w * own.pdf(x) for w, own in zip(weights, groups.marginals([column]), strict=True)]
     colours = [style_of(g)["color"] for g in groups.numbers]
     if noise is not None:

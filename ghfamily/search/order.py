@@ -17,11 +17,12 @@ from ghfamily.distributions.moments import component_means
 def standard_order(parameters: Parameters, allowed: Array | None = None) -> Array:
     """The order of the components by their mean in the first column, then in the next.
 
-    A class keeps its own components together.
+    The parameters of other columns come after the means. A class keeps its own components together.
     """
     means = component_means(parameters)
     centres = np.where(np.isfinite(means), means, parameters.locations)
-    keys = list(centres.T[::-1])
+    of_parts = [part.to_vectors(len(centres)) for part in parameters.parts.columns]
+    keys = list(np.hstack([centres, *of_parts]).T[::-1])
     if allowed is not None:
         keys.append(np.where(allowed.any(axis=0), allowed.argmax(axis=0), len(allowed)))
     return np.lexsort(keys)

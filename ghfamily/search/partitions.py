@@ -13,11 +13,13 @@ from scipy.spatial.distance import cdist
 from sklearn.utils.extmath import randomized_svd
 
 from ghfamily.common import Array
-from ghfamily.data.rows import UNLABELLED, Rows, permitted
+from ghfamily.data.rows import UNLABELLED, Rows, covariates_among, permitted
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.composition import NO_PARTS, Parts
 from ghfamily.search import settings
 from ghfamily.search.cuts import Cut, find_cuts
+
+BALANCES = [(1.0, 0.0), (1.0, 1.0), (0.0, 1.0)]
 
 
 def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -67,6 +69,7 @@ class Partitioner:
     summary: DataSummary
     most_columns: float = np.inf  # wider rows are replaced by so many principal components
     parts: Parts = NO_PARTS  # at their initial values
+    balance: tuple[float, float] = (1.0, 1.0)  # of the continuous columns, and of the others
 
     @cached_property
     def weights(self) -> Array:
@@ -74,12 +77,35 @@ class Partitioner:
 
     @cached_property
     def views(self) -> "list[Partitioner]":
-        """This partitioner, and one for each other location around which groups may show."""
+        """This partitioner, and others in which groups may show that it hides.
+
+        They have another location, or see only the continuous columns, or only the others.
+        """
         others = self.parts.location.views()[1:]
-        return [self, *(attrs.evolve(self, parts=self.parts.replacing(one)) for one in others)]
+        views = [self, *(attrs.evolve(self, parts=self.parts.replacing(one)) for one in others)]
+        if self._features.size and self._continuous.size:
+            views += [attrs.evolve(self, balance=balance) for balance in BALANCES]
+        return views
 
     @cached_property
     def standardized(self) -> Array:
+        """The rows with all their columns on about the same scale."""
+        return self._with_features(self._continuous)
+
+    def _with_features(self, continuous: Array) -> Array:
+        if not self._features.size:
+            return continuous
+        blocks = zip(self.balance, (continuous, self._features), strict=True)
+        return np.hstack([factor * block for factor, block in blocks if factor])
+
+    @cached_property
+    def _features(self) -> Array:
+        """The coordinates of the columns that are not continuous, shape (n, d)."""
+        each = (part.features(self.rows) for part in self.parts.columns)
+        return np.hstack([np.empty((len(self.rows), 0)), *each])
+
+    @cached_property
+    def _continuous(self) -> Array:
         """The rows at unit variance, less what one regression on any covariates explains."""
         values = self.rows.values - self.parts.location.shifts(self.rows.auxiliary)[0].T
         points = np.nan_to_num(self.summary.standardize(values))
@@ -94,16 +120,17 @@ class Partitioner:
     def whitened(self) -> Array:
         """Without correlations, so that one dominant direction, such as size, hides no groups.
 
-        Auxiliary columns count here too, since a group may occupy only a part of their range.
+        Covariates count here too, since a group may occupy only a part of their range.
         """
-        return whiten(np.hstack([self.standardized, *self.rows.auxiliary.values()]), self.weights)
+        points = np.hstack([self._continuous, *covariates_among(self.rows.auxiliary)])
+        return self._with_features(whiten(points, self.weights) if points.size else points)
 
     @cached_property
     def compressed(self) -> Array:
         """With the tails drawn in by arcsinh, so that they take no clusters from the middle."""
-        points = self.standardized - np.median(self.standardized, axis=0)
+        points = self._continuous - np.median(self._continuous, axis=0)
         points = np.arcsinh(points / (np.median(np.abs(points), axis=0) + 0.05))
-        return points / (points.std(axis=0) + 1e-9)
+        return self._with_features(points / (points.std(axis=0) + 1e-9))
 
     def by_compressed_k_means(self, k: int, rng: np.random.Generator) -> Array:
         return k_means(self.compressed, self.weights, k, rng)[0]

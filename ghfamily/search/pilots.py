@@ -55,7 +55,9 @@ def run_pilots(sample: SearchSample, problem: Problem, partitions: Sequence[Arra
 def _parts(sample: SearchSample, G: int, count: int) -> list[slice]:
     """Divide the pilots into stacks that fit the cache. Large ones have no overhead to share."""
     n, p = sample.rows.values.shape
-    size = max(settings.STACK_CELLS // (G * p * max(min(n, sample.data.blocking.size), p)), 1)
+    size = max(
+        settings.STACK_CELLS // (G * max(p, 1) * max(min(n, sample.data.blocking.size), p)), 1
+    )
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
@@ -65,7 +67,7 @@ def _pilots_of(sample: SearchSample, run: Run) -> Iterator[Pilot]:
     function = partial(_likeliest, problem.evaluator(stack, None), problem.allowed)
     data = sample.data.with_blocking(prepare=None)
     partitions = data.map_rows(function, np.empty((0, stack.n_mixtures), np.intp)).T
-    fewest_rows = problem.rows_for(sums.count).reshape(stack.n_mixtures, -1).min(axis=1)
+    fewest_rows = problem.rows_for(sums.members).reshape(stack.n_mixtures, -1).min(axis=1)
     for place, labels in enumerate(partitions):
         is_sound = bool(fewest_rows[place] >= problem.fewest_rows)
         yield Pilot(stack, place, labels, is_sound, float(sums.log_likelihoods[place]))
@@ -83,7 +85,8 @@ def promising(
 
     Clusters are new if they are unlike those of a better pilot, and unlike those `tried` before.
     """
-    weights, p = sample.partitioner.weights, sample.rows.values.shape[1]
+    weights, summary = sample.partitioner.weights, sample.partitioner.summary
+    p = sample.rows.values.shape[1] + summary.n_other_columns
     largest_gap = settings.LARGEST_GAP * weights.sum() * max(p, settings.GAP_COLUMNS)
     kept: list[Pilot] = []
     for pilot in pilots:

@@ -11,7 +11,6 @@ from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties
 from ghfamily.em.priors import Priors
 from ghfamily.em.problem import Problem
-from ghfamily.parts.composition import Parts
 from ghfamily.search import settings
 from ghfamily.search.partitions import principal_components
 
@@ -34,7 +33,7 @@ def reduced(problem: Problem, rows: Rows) -> Problem:
         priors=Priors.of(full, G, d, summary),
         ties=Ties.of(summary, summary.sample),
         reg_covar=np.zeros(d),
-        parts=Parts.initial(problem.parts.by_name, summary, np.zeros(d)),
+        parts=problem.parts.map(lambda part: part.for_scores(summary)),
         chooses_factors=False,
     )
 

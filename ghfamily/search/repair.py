@@ -15,7 +15,7 @@ def finish(sample: SearchSample, run: Run, max_iter: int, observe: Observer | No
     for attempt in range(settings.RESTARTS if problem.restarts and problem.n_components > 1 else 0):
         if until_empty(run, max_iter, observe).is_sound:
             return run
-        empty = int(run.state.statistics.count.argmin())
+        empty = int(run.state.statistics.members.argmin())
         moves = islice(Moves(sample, run).split_and_merge([empty]), attempt, attempt + 1)
         tried += sample.runs(problem, sample.starts(sample.localize(problem), moves))
         run = tried[-1]

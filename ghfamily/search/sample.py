@@ -128,4 +128,5 @@ def likeliest(log_joint: Array) -> Array:
 
 def _log_joint(evaluator: Evaluator, block: Block) -> Array:
     last = evaluator.noise_log_joint(block).max(axis=0, initial=-np.inf)
-    return np.vstack([evaluator(block).log_joint, last]).T
+    log_joint = evaluator(block).log_joint if block.dimension else evaluator.log_joint(block)
+    return np.vstack([log_joint, last]).T

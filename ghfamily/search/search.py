@@ -215,7 +215,7 @@ def affordable_starts(problem: Problem) -> int:
     if problem.structure.is_dense and G * p**3 > costly:
         return 1
     p = min(p, settings.PRINCIPAL_COMPONENTS) if problem.structure.n_factors else p
-    cells = G * p * min(n, sample_size(problem))
+    cells = G * (p + problem.summary.n_other_columns) * min(n, sample_size(problem))
     return max(settings.START_CELLS // cells, settings.FEWEST_STARTS)
 
 

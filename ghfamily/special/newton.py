@@ -1,4 +1,4 @@
-"""Newton steps from finite differences, for the one or two parameters of a mixing law."""
+"""Newton steps from finite differences, for the few parameters of a law or of a column."""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,6 +10,8 @@ from ghfamily.common import Array
 
 STEP = 4e-3
 LONGEST_MOVE = 1.5
+_FRACTIONS = np.array([0, 1, 0.3, 0.03])  # of a Newton move, which `ascend_each` tries
+_SHORT_MOVE, _ROUNDING = 0.5, 1e-12
 
 
 @cache
@@ -68,3 +70,32 @@ def ascend(
         else:
             break
     return point
+
+
+def ascend_each(
+    objective: Callable[[Array], Array],
+    points: Array,
+    lower: Array,
+    upper: Array,
+    steps: int,
+    least_gain: float,
+) -> Array:
+    """As `ascend`, for G separate objectives at once, until all steps are short and gain little.
+
+    `points` is (G, size), and `objective` maps points (k, G, size) to values (k, G).
+    """
+    G, size = points.shape
+    for _ in range(steps):
+        values = objective(points + stencil(size)[:, None]).T
+        values = np.where(np.isfinite(values).all(axis=1, keepdims=True), values, 0.0)
+        slope, curvature = gradient(values, size), hessian(values, size)
+        move = uphill_move(slope, curvature, lower - points, upper - points)
+        trials = points + _FRACTIONS[:, None, None] * move
+        reached = np.fmax(objective(trials), -1e300)  # NaN loses
+        best = reached.argmax(axis=0)
+        gains, moves = reached.max(axis=0) - reached[0], trials[best, np.arange(G)] - points
+        points = trials[best, np.arange(G)]
+        # Long moves that gain little are crossing the plateau beside a limit.
+        if (gains < np.where(np.abs(moves).max(axis=1) < _SHORT_MOVE, least_gain, _ROUNDING)).all():
+            break
+    return points

@@ -76,6 +76,8 @@ class Checkpoint:
             start = parameters_of(decode_mixture(record["components"]))
             start = attrs.evolve(start, parts=Parts.decode(record["parts"], *start.locations.shape))
             smoothing = record["smoothing"] and Smoothing(*map(np.array, record["smoothing"]))
+            if smoothing and not start.locations.size:  # JSON has lost the shape of empty matrices
+                smoothing = attrs.evolve(smoothing, covariances=start.scales.matrices)
             history, converged = record["history"], record["converged_at"]
         problem = self.problem.resized(len(start.laws), start.scales.n_factors)
         is_done = converged is not None and converged <= problem.tol

@@ -9,6 +9,9 @@ import attrs
 import numpy as np
 
 from ghfamily._version import __version__
+from ghfamily.columns.base import ColumnModel
+from ghfamily.columns.records import decode_column_model, encode_column_model
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array, PathLike
 from ghfamily.data.arrays import is_null
 from ghfamily.data.labels import to_labels
@@ -30,7 +33,7 @@ from ghfamily.storage.records import (
     write_record,
 )
 
-FORMAT, FORMAT_VERSION = "ghfamily-model", 5
+FORMAT, FORMAT_VERSION = "ghfamily-model", 6
 T = TypeVar("T")
 _GENERATORS = (
     np.random.Generator,
@@ -74,7 +77,13 @@ def write_model(path: PathLike, model: SavedModel, restore: Callable[[SavedModel
 def read_model(path: PathLike, restore: Callable[[SavedModel], T]) -> T:
     """Read a file, and make an estimator of it by `restore`."""
     with read_record(path, FORMAT, FORMAT_VERSION) as record:
-        migrations = (_from_version_1, _from_version_2, _from_version_3, _from_version_4)
+        migrations = (
+            _from_version_1,
+            _from_version_2,
+            _from_version_3,
+            _from_version_4,
+            _from_version_5,
+        )
         for migrate in migrations[record["format_version"] - 1 :]:
             record = migrate(record)
         return restore(_decode_model(record))
@@ -87,6 +96,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
         "estimator": model.estimator,
         "arguments": {name: _encode(value, name) for name, value in model.arguments.items()},
         "columns": result.columns,
+        "column_types": result.schema.encode(),
         "metadata": model.metadata,
         "components": encode_parameters(result.all_parameters),
         "parts": result.parts.encode(),
@@ -133,9 +143,10 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
     if not 0 < (unit := float(fit.get("unit", 1.0))) <= 1:
         raise ValueError("its weight of one observation is not between 0 and 1")
     cells, strengths = fit["screened"], fit["prior_strengths"]
+    parts = Parts.decode(record["parts"], G, p if screen.kept is None else screen.kept.size)
     result = FitResult(
         all_parameters=parameters_of(distribution),
-        columns=distribution.columns,
+        schema=Schema.decode(record["column_types"], parts, distribution.columns, p),
         totals=Totals(**{name: float(_decode(value)) for name, value in fit["totals"].items()}),
         history=[float(value) for value in fit["history"]],
         converged=bool(fit["converged"]),
@@ -145,7 +156,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         tied=tied,
         peak=None if fit["peak"] is None else np.array(fit["peak"], float).reshape(G),
         seen=float(fit["seen"]),
-        parts=Parts.decode(record["parts"], G, p if screen.kept is None else screen.kept.size),
+        parts=parts,
         screened=None if cells is None else np.array(cells, int).reshape(-1, 2),
         prior_strengths=strengths
         and {name: np.array(rows, float).reshape(G) for name, rows in dict(strengths).items()},
@@ -208,6 +219,11 @@ def _from_version_4(record: dict[str, Any]) -> dict[str, Any]:
     return record | {"parts": parts}
 
 
+def _from_version_5(record: dict[str, Any]) -> dict[str, Any]:
+    """Version 5 had only continuous columns."""
+    return record | {"column_types": None}
+
+
 def _decode_number(value: Any) -> float | None:
     return None if value is None else float(_decode(value))
 
@@ -239,15 +255,22 @@ def _encode(value: Any, name: str = "") -> Any:
         return {"law": encode_law(value)}
     if isinstance(value, MixtureDistribution):
         return {"mixture": [encode_parameters(parameters_of(value)), value.columns]}
+    if isinstance(value, ColumnModel):
+        return {"column_model": encode_column_model(value)}
     if isinstance(value, _GENERATORS):
         return None  # its state has moved on, so it could not repeat the fit
     if isinstance(value, Mapping) or (name == "reg_covar" and hasattr(value, "keys")):
-        return {"pairs": list(value.items())}
+        return {"pairs": [(key, _encode_entry(entry)) for key, entry in value.items()]}
     if isinstance(value, float | np.floating) and not np.isfinite(value):
         return {"float": str(value)}
     if np.ndim(value):
         return {"array": to_labels(value, "init")[0]}
     return None if is_null(value) else value
+
+
+def _encode_entry(value: Any) -> Any:
+    """The values of a dictionary are plain, but for the models of columns."""
+    return _encode(value) if isinstance(value, ColumnModel) else value
 
 
 def _decode(value: Any) -> Any:
@@ -257,7 +280,8 @@ def _decode(value: Any) -> Any:
     decoders: dict[str, Any] = {
         "law": decode_law,
         "mixture": lambda both: decode_mixture(*both),
-        "pairs": dict,
+        "column_model": decode_column_model,
+        "pairs": lambda pairs: {key: _decode(entry) for key, entry in pairs},
         "float": float,
         "array": _decode_array,
     }

@@ -106,7 +106,8 @@ def _encode_scale(scales: Scales, g: int) -> dict[str, Any]:
 
 def _decode_scales(entries: list[dict[str, Any]]) -> Scales:
     if "scale" in entries[0]:
-        return Dense(np.array([entry["scale"] for entry in entries], float))
+        matrices = np.array([entry["scale"] for entry in entries], float)
+        return Dense(matrices if matrices.size else matrices.reshape(len(entries), 0, 0))
     factors, noise = (
         np.array([e[k] for e in entries], float) for k in ("factors", "noise_variances")
     )

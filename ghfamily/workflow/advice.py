@@ -30,7 +30,7 @@ def advice(
     if returns and n_files > 1:
         remedy = "if each file is one asset, use ", JOIN
         yield Message("the files' returns are pooled as rows", remedy)
-    if mentions_zeros and is_mass_cytometry(source.table.channels):
+    if mentions_zeros and used and is_mass_cytometry(source.table.channels):
         share = np.mean([np.mean(source.values(name) == 0) for name in used])
         if share > 0.1:
             yield Message(

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from ghfamily.columns.argument import check_column_types
 from ghfamily.common import PathLike, import_extra
 from ghfamily.io.cytometry.spillover import Spillover, to_compensation
 from ghfamily.io.guesses import listing
@@ -114,6 +115,14 @@ def to_column(name: str | None, argument: str) -> str | None:
     if not isinstance(name, str | Integral | None):
         raise TypeError(f"{argument} must be the name of a column, got {type(name).__name__}")
     return None if name is None else str(name)
+
+
+def to_types(column_types: Any) -> list[tuple[str, Any]]:
+    """Convert the types of columns, which a file has by name."""
+    if not isinstance(column_types, Mapping | None):
+        raise TypeError(f"column_types must be a dict from names to types, got {column_types!r}")
+    check_column_types(column_types)
+    return [(str(name), kind) for name, kind in (column_types or {}).items()]
 
 
 def to_name_table(names: ClusterNames, listener: Listener) -> NameTable | None:

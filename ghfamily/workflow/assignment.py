@@ -71,8 +71,12 @@ def result_columns(populations: Populations, X: Any, population: Array) -> dict[
     X = model_input(model, X)
     probabilities = populations.probabilities(X)
     titles = populations.titles.values()
-    return {
+    columns = {
         "cluster": population,
         **{f"probability_{title}": probabilities[:, k] for k, title in enumerate(titles)},
-        "outlier_score": mixture_in(model).outlier_scores(X) if len(X) else np.empty(0),
+    }
+    if not mixture_in(model).components_[0].dimension:  # a latent class model has no such score
+        return columns
+    return columns | {
+        "outlier_score": mixture_in(model).outlier_scores(X) if len(X) else np.empty(0)
     }

@@ -1,6 +1,7 @@
 """What a user can choose about columns and their preparation, and which choices contradict."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
@@ -77,7 +78,8 @@ def _named_as_in(spillover: Spillover | str, source: Columns) -> Spillover:
 class Choices:
     """These are the choices of columns and of their preparation for a fit.
 
-    An entry in a list of names may hold several, with commas between.
+    An entry in a list of names may hold several, with commas between. `column_types` has pairs of
+    such an entry and a type.
     """
 
     columns: Sequence[str] = ()
@@ -86,6 +88,7 @@ class Choices:
     weight: str | None = None
     covariates: Sequence[str] = ()
     gating: Sequence[str] = ()
+    column_types: Sequence[tuple[str, Any]] = ()
     transform: Sequence[Rule] = ()
     arcsinh: float | None = None
     returns: bool = False
@@ -118,6 +121,8 @@ class Choices:
             raise ValueError(Message([*takes_no, *others]))
         if self.covariates or self.gating:
             raise ValueError(Message([*takes_no, Argument("covariates", ...)]))
+        if self.column_types:
+            raise ValueError(Message([*takes_no, "types of columns"]))
         if len(self.columns) > 1:
             cause = JOIN, " takes one column from each file"
             raise ValueError(Message(cause, ["give one in ", COLUMNS], ", so "))

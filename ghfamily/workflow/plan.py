@@ -9,9 +9,10 @@ from ghfamily.io import prices
 from ghfamily.io.cytometry import transforms
 from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.columns import Columns
-from ghfamily.io.tables.roles import find_roles
+from ghfamily.io.tables.roles import Roles, find_roles
 from ghfamily.messages import Message
 from ghfamily.workflow.choices import Choices, EventChoices
+from ghfamily.workflow.column_types import find_types, untransformed
 from ghfamily.workflow.covariates import Covariates
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.mentions import COLUMNS, RETURNS
@@ -39,6 +40,7 @@ class Plan:
     is_whole_panel: bool = False
     guesses: Sequence[Guess] = ()
     covariates: Covariates = attrs.Factory(Covariates)
+    column_types: dict[str, Any] = attrs.Factory(dict)  # those that were given for a fit
 
 
 def from_choices(
@@ -67,8 +69,15 @@ def from_choices(
         raise ValueError(Message([RETURNS, " does not apply to a cytometer's events"]))
 
     used = named or [name for name in source.cells if name not in reasons]
+    types = find_types(source, choices.column_types, used)
+    if both := [name for name in types if name in reasons]:
+        raise ValueError(
+            f"column {both[0]!r} has a type to be fitted by, and is {reasons[both[0]]}"
+        )
+    in_order = dict.fromkeys([*used, *types])
+    used = [name for name in used if name not in types]
     if check_width:
-        check_width(len(used))
+        check_width(len(in_order) - len(untransformed(types)))
     guesses: list[Guess] = []
     if not named:
         used, rejected, guesses = find_roles(source, used)
@@ -78,9 +87,12 @@ def from_choices(
         reasons |= rejected
         guesses = guesses + about_prices
 
+    fitted = {*used, *types}
+    used = [name for name in in_order if name in fitted]
     return Plan(
         names=[source.titles[name] for name in used],
-        preparation=_chosen_preparation(source, used, choices),
+        preparation=_chosen_preparation(source, used, untransformed(types), choices),
+        column_types={source.titles[name]: kind for name, kind in types.items()},
         reasons=reasons,
         otherwise="not chosen",
         label=roles.get("label"),
@@ -91,10 +103,14 @@ def from_choices(
     )
 
 
-def _chosen_preparation(source: Columns, used: Sequence[str], choices: Choices) -> Preparation:
+def _chosen_preparation(
+    source: Columns, used: Sequence[str], as_written: dict[str, bool], choices: Choices
+) -> Preparation:
     titles = source.titles
     channels = source.table.channels
-    scales = transforms.assign(choices.transform, source, used)
+    scales = transforms.assign(
+        choices.transform, source, [name for name in used if name not in as_written]
+    )
     preparation = Preparation(
         layer=choices.reading.layer,
         panel={titles[name]: channels[name] for name in used if name in channels},
@@ -103,6 +119,7 @@ def _chosen_preparation(source: Columns, used: Sequence[str], choices: Choices) 
         arcsinh=choices.arcsinh,
         returns=choices.returns,
         price=choices.price,
+        untransformed={titles[name]: is_categorical for name, is_categorical in as_written.items()},
     )
     return choices.events.applied_to(preparation, source)
 
@@ -115,8 +132,15 @@ def from_model(first: Input, model: Any, saved: Preparation, events: EventChoice
         names = list(model.feature_names_in_)
         covariates = model.covariates if isinstance(model, Regression) else Covariates()
         reasons = dict.fromkeys(covariates.is_text, "a covariate")
+        preparation = preparation.for_types(model.column_types_)
         return Plan(names, preparation, reasons, "not in the model", covariates=covariates)
-    names, reasons, guesses = find_roles(source, source.table.names)
+    if "categorical" in model.column_types_.values() and len(source.cells) == model.n_features_in_:
+        names, reasons, guesses = Roles(list(source.cells), {}, [])  # some may be text
+        preparation = preparation.for_types(
+            dict(zip(names, model.column_types_.values(), strict=True))
+        )
+    else:
+        names, reasons, guesses = find_roles(source, source.table.names)
     if len(names) != model.n_features_in_:
         raise ValueError(
             f"the model has {model.n_features_in_} unnamed columns, and the file has "

@@ -37,6 +37,9 @@ class PooledData:
     covariates : str or sequence of str
         The columns for a `GHRegressor`'s experts and gating, which are not transformed. With
         several samples, "file" stands for their names.
+    column_types : dict, optional
+        As in `GHMixture`, by name. These columns are kept even if they hold text, and categories
+        and counts are not transformed. ``{"all": "categorical"}`` means every column of text.
     transform : str, float, sequence of str or dict, optional
         As in `ghfamily.io.read_fcs`, such as "logicle" or ``{"CD3": "arcsinh:500"}``.
     arcsinh : float, optional
@@ -69,6 +72,8 @@ class PooledData:
     X : pandas.DataFrame of shape (n, p)
         The prepared values.
     covariates : pandas.DataFrame of shape (n, d), or None
+    column_types : dict
+        The estimator's argument of that name.
     labels : ndarray of shape (n,), or None
         Text, with None where a row is unlabelled, as ``GHClassifier(unlabelled=None)`` takes it.
     weights : ndarray of shape (n,), or None
@@ -92,6 +97,7 @@ class PooledData:
         label: str | None = None,
         weight: str | None = None,
         covariates: Names = (),
+        column_types: Mapping[str, Any] | None = None,
         transform: str | float | Sequence[str] | Mapping[str, str | float] | None = None,
         arcsinh: float | None = None,
         returns: bool = False,
@@ -110,6 +116,7 @@ class PooledData:
                 label=arguments.to_column(label, "label"),
                 weight=arguments.to_column(weight, "weight"),
                 covariates=arguments.to_columns(covariates),
+                column_types=arguments.to_types(column_types),
                 transform=parse_rules(transform),
                 arcsinh=arguments.to_cofactor(arcsinh),
                 returns=bool(returns),
@@ -133,6 +140,7 @@ class PooledData:
         self.covariates: Any = None
         if names := list(plan.covariates.is_text):
             self.covariates = pool.inputs[names].reset_index(drop=True)
+        self.column_types: dict[str, Any] = plan.column_types
         self.labels: Array | None = pool.labels
         self.weights: Array | None = pool.weights
         self.samples: Array = np.array([file.name for file in files], object)[pool.file_numbers]

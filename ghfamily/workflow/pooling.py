@@ -132,8 +132,11 @@ def _warnings(data: Pool, plan: Plan, summaries: Sequence[FileSummary]) -> Itera
 
 
 def _text_columns(data: Pool, plan: Plan) -> dict[Any, Any]:
-    """Return the column of labels by its name, or else the levels of each covariate of text."""
-    if data.labels is not None:
-        return {plan.label: data.labels}
-    names = [name for name, is_text in plan.covariates.is_text.items() if is_text]
-    return {name: data.inputs[name].unique() for name in names}
+    """Return by name any labels, and the text in each categorical column or covariate."""
+    kinds = {**plan.covariates.is_text, **plan.preparation.untransformed}
+    levels = {
+        name: [level for level in data.inputs[name].unique() if isinstance(level, str)]
+        for name, is_text in kinds.items()
+        if is_text
+    }
+    return levels if data.labels is None else {plan.label: data.labels} | levels

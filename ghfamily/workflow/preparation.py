@@ -16,6 +16,7 @@ from ghfamily.io.guesses import GIVE_A_MATRIX, Guess
 from ghfamily.io.prices import find_chronology
 from ghfamily.io.tables.columns import Columns
 from ghfamily.messages import Argument, Message, prefixed
+from ghfamily.workflow.column_types import read_as_it_is, untransformed
 from ghfamily.workflow.mentions import COLUMNS, RETURNS
 
 
@@ -46,6 +47,8 @@ class Preparation:
     Columns go by the model's names. `compensate` is True for each file's own matrix, and
     `was_compensated` says that there was one. `arcsinh` is one cofactor for every column. `layer`
     is for the reader of h5ad files, and `price` is the column that was named for joining files.
+    The columns in `untransformed` skip the steps that change values, and its entries say whether
+    each is categorical.
     """
 
     layer: str | None = None
@@ -57,6 +60,16 @@ class Preparation:
     arcsinh: float | None = None
     returns: bool = False
     price: str | None = None
+    untransformed: dict[str, bool] = attrs.field(factory=dict)
+
+    def for_types(self, types: Mapping[str, str]) -> "Preparation":
+        """Return the steps for a model of these types, which may have been fitted to a frame."""
+        if self.arcsinh or self.returns:  # it has seen only what those steps gave it
+            return self
+        more = {
+            n: is_text for n, is_text in untransformed(types).items() if n not in self.transforms
+        }
+        return attrs.evolve(self, untransformed=self.untransformed | more)
 
     def record_in(self, model: Any) -> None:
         """Write the steps into a fitted model's `metadata_`, in place of any that it had.
@@ -73,6 +86,7 @@ class Preparation:
             "transform": {name: str(transform) for name, transform in self.transforms.items()},
             "returns": self.returns,
             **({"price": self.price} if self.price else {}),
+            **({"untransformed": self.untransformed} if self.untransformed else {}),
         }
         entries = {"preparation": record if any(record.values()) else None, "arcsinh": self.arcsinh}
         for key, value in entries.items():
@@ -100,6 +114,7 @@ class Preparation:
                 Arcsinh(metadata.get("arcsinh")).cofactor,
                 record.get("returns", False),
                 record.get("price"),
+                dict(record.get("untransformed", {})),
             )
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(
@@ -109,24 +124,27 @@ class Preparation:
     def apply(self, source: Columns, names: Sequence[str]) -> Prepared:
         """Prepare the columns `names` of a table, or of one block of events."""
         columns, guesses = panel.match(source, names, self.panel)
+        measured = {n: column for n, column in columns.items() if n not in self.untransformed}
         notes: list[str] = []
         spillover = self._spillover(source, notes, guesses)
-        scales = dict.fromkeys(names, Arcsinh(self.arcsinh)) if self.arcsinh else self.transforms
+        scales = dict.fromkeys(measured, Arcsinh(self.arcsinh)) if self.arcsinh else self.transforms
         values, positions, saturated, warnings = prepare_events(
-            source, columns, spillover, scales, self.drop_saturated
+            source, measured, spillover, scales, self.drop_saturated
         )
         if self.returns:
-            order, _, about_dates = find_chronology(source, list(columns.values()))
+            order, _, about_dates = find_chronology(source, list(measured.values()))
             if len(order) < 2:
                 raise ValueError("a return needs two prices, and the file has one row")
             # A missing price spoils two returns.
-            levels = {n: checked_prices(source, c)[order] for n, c in columns.items()}
+            levels = {n: checked_prices(source, c)[order] for n, c in measured.items()}
             values = {n: np.diff(np.log(x)) for n, x in levels.items()}
             positions = order[1:]
             notes.append("values are log returns, in the order of the dates")
             guesses += about_dates
+        for name in (name for name in columns if name not in measured):
+            values[name] = read_as_it_is(source, columns[name], self.untransformed[name])[positions]
         guesses = source.guesses() + guesses
-        X = import_extra("pandas", "cli").DataFrame(values, copy=False)
+        X = import_extra("pandas", "cli").DataFrame({n: values[n] for n in columns}, copy=False)
         return Prepared(
             source, X, positions, columns, saturated, bool(spillover), guesses, notes, warnings
         )

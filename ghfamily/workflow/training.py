@@ -8,6 +8,7 @@ from ghfamily.io.guesses import listing
 from ghfamily.messages import Argument, Message
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
+from ghfamily.workflow.column_types import suggestion
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
 from ghfamily.workflow.mentions import EQUAL_SAMPLES, JOIN, MAX_ROWS
@@ -49,18 +50,22 @@ def plan_fit(
     first = files[0]
     with first.named_in_errors():
         plan = from_choices(files, choices, check_width)
+        fit_text = suggestion(first.first, plan.reasons)
         if not plan.names:
             first.tell(plan.guesses)
             left_out = listing([f"{name} ({reason})" for name, reason in plan.reasons.items()])
-            raise ValueError(f"the file has no numeric column to fit: {left_out}")
+            raise ValueError(
+                Message(f"the file has no numeric column to fit: {left_out}", fit_text)
+            )
+        measured = [name for name in plan.names if name not in plan.preparation.untransformed]
         hints = advice(
             first.first,
-            first.first.find_each(plan.names),
+            first.first.find_each(measured),
             returns=choices.returns,
             n_files=len(files),
             mentions_zeros=mentions_zeros,
         )
-        first.tell(warnings=list(hints))
+        first.tell(notes=fit_text, warnings=list(hints))
     return plan
 
 

@@ -163,7 +163,7 @@ def test_dask_frames_in_every_estimator():
     assert (GHClassifier(n_init=1).fit(lazy, partial).transduction_ == LABELS).mean() > 0.97
     assert compare(lazy, "gaussian", [1, 2], n_init=1).best.n_components == 2
     with pytest.raises(ValueError, match="column 'd' has dtype"):
-        model.fit(lazy.assign(d="text"))
+        model.predict(lazy.assign(d="text"))
 
 
 @pytest.mark.parametrize(

@@ -168,7 +168,8 @@ CASES = {
     "regression": regression,
     "regression, auto": partial(regression, n_components="auto"),
     "regression, gated": partial(regression, gating="dose"),
-    "regression, gates alone": partial(regression, experts=None, gating="all"),
+    # At the default tolerance this one stops on a plateau, at a place that depends on rounding.
+    "regression, gates alone": partial(regression, experts=None, gating="all", tol=1e-10),
     "regression, noise": partial(regression, noise=True, covariance_type="tied"),
     "regression, missing cells": partial(regression, with_holes(RESPONSES, 0.1)),
     "compare": compared,

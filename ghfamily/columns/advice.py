@@ -1,0 +1,60 @@
+"""The warning for columns that are fitted as continuous, and look like another type."""
+
+import numpy as np
+
+from ghfamily.columns.schema import Schema
+from ghfamily.common import Array
+from ghfamily.data.summary import DataSummary
+from ghfamily.exceptions import DataWarning
+from ghfamily.messages import Argument, Message, Note, Piece
+
+_FEW_VALUES, _ROWS_FOR_EACH = 5, 5  # with fewer rows for each value, there may be many more values
+_MANY_ZEROS, _FEWEST_ZEROS = 0.15, 10  # as a share of the rows, and in rows
+_PILE = 3.0  # times as frequent as any other value, the zeros are not those of rounding
+_SHOWN_COLUMNS = 4
+
+
+def type_advice(schema: Schema, summary: DataSummary) -> list[Note]:
+    """A warning for each type that some columns seem to have, unless their type was given.
+
+    `summary` is that of all the continuous columns.
+    """
+    levels, unit = summary.levels, summary.unit
+    rows = levels.reduce(np.add, levels.copies) / unit
+    zeros = levels.reduce(np.add, levels.copies * (levels.values == 0)) / unit
+    has_few = (levels.sizes <= _FEW_VALUES) & (rows >= _ROWS_FOR_EACH * levels.sizes)
+    has_zeros = (zeros >= _MANY_ZEROS * rows) & (zeros >= _FEWEST_ZEROS)
+    suspects: dict[str, dict[int, str]] = {}
+    for k in np.flatnonzero((has_few | has_zeros) & (levels.sizes > 1)).tolist():
+        j, own = schema.continuous[k], levels.of_column(k)
+        if j in schema.declared:
+            continue
+        if has_few[k]:
+            suspects.setdefault("categorical", {})[j] = f"has only {levels.sizes[k]} values"
+        elif word := _type_with_zeros(levels.values[own], levels.copies[own]):
+            suspects.setdefault(word, {})[j] = f"is {zeros[k] / rows[k]:.0%} zeros"
+    return [Note(DataWarning, _message(schema, word, own)) for word, own in suspects.items()]
+
+
+def _type_with_zeros(values: Array, copies: Array) -> str | None:
+    """Counts go on from 0 to 1, and the zeros of a rounded measurement do not stand out."""
+    are_whole = (values % 1 == 0).all()
+    if are_whole and values[0] == 0 and values[1] == 1 and copies[1] == copies[1:].max():
+        return "count"
+    if copies[values == 0] >= _PILE * copies[values != 0].max():
+        return "zero-inflated"
+    return "count" if are_whole and values[0] == 0 else None
+
+
+def _message(schema: Schema, word: str, reasons: dict[int, str]) -> Message:
+    shown = list(reasons)[:_SHOWN_COLUMNS]
+    clauses = [f"{schema.describe(j)} {reasons[j]}" for j in shown]
+    if more := len(reasons) - len(shown):
+        clauses.append(f"and {more} more are alike")
+    keys = [schema.keys[j] for j in shown]
+    remedy: list[Piece] = [
+        "Such a column can take over the groups if it is fitted as continuous. ",
+        "Give it its type with ",
+        Argument("column_types", dict.fromkeys(keys, word)),
+    ]
+    return Message(", ".join(clauses), remedy, ". ")
