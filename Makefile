@@ -67,6 +67,7 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	rm -rf build/pages && mkdir -p build/pages && cp -r *.md LICENSE docs examples build/pages
 	mkdir -p build/pages/ghfamily/mixing && cp ghfamily/mixing/*.py build/pages/ghfamily/mixing
+	mkdir -p build/pages/ghfamily/columns && cp ghfamily/columns/*.py build/pages/ghfamily/columns
 	$(BIN)/mkdocs build
 
 pictures: $(VENV)/.dev
@@ -74,6 +75,7 @@ pictures: $(VENV)/.dev
 
 # DATA is one or more folders of CSV files; without it, data that PyPI packages ship are used.
 # WIDE_DATA is the same for files of hundreds or thousands of columns.
+# MIXED_DATA is the same for files that have columns of text too.
 # STUDY is a folder with one CSV file for each sample of a cytometry study.
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
@@ -81,8 +83,11 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/search.py $(DATA)
 	$(BIN)/python benchmarks/quality.py $(DATA)
 	$(BIN)/python benchmarks/partial_data.py $(DATA)
+	$(BIN)/python -m benchmarks.mixed
+	$(if $(MIXED_DATA),$(BIN)/python -m benchmarks.mixed quality $(MIXED_DATA))
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python -m benchmarks.study
+	$(BIN)/python -m benchmarks.study --column-types --samples 20
 	$(BIN)/python benchmarks/no_harm.py
 	$(BIN)/python benchmarks/ablation.py $(DATA)
 	$(BIN)/python benchmarks/scaling.py

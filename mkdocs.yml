@@ -34,6 +34,7 @@ nav:
   - README.md
   - Tutorials:
       - docs/tutorials/first-analysis.md
+      - docs/tutorials/mixed-table.md
       - docs/tutorials/comparing-families.md
       - docs/tutorials/portfolio-risk.md
       - docs/tutorials/cytometry-study.md
@@ -42,6 +43,7 @@ nav:
       - docs/installing.md
       - docs/guide.md
       - docs/inputs.md
+      - docs/column-types.md
       - docs/how-many-groups.md
       - docs/merging.md
       - docs/comparing.md
@@ -54,6 +56,7 @@ nav:
       - docs/cytometry.md
       - docs/workflow.md
       - docs/writing-a-family.md
+      - docs/writing-a-column-type.md
   - Explanation:
       - docs/families.md
       - docs/algorithm.md

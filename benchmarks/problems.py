@@ -448,6 +448,37 @@ def batches(seed: int) -> Case:
     return Case(GHRegressor(2, gating="all"), X, classes, 600, y)
 
 
+def categories(
+    rng: np.random.Generator, classes: np.ndarray, k: int, n_levels: int, concentration: float
+) -> np.ndarray:
+    """k columns of codes, whose shares in each class are drawn from a Dirichlet distribution."""
+    shares = rng.dirichlet(np.full(n_levels, concentration), (classes.max() + 1, k))
+    return 1.0 * (rng.random((classes.size, k, 1)) > shares.cumsum(axis=2)[classes]).sum(axis=2)
+
+
+def _mixed_case(numbers: np.ndarray, codes: np.ndarray, classes: np.ndarray, n: int) -> Case:
+    X = np.c_[numbers, codes]
+    types = dict.fromkeys(range(numbers.shape[1], X.shape[1]), "categorical")
+    return Case(GHMixture(int(classes.max()) + 1, column_types=types), X, classes, n)
+
+
+def groups_in_one_type(seed: int) -> Case:
+    """Five groups that show only in the categories, or only in the numbers, beside many others."""
+    rng, n = np.random.default_rng(seed), 300 + HELD_OUT_ROWS
+    if seed % 2:
+        numbers, classes = variance_gamma_groups(rng, n, np.ones(5), 2, 12)
+        return _mixed_case(numbers, categories(rng, 0 * classes, 60, 3, 3.0), classes, 300)
+    numbers, classes = variance_gamma_groups(rng, n, np.ones(1), 25, 0)[0], rng.integers(5, size=n)
+    return _mixed_case(numbers, categories(rng, classes, 6, 3, 0.3), classes, 300)
+
+
+def rare_levels(seed: int) -> Case:
+    """Three groups, beside three irrelevant columns that each have a hundred levels."""
+    rng = np.random.default_rng(seed)
+    numbers, classes = variance_gamma_groups(rng, 600 + HELD_OUT_ROWS, np.ones(3), 2, 6)
+    return _mixed_case(numbers, categories(rng, 0 * classes, 3, 100, 3.0), classes, 600)
+
+
 def half_missing(seed: int) -> Case:
     """One group of eighty rows in ten columns, which lack half of their cells."""
     rng = np.random.default_rng(seed)

@@ -25,8 +25,14 @@ FACTORS: dict[str, tuple[Any, ...]] = {
     "weights": (False, True),
     "labels": (False, True),
     "noise": (False, True),
+    "column types": (False, True),
 }
 SHARE, APART, MISSING, LABELLED, NOISE = 0.4, 5.0, 0.15, 0.3, 0.05
+# With column types: in each group and then in the noise, the shares of three levels, the mean of a
+# count whose variance is twice that, and the share of zeros in the first column.
+LEVEL_SHARES = np.array([[0.5, 0.3, 0.2], [0.2, 0.3, 0.5], [0.38, 0.3, 0.32]])
+COUNT_MEANS, ZERO_SHARES = np.array([2.0, 4.0, 2.8]), np.array([0.25, 0.1, 0.19])
+COLUMN_TYPES = {0: "zero-inflated", 1: "log", -2: "categorical", -1: "count"}
 
 Design = dict[str, Any]
 
@@ -36,18 +42,26 @@ def is_possible(design: Design) -> bool:
     return not (design["labels"] and (design["covariates"] != "none" or design["gating"]))
 
 
+def _pairs(design: Design) -> set[tuple[Any, Any]]:
+    return set(
+        combinations([item for item in design.items() if item != ("column types", False)], 2)
+    )
+
+
 def covering() -> list[Design]:
     """Designs among which every possible pair of settings occurs, chosen greedily.
 
     The bootstrap and the tests take neither weights nor labels. So the designs without those two
-    cover all pairs of the other settings by themselves.
+    cover all pairs of the other settings by themselves. The designs with column types come last,
+    since they are slow and are run apart.
     """
     designs = [dict(zip(FACTORS, values, strict=True)) for values in product(*FACTORS.values())]
     designs = [design for design in designs if is_possible(design)]
     plain = [design for design in designs if not (design["weights"] or design["labels"])]
     chosen, covered = [], set()
-    for candidates in (plain, designs):
-        pairs = [set(combinations(design.items(), 2)) for design in candidates]
+    for has_types, among in product((False, True), (plain, designs)):
+        candidates = [design for design in among if design["column types"] == has_types]
+        pairs = [_pairs(design) for design in candidates]
         while any(gains := [len(own - covered) for own in pairs]):
             best = int(np.argmax(gains))
             chosen.append(candidates[best])
@@ -74,6 +88,15 @@ class Sample(NamedTuple):
     def data(self) -> tuple[Any, ...]:
         """The arguments that the bootstrap and the tests take."""
         return (self.y,) if self.X is None else (self.X, self.y)
+
+
+def _with_other_types(y: np.ndarray, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The columns of `COLUMN_TYPES`, from continuous ones."""
+    n = len(y)
+    levels = (rng.random((n, 1)) > LEVEL_SHARES.cumsum(axis=1)[groups]).sum(axis=1)
+    first = np.where(rng.random(n) < ZERO_SHARES[groups], 0, y[:, 0])
+    counts = rng.negative_binomial(COUNT_MEANS[groups], 0.5)
+    return np.c_[first, np.exp(y[:, 1]), y[:, 2:], levels, counts]
 
 
 @dataclass(frozen=True)
@@ -128,6 +151,8 @@ class Truth:
             is_noise = rng.random(n) < NOISE
             y[is_noise] = self.means.mean(axis=0) + rng.uniform(-15, 15, (is_noise.sum(), p))
             groups[is_noise] = -1
+        if design["column types"]:
+            y = _with_other_types(y, groups, rng)
         if design["missing"]:
             y[rng.random(y.shape) < MISSING] = np.nan
         weights = sampling_weights(rng.lognormal(6, 0.6, n)) if design["weights"] else None
@@ -147,6 +172,7 @@ class Truth:
         design = self.design
         arguments = {"family": design["family"], "covariance_type": design["structure"]}
         arguments |= {"noise": design["noise"]} | changes
+        arguments["column_types"] = COLUMN_TYPES if design["column types"] else None
         if arguments["covariance_type"] == "factor":
             arguments["n_factors"] = 1
         if design["labels"]:

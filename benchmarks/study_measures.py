@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.study_designs import Design, Sample, Truth
+from benchmarks.study_designs import COUNT_MEANS, LEVEL_SHARES, ZERO_SHARES, Design, Sample, Truth
 from ghfamily import bootstrap, goodness_of_fit, likelihood_ratio_test, vuong_test
 from ghfamily.exceptions import DataWarning
 
@@ -23,6 +23,7 @@ NOMINAL = {
     "covers coefficients": 1 - LEVEL,
     "covers skewness": 1 - LEVEL,
     "covers scales": 1 - LEVEL,
+    "covers other columns": 1 - LEVEL,
     "covers new rows": 1 - LEVEL,
     "fit rejected": LEVEL,
     "null rejected": LEVEL,
@@ -74,7 +75,7 @@ def _estimates(truth: Truth, model: Any, order: list[int], new: Sample) -> dict[
         "bias": gap @ true_gap / (true_gap @ true_gap) - 1,
         "overconfidence": shares.max(axis=1).mean() - is_right.mean(),
     }
-    if truth.is_regression:  # noise is no part of a prediction
+    if truth.is_regression and not truth.design["column types"]:  # noise is no part of a prediction
         is_scored = (np.arange(NEW_ROWS) < 200) & (new.groups >= 0)
         low, high = model.predict_quantiles(new.X[is_scored], [LEVEL / 2, 1 - LEVEL / 2])
         y = new.y[is_scored]
@@ -102,6 +103,12 @@ def _intervals(
     }
     if truth.design["family"] != "gaussian":
         measures["covers skewness"] = covers("skewness", factor * truth.skewness).mean()
+    if truth.design["column types"]:
+        letter, p = "y" if truth.is_regression else "x", truth.means.shape[1]
+        values = {f"{letter}{p}[{level}]": LEVEL_SHARES[:2, level] for level in range(3)}
+        values |= {f"{letter}0[zero_share]": ZERO_SHARES[:2]}
+        values |= {f"{letter}{p + 1}[mean]": COUNT_MEANS[:2], f"{letter}{p + 1}[dispersion]": 2.0}
+        measures["covers other columns"] = np.mean([covers(*pair) for pair in values.items()])
     if not truth.is_regression:
         measures["covers means"] = covers("means", truth.means).mean()
     elif truth.design["covariates"] != "none":

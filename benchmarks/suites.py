@@ -70,6 +70,8 @@ SIMULATED: dict[str, dict[Problem, int]] = {
     "many slopes": {problems.many_slopes: 12},
     "many levels": {problems.many_levels: 6},
     "batches": {problems.batches: 9},
+    "one type": {problems.groups_in_one_type: 12},
+    "rare levels": {problems.rare_levels: 8},
     "unknown G": {problems.unknown_number: 4},
     "common factors": {problems.correlated_assets: 3},
     "peaks": {problems.sharp_peak: 5, problems.skewed_peak: 5},

@@ -90,6 +90,7 @@ STARTS = {
         ("labels",),
         edited("search.search.Search._partitions", 'method == "auto" and', "False and"),
     ),
+    "partitions by one type": switch(("one type",), replaced("search.partitions._BALANCES", ())),
     "shrunken starts": switch(("groups",), replaced("em.priors.FIRST_ROWS", 0.01)),
 }
 
@@ -182,6 +183,7 @@ PRIORS = {
         ("many levels", "batches"),
         replaced("parts.location.RegressedLocation.learnt_prior", constant(None)),
     ),
+    "levels": switch(("rare levels",), replaced("columns.categorical._PRIOR_ROWS_PER_LEVEL", 1e-6)),
     "tied shifts": switch(
         ("batches",), replaced("parts.location.RegressedLocation.tying_prior", constant(None))
     ),

@@ -8,7 +8,7 @@ import attrs
 import click
 
 MODULES = ("mixing", "special", "conversions", "exceptions", "selection", "inference", "plot")
-MODULES += ("testing", "io", "workflow")
+MODULES += ("testing", "io", "workflow", "columns")
 
 
 def arguments(function):

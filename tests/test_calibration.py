@@ -8,7 +8,7 @@ import pytest
 from benchmarks.study_designs import FACTORS, covering, is_possible
 from benchmarks.study_measures import measure
 
-OFF = dict.fromkeys(["gating", "missing", "weights", "labels", "noise"], False)
+OFF = dict.fromkeys(["gating", "missing", "weights", "labels", "noise", "column types"], False)
 PLAIN = {"family": "vg", "structure": "full", "covariates": "none", "size": "usual"} | OFF
 
 

@@ -61,11 +61,14 @@ def test_only_additions_pass(changed, passes):
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_saved_model_gives_the_numbers_that_it_gave(path, tmp_path):
     expected = json.loads(path.with_name(path.name.replace(".model", ".expected")).read_text())
-    rows = np.array(expected["rows"], float)
+    rows = np.array(expected["rows"], object if "column_types" in expected else float)
     load(path).save(tmp_path / "again.json")
     for model in (load(path), load(tmp_path / "again.json")):
         X = pd.DataFrame(rows, columns=getattr(model, "feature_names_in_", None))
         assert model.predict(X).tolist() == expected["labels"]
+        assert set(model.column_types_.values()) == set(
+            expected.get("column_types", ["continuous"])
+        )
         for name, value in expected["methods"].items():
             np.testing.assert_allclose(getattr(model, name)(X), value, 1e-9, 1e-12, err_msg=name)
         for name, value in expected.get("prior_strengths", {}).items():

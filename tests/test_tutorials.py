@@ -87,6 +87,15 @@ def test_first_analysis(run):
     assert (found.folder / "groups.csv").exists()
 
 
+def test_mixed_table(run):
+    found = run("mixed-table")
+    assert found.X.iloc[:, 1:5].isna().all(axis=1).sum() == 2
+    assert found.ranking.best.column_types_["body_mass_g"] == "log"
+    assert found.kinds.shape == (6, 6)
+    assert found.kinds.max(axis=1).sum() > 0.99 * found.kinds.sum(axis=0).sum()
+    assert found.X["sex"].isna().sum() == 11
+
+
 def test_comparing_families(run):
     found = run("comparing-families")
     table = found.result.to_frame().set_index("family")

@@ -12,7 +12,7 @@ from ghfamily.columns.tally import Tally
 from ghfamily.common import Array
 from ghfamily.data.categories import Level, level_key, to_level
 
-PRIOR_ROWS_PER_LEVEL = 0.5
+_PRIOR_ROWS_PER_LEVEL = 0.5  # as many in all as Jeffreys's prior has
 _MOST_FEATURES = 20  # starts see only the commonest levels, so that no matrix is rows by levels
 _LEAST_LOG = -700.0  # of a probability, so that it stays positive
 _BY_VALUE: Any = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
@@ -100,7 +100,7 @@ class Categorical(ColumnModel):
         return np.concatenate([(piece @ self.probabilities).argmax(axis=1) for piece in pieces])
 
     def _prior_counts(self) -> Array:
-        return PRIOR_ROWS_PER_LEVEL * len(self.levels) * self.overall
+        return _PRIOR_ROWS_PER_LEVEL * len(self.levels) * self.overall
 
     def _coordinates(self) -> Array:
         return np.log(np.atleast_2d(self.probabilities))

@@ -58,8 +58,8 @@ def commonest_levels(
 def distinct_cells(column: Array) -> tuple[list[Any], Array]:
     """The distinct cells of a column (n,), and the position (n,) of each cell among them."""
     if column.dtype != object:
-        cells, positions = np.unique(column, return_inverse=True)
-        return [None if cell != cell else cell for cell in cells], positions
+        cells = np.unique(column)  # and then a search, which is faster than its own inverse
+        return [None if cell != cell else cell for cell in cells], cells.searchsorted(column)
     everything = column.tolist()
     places = {cell: k for k, cell in enumerate(dict.fromkeys(everything))}
     return list(places), np.fromiter(map(places.__getitem__, everything), np.intp, len(column))

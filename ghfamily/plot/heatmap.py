@@ -102,8 +102,8 @@ def draw_medians(
             ax.text(j, g, text, ha="center", va="center", color=ink, size="small")
     bar = ax.figure.colorbar(image, ax=ax, ticks=[0, 1], fraction=0.05, pad=0.02)
     bar.set_ticklabels(["low", "high"])
-    figure = "median or share" if is_level.any() else "median"
-    bar.set_label(f"{figure}, within the column's range", labelpad=-14)
+    label = "median, or share of a level" if is_level.any() else "median, within the column's range"
+    bar.set_label(label, labelpad=-14)
     return ax
 
 

@@ -77,7 +77,7 @@ def draw_other_column(ax: Any, groups: Groups, matrix: Matrix, j: int) -> None:
         names = [plain_text(str(pooled.levels[level])) for level in levels]
         slant = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"}
         ax.set_xticks(range(levels.size), names, **(slant if len("".join(names)) > 40 else {}))
-        ax.set_ylabel("share of the rows: observed in grey, fitted in colour")
+        ax.set_ylabel("share of the rows")
     else:
         _draw_numbers(ax, groups, x, parts_at)
     ax.set_xlabel(plain_text(schema.labels[j]))

@@ -19,7 +19,9 @@ from ghfamily.parts.composition import NO_PARTS, Parts
 from ghfamily.search import settings
 from ghfamily.search.cuts import Cut, find_cuts
 
-BALANCES = [(1.0, 0.0), (1.0, 1.0), (0.0, 1.0)]
+# Whether the further views of a mixed table see its continuous columns, and its others. With the
+# first view they are four, so that each meets each of the three methods.
+_BALANCES = ((True, False), (True, True), (False, True))
 
 
 def k_means(points: Array, weights: Array, k: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -69,7 +71,7 @@ class Partitioner:
     summary: DataSummary
     most_columns: float = np.inf  # wider rows are replaced by so many principal components
     parts: Parts = NO_PARTS  # at their initial values
-    balance: tuple[float, float] = (1.0, 1.0)  # of the continuous columns, and of the others
+    balance: tuple[bool, bool] = (True, True)  # as in `_BALANCES`
 
     @cached_property
     def weights(self) -> Array:
@@ -84,7 +86,7 @@ class Partitioner:
         others = self.parts.location.views()[1:]
         views = [self, *(attrs.evolve(self, parts=self.parts.replacing(one)) for one in others)]
         if self._features.size and self._continuous.size:
-            views += [attrs.evolve(self, balance=balance) for balance in BALANCES]
+            views += [attrs.evolve(self, balance=balance) for balance in _BALANCES]
         return views
 
     @cached_property
@@ -96,7 +98,7 @@ class Partitioner:
         if not self._features.size:
             return continuous
         blocks = zip(self.balance, (continuous, self._features), strict=True)
-        return np.hstack([factor * block for factor, block in blocks if factor])
+        return np.hstack([block for is_seen, block in blocks if is_seen])
 
     @cached_property
     def _features(self) -> Array:

@@ -9,9 +9,9 @@ from ghfamily.columns import Categorical, ColumnModel, ZeroInflated
 from ghfamily.columns.schema import CONTINUOUS, LOG
 from ghfamily.columns.text import is_identifier
 from ghfamily.common import Array
-from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.columns import Columns, NotNumeric
 from ghfamily.io.tables.roles import judge
-from ghfamily.messages import Argument, Message
+from ghfamily.messages import Argument, Message, message_of
 from ghfamily.workflow.labels import labels_of
 
 ALL_TEXT = "all"  # in the place of a name, unless a column is called so
@@ -63,9 +63,22 @@ def suggestion(source: Columns, reasons: Mapping[str, str]) -> list[Message]:
     names = text_categories(source, [name for name, why in reasons.items() if why == "text"])
     if not names:
         return []
-    shown = names if len(names) <= _MOST_SUGGESTED else [ALL_TEXT]
-    option = Argument("column_types", dict.fromkeys(shown, Categorical.name))
-    return [Message([option, " would fit the text as categories"])]
+    return [_as_categories(names if len(names) <= _MOST_SUGGESTED else [ALL_TEXT])]
+
+
+def _as_categories(names: Sequence[str]) -> Message:
+    option = Argument("column_types", dict.fromkeys(names, Categorical.name))
+    return Message(["to fit the text as categories, use ", option])
+
+
+def refuse_text(source: Columns, measurements: Sequence[str]) -> None:
+    """Refuse text among the columns that are to be fitted as numbers."""
+    for name in measurements:
+        try:
+            source.numbers(name)
+        except NotNumeric as error:
+            remedy = [_as_categories([name])] if text_categories(source, [name]) else []
+            raise ValueError(Message([message_of(error)], remedy)) from None
 
 
 def untransformed(types: Mapping[str, Any]) -> dict[str, bool]:

@@ -41,6 +41,7 @@ class Plan:
     guesses: Sequence[Guess] = ()
     covariates: Covariates = attrs.Factory(Covariates)
     column_types: dict[str, Any] = attrs.Factory(dict)  # those that were given for a fit
+    suggestions: Sequence[str] = ()  # how columns that are left out could be fitted
 
 
 def from_choices(

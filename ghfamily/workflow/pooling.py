@@ -108,6 +108,7 @@ def _notes(data: Pool, plan: Plan, summaries: Sequence[FileSummary]) -> Iterator
     yield f"using {data.n_rows} rows{of_files} of {len(plan.names)} column(s): {listed}"
     left_out = listing([f"{name} ({reason})" for name, reason in data.left_out.items()])
     yield f"left out: {left_out or 'nothing'}"
+    yield from plan.suggestions
     if n_missing := sum(summary.n_missing for summary in summaries):
         yield f"{n_missing} missing cell(s) are treated as missing at random"
     if plan.preparation.arcsinh is not None:

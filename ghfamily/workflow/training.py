@@ -8,7 +8,7 @@ from ghfamily.io.guesses import listing
 from ghfamily.messages import Argument, Message
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
-from ghfamily.workflow.column_types import suggestion
+from ghfamily.workflow.column_types import refuse_text, suggestion
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
 from ghfamily.workflow.mentions import EQUAL_SAMPLES, JOIN, MAX_ROWS
@@ -58,6 +58,7 @@ def plan_fit(
                 Message(f"the file has no numeric column to fit: {left_out}", fit_text)
             )
         measured = [name for name in plan.names if name not in plan.preparation.untransformed]
+        refuse_text(first.first, first.first.find_each(measured))
         hints = advice(
             first.first,
             first.first.find_each(measured),
@@ -65,8 +66,8 @@ def plan_fit(
             n_files=len(files),
             mentions_zeros=mentions_zeros,
         )
-        first.tell(notes=fit_text, warnings=list(hints))
-    return plan
+        first.tell(warnings=list(hints))
+    return attrs.evolve(plan, suggestions=fit_text)
 
 
 def training_rows(

@@ -29,7 +29,8 @@ def test_three_views_of_one_list(run):
     messages = [guess["message"] for guess in guesses]
     notes = run("fit in.csv -g 1 -f gaussian").err.splitlines()
     assert notes[:4] == [f"warning: {message}" for message in messages]
-    assert run("inspect in.csv").out.splitlines()[-4:] == [f"- {text}" for text in messages]
+    listed = run("inspect in.csv").out.split("\n\n")[-2].splitlines()
+    assert listed == ["Guesses", *(f"- {text}" for text in messages)]
     with pytest.warns(DataWarning) as said:
         frame = read_table("in.csv")
     assert [str(w.message) for w in said] == [guess["message"] for guess in frame.attrs["guesses"]]

@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ghfamily import GHMixture, NormalVarianceMean, kernel, show_config
+from ghfamily.columns.by_level import look_up, sum_by_level
 from ghfamily.covariance.cholesky import factorize, is_positive_definite
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
@@ -247,3 +248,26 @@ def test_rows_that_the_table_cannot_serve_stay_out_of_the_sums(name):
     found, exact = both(name, lambda: EStep(Evaluator(attrs.evolve(model)))(block))
     for field in ("count", "y", "inverse_y", "z_over_y", "zz_over_y"):
         np.testing.assert_allclose(getattr(found, field), getattr(exact, field), rtol=1e-7)
+
+
+@pytest.mark.parametrize("name", kernel.AVAILABLE)
+@given(st.integers(1, 14), st.integers(0, 30), st.lists(st.integers(1, 9), max_size=4))
+def test_sums_by_level_are_those_of_indicator_matrices(name, G, n, sizes):
+    rng, starts = np.random.default_rng(G), np.cumsum([0, *sizes])
+    cells = np.floor(rng.random((n, len(sizes))) * sizes)
+    cells[rng.random(cells.shape) < 0.2] = np.nan
+    indicators = ((cells + starts[:-1])[:, :, None] == np.arange(starts[-1])).sum(axis=1)
+    table, weights = rng.normal(size=(G, starts[-1])), rng.random((G, n))
+    with running(name):
+        np.testing.assert_allclose(look_up(cells, starts, table), table @ indicators.T, atol=1e-12)
+        np.testing.assert_allclose(sum_by_level(cells, starts, weights), weights @ indicators)
+
+
+@each_set
+@pytest.mark.parametrize("cell", [-1, 2, np.inf, 1e300])
+def test_a_cell_that_is_no_level_is_refused(name, cell):
+    cells, starts = np.array([[cell, 0]], float), np.array([0, 2, 5])
+    with running(name):
+        for routine, given_array in ((look_up, np.ones((3, 5))), (sum_by_level, np.ones((3, 1)))):
+            with pytest.raises(ValueError, match="no such level"):
+                routine(cells, starts, given_array)

@@ -33,6 +33,7 @@ BETTER = {
     "least shrinkage": (problems.few_rows, 6, "held_out", -19.58),
     "discounted copies": (problems.copied_rows, 30, "ari", 0.9),
     "one matrix": (problems.one_small_group, 0, "held_out", -35),
+    "levels": (problems.rare_levels, 0, "held_out", -20),
     "shifts between levels": (problems.many_levels, 1, "held_out", -4),
     "error of slopes": (problems.many_slopes, 0, "held_out", -3),
     "spikes": (problems.skewed_peak, 27, "held_out", -1.4),
@@ -70,6 +71,7 @@ BETTER_ON_AVERAGE = {
     "picked rows": (problems.many_slopes, (1, 5, 8), "held_out", 0.3),
     "tied shifts": (problems.batches, (2, 6, 9), "ari", 0.3),
     "partitions without shifts": (problems.batches, (0, 1, 9), "ari", 0.3),
+    "partitions by one type": (problems.groups_in_one_type, (0, 1, 2), "ari", 0.1),
     "scores above noise": (problems.faint_groups, (0, 2, 4), "ari", 0.2),
 }
 
