@@ -1,7 +1,9 @@
 """Type aliases and the few helpers that every layer needs."""
 
 import importlib
+import inspect
 import os
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -42,6 +44,14 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f'this needs {module.split(".")[0]}: run pip install ".[{extra}]" '
             "in your clone of ghfamily"
         ) from error
+
+
+def concrete_subclasses(cls: Any) -> Iterator[type]:
+    """The classes that derive from `cls` and are not abstract."""
+    for subclass in cls.__subclasses__():
+        if not inspect.isabstract(subclass):
+            yield subclass
+        yield from concrete_subclasses(subclass)
 
 
 def text_table(header: list[str], rows: list[list[str]], left: tuple[int, ...] = (0,)) -> str:

@@ -45,19 +45,22 @@ class Figure(NamedTuple):
 class Section(NamedTuple):
     """Some rows of a table with a column for each group: k `names`, and `values` (groups, k).
 
-    Of more than `most` rows, the table shows those with the largest values.
+    Of more than `most` rows, the table shows those with the largest values. The title is a parameter
+    and the names are columns, or with `is_column` the other way round.
     """
 
     title: str
     names: Sequence[str]
     values: Array
     most: int | None = None
+    is_column: bool = False
 
     def figures(self, groups: Sequence[Any]) -> Iterator[Figure]:
         """Its values one by one, for components with these labels."""
         for name, own in zip(self.names, self.values.T.tolist(), strict=True):
+            parameter, column = (name, self.title) if self.is_column else (self.title, name or None)
             for g, (group, value) in enumerate(zip(groups, own, strict=True)):
-                yield Figure(self.title, name or None, g, group, value)
+                yield Figure(parameter, column, g, group, value)
 
     def first(self, count: int) -> "Section":
         """The section with at most so many rows."""
@@ -95,7 +98,8 @@ class Report(str):
         """The groups' parameters as a pandas DataFrame, with a row for each value.
 
         Its columns are ``parameter``, ``column``, ``component``, ``group`` and ``value``. The group
-        is the label that the model predicts. For a coefficient, the column is the covariate.
+        is the label that the model predicts. For a coefficient, the column is the covariate. For
+        a categorical column, the parameter is a level and the value its probability.
         """
         return import_extra("pandas", "cli").DataFrame(self.figures, columns=Figure._fields)
 

@@ -84,6 +84,10 @@ class OtherColumns(ColumnPart):
         """The part with the pooled models as one more group, if there is noise."""
         return self.joined([self.of(self.names, self.pooled)] * n_noise_groups)
 
+    @property
+    def n_columns(self) -> int:
+        return len(self.names)
+
     def _split(self, coordinates: Array) -> Iterator[tuple[ColumnModel, Array]]:
         """Each pooled model, with its own columns of an array like `coefficients`."""
         start = 0
@@ -197,7 +201,7 @@ class OtherColumns(ColumnPart):
         for name, model in zip(self.names, self.models, strict=True):
             estimates = model._estimates()
             values = np.reshape(list(estimates.values()), (-1, G)).T
-            sections.append(Section(name, list(estimates), values, _SHOWN_ESTIMATES))
+            sections.append(Section(name, list(estimates), values, _SHOWN_ESTIMATES, True))
         return sections
 
     def encode(self) -> dict[str, Any]:

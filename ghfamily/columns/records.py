@@ -1,10 +1,9 @@
 """How a column's model is written in a file."""
 
-import inspect
-from collections.abc import Iterator
 from typing import Any
 
 from ghfamily.columns.base import ColumnModel
+from ghfamily.common import concrete_subclasses
 
 
 def encode_column_model(model: ColumnModel) -> dict[str, Any]:
@@ -14,7 +13,7 @@ def encode_column_model(model: ColumnModel) -> dict[str, Any]:
 
 def decode_column_model(entry: dict[str, Any]) -> ColumnModel:
     """Invert `encode_column_model`. The class must be defined already; nothing is imported."""
-    name, known = entry["class"], list(_subclasses(ColumnModel))
+    name, known = entry["class"], list(concrete_subclasses(ColumnModel))
     classes = [cls for cls in known if _class_name(cls) == name]
     # A user's class may have moved since, say from a script into a package.
     plugins = (cls for cls in known if "." in _class_name(cls))
@@ -31,10 +30,3 @@ def _class_name(cls: type) -> str:
     """Built-in models go by their bare names, so that their files may move."""
     is_built_in = cls.__module__.startswith("ghfamily.columns.")
     return cls.__name__ if is_built_in else f"{cls.__module__}.{cls.__name__}"
-
-
-def _subclasses(cls: Any) -> Iterator[type]:
-    for subclass in cls.__subclasses__():
-        if not inspect.isabstract(subclass):
-            yield subclass
-        yield from _subclasses(subclass)

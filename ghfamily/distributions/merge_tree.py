@@ -67,7 +67,8 @@ class MergeTree:
         for absorbed, into in _agglomerate(_Clusters(_smoothed(mixture), others), n_rows):
             merges.append(Merge(absorbed, into, float(clusters.separations(absorbed)[into])))
             clusters.merge(absorbed, into)
-        return cls(mixture.weights * n_rows, tuple(merges), mixture.dimension)
+        dimension = mixture.dimension + sum(part.n_columns for part in others)
+        return cls(mixture.weights * n_rows, tuple(merges), dimension)
 
     @property
     def separations(self) -> Array:

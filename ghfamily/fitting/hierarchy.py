@@ -66,7 +66,8 @@ class Hierarchy:
     @classmethod
     def decode(cls, details: dict[str, Any], model: Parameters) -> "Hierarchy":
         """Invert `encode`, and refuse what is not a tree of the components of `model`."""
-        (G, dimension), weights, entries = model.locations.shape, model.weights, details["merges"]
+        (G, p), weights, entries = model.locations.shape, model.weights, details["merges"]
+        dimension = p + sum(part.n_columns for part in model.parts.columns)
         sizes = np.array([check_number("a size", size, 0, 1e300) for size in details["sizes"]])
         if sizes.size != G or sizes.sum() <= 0 or not np.allclose(sizes / sizes.sum(), weights):
             raise ValueError("its tree's sizes and its components' weights do not match")

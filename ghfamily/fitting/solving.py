@@ -33,8 +33,10 @@ def solve(
     """Fit one model. A run that the file `checkpoint` holds takes the place of the start."""
     problem, renumber, saver = prepared.problem(specification), start.renumbers, None
     if checkpoint is not None:
-        n_factors = specification.structure.n_factors
-        saver = Checkpoint(checkpoint, problem, prepared.given, n_factors, len(prepared.screened))
+        n_factors, n_screened = specification.structure.n_factors, len(prepared.screened)
+        saver = Checkpoint(
+            checkpoint, problem, prepared.given, n_factors, n_screened, prepared.schema
+        )
         if (stopped := saver.resume()) is not None:
             start = Continued(stopped)
     with _watching(saver, specification.verbose) as observe:

@@ -260,6 +260,11 @@ class ColumnPart(ComponentPart):
     def draw(self, rows: Rows, rng: np.random.Generator) -> Rows:
         """The simulated rows, with its columns drawn anew among their auxiliary ones."""
 
+    @property
+    def n_columns(self) -> int:
+        """How many of the user's columns it models, and so how many can set groups apart."""
+        return 0
+
     def features(self, rows: Rows) -> Array:
         """Centred coordinates (n, d) of its columns, in which starting partitions are made.
 

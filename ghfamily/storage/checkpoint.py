@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ghfamily.columns.schema import Schema
 from ghfamily.common import PathLike
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.fingerprint import fingerprint
@@ -38,11 +39,18 @@ class Checkpoint:
     """An observer of runs that writes them to `path`, in at most a twentieth of the time."""
 
     def __init__(
-        self, path: PathLike, problem: Problem, data: Dataset, n_factors: int | None, screened: int
+        self,
+        path: PathLike,
+        problem: Problem,
+        data: Dataset,
+        n_factors: int | None,
+        screened: int,
+        schema: Schema,
     ) -> None:
         self.path, self.problem, self._due = path, problem, 0.0
         identity = {
             "data, weights or labels": fingerprint(data),
+            "column_types": None if schema.is_plain else schema.words,
             "n_components": problem.n_components,
             "components_per_class": problem.allowed,
             "family": encode_law(problem.law),

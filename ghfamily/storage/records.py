@@ -1,7 +1,6 @@
 """Checked JSON files, and how laws and parameters are written in them."""
 
 import hashlib
-import inspect
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily.common import PathLike
+from ghfamily.common import PathLike, concrete_subclasses
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.covariance.scales import Scales
@@ -146,7 +145,7 @@ def _find_class(name: str) -> type:
     installed = [type(family.start(1)) for family in registered().values()]
     classes = [cls for cls in installed if _class_name(cls) == name]
     classes = classes or [
-        cls for cls in _subclasses(MixingDistribution) if _class_name(cls) == name
+        cls for cls in concrete_subclasses(MixingDistribution) if _class_name(cls) == name
     ]
     # A registered class may have moved since, say from a script into a package.
     plugins = (cls for cls in installed if "." in _class_name(cls))
@@ -165,10 +164,3 @@ def _class_name(cls: type) -> str:
     # Built-in laws go by their bare names, so that their files may move.
     built_in = cls.__module__.startswith("ghfamily.mixing.")
     return cls.__name__ if built_in else f"{cls.__module__}.{cls.__name__}"
-
-
-def _subclasses(cls: Any) -> Iterator[type]:
-    for subclass in cls.__subclasses__():
-        if not inspect.isabstract(subclass):
-            yield subclass
-        yield from _subclasses(subclass)

@@ -88,6 +88,20 @@ def test_variational_bayes_and_merging(X, noise, tmp_path):
     assert np.array_equal(merged.labels_, merged.predict(X))
 
 
+def test_touching_clusters_are_told_apart_by_their_categories(tmp_path):
+    """In one continuous column alone they would pass for pieces of a curve."""
+    rng = np.random.default_rng(0)
+    z = rng.integers(2, size=600)
+    answers = rng.random((600, 8)) < np.where(z, 0.8, 0.2)[:, None]
+    X = np.c_[rng.normal(z), answers]
+    types = dict.fromkeys(range(1, 9), "categorical")
+    model = GHClustering("auto", 4, "gaussian", column_types=types).fit(X)
+    assert model.n_clusters_ == 2
+    assert adjusted_rand_score(z, model.labels_) > 0.8
+    model.save(tmp_path / "model.json")
+    assert load(tmp_path / "model.json").summary() == model.summary()
+
+
 def test_weights_are_repetitions(X):
     weights = np.random.default_rng(0).integers(0, 4, len(X))
     weighted = mixture(X, init=LABELS, tol=1e-10).fit(X, sample_weight=weights)
@@ -139,6 +153,21 @@ def test_a_checkpoint_resumes(X, tmp_path):
     resumed = mixture(X, init=LABELS).fit(X, checkpoint=tmp_path / "run.json")
     expected = mixture(X, init=LABELS).fit(X)
     assert resumed.log_likelihood_ == pytest.approx(expected.log_likelihood_, abs=0.01)
+
+
+def test_a_checkpoint_knows_its_types(tmp_path):
+    X = np.c_[WHOLE["age"], np.arange(400) % 3]
+    GHMixture(column_types={1: "count"}).fit(X, checkpoint=tmp_path / "run.json")
+    with pytest.raises(ValueError, match="with different column_types"):
+        GHMixture(column_types={1: "categorical"}).fit(X, checkpoint=tmp_path / "run.json")
+
+
+def test_the_summary_as_a_frame_has_each_figure_under_its_column():
+    model = mixture(WHOLE, init=LABELS).fit(WHOLE)
+    figures = model.summary().to_frame().set_index(["column", "parameter", "component"])["value"]
+    assert figures["visits", "mean", 1] == model.column_models_["visits"][1].mean
+    assert figures["sex", "male", 0] == model.column_models_["sex"][0].probabilities[1]
+    assert figures["income", "median", 0] == pytest.approx(np.exp(model.means_[0, 1]))
 
 
 def test_a_start_from_other_levels_is_matched_by_value(X):
@@ -270,6 +299,6 @@ def test_a_redundant_column_beside_other_types(tmp_path):
 
 def test_a_file_names_the_plugin_that_it_needs(tmp_path, monkeypatch):
     mixture(WHOLE, init=LABELS).fit(WHOLE).save(tmp_path / "model.json")
-    monkeypatch.setattr("ghfamily.columns.records._subclasses", lambda _: BUILT_IN)
+    monkeypatch.setattr("ghfamily.columns.records.concrete_subclasses", lambda _: BUILT_IN)
     with pytest.raises(ModelFileError, match=r"Direction' is not available; import or define"):
         load(tmp_path / "model.json")
