@@ -1,7 +1,10 @@
-"""The warning for columns that are fitted as continuous, and look like another type."""
+"""Warnings for columns that look like another type, and for too few categories."""
+
+import math
 
 import numpy as np
 
+from ghfamily.columns.categorical import Categorical
 from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
 from ghfamily.data.summary import DataSummary
@@ -34,6 +37,18 @@ def type_advice(schema: Schema, summary: DataSummary) -> list[Note]:
         elif word := _type_with_zeros(levels.values[own], levels.copies[own]):
             suspects.setdefault(word, {})[j] = f"is {zeros[k] / rows[k]:.0%} zeros"
     return [Note(DataWarning, _message(schema, word, own)) for word, own in suspects.items()]
+
+
+def unidentified_classes(schema: Schema, n_parameters: int) -> list[Note]:
+    """The warning that latent classes have more parameters than their cross table has cells."""
+    sizes = [len(model.levels) for model in schema.other_models if isinstance(model, Categorical)]
+    if len(sizes) < schema.n_columns or n_parameters < math.prod(sizes):
+        return []
+    message = (
+        f"the classes are not identified: they have {n_parameters} parameters, and the rows can "
+        f"take only {math.prod(sizes)} forms. Use fewer classes or more columns"
+    )
+    return [Note(DataWarning, message)]
 
 
 def _type_with_zeros(values: Array, copies: Array) -> str | None:

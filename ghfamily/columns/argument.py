@@ -42,6 +42,18 @@ def declared_types(argument: Any, names: Names, p: int, table: str) -> dict[int,
     return types
 
 
+def check_positions(argument: Any, labels: list[Any] | None, name: str, table: str) -> None:
+    """Refuse a number that is a position among the columns, and the label of another one."""
+    if not (isinstance(argument, Mapping) and labels):
+        return
+    for key in argument:
+        if not isinstance(key, str) and key in labels and labels.index(key) != key:
+            raise ValueError(
+                f"{name} takes a number as a position, but {table} has another column called "
+                f"{key!r}; make the columns' names text, as by frame.rename(columns=str)"
+            )
+
+
 def check_same_types(argument: Any, known: Schema) -> None:
     """Refuse an argument that contradicts the types of the model whose values are held."""
     for j, given in declared_types(argument, known.names, known.n_columns, known.table).items():

@@ -76,12 +76,9 @@ class ColumnModel(ABC):
         """
         if not self._domains():
             return self
-        rows = np.maximum(tally.rows[:, 0], 1e-10)
 
         def objective(coordinates: Array) -> Array:
-            model = self._at(coordinates)
-            fit = (tally.weights * model.logpdf(tally.values)).sum(axis=-1, keepdims=True)
-            return (fit + prior_weight * model.log_prior())[..., 0] / rows
+            return self._at(coordinates)._objective(tally, prior_weight)
 
         start, (lower, upper) = self._coordinates(), self._coordinate_limits()
         return self._at(
@@ -136,6 +133,20 @@ class ColumnModel(ABC):
             own = domain.from_reals(coordinates[..., k : k + 1])
             values[name] = own if coordinates.ndim > 1 else own.item()
         return self.with_parameters(**values)
+
+    def _objective(self, tally: Tally, prior_weight: float) -> Array:
+        """What `update` raises, for each row, at parameters of shape (..., G, 1); (..., G)."""
+        fit = (tally.weights * self.logpdf(tally.values)).sum(axis=-1, keepdims=True)
+        return (fit + prior_weight * self.log_prior())[..., 0] / np.maximum(tally.rows[:, 0], 1e-10)
+
+    def _is_possible(self, x: Array) -> Array:
+        """Mask of the values with a finite log density, at these parameters and on both sides.
+
+        A beta's 1, for one, has a density at exactly one value of its second parameter.
+        """
+        nearby = self._nearest_valid(self._coordinates() + np.array([[0], [-0.5], [0.5]]))
+        with np.errstate(all="ignore"):
+            return np.isfinite([self._at(own).logpdf(x) for own in nearby]).all(axis=0)
 
     def _nearest_valid(self, coordinates: Array) -> Array:
         """Extrapolated coordinates (G, m), brought back to where a fit may be."""

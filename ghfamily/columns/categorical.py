@@ -24,7 +24,10 @@ def _to_levels(levels: Iterable[Any]) -> tuple[Level, ...]:
     converted = tuple(map(to_level, levels))
     keys = set(map(level_key, converted))
     if None in keys or len(keys) < len(converted):
-        raise ValueError("the levels of a Categorical must be distinct, and none may be missing")
+        raise ValueError(
+            "the levels of a Categorical must be distinct in value, as '1' and '1.0' are not, and "
+            "none may be missing"
+        )
     return converted
 
 

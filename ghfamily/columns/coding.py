@@ -16,7 +16,7 @@ from ghfamily.data.categories import distinct_cells, level_key, to_level
 from ghfamily.data.columns import to_names
 from ghfamily.data.covariate_table import Table
 from ghfamily.data.dask_table import DaskTable, to_table
-from ghfamily.data.inputs import Matrix
+from ghfamily.data.inputs import Matrix, check_two_axes
 from ghfamily.data.rows import OTHER_COLUMNS
 from ghfamily.exceptions import DataWarning
 from ghfamily.messages import Message, RowNumbers
@@ -30,6 +30,7 @@ def to_cells(X: Any) -> Table | DaskTable:
     if is_dask(given.values) or isinstance(given.values, Frame):
         return to_table(X)
     cells = fill_masked(given.values)
+    check_two_axes(cells.shape)
     if cells.ndim != 2 or not cells.size or cells.dtype.kind not in "OUT":
         return to_table(X)
     return Table(list(cells.T), to_names(given.labels, "X"), {})
@@ -76,8 +77,7 @@ def values_for(model: ColumnModel, schema: Schema, table: Table, j: int) -> Arra
     if isinstance(model, ZeroInflated):
         return np.abs(np.sign(values))
     distinct = np.unique(values[~np.isnan(values)])
-    with np.errstate(all="ignore"):
-        impossible = distinct[~np.isfinite(model.logpdf(distinct))]
+    impossible = distinct[~model._is_possible(distinct)]
     complaint = f'which the type "{model.name}" does not allow'
     _refuse(schema, table, j, values, np.isin(values, impossible), complaint)
     return values

@@ -1,5 +1,6 @@
 """From a table and ``column_types`` to a schema: each column's type, levels and pooled model."""
 
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from functools import partial, reduce
@@ -10,7 +11,7 @@ import attrs
 import numpy as np
 
 from ghfamily.columns import text
-from ghfamily.columns.argument import ColumnType, declared_types
+from ghfamily.columns.argument import ColumnType, check_positions, declared_types
 from ghfamily.columns.base import ColumnModel
 from ghfamily.columns.categorical import Categorical
 from ghfamily.columns.coding import coded, to_cells, values_for
@@ -23,6 +24,7 @@ from ghfamily.data.categories import Level, distinct_cells, level_key, to_level
 from ghfamily.data.covariate_table import Table
 from ghfamily.data.dask_table import DaskTable
 from ghfamily.data.inputs import Matrix, invalid_weight, to_matrix
+from ghfamily.exceptions import DataWarning
 from ghfamily.messages import Message
 
 
@@ -52,6 +54,7 @@ def to_typed_matrix(X: Any, column_types: Any, sample_weight: Any, name: str = "
     if not may_have_other_types(X, column_types):
         return to_matrix(X)
     table = to_cells(X)
+    check_positions(column_types, unwrap(X, name).labels, "column_types", name)
     declared = declared_types(column_types, table.names, table.n_columns, name)
     weights = _checked_weights(sample_weight, table.n_rows)
     schema = _learn(Schema(table.names, table.n_columns, table=name), table, declared, weights)
@@ -159,9 +162,16 @@ def _categorical(given: Categorical, found: _Levels, column: str) -> Categorical
     """The model of all rows. Levels are in the order given or stored, and otherwise sorted."""
     spellings: dict[Any, Level] = {}
     weights: Counter[Any] = Counter()
+    alike = []
     for level in sorted(found.weights, key=repr):  # so that the order of the rows cannot matter
-        spellings.setdefault(level_key(level), level)
+        first = spellings.setdefault(level_key(level), level)
+        if isinstance(level, str) and isinstance(first, str) and first != level:
+            alike.append(f"{first!r} and {level!r}")
         weights[level_key(level)] += found.weights[level]
+    if alike:
+        cause = f"in {column}, {alike[0]} have the same value, and count as one level"
+        remedy = "If they are different codes, put a letter before each"
+        warnings.warn(DataWarning(Message(cause, remedy, ". ")), stacklevel=2)
     if not spellings:
         raise _unobserved(column)
     stored = [key for key in map(level_key, found.order or ()) if key in spellings]

@@ -57,6 +57,8 @@ class OtherColumns(ColumnPart):
 
     def starting_at(self, estimate: Self) -> Self:
         """A column that the estimate lacks, or has as another type, begins at its pooled model."""
+        if (estimate.names, estimate.pooled) == (self.names, self.pooled):
+            return estimate  # to the last digit, as held values must be
         known, G = (
             dict(zip(estimate.names, estimate.models, strict=True)),
             len(estimate.coefficients),

@@ -87,13 +87,18 @@ def to_matrix(X: Any, lengths: bool = True) -> Matrix:
         values = X if refused else real_array(given, "X")
         if values.shape[:1] == (0,):
             raise ValueError(f"X is empty: given 0 sample(s) (shape={values.shape})")
-        if values.ndim == 1:  # scikit-learn's message would print every value
-            raise ValueError(
-                f"Expected 2D array, got 1D array instead: X has the shape {values.shape}. Reshape "
-                "your data with X.reshape(-1, 1) if it is one column, or select frame[[name]]"
-            )
+        check_two_axes(values.shape)
         values = check_array(values, dtype=None, ensure_all_finite=False, input_name="X")
     return Matrix(values, to_names(given.labels, "X"))
+
+
+def check_two_axes(shape: tuple[int, ...]) -> None:
+    """Refuse a single column without its second axis. scikit-learn would print every value."""
+    if len(shape) == 1:
+        raise ValueError(
+            f"Expected 2D array, got 1D array instead: X has the shape {shape}. Reshape "
+            "your data with X.reshape(-1, 1) if it is one column, or select frame[[name]]"
+        )
 
 
 def _dask_matrix(X: Any, lengths: bool) -> Any:

@@ -323,12 +323,13 @@ class Problem:
 
     def gain(self, before: EMState, after: EMState) -> float:
         """The rise in the objective, with the priors and the smoothing as `before` has set them."""
-        gain = self.credited_log_likelihood(before, after) - before.objective
-        if self.priors is None or before.prior.reference is None:
-            return gain
-        if before.step and before.step.shrinkage:
-            gain -= before.step.shrinkage.cost(after.parameters.scales)
-        return gain - self.priors.terms(after.parameters, before.prior.reference)[0]
+        # The terms are summed as in the objective, so that a step which stays put gains exactly 0.
+        objective = self.credited_log_likelihood(before, after)
+        if self.priors is not None and before.prior.reference is not None:
+            objective -= self.priors.terms(after.parameters, before.prior.reference)[0]
+            if before.step and before.step.shrinkage:
+                objective -= before.step.shrinkage.cost(after.parameters.scales)
+        return objective - before.objective
 
     def maximize(self, state: EMState) -> tuple[Parameters, Smoothing | None]:
         """The M-step for everything but the laws, and the smoothing that it assumes."""

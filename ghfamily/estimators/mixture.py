@@ -5,11 +5,12 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+from ghfamily.columns.advice import unidentified_classes
 from ghfamily.common import PathLike, Seed, make_generator
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.dataset import ArrayData
 from ghfamily.data.inputs import Matrix, to_weights
-from ghfamily.data.rows import Rows
+from ghfamily.data.rows import Rows, covariates_among
 from ghfamily.data.summary import DataSummary
 from ghfamily.data.threads import computing
 from ghfamily.em.result import FitResult
@@ -429,6 +430,8 @@ def fit_matrix(
     adopt(model, result)
     model._stream, model._tried = None, tried
     notes = prepared.notes + result.notes(specification.tol)
+    if not (covariates_among(matrix.auxiliary) or specification.fixed):
+        notes += unidentified_classes(result.schema, model.n_parameters_)
     if specification.guess and specification.n_starts > 1:  # no error, as in GaussianMixture
         message = f"n_init={model.n_init} has no use: the given parameters make one start"
         notes.insert(0, Note(UserWarning, message))

@@ -17,7 +17,7 @@ def check_comparable(first: Schema, second: Schema, owner: str) -> None:
         j = min(differing)
         raise ValueError(
             f'{owner} cannot weigh {first.describe(j)} as "{first.words[j]}" against '
-            f'"{second.words[j]}": one gives a probability where the other gives a density'
+            f'"{second.words[j]}": one may give a probability where the other gives a density'
         )
 
 
