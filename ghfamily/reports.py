@@ -45,8 +45,8 @@ class Figure(NamedTuple):
 class Section(NamedTuple):
     """Some rows of a table with a column for each group: k `names`, and `values` (groups, k).
 
-    Of more than `most` rows, the table shows those with the largest values. The title is a parameter
-    and the names are columns, or with `is_column` the other way round.
+    Of more than `most` rows, the table shows those with the largest values. The title is a
+    parameter and the names are columns, or with `is_column` the other way round.
     """
 
     title: str

@@ -37,6 +37,7 @@ CRITERIA = {
     "cv": ("cv_log_likelihood", "held-out log-likelihood per row", -1),
 }
 _SHARED_OPTIONS = (
+    "limits",
     "symmetric",
     "regularization",
     "screen",
@@ -159,6 +160,7 @@ def compare(
     noise: Iterable[bool] | bool = False,
     cv: int | None = None,
     sample_weight: Any = None,
+    censored: Any = None,
     n_jobs: int | None = None,
     random_state: Seed = None,
     verbose: int = 0,
@@ -189,13 +191,15 @@ def compare(
     cv : int, default: 5
         The number of folds for that criterion.
     sample_weight : array_like of shape (n,), optional
+    censored : array_like, optional
+        As in `GHMixture.fit`, with the shape of X, or of y if that is given.
     n_jobs : int, optional
         The number of processes, or for Dask data of threads. It does not change the result.
     random_state : int, Generator or RandomState, optional
     verbose : int, default: 0
         If not 0, show a progress bar.
     **options
-        `GHMixture`'s symmetric, regularization, screen, reg_covar, init (by name), n_init,
+        `GHMixture`'s limits, symmetric, regularization, screen, reg_covar, init (by name), n_init,
         max_iter, tol and accelerate.
 
     Returns
@@ -221,7 +225,7 @@ def compare(
         for model in models:
             specification_of(model)  # a wrong argument is named before anything in X
     tables = [
-        Variant.of(X, y, sample_weight, (experts, gating), types)
+        Variant.of(X, y, sample_weight, (experts, gating), types, options.get("limits"), censored)
         for types in _listed("column_types", column_types)
     ]
     for table in tables[1:]:

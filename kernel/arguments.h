@@ -54,10 +54,25 @@ struct Pass {
     double *moments;             // (G, n_cells, TERMS): powers of the offset in each cell
 };
 
+// n events in k dimensions, each at n_nodes values of y, as in special/orthants.py.
+struct Orthants {
+    Index n, k, n_nodes;
+    int sweeps;
+    bool corrects;
+    double farthest;
+    const double *correlations;     // (n, k, k)
+    const double *offsets, *drifts; // (n, k)
+    const double *y, *log_weights;  // (n, n_nodes); without weights the moments are 0
+    double *log_p;                  // (n, n_nodes)
+    double *times_root, *over_root; // (n, k)
+    double *second;                 // (n, k, k)
+};
+
 struct Routines {
     const char *name;
     void (*distances)(const Rows &, const Components &, double *);
     void (*fused_pass)(const Rows &, const Components &, const Posteriors &, const Pass &);
     void (*gig_integrals)(Index, const double *, const double *, const double *, double *);
+    void (*orthants)(const Orthants &);
     double (*multiply_add)(Index);
 };

@@ -183,6 +183,37 @@ std::optional<Doubles> gig_posterior(const Routines &routines, const Doubles &la
     return in_range ? std::optional(result) : std::nullopt;
 }
 
+py::tuple orthants(const Routines &routines, const Doubles &correlations, const Doubles &offsets,
+                   const Doubles &drifts, const Doubles &y,
+                   const std::optional<Doubles> &log_weights, int sweeps, bool corrects,
+                   double farthest) {
+    require(offsets.ndim() == 2 && y.ndim() == 2, "offsets and y must be matrices");
+    const Index n = offsets.shape(0), k = offsets.shape(1), J = y.shape(1);
+    require(k > 0 && sweeps > 0, "there must be a condition and a sweep");
+    Doubles log_p(Shape{n, J}), times_root(Shape{n, k}), over_root(Shape{n, k}),
+        second(Shape{n, k, k});
+    const Orthants events{n,
+                          k,
+                          J,
+                          sweeps,
+                          corrects,
+                          farthest,
+                          checked(correlations, {n, k, k}),
+                          offsets.data(),
+                          checked(drifts, {n, k}),
+                          checked(y, {n, J}),
+                          log_weights ? checked(*log_weights, {n, J}) : nullptr,
+                          log_p.mutable_data(),
+                          times_root.mutable_data(),
+                          over_root.mutable_data(),
+                          second.mutable_data()};
+    {
+        py::gil_scoped_release release;
+        routines.orthants(events);
+    }
+    return py::make_tuple(log_p, times_root, over_root, second);
+}
+
 py::tuple factorize_all(const Routines &, const Doubles &matrices) {
     require(matrices.ndim() == 3, "matrices must be a stack");
     const Index G = matrices.shape(0), p = matrices.shape(1);
@@ -276,6 +307,7 @@ PYBIND11_MODULE(_compiled, module) {
         .def("distances", distances)
         .def("fused_pass", fused_pass)
         .def("gig_posterior", gig_posterior)
+        .def("orthants", orthants)
         .def("factorize", factorize_all)
         .def("shrink_eigenvalues", shrink_eigenvalues)
         .def("look_up_levels", look_up_all)

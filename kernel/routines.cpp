@@ -18,7 +18,10 @@
 #define END_TARGET PRAGMA(GCC pop_options)
 #endif
 #define ROUTINES(set)                                                                              \
-    Routines { #set, set::distances, set::fused_pass, set::gig_integrals, set::multiply_add }
+    Routines {                                                                                     \
+        #set, set::distances, set::fused_pass, set::gig_integrals, set::orthants,                  \
+            set::multiply_add                                                                      \
+    }
 
 // clang-format off
 namespace baseline {
@@ -26,6 +29,7 @@ constexpr int LANES = 2;
 #include "lanes.h"
 #include "bessel.h"
 #include "pass.h"
+#include "orthants.h"
 }
 
 #ifdef __x86_64__
@@ -35,6 +39,7 @@ constexpr int LANES = 4;
 #include "lanes.h"
 #include "bessel.h"
 #include "pass.h"
+#include "orthants.h"
 }
 END_TARGET
 
@@ -44,6 +49,7 @@ constexpr int LANES = 8;
 #include "lanes.h"
 #include "bessel.h"
 #include "pass.h"
+#include "orthants.h"
 }
 END_TARGET
 #endif

@@ -36,7 +36,7 @@ def declared_types(argument: Any, names: Names, p: int, table: str) -> dict[int,
         return {} if argument is None else dict.fromkeys(range(p), _to_type(argument))
     types = {}
     for key, value in argument.items():
-        if (j := _position(key, names, p, table)) in types:
+        if (j := column_position(key, names, p, "column_types", table)) in types:
             raise ValueError(f"column_types gives {describe_columns(names, p)[j]} two types")
         types[j] = _to_type(value)
     return types
@@ -64,11 +64,12 @@ def check_same_types(argument: Any, known: Schema) -> None:
             )
 
 
-def _position(key: Any, names: Names, p: int, table: str) -> int:
+def column_position(key: Any, names: Names, p: int, argument: str, table: str) -> int:
+    """The column that a key of an argument means, by its name or its position."""
     if isinstance(key, str):
-        return positions([key], names, "column_types", owner=table)[0]
+        return positions([key], names, argument, owner=table)[0]
     if isinstance(key, bool) or not (hasattr(key, "__index__") and -p <= key < p):
-        raise ValueError(f"column_types must name columns of {table}, which has {p}; got {key!r}")
+        raise ValueError(f"{argument} must name columns of {table}, which has {p}; got {key!r}")
     return int(key) % p
 
 

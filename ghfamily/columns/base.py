@@ -146,7 +146,7 @@ class ColumnModel(ABC):
         """
         nearby = self._nearest_valid(self._coordinates() + np.array([[0], [-0.5], [0.5]]))
         with np.errstate(all="ignore"):
-            return np.isfinite([self._at(own).logpdf(x) for own in nearby]).all(axis=0)
+            return np.isfinite(np.sum([self._at(own).logpdf(x) for own in nearby], axis=0))
 
     def _nearest_valid(self, coordinates: Array) -> Array:
         """Extrapolated coordinates (G, m), brought back to where a fit may be."""

@@ -53,6 +53,10 @@ def _coded_piece(schema: Schema, table: Table, weights: Array) -> Array:
         if j in schema.zero_inflated:
             values = np.where(values == 0, np.nan, values)
         if j in schema.logs:
+            if (
+                j in schema.limits and (low := schema.limits[j][0]) > 0
+            ):  # as 0 stands for not detected
+                values = np.where(values <= 0, low, values)
             _refuse(schema, table, j, values, values <= 0, "which has no logarithm")
             values = np.log(values)
         columns.append(values)

@@ -15,6 +15,7 @@ from ghfamily.columns.argument import ColumnType, check_positions, declared_type
 from ghfamily.columns.base import ColumnModel
 from ghfamily.columns.categorical import Categorical
 from ghfamily.columns.coding import coded, to_cells, values_for
+from ghfamily.columns.limits import with_limits
 from ghfamily.columns.schema import LOG, Schema
 from ghfamily.columns.tally import Tally, merged
 from ghfamily.columns.zero_inflated import ZeroInflated
@@ -49,15 +50,27 @@ def may_have_other_types(X: Any, column_types: Any) -> bool:
     return isinstance(values, Frame) and not values.is_numeric()
 
 
-def to_typed_matrix(X: Any, column_types: Any, sample_weight: Any, name: str = "X") -> Matrix:
-    """Convert the table that a model is fitted to. The matrix carries its schema."""
+def to_typed_matrix(
+    X: Any, column_types: Any, sample_weight: Any, name: str = "X", limits: Any = None
+) -> Matrix:
+    """Convert the table that a model is fitted to. The matrix carries its schema.
+
+    That has the `limits`, which `censored_matrix` applies.
+    """
+    check_positions(limits, unwrap(X, name).labels if limits is not None else None, "limits", name)
     if not may_have_other_types(X, column_types):
-        return to_matrix(X)
+        matrix = to_matrix(X)
+        return (
+            matrix
+            if limits is None
+            else attrs.evolve(matrix, schema=with_limits(Schema.of(matrix), limits))
+        )
     table = to_cells(X)
     check_positions(column_types, unwrap(X, name).labels, "column_types", name)
     declared = declared_types(column_types, table.names, table.n_columns, name)
     weights = _checked_weights(sample_weight, table.n_rows)
     schema = _learn(Schema(table.names, table.n_columns, table=name), table, declared, weights)
+    schema = with_limits(schema, limits)
     if schema.is_plain and not isinstance(table, DaskTable):
         return attrs.evolve(to_matrix(X), schema=schema)  # which copies no array
     return coded(schema, table, weights)

@@ -39,6 +39,8 @@ class Schema:
         The positions of the columns whose type the user gave. It is not saved.
     table : str
         What messages call the table.
+    limits : dict
+        By position, the two limits at which a column is censored. Either may be infinite.
     """
 
     names: Names
@@ -47,6 +49,7 @@ class Schema:
     logs: tuple[int, ...] = ()
     declared: frozenset[int] = frozenset()
     table: str = "X"
+    limits: Mapping[int, tuple[float, float]] = attrs.field(factory=dict)
 
     @classmethod
     def of(cls, matrix: Matrix) -> "Schema":

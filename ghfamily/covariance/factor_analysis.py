@@ -114,6 +114,19 @@ class FactorStructure(Structure):
         noise = np.maximum(residual, 1e-14 * squares) / counts[:, None]
         return LowRank(np.broadcast_to(loadings, cross.shape), self._constrained(noise, counts))
 
+    def first(self, scatter: Array, counts: Array, frame: Scales) -> LowRank:
+        """A start leaves each column a share q/p of its variance as noise, up to a half.
+
+        Among few columns, a factor can begin as nearly one of them. That column would then have no
+        noise, and EM could hardly turn the factor away from it (a Heywood case).
+        """
+        solved, share = (
+            self.solve(scatter, counts, frame),
+            min(frame.n_factors / scatter.shape[1], 0.5),
+        )
+        least = self._constrained(share * scatter[:, :, 0] / counts[:, None], counts)
+        return LowRank(solved.loadings, np.maximum(solved.noise_variances, least))
+
     def _shared_slopes(self, cross: Array, moments: Array, precisions: Array) -> Array:
         """Return the slopes (1, p, q) of the columns on the factors, where loadings are shared.
 

@@ -21,13 +21,14 @@ class Levels:
 
     @classmethod
     def of(cls, values: Array, weights: Array) -> "Levels":
-        """Find the distinct values in rows (n, p). NaN cells do not count."""
+        """Find the distinct values in rows (n, p) with `weights` (n, 1 or p). NaN is no value."""
         columns = np.ascontiguousarray(values.T)
         order = columns.argsort(axis=1)
         columns = np.take_along_axis(columns, order, axis=1)
         seen = ~np.isnan(columns)
         is_first = seen & (np.diff(columns, prepend=np.nan) != 0)
-        copies = np.add.reduceat(weights[order][seen], np.flatnonzero(is_first[seen]))
+        weights = np.take_along_axis(np.broadcast_to(weights.T, order.shape), order, axis=1)
+        copies = np.add.reduceat(weights[seen], np.flatnonzero(is_first[seen]))
         return cls(columns[is_first], copies, np.r_[0, is_first.sum(axis=1).cumsum()])
 
     def of_column(self, j: int) -> slice:

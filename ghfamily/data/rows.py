@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -14,8 +14,12 @@ from ghfamily.common import Array
 Auxiliary: TypeAlias = Mapping[str, Array]
 
 # The name of the auxiliary columns that the model describes, as it does the continuous ones. They
-# may have missing cells. All others are covariates, which it takes as given.
+# may have missing cells. Those of any other part are covariates, which it takes as given.
 OTHER_COLUMNS = "other columns"
+# The name of the auxiliary columns (n, p) that mark the censored cells among the values: -1 if the
+# truth is at most the value, +1 if it is at least the value, and 0 if the value is exact.
+CENSORED = "censored"
+OUTCOMES = (OTHER_COLUMNS, CENSORED)
 
 UNLABELLED = -1  # the code of a row without a label
 # A pattern of missing cells with this many rows gets blocks of its own, and with them a table.
@@ -45,6 +49,8 @@ class Rows:
     def join(cls, parts: "list[Rows]") -> "Rows":
         """Stack the parts. Those without weights count once."""
         labels = [part.labels for part in parts if part.labels is not None]
+        if any(CENSORED in part.auxiliary for part in parts):
+            parts = [part.with_sides(part.sides()) for part in parts]
         return cls(
             np.concatenate([part.values for part in parts], dtype=float),
             np.concatenate([part.weights_or_ones() for part in parts]),
@@ -59,10 +65,36 @@ class Rows:
         """The weights as floats, shape (n,)."""
         return np.ones(len(self)) if self.weights is None else np.asarray(self.weights, float)
 
+    def sides(self) -> Array:
+        """The `CENSORED` columns, which are 0 where a value is missing and if there are none."""
+        if CENSORED not in self.auxiliary:
+            return np.broadcast_to(np.int8(0), self.values.shape)
+        return np.where(np.isnan(self.values), np.int8(0), self.auxiliary[CENSORED])
+
+    def with_sides(self, sides: Array) -> "Rows":
+        """The same rows with these `CENSORED` columns."""
+        return attrs.evolve(self, auxiliary={**self.auxiliary, CENSORED: sides})
+
+    def exact(self) -> "Rows":
+        """The same rows, with their censored cells as missing ones."""
+        if CENSORED not in self.auxiliary:
+            return self
+        values = np.where(self.auxiliary[CENSORED], np.nan, self.values)
+        auxiliary = {name: own for name, own in self.auxiliary.items() if name != CENSORED}
+        return attrs.evolve(self, values=values, auxiliary=auxiliary)
+
+
+class CensoredCells(NamedTuple):
+    """The censored cells of B rows that have equally many. Each array has the shape (B, k)."""
+
+    columns: Array
+    sides: Array
+    limits: Array
+
 
 @attrs.frozen(eq=False)
 class Block:
-    """B rows, each with k missing cells.
+    """B rows, each with k cells that are missing or censored. Both are NaN in `values`.
 
     Attributes
     ----------
@@ -71,6 +103,7 @@ class Block:
     weights, labels, auxiliary : as in `Rows`
     patterns : (P, k), the missing columns of each pattern; None if k = 0
     pattern : (B,), each row's pattern; None if there is only one
+    censored : which of those cells are censored, if any are; then every row has as many
     """
 
     values: Array
@@ -80,11 +113,17 @@ class Block:
     patterns: Array | None = None
     pattern: Array | None = None
     auxiliary: Auxiliary = attrs.field(factory=dict, kw_only=True)
+    censored: CensoredCells | None = attrs.field(default=None, kw_only=True)
 
     @property
     def dimension(self) -> int:
-        """The number of observed coordinates of a row."""
+        """The number of exact coordinates of a row."""
         return len(self.values) - (0 if self.patterns is None else self.patterns.shape[1])
+
+    @property
+    def has_continuous_cells(self) -> bool:
+        """Whether the rows say anything of the continuous columns."""
+        return self.dimension > 0 or self.censored is not None
 
     @property
     def key(self) -> tuple[int, ...] | None:
@@ -103,7 +142,18 @@ class Block:
             np.ascontiguousarray(self.values[:, mask]),
             take_rows(self.auxiliary, mask),
         )
-        return attrs.evolve(self, values=values, auxiliary=auxiliary, **kept)
+        censored = self.censored and CensoredCells(*(field[mask] for field in self.censored))
+        return attrs.evolve(self, values=values, auxiliary=auxiliary, censored=censored, **kept)
+
+    def rows(self) -> Rows:
+        """The rows that the block was made from."""
+        rows = Rows(self.values.T, self.weights, self.labels, self.auxiliary)
+        if self.censored is None:
+            return rows
+        values, sides = rows.values.copy(), np.zeros(rows.values.shape, np.int8)
+        np.put_along_axis(values, self.censored.columns, self.censored.limits, axis=1)
+        np.put_along_axis(sides, self.censored.columns, self.censored.sides, axis=1)
+        return attrs.evolve(rows, values=values).with_sides(sides)
 
 
 def take_rows(auxiliary: Auxiliary, index: Any) -> Auxiliary:
@@ -113,7 +163,7 @@ def take_rows(auxiliary: Auxiliary, index: Any) -> Auxiliary:
 
 def covariates_among(auxiliary: Auxiliary) -> list[Array]:
     """The arrays that the model takes as given."""
-    return [columns for name, columns in auxiliary.items() if name != OTHER_COLUMNS]
+    return [columns for name, columns in auxiliary.items() if name not in OUTCOMES]
 
 
 def has_other_cell(auxiliary: Auxiliary) -> Any:
@@ -155,6 +205,9 @@ def even_slices(n: int, most: int) -> list[slice]:
 
 def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[Block]:
     """Blocks of at most `size` rows that together hold every row once."""
+    if CENSORED in rows.auxiliary:
+        yield from _blocks_with_censoring(rows, size)
+        return
 
     def block(part: Rows, index: Array, *missing: Array | None) -> Block:
         values = part.values.T
@@ -189,6 +242,22 @@ def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[B
             )
 
 
+def _blocks_with_censoring(rows: Rows, size: int) -> Iterator[Block]:
+    """The rows are divided by their number of censored cells, and then as missing cells are."""
+    sides, exact = rows.sides(), rows.exact()
+    counts = np.count_nonzero(sides, axis=1)
+    for k in np.unique(counts).tolist():
+        members = np.flatnonzero(counts == k)
+        for block in make_blocks(
+            exact[members], max(size // max(k, 1), 1)
+        ):  # a cell costs as a row
+            index = members[block.index]
+            columns = np.nonzero(sides[index])[1].reshape(index.size, k)
+            places = index[:, None], columns
+            cells = CensoredCells(columns, sides[places], rows.values[places].astype(float))
+            yield attrs.evolve(block, index=index, censored=cells if k else None)
+
+
 def permitted(allowed: Array, labels: Array) -> Array:
     """The components (n, G) that rows may belong to, from those (K, G) of each class."""
     return allowed[labels.clip(0)] | (labels == UNLABELLED)[:, None]
@@ -196,7 +265,7 @@ def permitted(allowed: Array, labels: Array) -> Array:
 
 def informative(block: Block) -> Block:
     """Drop the rows that have no weight, or no observed cell."""
-    keep = np.full(block.index.size, block.dimension > 0)
-    if not block.dimension:
+    keep = np.full(block.index.size, block.has_continuous_cells)
+    if not block.has_continuous_cells:
         keep |= has_other_cell(block.auxiliary)
     return block.keep(keep if block.weights is None else keep & (block.weights > 0))

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 
 from ghfamily.common import Array
 from ghfamily.data.columns import Names
-from ghfamily.data.rows import Rows, covariates_among, without_other_cells
+from ghfamily.data.rows import CENSORED, Rows, covariates_among, without_other_cells
 from ghfamily.data.summary import SAMPLE_ROWS, DataSummary
 from ghfamily.messages import Argument, Message, RowNumbers
 
@@ -23,7 +23,7 @@ THINNEST = 1e-11  # of a variance given the other columns, against its own: abov
 
 @attrs.frozen(eq=False)
 class Screen:
-    """Cells outside `limits` (2, p) are read as missing, and only the `kept` columns are read.
+    """Exact cells outside `limits` (2, p) are read as missing, and only `kept` columns are read.
 
     `relation` (p, 1 + kept) gives every column from 1 and the kept ones. If only constant columns
     are left out, it may be just its first column. With `drops_rows`, such a cell takes its row.
@@ -40,12 +40,16 @@ class Screen:
     def __call__(self, rows: Rows) -> Rows:
         values, auxiliary = rows.values, rows.auxiliary
         if self.limits is not None:
-            outlying = (values < self.limits[0]) | (values > self.limits[1])
+            exact = rows.exact().values
+            outlying = (exact < self.limits[0]) | (exact > self.limits[1])
             if self.drops_rows:
                 outlying = outlying.any(axis=1)[:, None]
                 auxiliary = without_other_cells(auxiliary, outlying)
             values = np.where(outlying, np.nan, values)
-        values = values if self.kept is None else values[:, self.kept]
+        if self.kept is not None:
+            values = values[:, self.kept]
+            if CENSORED in auxiliary:
+                auxiliary = {**auxiliary, CENSORED: auxiliary[CENSORED][:, self.kept]}
         return attrs.evolve(rows, values=values, auxiliary=auxiliary)
 
     def names_read(self, names: Names) -> Names:
@@ -79,7 +83,7 @@ def find_limits(
             tried[end, j] = limit
             cells, far = summary.outside(tried)
             share = far.weights_or_ones().sum() / summary.total_weight
-            if share > MINORITY or summary.is_most_of_a_class(far):
+            if not 0 < share <= MINORITY or summary.is_most_of_a_class(far):
                 continue
             if _is_explained(summary, j, far):
                 continue
@@ -103,7 +107,7 @@ def _is_explained(summary: DataSummary, j: int, far: Rows) -> bool:
 
     They do if a regression on all other rows predicts them to within half of their distance.
     """
-    sample, centre = summary.sample, summary.centre[j]
+    sample, centre = summary.sample.exact(), summary.centre[j]
     distances = far.values[:, 0] - centre
     usual = sample[np.abs(sample.values[:, j] - centre) < np.abs(distances).min()]
     rows = Rows.join([attrs.evolve(usual, values=usual.values[:, [j]]), far])
@@ -124,7 +128,8 @@ def _gaps(summary: DataSummary, j: int, end: int) -> Iterator[tuple[float, float
     own = summary.levels.of_column(j)
     values = np.r_[summary.levels.values[own], summary.extent[end, j], centre]
     distances, first = np.unique((side * (values - centre)).clip(0), return_index=True)
-    copies = np.r_[summary.levels.copies[own] / np.median(summary.levels.copies[own]), 1, 1][first]
+    copies = np.where(summary.levels.copies[own], summary.levels.copies[own], summary.unit)
+    copies = np.r_[copies / np.median(copies), 1, 1][first]
     ratios = (distances[1:] + spread) / (distances[:-1] + spread)
     odds = _LOG_ODDS + np.log(summary.centre.size * max(summary.n_usable / SAMPLE_ROWS, 1))
     for k in np.flatnonzero(ratios > FAR).tolist():
@@ -142,10 +147,10 @@ def find_redundant(summary: DataSummary, candidates: Array, collinear: bool) -> 
     Of the `candidates` (p,), a column goes if it is constant, or, if that is looked for,
     `collinear`: linear in those before it.
     """
-    redundant = candidates & (np.ptp(summary.extent, axis=0) == 0)
+    redundant = candidates & summary.is_constant
     if not collinear:
         return np.flatnonzero(~redundant), np.where(redundant, summary.extent[0], 0)[:, None]
-    values = summary.sample.values[:, ~redundant]
+    values = summary.sample.exact().values[:, ~redundant]
     values = values[~np.isnan(values).any(axis=1)]
     values, varying = values[:: 1 + len(values) // 4000], np.flatnonzero(~redundant)
     mean, slopes = summary.extent[0].copy(), np.eye(redundant.size)

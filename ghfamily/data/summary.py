@@ -9,7 +9,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.levels import Levels
-from ghfamily.data.rows import OTHER_COLUMNS, Rows, has_observed_cell
+from ghfamily.data.rows import CENSORED, OTHER_COLUMNS, OUTCOMES, Rows, has_observed_cell
 
 SAMPLE_ROWS = 20_000
 LARGEST_VALUE = 1e150  # squares must not overflow
@@ -21,6 +21,7 @@ class Scan(NamedTuple):
     n_rows: int
     n_usable: int
     n_incomplete: int
+    n_censored: int  # of the usable rows, as `n_incomplete` is
     total_weight: float
     extent: Array  # (2, p): the least and the greatest value in each column, or NaN
     bad_cell: tuple[int, int] | None
@@ -47,7 +48,10 @@ def scan_piece(rows: Rows) -> Scan:
     extent = np.array([f.reduce(kept, axis=1, initial=np.nan) for f in (np.fmin, np.fmax)])
     n_incomplete = int(np.isnan(kept).any(axis=0).sum())
     total = 0.0 if bad_weight is not None else float(weights[mask].sum())
-    return Scan(len(rows), kept.shape[1], n_incomplete, total, extent, bad_cell, bad_weight)
+    n_censored = int(rows.sides()[mask].any(axis=1).sum()) if CENSORED in rows.auxiliary else 0
+    return Scan(
+        len(rows), kept.shape[1], n_incomplete, n_censored, total, extent, bad_cell, bad_weight
+    )
 
 
 @attrs.frozen(eq=False, slots=False)  # so that what is cached travels to other processes
@@ -71,6 +75,17 @@ class DataSummary:
         return sum(scan.n_incomplete for scan in self.scans)
 
     @cached_property
+    def n_censored(self) -> int:
+        return sum(scan.n_censored for scan in self.scans)
+
+    @cached_property
+    def censored_shares(self) -> Array:
+        """The shares (2, p) of each column's cells that are censored below and above."""
+        sides, weights = self.sample.sides(), self.sample.weights_or_ones()
+        totals = (weights @ ~np.isnan(self.sample.values)).clip(1e-300)
+        return np.array([weights @ (sides == side) for side in (-1, 1)]) / totals
+
+    @cached_property
     def total_weight(self) -> float:
         return sum(scan.total_weight for scan in self.scans)
 
@@ -78,6 +93,12 @@ class DataSummary:
     def extent(self) -> Array:
         corners = np.concatenate([scan.extent for scan in self.scans])
         return np.array([np.fmin.reduce(corners), np.fmax.reduce(corners)])
+
+    @property
+    def is_constant(self) -> Array:
+        """Mask (p,) of the columns with one value, which is no limit."""
+        has_limits = self.censored_shares.any(axis=0) if self.n_censored else False
+        return (np.ptp(self.extent, axis=0) == 0) & np.logical_not(has_limits)
 
     @cached_property
     def n_other_columns(self) -> int:
@@ -115,7 +136,7 @@ class DataSummary:
         return pick(Rows.join(list(self.data.map_pieces(pick))))
 
     def outside(self, limits: Array | None) -> tuple[Array, Rows]:
-        """The row and the column (k, 2) of each cell outside the limits (2, p), and those rows.
+        """The places (k, 2) of the exact cells outside the limits (2, p), and their rows.
 
         The rows have only the columns with limits. Those without weight are left out.
         """
@@ -147,20 +168,24 @@ class DataSummary:
     @cached_property
     def observed_pairs(self) -> float:
         """The share of the pairs of cells in a row that are observed, as covariances need them."""
-        if not self.n_incomplete:
+        if not (self.n_incomplete or self.n_censored):
             return 1.0
-        observed, p = (~np.isnan(self.sample.values)).sum(axis=1), self.sample.values.shape[1]
+        values = self.sample.exact().values
+        observed, p = (~np.isnan(values)).sum(axis=1), values.shape[1]
         return float(np.average((observed / p) ** 2, weights=self.sample.weights_or_ones()))
 
     @cached_property
     def levels(self) -> Levels:
-        """The distinct values of the sample."""
-        values, weights = self.sample.values, self.sample.weights_or_ones()
+        """The distinct values of the sample. A limit is one, but its cells are no copies of it."""
+        values, weights = self.sample.values, self.sample.weights_or_ones()[:, None]
+        if self.n_censored:
+            weights = weights * (self.sample.sides() == 0)
         # Where the sample has just one value, it may have missed the rest.
         varies = np.fmin.reduce(values) < np.fmax.reduce(values)
         if varies.all():
             return Levels.of(values, weights)
-        return Levels.of(np.r_[values, np.where(varies, np.nan, self.extent)], np.r_[weights, 0, 0])
+        values = np.r_[values, np.where(varies, np.nan, self.extent)]
+        return Levels.of(values, np.pad(weights, [(0, 2), (0, 0)]))
 
     @cached_property
     def centre(self) -> Array:
@@ -196,7 +221,7 @@ class DataSummary:
 
     @cached_property
     def longest_rows(self) -> dict[str, float]:
-        """The greatest length of any row in each array of auxiliary columns."""
+        """The greatest length of any row in each array of covariates."""
         pieces = list(self.data.map_pieces(_longest_rows))
         return {name: max(piece[name] for piece in pieces) for name in pieces[0]}
 
@@ -206,8 +231,8 @@ class DataSummary:
 
 
 def _longest_rows(rows: Rows) -> dict[str, float]:
-    squares = {name: np.vecdot(own, own).max(initial=0) for name, own in rows.auxiliary.items()}
-    return {name: float(np.sqrt(square)) for name, square in squares.items()}
+    given = {name: own for name, own in rows.auxiliary.items() if name not in OUTCOMES}
+    return {name: float(np.vecdot(own, own).max(initial=0) ** 0.5) for name, own in given.items()}
 
 
 def _take_usable(rows: Rows, ranks: Array) -> Rows:
@@ -215,7 +240,7 @@ def _take_usable(rows: Rows, ranks: Array) -> Rows:
 
 
 def _outside(limits: Array, rows: Rows, start: int) -> tuple[Array, Rows]:
-    (columns,) = np.nonzero(np.isfinite(limits).any(axis=0))
+    rows, (columns,) = rows.exact(), np.nonzero(np.isfinite(limits).any(axis=0))
     values, (low, high) = rows.values[:, columns], limits[:, columns]
     i, j = np.nonzero(((values < low) | (values > high)) & (rows.weights_or_ones() > 0)[:, None])
     return np.c_[start + i, columns[j]], attrs.evolve(rows, values=values)[np.unique(i)]

@@ -35,6 +35,7 @@ class Ties:
     @classmethod
     def of(cls, summary: DataSummary, rows: Rows) -> "Ties":
         """Find the ties among distinct `rows`, which are all of the summary's data or a sample."""
+        rows = rows.exact()
         if OTHER_COLUMNS in rows.auxiliary:
             rows = merge_ties(_continuous_only(rows))
         weights = np.where(np.isnan(rows.values).any(axis=1), summary.unit, rows.weights_or_ones())
@@ -90,7 +91,7 @@ def describe_ties(summary: DataSummary) -> str | None:
     """A warning, if there are enough equal rows to raise the likelihood of a peaked family."""
     if not summary.centre.size:
         return None
-    drawn, given = _continuous_only(summary.drawn), summary.drawn.weights_or_ones()
+    drawn, given = _continuous_only(summary.drawn.exact()), summary.drawn.weights_or_ones()
     are_counts = (given % 1 == 0).all()  # other weights, such as a survey's, are no copies
     merged = merge_ties(attrs.evolve(drawn, weights=given if are_counts else None, labels=None))
     rows = merged[~np.isnan(merged.values).any(axis=1)]

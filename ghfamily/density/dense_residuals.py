@@ -9,7 +9,7 @@ from ghfamily.covariance.dense import Dense, apply, outer
 from ghfamily.data.rows import Block
 from ghfamily.density.missing import Projection
 from ghfamily.density.parameters import Parameters
-from ghfamily.density.residuals import Moments, Residuals
+from ghfamily.density.residuals import Completion, Moments, Residuals
 from ghfamily.parts.location import RegressedLocation
 
 _PART = 1000
@@ -87,6 +87,12 @@ class DenseResiduals(Residuals):
         assert self.projection is not None
         each = self.scales.roots @ (self.white + mean_y[:, None] * self.projection.drift)
         return np.einsum("gb,gpb->pb", shares, each)
+
+    def completion(self, columns: Array) -> Completion:
+        assert self.projection is not None
+        drift = np.broadcast_to(self.projection.drift, self.white.shape)
+        covariances = self.projection.onto_missing(self.scales.roots, columns)
+        return Completion(self.white.mT, drift.mT, covariances)
 
 
 def _moments(residuals: Array, weight: Array, over_y: Array) -> tuple[Array, Array, Array]:

@@ -10,6 +10,8 @@ from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import UNLABELLED, Block
+from ghfamily.density.censored import CensoredResiduals
+from ghfamily.density.censored_integrals import FOR_SCORES, Effort, Laws
 from ghfamily.density.dense_residuals import DenseResiduals
 from ghfamily.density.lookup import DirectLookup, PosteriorTable, TableLookup, posteriors
 from ghfamily.density.low_rank_residuals import (
@@ -73,6 +75,8 @@ class Evaluator:
         The range of δ under similar parameters. It too only saves time.
     added_rho : ndarray of shape (G,), optional
         Added to α'Σ⁻¹α.
+    effort : Effort
+        How closely the probabilities of censored cells are computed.
     """
 
     def __init__(
@@ -83,10 +87,12 @@ class Evaluator:
         offset: Array | None = None,
         delta_range: DistanceRange = UNKNOWN_RANGE,
         added_rho: Array | None = None,
+        effort: Effort = FOR_SCORES,
     ) -> None:
         self.parameters, self.extent, self.delta_range = parameters, extent, delta_range
         zeros = np.zeros(len(parameters.laws))
         self.added, self.added_rho = (zeros if a is None else a for a in (added, added_rho))
+        self.effort, self._laws = effort, Laws(parameters.laws)
         self._tables: dict[tuple[int, ...], PosteriorTable] = {}
         self._marginals: dict[tuple[int, ...], Evaluator] = {}
         log_weights = np.log(np.maximum(parameters.shares, 1e-300))
@@ -97,7 +103,12 @@ class Evaluator:
         delta, rho = residuals.distance + self.added[:, None], self.with_added(residuals.rho)
         if not delta.max() < 1e300:
             delta = np.fmin(delta, 1e300)
-        lookup = self._look_up(block, delta, rho)
+        if block.censored is None:
+            lookup = self._look_up(block, delta, rho)
+        else:
+            model, laws = self.parameters, self._laws
+            residuals = CensoredResiduals(model, laws, block, residuals, delta, rho, self.effort)
+            lookup = residuals.lookup
         constants = self.constants(residuals.log_determinants, block.dimension)
         log_joint = lookup.log_evidence() + constants
         if (log_terms := self.log_terms(block)) is not None:
@@ -129,11 +140,13 @@ class Evaluator:
 
         Rows that miss the same cells use the marginal model, which is exact near a pole too.
         """
-        if not block.dimension:  # no smoothing applies, since there is no density to smooth
+        if (
+            not block.has_continuous_cells
+        ):  # no smoothing applies, since there is no density to smooth
             log_shares = np.log(np.maximum(self.parameters.shares, 1e-300))[:, None]
             log_joint, log_terms = log_shares.repeat(block.index.size, 1), self.log_terms(block)
             return log_joint if log_terms is None else log_joint + log_terms
-        if not block.key or block.auxiliary or self.parameters.parts.columns:
+        if not block.key or block.censored or block.auxiliary or self.parameters.parts.columns:
             return self(block).log_joint
         columns = np.delete(np.arange(len(block.values)), block.key)
         if block.key not in self._marginals:

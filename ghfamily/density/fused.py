@@ -82,9 +82,9 @@ def suits_kernel(evaluator: Evaluator, block: Block) -> bool:
     """Whether there is a kernel, and the rows share their observed columns.
 
     Factors, and wide rows under diagonal matrices, are left to NumPy. Their time goes to matrix
-    products, which BLAS does faster. So are slopes beside missing cells.
+    products, which BLAS does faster. So are slopes beside missing cells, and censored cells.
     """
-    if block.key and evaluator.parameters.parts.location.n_slopes:
+    if block.censored or (block.key and evaluator.parameters.parts.location.n_slopes):
         return False
     scales, shared = evaluator.parameters.scales, block.key is not None and block.dimension > 0
     is_narrow = block.dimension <= _MOST_DIAGONAL_COLUMNS or block.patterns is not None

@@ -16,7 +16,7 @@ from ghfamily.covariance.dense import apply
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import Block
 from ghfamily.density.parameters import Parameters
-from ghfamily.density.residuals import Moments, Residuals
+from ghfamily.density.residuals import Completion, Moments, Residuals
 
 _CACHED_CELLS = 50_000  # of residuals, which are passed over several times
 _NEGLIGIBLE = 1e-12  # of a component's weight: a row that its sums can do without
@@ -237,6 +237,16 @@ class IncompleteResiduals(Residuals):
             rows, drift = self._completed(g)
             total += share[:, None] * (rows + y[:, None] * drift)
         return total.T
+
+    def completion(self, columns: Array) -> Completion:
+        (G, p, _), (size, k) = self.scales.loadings.shape, columns.shape
+        centre, drift = np.array([self._completed(g) for g in range(G)]).swapaxes(0, 1)
+        loadings, covariances = self.scales.loadings, np.zeros((G, size, k, p))
+        common = loadings[:, columns] @ self.inverses @ loadings[:, self.missing].mT
+        rows, cells = np.arange(size)[:, None], np.arange(k)
+        covariances[:, rows[:, None], cells[:, None], self.missing[:, None]] = common
+        covariances[:, rows, cells, columns] += self.scales.noise_variances[:, columns]
+        return Completion(centre, drift, covariances)
 
 
 def lift_diagonal(

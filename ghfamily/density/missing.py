@@ -42,6 +42,14 @@ class Projection:
             q = self._by_row(direction)
             residuals -= q * np.einsum("gpb,gpb->gb", q, residuals)[:, None]
 
+    def onto_missing(self, vectors: Array, columns: Array) -> Array:
+        """QQ' times the rows `columns` (B, k) of `vectors` (G, p, p), shape (G, B, k, p)."""
+        if self.pattern is None or self.basis.shape[1] * vectors.shape[1] < columns.size:
+            each = vectors[:, None] @ self.basis @ self.basis.mT  # all rows, for each pattern
+            return each[:, 0 if self.pattern is None else self.pattern[:, None], columns]
+        basis = self.basis.take(self.pattern, axis=1)
+        return vectors[:, columns] @ basis @ basis.mT
+
     def conditional_scatter(self, weight: Array) -> Array:
         """The sum over rows of weight × QQ', shape (G, p, p)."""
         n_patterns = self.basis.shape[1]

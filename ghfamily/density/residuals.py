@@ -15,6 +15,18 @@ class Moments(NamedTuple):
     zz_over_y: Array  # a scatter, (G, p, ·)
 
 
+class Completion(NamedTuple):
+    """The whole residual Z of B incomplete rows, in the coordinates in which the scales sum.
+
+    Given Y and the observed cells it is normal, with the mean `centre` + Y `drift`, each (G, B, p).
+    Its covariances with k of the missing cells are Y `covariances`, shape (G, B, k, p).
+    """
+
+    centre: Array
+    drift: Array
+    covariances: Array
+
+
 class Residuals(ABC):
     """G components at B rows, on each row's observed columns.
 
@@ -47,3 +59,7 @@ class Residuals(ABC):
     @abstractmethod
     def expected(self, shares: Array, mean_y: Array) -> Array:
         """Σ_g share E[x - μ | observed cells], shape (p, B), for a block with missing cells."""
+
+    def completion(self, columns: Array) -> Completion:
+        """The law of the whole residual, for each row's missing cells in `columns` (B, k)."""
+        raise NotImplementedError("these rows are complete")

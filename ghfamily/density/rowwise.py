@@ -78,7 +78,7 @@ def all_probabilities(evaluator: Evaluator, block: Block) -> Array:
 
 
 def conditional_means(evaluator: Evaluator, block: Block) -> Array:
-    """The rows, shape (B, p), with each missing cell replaced by its mean given the others."""
+    """The rows, shape (B, p), with each missing or censored cell replaced by its mean."""
     if block.patterns is None:
         return block.values.T
     evaluation, model = evaluator(block), evaluator.parameters
@@ -86,8 +86,13 @@ def conditional_means(evaluator: Evaluator, block: Block) -> Array:
     locations = model.locations[:, :, None] + model.parts.location.shifts(block.auxiliary)
     means = (locations * shares[:, None]).sum(axis=0)
     means += evaluation.residuals.expected(shares, evaluation.lookup.mean())
-    means += np.outer(model.parts.noise.means(len(means)).sum(axis=0), noise)
-    return np.where(np.isnan(block.values), means, block.values).T
+    means += model.parts.noise.means(block).sum(axis=0) * noise
+    means = np.where(np.isnan(block.values), means, block.values).T
+    if block.censored is not None:  # far in a tail, rounding could cross a limit
+        columns, sides, limits = block.censored
+        own = np.take_along_axis(means, columns, axis=1)
+        np.put_along_axis(means, columns, np.where(sides * (own - limits) < 0, limits, own), axis=1)
+    return means
 
 
 def imputed(evaluator: Evaluator, screen: Screen, block: Block) -> Array:
@@ -96,7 +101,7 @@ def imputed(evaluator: Evaluator, screen: Screen, block: Block) -> Array:
         return conditional_means(evaluator, block)
     rows = block.values.T
     means = np.empty(rows.shape)
-    for part in make_blocks(screen(Rows(rows, auxiliary=block.auxiliary)), len(rows)):
+    for part in make_blocks(screen(block.rows()), len(rows)):
         means[part.index] = conditional_means(evaluator, part)
     return np.where(np.isnan(rows), means, rows)
 

@@ -19,7 +19,7 @@ _TAIL = 50  # beyond this many draws from the end, the tail is extrapolated
 class OutlierScorer:
     """Maps a block to -log10 P(f(X') ≤ f(x)), from draws X' with a fixed seed.
 
-    Only the continuous columns count. A noise component does not, and the
+    Only the exact continuous cells count. A noise component does not, and the
     draws are at the mean of any covariates.
     """
 
@@ -34,6 +34,7 @@ class OutlierScorer:
         self._references: dict[tuple[int, ...], Array] = {}
 
     def __call__(self, block: Block) -> Array:
+        block = attrs.evolve(block, censored=None)  # the draws have no limits to compare with
         log_density = rowwise.log_density(self.evaluator, block)
         if block.dimension == 0:
             return np.zeros_like(log_density)

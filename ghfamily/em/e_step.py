@@ -9,6 +9,7 @@ from ghfamily.common import Array
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
 from ghfamily.data.rows import UNLABELLED, Block
+from ghfamily.density.censored import CensoredResiduals
 from ghfamily.density.dense_residuals import lift_dense
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.fused import Fused, fused_pass, split_covariates, suits_kernel
@@ -47,7 +48,7 @@ class EStep:
                 1.0 if block.weights is None else block.weights
             )
             return EStep(self.evaluator, own)(attrs.evolve(block, weights=weights))
-        if not block.dimension:
+        if not block.has_continuous_cells:
             return self._without_continuous_cells(block)
         if self.obey_labels or not suits_kernel(self.evaluator, block):
             return self._by_numpy(block)
@@ -114,7 +115,9 @@ class EStep:
 
         points = lookup.condense(weight)
         profile = Profile()
-        if self.with_profile:
+        if self.with_profile and isinstance(residuals, CensoredResiduals):
+            profile = Profile(quadratic=residuals.integrals.expansion(weight.ravel()))
+        elif self.with_profile:
             distances = WeightedDistances(
                 block.dimension, evaluation.rho, points.delta, points.weight
             )
@@ -129,7 +132,7 @@ class EStep:
             log_y=points.log_y,
             **moments._asdict(),
             profile=profile,
-            nearest=residuals.distance.min(axis=1),
+            nearest=np.where(block.dimension, residuals.distance.min(axis=1), np.inf),
             farthest=float(residuals.distance.max()),
             location=parts.location.covariate_sums(block, weight, over_y, z_over_y),
             parts=parts.statistics(block, weight),

@@ -1,7 +1,7 @@
 """One optimization problem: data, model and objective. Its steps are pure functions."""
 
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from ghfamily.covariance.cholesky import singular
 from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties
+from ghfamily.density.censored_integrals import FOR_FITS, Effort
 from ghfamily.density.evaluate import TABLE_FROM, UNKNOWN_RANGE, DistanceRange, Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.e_step import EStep
@@ -108,6 +109,8 @@ class Problem:
     restarts : bool
         Whether a component that has emptied is started again.
     """
+
+    effort: ClassVar[Effort] = FOR_FITS
 
     data: Dataset
     total_weight: float
@@ -207,7 +210,9 @@ class Problem:
         if smoothing is not None:
             added = added + smoothing.distances(parameters)
             offset = smoothing.credit(parameters.locations.shape[1])
-        return Evaluator(parameters, added, self.summary.extent, offset, delta_range)
+        return Evaluator(
+            parameters, added, self.summary.extent, offset, delta_range, effort=self.effort
+        )
 
     def e_step(
         self,

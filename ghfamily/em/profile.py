@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.dataset import add_up
+from ghfamily.density.censored_integrals import Quadratic
 from ghfamily.density.lookup import posteriors
 from ghfamily.mixing import MixingDistribution, Posterior
 from ghfamily.special.table import NODES_PER_CELL, Lattice
@@ -29,10 +31,14 @@ class WeightedDistances(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Profile:
-    """Lattice weights for each common pattern of missing cells, and the other rows one by one."""
+    """Lattice weights for each common pattern of missing cells, and the other rows one by one.
+
+    Rows with censored cells have no δ. Their log-likelihood is kept as a `quadratic`.
+    """
 
     binned: dict[tuple[tuple[int, ...], Lattice], WeightedDistances] = attrs.field(factory=dict)
     unbinned: tuple[WeightedDistances, ...] = ()
+    quadratic: Quadratic | None = None
 
     @classmethod
     def of(
@@ -50,14 +56,17 @@ class Profile:
         binned = self.binned | other.binned
         for key in self.binned.keys() & other.binned.keys():
             binned[key] = binned[key]._replace(weight=self.binned[key].weight + binned[key].weight)
-        return Profile(binned, self.unbinned + other.unbinned)
+        return Profile(
+            binned, self.unbinned + other.unbinned, add_up([self.quadratic, other.quadratic])
+        )
 
     def __mul__(self, factor: float) -> "Profile":
         """Fade the weights. Unbinned rows go once they hardly count, or a stream would keep all."""
         binned = {key: s._replace(weight=s.weight * factor) for key, s in self.binned.items()}
         unbinned = tuple(s._replace(weight=s.weight * factor) for s in self.unbinned)
         heaviest = max((s.weight.max() for s in self.unbinned), default=0.0)
-        return Profile(binned, tuple(s for s in unbinned[-64:] if s.weight.max() > 1e-6 * heaviest))
+        kept = tuple(s for s in unbinned[-64:] if s.weight.max() > 1e-6 * heaviest)
+        return Profile(binned, kept, self.quadratic and self.quadratic * factor)
 
     @cached_property
     def _all_distances(self) -> list[WeightedDistances]:
@@ -75,6 +84,8 @@ class Profile:
         the scale. Each is up to a constant that does not depend on the law.
         """
         value, slope = np.zeros((2, len(laws)))
+        if self.quadratic is not None:
+            value, slope = self.quadratic.evaluate(laws, components, scale)
         for distances in self._all_distances:
             delta = distances.delta[components] / scale[:, None]
             rho, weight = distances.rho[components] * scale[:, None], distances.weight[components]

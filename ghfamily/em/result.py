@@ -17,6 +17,7 @@ from ghfamily.density import rowwise
 from ghfamily.density.parameters import Parameters
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution, mixture_of
+from ghfamily.em.censoring import CensoredCounts
 from ghfamily.em.degeneracy import count_shapeless, find_cusp, find_empty, find_tied, step_off_poles
 from ghfamily.em.driver import Run
 from ghfamily.em.evidence import complexity
@@ -55,6 +56,7 @@ class FitResult:
     evidence: float | None = None  # its logarithm
     effective_parameters: float | None = None
     unit: float = 1.0  # the weight of one observation
+    censoring: CensoredCounts = attrs.field(factory=CensoredCounts)
     n_shapeless: int = 0  # components with too few rows for a shape; it is not saved
 
     @classmethod
@@ -100,6 +102,7 @@ class FitResult:
             evidence=occam and totals.fair_log_likelihood - occam.cost,
             effective_parameters=occam and occam.effective_parameters,
             unit=problem.summary.unit,
+            censoring=CensoredCounts.of(problem, state, screen, len(tied.T)),
             n_shapeless=count_shapeless(problem, state),
         )
 
@@ -215,6 +218,7 @@ class FitResult:
             and re.sub(r"(?<=component )\d+", lambda g: str(new[int(g[0])]), self.degeneracy),
             allowance=allowance and allowance._replace(radii=allowance.radii[order]),
             tied=self.tied[order],
+            censoring=self.censoring.take(order),
             parts=self.parts.take(order),
             peak=None if self.peak is None else self.peak[order],
             prior_strengths=self.prior_strengths
@@ -230,6 +234,12 @@ class FitResult:
             for g, mask in enumerate(self.tied)
             if mask.any()
         ]
+
+    def describe_unidentified(self) -> list[str]:
+        """What censoring has left unknown, if anything."""
+        return self.censoring.unidentified(
+            [self.schema.describe(j) for j in self.schema.continuous]
+        )
 
     def notes(self, tol: float) -> list[Note]:
         """The warnings that this result deserves."""
@@ -253,7 +263,7 @@ class FitResult:
         if self.allowance is None and (tied := self.describe_tied()):  # else ties are reported
             message = f"{'; '.join(tied[:3])}. Its variance there is set by the data's rounding"
             notes.append(Note(DataWarning, message))
-        return notes
+        return notes + [Note(DataWarning, line) for line in self.describe_unidentified()]
 
 
 def standard_form(parameters: Parameters, problem: Problem) -> Parameters:

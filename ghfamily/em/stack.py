@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.density.censored_integrals import FOR_PILOTS
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.priors import Priors, Pseudodata
 from ghfamily.em.problem import EMState, Problem
@@ -26,6 +27,8 @@ class StackedProblem(Problem):
 
     `n_components` is the size of each. A run ends when no mixture's likelihood still moves.
     """
+
+    effort = FOR_PILOTS
 
     @classmethod
     def of(cls, problem: Problem, law: MixingDistribution, tol: float, shrinkage: float) -> Self:

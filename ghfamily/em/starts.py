@@ -19,6 +19,7 @@ from ghfamily.parts.location import DAMPING
 
 # Missing cells are filled from a start's frame, and its factors are found by the power method.
 _FIRST_PASSES = 4
+_CENSORED_PASSES = 2  # a limit says more of a cell, and a pass costs more
 
 
 def with_own_law(problem: Problem, start: Parameters) -> Parameters:
@@ -52,8 +53,11 @@ def start_from(problem: Problem, labels: Array, data: Dataset | None = None) -> 
         n_mixtures=G // problem.n_components,
         parts=problem.parts.up_to(Entry.PARTITION).map(lambda part: part.for_components(weights)),
     )
-    for _ in range(_FIRST_PASSES if problem.summary.n_incomplete or frame.scales.n_factors else 1):
-        sums = labelled.sum(EStep(Evaluator(frame, extent=problem.summary.extent), None, True))
+    summary = problem.summary
+    n_passes = _FIRST_PASSES if summary.n_incomplete or frame.scales.n_factors else 1
+    for _ in range(max(n_passes, _CENSORED_PASSES if summary.n_censored else 1)):
+        evaluator = Evaluator(frame, extent=summary.extent, effort=problem.effort)
+        sums = labelled.sum(EStep(evaluator, None, True))
         frame = from_sums(problem, frame, sums.with_trace(sums.uncounted > 0))
     return adapted(problem, with_own_law(problem, frame))
 

@@ -102,6 +102,7 @@ class VariationalProblem(Problem):
             offset=smoothing.credit(p) + offset - V[:, 0, 1],
             delta_range=delta_range,
             added_rho=V[:, 1, 1],
+            effort=self.effort,
         )
 
     def pseudodata(

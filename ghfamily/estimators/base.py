@@ -16,7 +16,9 @@ from ghfamily.columns.argument import check_same_types
 from ghfamily.columns.base import ColumnModel
 from ghfamily.columns.coding import coded, to_cells
 from ghfamily.columns.learning import to_typed_matrix
+from ghfamily.columns.limits import censored_matrix, with_limits
 from ghfamily.columns.part import OtherColumns
+from ghfamily.columns.schema import Schema
 from ghfamily.common import Array, PathLike, make_generator
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
@@ -282,37 +284,41 @@ class MixtureEstimator(Estimator):
         """The number of free parameters."""
         return fit_of(self).n_parameters
 
-    def score_samples(self, X: Any) -> Array:
-        """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out."""
-        return predictor_of(self).log_density(matrix_for(self, X, lengths=False))
+    def score_samples(self, X: Any, *, censored: Any = None) -> Array:
+        """The log density of each row of X (n, p), shape (n,); NaN cells are integrated out.
 
-    def outlier_scores(self, X: Any) -> Array:
+        Here and in every other method, `censored` is as in `fit`.
+        """
+        return predictor_of(self).log_density(matrix_for(self, X, censored, lengths=False))
+
+    def outlier_scores(self, X: Any, *, censored: Any = None) -> Array:
         """How unusual each row of X (n, p) is, shape (n,).
 
         The score is -log10 of the probability that the model produces a row of lower density, so
         one row in a thousand from the model scores above 3. It is estimated from draws with a
         fixed seed, and beyond 3 it is extrapolated. A noise component does not count, and nor do
-        categories and counts.
+        categories, counts and censored cells.
         """
-        return predictor_of(self).outlier_scores(matrix_for(self, X, lengths=False))
+        return predictor_of(self).outlier_scores(matrix_for(self, X, censored, lengths=False))
 
-    def factor_scores(self, X: Any) -> Array:
+    def factor_scores(self, X: Any, *, censored: Any = None) -> Array:
         """The expected factors of each row of X (n, p) in its likeliest component, shape (n, q).
 
         A row is μ + Yα + Λu + e, with factors u ~ Normal(0, Y I) and Λ as in `loadings_`.
         """
-        return predictor_of(self).factor_scores(matrix_for(self, X, lengths=False))
+        return predictor_of(self).factor_scores(matrix_for(self, X, censored, lengths=False))
 
-    def impute(self, X: Any) -> Array:
+    def impute(self, X: Any, *, censored: Any = None) -> Array:
         """X (n, p) as an array, with each NaN replaced by its mean given the rest of its row.
 
+        A censored cell gets its mean given that it is beyond its limit too.
         An outlying cell like those in `screened_` stays as it is, but is not used for that mean.
         A category gets its likeliest level, a count the nearest whole number, and a "log" column
         the geometric mean. If some level is text, the array holds objects.
         """
         if self._fitted.schema.is_plain:
-            return predictor_of(self).imputed(matrix_for(self, X, lengths=False))
-        return imputed_table(predictor_of(self), _table_for(self, X))
+            return predictor_of(self).imputed(matrix_for(self, X, censored, lengths=False))
+        return imputed_table(predictor_of(self), _table_for(self, X), censored)
 
     def summary(self) -> Report:
         """The criteria and the components' parameters, to print or to show in a notebook.
@@ -401,9 +407,17 @@ def group_names(model: MixtureEstimator) -> list[str]:
     return [str(grouping.labels[k]) for k in grouping.owners[: len(model._model.laws)]]
 
 
-def matrix_for(model: MixtureEstimator, X: Any, lengths: bool = True) -> Matrix:
+def matrix_for(
+    model: MixtureEstimator, X: Any, censored: Any = None, lengths: bool = True
+) -> Matrix:
     """Convert X, and refuse it unless it has the model's columns."""
-    if not (schema := fit_of(model).result.schema).is_plain:
+    schema = fit_of(model).result.schema
+    lengths = lengths or censored is not None or bool(schema.limits)
+    return censored_matrix(_uncensored_matrix(model, schema, X, lengths), schema, censored)
+
+
+def _uncensored_matrix(model: MixtureEstimator, schema: Schema, X: Any, lengths: bool) -> Matrix:
+    if not schema.is_plain:
         return coded(schema, _table_for(model, X))
     matrix = to_matrix(X, lengths)
     matrix = attrs.evolve(matrix, columns=_own_names(model, matrix.columns))
@@ -417,14 +431,16 @@ def _table_for(model: MixtureEstimator, X: Any) -> Table | DaskTable:
     return table
 
 
-def matrix_to_fit(model: Any, X: Any, sample_weight: Any) -> Matrix:
+def matrix_to_fit(model: Any, X: Any, sample_weight: Any, censored: Any) -> Matrix:
     """Convert the X of a fit. Values that are held keep their meaning only with the same levels."""
     start = model.init
     is_held = isinstance(start, MixtureEstimator) and specification_of(model).fixed
     if is_held and not (known := fit_of(start).result.schema).is_plain:
         check_same_types(model.column_types, known)
-        return matrix_for(start, X)
-    return to_typed_matrix(X, model.column_types, sample_weight)
+        matrix = _uncensored_matrix(start, with_limits(known, model.limits), X, True)
+    else:
+        matrix = to_typed_matrix(X, model.column_types, sample_weight, limits=model.limits)
+    return censored_matrix(matrix, Schema.of(matrix), censored)
 
 
 def check_columns(model: Any, names: Names, p: int) -> None:
@@ -460,7 +476,9 @@ def predictor_of(model: MixtureEstimator) -> Predictor:
     return Predictor(fit_of(model).result, count_workers(model.n_jobs))
 
 
-def totals_on(model: MixtureEstimator, X: Any, sample_weight: Any = None) -> Totals:
+def totals_on(
+    model: MixtureEstimator, X: Any, sample_weight: Any = None, censored: Any = None
+) -> Totals:
     """The sums behind the score and the criteria."""
-    matrix = matrix_for(model, X)
+    matrix = matrix_for(model, X, censored)
     return predictor_of(model).totals(matrix, to_weights(sample_weight, matrix))

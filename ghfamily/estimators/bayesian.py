@@ -56,7 +56,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         As in `GHMixture`, which supplies alternative starts once the number of components settles.
     max_iter : int, default: 1000
         The maximum number of iterations between two changes of the number of components.
-    column_types, noise, symmetric, screen, reg_covar
+    column_types, limits, noise, symmetric, screen, reg_covar
         As in `GHMixture`.
     tol, accelerate, n_jobs, random_state, verbose
         As in `GHMixture`.
@@ -91,6 +91,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         *,
         weight_concentration_prior: float | None = None,
         column_types: Any = None,
+        limits: Any = None,
         covariance_type: str = "full",
         noise: bool = False,
         symmetric: bool = False,
@@ -109,6 +110,7 @@ class BayesianGHMixture(UnsupervisedMixture):
         self.family = family
         self.weight_concentration_prior = weight_concentration_prior
         self.column_types = column_types
+        self.limits = limits
         self.covariance_type = covariance_type
         self.noise = noise
         self.symmetric = symmetric
@@ -123,12 +125,14 @@ class BayesianGHMixture(UnsupervisedMixture):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, censored: Any = None
+    ) -> Self:
         """Fit the mixture, and choose its number of components.
 
         Parameters
         ----------
-        X, y, sample_weight
+        X, y, sample_weight, censored
             As in `GHMixture.fit`.
         """
         most, specification = (
@@ -139,7 +143,10 @@ class BayesianGHMixture(UnsupervisedMixture):
         if self.weight_concentration_prior is not None:
             given = self.weight_concentration_prior
             concentration = check_number("weight_concentration_prior", given, 1e-10, 1e10)
-        matrix, rng = matrix_to_fit(self, X, sample_weight), make_generator(self.random_state)
+        matrix, rng = (
+            matrix_to_fit(self, X, sample_weight, censored),
+            make_generator(self.random_state),
+        )
         start = Pruned(concentration, most, (specification.init, specification.n_starts, rng))
         with computing():
             weights = to_weights(sample_weight, matrix)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ghfamily.columns.learning import to_typed_matrix
+from ghfamily.columns.limits import censored_matrix
 from ghfamily.columns.schema import CONTINUOUS, Schema
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.dask_table import to_table
@@ -91,12 +92,28 @@ class Variant(NamedTuple):
 
     @classmethod
     def of(
-        cls, X: Any, y: Any, sample_weight: Any, covariates: tuple[Any, Any], column_types: Any
+        cls,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        covariates: tuple[Any, Any],
+        column_types: Any,
+        limits: Any,
+        censored: Any,
     ) -> "Variant":
         if y is None:
-            matrix = to_typed_matrix(X, column_types, sample_weight)
+            matrix = to_typed_matrix(X, column_types, sample_weight, limits=limits)
+            matrix = censored_matrix(matrix, Schema.of(matrix), censored)
             return cls(column_types, matrix, to_weights(sample_weight, matrix), None, covariates)
-        data = RegressionData.of(to_table(X), y, sample_weight, covariates, column_types)
+        data = RegressionData.of(
+            to_table(X),
+            y,
+            sample_weight,
+            covariates,
+            column_types,
+            limits=limits,
+            censored=censored,
+        )
         return cls(column_types, data.matrix, data.weights, data, covariates)
 
     @property

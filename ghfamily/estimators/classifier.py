@@ -54,8 +54,9 @@ class GHClassifier(ClassifierMixin, MixtureEstimator):
         Add a uniform component, which takes outliers and wrongly labelled rows out of the classes.
         It is the last of `classes_`, called "noise" among text labels and -1 among numbers, or the
         next lower number if that is taken.
-    column_types, covariance_type, n_factors, symmetric, regularization, screen, reg_covar, init, \
-n_init, max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
+    column_types, limits, covariance_type, n_factors, symmetric, regularization, screen, reg_covar
+        As in `GHMixture`.
+    init, n_init, max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         As in `GHMixture`.
 
     Attributes
@@ -85,6 +86,7 @@ n_init, max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         supervision: float = 0.5,
         unlabelled: Any = "auto",
         column_types: Any = None,
+        limits: Any = None,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         noise: bool = False,
@@ -108,6 +110,7 @@ n_init, max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         self.supervision = supervision
         self.unlabelled = unlabelled
         self.column_types = column_types
+        self.limits = limits
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.noise = noise
@@ -126,7 +129,13 @@ n_init, max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, checkpoint: PathLike | None = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        censored: Any = None,
+        checkpoint: PathLike | None = None,
     ) -> Self:
         """Fit to labelled and unlabelled rows.
 
@@ -135,10 +144,13 @@ n_init, max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         X : array_like of shape (n, p)
         y : array_like of shape (n,)
             Numbers or strings; None, NaN or the `unlabelled` marker where the class is unknown.
-        sample_weight, checkpoint
+        sample_weight, censored, checkpoint
             As in `GHMixture.fit`.
         """
-        specification, matrix = specification_of(self), matrix_to_fit(self, X, sample_weight)
+        specification, matrix = (
+            specification_of(self),
+            matrix_to_fit(self, X, sample_weight, censored),
+        )
         supervision = check_number("supervision", self.supervision, 0, 1)
         extra = check_integer("extra_components", self.extra_components, 0)
         given = to_weights(sample_weight, matrix)
@@ -208,23 +220,23 @@ n_init, max_iter, tol, accelerate, warm_start, n_jobs, random_state, verbose
         _ = self._fitted
         return self.classes_[self._transduction]
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Any, *, censored: Any = None) -> Array:
         """The likeliest class of each row of X (n, p), shape (n,)."""
-        matrix = matrix_for(self, X, lengths=False)
+        matrix = matrix_for(self, X, censored, lengths=False)
         return predictor_of(self).labels(matrix, self._grouping())
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Any, *, censored: Any = None) -> Array:
         """The probability of each of `classes_` for each row of X (n, p), shape (n, K)."""
-        matrix = matrix_for(self, X, lengths=False)
+        matrix = matrix_for(self, X, censored, lengths=False)
         return predictor_of(self).probabilities(matrix, self._grouping())
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, censored: Any = None) -> float:
         """The accuracy on the labelled rows of X (n, p); the others do not count."""
-        matrix = matrix_for(self, X)
+        matrix = matrix_for(self, X, censored)
         labels, known = labelled_rows(y, matrix.shape[0], self.unlabelled, own_classes(self))
         weights = to_weights(sample_weight, matrix)
         weights = None if weights is None else to_floats(weights, "sample_weight")[known]
-        predicted = np.asarray(self.predict(X))[known]
+        predicted = np.asarray(self.predict(X, censored=censored))[known]
         return float(accuracy_score(labels, predicted, sample_weight=weights))
 
     def _to_saved(self) -> SavedModel:

@@ -70,7 +70,7 @@ class GHClustering(ClusterMixin, Estimator):
         from 6 to 30 if K is "auto" too; it is lowered if there are too few rows.
     noise : bool, default: False
         Add a uniform component, which joins no cluster. Its rows get the label -1.
-    family, column_types, covariance_type, n_factors, symmetric, screen, reg_covar
+    family, column_types, limits, covariance_type, n_factors, symmetric, screen, reg_covar
         As in `GHMixture`.
     n_jobs, random_state, verbose
         As in `GHMixture`.
@@ -114,6 +114,7 @@ class GHClustering(ClusterMixin, Estimator):
         family: str | MixingDistribution = "vg",
         *,
         column_types: Any = None,
+        limits: Any = None,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         noise: bool = False,
@@ -132,6 +133,7 @@ class GHClustering(ClusterMixin, Estimator):
         self.n_components = n_components
         self.family = family
         self.column_types = column_types
+        self.limits = limits
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.noise = noise
@@ -149,7 +151,9 @@ class GHClustering(ClusterMixin, Estimator):
     def __sklearn_is_fitted__(self) -> bool:
         return self._hierarchy is not None
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, censored: Any = None
+    ) -> Self:
         """Fit the mixture, merge its components, and cut the tree.
 
         Parameters
@@ -159,6 +163,8 @@ class GHClustering(ClusterMixin, Estimator):
         y : ignored
         sample_weight : array_like of shape (n,), optional
             How many times each row counts.
+        censored : array_like of shape (n, p), optional
+            As in `GHMixture.fit`.
         """
         K, G = _count("n_clusters", self.n_clusters), _count("n_components", self.n_components)
         if K and G and K > G:  # scikit-learn's checks do this, so it cannot be an error
@@ -171,7 +177,7 @@ class GHClustering(ClusterMixin, Estimator):
             GHMixture(**_without_counts(arguments)),
         )
         mixture._carried = dict(self._carried)
-        matrix = matrix_to_fit(mixture, X, sample_weight)
+        matrix = matrix_to_fit(mixture, X, sample_weight, censored)
         with computing():
             n, p = matrix.shape[0], max(matrix.shape[1], 1)
             guess = G or _choose_n_components(K, n, n)  # only sizes the blocks of rows
@@ -232,9 +238,11 @@ class GHClustering(ClusterMixin, Estimator):
         hierarchy_of(self)
         return self.mixture_.noise_weight_
 
-    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+    def fit_predict(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, censored: Any = None
+    ) -> Array:
         """`fit`, then `labels_`, shape (n,)."""
-        return self.fit(X, sample_weight=sample_weight).labels_
+        return self.fit(X, sample_weight=sample_weight, censored=censored).labels_
 
     def cut(self, n_clusters: int | str) -> Self:
         """The same tree at another level, without a refit.
@@ -264,17 +272,17 @@ class GHClustering(ClusterMixin, Estimator):
         other._adopt(copy(self.mixture_), level, arguments, deepcopy(self.metadata_))
         return other
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Any, *, censored: Any = None) -> Array:
         """The likeliest cluster of each row of X (n, p), or -1 for noise, shape (n,)."""
-        grouping, matrix = self._grouping(), matrix_for(self.mixture_, X, lengths=False)
+        grouping, matrix = self._grouping(), matrix_for(self.mixture_, X, censored, lengths=False)
         return predictor_of(self.mixture_).labels(matrix, grouping)
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Any, *, censored: Any = None) -> Array:
         """Each cluster's posterior probability for each row of X (n, p), shape (n, K).
 
         A noise component has one more column, the last, so that its label -1 indexes it.
         """
-        grouping, matrix = self._grouping(), matrix_for(self.mixture_, X, lengths=False)
+        grouping, matrix = self._grouping(), matrix_for(self.mixture_, X, censored, lengths=False)
         return predictor_of(self.mixture_).probabilities(matrix, grouping)
 
     def _grouping(self) -> Grouping:

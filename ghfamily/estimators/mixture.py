@@ -43,6 +43,7 @@ _MODEL_ARGUMENTS = (
     "n_components",
     "family",
     "column_types",
+    "limits",
     "covariance_type",
     "n_factors",
     "noise",
@@ -77,6 +78,10 @@ class GHMixture(UnsupervisedMixture):
         From a column's name or position to "continuous", "log", "categorical", "count",
         "zero-inflated" or a `ghfamily.columns.ColumnModel`; or one of these for all columns. By
         default a frame's text and category columns are categorical, and all others continuous.
+    limits : dict, optional
+        From a column's name or position to a pair (low, high), with None for an open end; or one
+        pair for all continuous columns. A cell at or beyond a limit is censored there, in the fit
+        and in every prediction: it counts by the probability of that side of the limit.
     covariance_type : str, default: "full"
         "full", "tied", "diag", "spherical", or one of mclust's names from "EII" to "VVV". For
         many columns, "factor", or one of pgmm's names from "CCC" to "UUU".
@@ -169,6 +174,7 @@ class GHMixture(UnsupervisedMixture):
         family: str | MixingDistribution = "vg",
         *,
         column_types: Any = None,
+        limits: Any = None,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         noise: bool = False,
@@ -194,6 +200,7 @@ class GHMixture(UnsupervisedMixture):
         self.n_components = n_components
         self.family = family
         self.column_types = column_types
+        self.limits = limits
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.noise = noise
@@ -222,6 +229,7 @@ class GHMixture(UnsupervisedMixture):
         y: Any = None,
         sample_weight: Any = None,
         *,
+        censored: Any = None,
         checkpoint: PathLike | None = None,
     ) -> Self:
         """Fit the mixture.
@@ -233,12 +241,19 @@ class GHMixture(UnsupervisedMixture):
         y : ignored
         sample_weight : array_like of shape (n,), optional
             How many times each row counts.
+        censored : array_like or frame of shape (n, p), optional
+            -1 where the truth is at most the value in X, +1 where it is at least that, and 0 where
+            the value is exact. A frame needs only the columns that have censored cells.
         checkpoint : path, optional
             The run is saved there as it goes, and resumed from there if the file exists.
         """
         specification_of(self)
         self._count(checkpoint)  # a wrong argument is named before anything in X
-        warn(fit_matrix(self, matrix_to_fit(self, X, sample_weight), sample_weight, checkpoint))
+        warn(
+            fit_matrix(
+                self, matrix_to_fit(self, X, sample_weight, censored), sample_weight, checkpoint
+            )
+        )
         return self
 
     def _count(self, checkpoint: PathLike | None = None) -> int | None:
@@ -329,7 +344,9 @@ class GHMixture(UnsupervisedMixture):
         """The mean log-likelihood per row, under the name that `GaussianMixture` gives it."""
         return self.log_likelihood_ / self._fitted.totals.weight
 
-    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def partial_fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, censored: Any = None
+    ) -> Self:
         """Learn from one more batch of a stream, by stepwise EM.
 
         The first 10,000 rows are kept and fitted with the full search, again each time that their
@@ -341,12 +358,17 @@ class GHMixture(UnsupervisedMixture):
         X : array_like of shape (n, p)
             Rows in random order: a stream sorted by group forgets its first groups.
         y : ignored
-        sample_weight : array_like of shape (n,), optional
+        sample_weight, censored
+            As in `fit`.
         """
         if is_dask(unwrap(X, "X").values):
             raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
         is_first = not has_seen_rows(self)
-        matrix = matrix_to_fit(self, X, sample_weight) if is_first else matrix_for(self, X)
+        matrix = (
+            matrix_to_fit(self, X, sample_weight, censored)
+            if is_first
+            else matrix_for(self, X, censored)
+        )
         warn(partial_fit_matrix(self, matrix, sample_weight))
         return self
 

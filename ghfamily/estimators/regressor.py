@@ -12,6 +12,7 @@ from sklearn.base import RegressorMixin
 from sklearn.exceptions import NotFittedError
 
 from ghfamily.columns.argument import check_same_types
+from ghfamily.columns.limits import with_limits
 from ghfamily.common import Array, PathLike, Seed
 from ghfamily.data.arrays import is_dask, unwrap
 from ghfamily.data.columns import Names, to_names
@@ -114,7 +115,7 @@ class GHRegressor(RegressorMixin, Estimator):
         Use the last fit as `init`, if there is one.
     column_types : dict, optional
         As in `GHMixture`, for the columns of y. The experts move only the continuous ones.
-    covariance_type, n_factors, noise, symmetric, regularization, screen, reg_covar
+    limits, covariance_type, n_factors, noise, symmetric, regularization, screen, reg_covar
         As in `GHMixture`, for the columns of y.
     n_init, max_iter, tol, accelerate, n_jobs, random_state, verbose
         As in `GHMixture`.
@@ -157,6 +158,7 @@ class GHRegressor(RegressorMixin, Estimator):
         experts: Any = "all",
         gating: Any = None,
         column_types: Any = None,
+        limits: Any = None,
         covariance_type: str = "full",
         n_factors: int | str = "auto",
         noise: bool = False,
@@ -180,6 +182,7 @@ class GHRegressor(RegressorMixin, Estimator):
         self.experts = experts
         self.gating = gating
         self.column_types = column_types
+        self.limits = limits
         self.covariance_type = covariance_type
         self.n_factors = n_factors
         self.noise = noise
@@ -206,7 +209,7 @@ class GHRegressor(RegressorMixin, Estimator):
         tags.input_tags.allow_nan, tags.target_tags.multi_output = False, True
         return tags
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, censored: Any = None) -> Self:
         """Fit the mixture of y given X.
 
         Parameters
@@ -218,8 +221,10 @@ class GHRegressor(RegressorMixin, Estimator):
             NaN marks a cell that is missing at random.
         sample_weight : array_like of shape (n,), optional
             How many times each row counts.
+        censored : array_like with the shape of y, optional
+            As in `GHMixture.fit`. One Gaussian component is then the Tobit model.
         """
-        data, start = self._data_and_start(X, y, sample_weight)
+        data, start = self._data_and_start(X, y, sample_weight, censored)
         mixture = self._new_mixture(start.arguments)
         notes = fit_matrix(mixture, data.matrix, data.weights, init_parts=start.parts)
         adopt_regression(self, mixture, data)
@@ -227,7 +232,9 @@ class GHRegressor(RegressorMixin, Estimator):
         warn(data.notes() + notes + coverage_notes(fit.result, data) + interpolation_notes(fit))
         return self
 
-    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def partial_fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, censored: Any = None
+    ) -> Self:
         """Learn from one more batch of a stream, as `GHMixture.partial_fit` does.
 
         The first batch decides how the covariates are coded, so it must show every level of a
@@ -235,17 +242,17 @@ class GHRegressor(RegressorMixin, Estimator):
 
         Parameters
         ----------
-        X, y, sample_weight
+        X, y, sample_weight, censored
             As in `fit`, but in memory.
         """
         if is_dask(unwrap(X, "X").values) or is_dask(unwrap(y, "y").values):
             raise ValueError("partial_fit takes batches in memory; pass a Dask collection to fit")
         if self._fit is None:
-            data, start = self._data_and_start(X, y, sample_weight)
+            data, start = self._data_and_start(X, y, sample_weight, censored)
             mixture, notes, metadata = self._new_mixture(start.arguments), data.notes(), {}
         else:
             check_same_model(self, self._fit.arguments)
-            data, start = self._data_for(self, X, y, sample_weight), _Start({})
+            data, start = self._data_for(self, X, y, sample_weight, censored), _Start({})
             data = attrs.evolve(data, names=self._columns, is_flat=self._fit.is_flat)
             mixture, notes, metadata = copy(self._fit.mixture), [], self.metadata_
         notes += partial_fit_matrix(mixture, data.matrix, data.weights, start.parts)
@@ -254,20 +261,32 @@ class GHRegressor(RegressorMixin, Estimator):
         warn(notes)
         return self
 
-    def _data_and_start(self, X: Any, y: Any, sample_weight: Any) -> tuple[RegressionData, _Start]:
+    def _data_and_start(
+        self, X: Any, y: Any, sample_weight: Any, censored: Any
+    ) -> tuple[RegressionData, _Start]:
         """The rows to fit, and what the mixture takes from a regressor that starts it."""
         other = self if self.warm_start and self._fit is not None else self.init
         if self.fixed is not None and np.size(self.fixed):
-            return self._data_and_held_start(other, X, y, sample_weight)
+            return self._data_and_held_start(other, X, y, sample_weight, censored)
         columns = self.experts, self.gating
-        data = RegressionData.of(to_table(X), y, sample_weight, columns, self.column_types)
+        data = RegressionData.of(
+            to_table(X),
+            y,
+            sample_weight,
+            columns,
+            self.column_types,
+            limits=self.limits,
+            censored=censored,
+        )
         if not isinstance(other, GHRegressor):
             return data, _Start({})
         # Its covariates are whitened otherwise, so only its groups carry over.
-        return data, _Start(self._starting_from(other) | {"init": other.predict_proba(X, y)})
+        return data, _Start(
+            self._starting_from(other) | {"init": other.predict_proba(X, y, censored=censored)}
+        )
 
     def _data_and_held_start(
-        self, other: Any, X: Any, y: Any, sample_weight: Any
+        self, other: Any, X: Any, y: Any, sample_weight: Any, censored: Any
     ) -> tuple[RegressionData, _Start]:
         """Held coefficients keep their meaning only if the covariates are coded as they were."""
         if not isinstance(other, GHRegressor):
@@ -275,7 +294,10 @@ class GHRegressor(RegressorMixin, Estimator):
                 "fixed holds parameters of a start, so init must be a fitted GHRegressor"
             )
         check_same_types(self.column_types, regression_of(other).result.schema)
-        data, result = self._data_for(other, X, y, sample_weight), regression_of(other).result
+        data, result = (
+            self._data_for(other, X, y, sample_weight, censored),
+            regression_of(other).result,
+        )
         arguments = self._starting_from(other) | {"init": result.distribution}
         fixed = specification_of(self._new_mixture(arguments)).fixed
         if (
@@ -294,12 +316,15 @@ class GHRegressor(RegressorMixin, Estimator):
         return {"n_init": "auto", "n_components": G}
 
     def _data_for(
-        self, fitted: "GHRegressor", X: Any, y: Any, sample_weight: Any
+        self, fitted: "GHRegressor", X: Any, y: Any, sample_weight: Any, censored: Any
     ) -> RegressionData:
         """The rows, with their covariates coded as those of a fitted regressor are."""
         fit, table = regression_of(fitted), table_for(fitted, X)
         columns = self.experts, self.gating
-        return RegressionData.of(table, y, sample_weight, columns, fit.result.schema, fit.design)
+        schema = with_limits(fit.result.schema, self.limits)
+        return RegressionData.of(
+            table, y, sample_weight, columns, schema, fit.design, censored=censored
+        )
 
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in argument_names(GHRegressor)}
@@ -420,18 +445,20 @@ class GHRegressor(RegressorMixin, Estimator):
         by_level = schema.in_own_units(by_level)
         return self._shaped(by_level.reshape(*levels.shape, *by_level.shape[1:]))
 
-    def predict_proba(self, X: Any, y: Any = None) -> Array:
+    def predict_proba(self, X: Any, y: Any = None, *, censored: Any = None) -> Array:
         """Each component's probability at the rows of X, given y if it is there, shape (n, G).
 
         A noise component has one more column, the last.
         """
         if y is not None:
-            return self._predictor.probabilities(matrix_of(self, X, y))
+            return self._predictor.probabilities(matrix_of(self, X, y, censored))
+        if censored is not None:
+            raise ValueError("censored describes y, and has no use without it")
         model = regression_of(self).result.parameters
         function = partial(_prior_probabilities, model)
         return self._at_covariates(table_for(self, X), function, np.empty((0, model.n_groups)))
 
-    def score_samples(self, X: Any, y: Any = None) -> Array:
+    def score_samples(self, X: Any, y: Any = None, *, censored: Any = None) -> Array:
         """The log density of each row of y given X, shape (n,); NaN cells are integrated out.
 
         If y is omitted, it warns and returns zeros, which scikit-learn's checks require.
@@ -439,11 +466,11 @@ class GHRegressor(RegressorMixin, Estimator):
         if y is None:
             warnings.warn("score_samples needs y; without it every row scores 0", stacklevel=2)
             return np.zeros(len(covariate_rows(regression_of(self).design, table_for(self, X))))
-        return self._predictor.log_density(matrix_of(self, X, y))
+        return self._predictor.log_density(matrix_of(self, X, y, censored))
 
-    def outlier_scores(self, X: Any, y: Any) -> Array:
+    def outlier_scores(self, X: Any, y: Any, *, censored: Any = None) -> Array:
         """As in `GHMixture`, against draws at the mean covariates, shape (n,)."""
-        return self._predictor.outlier_scores(matrix_of(self, X, y))
+        return self._predictor.outlier_scores(matrix_of(self, X, y, censored))
 
     def distribution(self, x: Any) -> MixtureDistribution:
         """The distribution of y at one row of X: a sequence, a Series, a dict or a frame."""
@@ -454,17 +481,17 @@ class GHRegressor(RegressorMixin, Estimator):
             self._conditional.at(covariates), result.columns, "; ".join(result.schema.caveats())
         )
 
-    def bic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def bic(self, X: Any, y: Any, sample_weight: Any = None, *, censored: Any = None) -> float:
         """-2 log-likelihood + parameters × log n of y given X. Lower is better."""
-        return totals_of(self, X, y, sample_weight).bic(self.n_parameters_)
+        return totals_of(self, X, y, sample_weight, censored).bic(self.n_parameters_)
 
-    def aic(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def aic(self, X: Any, y: Any, sample_weight: Any = None, *, censored: Any = None) -> float:
         """-2 log-likelihood + 2 × parameters. Lower is better."""
-        return totals_of(self, X, y, sample_weight).aic(self.n_parameters_)
+        return totals_of(self, X, y, sample_weight, censored).aic(self.n_parameters_)
 
-    def icl(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def icl(self, X: Any, y: Any, sample_weight: Any = None, *, censored: Any = None) -> float:
         """`bic` - 2 Σ log(each row's largest probability). Lower is better."""
-        return totals_of(self, X, y, sample_weight).icl(self.n_parameters_)
+        return totals_of(self, X, y, sample_weight, censored).icl(self.n_parameters_)
 
     def summary(self) -> Report:
         """The criteria, the coefficients and the errors' laws, to print or to show."""
@@ -563,14 +590,17 @@ def table_for(model: GHRegressor, X: Any) -> Table | DaskTable:
     return table
 
 
-def matrix_of(model: GHRegressor, X: Any, y: Any) -> Matrix:
+def matrix_of(model: GHRegressor, X: Any, y: Any, censored: Any = None) -> Matrix:
     """y, which must have the model's columns, with the covariates of X."""
     fit, table = regression_of(model), table_for(model, X)
     covariates = covariate_rows(fit.design, table)
-    return with_covariates(to_responses(y, table, fit.result.schema)[0], fit.design, covariates)
+    responses = to_responses(y, table, fit.result.schema, censored=censored)[0]
+    return with_covariates(responses, fit.design, covariates)
 
 
-def totals_of(model: GHRegressor, X: Any, y: Any, sample_weight: Any = None) -> Totals:
+def totals_of(
+    model: GHRegressor, X: Any, y: Any, sample_weight: Any = None, censored: Any = None
+) -> Totals:
     """The sums behind the criteria."""
-    matrix = matrix_of(model, X, y)
+    matrix = matrix_of(model, X, y, censored)
     return model._predictor.totals(matrix, to_weights(sample_weight, matrix))

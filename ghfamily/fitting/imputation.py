@@ -7,28 +7,37 @@ import attrs
 import numpy as np
 
 from ghfamily.columns.coding import coded
+from ghfamily.columns.limits import censor, to_sides
 from ghfamily.common import Array
 from ghfamily.data.categories import distinct_cells, level_key, to_level
 from ghfamily.data.covariate_table import Table
 from ghfamily.data.dask_table import DaskTable
 from ghfamily.data.inputs import Matrix
-from ghfamily.data.rows import OTHER_COLUMNS, Rows
+from ghfamily.data.rows import CENSORED, OTHER_COLUMNS, Rows
 from ghfamily.em.result import FitResult
 from ghfamily.fitting.prediction import Predictor
 
 
-def imputed_table(predictor: Predictor, table: Table | DaskTable) -> Any:
-    """The table as an array (n, columns). Every cell that it has stays exactly as it is."""
+def imputed_table(predictor: Predictor, table: Table | DaskTable, censored: Any) -> Any:
+    """The table as an array (n, columns). Every exact cell stays as it is, to the last digit."""
     schema = predictor.result.schema
+    sides = None if censored is None else np.asarray(to_sides(censored, schema, table.n_rows))
     like: Array = np.empty((0, schema.n_columns), schema.dtype)
     weights = np.broadcast_to(1.0, table.n_rows)
-    return table.map_rows(partial(_imputed_piece, predictor), weights, like)
+    return table.map_rows(partial(_imputed_piece, predictor, sides), weights, like)
 
 
-def _imputed_piece(predictor: Predictor, table: Table, weights: Array) -> Array:
-    cells = expected_cells(predictor, coded(predictor.result.schema, table))
+def _imputed_piece(
+    predictor: Predictor, sides: Array | None, table: Table, weights: Array
+) -> Array:
+    schema, first = predictor.result.schema, table.first_row
+    sides = None if sides is None else sides[first : first + table.n_rows]
+    matrix = censor(coded(schema, table), schema, sides, first)
+    cells = expected_cells(predictor, matrix)
+    is_censored = np.zeros(cells.shape, bool)
+    is_censored[:, schema.continuous] = matrix.auxiliary.get(CENSORED, 0)
     for j, column in enumerate(table.columns):
-        is_there = ~_is_missing(column)
+        is_there = ~(_is_missing(column) | is_censored[:, j])
         try:
             cells[is_there, j] = column[is_there]
         except ValueError:  # text, where the levels are numbers

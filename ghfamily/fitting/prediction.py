@@ -15,6 +15,7 @@ from ghfamily.data.rows import Block
 from ghfamily.data.screening import Screen
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
+from ghfamily.density.censored_integrals import FOR_MEANS
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.grouping import Grouping
 from ghfamily.distributions.outliers import OutlierScorer
@@ -62,14 +63,18 @@ class Predictor:
         """The expected factors of each row in its likeliest component, shape (n, q)."""
         if not (q := self.result.parameters.scales.n_factors):
             raise ValueError("factor_scores needs a covariance_type with factors, such as 'factor'")
-        function = partial(rowwise.factor_scores, Evaluator(self.result.parameters))
+        function = partial(
+            rowwise.factor_scores, Evaluator(self.result.parameters, effort=FOR_MEANS)
+        )
         return self._map(matrix, self.result.screen_to_classify, function, np.empty((0, q)))
 
     def imputed(self, matrix: Matrix) -> Array:
-        """The rows (n, p), with each missing cell replaced by its mean given the others."""
+        """The rows (n, p), with each missing or censored cell replaced by its conditional mean."""
         result = self.result
         model = result.parameters if result.screen.kept is None else result.on_all_columns
-        function = partial(rowwise.imputed, Evaluator(model), Screen(result.screen.limits))
+        function = partial(
+            rowwise.imputed, Evaluator(model, effort=FOR_MEANS), Screen(result.screen.limits)
+        )
         return self._map(matrix, Screen(), function, np.empty((0, matrix.shape[1])))
 
     def totals(self, matrix: Matrix, weights: Any = None) -> Totals:

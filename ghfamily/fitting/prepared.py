@@ -11,7 +11,7 @@ from ghfamily.common import Array
 from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.inputs import Matrix, checked_summary
 from ghfamily.data.memory import check_memory, check_work
-from ghfamily.data.rows import informative
+from ghfamily.data.rows import CENSORED, informative
 from ghfamily.data.screening import Screen, find_limits, find_redundant
 from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties, describe_ties
@@ -87,6 +87,7 @@ class PreparedData:
             self.notes += type_advice(self.schema, self.summary)
         self._choose_screen(specification, screen, matrix.name)
         names = dict.fromkeys([*specification.part_names, *matrix.auxiliary, *matrix.descriptions])
+        names.pop(CENSORED, None)  # which belongs to the rows, as missing cells do
         self.parts = Parts.initial(names, self.summary, self.reg_covar).described(
             matrix.descriptions, self.screen.names_read(self.columns)
         )
@@ -262,7 +263,7 @@ class PreparedData:
     def _describe_redundancy(self, kept: Array, is_dense: bool) -> str:
         n, p = len(self.summary.sample), kept.size
         constant, others = (
-            np.ptp(self.summary.extent, axis=0) == 0,
+            self.summary.is_constant,
             np.delete(range(len(self.names)), kept),
         )
         reasons = [

@@ -6,8 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from ghfamily.columns.argument import check_positions
 from ghfamily.columns.coding import coded, to_cells
 from ghfamily.columns.learning import may_have_other_types, to_typed_matrix
+from ghfamily.columns.limits import censored_matrix, with_limits
 from ghfamily.columns.schema import Schema
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import is_dask, real_array, unwrap
@@ -47,13 +49,16 @@ class RegressionData:
         columns: tuple[Any, Any],
         column_types: Any = None,
         design: Design | None = None,
+        *,
+        limits: Any = None,
+        censored: Any = None,
     ) -> "RegressionData":
         """Convert X and y.
 
         `columns` holds the arguments ``experts`` and ``gating``. The covariates are coded by
-        `design` if one is given. `column_types` is as in `to_responses`.
+        `design` if one is given. The other arguments are as in `to_responses`.
         """
-        responses, is_flat = to_responses(y, table, column_types, sample_weight)
+        responses, is_flat = to_responses(y, table, column_types, sample_weight, limits, censored)
         weights = to_weights(sample_weight, responses)
         counted = _counted(responses, weights)
         experts, gating = (
@@ -129,11 +134,16 @@ def _with_intercept(terms: Terms, table: Table, weights: Array) -> Array:
 
 
 def to_responses(
-    y: Any, table: Table | DaskTable, column_types: Any = None, sample_weight: Any = None
+    y: Any,
+    table: Table | DaskTable,
+    column_types: Any = None,
+    sample_weight: Any = None,
+    limits: Any = None,
+    censored: Any = None,
 ) -> tuple[Matrix, bool]:
     """y as a matrix, which is in Dask if X or y is, and whether it had one axis.
 
-    `column_types` is that argument, or the `Schema` of a fitted model.
+    `column_types` is that argument, or the `Schema` of a fitted model, which has its own limits.
     """
     if y is None:
         raise ValueError("GHRegressor requires y to be passed, but the target y is None")
@@ -142,11 +152,17 @@ def to_responses(
     else:
         is_typed = may_have_other_types(y, column_types)
     if is_typed:
-        responses, is_flat = _typed_responses(y, table.n_rows, column_types, sample_weight)
+        responses, is_flat = _typed_responses(y, table.n_rows, column_types, sample_weight, limits)
     else:
         responses, is_flat = _numeric_responses(y, table.n_rows)
         if isinstance(column_types, Schema):
             check_responses(column_types, responses.columns, responses.shape[1])
+            schema = attrs.evolve(column_types, names=responses.columns or column_types.names)
+        else:
+            check_positions(limits, unwrap(y, "y").labels if not is_flat else None, "limits", "y")
+            schema = with_limits(Schema.of(responses), limits)
+        responses = attrs.evolve(responses, schema=attrs.evolve(schema, table="y"))
+    responses = censored_matrix(responses, Schema.of(responses), censored)
     if isinstance(table, DaskTable) and not is_dask(responses.values):
         chunks = tuple(table.lengths), responses.shape[1:]
         lazy = import_extra("dask.array", "dask").from_array(responses.values, chunks)
@@ -155,7 +171,7 @@ def to_responses(
 
 
 def _typed_responses(
-    y: Any, n_rows: int, column_types: Any, sample_weight: Any
+    y: Any, n_rows: int, column_types: Any, sample_weight: Any, limits: Any
 ) -> tuple[Matrix, bool]:
     values = unwrap(y, "y").values
     if is_flat := len(values.shape) == 1:
@@ -165,7 +181,9 @@ def _typed_responses(
     if cells.n_rows != n_rows:
         raise ValueError(f"y must have {n_rows} rows, as X has, got {cells.n_rows}")
     if not isinstance(column_types, Schema):
-        return attrs.evolve(to_typed_matrix(y, column_types, sample_weight, "y"), name="y"), is_flat
+        return attrs.evolve(
+            to_typed_matrix(y, column_types, sample_weight, "y", limits), name="y"
+        ), is_flat
     check_responses(column_types, cells.names, cells.n_columns)
     return coded(column_types, cells), is_flat
 

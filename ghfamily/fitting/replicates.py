@@ -20,6 +20,7 @@ from ghfamily.exceptions import DegenerateFitWarning, FitError
 from ghfamily.fitting.prepared import PreparedData
 from ghfamily.fitting.processes import run_all
 from ghfamily.fitting.record import Fit
+from ghfamily.fitting.simulated_limits import censored_like
 from ghfamily.fitting.solving import solve, start_for
 from ghfamily.fitting.specification import Specification, check_integer
 from ghfamily.fitting.starts import AtEstimate, Start
@@ -94,7 +95,8 @@ class Original:
 class Simulator(NamedTuple):
     """Draws rows from a model, and records them as the `original` rows were recorded.
 
-    They get the same covariates and missing cells, and each column's grid of `origins` and `steps`.
+    They get the same covariates, missing cells and limits, and each column's grid of `origins` and
+    `steps`.
     """
 
     model: Parameters
@@ -123,7 +125,8 @@ class Simulator(NamedTuple):
         values = np.where(is_absent, np.nan, self.rounded(rows.values))
         others_missing = np.isnan(original.auxiliary.get(OTHER_COLUMNS, 0.0))
         auxiliary = without_other_cells(rows.auxiliary, others_missing)
-        return original.with_rows(Rows(values, auxiliary=auxiliary)), 0.0
+        drawn = censored_like(original.rows(), Rows(values, auxiliary=auxiliary), rows.values, rng)
+        return original.with_rows(drawn), 0.0
 
 
 def replicate(

@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 
 from ghfamily.columns.argument import check_column_types
+from ghfamily.columns.limits import check_limits
 from ghfamily.common import Array
 from ghfamily.covariance import Structure, get_structure
 from ghfamily.data.arrays import to_floats, unwrap
@@ -32,6 +33,7 @@ from ghfamily.search.settings import N_STARTS
 _UNLESS_GIVEN = {
     **dict.fromkeys(["means_init", "weights_init", "precisions_init", "init_params", "fixed"]),
     "column_types": None,
+    "limits": None,
     **{"n_factors": "auto", "noise": False, "regularization": "auto", "warm_start": False},
 }
 # GaussianMixture's names. Random responsibilities would begin with all components alike.
@@ -157,6 +159,7 @@ class Specification:
             check_integer("verbose", e.verbose, 0)
         structure = _structure(e.covariance_type, e.n_factors)
         check_column_types(e.column_types)
+        check_limits(e.limits)
         return cls(
             family=family,
             structure=structure,

@@ -83,7 +83,7 @@ class StreamState:
     def screen_for(self, before: FitResult, rows: Rows, table: str) -> tuple[Screen, list[Note]]:
         """The model's screen, with new limits if the batch brings a new kind of outlying value."""
         screen, summary = before.screen, self.stream.problem.summary
-        values = screen(rows).values
+        values = screen(rows).exact().values
         if not (np.abs(values - summary.centre) > FAR * np.ptp(summary.extent, axis=0)).any():
             return screen, []
         kept = np.arange(rows.values.shape[1]) if screen.kept is None else screen.kept

@@ -43,6 +43,7 @@ def summarize(
         by_column = [means, deviations, Section("location", columns, model.locations)]
     if not specification.symmetric:
         by_column.append(Section("skewness parameter", columns, model.skewness))
+    by_column += result.censoring.sections(columns)
     of_parts = [section for part in result.parts for section in part.sections()]
     by_column = [*_quartiles(result)] * (not coefficients) + by_column * bool(columns)
     sections = [*coefficients, *(section.first(shown) for section in by_column), *of_parts]
@@ -208,7 +209,10 @@ def _notes(
         yield f"Apart from zero_share, the figures of {', '.join(zero_inflated)} omit the zeros."
     for part in result.parts:
         yield from part.notes(grouping.labels)
-    yield from (f"{line.capitalize()[0]}{line[1:]}." for line in result.describe_tied())
+    if result.censoring:
+        yield "The figures describe the true values, of which some were censored."
+    for line in result.describe_tied() + result.describe_unidentified():
+        yield f"{line.capitalize()[0]}{line[1:]}."
     if result.allowance is not None:
         yield "Many rows are tied, so the log-likelihood and the criteria use a smoothed density."
     if result.screen.limits is not None:

@@ -16,6 +16,7 @@ from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import OTHER_COLUMNS, Rows
 from ghfamily.data.summary import usable
 from ghfamily.density import rowwise
+from ghfamily.density.censored_integrals import FOR_FITS
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.fitting.regression import Conditional
@@ -106,6 +107,7 @@ def goodness_of_fit(
     X: Any,
     y: Any = None,
     *,
+    censored: Any = None,
     n_bootstrap: int = 199,
     n_jobs: int | None = None,
     random_state: Seed = None,
@@ -121,17 +123,19 @@ def goodness_of_fit(
     ----------
     model : GHMixture or GHRegressor
         Fitted to `X` without weights.
-    X, y, n_bootstrap, n_jobs, random_state, verbose
+    X, y, censored, n_bootstrap, n_jobs, random_state, verbose
         As in `likelihood_ratio_test`.
 
     Returns
     -------
     GoodnessOfFitResult
     """
-    original, rng = original_of(model, X, y), make_generator(random_state)
+    original, rng = original_of(model, X, y, censored), make_generator(random_state)
     simulator = Simulator.of(original.parameters, original)
     # A recorded value and a draw that is rounded to it must agree to the last bit, to be tied.
-    on_grid = attrs.evolve(original.matrix, values=simulator.rounded(original.matrix.values))
+    rows = original.matrix.rows()
+    values = np.where(rows.sides(), rows.values, simulator.rounded(rows.values))
+    on_grid = attrs.evolve(original.matrix, values=values)
     observed = _excesses(simulator, on_grid, rng)
     function = partial(_excesses_of_a_draw, simulator, original)
     replicates, failures = replicate(function, n_bootstrap, n_jobs, rng, verbose)
@@ -192,7 +196,8 @@ def _excesses(simulator: Simulator, matrix: Matrix, rng: np.random.Generator) ->
     others = rows.auxiliary.get(OTHER_COLUMNS, np.empty((len(rows), 0)))
     residuals = np.c_[_residuals(model, rows), others]
     data = matrix.with_rows(rows).dataset(len(model.laws))
-    log_density = data.map_rows(partial(rowwise.log_density, Evaluator(model)), np.empty(0))
+    evaluator = Evaluator(model, effort=FOR_FITS)
+    log_density = data.map_rows(partial(rowwise.log_density, evaluator), np.empty(0))
     aspects = np.c_[residuals, _principal_scores(residuals, residuals[n:]), log_density]
     aspects[~usable(rows)] = np.nan
     return np.array([_excess(aspect[:n], aspect[n:]) for aspect in aspects.T])

@@ -112,6 +112,7 @@ def bootstrap(
     X: Any,
     y: Any = None,
     *,
+    censored: Any = None,
     n_bootstrap: int = 200,
     level: float = 0.95,
     parametric: bool = False,
@@ -131,6 +132,8 @@ def bootstrap(
         Fitted to `X` without weights.
     X : array_like of shape (n, p)
     y : array_like of shape (n,) or (n, q), for a regressor
+    censored : array_like, optional
+        As in the fit.
     n_bootstrap : int
     level : float
         The coverage of the intervals.
@@ -139,7 +142,7 @@ def bootstrap(
     n_jobs, random_state, verbose
         As in `compare`.
     """
-    level, original = check_number("level", level, 0.01, 0.9999), original_of(model, X, y)
+    level, original = check_number("level", level, 0.01, 0.9999), original_of(model, X, y, censored)
     warn(_too_few_rows(model))
     sampler: _Sampler = original.resample
     if parametric:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array, Seed, import_extra
-from ghfamily.data.rows import OTHER_COLUMNS
+from ghfamily.data.rows import OUTCOMES
 from ghfamily.em.result import FitResult
 from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.fitting.replicates import Original, Simulator, replicate
@@ -48,6 +48,7 @@ def likelihood_ratio_test(
     X: Any,
     y: Any = None,
     *,
+    censored: Any = None,
     n_bootstrap: int = 199,
     n_jobs: int | None = None,
     random_state: Seed = None,
@@ -68,6 +69,8 @@ def likelihood_ratio_test(
         Its missing cells are missing in every draw too, and draws are rounded as it is.
     y : array_like of shape (n,) or (n, q), for regressors
         Then it is y that is drawn, at the covariates X.
+    censored : array_like, optional
+        As in the fit. Draws are censored at the same limits.
     n_bootstrap : int
     n_jobs, random_state, verbose
         As in `compare`.
@@ -77,7 +80,7 @@ def likelihood_ratio_test(
             "null and alternative must both be regressors, or neither; for a null without "
             "covariates, use GHRegressor(experts=None)"
         )
-    small, large = original_of(null, X, y), original_of(alternative, X, y)
+    small, large = original_of(null, X, y, censored), original_of(alternative, X, y, censored)
     if faults := nesting_faults(null, alternative):
         raise ValueError(f"null is not nested in alternative: check their {' and '.join(faults)}")
     statistic = _statistic(fit_behind(null).result, fit_behind(alternative).result)
@@ -97,7 +100,7 @@ def _statistic_of_a_draw(
 ) -> float:
     """Both models are fitted as the observed ones were, each with its own covariates."""
     drawn = simulator.draw(rng)[0]
-    outcomes = {name: own for name, own in drawn.auxiliary.items() if name == OTHER_COLUMNS}
+    outcomes = {name: own for name, own in drawn.auxiliary.items() if name in OUTCOMES}
     auxiliary = {**alternative.matrix.auxiliary, **outcomes}
     with_more = attrs.evolve(alternative.matrix, values=drawn.values, auxiliary=auxiliary)
     return _statistic(null.fit_afresh(drawn, rng), alternative.fit_afresh(with_more, rng))

@@ -33,16 +33,16 @@ def response_names(model: Model) -> list[str]:
     return ["y"] if names == ["y0"] else names
 
 
-def rows_for(model: Model, X: Any, y: Any) -> Matrix:
+def rows_for(model: Model, X: Any, y: Any, censored: Any) -> Matrix:
     """X for a mixture, or y with the covariates X for a regressor. The model must be sound."""
     if isinstance(model, GHRegressor):
-        matrix = matrix_of(model, X, y)
+        matrix = matrix_of(model, X, y, censored)
     elif not isinstance(model, GHMixture):
         raise TypeError(f"expected a fitted GHMixture or GHRegressor, got {type(model).__name__}")
     elif y is not None:
         raise ValueError("y has no use unless the model is a GHRegressor")
     else:
-        matrix = matrix_for(model, X)
+        matrix = matrix_for(model, X, censored)
     if degeneracy := fit_behind(model).result.degeneracy:
         raise ValueError(f"the model is degenerate: {degeneracy}")
     return matrix
@@ -54,11 +54,12 @@ def was_fitted_to(model: Model, matrix: Matrix) -> bool:
     return np.allclose(Predictor(result).totals(matrix)[:2], result.totals[:2], rtol=1e-8)
 
 
-def original_of(model: Model, X: Any, y: Any) -> Original:
+def original_of(model: Model, X: Any, y: Any, censored: Any) -> Original:
     """The model with its training rows, or an error if they are other rows."""
-    matrix = rows_for(model, X, y)
+    matrix = rows_for(model, X, y, censored)
     if not was_fitted_to(model, matrix):
-        raise ValueError("X must be the data that the model was fitted to, without weights")
+        also = ", and with its argument censored" * bool(fit_behind(model).result.censoring)
+        raise ValueError(f"X must be the data that the model was fitted to, without weights{also}")
     return Original.of(fit_behind(model), matrix)
 
 
@@ -77,6 +78,7 @@ def nesting_faults(null: Model, alternative: Model) -> list[str]:
         **{part.title: True for part in inner.parts if part.name not in outer.parts.by_name},
         "column types": (inner.schema.words, inner.schema.logs)
         != (outer.schema.words, outer.schema.logs),
+        "limits": inner.schema.limits != outer.schema.limits,
         "symmetry": large.symmetric and not small.symmetric,
         "number of parameters": null.n_parameters_ >= alternative.n_parameters_,
         "fixed parameters": bool(large.fixed),

@@ -45,7 +45,9 @@ class VuongResult:
         return import_extra("pandas", "cli").DataFrame([attrs.asdict(self)])
 
 
-def vuong_test(first: Model, second: Model, X: Any, y: Any = None) -> VuongResult:
+def vuong_test(
+    first: Model, second: Model, X: Any, y: Any = None, *, censored: Any = None
+) -> VuongResult:
     """Test whether one of two models describes the data better than the other.
 
     Neither needs to be true, and they need not be nested: VG* and the skew-t are an example. The
@@ -59,6 +61,8 @@ def vuong_test(first: Model, second: Model, X: Any, y: Any = None) -> VuongResul
     X : array_like of shape (n, p)
         Those rows, or rows that neither model has seen. On new rows the models may be nested.
     y : array_like of shape (n,) or (n, q), for regressors
+    censored : array_like, optional
+        As in `GHMixture.fit`.
 
     Returns
     -------
@@ -67,7 +71,7 @@ def vuong_test(first: Model, second: Model, X: Any, y: Any = None) -> VuongResul
     models = first, second
     if isinstance(first, GHRegressor) != isinstance(second, GHRegressor):
         raise TypeError("first and second must both be regressors, or neither")
-    matrices = [rows_for(model, X, y) for model in models]
+    matrices = [rows_for(model, X, y, censored) for model in models]
     has_seen = [was_fitted_to(*pair) for pair in zip(models, matrices, strict=True)]
     if has_seen[0] != has_seen[1]:
         raise ValueError(
@@ -93,6 +97,8 @@ def _differences(models: tuple[Model, Model], matrices: list[Matrix]) -> Array:
     """The first model's log density less the second's, for each row that has a cell to read."""
     results = [fit_behind(model).result for model in models]
     check_comparable(results[0].schema, results[1].schema, "vuong_test")
+    if results[0].schema.limits != results[1].schema.limits:
+        raise ValueError("the models have different limits, so they do not describe the same data")
     kept: list[Any] = [result.screen.kept for result in results]
     if not np.array_equal(*kept):
         raise ValueError(

@@ -38,6 +38,18 @@ class Routines:
     def gig_posterior(
         self, laws: Array, delta: Array, rho: Array, dimension: int, /
     ) -> Array | None: ...
+    def orthants(
+        self,
+        correlations: Array,
+        offsets: Array,
+        drifts: Array,
+        y: Array,
+        log_weights: Array | None,
+        sweeps: int,
+        corrects: bool,
+        farthest: float,
+        /,
+    ) -> tuple[Array, Array, Array, Array]: ...
     def factorize(self, matrices: Array, /) -> tuple[Array, Array, Array, Array]: ...
     def shrink_eigenvalues(
         self,

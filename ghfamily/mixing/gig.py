@@ -35,9 +35,12 @@ class GIGType(MixingDistribution):
         y = np.asarray(y, float)
         lam, chi, psi = self.gig_parameters()
         with np.errstate(all="ignore"):
-            exponent = (lam - 1) * np.log(y) - 0.5 * (np.sqrt(chi / y) - np.sqrt(psi * y)) ** 2
-        outside = (y <= 0) | (y == np.inf)
-        return np.where(outside, -np.inf, exponent - self._log_norm)[()]
+            if chi and psi:
+                spread = (np.sqrt(chi / y) - np.sqrt(psi * y)) ** 2 / 2
+            else:
+                spread = chi / 2 / y if chi else psi / 2 * y
+            exponent = (lam - 1) * np.log(y) - spread - self._log_norm
+        return np.where((y <= 0) | (y == np.inf), -np.inf, exponent)[()]
 
     @cached_property
     def _log_norm(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.scales import Scales
-from ghfamily.data.rows import Block, Rows
+from ghfamily.data.rows import Block, CensoredCells, Rows
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.base import Entry, Part, Sums, UpdateContext
 from ghfamily.parts.fixed import Fixed
@@ -19,6 +19,7 @@ NOISE = -1  # the label of a row of the noise component
 # Beyond the box a column's density falls as (1 + distance / (_TAIL × width))⁻², so each tail holds
 # _TAIL of what the box does: about what the range of some hundreds of rows leaves out.
 _TAIL = 0.002
+_MOST_CENSORED = 0.4  # of the box that lies beyond each end of the data
 _FIRST_WEIGHT = 0.1  # EM lowers the weight much faster than it raises it
 _LEAST_WEIGHT = 1e-12  # on data without noise, EM takes the weight towards 0
 
@@ -40,9 +41,9 @@ class NoNoise:
         """
         return np.empty((0, block.index.size))
 
-    def means(self, p: int) -> Array:
-        """The centre of the noise, shape (`n_groups`, p)."""
-        return np.empty((0, p))
+    def means(self, block: Block) -> Array:
+        """The means of the cells that a block lacks, shape (`n_groups`, p, B or 1)."""
+        return np.empty((0, len(block.values), 1))
 
 
 @attrs.frozen(eq=False)
@@ -59,12 +60,18 @@ class NoiseComponent(Part):
 
     @classmethod
     def initial(cls, summary: DataSummary, least_variances: Array) -> Self:
-        """The noise on the range of the rows, and no narrower than any component can be."""
+        """The noise on the range of the rows, and no narrower than any component can be.
+
+        The box goes on beyond a limit, so that the noise is censored about as often as the rows.
+        """
         widths = np.ptp(summary.extent, axis=0)
         is_point = (widths == 0) & (least_variances == 0)
         least_widths = np.where(is_point, 1, np.sqrt(12 * least_variances))
         margins = (least_widths - widths).clip(0) / 2
-        return cls(_FIRST_WEIGHT, summary.extent + np.outer([-1, 1], margins))
+        if summary.n_censored:
+            shares = np.minimum(summary.censored_shares, _MOST_CENSORED)
+            margins = margins + widths * shares / (1 - shares.sum(axis=0))
+        return cls(_FIRST_WEIGHT, summary.extent + np.array([[-1], [1]]) * margins)
 
     def starting_at(self, estimate: Self) -> Self:
         """The box is that of the rows which are now fitted."""
@@ -83,10 +90,27 @@ class NoiseComponent(Part):
         if extent is None or (extent[0] < self.box[0]).any() or (extent[1] > self.box[1]).any():
             beyond = np.fmax(np.fmax(low - block.values, block.values - high), 0)
             log_joint -= 2 * np.log1p(beyond / (_TAIL * (high - low))).sum(axis=0)
+        if block.censored is not None:
+            room = self._room(block.censored)
+            inside = room.clip(0, 1)
+            tail = _TAIL * (room - inside) / (_TAIL + np.abs(room - inside))
+            masses = np.where(room < 0, _TAIL**2 / (_TAIL + np.abs(room)), _TAIL + inside + tail)
+            log_joint += np.log(masses / (1 + 2 * _TAIL)).sum(axis=1)
         return log_joint
 
-    def means(self, p: int) -> Array:
-        return self.box.mean(axis=0, keepdims=True)
+    def _room(self, cells: CensoredCells) -> Array:
+        """How far the box goes on beyond each limit, in its own widths, shape (B, k)."""
+        low, high = self.box[:, cells.columns]
+        return np.where(cells.sides < 0, cells.limits - low, high - cells.limits) / (high - low)
+
+    def means(self, block: Block) -> Array:
+        """The tails have no mean, so only the box counts."""
+        means = self.box.mean(axis=0)[:, None]
+        if (cells := block.censored) is not None:
+            means, (low, high) = means.repeat(block.index.size, axis=1), self.box[:, cells.columns]
+            middles = cells.limits.clip(low, high) + np.where(cells.sides < 0, low, high)
+            np.put_along_axis(means, cells.columns.T, middles.T / 2, axis=0)
+        return means[None]
 
     def updated(self, sums: Sums, context: UpdateContext) -> Self:
         return self.with_weight(context.noise_count / (context.noise_count + context.counts.sum()))

@@ -19,7 +19,10 @@ def reduced(problem: Problem, rows: Rows) -> Problem:
     """A pilot with full matrices, on the scores of `rows` in their order."""
     scores, G = _scores(problem, rows), problem.n_components
     blocking, d = Blocking(block_rows(G, scores.shape[1]), maybe_missing=False), scores.shape[1]
-    data, full = ArrayData(attrs.evolve(rows, values=scores), blocking=blocking), STRUCTURES["VVV"]
+    data, full = (
+        ArrayData(attrs.evolve(rows.exact(), values=scores), blocking=blocking),
+        STRUCTURES["VVV"],
+    )
     summary = DataSummary.of(data)
     return problem.replace(
         law=settings.PILOT_LAW,

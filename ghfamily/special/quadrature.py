@@ -18,13 +18,41 @@ from ghfamily.common import Array
 LogIntegrand: TypeAlias = Callable[[Array, Array], Array]
 
 LOG_LIMIT = 600.0  # y stays within exp(±600)
-_LOG_CUTOFF = 32.0
-_SCAN = np.sinh(np.linspace(-1, 1, 65) * np.arcsinh(LOG_LIMIT))
-_FIRST_NODES, _MOST_NODES = 65, 8193
 # A third of the step cubes the error, unless a sharp turn carries only a little of the mass. That
 # happens in tail probabilities, but not in the posteriors, for which speed counts.
 _AGREEMENT, POSTERIOR_AGREEMENT = 1e-9, 2e-5
 _CELLS = 2**15
+
+
+class Accuracy(NamedTuple):
+    """How closely rules are fitted to their integrands.
+
+    A scan of the whole line finds the range in which the integrand is within `log_cutoff` of its
+    peak. The nodes there are doubled until every third gives the same sum to within `agreement`.
+    """
+
+    agreement: float = _AGREEMENT
+    log_cutoff: float = 32.0
+    scan_nodes: int = 65
+    first_nodes: int = 65
+    most_nodes: int = 8193
+
+
+class Trapezoids(NamedTuple):
+    """The finished rules of k integrals, which have equally many nodes.
+
+    The `points` (k, nodes) are evenly spaced on the real line, and `to_interval` takes them to
+    `log_y`. An integral is exp(`log_step`) times the sum of exp(`log_terms`), which are without
+    any guide. With it, their highest is `log_peak`, and they have the `mass` relative to that.
+    """
+
+    rows: Array
+    points: Array
+    log_y: Array
+    log_terms: Array
+    mass: Array
+    log_peak: Array
+    log_step: Array
 
 
 class Integral(NamedTuple):
@@ -49,9 +77,11 @@ def integrate(
     if not size:
         return Integral(*result)
     with np.errstate(all="ignore"):
-        for rows, t, mass, log_unit in _rules(log_f, size, lower, upper, moments):
+        accuracy = Accuracy(POSTERIOR_AGREEMENT if moments else _AGREEMENT)
+        for rule in trapezoids(log_f, size, lower, upper, accuracy, moments):
+            rows, t, mass = rule.rows, rule.log_y, rule.mass
             total = mass.sum(axis=1)
-            result[0, rows] = log_unit + np.log(total)
+            result[0, rows] = rule.log_peak + rule.log_step + np.log(total)
             if moments:
                 y = np.exp(t)
                 for k, values in enumerate((y, 1 / y, t), start=1):
@@ -62,37 +92,44 @@ def integrate(
 def quantiles(log_f: LogIntegrand, lower: float, upper: float, probabilities: Array) -> Array:
     """Invert the distribution function of one density, to about 1e-6 in probability."""
     with np.errstate(all="ignore"):
-        ((_, t, mass, _),) = _rules(log_f, 1, lower, upper, False, 4 * _MOST_NODES - 3)
-    cumulative = np.cumsum(mass[0]) - mass[0] / 2
-    return np.exp(np.interp(probabilities * mass.sum(), cumulative, t[0]))
+        (rule,) = trapezoids(log_f, 1, lower, upper, Accuracy(first_nodes=2**15 + 1))
+    cumulative = np.cumsum(rule.mass[0]) - rule.mass[0] / 2
+    return np.exp(np.interp(probabilities * rule.mass.sum(), cumulative, rule.log_y[0]))
 
 
-def _rules(
+def trapezoids(
     log_f: LogIntegrand,
     size: int,
     lower: ArrayLike,
     upper: ArrayLike,
-    moments: bool,
-    first_nodes: int = _FIRST_NODES,
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Yield finished rules: which integrals, log y at the nodes, their masses, the log unit."""
-    ends = np.log(lower), np.log(upper)
-    agreement = POSTERIOR_AGREEMENT if moments else _AGREEMENT
+    accuracy: Accuracy,
+    moments: bool = False,
+    log_guide: LogIntegrand | None = None,
+) -> Iterator[Trapezoids]:
+    """Yield the rules for the arguments of `integrate`. An integrand that is 0 gets none.
 
-    def evaluate(u: Array, rows: Array) -> tuple[Array, Array, Array, Array, Array]:
+    A guide stands for a further factor, which the caller will apply at the nodes. The functions get
+    their rows in increasing order. Floating-point warnings are the caller's to stop.
+    """
+    ends = np.log(lower), np.log(upper)
+    agreement, log_cutoff, scan_nodes, first_nodes, most_nodes = accuracy
+
+    def evaluate(u: Array, rows: Array) -> tuple[Array, ...]:
         t, log_slope = to_interval(u, *(e[rows, None] if np.ndim(e) else e for e in ends))
-        f = log_f(np.exp(t), rows) + (t + log_slope)
-        f = np.where(f < np.inf, f, -np.inf)  # a density may overflow where it has no mass
+        y = np.exp(t)
+        terms = log_f(y, rows) + (t + log_slope)
+        terms[~(terms < np.inf)] = -np.inf  # a density may overflow where it has no mass
+        f = terms if log_guide is None else terms + log_guide(y, rows)
         line, top = np.arange(len(f)), f.argmax(axis=1)
         peak = f[line, top]
-        f -= peak[:, None]
+        f = f - peak[:, None]
         if u.shape != f.shape:  # the first scan has the same nodes for all
             u, t = np.broadcast_to(u, f.shape), np.broadcast_to(t, f.shape)
         # The means of y and 1/y tilt the integrand by exp(±t).
-        matters = (f + np.abs(t - t[line, top, None]) if moments else f) > -_LOG_CUTOFF
+        matters = (f + np.abs(t - t[line, top, None]) if moments else f) > -log_cutoff
         first = np.maximum(matters.argmax(axis=1) - 1, 0)
         last = np.minimum(f.shape[1] - matters[:, ::-1].argmax(axis=1), f.shape[1] - 1)
-        return t, f, peak, u[line, first], u[line, last]
+        return t, terms, f, peak, u[line, first], u[line, last]
 
     def pieces(rows: Array, nodes: int) -> list[Array]:
         step = max(_CELLS // nodes, 1)
@@ -100,8 +137,8 @@ def _rules(
 
     low, high = np.empty(size), np.empty(size)
     work = []
-    for rows in pieces(np.arange(size), _SCAN.size):
-        _, _, peak, low[rows], high[rows] = evaluate(_SCAN[None], rows)
+    for rows in pieces(np.arange(size), scan_nodes):
+        *_, peak, low[rows], high[rows] = evaluate(_scan(scan_nodes), rows)
         work += [(part, first_nodes) for part in pieces(rows[peak > -np.inf], first_nodes)]
 
     while work:
@@ -109,7 +146,7 @@ def _rules(
         width = high[rows] - low[rows]
         places, phases = _grid(nodes)
         u = low[rows, None] + width[:, None] * places
-        t, f, peak, low[rows], high[rows] = evaluate(u, rows)
+        t, terms, f, peak, low[rows], high[rows] = evaluate(u, rows)
         mass = np.exp(f)
         # How far off the rule on every third node can be, whatever its phase. The plain difference
         # of two rules would pass by luck whenever it changes sign.
@@ -119,13 +156,20 @@ def _rules(
         # Rounding in a huge exponent is noise that no finer rule removes.
         settled = (error < agreement + 1e-14 * np.abs(peak)) & (filled > 0.25)
         zoom = ~settled & (filled < 0.6) & (width > 1e-11)
-        refine = ~settled & ~zoom & (nodes < _MOST_NODES)
+        refine = ~settled & ~zoom & (nodes < most_nodes)
         alive = peak > -np.inf
         done = ~zoom & ~refine & alive
         if done.any():
-            yield rows[done], t[done], mass[done], (peak + np.log(width / (nodes - 1)))[done]
+            fields = rows, u, t, terms, mass, peak, np.log(width / (nodes - 1))
+            yield Trapezoids(*(field[done] for field in fields))
         for mask, count in ((zoom, nodes), (refine, 2 * nodes - 1)):
             work += [(part, count) for part in pieces(rows[mask & alive], count)]
+
+
+@cache
+def _scan(nodes: int) -> Array:
+    """Points (1, nodes) that cover the whole line, and lie closest around 0."""
+    return np.sinh(np.linspace(-1, 1, nodes) * np.arcsinh(LOG_LIMIT))[None]
 
 
 @cache

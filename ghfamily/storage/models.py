@@ -10,6 +10,7 @@ import numpy as np
 
 from ghfamily._version import __version__
 from ghfamily.columns.base import ColumnModel
+from ghfamily.columns.limits import with_limits
 from ghfamily.columns.records import decode_column_model, encode_column_model
 from ghfamily.columns.schema import Schema
 from ghfamily.common import Array, PathLike
@@ -18,6 +19,7 @@ from ghfamily.data.labels import to_labels
 from ghfamily.data.screening import Screen
 from ghfamily.distributions.base import parameters_of
 from ghfamily.distributions.mixture import MixtureDistribution
+from ghfamily.em.censoring import CensoredCounts
 from ghfamily.em.result import FitResult
 from ghfamily.em.scoring import TieAllowance, Totals
 from ghfamily.mixing import MixingDistribution
@@ -97,6 +99,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
         "arguments": {name: _encode(value, name) for name, value in model.arguments.items()},
         "columns": result.columns,
         "column_types": result.schema.encode(),
+        "limits": _encode_limits(result.schema.limits),
         "metadata": model.metadata,
         "components": encode_parameters(result.all_parameters),
         "parts": result.parts.encode(),
@@ -115,6 +118,7 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
             "evidence": _encode(result.evidence),
             "effective_parameters": _encode(result.effective_parameters),
             "unit": result.unit,
+            "censored_counts": result.censoring.encode(),
             "kept_columns": result.screen.kept,
             "relation": result.screen.relation,
             "seen": result.seen,
@@ -128,6 +132,14 @@ def _encode_model(model: SavedModel) -> dict[str, Any]:
     if model.details is not None:
         content["details"] = model.details
     return content
+
+
+def _encode_limits(limits: Mapping[Any, Any]) -> list[list[Any]]:
+    """Each column with its low and its high limit, which are null at an open end."""
+    return [
+        [key, *(None if end is None or np.isinf(end) else float(end) for end in pair)]
+        for key, pair in limits.items()
+    ]
 
 
 def _decode_model(record: dict[str, Any]) -> SavedModel:
@@ -144,9 +156,10 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         raise ValueError("its weight of one observation is not between 0 and 1")
     cells, strengths = fit["screened"], fit["prior_strengths"]
     parts = Parts.decode(record["parts"], G, p if screen.kept is None else screen.kept.size)
+    schema = Schema.decode(record["column_types"], parts, distribution.columns, p)
     result = FitResult(
         all_parameters=parameters_of(distribution),
-        schema=Schema.decode(record["column_types"], parts, distribution.columns, p),
+        schema=with_limits(schema, {j: (low, high) for j, low, high in record["limits"]}),
         totals=Totals(**{name: float(_decode(value)) for name, value in fit["totals"].items()}),
         history=[float(value) for value in fit["history"]],
         converged=bool(fit["converged"]),
@@ -163,6 +176,7 @@ def _decode_model(record: dict[str, Any]) -> SavedModel:
         evidence=_decode_number(fit["evidence"]),
         effective_parameters=_decode_number(fit["effective_parameters"]),
         unit=unit,
+        censoring=CensoredCounts.decode(fit["censored_counts"], G, p),
     )
     arguments = {name: _decode(value) for name, value in record["arguments"].items()}
     classes = _decode_classes(record["classes"], result) if "classes" in record else None
@@ -220,8 +234,14 @@ def _from_version_4(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_5(record: dict[str, Any]) -> dict[str, Any]:
-    """Version 5 had only continuous columns."""
-    return record | {"column_types": None}
+    """Version 5 had only continuous columns, and no censored cells."""
+    fit = record["fit"] | {"censored_counts": None}
+    return record | {"column_types": None, "limits": [], "fit": fit}
+
+
+def _decode_limits(entries: list[list[Any]]) -> Any:
+    limits = {key: (low, high) for key, low, high in entries}
+    return limits.get(None, limits)
 
 
 def _decode_number(value: Any) -> float | None:
@@ -259,6 +279,8 @@ def _encode(value: Any, name: str = "") -> Any:
         return {"column_model": encode_column_model(value)}
     if isinstance(value, _GENERATORS):
         return None  # its state has moved on, so it could not repeat the fit
+    if name == "limits" and value is not None:  # one pair has no column
+        return {"limits": _encode_limits(value if isinstance(value, Mapping) else {None: value})}
     if isinstance(value, Mapping) or (name == "reg_covar" and hasattr(value, "keys")):
         return {"pairs": [(key, _encode_entry(entry)) for key, entry in value.items()]}
     if isinstance(value, float | np.floating) and not np.isfinite(value):
@@ -282,6 +304,7 @@ def _decode(value: Any) -> Any:
         "mixture": lambda both: decode_mixture(*both),
         "column_model": decode_column_model,
         "pairs": lambda pairs: {key: _decode(entry) for key, entry in pairs},
+        "limits": _decode_limits,
         "float": float,
         "array": _decode_array,
     }
