@@ -14,6 +14,7 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.shrinkage import Shrinkage, shrink
 from ghfamily.em.smoothing import rows_spent
 from ghfamily.em.statistics import Statistics
+from ghfamily.em.tempering import Tempering
 from ghfamily.parts.fixed import Fixed
 from ghfamily.parts.level_shifts import ShiftPrior
 
@@ -77,6 +78,7 @@ class Priors:
     log_variance: float  # the mean over the columns of the log of their squared spread
     is_one_shape: bool = False  # whether all components have the same shape and orientation
     observed_pairs: float = 1.0  # as in `DataSummary`
+    tempering: Tempering | None = None
     is_light: bool = False  # whether Σ and α are only kept regular, as intervals need
 
     @classmethod
@@ -88,10 +90,11 @@ class Priors:
         # Copies count as rows, but not while the distinct ones can hardly span the matrices.
         credited = min(n * max(n / (G * p), 1) ** 4 * unit / summary.total_weight, 1)
         log_variance = 2 * float(np.log(summary.spread).mean())
+        tempering = Tempering.of(summary)
         on_volumes = G > 1 and structure.has_free_volumes
         volume_rows = VOLUME_ROWS * on_volumes * (1 if is_dense else min(VOLUME_COLUMNS / p, 1))
         if structure.n_factors:  # they share by constraints, and need few rows
-            return cls(unit, None, credited, volume_rows, True, 1.0, log_variance)
+            return cls(unit, None, credited, volume_rows, True, 1.0, log_variance, tempering=tempering)
         free = structure.n_parameters(G, p) - structure.n_parameters(1, p) - (G - 1) * on_volumes
         share = free and free / (G - 1) / ((p * (p + 1) / 2 if is_dense else p) - 1)
         first_rows = FIRST_ROWS * (p if is_dense else min(p, 2))
@@ -109,6 +112,7 @@ class Priors:
             log_variance=log_variance,
             is_one_shape=not free,
             observed_pairs=summary.observed_pairs,
+            tempering=tempering,
         )
 
     def reference(self, parameters: Parameters, sums: Statistics, fixed: Fixed) -> PriorReference:
@@ -134,6 +138,8 @@ class Priors:
         complete_rows = self.observed_pairs * rows.sum()
         need = 1 / (1 + (complete_rows / (ONE_MATRIX_ROWS * p)) ** 4 * self.is_one_shape)
         shrinkage = shrink(scatter, rows, self.free or 0.0, np.minimum(bound, need))
+        if self.tempering is not None:
+            shrinkage = self.tempering.shrinkage(shrinkage, scatter, held.weight, self.unit)
         # The penalty fades with the shrinkage, so that with many rows the objective has neither.
         return shrinkage._replace(penalty=self.unit * need * shrinkage.penalty)
 

@@ -394,10 +394,14 @@ class Problem:
         covariances = scales.on_axes(self.reg_covar[None].repeat(G, axis=0))
         peak = np.zeros_like(covariances)
         if self.priors is not None:
+            slopes = np.zeros_like(covariances)
             if self._may_peak:
                 peak = against_peaks(old, count, inverse_y, self.ties)
             if (spent := rows_spent(old, count / self.priors.unit, self.fixed)).any():
-                covariances += for_slopes(scales, self.priors.unit * spent, count, inverse_y, peak)
+                slopes += for_slopes(scales, self.priors.unit * spent, count, inverse_y, peak)
+            if self.priors.tempering is not None:
+                peak, slopes = map(self.priors.tempering.variances, (peak, slopes))
+            covariances += slopes
             spread = scatter * (np.exp(old.log_typical_y) / count)[:, None, None]
             covariances += peak + shortfall(old, spread + scales.as_scatter(covariances), self.ties)
         return Smoothing(covariances, scales.distances(peak), np.zeros(G))

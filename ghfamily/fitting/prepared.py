@@ -187,6 +187,8 @@ class PreparedData:
     def check_enough_rows(self, n_components: int) -> None:
         """There must be a distinct row for each component, and two in any case."""
         distinct = len(self.summary.sample)
+        if self.summary.n_censored > 1:  # equal limits hide different values
+            distinct = max(distinct, 2 * (n_components == 1))
         if distinct < max(n_components, 2):
             wanted: Piece = Argument("n_components", n_components) if distinct > 1 else "any fit"
             have = f"the data have only {distinct} distinct row(s) (n_samples={self.n_rows}), and "

@@ -222,9 +222,9 @@ def test_the_bootstrap_has_the_error_of_fishers_information(parametric):
     x = stats.norm.ppf((np.arange(400) + 0.5) / 400)[:, None]
     seen, marks = below(x, 0.5)
     model = GHMixture(1, "gaussian").fit(seen, censored=marks)
-    options = {"n_bootstrap": 150, "parametric": parametric, "random_state": 0}
+    options = {"n_bootstrap": 400, "parametric": parametric, "random_state": 0}
     result = ghfamily.bootstrap(model, seen, censored=marks, **options)
-    assert result.standard_errors["means"].item() == pytest.approx((1.517 / 400) ** 0.5, rel=0.13)
+    assert result.standard_errors["means"].item() == pytest.approx((1.517 / 400) ** 0.5, rel=0.1)
     with pytest.raises(ValueError, match="with its argument censored"):
         ghfamily.bootstrap(model, seen)
 
