@@ -87,7 +87,9 @@ bench: $(VENV)/.bench
 	$(if $(MIXED_DATA),$(BIN)/python -m benchmarks.mixed quality $(MIXED_DATA))
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python -m benchmarks.study
-	$(BIN)/python -m benchmarks.study --column-types --samples 20
+	$(BIN)/python -m benchmarks.study --feature "column types" --first-seed 7000
+	$(BIN)/python -m benchmarks.study --feature censoring --samples 12
+	$(BIN)/python -m benchmarks.censored
 	$(BIN)/python benchmarks/no_harm.py
 	$(BIN)/python benchmarks/ablation.py $(DATA)
 	$(BIN)/python benchmarks/scaling.py

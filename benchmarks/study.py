@@ -1,6 +1,6 @@
 """The calibration study: bias, coverage, the level of tests, memberships and the choice of G.
 
-    python -m benchmarks.study [--column-types] [--samples 32] [--first-seed 1000] [--save FILE.csv]
+    python -m benchmarks.study [--feature NAME] [--samples 32] [--first-seed 1000] [--save FILE.csv]
 
 It exits with 1 if a test or an interval misses its nominal value by more than two Monte Carlo
 errors plus 3 points, for some setting, among the samples on which the user was not warned.
@@ -12,16 +12,16 @@ import sys
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.study_designs import FACTORS, covering, describe
+from benchmarks.study_designs import APART_FEATURES, FACTORS, covering, describe, feature_of
 from benchmarks.study_measures import AT_MOST, NOMINAL, measure
 
 ALLOWANCE = 0.03
 _INTERVALS = [name for name in NOMINAL if name.startswith("covers") and name != "covers new rows"]
 
 
-def run(n_samples: int, first_seed: int, has_types: bool) -> pd.DataFrame:
+def run(n_samples: int, first_seed: int, feature: str | None) -> pd.DataFrame:
     """A row for each sample, with its design and its measures."""
-    tasks = [design for design in covering() if design["column types"] == has_types] * n_samples
+    tasks = [design for design in covering() if feature_of(design) == feature] * n_samples
     measures = Parallel(-1, verbose=2)(
         delayed(measure)(design, seed) for seed, design in enumerate(tasks, first_seed)
     )
@@ -76,12 +76,12 @@ def report(samples: pd.DataFrame) -> list[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--column-types", action="store_true", help="the designs that have them")
+    parser.add_argument("--feature", choices=APART_FEATURES, help="run the designs that have it")
     parser.add_argument("--samples", type=int, default=32, help="of each design")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--save", help="a CSV file for each sample's measures")
     options = parser.parse_args()
-    table = run(options.samples, options.first_seed, options.column_types)
+    table = run(options.samples, options.first_seed, options.feature)
     if options.save:
         table.to_csv(options.save, index=False)
     if missed := report(table):

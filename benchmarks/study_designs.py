@@ -26,13 +26,17 @@ FACTORS: dict[str, tuple[Any, ...]] = {
     "labels": (False, True),
     "noise": (False, True),
     "column types": (False, True),
+    "censoring": (False, True),
 }
+APART_FEATURES = ("column types", "censoring")  # their designs are slow, and are run apart
 SHARE, APART, MISSING, LABELLED, NOISE = 0.4, 5.0, 0.15, 0.3, 0.05
 # With column types: in each group and then in the noise, the shares of three levels, the mean of a
 # count whose variance is twice that, and the share of zeros in the first column.
 LEVEL_SHARES = np.array([[0.5, 0.3, 0.2], [0.2, 0.3, 0.5], [0.38, 0.3, 0.32]])
 COUNT_MEANS, ZERO_SHARES = np.array([2.0, 4.0, 2.8]), np.array([0.25, 0.1, 0.19])
 COLUMN_TYPES = {0: "zero-inflated", 1: "log", -2: "categorical", -1: "count"}
+# With censoring, each cell has one of two lower limits: so many deviations below the lower group.
+LIMITS = (0.2, 0.8)
 
 Design = dict[str, Any]
 
@@ -43,24 +47,29 @@ def is_possible(design: Design) -> bool:
 
 
 def _pairs(design: Design) -> set[tuple[Any, Any]]:
-    return set(
-        combinations([item for item in design.items() if item != ("column types", False)], 2)
-    )
+    settings = [
+        (name, value) for name, value in design.items() if value or name not in APART_FEATURES
+    ]
+    return set(combinations(settings, 2))
+
+
+def feature_of(design: Design) -> str | None:
+    """The last of the `APART_FEATURES` that a design has."""
+    return next((name for name in reversed(APART_FEATURES) if design[name]), None)
 
 
 def covering() -> list[Design]:
     """Designs among which every possible pair of settings occurs, chosen greedily.
 
     The bootstrap and the tests take neither weights nor labels. So the designs without those two
-    cover all pairs of the other settings by themselves. The designs with column types come last,
-    since they are slow and are run apart.
+    cover all pairs of the other settings by themselves. The `APART_FEATURES` come last.
     """
     designs = [dict(zip(FACTORS, values, strict=True)) for values in product(*FACTORS.values())]
     designs = [design for design in designs if is_possible(design)]
     plain = [design for design in designs if not (design["weights"] or design["labels"])]
     chosen, covered = [], set()
-    for has_types, among in product((False, True), (plain, designs)):
-        candidates = [design for design in among if design["column types"] == has_types]
+    for feature, among in product((None, *APART_FEATURES), (plain, designs)):
+        candidates = [design for design in among if feature_of(design) == feature]
         pairs = [_pairs(design) for design in candidates]
         while any(gains := [len(own - covered) for own in pairs]):
             best = int(np.argmax(gains))
@@ -83,6 +92,7 @@ class Sample(NamedTuple):
     groups: np.ndarray
     weights: np.ndarray | None
     labels: np.ndarray | None
+    censored: np.ndarray | None
 
     @property
     def data(self) -> tuple[Any, ...]:
@@ -151,13 +161,19 @@ class Truth:
             is_noise = rng.random(n) < NOISE
             y[is_noise] = self.means.mean(axis=0) + rng.uniform(-15, 15, (is_noise.sum(), p))
             groups[is_noise] = -1
+        is_below = np.zeros(y.shape, bool)
+        if design["censoring"]:
+            deviations = np.sqrt(self.scales.diagonal(0, 1, 2).mean(axis=0))
+            limits = self.means.min(axis=0) - deviations * rng.choice(LIMITS, y.shape)
+            y, is_below = np.maximum(y, limits), y < limits
         if design["column types"]:
-            y = _with_other_types(y, groups, rng)
+            y, is_below = _with_other_types(y, groups, rng), np.pad(is_below, [(0, 0), (0, 2)])
         if design["missing"]:
             y[rng.random(y.shape) < MISSING] = np.nan
         weights = sampling_weights(rng.lognormal(6, 0.6, n)) if design["weights"] else None
         labels = np.where(rng.random(n) < LABELLED, groups, -1) if design["labels"] else None
-        return Sample(y, X if self.is_regression else None, groups, weights, labels)
+        censored = -1 * (is_below & (np.abs(y) > 0)) if design["censoring"] else None
+        return Sample(y, X if self.is_regression else None, groups, weights, labels, censored)
 
     def _covariates(self, n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
         """The table X, and the two coded columns that move the locations."""
@@ -177,10 +193,12 @@ class Truth:
             arguments["n_factors"] = 1
         if design["labels"]:
             classifier = GHClassifier(unlabelled=-1, **arguments)
-            return classifier.fit(sample.y, sample.labels, sample.weights)
+            return classifier.fit(sample.y, sample.labels, sample.weights, censored=sample.censored)
         if not self.is_regression:
-            return GHMixture(n_components, **arguments).fit(sample.y, sample_weight=sample.weights)
+            return GHMixture(n_components, **arguments).fit(
+                sample.y, None, sample.weights, censored=sample.censored
+            )
         experts = {"none": None, "numeric": ["u", "v"], "levels": ["batch"]}[design["covariates"]]
         gating = ["gate"] if design["gating"] else None
         regressor = GHRegressor(n_components, experts=experts, gating=gating, **arguments)
-        return regressor.fit(sample.X, sample.y, sample.weights)
+        return regressor.fit(sample.X, sample.y, sample.weights, censored=sample.censored)

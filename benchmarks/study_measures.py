@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.study_designs import COUNT_MEANS, LEVEL_SHARES, ZERO_SHARES, Design, Sample, Truth
+from benchmarks.study_designs import (
+    COUNT_MEANS,
+    LEVEL_SHARES,
+    ZERO_SHARES,
+    Design,
+    Sample,
+    Truth,
+    feature_of,
+)
 from ghfamily import bootstrap, goodness_of_fit, likelihood_ratio_test, vuong_test
 from ghfamily.exceptions import DataWarning
 
@@ -56,7 +64,7 @@ def measure(design: Design, seed: int, with_inference: bool = True) -> dict[str,
 
 def _true_order(model: Any, sample: Sample) -> list[int]:
     """The model's component for each true group."""
-    shares = model.predict_proba(*sample.data)[:, :2]
+    shares = model.predict_proba(*sample.data, censored=sample.censored)[:, :2]
     agreement = np.array([shares[sample.groups == g].sum(axis=0) for g in (0, 1)])
     return [0, 1] if 2 * agreement.trace() >= agreement.sum() else [1, 0]
 
@@ -69,13 +77,13 @@ def _estimates(truth: Truth, model: Any, order: list[int], new: Sample) -> dict[
     else:
         means = model.means_
     gap, true_gap = means[order[1]] - means[order[0]], truth.means[1] - truth.means[0]
-    shares = model.predict_proba(*new.data)
+    shares = model.predict_proba(*new.data, censored=new.censored)
     is_right = np.array([*order, 2])[new.groups] == shares.argmax(axis=1)
     measures = {
         "bias": gap @ true_gap / (true_gap @ true_gap) - 1,
         "overconfidence": shares.max(axis=1).mean() - is_right.mean(),
     }
-    if truth.is_regression and not truth.design["column types"]:  # noise is no part of a prediction
+    if truth.is_regression and not feature_of(truth.design):  # noise is no part of a prediction
         is_scored = (np.arange(NEW_ROWS) < 200) & (new.groups >= 0)
         low, high = model.predict_quantiles(new.X[is_scored], [LEVEL / 2, 1 - LEVEL / 2])
         y = new.y[is_scored]
@@ -88,7 +96,7 @@ def _intervals(
 ) -> dict[str, Any]:
     """The share of the true values that the bootstrap's intervals cover, for each kind."""
     settings = {"n_bootstrap": INTERVAL_REPLICATES, "level": 1 - LEVEL, "random_state": rng}
-    intervals = bootstrap(model, *sample.data, **settings).intervals
+    intervals = bootstrap(model, *sample.data, censored=sample.censored, **settings).intervals
 
     def covers(name: str, values: np.ndarray) -> np.ndarray:
         low, high = intervals[name][:, order]
@@ -118,7 +126,7 @@ def _intervals(
 
 def _tests(truth: Truth, model: Any, sample: Sample, rng: np.random.Generator) -> dict[str, Any]:
     """Whether each test rejects the true model. A rival that degenerates gives no test."""
-    settings = {"n_bootstrap": TEST_REPLICATES, "random_state": rng}
+    settings = {"n_bootstrap": TEST_REPLICATES, "random_state": rng, "censored": sample.censored}
     family = truth.design["family"]
     measures = {"fit rejected": goodness_of_fit(model, *sample.data, **settings).p_value <= LEVEL}
 
@@ -133,6 +141,6 @@ def _tests(truth: Truth, model: Any, sample: Sample, rng: np.random.Generator) -
     if family in ("vg", "skew-t"):
         rival = truth.fit(sample, family="skew-t" if family == "vg" else "vg")
         if not rival.degeneracy_:
-            test = vuong_test(model, rival, *sample.data)
+            test = vuong_test(model, rival, *sample.data, censored=sample.censored)
             measures["Vuong wrong"] = test.p_value <= LEVEL and test.statistic < 0
     return measures

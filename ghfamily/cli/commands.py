@@ -22,6 +22,9 @@ _fitted_input = options.together(
 class _Command(click.Command):
     """This is a command whose help has the options under headings."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, options.with_censored_spelt_out(args))
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         heading = "Options"
@@ -95,6 +98,7 @@ def fit(**given: Any) -> None:
       ghfamily fit *.fcs -g 8 -c CD3,CD4,CD8 --transform logicle -o "out/{name}.fcs"
       ghfamily fit data.csv --label species --family skew-t
       ghfamily fit patients.csv --categorical all --count visits --log income
+      ghfamily fit wells.csv --censored --log lead,zinc
       ghfamily fit trial.csv -c response --covariates dose,site --gating age
       ghfamily fit prices.csv --returns -g 2
       ghfamily fit acme.csv globex.csv --returns --join

@@ -21,6 +21,7 @@ def _shared_arguments(plan: Plan, given: Given) -> dict[str, Any]:
     """Return the arguments that every estimator and `compare` take."""
     return {
         "column_types": plan.column_types or None,
+        "limits": plan.limits or None,
         "screen": not given["no_screen"],
         "reg_covar": given["reg_covar"] or 0.0,
         "random_state": given["seed"],
@@ -52,8 +53,10 @@ def fit_one(data: Pool, plan: Plan, given: Given) -> Any:
     estimator = _estimator(data, plan, given)
     with _in_the_users_terms(data, given):
         if names := list(plan.covariates.is_text):
-            return estimator.fit(data.inputs[names], data.X, _weights(data, given))
-        return estimator.fit(data.X, data.labels, _weights(data, given))
+            return estimator.fit(
+                data.inputs[names], data.X, _weights(data, given), censored=data.censored
+            )
+        return estimator.fit(data.X, data.labels, _weights(data, given), censored=data.censored)
 
 
 def _estimator(data: Pool, plan: Plan, given: Given) -> Any:
@@ -124,6 +127,7 @@ def fit_all(data: Pool, plan: Plan, given: Given, usual_criterion: str) -> Any:
             n_factors=given["factors"] or "auto",
             noise=(False, True) if given["try_noise"] else given["noise"],
             sample_weight=_weights(data, given),
+            censored=data.censored,
             **regression,
             **_shared_arguments(plan, given),
         )

@@ -1,7 +1,10 @@
 """Every option, declared once. Nothing here is slow to import, so that --help is quick."""
 
+import math
+import os
 import re
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import click
@@ -18,6 +21,7 @@ POOLED_ROWS = 500_000  # as in ghfamily.workflow.sampling, which is slow to impo
 # As in ghfamily.selection, which imports scikit-learn.
 COMPARED_FAMILIES = ("vg", "gh", "skew-t", "sal", "gaussian")
 CRITERIA = ("evidence", "groups", "bic", "icl", "aic", "cv")
+AS_LIMITS = "limits"  # as in ghfamily.io.options
 COLUMN_TYPES = ("categorical", "count", "log", "zero-inflated", "continuous")  # each is an option
 
 # In the help, each of these options begins a section or goes back to one.
@@ -32,6 +36,9 @@ HEADINGS = {
     "output": "Results",
     "as_json": "Results",
     "delimiter": "Reading files",
+    "limits": "Censored cells",
+    "censored": "Censored cells",
+    "strict": "Reading files",
 }
 
 
@@ -56,11 +63,53 @@ def _positive(_: object, __: object, value: float | None) -> float | None:
 
 
 def _parse_share(_: object, __: object, text: str | None) -> str | float | None:
-    if text in (None, "missing"):
+    if text in (None, "missing", AS_LIMITS):
         return text
     if not re.fullmatch(r"[01]|0?\.\d+|1\.0*", str(text)):
         raise click.BadParameter(f"{text!r} is neither 'missing' nor a share from 0 to 1")
     return float(str(text))
+
+
+def _number(text: str, whole: str, example: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise click.BadParameter(f"{whole!r} is not like {example}")
+
+
+def _parse_detection_limits(_: object, __: object, texts: Sequence[str]) -> dict[str, float] | None:
+    entries = [(text.rpartition("="), text) for text in texts]
+    limits = {name: _number(end, text, "0.5 or lead=0.5") for (name, _, end), text in entries}
+    return limits or None
+
+
+def _parse_limits(_: object, __: object, texts: Sequence[str]) -> list[tuple[str, Any]]:
+    limits, example = [], "lead=0.5:, lead=:100 or 0.5:100"
+    for text in texts:
+        names, _, ends = text.rpartition("=")
+        pair = tuple(_number(end, text, example) if end else None for end in ends.split(":"))
+        if len(pair) != 2 or pair == (None, None):
+            raise click.BadParameter(f"{text!r} is not like {example}")
+        if pair[0] is not None and pair[1] is not None and pair[0] >= pair[1]:
+            raise click.BadParameter(f"in {text!r}, the low limit must be below the high one")
+        limits.append((names, pair))
+    return limits
+
+
+def with_censored_spelt_out(arguments: list[str]) -> list[str]:
+    """Give a bare --censored its value, or click would take a file that follows it for one."""
+    spelt = list(arguments)
+    for k, (argument, following) in enumerate(pairwise(arguments)):
+        is_value = following in ("missing", AS_LIMITS) or re.fullmatch(r"[\d.]+", following)
+        if (
+            argument == "--censored"
+            and not is_value
+            and (following == "-" or os.path.exists(following))
+        ):
+            spelt[k] = f"--censored={AS_LIMITS}"
+    return spelt
 
 
 def _checked(check: Callable[[Any], Any], value: Any) -> Any:
@@ -283,6 +332,14 @@ column_types = together(
         metavar="NAMES",
         help="Fit these as measurements, with no warning of few values or many zeros.",
     ),
+    option(
+        "--limits",
+        multiple=True,
+        callback=_parse_limits,
+        metavar="[NAMES=]LOW:HIGH",
+        help="Censor values at or beyond these limits, after any transformation. One end may be "
+        "left out, as in lead=0.5:. May be repeated.",
+    ),
 )
 
 sampling = together(
@@ -387,11 +444,27 @@ reading = together(
     option("--keep-empty-rows", is_flag=True, help="Keep rows in which every cell is empty."),
     option(
         "--censored",
+        is_flag=False,
+        flag_value=AS_LIMITS,
         callback=_parse_share,
-        metavar="missing|SHARE",
-        help="Read cells like <0.5 and ND as missing, or as this share of the limit.  "
-        "[default: they are an error]",
+        metavar="[missing|SHARE]",
+        help="Fit cells like <0.5 and >100, and saturated events, as censored. With a value, read "
+        "such cells as missing, or as this share of the limit.  [default: they are an error]",
     ),
+    option(
+        "--detection-limit",
+        multiple=True,
+        callback=_parse_detection_limits,
+        metavar="[NAME=]VALUE",
+        help="The limit of words like ND, in one column or in all. May be repeated.",
+    ),
+    option(
+        "--below-flags",
+        metavar="PATTERN",
+        help="Columns such as '{name}_censored', in which 1 says that the column {name} holds a "
+        "limit, and that the value is below it.",
+    ),
+    option("--above-flags", metavar="PATTERN", help="The same for values above a limit."),
     option("--strict", is_flag=True, help="Make words and infinities among numbers an error."),
     option(
         "--plain-numbers",

@@ -25,12 +25,14 @@ def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any =
     if isinstance(populations.model, Regression):
         _draw_lines(path, populations, X, comparison)
         return
-    model, X = populations.model, model_input(populations.model, X)
+    model, (X, censored) = populations.model, model_input(populations.model, X)
     groups = Groups.of(model) if populations.names is None else _groups(populations)
     mixture, k = mixture_in(model), min(len(groups.schema.continuous), plot.MOST_COLUMNS)
     beside: list[tuple[float, Any]] = []  # each panel's width, and what draws on it
     if k == 1:
-        beside.append((5.0, lambda ax: plot.qq(model, X, groups.schema.continuous[0], ax)))
+        beside.append(
+            (5.0, lambda ax: plot.qq(model, X, groups.schema.continuous[0], ax, censored=censored))
+        )
     if mixture is not model:
         beside.append((6.0, lambda ax: _draw_tree(populations, ax)))
     if comparison is not None:
@@ -42,12 +44,12 @@ def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any =
     top = figure = plot.plt.Figure(figsize=(sum(widths), side + below), layout="constrained")
     if below:
         top, bottom = figure.subfigures(2, 1, height_ratios=[side, below])
-        scores = plot.factor_scores(model, X, ax=panels(bottom, G))
+        scores = plot.factor_scores(model, X, ax=panels(bottom, G), censored=censored)
         if populations.names is not None:
             _name_panels(scores, groups)
         bottom.suptitle("factor scores")
     first, *others = top.subfigures(1, len(widths), width_ratios=widths, squeeze=False)[0]
-    draw_groups(groups, X, None, first.subplots(k, k) if k > 2 else first.subplots())
+    draw_groups(groups, X, None, first.subplots(k, k) if k > 2 else first.subplots(), censored)
     first.suptitle(plot.plain_text(_title(model)))
     for (_, draw), other in zip(beside, others, strict=True):
         draw(other.subplots())
@@ -57,6 +59,7 @@ def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any =
 def _draw_lines(path: str, populations: Populations, rows: Any, comparison: Any) -> None:
     """Draw a regression, with a panel for each of the first responses and one for any criteria."""
     model = populations.model
+    rows, censored = model_input(model, rows)
     X, y = model.split(rows)
     responses = Groups.of(model.at_mean).schema.continuous[: plot.MOST_COLUMNS]
     if not (k := len(responses)):
@@ -66,7 +69,7 @@ def _draw_lines(path: str, populations: Populations, rows: Any, comparison: Any)
     figure = plot.plt.Figure(figsize=(5.5 * across, 4.5 * down), layout="constrained")
     for j in range(k):
         ax = figure.add_subplot(down, across, j + 1)
-        plot.regression(model.regressor, X, y, response=responses[j], ax=ax)
+        plot.regression(model.regressor, X, y, response=responses[j], ax=ax, censored=censored)
         ax.get_legend().set_visible(j == 0)
         for text, own in zip(ax.get_legend().get_texts(), populations.of_cluster, strict=True):
             if own in (names := populations.names or {}):
@@ -127,7 +130,9 @@ def draw_heatmap(path: str, populations: Populations, data: Pool) -> None:
     rows = labels >= 0  # the others have a label that the model does not know
     weights = None if data.weights is None else data.weights[rows]
     figure = plot.plt.Figure(figsize=heatmap_size(groups), layout="constrained")
-    matrix = matrix_for(groups.mixture, model_input(groups.mixture, data.X[rows]))
+    X, censored = model_input(groups.mixture, data.inputs[rows])
+    X = X[data.X.columns] if hasattr(X, "columns") else X  # without any covariates
+    matrix = matrix_for(groups.mixture, X, censored)
     draw_medians(groups, matrix, labels[rows], weights, None, figure.subplots())
     _save(figure, path)
 

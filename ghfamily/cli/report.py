@@ -78,7 +78,9 @@ def _clusters(model: GHClustering, data: Pool) -> dict[str, Any]:
     The entropy is that of the clusters, since their components overlap on purpose.
     """
     K, weights = model.n_clusters_, model.mixture_.weights_
-    probabilities = model.predict_proba(data.X)  # with a column for any noise
+    probabilities = model.predict_proba(
+        data.X, censored=data.censored
+    )  # with a column for any noise
     entropy = np.average(entr(probabilities).sum(axis=1), weights=data.weights)
     members = (np.flatnonzero(model.component_clusters_ == k) for k in range(K))
     return {

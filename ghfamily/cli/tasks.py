@@ -68,7 +68,9 @@ def compare(given: Given) -> None:
     result = {"criterion": comparison.criterion, "best": describe(model, data)}
     if data.labels is not None:
         known = [label is not None for label in data.labels]
-        agreement = adjusted_rand_score(data.labels[known], model.predict(data.X)[known])
+        agreement = adjusted_rand_score(
+            data.labels[known], model.predict(data.X, censored=data.censored)[known]
+        )
         result["adjusted_rand_index"] = agreement
         text += f"\n\nAdjusted Rand index of the best model with the labels: {agreement:.3f}"
     counts = _write_results(job, model, given, comparison)

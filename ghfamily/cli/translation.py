@@ -31,6 +31,7 @@ def choices_of(given: Given) -> Choices:
         column_types=[
             (names, word) for word in COLUMN_TYPES for names in given[word.replace("-", "_")]
         ],
+        limits=given["limits"],
         transform=given["transform"],
         arcsinh=given["arcsinh"],
         returns=given["returns"],

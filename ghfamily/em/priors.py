@@ -94,7 +94,9 @@ class Priors:
         on_volumes = G > 1 and structure.has_free_volumes
         volume_rows = VOLUME_ROWS * on_volumes * (1 if is_dense else min(VOLUME_COLUMNS / p, 1))
         if structure.n_factors:  # they share by constraints, and need few rows
-            return cls(unit, None, credited, volume_rows, True, 1.0, log_variance, tempering=tempering)
+            return cls(
+                unit, None, credited, volume_rows, True, 1.0, log_variance, tempering=tempering
+            )
         free = structure.n_parameters(G, p) - structure.n_parameters(1, p) - (G - 1) * on_volumes
         share = free and free / (G - 1) / ((p * (p + 1) / 2 if is_dense else p) - 1)
         first_rows = FIRST_ROWS * (p if is_dense else min(p, 2))

@@ -37,13 +37,17 @@ class Tempering(NamedTuple):
         censored = summary.censored_shares.sum(axis=0)
         exact = (1 - censored).clip(0) * summary.total_weight / summary.unit
         pairs = max(float(np.mean(1 - censored) ** 2), _LEAST_PAIRS)
-        return cls(pairs, np.where(censored > 0, exact / (exact + _ROWS), 1.0), 2 * np.log(summary.spread))
+        return cls(
+            pairs, np.where(censored > 0, exact / (exact + _ROWS), 1.0), 2 * np.log(summary.spread)
+        )
 
     def variances(self, variances: Array) -> Array:
         """Variances (G, p, ·) that are in proportion to Σ, without the unidentified columns."""
         return _scaled(variances, np.sqrt(self.identified))
 
-    def shrinkage(self, shrinkage: Shrinkage, scatter: Array, count: Array, unit: float) -> Shrinkage:
+    def shrinkage(
+        self, shrinkage: Shrinkage, scatter: Array, count: Array, unit: float
+    ) -> Shrinkage:
         """A part of the change to the scatters of rows with the weights `count` (G,).
 
         It never raises the mean log variance of an unidentified column, and if another prior has
@@ -51,7 +55,8 @@ class Tempering(NamedTuple):
         """
         shrunk = scatter + shrinkage.change
         before, after = (
-            np.log(_diagonals(own).clip(1e-150) / count[:, None]).mean(axis=0) for own in (scatter, shrunk)
+            np.log(_diagonals(own).clip(1e-150) / count[:, None]).mean(axis=0)
+            for own in (scatter, shrunk)
         )
         unknown, share = 1 - self.identified, _ROWS / (_ROWS + count.mean() / unit)
         excess = share * (self.identified < 1e-9) * (before - self.log_variances).clip(0)

@@ -80,7 +80,7 @@ def read_table(
         Keep rows in which every cell is empty.
     censored : "missing" or float, optional
         How to read cells like <0.5 and ND: as missing, or as this share of the limit. By default
-        they are an error.
+        they are an error. To fit them as censored, use `ghfamily.workflow.PooledData`.
     plain_numbers : bool, default: False
         Do not read (1.5) and 1.5- as negative, or 27.4M as millions.
     strict : bool, default: False
@@ -102,6 +102,11 @@ def read_table(
     """
     of_file = encoding, delimiter, decimal, header, skip_rows, keep_summaries, sheet, layer
     options = ReadOptions(*of_file, keep_empty_rows, censored, plain_numbers, strict)
+    if options.reads_limits:
+        raise ValueError(
+            "one frame cannot say which of its values are limits; "
+            'ghfamily.workflow.PooledData(path, censored="limits") has both X and censored'
+        )
     content = read(path, options)
     if isinstance(content, DataSet):
         reading = _events(content, options, (True, [], False), exclude, columns)

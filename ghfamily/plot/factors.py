@@ -12,7 +12,9 @@ from ghfamily.plot.style import marker_size, plain_text, plt, style_of
 _PANELS_IN_A_ROW = 5
 
 
-def factor_scores(model: Model, X: Any, factors: tuple[int, int] = (0, 1), ax: Any = None) -> Any:
+def factor_scores(
+    model: Model, X: Any, factors: tuple[int, int] = (0, 1), ax: Any = None, *, censored: Any = None
+) -> Any:
     """Two factor scores of the rows, with a panel for each component, whose factors are its own.
 
     A model of one factor gets histograms. The colours are those of the clusters. Of many rows a
@@ -25,13 +27,14 @@ def factor_scores(model: Model, X: Any, factors: tuple[int, int] = (0, 1), ax: A
     X : array_like of shape (n, p)
     factors : pair of int, default: the two strongest
     ax : array of G Axes, optional
+    censored : array_like of shape (n, p), optional
 
     Returns
     -------
     array of Axes
     """
     groups = Groups.of(model)
-    mixture, matrix, G = groups.mixture, groups.sample(X), groups.owners.size
+    mixture, matrix, G = groups.mixture, groups.sample(X, censored), groups.owners.size
     predictor = Predictor(fit_of(mixture).result, checked=True)
     scores = predictor.factor_scores(matrix)
     (n, q), labels = scores.shape, predictor.probabilities(matrix).argmax(axis=1)

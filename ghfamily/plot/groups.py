@@ -82,9 +82,9 @@ class Groups:
         is_apart = self.noise_weight > 0 and self.noise_owner is None
         return self.names + [self.noise_name] * int(is_apart)
 
-    def sample(self, X: Any, most: int = _MOST_POINTS) -> Matrix:
+    def sample(self, X: Any, censored: Any, most: int = _MOST_POINTS) -> Matrix:
         """At most so many rows of X, in memory."""
-        matrix = matrix_for(self.mixture, X)
+        matrix = matrix_for(self.mixture, X, censored)
         rows: Any = slice(None)
         if (n := matrix.shape[0]) > most:
             rows = np.sort(np.random.default_rng(0).choice(n, most, replace=False))

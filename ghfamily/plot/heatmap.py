@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ghfamily.common import Array
@@ -15,6 +16,7 @@ from ghfamily.plot.style import NOISE, plain_text, plt
 
 _MOST_ROWS = 200_000
 _MOST_NUMBERED = 20  # columns whose cells have room for their values
+_BOUNDS = {-1: "≤", 0: "", 1: "≥"}
 _MOST_NAMED, _SELECTED = 100, 40  # of more columns than the first, the default is the second
 
 
@@ -23,6 +25,8 @@ def heatmap(
     X: Any,
     columns: Sequence[Column] | Column | None = None,
     ax: Any = None,
+    *,
+    censored: Any = None,
 ) -> Any:
     """Each cluster's median in each column.
 
@@ -38,6 +42,8 @@ def heatmap(
     columns : sequence of k indices or names, optional
         By default all, or of more than 100 the 40 in which the clusters differ most.
     ax : Axes, optional
+    censored : array_like of shape (n, p), optional
+        As in the fit. A censored cell counts at its limit, and a median that is a limit is marked.
 
     Returns
     -------
@@ -45,7 +51,7 @@ def heatmap(
         Its image has a row for each cluster, then one for any noise, and k columns.
     """
     groups = Groups.of(model)
-    matrix = groups.sample(X, _MOST_ROWS)
+    matrix = groups.sample(X, censored, _MOST_ROWS)
     labels = groups.probabilities(matrix).argmax(axis=1)
     return draw_medians(groups, matrix, labels, None, columns, ax)
 
@@ -73,6 +79,7 @@ def draw_medians(
     )
     medians = group_medians(values, labels, G, weights)
     medians[:, is_level] = _shares(values[:, is_level], labels, G, weights)
+    sides = _sides_of_medians(groups, matrix, in_table, labels, weights)[:, chosen]
     values = values if weights is None else values[weights > 0]
     low = np.fmin.reduce([_quantile(values, 0.01), *medians])
     high = np.fmax.reduce([_quantile(values, 0.99), *medians])
@@ -98,13 +105,26 @@ def draw_medians(
     if len(names) <= _MOST_NUMBERED:
         for g, j in np.argwhere(~np.isnan(medians)):
             ink = "black" if shades[g, j] > 0.6 else "white"
-            text = _short(medians[g, j], high[j] - low[j])
+            text = _BOUNDS[sides[g, j]] + _short(medians[g, j], high[j] - low[j])
             ax.text(j, g, text, ha="center", va="center", color=ink, size="small")
     bar = ax.figure.colorbar(image, ax=ax, ticks=[0, 1], fraction=0.05, pad=0.02)
     bar.set_ticklabels(["low", "high"])
     label = "median, or share of a level" if is_level.any() else "median, within the column's range"
     bar.set_label(label, labelpad=-14)
     return ax
+
+
+def _sides_of_medians(
+    groups: Groups, matrix: Matrix, columns: list[int], labels: Array, weights: Array | None
+) -> Array:
+    """The side on which most of a group's cells are censored, or 0; shape (groups, displayed)."""
+    schema, rows, G = groups.schema, matrix.rows(), len(groups.all_names)
+    sides = attrs.evolve(rows, values=np.where(np.isnan(rows.values), np.nan, rows.sides()))
+    on_own_scale = attrs.evolve(schema, logs=(), names=schema.labels)
+    shown = displayed(on_own_scale, matrix.with_rows(sides), columns)
+    is_measured = np.isin(shown.names, [schema.labels[j] for j in schema.continuous])
+    medians = np.nan_to_num(group_medians(shown.values, labels, G, weights))
+    return np.where(is_measured, medians, 0).astype(int)
 
 
 def _shares(indicators: Array, labels: Array, G: int, weights: Array | None) -> Array:

@@ -12,6 +12,7 @@ from ghfamily.distributions import tails
 from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of
 from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.specification import check_number
+from ghfamily.plot.censored import scatter_censored
 from ghfamily.plot.columns import find_columns
 from ghfamily.plot.style import NOISE, axes_or_new, marker_size, plain_text, style_of
 
@@ -26,6 +27,8 @@ def regression(
     response: str | int = 0,
     level: float = 0.9,
     ax: Any = None,
+    *,
+    censored: Any = None,
 ) -> Any:
     """Each component's median line, in the band that holds the share `level` of its rows.
 
@@ -42,16 +45,18 @@ def regression(
         A column of y.
     level : float
     ax : matplotlib Axes, optional
+    censored : array_like with the shape of y, optional
+        As in the fit. A censored response is an open triangle at its limit.
     """
     if not isinstance(model, GHRegressor):
         raise TypeError(f"expected a fitted GHRegressor, got {type(model).__name__}")
-    fit, matrix, table = regression_of(model), matrix_of(model, X, y), Table.of(X)
+    fit, matrix, table = regression_of(model), matrix_of(model, X, y, censored), Table.of(X)
     level, conditional = (
         check_number("level", level, 0.01, 0.9999),
         Conditional(fit.result.on_all_columns),
     )
     j, k = _covariate(model, table, covariate), _response(model, response)
-    experts, probabilities = fit.design.experts, model.predict_proba(X, y)
+    experts, probabilities = fit.design.experts, model.predict_proba(X, y, censored=censored)
     labels, coded = probabilities.argmax(axis=1), experts.coded(table) - experts.centre
     is_shown = np.array(experts.sources, int) == j
     slopes, G = model.coef_[:, k], model.n_components_
@@ -63,12 +68,13 @@ def regression(
     ax, (x, ticks) = axes_or_new(ax), _axis(model, table, j)
     is_drawn = np.arange(len(x)) % (1 + len(x) // _MOST_POINTS) == 0
     jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(x)) * bool(ticks)
+    points, sides = np.c_[x + jitter, values], np.outer(matrix.rows().sides()[:, k], [0, 1])
     for g in range(probabilities.shape[1]):
         own, style = (labels == g) & is_drawn, style_of(g) if g < G else NOISE
         size, name = marker_size(is_drawn.sum()), str(g) if g < G else "noise"
-        ax.scatter(
-            (x + jitter)[own], values[own], size, alpha=0.6, linewidths=0, label=name, **style
-        )
+        exact = points[own & ~sides.any(axis=1)]
+        ax.scatter(*exact.T, size, alpha=0.6, linewidths=0, label=name, **style)
+        scatter_censored(ax, points[own], sides[own], size, style["color"])
         if g < G and (labels == g).any():
             places, first = np.unique(x[labels == g], return_index=True)
             few = np.linspace(0, places.size - 1, min(places.size, _GRID)).astype(int)

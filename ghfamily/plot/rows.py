@@ -7,8 +7,17 @@ from typing import Any
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.rows import CENSORED
 from ghfamily.distributions.mixture import MixtureDistribution
 from ghfamily.estimators.base import matrix_for
+from ghfamily.plot.censored import (
+    draw_limits,
+    hidden_below,
+    legend_entry,
+    scatter_censored,
+    stack_hidden,
+    with_room,
+)
 from ghfamily.plot.columns import (
     MOST_COLUMNS,
     Column,
@@ -38,6 +47,8 @@ def clusters(
     X: Any,
     columns: Sequence[Column] | Column | None = None,
     ax: Any = None,
+    *,
+    censored: Any = None,
 ) -> Any:
     """The rows by cluster, with contours that hold 50% and 90% of each cluster.
 
@@ -55,14 +66,19 @@ def clusters(
     columns : sequence of k indices or names, optional
         By default all, or of more than six the six that separate the clusters best.
     ax : Axes, or for k > 2 an array of them of shape (k, k)
+    censored : array_like of shape (n, p), optional
+        As in the fit. A censored cell is an open triangle at its limit, which points beyond it.
     """
-    return draw_groups(Groups.of(model), X, columns, ax)
+    return draw_groups(Groups.of(model), X, columns, ax, censored)
 
 
-def draw_groups(groups: Groups, X: Any, columns: Sequence[Column] | Column | None, ax: Any) -> Any:
+def draw_groups(
+    groups: Groups, X: Any, columns: Sequence[Column] | Column | None, ax: Any, censored: Any
+) -> Any:
     """Draw the picture of `clusters` for groups that may have been named and joined."""
-    matrix, K, schema = groups.sample(X), len(groups.names), groups.schema
+    matrix, K, schema = groups.sample(X, censored), len(groups.names), groups.schema
     values, labels, p = matrix.values, groups.probabilities(matrix).argmax(axis=1), schema.n_columns
+    sides = matrix.rows().sides()
     if not schema.continuous:
         return draw_medians(groups, matrix, labels, None, columns, ax)
     if columns is None and values.shape[1] > MOST_COLUMNS:
@@ -70,13 +86,13 @@ def draw_groups(groups: Groups, X: Any, columns: Sequence[Column] | Column | Non
         columns = [schema.continuous[k] for k in separating]
     in_table = schema.continuous if columns is None else table_columns(schema, columns)
     if (k := len(in_table)) == 1:
-        return _histogram(groups, X, in_table[0], ax)
+        return _histogram(groups, X, in_table[0], ax, censored)
     chosen, names = find_columns(schema, columns)
     if k == 2:
         ax = axes_or_new(ax)
-        _scatter(ax, groups, chosen, values, labels, 1.0)
+        _scatter(ax, groups, chosen, values, sides, labels, 1.0)
         ax.set(xlabel=names[0], ylabel=names[1])
-        _legend(ax, groups, loc="best", ncols=1 + K // 6)
+        _legend(ax, groups, sides[:, chosen], loc="best", ncols=1 + K // 6)
         return ax
 
     if ax is None:
@@ -85,51 +101,66 @@ def draw_groups(groups: Groups, X: Any, columns: Sequence[Column] | Column | Non
         raise ValueError(f"for {k} columns ax must be a {k} × {k} array of Axes")
     ax = np.asarray(ax)
     for i, j in combinations(range(k), 2):
-        _scatter(ax[j, i], groups, [chosen[i], chosen[j]], values, labels, 0.4)
+        _scatter(ax[j, i], groups, [chosen[i], chosen[j]], values, sides, labels, 0.4)
         ax[j, i].tick_params(labelbottom=j == k - 1, labelleft=i == 0)
         ax[i, j].set_axis_off()
     for i, (column, name) in enumerate(zip(chosen, names, strict=True)):
-        _density(ax[i, i], groups, column, values[:, column])
+        _density(ax[i, i], groups, column, values[:, column], sides[:, column])
         ax[i, i].tick_params(labelbottom=i == k - 1, left=False, labelleft=False)
         ax[-1, i].set_xlabel(name)
         ax[i, 0].set_ylabel(name if i else "density")
     title = f"{k} of {p} columns" if k < p else None
-    _legend(ax[0, -1], groups, loc="upper right", title=title).set_in_layout(False)
+    _legend(ax[0, -1], groups, sides[:, chosen], loc="upper right", title=title).set_in_layout(
+        False
+    )
     return ax
 
 
-def histogram(model: Model, X: Any, column: Column | None = None, ax: Any = None) -> Any:
+def histogram(
+    model: Model, X: Any, column: Column | None = None, ax: Any = None, *, censored: Any = None
+) -> Any:
     """A histogram of one column of X (n, p), with the fitted density and each cluster's part.
 
-    The column may have any type. A categorical one gets bars.
+    The column may have any type. A categorical one gets bars. Censored cells are hatched, and
+    spread beyond their limits as the fit expects them.
     """
-    return _histogram(Groups.of(model), X, column, ax)
+    return _histogram(Groups.of(model), X, column, ax, censored)
 
 
-def _histogram(groups: Groups, X: Any, column: Column | None, ax: Any) -> Any:
+def _histogram(groups: Groups, X: Any, column: Column | None, ax: Any, censored: Any) -> Any:
+    sides = np.zeros(0)
     if (place := _the_column(groups, column)) in groups.schema.continuous:
-        values, j, name = _one_column(groups, X, place)
+        values, sides, j, name = _one_column(groups, X, place, censored)
         ax = axes_or_new(ax)
-        _density(ax, groups, j, values)
+        _density(ax, groups, j, values, sides)
         ax.set(xlabel=name, ylabel="density")
     else:
-        matrix, ax = matrix_for(groups.mixture, X), axes_or_new(ax)
+        matrix, ax = matrix_for(groups.mixture, X, censored), axes_or_new(ax)
         draw_other_column(ax, groups, matrix, place)
-    if len(groups.names) > 1 or groups.noise_weight:
-        _legend(ax, groups, markers=False, ncols=1 + len(groups.names) // 6)
+    if len(groups.names) > 1 or groups.noise_weight or sides.any():
+        _legend(ax, groups, sides, markers=False, ncols=1 + len(groups.names) // 6)
     return ax
 
 
-def qq(model: Model, X: Any, column: Column | None = None, ax: Any = None) -> Any:
-    """A quantile-quantile plot of one column of X (n, p), with its smallest and largest values."""
+def qq(
+    model: Model, X: Any, column: Column | None = None, ax: Any = None, *, censored: Any = None
+) -> Any:
+    """A quantile-quantile plot of one column of X (n, p), with its smallest and largest values.
+
+    It has the exact cells. Censored ones count in their ranks, and dotted lines show the limits.
+    """
     groups = Groups.of(model)
-    values, j, name = _one_column(groups, X, column)
-    n = values.size
+    cells, sides, j, name = _one_column(groups, X, column, censored)
+    values, limits = np.sort(cells[sides == 0]), cells[sides != 0]
+    if not (n := values.size):
+        raise ValueError(f"{name} has no exact cell to draw")
     tail = np.geomspace(1, n / 2 + 1, 100).astype(int).clip(max=n) - 1
     ranks = np.unique(np.r_[tail, n - 1 - tail, np.linspace(0, n - 1, 100).astype(int)])
-    fitted = _quantiles(groups, j, (ranks + 0.5) / n)
+    hidden = hidden_below(values[ranks], limits, sides[sides != 0], _marginal(groups, j).cdf)
+    fitted = _quantiles(groups, j, (ranks + hidden + 0.5) / cells.size)
     ax = axes_or_new(ax)
-    ax.plot(fitted, np.sort(values)[ranks], "o", color=COLOURS[0], markersize=3)
+    ax.plot(fitted, values[ranks], "o", color=COLOURS[0], markersize=3)
+    draw_limits(ax.axhline, limits)
     ax.axline((fitted[0], fitted[0]), slope=1, color="0.5", linewidth=1, zorder=1)
     ax.set(xlabel="fitted quantile", ylabel=f"observed {name}")
     return ax
@@ -140,17 +171,20 @@ def uncertainty(
     X: Any,
     columns: Sequence[Column] | Column | None = None,
     ax: Any = None,
+    *,
+    censored: Any = None,
 ) -> Any:
     """The rows of X (n, p) in two columns, shaded by 1 - their largest cluster probability.
 
-    Doubtful rows are also larger. Rows of a noise component are grey crosses.
+    Doubtful rows are also larger. Rows of a noise component are grey crosses, and censored
+    cells have an open triangle around them.
     """
     groups = Groups.of(model)
     first = groups.schema.continuous[:2] or [0]
     chosen, names = find_columns(groups.schema, first if columns is None else columns)
     if len(chosen) > 2:
         raise ValueError(f"uncertainty draws one or two columns, got {len(chosen)}")
-    matrix = groups.sample(X)
+    matrix = groups.sample(X, censored)
     values, shares = matrix.values, groups.probabilities(matrix)
     order = np.argsort(-shares.max(axis=1))  # the doubtful rows go on top
     x, shares = values[:, chosen][order], shares[order]
@@ -166,6 +200,8 @@ def uncertainty(
         style = NOISE | {"marker": "x", "label": "noise"}
         ax.scatter(*dots[:3, is_noise], linewidths=0.8, rasterized=True, **style)
         ax.legend(fontsize="small")
+    sides = np.c_[matrix.rows().sides()[:, chosen], np.zeros(len(x), int)][order, :2]
+    scatter_censored(ax, dots[:2].T, sides, marker_size(len(x)), "0.35")
     points.set(linewidth=0, rasterized=True)
     ax.figure.colorbar(points, ax=ax, label="1 − largest probability")
     ax.set(xlabel=names[0], ylabel=label)
@@ -179,16 +215,30 @@ def _the_column(groups: Groups, column: Column | None) -> int:
     return table_columns(groups.schema, [0 if column is None else column])[0]
 
 
-def _one_column(groups: Groups, X: Any, column: Column | None) -> tuple[Array, int, str]:
+def _one_column(
+    groups: Groups, X: Any, column: Column | None, censored: Any
+) -> tuple[Array, Array, int, str]:
+    """A column's values and their sides, its place among the continuous ones, and its name."""
     (j,), (name,) = find_columns(groups.schema, _the_column(groups, column))
-    values = matrix_for(groups.mixture, X).take(np.s_[:, j])
-    return values[~np.isnan(values)], j, name
+    matrix = matrix_for(groups.mixture, X, censored)
+    values = matrix.take(np.s_[:, j])
+    sides = (
+        np.asarray(matrix.auxiliary[CENSORED][:, j]) if CENSORED in matrix.auxiliary else 0 * values
+    )
+    return values[~np.isnan(values)], sides[~np.isnan(values)], j, name
+
+
+def _marginal(groups: Groups, column: int) -> MixtureDistribution:
+    """The components' distribution of the values that a column has."""
+    weights, marginal = (
+        groups.nonzero_weights(column),
+        groups.mixture.distribution_.marginal(column),
+    )
+    return MixtureDistribution(weights / weights.sum(), marginal.components)
 
 
 def _quantiles(groups: Groups, column: int, levels: Array) -> Array:
-    marginal, noise = groups.mixture.distribution_.marginal(column), groups.noise_marginal(column)
-    weights = groups.nonzero_weights(column)
-    marginal = MixtureDistribution(weights / weights.sum(), marginal.components)
+    marginal, noise = _marginal(groups, column), groups.noise_marginal(column)
     if noise is None:
         return marginal.ppf(levels)
     # Each quantile of the whole lies between those of its two parts.
@@ -206,16 +256,25 @@ def _span(values: Array) -> tuple[float, float]:
 
 
 def _scatter(
-    ax: Any, groups: Groups, pair: list[int], values: Array, labels: Array, scale: float
+    ax: Any,
+    groups: Groups,
+    pair: list[int],
+    values: Array,
+    sides: Array,
+    labels: Array,
+    scale: float,
 ) -> None:
-    points, marginals = values[:, pair], groups.marginals(pair)
+    points, sides, marginals = values[:, pair], sides[:, pair], groups.marginals(pair)
+    is_exact = ~sides.any(axis=1)
     size, many = scale * marker_size(len(points)), len(points) > 2000
     crowded = len(marginals) > _MOST_UNNUMBERED
     if (is_noise := labels == len(marginals)).any():
-        ax.scatter(*points[is_noise].T, 2 * size, linewidths=0, rasterized=many, **NOISE)
+        ax.scatter(*points[is_noise & is_exact].T, 2 * size, linewidths=0, rasterized=many, **NOISE)
+        scatter_censored(ax, points[is_noise], sides[is_noise], size, NOISE["color"])
     for g in np.argsort(-groups.weights):  # small clusters go on top
         marginal, style = marginals[g], style_of(groups.numbers[g])
-        own = points[labels == g]
+        own = points[(labels == g) & is_exact]
+        scatter_censored(ax, points[labels == g], sides[labels == g], size, style["color"])
         dots = ax.scatter(*own.T, size, alpha=0.3 if many else 0.6, linewidths=0, **style)
         dots.set(rasterized=many, snap=False)  # snapped to pixels, a small cross can vanish
         draws = marginal.rvs(4000, random_state=0)
@@ -238,14 +297,23 @@ def _scatter(
             largest = marginal.components[marginal.weights.argmax()]
             middle = np.median(largest.rvs(1000, random_state=0), axis=0)
             ax.annotate(str(groups.numbers[g]), middle, ha="center", va="center", size=7, bbox=box)
-    ax.set(xlim=_span(points[:, 0]), ylim=_span(points[:, 1]))
+    x_span, y_span = (with_room(_span(points[:, k]), sides[:, k]) for k in (0, 1))
+    ax.set(xlim=x_span, ylim=y_span)
 
 
-def _density(ax: Any, groups: Groups, column: int, values: Array) -> None:
-    span, bins = _span(values), int(np.clip(1.5 * np.sqrt(values.size), 10, 100))
-    counts, edges = np.histogram(values, bins, span)
-    heights = counts / (np.isfinite(values).sum() * (edges[1] - edges[0]))
+def _density(ax: Any, groups: Groups, column: int, values: Array, sides: Array) -> None:
+    span, bins = with_room(_span(values), sides), int(np.clip(1.5 * np.sqrt(values.size), 10, 100))
+    counts, edges = np.histogram(values[sides == 0], bins, span)
+    area = np.isfinite(values).sum() * (edges[1] - edges[0])
+    heights = counts / area
     ax.stairs(heights, edges, fill=True, color="0.85")
+    if (is_limit := sides != 0).any():
+        hidden = hidden_below(
+            edges, values[is_limit], sides[is_limit], _marginal(groups, column).cdf
+        )
+        stack_hidden(ax, edges, heights, np.diff(hidden) / area)
+        draw_limits(ax.axvline, values[is_limit])
+        heights = heights + np.diff(hidden) / area
     x = np.linspace(*span, 500)
     noise = groups.noise_marginal(column)
     weights = np.bincount(groups.owners, groups.nonzero_weights(column))
@@ -266,7 +334,9 @@ def _density(ax: Any, groups: Groups, column: int, values: Array) -> None:
     ax.set(xlim=span, ylim=(0, 1.08 * np.clip(density.max(), top, 2 * top)))
 
 
-def _legend(ax: Any, groups: Groups, markers: bool = True, **specification: Any) -> Any:
+def _legend(
+    ax: Any, groups: Groups, sides: Array, markers: bool = True, **specification: Any
+) -> Any:
     numbered = len(groups.names) > _MOST_UNNUMBERED
     labels = [
         f"{g}: " * (numbered and name != str(g)) + f"{plain_text(name)} ({weight:.0%})"
@@ -280,4 +350,7 @@ def _legend(ax: Any, groups: Groups, markers: bool = True, **specification: Any)
     handles = [
         plt.Line2D([], [], **style | ({} if markers else {"marker": ""})) for style in styles
     ]
+    if sides.any():
+        handle, label = legend_entry(markers)
+        handles, labels = [*handles, handle], [*labels, label]
     return ax.legend(handles, labels, fontsize="small", **specification)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.workflow.censoring import ModelInput
 from ghfamily.workflow.populations import Populations, groups_of, places_in
 
 
@@ -13,9 +14,9 @@ def mixture_in(model: Any) -> Any:
     return getattr(model, "mixture_", model)
 
 
-def model_input(model: Any, X: Any) -> Any:
-    """Return the frame X, or only its values for a model that was fitted without names."""
-    return X if hasattr(model, "feature_names_in_") else X.to_numpy()
+def model_input(model: Any, inputs: Any) -> ModelInput:
+    """Return prepared rows in the form that the model takes."""
+    return ModelInput.of(inputs, hasattr(model, "feature_names_in_"))
 
 
 class Assignment(NamedTuple):
@@ -34,14 +35,14 @@ def assigned(populations: Populations, X: Any, labels: Array | None) -> Assignme
     known = populations.grouping.labels
     if not len(X):
         return Assignment(np.array(list(populations.of_cluster))[:0], known[:0])
-    X = model_input(model, X)
-    cluster = model.predict(X)
+    rows = model_input(model, X)
+    cluster = rows.given_to(model.predict)
     is_taught = np.zeros(len(X), bool)
     if labels is not None and hasattr(model, "classes_"):
         is_taught = np.array([label is not None for label in labels])
         cluster = np.where(is_taught, labels, cluster)
         if populations.noise is not None:
-            cluster[is_taught & _is_noise_likelier(model, X, cluster)] = populations.noise
+            cluster[is_taught & _is_noise_likelier(model, rows, cluster)] = populations.noise
     cluster = cluster if cluster.dtype.kind in "fiub" else cluster.astype(str)
     if populations.names is None:
         return Assignment(cluster, cluster)
@@ -49,17 +50,17 @@ def assigned(populations: Populations, X: Any, labels: Array | None) -> Assignme
     # A rare label may have been missed by the sample that was fitted.
     population = np.array([populations.of_cluster.get(g, g) for g in distinct.tolist()])[inverse]
     if populations.are_joined:
-        likeliest = known[populations.probabilities(X).argmax(axis=1)]
+        likeliest = known[populations.probabilities(rows).argmax(axis=1)]
         population = np.where(is_taught, population, likeliest)
     return Assignment(cluster, population)
 
 
-def _is_noise_likelier(classifier: Any, X: Any, classes: Array) -> Array:
+def _is_noise_likelier(classifier: Any, rows: ModelInput, classes: Array) -> Array:
     """Tell for each row whether it is likelier to be noise than to be of its class, shape (n,).
 
     Those are the two that the fit allowed a labelled row. A class that it never saw is kept.
     """
-    probabilities = classifier.predict_proba(X)
+    probabilities = rows.given_to(classifier.predict_proba)
     places = places_in(groups_of(classifier), classes)
     own = probabilities[np.arange(len(places)), places]
     return (places >= 0) & (probabilities[:, -1] > own)
@@ -68,8 +69,8 @@ def _is_noise_likelier(classifier: Any, X: Any, classes: Array) -> Array:
 def result_columns(populations: Populations, X: Any, population: Array) -> dict[str, Array]:
     """Return the columns of results for prepared rows that are in `population`, each shape (n,)."""
     model = populations.model
-    X = model_input(model, X)
-    probabilities = populations.probabilities(X)
+    rows = model_input(model, X)
+    probabilities = populations.probabilities(rows)
     titles = populations.titles.values()
     columns = {
         "cluster": population,
@@ -78,5 +79,5 @@ def result_columns(populations: Populations, X: Any, population: Array) -> dict[
     if not mixture_in(model).components_[0].dimension:  # a latent class model has no such score
         return columns
     return columns | {
-        "outlier_score": mixture_in(model).outlier_scores(X) if len(X) else np.empty(0)
+        "outlier_score": rows.given_to(mixture_in(model).outlier_scores) if len(X) else np.empty(0)
     }

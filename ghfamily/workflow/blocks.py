@@ -18,7 +18,7 @@ from ghfamily.workflow.preparation import Prepared
 class PreparedBlock:
     """This is a block of prepared rows, with their labels and weights if there are any.
 
-    `inputs` has the columns of `prepared.X`, and then any covariates.
+    `inputs` has the columns of `prepared.X`, and then any covariates and sides of censored cells.
     """
 
     prepared: Prepared
@@ -48,7 +48,7 @@ def prepared_blocks(file: Input, plan: Plan) -> Iterator[PreparedBlock]:
 
 
 def _weights(source: Columns, name: str) -> Array:
-    weights = source.values(name)
+    weights = source.exact_values(name)
     is_valid = weights >= 0
     if not is_valid.all():
         raise ValueError(source.about(name, int(is_valid.argmin()), "is not a valid weight"))

@@ -10,7 +10,15 @@ from ghfamily.io.cytometry.transforms import Rule
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.tables.columns import Columns
 from ghfamily.messages import Argument, Message, prefixed
-from ghfamily.workflow.mentions import COLUMNS, DATE_ORDER, DROP_SATURATED, JOIN, RETURNS, SPILLOVER
+from ghfamily.workflow.mentions import (
+    CENSORED,
+    COLUMNS,
+    DATE_ORDER,
+    DROP_SATURATED,
+    JOIN,
+    RETURNS,
+    SPILLOVER,
+)
 from ghfamily.workflow.preparation import Preparation
 
 _SCALES = Argument("transform", ...), Argument("arcsinh", ...), RETURNS
@@ -79,7 +87,7 @@ class Choices:
     """These are the choices of columns and of their preparation for a fit.
 
     An entry in a list of names may hold several, with commas between. `column_types` has pairs of
-    such an entry and a type.
+    such an entry and a type, and `limits` of an entry, or "" for all columns, and two limits.
     """
 
     columns: Sequence[str] = ()
@@ -89,6 +97,7 @@ class Choices:
     covariates: Sequence[str] = ()
     gating: Sequence[str] = ()
     column_types: Sequence[tuple[str, Any]] = ()
+    limits: Sequence[tuple[str, Any]] = ()
     transform: Sequence[Rule] = ()
     arcsinh: float | None = None
     returns: bool = False
@@ -107,6 +116,8 @@ class Choices:
         if len(scales) > 1:
             raise _contradiction(scales[0], scales[1])
         self.events.check()
+        if self.reading.reads_limits and (self.returns or self.events.drop_saturated):
+            raise _contradiction(CENSORED, RETURNS if self.returns else DROP_SATURATED)
         if self.join:
             self._check_join()
         if self.reading.date_order and not self.returns:

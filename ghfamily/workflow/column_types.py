@@ -94,4 +94,4 @@ def read_as_it_is(source: Columns, name: str, is_categorical: bool) -> Array:
     """Return a column's levels or its numbers."""
     if is_categorical and not isinstance(source.cells[name], np.ndarray):
         return labels_of(source, name)
-    return source.values(name)
+    return source.exact_values(name)

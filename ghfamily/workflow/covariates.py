@@ -49,7 +49,7 @@ class Covariates:
 
 
 def with_covariates(prepared: Prepared, covariates: dict[str, Array]) -> Any:
-    """Return the prepared rows, and then their cells of these whole columns."""
+    """Return the prepared rows, and then their cells of these whole columns and any sides."""
     inputs = prepared.X.copy(deep=False)
     rows = prepared.positions
     for name, column in covariates.items():
@@ -57,7 +57,7 @@ def with_covariates(prepared: Prepared, covariates: dict[str, Array]) -> Any:
         if (is_missing := inputs[name].isna().to_numpy()).any():
             row = prepared.source.table.row_numbers[rows[is_missing.argmax()]]
             raise ValueError(f"row {row}, column {name!r}: a covariate cannot be missing")
-    return inputs
+    return inputs.assign(**prepared.sides) if prepared.sides else inputs
 
 
 def _find(source: Columns, lists: Sequence[str]) -> tuple[str, ...]:
@@ -69,7 +69,7 @@ def _column(source: Columns, name: str, is_text: bool, sample: str) -> Array:
     if _is_file(source, name):
         return np.array([sample] * len(source.table), object)
     column = source.find(name)
-    return labels_of(source, column) if is_text else source.values(column)
+    return labels_of(source, column) if is_text else source.exact_values(column)
 
 
 def _has_text(source: Columns, name: str) -> bool:

@@ -9,9 +9,10 @@ from ghfamily.io.guesses import listing
 from ghfamily.io.tables.columns import Columns
 from ghfamily.messages import Message
 from ghfamily.workflow.blocks import PreparedBlock, prepared_blocks
+from ghfamily.workflow.censoring import count_censored
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import padded_labels
-from ghfamily.workflow.mentions import COLUMNS, DROP_SATURATED
+from ghfamily.workflow.mentions import CENSORED, COLUMNS, DROP_SATURATED
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Prepared
 
@@ -28,6 +29,7 @@ class FileSummary:
     left_out: dict[str, str]
     is_compensated: bool
     n_missing: int = 0
+    n_censored: Counter[str] = attrs.Factory(Counter)  # as in `count_censored`
 
     @classmethod
     def of(cls, prepared: Prepared, plan: Plan) -> "FileSummary":
@@ -58,8 +60,9 @@ def summarize_file(
             saturated.update(prepared.saturated)
             n_dropped += len(table) - len(prepared.X)
             summary.n_missing += int(prepared.X.isna().to_numpy().sum())
+            summary.n_censored.update(count_censored(prepared.sides))
             keep(block)
-    if saturated:
+    if saturated and (n_dropped or not file.options.reads_limits):
         file.tell(warnings=[_saturation_warning(saturated, n_dropped)])
     file.release()
     return summary
@@ -88,4 +91,6 @@ def _saturation_warning(counts: Counter[str], n_dropped: int) -> str:
     cause = f"events are at the end of the range (saturated): {by_channel}"
     if n_dropped:
         return f"{cause}; left out {n_dropped}"
-    return Message(cause, [DROP_SATURATED, " leaves them out"])
+    return Message(
+        cause, [DROP_SATURATED, " leaves them out, and ", CENSORED, " fits them as censored"]
+    )

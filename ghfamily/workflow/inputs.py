@@ -60,6 +60,11 @@ class Input:
         self._first = self._first or Columns(next(self.content.tables()), self.options)
         return self._first
 
+    def read_with(self, options: ReadOptions) -> None:
+        """Take other options for the meaning of the cells."""
+        if options != self.options:
+            self.options, self._first = options, None
+
     def blocks(self) -> Iterator[Columns]:
         """Yield `first`, and any further blocks."""
         for k, table in enumerate(self.content.tables()):

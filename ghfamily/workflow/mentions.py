@@ -2,6 +2,7 @@
 
 from ghfamily.messages import Argument
 
+CENSORED = Argument("censored", "limits")
 COLUMNS = Argument("columns", ...)
 DATE_ORDER = Argument("date_order", ...)
 DROP_SATURATED = Argument("drop_saturated", True)

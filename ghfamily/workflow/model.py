@@ -97,8 +97,10 @@ class Workflow:
         Returns
         -------
         pandas.DataFrame of shape (n, p + d)
-            The model's columns, and then any covariates. A row is indexed as in its frame, by its
-            position in its file, or by its date if files are joined. For a list or a dict of
+            The model's columns, and then any covariates. If limits are read, a column "censored
+            side of" each measurement follows, with -1, 0 and +1. A row is indexed as in its
+            frame, by its position in its file, or by its date if files are joined.
+            For a list or a dict of
             samples that are not joined, the index begins with the level "sample". Dropped events
             and the first date of prices have no row, and returns are in the order of their dates.
         """

@@ -9,8 +9,10 @@ from ghfamily.io import prices
 from ghfamily.io.cytometry import transforms
 from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.limits import flag_columns
 from ghfamily.io.tables.roles import Roles, find_roles
 from ghfamily.messages import Message
+from ghfamily.workflow import censoring
 from ghfamily.workflow.choices import Choices, EventChoices
 from ghfamily.workflow.column_types import find_types, untransformed
 from ghfamily.workflow.covariates import Covariates
@@ -41,6 +43,7 @@ class Plan:
     guesses: Sequence[Guess] = ()
     covariates: Covariates = attrs.Factory(Covariates)
     column_types: dict[str, Any] = attrs.Factory(dict)  # those that were given for a fit
+    limits: dict[str, Any] = attrs.Factory(dict)
     suggestions: Sequence[str] = ()  # how columns that are left out could be fitted
 
 
@@ -58,6 +61,7 @@ def from_choices(
     asked = {"label": choices.label, "weight": choices.weight}
     roles = {role: source.find(name) for role, name in asked.items() if name}
     reasons |= {name: role for role, name in roles.items()}
+    reasons = dict.fromkeys(flag_columns(source), "flags") | reasons
     covariates = Covariates.named(source, choices.covariates, choices.gating, len(files))
     if both := [name for name in covariates.is_text if name in reasons]:
         raise ValueError(f"column {both[0]!r} is a covariate, and also {reasons[both[0]]}")
@@ -94,6 +98,7 @@ def from_choices(
         names=[source.titles[name] for name in used],
         preparation=_chosen_preparation(source, used, untransformed(types), choices),
         column_types={source.titles[name]: kind for name, kind in types.items()},
+        limits=_limits(source, choices, used, untransformed(types)),
         reasons=reasons,
         otherwise="not chosen",
         label=roles.get("label"),
@@ -102,6 +107,19 @@ def from_choices(
         guesses=guesses,
         covariates=covariates,
     )
+
+
+def _limits(
+    source: Columns, choices: Choices, used: Sequence[str], as_written: dict[str, bool]
+) -> dict[str, Any]:
+    """Return the estimator's argument of that name. A later choice overrules an earlier one."""
+    limits: dict[str, Any] = {}
+    for names, pair in choices.limits:
+        columns = source.find_all([names]) if names else [n for n in used if n not in as_written]
+        if unused := [name for name in columns if name not in used]:
+            raise ValueError(f"column {unused[0]!r} has limits, but is not fitted")
+        limits |= {source.titles[name]: pair for name in columns}
+    return limits
 
 
 def _chosen_preparation(
@@ -121,6 +139,7 @@ def _chosen_preparation(
         returns=choices.returns,
         price=choices.price,
         untransformed={titles[name]: is_categorical for name, is_categorical in as_written.items()},
+        censoring=censoring.to_record(choices.reading),
     )
     return choices.events.applied_to(preparation, source)
 
@@ -128,11 +147,11 @@ def _chosen_preparation(
 def from_model(first: Input, model: Any, saved: Preparation, events: EventChoices) -> Plan:
     """Plan to take the columns that a model was fitted to, and prepare them as they were then."""
     source = first.first
-    preparation = events.applied_to(saved, source)
+    preparation, flags = events.applied_to(saved, source), flag_columns(source)
     if hasattr(model, "feature_names_in_"):
         names = list(model.feature_names_in_)
         covariates = model.covariates if isinstance(model, Regression) else Covariates()
-        reasons = dict.fromkeys(covariates.is_text, "a covariate")
+        reasons = dict.fromkeys(covariates.is_text, "a covariate") | dict.fromkeys(flags, "flags")
         preparation = preparation.for_types(model.column_types_)
         return Plan(names, preparation, reasons, "not in the model", covariates=covariates)
     if "categorical" in model.column_types_.values() and len(source.cells) == model.n_features_in_:
@@ -141,7 +160,7 @@ def from_model(first: Input, model: Any, saved: Preparation, events: EventChoice
             dict(zip(names, model.column_types_.values(), strict=True))
         )
     else:
-        names, reasons, guesses = find_roles(source, source.table.names)
+        names, reasons, guesses = find_roles(source, [n for n in source.cells if n not in flags])
     if len(names) != model.n_features_in_:
         raise ValueError(
             f"the model has {model.n_features_in_} unnamed columns, and the file has "

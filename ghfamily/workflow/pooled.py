@@ -67,11 +67,18 @@ class PooledData:
         `layer` as in `ghfamily.io.read_table`; `data_set` and `data_offsets` as in
         `ghfamily.io.read_fcs`; and `date_order`, which is "dmy", "mdy", "ymd" or "rows".
 
+        ``censored="limits"`` keeps cells like <0.5, and a cytometer's saturated events, as
+        censored. So does any of these three: `detection_limit` is the limit of words like ND, as
+        a number or a dict by column; `below_flags` and `above_flags` name columns of flags, as
+        in ``"{name}_censored"``.
+
     Attributes
     ----------
     X : pandas.DataFrame of shape (n, p)
         The prepared values.
     covariates : pandas.DataFrame of shape (n, d), or None
+    censored : pandas.DataFrame of shape (n, p), or None
+        The argument of that name for the estimator's `fit`, if limits were read.
     column_types : dict
         The estimator's argument of that name.
     labels : ndarray of shape (n,), or None
@@ -140,6 +147,11 @@ class PooledData:
         self.covariates: Any = None
         if names := list(plan.covariates.is_text):
             self.covariates = pool.inputs[names].reset_index(drop=True)
+        self.censored: Any = pool.censored
+        if self.censored is not None:
+            self.censored = self.censored.reset_index(drop=True).reindex(
+                columns=plan.names, fill_value=0
+            )
         self.column_types: dict[str, Any] = plan.column_types
         self.labels: Array | None = pool.labels
         self.weights: Array | None = pool.weights

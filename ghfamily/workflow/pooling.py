@@ -1,5 +1,6 @@
 """Pooling the prepared rows of several files, or a random sample of them, in one frame."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from ghfamily.common import Array
 from ghfamily.io.guesses import listing
 from ghfamily.messages import Message
 from ghfamily.workflow.blocks import PreparedBlock
+from ghfamily.workflow.censoring import ModelInput
 from ghfamily.workflow.first_pass import FileSummary, summarize_file
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import similar_labels
@@ -26,8 +28,8 @@ _ROWS_IN_A_FILE = 2**40  # at most, so that one index can tell the file and the 
 class Pool:
     """A pool holds the rows that were kept of the `n_rows` in all files.
 
-    `inputs` has the columns of X, and then any covariates. `columns` has the first file's name for
-    each column of X.
+    `inputs` has the columns of X, and then any covariates and sides. `columns` has the first file's
+    name for each column of X.
     """
 
     X: Any
@@ -44,6 +46,11 @@ class Pool:
     def file_numbers(self) -> Array:
         """The position of each row's file among `paths`, shape (n,)."""
         return self.X.index.to_numpy() // _ROWS_IN_A_FILE
+
+    @property
+    def censored(self) -> Any:
+        """The estimator's argument of that name: a frame of sides, or None."""
+        return ModelInput.of(self.inputs).censored
 
     def place(self, i: int) -> str:
         """Describe row i of X as an editor numbers it, and with its file if there are several."""
@@ -79,7 +86,7 @@ def pool(
     inputs, labels, weights = equal_rows(samples) if is_equal else samples[0].rows()
     was_compensated = any(summary.is_compensated for summary in summaries)
     data = Pool(
-        X=inputs[plan.names] if plan.covariates.is_text else inputs,
+        X=inputs[plan.names] if inputs.shape[1] > len(plan.names) else inputs,
         inputs=inputs,
         labels=labels,
         weights=weights,
@@ -111,6 +118,10 @@ def _notes(data: Pool, plan: Plan, summaries: Sequence[FileSummary]) -> Iterator
     yield from plan.suggestions
     if n_missing := sum(summary.n_missing for summary in summaries):
         yield f"{n_missing} missing cell(s) are treated as missing at random"
+    if data.censored is not None:
+        counts = sum((summary.n_censored for summary in summaries), Counter[str]())
+        places = listing([f"{count} {place}" for place, count in counts.items()])
+        yield f"{counts.total()} cell(s) are censored" + f": {places}" * bool(counts)
     if plan.preparation.arcsinh is not None:
         yield f"values are transformed to arcsinh(x / {plan.preparation.arcsinh:g})"
     transforms = plan.preparation.transforms

@@ -10,6 +10,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.density.grouping import Grouping
 from ghfamily.parts.noise import NOISE
+from ghfamily.workflow.censoring import ModelInput
 
 
 def has_noise(model: Any) -> bool:
@@ -102,9 +103,9 @@ class Populations:
         """Whether any population has several clusters."""
         return len(self.titles) < len(self.of_cluster)
 
-    def probabilities(self, X: Any) -> Array:
+    def probabilities(self, rows: ModelInput) -> Array:
         """Return the probabilities for rows of the model's input, shape (n, populations)."""
-        if not len(X):
+        if not len(rows.X):
             return np.empty((0, len(self.titles)))
-        probabilities = self.grouping.summed(self.model.predict_proba(X))
+        probabilities = self.grouping.summed(rows.given_to(self.model.predict_proba))
         return probabilities.clip(max=1) if self.are_joined else probabilities

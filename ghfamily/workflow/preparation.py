@@ -16,6 +16,7 @@ from ghfamily.io.guesses import GIVE_A_MATRIX, Guess
 from ghfamily.io.prices import find_chronology
 from ghfamily.io.tables.columns import Columns
 from ghfamily.messages import Argument, Message, prefixed
+from ghfamily.workflow.censoring import side_columns
 from ghfamily.workflow.column_types import read_as_it_is, untransformed
 from ghfamily.workflow.mentions import COLUMNS, RETURNS
 
@@ -26,7 +27,8 @@ class Prepared:
 
     `X` is a frame of the table's rows at `positions`. `columns` has the file's name for each of
     its columns, and `saturated` the number of events at the end of each one's range.
-    `notes` say what was done as asked, and `warnings` what does not seem to suit the data.
+    `notes` say what was done as asked, and `warnings` what does not seem to suit the data. `sides`
+    has the `side_columns`, if limits are read.
     """
 
     source: Columns
@@ -38,6 +40,7 @@ class Prepared:
     guesses: list[Guess]
     notes: list[str]
     warnings: list[str]
+    sides: dict[str, Array]
 
 
 @attrs.frozen(eq=False)
@@ -48,7 +51,7 @@ class Preparation:
     `was_compensated` says that there was one. `arcsinh` is one cofactor for every column. `layer`
     is for the reader of h5ad files, and `price` is the column that was named for joining files.
     The columns in `untransformed` skip the steps that change values, and its entries say whether
-    each is categorical.
+    each is categorical. `censoring` says how limits were read, if they were.
     """
 
     layer: str | None = None
@@ -61,6 +64,7 @@ class Preparation:
     returns: bool = False
     price: str | None = None
     untransformed: dict[str, bool] = attrs.field(factory=dict)
+    censoring: dict[str, Any] | None = None
 
     def for_types(self, types: Mapping[str, str]) -> "Preparation":
         """Return the steps for a model of these types, which may have been fitted to a frame."""
@@ -87,6 +91,7 @@ class Preparation:
             "returns": self.returns,
             **({"price": self.price} if self.price else {}),
             **({"untransformed": self.untransformed} if self.untransformed else {}),
+            **({"censoring": self.censoring} if self.censoring else {}),
         }
         entries = {"preparation": record if any(record.values()) else None, "arcsinh": self.arcsinh}
         for key, value in entries.items():
@@ -115,6 +120,7 @@ class Preparation:
                 record.get("returns", False),
                 record.get("price"),
                 dict(record.get("untransformed", {})),
+                dict(record["censoring"]) if "censoring" in record else None,
             )
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(
@@ -145,8 +151,18 @@ class Preparation:
             values[name] = read_as_it_is(source, columns[name], self.untransformed[name])[positions]
         guesses = source.guesses() + guesses
         X = import_extra("pandas", "cli").DataFrame({n: values[n] for n in columns}, copy=False)
+        sides = side_columns(source, measured, positions)
         return Prepared(
-            source, X, positions, columns, saturated, bool(spillover), guesses, notes, warnings
+            source,
+            X,
+            positions,
+            columns,
+            saturated,
+            bool(spillover),
+            guesses,
+            notes,
+            warnings,
+            sides,
         )
 
     def _spillover(
@@ -167,7 +183,7 @@ class Preparation:
 
 def checked_prices(source: Columns, name: str) -> Array:
     """Return a column's values, which must all be positive or missing."""
-    prices = source.values(name)
+    prices = source.exact_values(name)
     if (is_wrong := prices <= 0).any():
         complaint = Message(
             ["is not a positive price, which ", RETURNS, " needs"],

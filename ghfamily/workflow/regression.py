@@ -39,18 +39,18 @@ class Regression:
         X = rows.reindex(columns=self.regressor.feature_names_in_)
         return X, rows[list(self.feature_names_in_)]
 
-    def predict_proba(self, rows: Any) -> Array:
+    def predict_proba(self, rows: Any, censored: Any = None) -> Array:
         """Return the probabilities given the responses, shape (n, G), and a column for noise."""
-        return self.regressor.predict_proba(*self.split(rows))
+        return self.regressor.predict_proba(*self.split(rows), censored=censored)
 
-    def predict(self, rows: Any) -> Array:
+    def predict(self, rows: Any, censored: Any = None) -> Array:
         """Return the likeliest component, or `NOISE`, shape (n,)."""
         grouping = Grouping.of_components(regression_of(self.regressor).result.parameters)
-        return grouping.labels[self.predict_proba(rows).argmax(axis=1)]
+        return grouping.labels[self.predict_proba(rows, censored).argmax(axis=1)]
 
-    def outlier_scores(self, rows: Any) -> Array:
+    def outlier_scores(self, rows: Any, censored: Any = None) -> Array:
         """Return each row's outlier score, shape (n,)."""
-        return self.regressor.outlier_scores(*self.split(rows))
+        return self.regressor.outlier_scores(*self.split(rows), censored=censored)
 
     def coefficients(self) -> dict[str, Any]:
         """Return the coefficients and their names, for programs."""

@@ -8,6 +8,7 @@ import attrs
 from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.io.options import ReadOptions
 from ghfamily.messages import Message
+from ghfamily.workflow.censoring import as_recorded
 from ghfamily.workflow.choices import EventChoices
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.listener import Listener
@@ -67,6 +68,8 @@ def replay(
     weight: str | None = None,
 ) -> Replay:
     """Check every file, and refit the shares if asked. A sample is kept only if `is_summarized`."""
+    for file in files:
+        file.read_with(as_recorded(file.options, saved.censoring))
     with files[0].named_in_errors():
         plan = from_model(files[0], populations.model, saved, events)
     if weight:

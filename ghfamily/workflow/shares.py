@@ -26,7 +26,7 @@ def refitted(populations: Populations, X: Any) -> Populations:
         model.mixture_ = copy(model.mixture_)
     mixture = mixture_in(model)
     try:
-        mixture._fit = with_shares_of(fit_of(mixture), matrix_for(mixture, model_input(model, X)))
+        mixture._fit = with_shares_of(fit_of(mixture), matrix_for(mixture, *model_input(model, X)))
     except ValueError as error:
         raise ValueError(prefixed([REFIT_SHARES, ": "], error)) from None
     return attrs.evolve(populations, model=model)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import attrs
 
 from ghfamily.io.guesses import listing
+from ghfamily.io.tables.limits import unused_flags
 from ghfamily.messages import Argument, Message
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
@@ -66,7 +67,7 @@ def plan_fit(
             n_files=len(files),
             mentions_zeros=mentions_zeros,
         )
-        first.tell(warnings=list(hints))
+        first.tell(warnings=[*hints, *unused_flags(first.first, first.first.find_each(measured))])
     return attrs.evolve(plan, suggestions=fit_text)
 
 

@@ -14,8 +14,9 @@ from ghfamily.common import Array
 from ghfamily.io.cytometry.channels import antigen, titles
 from ghfamily.io.formats import cells
 from ghfamily.io.guesses import Guess, listing, merged
-from ghfamily.io.options import ReadOptions
+from ghfamily.io.options import AS_LIMITS, ReadOptions
 from ghfamily.io.table import Table
+from ghfamily.io.tables.limits import read_limits
 from ghfamily.io.tables.numbers import Numbers, at_limits, is_censored, is_number, read_column
 from ghfamily.messages import Argument, Message, prefixed
 
@@ -23,6 +24,8 @@ _DECIMAL = Argument("decimal", ...)
 _AT_A_LIMIT = Message(
     "lies beyond a limit of measurement, and is not missing at random",
     [
+        Argument("censored", AS_LIMITS),
+        " fits such cells as censored. ",
         Argument("censored", "missing"),
         " reads such cells as missing, and ",
         Argument("censored", 0.5),
@@ -48,6 +51,7 @@ class Columns:
         self.table, self.options = table, options or ReadOptions()
         self.cells = dict(zip(table.names, table.columns, strict=True))
         self.parsed: dict[str, Array] = {}
+        self.sides: dict[str, Array] = {}  # of the columns that are parsed, if limits are read
         self._numbers: dict[str, Numbers] = {}
         self._guesses: list[Guess] = []
         self._words: dict[str, Array] = {}
@@ -114,12 +118,20 @@ class Columns:
             self.parsed[name] = self._resolve_odd_cells(name, self.numbers(name))
         return self.parsed[name]
 
+    def exact_values(self, name: str) -> Array:
+        """As `values`, for a column that is no measurement, and so cannot be censored."""
+        values = self.values(name)
+        if (sides := self.sides.get(name)) is not None and sides.any():
+            complaint = "is censored, which only a fitted measurement can be"
+            raise ValueError(self.about(name, int((sides != 0).argmax()), complaint))
+        return values
+
     def guesses(self) -> list[Guess]:
         """What was decided about the cells of the columns whose values were asked for."""
         if not self._words:
             return merged(self._guesses)
         rows = self.table.row_numbers[np.concatenate(list(self._words.values()))]
-        texts = [c[:30] for name, own in self._words.items() for c in self._written(name, own[:4])]
+        texts = [c[:30] for name, own in self._words.items() for c in self.written(name, own[:4])]
         shown = ", ".join(map(repr, list(dict.fromkeys(texts))[:4]))
         reason = f"{len(rows)} cell(s), such as {shown}, are no finite numbers like the others"
         option = Message([Argument("strict", ...), " stops at them"])
@@ -146,11 +158,12 @@ class Columns:
 
     def about(self, name: str, i: int, complaint: str) -> Message:
         """A message about one cell."""
-        (cell,) = self._written(name, np.array([i]))
+        (cell,) = self.written(name, np.array([i]))
         place = f"row {self.table.row_numbers[i]}, column {name!r}"
         return prefixed(f"{place}: {cell[:60]!r} ", complaint)
 
-    def _written(self, name: str, positions: Array) -> list[str]:
+    def written(self, name: str, positions: Array) -> list[str]:
+        """Some cells of a column, as text."""
         if isinstance(column := self.cells[name], np.ndarray):
             return [f"{value:.15g}" for value in column[positions].tolist()]
         return cells.to_strings(column.take(positions))
@@ -174,7 +187,7 @@ class Columns:
         if (
             is_text
             or len(words) > 4 * (n + len(numbers.censored))
-            or n == 0 < len(numbers.censored)
+            or (n == 0 < len(numbers.censored) and not self.options.reads_limits)
         ):
             raise NotNumeric(self.about(name, first, "is not a number"))
         return numbers
@@ -187,17 +200,22 @@ class Columns:
         values, share, infinite = numbers.values, self.options.censored, np.isinf(numbers.values)
         words, notes = np.union1d(numbers.words, np.flatnonzero(infinite)), list(numbers.notations)
         refused = {_UNCLEAR: numbers.unclear, _AT_A_LIMIT: numbers.censored, _NOT_FINITE: words}
-        for complaint in compress(refused, [True, share is None, self.options.strict]):
+        are_limits = self.options.reads_limits
+        for complaint in compress(
+            refused, [True, share is None and not are_limits, self.options.strict]
+        ):
             if len(refused[complaint]):
                 raise ValueError(self.about(name, refused[complaint][0], complaint))
         if len(words):
             self._words[name], values = words, np.where(infinite, np.nan, values)
-        if len(numbers.censored):
-            written = self._written(name, numbers.censored)
+        if are_limits:
+            values, self.sides[name] = read_limits(self, name, numbers, values)
+        elif len(numbers.censored):
+            written = self.written(name, numbers.censored)
             values[numbers.censored] = at_limits(written, numbers, share)
             notes.append((f"{len(written)} cell(s) beyond a limit", numbers.censored))
         for what, positions in notes:
-            (cell,), value = self._written(name, positions[:1]), values[positions[0]]
+            (cell,), value = self.written(name, positions[:1]), values[positions[0]]
             decision = f"{cell!r} is read as {'missing' if np.isnan(value) else f'{value:.12g}'}"
             option = next((o for word, o in _OPTIONS.items() if word in what), "plain_numbers")
             rows = self.table.row_numbers[positions]

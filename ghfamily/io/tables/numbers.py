@@ -98,15 +98,20 @@ def are_mostly_numbers(column: Sequence[str]) -> bool:
     return 2 * sum(map(is_number, column)) > sum(map(bool, column))
 
 
+def stated_limits(censored: Iterable[str], mark: str) -> tuple[Array, Array]:
+    """Return each censored cell's limit, or NaN if it states none, and whether it lies below."""
+    matches = [match for cell in censored if (match := _CENSORED.fullmatch(cell))]
+    stated = ((m["limit"] or m["flagged"] or m["own"] or "").strip("(<) ") for m in matches)
+    limits = np.array([_value(limit, mark) for limit in stated])
+    return limits, np.array([not m["above"] for m in matches])
+
+
 def at_limits(censored: Iterable[str], column: Numbers, share: Any) -> Array:
     """Return the value of each censored cell: a `share` of a lower limit, or an upper limit.
 
     A cell like ND has the column's least stated limit, or failing that its least positive value.
     """
-    matches = [match for cell in censored if (match := _CENSORED.fullmatch(cell))]
-    stated = ((m["limit"] or m["flagged"] or m["own"] or "").strip("(<) ") for m in matches)
-    limits = np.array([_value(limit, column.mark) for limit in stated])
-    is_below = np.array([not m["above"] for m in matches])
+    limits, is_below = stated_limits(censored, column.mark)
     known = [limits[is_below & (limits > 0)], column.values[column.values > 0], np.zeros(1)]
     limits[np.isnan(limits) & is_below] = next(these.min() for these in known if len(these))
     return limits * (np.nan if share == "missing" else np.where(is_below, share, 1))
