@@ -44,6 +44,7 @@ nav:
       - docs/guide.md
       - docs/inputs.md
       - docs/column-types.md
+      - docs/censored.md
       - docs/how-many-groups.md
       - docs/merging.md
       - docs/comparing.md

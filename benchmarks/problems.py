@@ -479,6 +479,27 @@ def rare_levels(seed: int) -> Case:
     return _mixed_case(numbers, categories(rng, 0 * classes, 3, 100, 3.0), classes, 600)
 
 
+def censored_groups(seed: int) -> Case:
+    """Two groups in three weakly correlated columns, of which 30% lie below a limit."""
+    rng, n = np.random.default_rng(seed), 300 + HELD_OUT_ROWS
+    classes = rng.integers(2, size=n)
+    normal, y = (
+        rng.multivariate_normal(np.zeros(3), 0.7 * np.eye(3) + 0.3, n),
+        rng.gamma(3, 1 / 3, (n, 1)),
+    )
+    X = np.outer(classes, [3, 3, -3]) + 0.5 * y + np.sqrt(y) * normal
+    limits = {j: (low, None) for j, low in enumerate(np.quantile(X, 0.3, axis=0))}
+    return Case(GHMixture(2, limits=limits, init=classes[:300], max_iter=100), X, classes, 300)
+
+
+def one_factor_in_few_columns(seed: int) -> Case:
+    """Two Gaussian groups in three columns, each with a factor of its own."""
+    rng, n = np.random.default_rng(seed), 400 + HELD_OUT_ROWS
+    classes, loadings = rng.integers(2, size=n), rng.normal(0, 0.8, (2, 3))
+    X = rng.normal(size=(n, 3)) + rng.normal(size=(n, 1)) * loadings[classes] + 4 * classes[:, None]
+    return Case(GHMixture(2, "gaussian", covariance_type="factor", n_factors=1), X, classes, 400)
+
+
 def half_missing(seed: int) -> Case:
     """One group of eighty rows in ten columns, which lack half of their cells."""
     rng = np.random.default_rng(seed)

@@ -71,6 +71,8 @@ SIMULATED: dict[str, dict[Problem, int]] = {
     "many levels": {problems.many_levels: 6},
     "batches": {problems.batches: 9},
     "one type": {problems.groups_in_one_type: 12},
+    "censored": {problems.censored_groups: 10},
+    "factor in few columns": {problems.one_factor_in_few_columns: 10},
     "rare levels": {problems.rare_levels: 8},
     "unknown G": {problems.unknown_number: 4},
     "common factors": {problems.correlated_assets: 3},

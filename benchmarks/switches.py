@@ -129,6 +129,10 @@ FACTORS = {
     "nearly constant columns in scores": switch(
         ("rare strokes",), replaced("search.settings.PILOT_BLUR", 0)
     ),
+    "noise of a start": switch(
+        ("factor in few columns",),
+        edited("covariance.factor_analysis.FactorStructure.first", "0.5)", "0.0)"),
+    ),
     "bisection of factors": switch(
         ("unknown q",), edited("search.search.choose_factors", "while max(", "while False and max(")
     ),
@@ -176,6 +180,7 @@ PRIORS = {
         ("copies",), derived("em.priors.Priors.of", partial(with_fields, credited=1.0))
     ),
     "one matrix": switch(("one small group",), replaced("em.priors._NEGLIGIBLE_FROM", 0)),
+    "tempering": switch(("censored",), replaced("em.priors.Tempering.of", lambda _: None)),
     "observed pairs": switch(
         ("half missing",), replaced("data.summary.DataSummary.observed_pairs", 1.0)
     ),

@@ -5,10 +5,10 @@ from itertools import combinations, product
 import pandas as pd
 import pytest
 
-from benchmarks.study_designs import FACTORS, covering, is_possible
+from benchmarks.study_designs import APART_FEATURES, FACTORS, covering, is_possible
 from benchmarks.study_measures import measure
 
-OFF = dict.fromkeys(["gating", "missing", "weights", "labels", "noise", "column types"], False)
+OFF = dict.fromkeys(["gating", "missing", "weights", "labels", "noise", *APART_FEATURES], False)
 PLAIN = {"family": "vg", "structure": "full", "covariates": "none", "size": "usual"} | OFF
 
 

@@ -62,6 +62,7 @@ def test_only_additions_pass(changed, passes):
 def test_a_saved_model_gives_the_numbers_that_it_gave(path, tmp_path):
     expected = json.loads(path.with_name(path.name.replace(".model", ".expected")).read_text())
     rows = np.array(expected["rows"], object if "column_types" in expected else float)
+    rtol = expected.get("tolerance", 1e-9)  # that of quadrature, for censored cells
     load(path).save(tmp_path / "again.json")
     for model in (load(path), load(tmp_path / "again.json")):
         X = pd.DataFrame(rows, columns=getattr(model, "feature_names_in_", None))
@@ -70,7 +71,7 @@ def test_a_saved_model_gives_the_numbers_that_it_gave(path, tmp_path):
             expected.get("column_types", ["continuous"])
         )
         for name, value in expected["methods"].items():
-            np.testing.assert_allclose(getattr(model, name)(X), value, 1e-9, 1e-12, err_msg=name)
+            np.testing.assert_allclose(getattr(model, name)(X), value, rtol, 1e-12, err_msg=name)
         for name, value in expected.get("prior_strengths", {}).items():
             assert model.prior_strengths_[name].tolist() == value
         for name, value in expected["attributes"].items():

@@ -44,9 +44,9 @@ _ROUGH = Accuracy(agreement=0.5, log_cutoff=8.0, scan_nodes=19, first_nodes=16, 
 _CRUDE = Accuracy(agreement=1.0, log_cutoff=6.0, scan_nodes=19, first_nodes=8, most_nodes=8)
 _BELOW_EP = Accuracy(agreement=0.05, log_cutoff=14.0, scan_nodes=33, first_nodes=24)
 # An error of ε in these integrals costs a fit about ε² in its objective.
-FOR_FITS = Effort(_ROUGH, _ROUGH, Passes(2, corrects=False), bounds=True)
-FOR_PILOTS = FOR_FITS._replace(one=_CRUDE, several=_CRUDE)
-FOR_SCORES = Effort(Accuracy(1e-6, 24.0, 33, 48), _BELOW_EP, Passes(3, corrects=True))
+FOR_FITS = Effort(_ROUGH, _ROUGH, Passes(3, corrects=False), bounds=True)
+FOR_PILOTS = Effort(_CRUDE, _CRUDE, Passes(2, corrects=False), bounds=True)
+FOR_SCORES = Effort(Accuracy(1e-6, 24.0, 33, 48), _BELOW_EP, Passes(5, corrects=True))
 FOR_MEANS = FOR_SCORES._replace(for_means=True)
 
 

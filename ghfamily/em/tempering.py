@@ -14,18 +14,18 @@ from ghfamily.common import Array
 from ghfamily.data.summary import DataSummary
 from ghfamily.em.shrinkage import Shrinkage
 
-_LEAST_PAIRS = 0.1  # so that the matrices stay regular
+_FEW_ROWS = 40.0  # for each column; with far fewer, the matrices need all of their shrinkage
 _ROWS = 10.0  # the exact cells with which a censored column gets half of a safeguard's effect
 
 
 class Tempering(NamedTuple):
-    """`pairs` is the share of the pairs of cells that have no censored one.
+    """`strength` is the share of the shrinkage that is applied.
 
     `identified` (p,) is 1 for a column with many exact cells or no censored one, and 0 for a column
     that is wholly censored.
     """
 
-    pairs: float
+    strength: float
     identified: Array
     log_variances: Array  # (p,), of the columns' squared spreads
 
@@ -36,9 +36,13 @@ class Tempering(NamedTuple):
             return None
         censored = summary.censored_shares.sum(axis=0)
         exact = (1 - censored).clip(0) * summary.total_weight / summary.unit
-        pairs = max(float(np.mean(1 - censored) ** 2), _LEAST_PAIRS)
+        pairs = np.mean(1 - censored) ** 2  # the share that have no censored cell
+        need = 1 / (1 + (exact.mean() / (_FEW_ROWS * exact.size)) ** 2)
+        strength = float(pairs + (1 - pairs) * need)
         return cls(
-            pairs, np.where(censored > 0, exact / (exact + _ROWS), 1.0), 2 * np.log(summary.spread)
+            strength,
+            np.where(censored > 0, exact / (exact + _ROWS), 1.0),
+            2 * np.log(summary.spread),
         )
 
     def variances(self, variances: Array) -> Array:
@@ -61,8 +65,10 @@ class Tempering(NamedTuple):
         unknown, share = 1 - self.identified, _ROWS / (_ROWS + count.mean() / unit)
         excess = share * (self.identified < 1e-9) * (before - self.log_variances).clip(0)
         shrunk = _scaled(shrunk, np.exp((unknown * (before - after) - excess) / 2))
-        shares = {name: self.pairs * share for name, share in shrinkage.shares.items()}
-        return Shrinkage(self.pairs * (shrunk - scatter), self.pairs * shrinkage.penalty, shares)
+        shares = {name: self.strength * share for name, share in shrinkage.shares.items()}
+        return Shrinkage(
+            self.strength * (shrunk - scatter), self.strength * shrinkage.penalty, shares
+        )
 
 
 def _diagonals(matrices: Array) -> Array:

@@ -68,6 +68,8 @@ BETTER_ON_AVERAGE = {
     "volumes": (problems.too_many_components, (4, 8, 18), "ari", 0.06),
     "standard error of factors": (problems.few_factors, (7, 12, 18), "held_out", 0.03),
     "observed pairs": (problems.half_missing, (0, 1, 2), "held_out", 1),
+    "tempering": (problems.censored_groups, (19, 33, 34, 50, 55), "sound", 0.2),
+    "noise of a start": (problems.one_factor_in_few_columns, (7, 20, 22), "objective", 0.02),
     "picked rows": (problems.many_slopes, (1, 5, 8), "held_out", 0.3),
     "tied shifts": (problems.batches, (2, 6, 9), "ari", 0.3),
     "partitions without shifts": (problems.batches, (0, 1, 9), "ari", 0.3),

@@ -15,6 +15,7 @@ from ghfamily.io.formats import cells
 from ghfamily.io.guesses import Guess, merged
 from ghfamily.io.tables import dates, numbers
 from ghfamily.io.tables.columns import Columns, NotNumeric
+from ghfamily.io.tables.limits import flags_of
 from ghfamily.io.tables.names import CALENDAR, calendar_part, says
 from ghfamily.messages import Argument, Message
 
@@ -74,6 +75,12 @@ def judge(source: Columns, name: str) -> Sign:
     except NotNumeric:
         are_dates = dates.readings(cells.sample(source.cells[name], 20))
         return Sign(CERTAIN, "dates" if are_dates else "text")
+    if source.options.reads_limits and (
+        len(source.numbers(name).censored) or flags_of(source, name)
+    ):
+        return max(
+            [*_signs_in_spelling(source, name, 0), Sign()], key=_capped_weight
+        )  # it has limits
     x = values[:_SAMPLE] if np.isfinite(values[:_SAMPLE]).any() else values
     if not len(x := x[np.isfinite(x)]) or name in source.table.channels:
         return Sign() if len(x) else Sign(CERTAIN, "empty")
