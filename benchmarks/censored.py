@@ -25,7 +25,7 @@ LAWS["plugin"] = stats.lognorm(0.5)
 
 
 def error() -> None:
-    """The worst error in log probability, in 200 random orthants, of which half have mixed sides."""
+    """The worst error in log probability in 200 random orthants, half of them with mixed sides."""
     rng, rows = np.random.default_rng(0), []
     for correlation in (0.5, 0.9, 0.99):
         for k in (2, 4, 8, 16, 30):
@@ -105,7 +105,7 @@ def _inference(seed: int) -> dict[str, float]:
 
 
 def levels() -> None:
-    """90% intervals and 10% tests of a true model, with two limits and 36% of the cells censored."""
+    """90% intervals and 10% tests of a true model, with 36% of the cells below two limits."""
     table = pd.DataFrame(Parallel(-1)(map(delayed(_inference), range(400)))).astype(float)
     print((100 * table.agg(["mean", "sem"])).T.round(1))
 
@@ -133,9 +133,8 @@ def growth() -> None:
         time = seconds(fit)
         tracemalloc.start()
         fit()
-        print(
-            f"{n} rows: {1e6 * time / n:.0f} µs a row, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
-        )
+        peak = tracemalloc.get_traced_memory()[1]
+        print(f"{n} rows: {1e6 * time / n:.0f} µs a row, {peak / 1e6:.0f} MB")
         tracemalloc.stop()
 
 

@@ -54,6 +54,7 @@ def _piles(schema: Schema, summary: DataSummary, rows: Array) -> dict[int, list[
     inner[ends] = 0
     least = np.maximum(_PILE * levels.reduce(np.maximum, inner), _AT_AN_END * rows)
     is_pile = (copies[ends] >= np.maximum(least, _FEWEST_ZEROS)) & (levels.sizes > _FEW_VALUES)
+    is_pile &= levels.gaps[ends - [[0], [1]]] < summary.spread  # values go right up to a limit
     values = schema.in_own_units(levels.values[ends])
     for k in np.flatnonzero(is_pile.any(axis=0)).tolist():
         j = schema.continuous[k]
@@ -114,11 +115,8 @@ def _message(schema: Schema, word: str, reasons: dict[int, str]) -> Message:
     if more := len(reasons) - len(shown):
         clauses.append(f"and {more} more are alike")
     keys = [schema.keys[j] for j in shown]
-    remedy: list[Piece] = [
-        "Such a column can take over the groups if it is fitted as continuous. ",
-        "Give it its type with ",
-        Argument("column_types", dict.fromkeys(keys, word)),
-    ]
+    remedy: list[Piece] = ["Such a column can take over the groups if it is fitted as continuous. "]
     if word == "zero-inflated":
-        remedy += [", or if 0 stands for a value too low to measure, use ", Argument("limits", ...)]
+        remedy += ["If 0 stands for a value too low to measure, see ", Argument("limits"), ". "]
+    remedy += ["Give it its type with ", Argument("column_types", dict.fromkeys(keys, word))]
     return Message(", ".join(clauses), remedy, ". ")

@@ -61,9 +61,10 @@ def test_ten_copies_of_a_distant_row(family):
 @pytest.mark.parametrize("family", ["vg", "t", "gaussian"])
 def test_a_clipped_column(family):
     data = np.c_[X[:, 0].clip(max=np.quantile(X[:, 0], 0.9)), X[:, 1]]
-    two = fit(data, 2, family)
+    with pytest.warns(DataWarning, match="10% of its cells at its highest value.*limits="):
+        two = fit(data, 2, family)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        three = fit(data, 3, family)
+        three = fit(data, 3, family, column_types="continuous")
     assert bool(caught) == ("sits on tied values in column 0" in three.summary())
     assert bool(caught) == (three.covariances_[:, 0, 0].min() < 0.01)
     assert agreement(two, data) == 1

@@ -1,7 +1,7 @@
 """Which cells of a column are censored: those written like <0.5, and those that a flag marks."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from ghfamily.common import Array
 from ghfamily.io.tables.numbers import Numbers, is_censored, is_missing, stated_limits
 from ghfamily.messages import Argument, Message, Piece
 
-if TYPE_CHECKING:
-    from ghfamily.io.tables.columns import Columns
+Columns: TypeAlias = Any  # the class of that name, whose module imports this one
 
 NAME = "{name}"  # in a pattern, it stands for the column that the flags belong to
 _SET = {"1", "1.0", "true", "t", "yes", "y", "x", "u"}
@@ -19,9 +18,7 @@ _FLAG_WORDS = ("cens", "flag", "lod", "loq", "bdl")
 _NEEDS_A_LIMIT: list[Piece] = ["give it with ", Argument("detection_limit", ...)]
 
 
-def read_limits(
-    source: "Columns", name: str, numbers: Numbers, values: Array
-) -> tuple[Array, Array]:
+def read_limits(source: Columns, name: str, numbers: Numbers, values: Array) -> tuple[Array, Array]:
     """Return a column's values with the limits in place, and each cell's side, both (n,)."""
     values, sides = values.copy(), np.zeros(len(values), np.int8)
     if len(numbers.censored):
@@ -38,14 +35,14 @@ def read_limits(
     return values, sides
 
 
-def detection_limit(source: "Columns", name: str) -> float:
+def detection_limit(source: Columns, name: str) -> float:
     """Return the limit that the options give the words like ND in a column, or NaN."""
     given = source.options.detection_limits
     own = [limit for key, limit in given.items() if key and name in source.candidates(key)]
     return own[-1] if own else given.get("", np.nan)
 
 
-def flags_of(source: "Columns", name: str) -> dict[str, int]:
+def flags_of(source: Columns, name: str) -> dict[str, int]:
     """Return the columns that flag a column's cells, each with the side that a flag means."""
     patterns = {-1: source.options.below_flags, 1: source.options.above_flags}
     names = {side: _flag_name(pattern, name) for side, pattern in patterns.items() if pattern}
@@ -56,7 +53,7 @@ def _flag_name(pattern: str, name: str) -> str:
     return pattern.replace(NAME, name) if NAME in pattern else name + pattern
 
 
-def flag_columns(source: "Columns") -> list[str]:
+def flag_columns(source: Columns) -> list[str]:
     """Return all columns of flags. Refuse options that name a column which is not there."""
     options = source.options
     source.find_each(key for key in options.detection_limits if key)
@@ -69,7 +66,7 @@ def flag_columns(source: "Columns") -> list[str]:
     return [column for name in source.cells for column in flags_of(source, name)]
 
 
-def _flagged(source: "Columns", column: str, side: int) -> Array:
+def _flagged(source: Columns, column: str, side: int) -> Array:
     """Return the side (n,) that each cell of a column of flags gives. A < or > has its own."""
     spellings, which = np.unique(
         [cell.lower() for cell in source.text(column)], return_inverse=True
@@ -86,7 +83,7 @@ def _flagged(source: "Columns", column: str, side: int) -> Array:
     return sides[which]
 
 
-def unused_flags(source: "Columns", fitted: Sequence[str]) -> Iterator[Message]:
+def unused_flags(source: Columns, fitted: Sequence[str]) -> Iterator[Message]:
     """Yield the note that some columns look like the flags of fitted ones, if any do."""
     if source.options.below_flags or source.options.above_flags:
         return
