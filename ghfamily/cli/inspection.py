@@ -16,6 +16,7 @@ from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.cytometry.spillover import choose_spillover
 from ghfamily.io.formats.delimited import ONE_COLUMN
 from ghfamily.io.tables.columns import Columns
+from ghfamily.io.tables.limits import unused_flags
 from ghfamily.messages import worded
 from ghfamily.workflow.advice import advice
 from ghfamily.workflow.choices import Choices
@@ -63,7 +64,9 @@ def _describe(file: Input, choices: Choices) -> dict[str, Any]:
     compensation = matrix and matrix.to_record()
     used = source.find_each(n for n in usable if n not in steps.preparation.untransformed)
     hints = advice(source, used, returns=choices.returns, n_files=1, mentions_zeros=True)
-    hints = chain(hints if usable else (), suggestion(source, steps.reasons))
+    hints = chain(
+        hints if usable else (), unused_flags(source, used), suggestion(source, steps.reasons)
+    )
     distinct = {str(guess): guess for guess in guesses}
     return {
         "file": file.path,

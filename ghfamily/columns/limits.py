@@ -69,6 +69,17 @@ def _check_continuous(schema: Schema, j: int) -> None:
         )
 
 
+def check_row_order(censored: Any, table: Any) -> None:
+    """Rows are matched by position, so refuse marks whose index shows another order of the rows."""
+    if hasattr(censored, "iloc") and hasattr(table, "iloc") and not is_dask(table):
+        own, other = censored.index, table.index
+        if len(own) == len(other) and not own.equals(other) and own.isin(other).all():
+            raise ValueError(
+                "censored has the rows of its table in another order; pass censored.loc[index], "
+                "with the index of that table"
+            )
+
+
 def to_sides(censored: Any, schema: Schema, n_rows: int) -> Any:
     """The argument ``censored`` for the continuous columns, as floats (n, p), or None.
 
@@ -154,6 +165,7 @@ def _without_limit(schema: Schema, row: int, j: int) -> ValueError:
     return ValueError(Message(cause, "put its limit there, or mark it 0"))
 
 
-def censored_matrix(matrix: Matrix, schema: Schema, censored: Any) -> Matrix:
+def censored_matrix(matrix: Matrix, schema: Schema, censored: Any, table: Any) -> Matrix:
     """The matrix of a table with this schema, under its limits and the argument ``censored``."""
+    check_row_order(censored, table)
     return censor(matrix, schema, to_sides(censored, schema, matrix.shape[0]))

@@ -16,7 +16,7 @@ from ghfamily.columns.argument import check_same_types
 from ghfamily.columns.base import ColumnModel
 from ghfamily.columns.coding import coded, to_cells
 from ghfamily.columns.learning import to_typed_matrix
-from ghfamily.columns.limits import censored_matrix, with_limits
+from ghfamily.columns.limits import censored_matrix, check_row_order, with_limits
 from ghfamily.columns.part import OtherColumns
 from ghfamily.columns.schema import Schema
 from ghfamily.common import Array, PathLike, make_generator
@@ -318,6 +318,7 @@ class MixtureEstimator(Estimator):
         """
         if self._fitted.schema.is_plain:
             return predictor_of(self).imputed(matrix_for(self, X, censored, lengths=False))
+        check_row_order(censored, X)
         return imputed_table(predictor_of(self), _table_for(self, X), censored)
 
     def summary(self) -> Report:
@@ -413,7 +414,7 @@ def matrix_for(
     """Convert X, and refuse it unless it has the model's columns."""
     schema = fit_of(model).result.schema
     lengths = lengths or censored is not None or bool(schema.limits)
-    return censored_matrix(_uncensored_matrix(model, schema, X, lengths), schema, censored)
+    return censored_matrix(_uncensored_matrix(model, schema, X, lengths), schema, censored, X)
 
 
 def _uncensored_matrix(model: MixtureEstimator, schema: Schema, X: Any, lengths: bool) -> Matrix:
@@ -440,7 +441,7 @@ def matrix_to_fit(model: Any, X: Any, sample_weight: Any, censored: Any) -> Matr
         matrix = _uncensored_matrix(start, with_limits(known, model.limits), X, True)
     else:
         matrix = to_typed_matrix(X, model.column_types, sample_weight, limits=model.limits)
-    return censored_matrix(matrix, Schema.of(matrix), censored)
+    return censored_matrix(matrix, Schema.of(matrix), censored, X)
 
 
 def check_columns(model: Any, names: Names, p: int) -> None:

@@ -103,7 +103,7 @@ class Variant(NamedTuple):
     ) -> "Variant":
         if y is None:
             matrix = to_typed_matrix(X, column_types, sample_weight, limits=limits)
-            matrix = censored_matrix(matrix, Schema.of(matrix), censored)
+            matrix = censored_matrix(matrix, Schema.of(matrix), censored, X)
             return cls(column_types, matrix, to_weights(sample_weight, matrix), None, covariates)
         data = RegressionData.of(
             to_table(X),

@@ -162,7 +162,7 @@ def to_responses(
             check_positions(limits, unwrap(y, "y").labels if not is_flat else None, "limits", "y")
             schema = with_limits(Schema.of(responses), limits)
         responses = attrs.evolve(responses, schema=attrs.evolve(schema, table="y"))
-    responses = censored_matrix(responses, Schema.of(responses), censored)
+    responses = censored_matrix(responses, Schema.of(responses), censored, y)
     if isinstance(table, DaskTable) and not is_dask(responses.values):
         chunks = tuple(table.lengths), responses.shape[1:]
         lazy = import_extra("dask.array", "dask").from_array(responses.values, chunks)

@@ -75,6 +75,7 @@ def test_without_the_options_each_message_names_its_own(run):
     assert "--limits lead=1.2: --limits zinc=:8.0" in run(f"fit clipped.csv {FIT}").err
     X.assign(lead_flag=-SIDES["lead"]).to_csv("flags.csv", index=False)
     assert "--below-flags '{name}_flag'" in run(f"fit flags.csv {FIT}").err
+    assert "--below-flags '{name}_flag'" in run("inspect flags.csv").out
 
 
 @pytest.mark.parametrize(
@@ -94,6 +95,55 @@ def test_without_the_options_each_message_names_its_own(run):
 )
 def test_refusals(run, arguments, status, message):
     assert message in run(f"fit {arguments}", status).err
+
+
+def first_cell(*cells, censored="limits", **options):
+    lead = [*cells, *map(str, TRUE["lead"][len(cells) :])]
+    TRUE.assign(lead=lead).to_csv("one.csv", index=False)
+    return PooledData("one.csv", censored=censored, **options).X.iloc[0, 0]
+
+
+@pytest.mark.parametrize(
+    ("cell", "limit"),
+    [
+        ("<1.0E+02", 100),
+        ("<5e-3", 0.005),
+        (">10 000", 10_000),
+        ("<1'000", 1000),
+        ("<1,000 CFU/100 mL", 1000),
+        ("<= −.5 °C", -0.5),
+        ("<LOQ (0.5)", 0.5),
+        ("<LOD 0.5", 0.5),
+        ("ND<0.5", 0.5),
+        ("ND (<0.5 µg/m3)", 0.5),
+        ("0.5U", 0.5),
+        ("5.0E-03 U", 0.005),
+        ("<2*", 2),
+        ("<LOD", 0.03),
+    ],
+)
+def test_a_limit_is_read_whole_and_comes_before_the_option(cell, limit):
+    assert first_cell(cell, detection_limit=0.03) == limit
+
+
+@pytest.mark.parametrize("cell", ["<10^3", "<10³", "<5 x10^3", "<1:40", "<1/2", "<0,5", ">5k"])
+@pytest.mark.parametrize("options", [{"detection_limit": 0.03}, {"censored": 0.5}])
+def test_a_limit_is_never_read_in_part(cell, options):
+    with pytest.raises(ValueError, match=r"row 2, column 'lead'.* no plain number like 0\.5"):
+        first_cell(cell, **options)
+
+
+def test_the_limits_of_a_column_have_one_unit():
+    assert first_cell("<0.5 µg/L", "<2 ug/l", "<1", "0.2 U") == 0.5
+    with pytest.raises(ValueError, match="'<500 ug/L' has another unit"):
+        first_cell("<0.5 mg/L", "<500 ug/L")
+
+
+def test_marks_in_another_order_than_their_rows_are_refused(expected):
+    shuffled = X.sort_values("zinc")
+    for call in (GHMixture(1).fit, expected.predict, expected.impute):
+        with pytest.raises(ValueError, match="in another order"):
+            call(shuffled, censored=SIDES)
 
 
 def test_a_flag_must_be_one(run):

@@ -16,8 +16,8 @@ from ghfamily.io.formats import cells
 from ghfamily.io.guesses import Guess, listing, merged
 from ghfamily.io.options import AS_LIMITS, ReadOptions
 from ghfamily.io.table import Table
-from ghfamily.io.tables.limits import read_limits
-from ghfamily.io.tables.numbers import Numbers, at_limits, is_censored, is_number, read_column
+from ghfamily.io.tables.limits import at_limits, read_limits
+from ghfamily.io.tables.numbers import Numbers, is_censored, is_number, read_column
 from ghfamily.messages import Argument, Message, prefixed
 
 _DECIMAL = Argument("decimal", ...)
@@ -211,9 +211,8 @@ class Columns:
         if are_limits:
             values, self.sides[name] = read_limits(self, name, numbers, values)
         elif len(numbers.censored):
-            written = self.written(name, numbers.censored)
-            values[numbers.censored] = at_limits(written, numbers, share)
-            notes.append((f"{len(written)} cell(s) beyond a limit", numbers.censored))
+            values[numbers.censored] = at_limits(self, name, numbers, share)
+            notes.append((f"{len(numbers.censored)} cell(s) beyond a limit", numbers.censored))
         for what, positions in notes:
             (cell,), value = self.written(name, positions[:1]), values[positions[0]]
             decision = f"{cell!r} is read as {'missing' if np.isnan(value) else f'{value:.12g}'}"

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.io.tables.numbers import Numbers, is_censored, is_missing, stated_limits
+from ghfamily.io.tables.numbers import Numbers, is_below, is_censored, is_missing, stated_limit
 from ghfamily.messages import Argument, Message, Piece
 
 Columns: TypeAlias = Any  # the class of that name, whose module imports this one
@@ -22,8 +22,7 @@ def read_limits(source: Columns, name: str, numbers: Numbers, values: Array) -> 
     """Return a column's values with the limits in place, and each cell's side, both (n,)."""
     values, sides = values.copy(), np.zeros(len(values), np.int8)
     if len(numbers.censored):
-        limits, is_below = stated_limits(source.written(name, numbers.censored), numbers.mark)
-        values[numbers.censored], sides[numbers.censored] = limits, np.where(is_below, -1, 1)
+        values[numbers.censored], sides[numbers.censored] = _stated_limits(source, name, numbers)
     for column, side in flags_of(source, name).items():
         sides = np.where(sides, sides, _flagged(source, column, side))
     values[np.isnan(values) & (sides < 0)] = detection_limit(source, name)
@@ -33,6 +32,37 @@ def read_limits(source: Columns, name: str, numbers: Numbers, values: Array) -> 
         complaint = Message("is censored, but does not say at which limit", remedy)
         raise ValueError(source.about(name, first, complaint))
     return values, sides
+
+
+def at_limits(source: Columns, name: str, numbers: Numbers, share: Any) -> Array:
+    """Return the value of each censored cell: a `share` of a lower limit, or an upper limit.
+
+    A cell like ND has the column's least stated limit, or failing that its least positive value.
+    """
+    if share == "missing":
+        return np.full(len(numbers.censored), np.nan)
+    limits, sides = _stated_limits(source, name, numbers)
+    known = [limits[(sides < 0) & (limits > 0)], numbers.values[numbers.values > 0], np.zeros(1)]
+    limits[np.isnan(limits) & (sides < 0)] = next(these.min() for these in known if len(these))
+    return limits * np.where(sides < 0, share, 1)
+
+
+def _stated_limits(source: Columns, name: str, numbers: Numbers) -> tuple[Array, Array]:
+    """Return the limit and the side of each censored cell. A cell with no digit has NaN."""
+    written = source.written(name, numbers.censored)
+    spellings, first, which = np.unique(written, return_index=True, return_inverse=True)
+    limits, column_unit = np.empty(len(spellings)), ""
+    for k in np.argsort(first):
+        cell, position = str(spellings[k]), numbers.censored[first[k]]
+        limits[k], unit = stated_limit(cell, numbers.mark)
+        if np.isnan(limits[k]) and any(map(str.isdigit, cell)):
+            complaint = f"has a limit that is no plain number like 0{numbers.mark}5"
+            raise ValueError(source.about(name, position, complaint))
+        column_unit = column_unit or unit
+        if unit not in ("", column_unit):
+            complaint = f"has another unit than an earlier limit, which is in {column_unit}"
+            raise ValueError(source.about(name, position, complaint))
+    return limits[which], np.where(list(map(is_below, spellings)), -1, 1)[which]
 
 
 def detection_limit(source: Columns, name: str) -> float:
@@ -76,7 +106,7 @@ def _flagged(source: Columns, column: str, side: int) -> Array:
         if cell in _SET:
             sides[k] = side
         elif is_censored(cell):
-            sides[k] = -1 if stated_limits([cell], ".")[1][0] else 1
+            sides[k] = -1 if is_below(cell) else 1
         elif not (cell in _UNSET or is_missing(cell)):
             complaint = "is no flag: a censored cell needs 1, yes, < or >, and others 0 or no"
             raise ValueError(source.about(column, int((which == k).argmax()), complaint))

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,9 +33,14 @@ _POWERS = {"k": 3, "K": 3, "M": 6, "B": 9, "bn": 9, "T": 12}
 _MULTIPLE = re.compile(rf"([+-]?\d[\d.,]*)({'|'.join(_POWERS)})")
 _NEGATIVES, _MULTIPLES = "negative numbers like (1) or 1-", "letters for thousands or millions"
 _CENSORED = re.compile(
-    r"(oor ?)?([<≤]|(?P<above>[>≥]))=?\s*(?P<limit>-?[\d.,]+(e-?\d+)?)?.*|(?P<flagged>[\d.,]+) U"
-    r"|(n\.?d\.?|b?[dqr]l|mdl|b?lo[dq]|blq|trace|not detected|undetect(able|ed))(?P<own> ?\(.*)?",
+    r"(oor ?)?([<≤]|(?P<above>[>≥])).*|([\d.,]+(e[+-]?\d+)? |\d*[.,]\d+)U"
+    r"|(n\.?d\.?|b?[dqr]l|mdl|b?lo[dq]|blq|trace|not detected|undetect(able|ed))( ?[(<].*)?",
     re.IGNORECASE,
+)
+# All digits of a limit are in its number or its unit: 1:40, 10^3, 5 x10^3 and 5k are not read.
+_LIMIT = re.compile(
+    r"[^\d]*?(?P<number>-?[.,]?\d[\d.,' ]*?([eE][+-]?\d+)?)"
+    r"(?![kKMBT]\b) *(?P<unit>(?![xXeE] ?[+-]?\d)/?[a-zA-Zµμ°%‰][^)]*)?[ )*]*"
 )
 
 
@@ -98,23 +103,20 @@ def are_mostly_numbers(column: Sequence[str]) -> bool:
     return 2 * sum(map(is_number, column)) > sum(map(bool, column))
 
 
-def stated_limits(censored: Iterable[str], mark: str) -> tuple[Array, Array]:
-    """Return each censored cell's limit, or NaN if it states none, and whether it lies below."""
-    matches = [match for cell in censored if (match := _CENSORED.fullmatch(cell))]
-    stated = ((m["limit"] or m["flagged"] or m["own"] or "").strip("(<) ") for m in matches)
-    limits = np.array([_value(limit, mark) for limit in stated])
-    return limits, np.array([not m["above"] for m in matches])
+def is_below(censored: str) -> bool:
+    """Whether a censored cell says that its value lies below the limit, and not above."""
+    match = _CENSORED.fullmatch(censored)
+    return not (match and match["above"])
 
 
-def at_limits(censored: Iterable[str], column: Numbers, share: Any) -> Array:
-    """Return the value of each censored cell: a `share` of a lower limit, or an upper limit.
-
-    A cell like ND has the column's least stated limit, or failing that its least positive value.
-    """
-    limits, is_below = stated_limits(censored, column.mark)
-    known = [limits[is_below & (limits > 0)], column.values[column.values > 0], np.zeros(1)]
-    limits[np.isnan(limits) & is_below] = next(these.min() for these in known if len(these))
-    return limits * (np.nan if share == "missing" else np.where(is_below, share, 1))
+def stated_limit(censored: str, mark: str) -> tuple[float, str]:
+    """Return a censored cell's limit and its unit. NaN means that no number can be read from it."""
+    match = _LIMIT.fullmatch(censored.translate(_SIGNS).replace("\xa0", " "))
+    if match is None:
+        return np.nan, ""
+    unit = unicodedata.normalize("NFKC", match["unit"] or "").casefold().replace("μ", "u")
+    words = [word for word in unit.strip("*").split() if word != "u"]  # U is for undetected
+    return _value(match["number"].strip(), mark), " ".join(words)
 
 
 def has_leading_zero(cell: str) -> bool:
