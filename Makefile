@@ -90,6 +90,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.study --feature "column types" --first-seed 7000
 	$(BIN)/python -m benchmarks.study --feature censoring --samples 12
 	$(BIN)/python -m benchmarks.censored
+	$(BIN)/python -m benchmarks.interpretation
 	$(BIN)/python benchmarks/no_harm.py
 	$(BIN)/python benchmarks/ablation.py $(DATA)
 	$(BIN)/python benchmarks/scaling.py

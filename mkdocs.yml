@@ -46,6 +46,8 @@ nav:
       - docs/column-types.md
       - docs/censored.md
       - docs/how-many-groups.md
+      - docs/interpreting.md
+      - docs/report.md
       - docs/merging.md
       - docs/comparing.md
       - docs/testing-models.md

@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     from ghfamily.estimators.regressor import GHRegressor
     from ghfamily.families import available_families, register_family
     from ghfamily.inference import bootstrap, goodness_of_fit, likelihood_ratio_test, vuong_test
+    from ghfamily.interpretation import (
+        column_importance,
+        describe_groups,
+        select_columns,
+        stability,
+        write_report,
+    )
     from ghfamily.selection import compare
     from ghfamily.weights import sampling_weights
 
@@ -32,14 +39,19 @@ __all__ = [
     "__version__",
     "available_families",
     "bootstrap",
+    "column_importance",
     "compare",
+    "describe_groups",
     "goodness_of_fit",
     "likelihood_ratio_test",
     "load",
     "register_family",
     "sampling_weights",
+    "select_columns",
     "show_config",
+    "stability",
     "vuong_test",
+    "write_report",
 ]
 
 # Names are imported on first use, so that `ghfamily --help` need not wait for SciPy.
@@ -53,14 +65,19 @@ _HOMES = {
     "NormalVarianceMean": "distributions.component",
     "available_families": "families",
     "bootstrap": "inference",
+    "column_importance": "interpretation",
     "compare": "selection",
+    "describe_groups": "interpretation",
     "goodness_of_fit": "inference",
     "likelihood_ratio_test": "inference",
     "load": "estimators.loading",
     "register_family": "families",
     "sampling_weights": "weights",
+    "select_columns": "interpretation",
     "show_config": "config",
+    "stability": "interpretation",
     "vuong_test": "inference",
+    "write_report": "interpretation",
 }
 
 

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import os
+import sys
 from collections.abc import Iterator
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -20,6 +21,11 @@ class ProgressBar(tqdm):
     """A bar on stderr, without the watchdog thread that would outlive it."""
 
     monitor_interval = 0
+
+
+def is_interactive() -> bool:
+    """Whether someone is watching, in a terminal or a notebook."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def make_generator(random_state: Seed) -> np.random.Generator:

@@ -1,10 +1,17 @@
 """Tables and reports, as text for a terminal and as HTML for a notebook."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
 from ghfamily.common import Array, import_extra, text_table
+
+# Paul Tol's "muted" scheme and black, for the groups. Markers or labels repeat what colours say.
+COLOURS = (
+    *("#332288", "#CC6677", "#117733", "#88CCEE", "#882255"),
+    *("#DDCC77", "#44AA99", "#AA4499", "#999933", "#000000"),
+)
 
 
 class Table(NamedTuple):
@@ -105,6 +112,18 @@ class Report(str):
 
     def _repr_html_(self) -> str:
         return to_html(*self.parts)
+
+
+def with_error(estimate: float, error: float) -> str:
+    """Such as "3.14 ± 0.12", to two digits of the error. NaN is a dash, and no error is a "?"."""
+    if math.isnan(estimate):
+        return "-"
+    if not 1e-9 * abs(estimate) < error < math.inf:
+        return f"{estimate:z.4g} ± " + ("?" if error == math.inf else "0")
+    if not (error > 1e-6 and max(abs(estimate), error) < 1e9):
+        return f"{estimate:z.3g} ± {error:.2g}"
+    decimals = max(1 - math.floor(math.log10(error)), 0)
+    return f"{estimate:z.{decimals}f} ± {error:.{decimals}f}"
 
 
 def to_html(*parts: str | Table) -> str:

@@ -85,6 +85,7 @@ def test_first_analysis(run):
     assert "26 of 569 tumours are doubtful" in found.output
     assert found.agreement[["benign", "malignant"]].to_numpy().tolist() == [[357, 86], [0, 126]]
     assert (found.folder / "groups.csv").exists()
+    assert "That holds for 26 rows" in (found.folder / "report.html").read_text("utf-8")
 
 
 def test_mixed_table(run):

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from sklearn.datasets import load_breast_cancer
 
-from ghfamily import GHMixture, plot
+from ghfamily import GHMixture, plot, write_report
 
 data = load_breast_cancer(as_frame=True)
 data.data.assign(diagnosis=data.target_names[data.target]).to_csv("tumours.csv", index=False)
@@ -36,3 +36,5 @@ figure.savefig("first-analysis-doubt.png", dpi=100)
 
 agreement = pd.crosstab(tumours["group"], tumours["diagnosis"])
 print(agreement)
+
+write_report(model, X, "report.html", outside=tumours[["diagnosis"]], title="Groups of tumours")

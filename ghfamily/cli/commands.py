@@ -84,6 +84,7 @@ def command() -> None:
 @options.methods
 @options.covariates
 @_fitted_input
+@options.interpretation
 def fit(**given: Any) -> None:
     """Fit a mixture and print its summary.
 
@@ -114,6 +115,7 @@ def fit(**given: Any) -> None:
 @options.files
 @options.models(options.COMPARED_FAMILIES)
 @_fitted_input
+@options.interpretation
 def compare(**given: Any) -> None:
     """Rank families and numbers of groups.
 

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import ghfamily
-from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
 from ghfamily.cli.request import for_request, groups_asked
 from ghfamily.messages import Piece, naming_rows, reworded, rewording_errors
 from ghfamily.workflow.covariates import Covariates
+from ghfamily.workflow.listener import Listener
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.pooling import Pool
 
@@ -30,13 +30,13 @@ def _shared_arguments(plan: Plan, given: Given) -> dict[str, Any]:
     }
 
 
-def _weights(data: Pool, given: Given) -> Any:
+def counts_of(data: Pool, given: Given) -> Any:
     """Return the rows' weights as counts, or None."""
     return ghfamily.sampling_weights(data.weights) if given["sampling_weights"] else data.weights
 
 
 @contextmanager
-def _in_the_users_terms(data: Pool, given: Given) -> Iterator[None]:
+def in_the_users_terms(data: Pool, given: Given, listener: Listener) -> Iterator[None]:
     """Word a fit's errors and warnings for the options given and for the rows of the files."""
     name_rows = naming_rows(data.place)
 
@@ -44,19 +44,19 @@ def _in_the_users_terms(data: Pool, given: Given) -> Iterator[None]:
         return name_rows(for_request(given, piece))
 
     with warnings.catch_warnings(), rewording_errors(word):
-        warnings.showwarning = lambda message, *_, **__: say(reworded(message, word), "warning")
+        warnings.showwarning = lambda message, *_, **__: listener.warn(reworded(message, word))
         yield
 
 
-def fit_one(data: Pool, plan: Plan, given: Given) -> Any:
+def fit_one(data: Pool, plan: Plan, given: Given, listener: Listener) -> Any:
     """Fit the one estimator that was asked for."""
     estimator = _estimator(data, plan, given)
-    with _in_the_users_terms(data, given):
+    with in_the_users_terms(data, given, listener):
         if names := list(plan.covariates.is_text):
             return estimator.fit(
-                data.inputs[names], data.X, _weights(data, given), censored=data.censored
+                data.inputs[names], data.X, counts_of(data, given), censored=data.censored
             )
-        return estimator.fit(data.X, data.labels, _weights(data, given), censored=data.censored)
+        return estimator.fit(data.X, data.labels, counts_of(data, given), censored=data.censored)
 
 
 def _estimator(data: Pool, plan: Plan, given: Given) -> Any:
@@ -105,19 +105,19 @@ def _count_new_groups(column: list[str | None], given: Given) -> int:
     return extra
 
 
-def fit_all(data: Pool, plan: Plan, given: Given, usual_criterion: str) -> Any:
+def fit_all(data: Pool, plan: Plan, given: Given, usual_criterion: str, listener: Listener) -> Any:
     """Fit every combination that was asked for, and return their comparison."""
     criterion, (n, p) = given["criterion"] or usual_criterion, data.X.shape
     if len(given["factors"] or ()) > 1 and n < p and criterion in ("aic", "bic", "icl"):
-        say(
-            f"warning: with fewer rows than columns, {criterion.upper()} favours too many factors; "
+        listener.warn(
+            f"with fewer rows than columns, {criterion.upper()} favours too many factors; "
             "use --criterion cv, or leave --factors out"
         )
     X = data.X
     regression: dict[str, Any] = {}
     if names := list(plan.covariates.is_text):
         X, regression = data.inputs[names], {"y": data.X, **_roles_of(plan.covariates)}
-    with _in_the_users_terms(data, given):
+    with in_the_users_terms(data, given, listener):
         return ghfamily.compare(
             X,
             given["families"],
@@ -126,7 +126,7 @@ def fit_all(data: Pool, plan: Plan, given: Given, usual_criterion: str) -> Any:
             criterion,
             n_factors=given["factors"] or "auto",
             noise=(False, True) if given["try_noise"] else given["noise"],
-            sample_weight=_weights(data, given),
+            sample_weight=counts_of(data, given),
             censored=data.censored,
             **regression,
             **_shared_arguments(plan, given),

@@ -34,6 +34,7 @@ HEADINGS = {
     "join": "Transformations",
     "compensate": "Cytometry",
     "output": "Results",
+    "describe": "What the groups mean",
     "as_json": "Results",
     "delimiter": "Reading files",
     "limits": "Censored cells",
@@ -426,6 +427,17 @@ outputs = together(
     option("--plot", metavar="FILE", help="Draw the clusters (.png, .pdf, .svg)."),
     option("--heatmap", metavar="FILE", help="Draw each cluster's median in each column."),
     as_json,
+)
+
+interpretation = together(
+    option(
+        "--describe",
+        multiple=True,
+        metavar="NAMES",
+        help="Leave these columns out of the fit, and show how the groups differ in them.",
+    ),
+    option("--stability", is_flag=True, help="See if subsets of the rows give these groups."),
+    option("--report", metavar="FILE", help="Write a report that explains the result (.html)."),
 )
 
 reading = together(

@@ -33,6 +33,7 @@ _SUFFIXES = {
     "medians": writing.TABLE_SUFFIXES,
     "plot": _PICTURES,
     "heatmap": _PICTURES,
+    "report": (".html", ".htm"),
 }
 
 
@@ -43,12 +44,12 @@ def check(files: Sequence[Input], given: Given) -> None:
         example = Path(output).with_name("{name}_clusters" + (Path(output).suffix or ".csv"))
         raise ValueError(f'with several inputs --output needs {{name}}, as in "{example}"')
     paths = [("--output", _output_of(file, given)) for file in files if output]
-    others = ("save", "counts", "medians", "plot", "heatmap")
+    others = ("save", "counts", "medians", "plot", "heatmap", "report")
     paths += [(f"--{name}", given[name]) for name in others if given.get(name)]
     sources = [given[name] for name in ("model_file", "spillover", "names") if given.get(name)]
     check_destinations([*given["file"], *sources], paths)
     for name, suffixes in _SUFFIXES.items():
-        if given[name]:
+        if given.get(name):
             check_suffix(f"--{name}", given[name], suffixes)
     if given["plot"] or given["heatmap"]:
         import_extra("matplotlib", "plot")

@@ -1,6 +1,7 @@
 """The pictures that the commands draw."""
 
 import math
+from functools import partial
 from typing import Any
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 from ghfamily import plot
 from ghfamily.estimators.base import fit_of, matrix_for
 from ghfamily.parts.noise import NOISE
+from ghfamily.plot.directions import draw_separation
 from ghfamily.plot.factors import panel_shape, panels
 from ghfamily.plot.groups import Groups
 from ghfamily.plot.heatmap import draw_medians, heatmap_size
@@ -21,7 +23,7 @@ from ghfamily.workflow.regression import Regression, at_mean_covariates
 
 
 def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any = None) -> None:
-    """Draw the clusters, and any of a Q-Q plot, the tree, the criteria and the factor scores."""
+    """Draw the clusters, and beside them whichever of the other pictures suit the model."""
     if isinstance(populations.model, Regression):
         _draw_lines(path, populations, X, comparison)
         return
@@ -33,6 +35,8 @@ def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any =
         beside.append(
             (5.0, lambda ax: plot.qq(model, X, groups.schema.continuous[0], ax, censored=censored))
         )
+    if groups.schema.n_columns > 2 and len(groups.names) > 1:
+        beside.append((6.0, partial(_draw_separation, groups, model, X, censored)))
     if mixture is not model:
         beside.append((6.0, lambda ax: _draw_tree(populations, ax)))
     if comparison is not None:
@@ -54,6 +58,11 @@ def draw_clusters(path: str, populations: Populations, X: Any, comparison: Any =
     for (_, draw), other in zip(beside, others, strict=True):
         draw(other.subplots())
     _save(figure, path)
+
+
+def _draw_separation(groups: Groups, model: Any, X: Any, censored: Any, ax: Any) -> None:
+    draw_separation(groups, model, X, ax, censored).set_box_aspect(0.9)
+    ax.set_title("the directions that separate the groups best")
 
 
 def _draw_lines(path: str, populations: Populations, rows: Any, comparison: Any) -> None:

@@ -26,8 +26,6 @@ from ghfamily.workflow.replay import Replay, assigning_model, replay, saved_prep
 from ghfamily.workflow.shares import share_records
 from ghfamily.workflow.training import plan_fit, training_rows
 
-_TERMINAL = Terminal()
-
 
 class _Job(NamedTuple):
     """A job is all that is read before a fit."""
@@ -36,6 +34,7 @@ class _Job(NamedTuple):
     plan: Plan
     data: Pool
     names: NameTable | None
+    terminal: Terminal
 
 
 def fit(given: Given) -> None:
@@ -44,17 +43,18 @@ def fit(given: Given) -> None:
     job = _read_for_fitting(given)
     data = job.data
     if is_one_model:
-        estimator = fitting.fit_one(data, job.plan, given)
+        estimator = fitting.fit_one(data, job.plan, given, job.terminal)
         comparison = getattr(estimator, "selection_", None)
     else:
         chooses_number = len(request.groups_asked(given)) > 1
         criterion = "groups" if chooses_number else "evidence"
-        comparison = fitting.fit_all(data, job.plan, given, criterion)
+        comparison = fitting.fit_all(data, job.plan, given, criterion, job.terminal)
         estimator = comparison.best
         say(f"chose among {len(comparison.rows)} models by {comparison.criterion_heading}")
     model = assigning_model(estimator, refit_shares=False)
     counts = _write_results(job, model, given, comparison)
-    _print(given, describe(model, data), model.summary(), counts)
+    record, tables = _interpret(job, model, given, comparison)
+    _print(given, describe(model, data) | record, "\n\n".join([model.summary(), *tables]), counts)
 
 
 def compare(given: Given) -> None:
@@ -63,7 +63,7 @@ def compare(given: Given) -> None:
 
     job = _read_for_fitting(given)
     data = job.data
-    comparison = fitting.fit_all(data, job.plan, given, "evidence")
+    comparison = fitting.fit_all(data, job.plan, given, "evidence", job.terminal)
     model, text = comparison.best, str(comparison)
     result = {"criterion": comparison.criterion, "best": describe(model, data)}
     if data.labels is not None:
@@ -74,7 +74,9 @@ def compare(given: Given) -> None:
         result["adjusted_rand_index"] = agreement
         text += f"\n\nAdjusted Rand index of the best model with the labels: {agreement:.3f}"
     counts = _write_results(job, model, given, comparison)
-    _print(given, result | {"rows": comparison.to_records()}, text, counts)
+    record, tables = _interpret(job, model, given, comparison)
+    result |= {"rows": comparison.to_records(), **record}
+    _print(given, result, "\n\n".join([text, *tables]), counts)
 
 
 def predict(given: Given) -> None:
@@ -103,13 +105,14 @@ def _read_for_predicting(given: Given) -> Replay:
     saved = saved_preparation(model, given["join"], reading_of(given))
     events = events_of(given)
     events.check()
-    files = _checked_inputs(given, saved.price, usual_layer=saved.layer)
+    terminal = Terminal()
+    files = _checked_inputs(given, terminal, saved.price, usual_layer=saved.layer)
     return replay(
         files,
-        populations_of(model, _read_names(given)),
+        populations_of(model, _read_names(given, terminal)),
         saved,
         events,
-        _TERMINAL,
+        terminal,
         refit_shares=given["refit_shares"],
         is_summarized=bool(given["plot"] or given["heatmap"] or given["medians"]),
     )
@@ -123,31 +126,36 @@ def _read_for_fitting(given: Given) -> _Job:
     sampling.check(len(given["file"]), choices.join)
     if given["plain_output"] and not given["output"]:
         raise ValueError("--plain-output needs --output")
-    files = _checked_inputs(given, choices.price, choices.exclude)
-    names = _read_names(given)
+    terminal = Terminal()
+    files = _checked_inputs(given, terminal, choices.price, choices.exclude)
+    names = _read_names(given, terminal)
     if names and given["groups"] and not given["label"]:  # a slip should not cost a whole fit
         noise = [NOISE] if given["noise"] or given["try_noise"] else []
         names.match([*range(max(given["groups"])), *noise])
     check_width = partial(request.check_size, given)
     plan = plan_fit(files, choices, check_width, mentions_zeros=not given["reg_covar"])
-    return _Job(files, plan, training_rows(files, plan, sampling, _TERMINAL), names)
+    return _Job(files, plan, training_rows(files, plan, sampling, terminal), names, terminal)
 
 
 def _checked_inputs(
-    given: Given, price: str | None, exclude: Sequence[str] = (), usual_layer: str | None = None
+    given: Given,
+    terminal: Terminal,
+    price: str | None,
+    exclude: Sequence[str] = (),
+    usual_layer: str | None = None,
 ) -> list[Input]:
     """Return the inputs, joined if that was asked, once it is clear that results can be written."""
     if given["names"] == "-" and "-" in given["file"]:
         raise ValueError("standard input cannot hold both the rows and --names")
-    files = inputs_of(given["file"], reading_of(given), _TERMINAL, usual_layer)
+    files = inputs_of(given["file"], reading_of(given), terminal, usual_layer)
     if given["join"]:
-        files = [joined(files, _TERMINAL, price, exclude)]
+        files = [joined(files, terminal, price, exclude)]
     outputs.check(files, given)
     return files
 
 
-def _read_names(given: Given) -> NameTable | None:
-    return NameTable.read(given["names"], _TERMINAL) if given["names"] else None
+def _read_names(given: Given, terminal: Terminal) -> NameTable | None:
+    return NameTable.read(given["names"], terminal) if given["names"] else None
 
 
 def _write_results(job: _Job, model: Any, given: Given, comparison: Any) -> Counts | None:
@@ -165,6 +173,18 @@ def _write_results(job: _Job, model: Any, given: Given, comparison: Any) -> Coun
         _write_medians(populations, data, counts, given)
     _draw(populations, data, given, comparison)
     return counts if is_shown else None
+
+
+def _interpret(
+    job: _Job, model: Any, given: Given, comparison: Any
+) -> tuple[dict[str, Any], list[str]]:
+    """Do what --describe, --stability and --report ask. Return the results for JSON and as text."""
+    if not (given["describe"] or given["stability"] or given["report"]):
+        return {}, []
+    from ghfamily.cli.interpreting import interpret
+
+    populations = populations_of(model, job.names)
+    return interpret(populations, job.data, comparison, given, job.terminal)
 
 
 def _write_medians(populations: Populations, data: Pool, counts: Counts, given: Given) -> None:

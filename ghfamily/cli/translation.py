@@ -24,6 +24,7 @@ def choices_of(given: Given) -> Choices:
     return Choices(
         columns=given["columns"],
         exclude=given["exclude"],
+        describe=given.get("describe", ()),
         label=given["label"],
         weight=given["weight"],
         covariates=given.get("covariates", ()),

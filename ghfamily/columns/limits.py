@@ -11,7 +11,7 @@ import numpy as np
 from ghfamily.columns.argument import column_position
 from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
-from ghfamily.data.arrays import Frame, is_dask, real_array, unwrap
+from ghfamily.data.arrays import Frame, check_row_order, is_dask, real_array, unwrap
 from ghfamily.data.columns import positions, to_names
 from ghfamily.data.inputs import Matrix, to_dask_array
 from ghfamily.data.rows import CENSORED
@@ -67,17 +67,6 @@ def _check_continuous(schema: Schema, j: int) -> None:
             f'{schema.describe(j)} has the type "{schema.words[j]}", and only a measurement can be '
             "censored"
         )
-
-
-def check_row_order(censored: Any, table: Any) -> None:
-    """Rows are matched by position, so refuse marks whose index shows another order of the rows."""
-    if hasattr(censored, "iloc") and hasattr(table, "iloc") and not is_dask(table):
-        own, other = censored.index, table.index
-        if len(own) == len(other) and not own.equals(other) and own.isin(other).all():
-            raise ValueError(
-                "censored has the rows of its table in another order; pass censored.loc[index], "
-                "with the index of that table"
-            )
 
 
 def to_sides(censored: Any, schema: Schema, n_rows: int) -> Any:
@@ -167,5 +156,5 @@ def _without_limit(schema: Schema, row: int, j: int) -> ValueError:
 
 def censored_matrix(matrix: Matrix, schema: Schema, censored: Any, table: Any) -> Matrix:
     """The matrix of a table with this schema, under its limits and the argument ``censored``."""
-    check_row_order(censored, table)
+    check_row_order(censored, table, "censored")
     return censor(matrix, schema, to_sides(censored, schema, matrix.shape[0]))

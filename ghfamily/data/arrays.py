@@ -60,6 +60,17 @@ def unwrap(value: Any, name: str) -> Labelled:
     return Labelled(value)
 
 
+def check_row_order(given: Any, table: Any, name: str) -> None:
+    """Rows are matched by position, so refuse an index that has the table's in another order."""
+    if all(hasattr(own, "iloc") and not is_dask(own) for own in (given, table)):
+        own, other = given.index, table.index
+        if len(own) == len(other) and not own.equals(other) and own.isin(other).all():
+            raise ValueError(
+                f"{name} has the rows of its table in another order; pass {name}.loc[index], with "
+                "the index of that table"
+            )
+
+
 class Frame:
     """A pandas or narwhals frame, read column by column so that each keeps its own type."""
 

@@ -16,12 +16,13 @@ from ghfamily.columns.argument import check_same_types
 from ghfamily.columns.base import ColumnModel
 from ghfamily.columns.coding import coded, to_cells
 from ghfamily.columns.learning import to_typed_matrix
-from ghfamily.columns.limits import censored_matrix, check_row_order, with_limits
+from ghfamily.columns.limits import censored_matrix, with_limits
 from ghfamily.columns.part import OtherColumns
 from ghfamily.columns.schema import Schema
 from ghfamily.common import Array, PathLike, make_generator
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
+from ghfamily.data.arrays import check_row_order
 from ghfamily.data.columns import Names, describe_mismatch
 from ghfamily.data.covariate_table import Table
 from ghfamily.data.dask_table import DaskTable
@@ -318,7 +319,7 @@ class MixtureEstimator(Estimator):
         """
         if self._fitted.schema.is_plain:
             return predictor_of(self).imputed(matrix_for(self, X, censored, lengths=False))
-        check_row_order(censored, X)
+        check_row_order(censored, X, "censored")
         return imputed_table(predictor_of(self), _table_for(self, X), censored)
 
     def summary(self) -> Report:
@@ -400,6 +401,11 @@ def column_names(model: MixtureEstimator) -> list[str]:
     """The continuous columns' names, or x0, x1, ..."""
     distribution = model.distribution_
     return list(distribution.columns or (f"x{j}" for j in range(distribution.dimension)))
+
+
+def grouping_of(model: Any) -> Grouping:
+    """The groups that a mixture estimator or a clustering predicts."""
+    return model._grouping()
 
 
 def group_names(model: MixtureEstimator) -> list[str]:

@@ -41,6 +41,24 @@ def definition(heading: str) -> str:
     )
 
 
+def why_not_the_densest(counts: Array, evidence: Array, scores: Array) -> str:
+    """Why the highest group score is not at the highest evidence, or "" if it is there.
+
+    The arrays are as in `doubts`.
+    """
+    if not np.isfinite(scores).any():
+        return ""
+    best, densest = np.nanargmax(scores), np.nanargmax(np.where(np.isnan(scores), np.nan, evidence))
+    if best == densest:
+        return ""
+    gain = evidence[densest] - evidence[best]
+    charge = gain + scores[best] - scores[densest]
+    return (
+        f"The evidence is highest at {counts[densest]}, by {gain:,.1f}. But those groups are "
+        f"charged {charge:,.1f} more for their overlap and number, so {counts[best]} is chosen."
+    )
+
+
 def doubts(counts: Array, evidence: Array, scores: Array) -> list[str]:
     """Sentences that say if the choice is close, or if the density needs more components.
 

@@ -67,16 +67,20 @@ class Original:
             return self._fit(self.specification, matrix, None)
         return self._fit(self.specification.searching(), matrix, rng)
 
-    def refit(self, matrix: Matrix) -> Parameters:
+    def refit(self, matrix: Matrix, weights: Array | None = None) -> Parameters:
         """Fit other rows from the model, with the least shrinkage that keeps Σ and α regular."""
         specification = attrs.evolve(self.specification, shrinks_least=True)
-        return self._fit(specification, matrix, None).parameters
+        return self._fit(specification, matrix, None, weights).parameters
 
     def _fit(
-        self, specification: Specification, matrix: Matrix, rng: np.random.Generator | None
+        self,
+        specification: Specification,
+        matrix: Matrix,
+        rng: np.random.Generator | None,
+        weights: Array | None = None,
     ) -> FitResult:
         """Fit by a search that draws from `rng`, or without one, from the model itself."""
-        prepared = PreparedData(matrix, specification, screen=Screen())
+        prepared = PreparedData(matrix, specification, weights, screen=Screen())
         if rng is None:
             start: Start = AtEstimate(self.parameters.fitting_form(), repairs=False)
         else:

@@ -194,7 +194,7 @@ def _excesses(simulator: Simulator, matrix: Matrix, rng: np.random.Generator) ->
     n_samples = max(-(-_LEAST_DRAWS // n), _LEAST_SAMPLES)
     rows = Rows.join([matrix.rows(), *(simulator.draw(rng)[0].rows() for _ in range(n_samples))])
     others = rows.auxiliary.get(OTHER_COLUMNS, np.empty((len(rows), 0)))
-    residuals = np.c_[_residuals(model, rows), others]
+    residuals = np.c_[residuals_of(model, rows), others]
     data = matrix.with_rows(rows).dataset(len(model.laws))
     evaluator = Evaluator(model, effort=FOR_FITS)
     log_density = data.map_rows(partial(rowwise.log_density, evaluator), np.empty(0))
@@ -203,7 +203,7 @@ def _excesses(simulator: Simulator, matrix: Matrix, rng: np.random.Generator) ->
     return np.array([_excess(aspect[:n], aspect[n:]) for aspect in aspects.T])
 
 
-def _residuals(model: Parameters, rows: Rows) -> Array:
+def residuals_of(model: Parameters, rows: Rows) -> Array:
     """The values, less the mean of what any covariates add to them, shape (n, p)."""
     conditional = Conditional(model)
     weights = np.exp(conditional.log_weights(rows))

@@ -3,6 +3,7 @@
 from ghfamily.plot.columns import MOST_COLUMNS as MOST_COLUMNS
 from ghfamily.plot.curves import convergence, criteria
 from ghfamily.plot.dendrogram import tree
+from ghfamily.plot.directions import separation
 from ghfamily.plot.factors import factor_scores
 from ghfamily.plot.goodness import goodness_of_fit
 from ghfamily.plot.heatmap import heatmap
@@ -21,6 +22,7 @@ __all__ = [
     "histogram",
     "qq",
     "regression",
+    "separation",
     "tree",
     "uncertainty",
 ]

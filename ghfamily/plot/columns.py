@@ -40,7 +40,7 @@ def find_columns(
     return [places[j] for j in chosen], list(map(plain_text, names))
 
 
-def separating_columns(values: Array, labels: Array) -> list[int]:
+def separating_columns(values: Array, labels: Array, count: int = MOST_COLUMNS) -> list[int]:
     """Add, one by one, the column that most reduces the overlap between pairs of clusters.
 
     The overlap of two clusters is exp(-d²/8), with d the Mahalanobis distance between their means
@@ -48,7 +48,7 @@ def separating_columns(values: Array, labels: Array) -> list[int]:
     """
     groups = _scaled_groups(values, labels)
     if len(groups) < 2:
-        return list(range(MOST_COLUMNS))
+        return list(range(count))
     means = np.array([rows.mean(axis=0).filled(0) for rows in groups])
     deviations = [rows.anom(axis=0).filled(0) / np.sqrt(len(rows)) for rows in groups]
     a, b = np.triu_indices(len(groups), 1)
@@ -61,7 +61,7 @@ def separating_columns(values: Array, labels: Array) -> list[int]:
     distances = np.zeros((len(a), 1))
     factors: list[Array] = []
     chosen: list[int] = []
-    while len(chosen) < MOST_COLUMNS:
+    while len(chosen) < count:
         candidates = distances + gaps**2 / variances
         overlaps = logsumexp(-candidates / 8, axis=0)
         overlaps[chosen] = np.inf

@@ -1,18 +1,23 @@
 """Pictures of a comparison and of a run."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 
-from ghfamily.fitting.group_score import long_heading
+from ghfamily.fitting.group_score import long_heading, why_not_the_densest
 from ghfamily.fitting.tried import Selection
 from ghfamily.plot.groups import Groups, Model
 from ghfamily.plot.style import axes_or_new, plain_text, style_of
 from ghfamily.selection import CRITERIA, Candidate, Comparison
 
+_TITLE_WIDTH = 62  # letters
+
 
 def criteria(comparison: Comparison | Selection, ax: Any = None) -> Any:
     """The criterion against the number of components, with the best model circled.
+
+    Where "auto" did not choose the highest evidence, a sentence above the curve says why.
 
     Parameters
     ----------
@@ -58,6 +63,8 @@ def _selection(selection: Selection, ax: Any) -> Any:
         **style_of(0),
     )
     ax.scatter(counts, selection["group_score"], marker="x", color="k", label="group score")
+    why = why_not_the_densest(counts, evidence, selection["group_score"])
+    ax.set_title(textwrap.fill(why, _TITLE_WIDTH), loc="left", fontsize="small")
     ax.plot(counts[0], evidence[0], "o", markersize=16, fillstyle="none", color="k", label="chosen")
     ax.set(xlabel="number of components", ylabel="higher is better")
     ax.xaxis.get_major_locator().set_params(integer=True)

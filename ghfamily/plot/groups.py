@@ -23,7 +23,7 @@ from ghfamily.parts.noise import NoiseComponent
 
 Model: TypeAlias = MixtureEstimator | GHClustering
 
-_MOST_POINTS = 12_000
+MOST_POINTS = 12_000
 _DRAWN_CELLS = 2_000_000
 
 
@@ -82,7 +82,7 @@ class Groups:
         is_apart = self.noise_weight > 0 and self.noise_owner is None
         return self.names + [self.noise_name] * int(is_apart)
 
-    def sample(self, X: Any, censored: Any, most: int = _MOST_POINTS) -> Matrix:
+    def sample(self, X: Any, censored: Any, most: int = MOST_POINTS) -> Matrix:
         """At most so many rows of X, in memory."""
         matrix = matrix_for(self.mixture, X, censored)
         rows: Any = slice(None)

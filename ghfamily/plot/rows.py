@@ -81,10 +81,9 @@ def draw_groups(
     sides = matrix.rows().sides()
     if not schema.continuous:
         return draw_medians(groups, matrix, labels, None, columns, ax)
-    if columns is None and values.shape[1] > MOST_COLUMNS:
-        separating = separating_columns(values[labels < K], labels[labels < K])
-        columns = [schema.continuous[k] for k in separating]
-    in_table = schema.continuous if columns is None else table_columns(schema, columns)
+    if columns is None:
+        columns = _best_columns(groups, values, labels, MOST_COLUMNS)
+    in_table = table_columns(schema, columns)
     if (k := len(in_table)) == 1:
         return _histogram(groups, X, in_table[0], ax, censored)
     chosen, names = find_columns(schema, columns)
@@ -92,7 +91,7 @@ def draw_groups(
         ax = axes_or_new(ax)
         _scatter(ax, groups, chosen, values, sides, labels, 1.0)
         ax.set(xlabel=names[0], ylabel=names[1])
-        _legend(ax, groups, sides[:, chosen], loc="best", ncols=1 + K // 6)
+        draw_legend(ax, groups, sides[:, chosen], loc="best", ncols=1 + K // 6)
         return ax
 
     if ax is None:
@@ -110,10 +109,19 @@ def draw_groups(
         ax[-1, i].set_xlabel(name)
         ax[i, 0].set_ylabel(name if i else "density")
     title = f"{k} of {p} columns" if k < p else None
-    _legend(ax[0, -1], groups, sides[:, chosen], loc="upper right", title=title).set_in_layout(
+    draw_legend(ax[0, -1], groups, sides[:, chosen], loc="upper right", title=title).set_in_layout(
         False
     )
     return ax
+
+
+def _best_columns(groups: Groups, values: Array, labels: Array, most: int) -> list[int]:
+    """The continuous columns, or of more than `most` those that separate the groups best."""
+    continuous, is_in_a_group = groups.schema.continuous, labels < len(groups.names)
+    if len(continuous) <= most:
+        return list(continuous)
+    best = separating_columns(values[is_in_a_group], labels[is_in_a_group], most)
+    return [continuous[k] for k in best]
 
 
 def histogram(
@@ -138,7 +146,7 @@ def _histogram(groups: Groups, X: Any, column: Column | None, ax: Any, censored:
         matrix, ax = matrix_for(groups.mixture, X, censored), axes_or_new(ax)
         draw_other_column(ax, groups, matrix, place)
     if len(groups.names) > 1 or groups.noise_weight or sides.any():
-        _legend(ax, groups, sides, markers=False, ncols=1 + len(groups.names) // 6)
+        draw_legend(ax, groups, sides, markers=False, ncols=1 + len(groups.names) // 6)
     return ax
 
 
@@ -176,16 +184,18 @@ def uncertainty(
 ) -> Any:
     """The rows of X (n, p) in two columns, shaded by 1 - their largest cluster probability.
 
-    Doubtful rows are also larger. Rows of a noise component are grey crosses, and censored
-    cells have an open triangle around them.
+    The columns are by default the two that separate the clusters best. Doubtful rows are also
+    larger. Rows of a noise component are grey crosses, and censored cells have an open triangle
+    around them.
     """
     groups = Groups.of(model)
-    first = groups.schema.continuous[:2] or [0]
-    chosen, names = find_columns(groups.schema, first if columns is None else columns)
-    if len(chosen) > 2:
-        raise ValueError(f"uncertainty draws one or two columns, got {len(chosen)}")
     matrix = groups.sample(X, censored)
     values, shares = matrix.values, groups.probabilities(matrix)
+    if columns is None:
+        columns = _best_columns(groups, values, shares.argmax(axis=1), 2) or [0]
+    chosen, names = find_columns(groups.schema, columns)
+    if len(chosen) > 2:
+        raise ValueError(f"uncertainty draws one or two columns, got {len(chosen)}")
     order = np.argsort(-shares.max(axis=1))  # the doubtful rows go on top
     x, shares = values[:, chosen][order], shares[order]
     uncertainties, is_noise = 1 - shares.max(axis=1), shares.argmax(axis=1) == len(groups.names)
@@ -247,7 +257,7 @@ def _quantiles(groups: Groups, column: int, levels: Array) -> Array:
     return np.interp(levels, (1 - share) * marginal.cdf(x) + share * noise.cdf(x), x)
 
 
-def _span(values: Array) -> tuple[float, float]:
+def span_of(values: Array) -> tuple[float, float]:
     """The range of the values, but for any so far out that they would squash the rest."""
     least, low, high, most = np.nanquantile(values, [0, 0.02, 0.98, 1])
     low, high = max(least, low - 2 * (high - low)), min(most, high + 2 * (high - low))
@@ -279,7 +289,7 @@ def _scatter(
         dots.set(rasterized=many, snap=False)  # snapped to pixels, a small cross can vanish
         draws = marginal.rvs(4000, random_state=0)
         levels = np.unique(np.quantile(marginal.logpdf(draws), [0.5] if crowded else [0.1, 0.5]))
-        x, y = (np.linspace(*_span(column), 120) for column in draws.T)
+        x, y = (np.linspace(*span_of(column), 120) for column in draws.T)
         height = marginal.logpdf(np.stack(np.meshgrid(x, y), axis=-1)).clip(max=levels[-1] + 50)
         contours = ax.contour(
             x,
@@ -297,12 +307,15 @@ def _scatter(
             largest = marginal.components[marginal.weights.argmax()]
             middle = np.median(largest.rvs(1000, random_state=0), axis=0)
             ax.annotate(str(groups.numbers[g]), middle, ha="center", va="center", size=7, bbox=box)
-    x_span, y_span = (with_room(_span(points[:, k]), sides[:, k]) for k in (0, 1))
+    x_span, y_span = (with_room(span_of(points[:, k]), sides[:, k]) for k in (0, 1))
     ax.set(xlim=x_span, ylim=y_span)
 
 
 def _density(ax: Any, groups: Groups, column: int, values: Array, sides: Array) -> None:
-    span, bins = with_room(_span(values), sides), int(np.clip(1.5 * np.sqrt(values.size), 10, 100))
+    span, bins = (
+        with_room(span_of(values), sides),
+        int(np.clip(1.5 * np.sqrt(values.size), 10, 100)),
+    )
     counts, edges = np.histogram(values[sides == 0], bins, span)
     area = np.isfinite(values).sum() * (edges[1] - edges[0])
     heights = counts / area
@@ -334,7 +347,7 @@ def _density(ax: Any, groups: Groups, column: int, values: Array, sides: Array) 
     ax.set(xlim=span, ylim=(0, 1.08 * np.clip(density.max(), top, 2 * top)))
 
 
-def _legend(
+def draw_legend(
     ax: Any, groups: Groups, sides: Array, markers: bool = True, **specification: Any
 ) -> Any:
     numbered = len(groups.names) > _MOST_UNNUMBERED

@@ -5,14 +5,10 @@ from typing import Any
 import numpy as np
 
 from ghfamily.common import import_extra
+from ghfamily.reports import COLOURS as COLOURS
 
 plt = import_extra("matplotlib.pyplot", "plot")
 
-# Paul Tol's "muted" scheme and black. Markers and labels repeat what the colours say.
-COLOURS = (
-    *("#332288", "#CC6677", "#117733", "#88CCEE", "#882255"),
-    *("#DDCC77", "#44AA99", "#AA4499", "#999933", "#000000"),
-)
 NOISE = {"color": "0.55", "marker": "."}
 # Keeps a curve visible over points of its own colour.
 HALO = [import_extra("matplotlib.patheffects", "plot").withStroke(linewidth=2.6, foreground="w")]

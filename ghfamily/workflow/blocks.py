@@ -10,6 +10,7 @@ from ghfamily.io.tables.columns import Columns
 from ghfamily.workflow.covariates import with_covariates
 from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import labels_of
+from ghfamily.workflow.outside import with_outside
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Prepared
 
@@ -18,7 +19,8 @@ from ghfamily.workflow.preparation import Prepared
 class PreparedBlock:
     """This is a block of prepared rows, with their labels and weights if there are any.
 
-    `inputs` has the columns of `prepared.X`, and then any covariates and sides of censored cells.
+    `inputs` has the columns of `prepared.X`, and then any covariates, sides of censored cells and
+    outside columns.
     """
 
     prepared: Prepared
@@ -40,11 +42,13 @@ def prepared_blocks(file: Input, plan: Plan) -> Iterator[PreparedBlock]:
     """Yield the prepared rows of a file, block by block."""
     for source in file.blocks():
         covariates = plan.covariates.read(source, file.name)  # first, so that its guesses are told
+        outside = plan.outside.read(source, file.name)
         prepared = plan.preparation.apply(source, plan.names)
         rows = prepared.positions
         labels = labels_of(source, source.find(plan.label))[rows] if plan.label else None
         weights = _weights(source, source.find(plan.weight))[rows] if plan.weight else None
-        yield PreparedBlock(prepared, with_covariates(prepared, covariates), labels, weights)
+        inputs = with_outside(with_covariates(prepared, covariates), outside, rows)
+        yield PreparedBlock(prepared, inputs, labels, weights)
 
 
 def _weights(source: Columns, name: str) -> Array:

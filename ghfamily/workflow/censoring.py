@@ -12,6 +12,7 @@ import numpy as np
 from ghfamily.common import Array
 from ghfamily.io.options import AS_LIMITS, ReadOptions
 from ghfamily.io.tables.columns import Columns
+from ghfamily.workflow.outside import outside_names
 
 _SIDE = "censored side of "  # before a column's name
 _RECORDED = ("detection_limit", "below_flags", "above_flags")
@@ -54,7 +55,8 @@ class ModelInput(NamedTuple):
     def of(cls, inputs: Any, has_names: bool = True) -> "ModelInput":
         """Split a frame of prepared rows. A model that was fitted without names gets arrays."""
         marked = {_SIDE + name: name for name in inputs.columns if _SIDE + name in inputs.columns}
-        X = inputs.drop(columns=list(marked)) if marked else inputs
+        others = [*marked, *outside_names(inputs)]
+        X = inputs.drop(columns=others) if others else inputs
         censored = inputs[list(marked)].rename(columns=marked) if marked else None
         if has_names:
             return cls(X, censored)

@@ -92,6 +92,7 @@ class Choices:
 
     columns: Sequence[str] = ()
     exclude: Sequence[str] = ()
+    describe: Sequence[str] = ()
     label: str | None = None
     weight: str | None = None
     covariates: Sequence[str] = ()
@@ -132,6 +133,8 @@ class Choices:
             raise ValueError(Message([*takes_no, *others]))
         if self.covariates or self.gating:
             raise ValueError(Message([*takes_no, Argument("covariates", ...)]))
+        if self.describe:
+            raise ValueError(Message([*takes_no, Argument("describe", ...)]))
         if self.column_types:
             raise ValueError(Message([*takes_no, "types of columns"]))
         if len(self.columns) > 1:

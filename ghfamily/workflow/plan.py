@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from ghfamily.columns import Categorical
 from ghfamily.io import prices
 from ghfamily.io.cytometry import transforms
 from ghfamily.io.guesses import Guess
@@ -42,6 +43,7 @@ class Plan:
     is_whole_panel: bool = False
     guesses: Sequence[Guess] = ()
     covariates: Covariates = attrs.Factory(Covariates)
+    outside: Covariates = attrs.Factory(Covariates)  # columns to describe, which are read alike
     column_types: dict[str, Any] = attrs.Factory(dict)  # those that were given for a fit
     limits: dict[str, Any] = attrs.Factory(dict)
     suggestions: Sequence[str] = ()  # how columns that are left out could be fitted
@@ -66,6 +68,10 @@ def from_choices(
     if both := [name for name in covariates.is_text if name in reasons]:
         raise ValueError(f"column {both[0]!r} is a covariate, and also {reasons[both[0]]}")
     reasons |= dict.fromkeys(covariates.is_text, "a covariate")
+    outside = Covariates.named(source, choices.describe, (), len(files))
+    if both := [name for name in outside.is_text if reasons.get(name, "excluded") != "excluded"]:
+        raise ValueError(f"column {both[0]!r} is to be described, and is also {reasons[both[0]]}")
+    reasons |= dict.fromkeys(outside.is_text, "only described")
     named = source.find_all(named)
     if both := [name for name in named if name in reasons]:
         cause = f"column {both[0]!r} is in ", COLUMNS, f", and also {reasons[both[0]]}"
@@ -75,6 +81,9 @@ def from_choices(
 
     used = named or [name for name in source.cells if name not in reasons]
     types = find_types(source, choices.column_types, used)
+    coded = [name for name in outside.is_text if types.get(name) == Categorical.name]
+    outside = attrs.evolve(outside, is_text={**outside.is_text, **dict.fromkeys(coded, True)})
+    types = {name: kind for name, kind in types.items() if name not in coded}
     if both := [name for name in types if name in reasons]:
         raise ValueError(
             f"column {both[0]!r} has a type to be fitted by, and is {reasons[both[0]]}"
@@ -106,6 +115,7 @@ def from_choices(
         is_whole_panel=bool(source.table.channels) and not named,
         guesses=guesses,
         covariates=covariates,
+        outside=outside,
     )
 
 

@@ -17,6 +17,7 @@ from ghfamily.workflow.inputs import Input
 from ghfamily.workflow.labels import similar_labels
 from ghfamily.workflow.listener import Listener
 from ghfamily.workflow.mentions import KEEP_SATURATED
+from ghfamily.workflow.outside import outside_names
 from ghfamily.workflow.plan import Plan
 from ghfamily.workflow.preparation import Preparation
 from ghfamily.workflow.sampling import Sample, equal_rows
@@ -28,8 +29,8 @@ _ROWS_IN_A_FILE = 2**40  # at most, so that one index can tell the file and the 
 class Pool:
     """A pool holds the rows that were kept of the `n_rows` in all files.
 
-    `inputs` has the columns of X, and then any covariates and sides. `columns` has the first file's
-    name for each column of X.
+    `inputs` has the columns of X, and then any covariates, sides and outside columns. `columns` has
+    the first file's name for each column of X.
     """
 
     X: Any
@@ -51,6 +52,12 @@ class Pool:
     def censored(self) -> Any:
         """The estimator's argument of that name: a frame of sides, or None."""
         return ModelInput.of(self.inputs).censored
+
+    @property
+    def outside(self) -> Any:
+        """A frame of the columns that are only described, or None."""
+        names = outside_names(self.inputs)
+        return self.inputs[list(names)].rename(columns=names) if names else None
 
     def place(self, i: int) -> str:
         """Describe row i of X as an editor numbers it, and with its file if there are several."""
