@@ -73,6 +73,7 @@ def _selected(kind: str, seed: int) -> dict[str, object]:
     irrelevant = {
         "normal": rng.normal(size=(n, 10)),
         "skewed": rng.lognormal(0, 0.7, (n, 10)),
+        "uniform": rng.random((n, 10)),
         "correlated": rng.normal(size=(n, 10)) + rng.normal(size=(n, 1)),
         "categorical": categories(rng, 0 * z, 10, 4, 3.0),
     }[kind]
@@ -93,7 +94,9 @@ def _selected(kind: str, seed: int) -> dict[str, object]:
 def selection() -> None:
     """The ARI of three groups in two columns, beside ten irrelevant ones."""
     tasks = [
-        (k, seed) for k in ("normal", "skewed", "correlated", "categorical") for seed in range(10)
+        (k, seed)
+        for k in ("normal", "skewed", "uniform", "correlated", "categorical")
+        for seed in range(10)
     ]
     table = pd.DataFrame(Parallel(-1)(delayed(_selected)(*task) for task in tasks))
     print(table.groupby("irrelevant columns", sort=False).mean().round(3).to_string())

@@ -22,7 +22,7 @@ from ghfamily.estimators.base import fit_of
 from ghfamily.estimators.classifier import GHClassifier
 from ghfamily.estimators.mixture import GHMixture
 from ghfamily.estimators.regressor import GHRegressor
-from ghfamily.fitting.group_score import COST_OF_A_GROUP, group_score
+from ghfamily.fitting.group_score import COST_OF_A_GROUP
 from ghfamily.fitting.processes import run_all
 from ghfamily.interpretation.grouped import GroupedRows, mixture_behind
 from ghfamily.interpretation.importance import importance_of
@@ -58,7 +58,7 @@ class ColumnSelection:
         The score with each column less that without it, beside the selected ones. It is positive
         for those that were selected.
     score : float
-        By how much the groups beat one group on these columns, as a difference of group scores,
+        By how much the groups beat one group on these columns, as a difference in log evidence,
         less 5 for each column but the first. If it is negative, no set of columns shows groups.
     model : estimator
         A copy of the given one, fitted to the selected columns.
@@ -214,14 +214,17 @@ class _Fits:
         return COST_OF_A_GROUP * self.grouped.result.unit
 
     def scores(self, columns: Columns) -> list[float]:
-        """The group scores of the groups and of one group, or NaN if a fit fails."""
+        """The log evidence of the groups and of one group, or NaN if a fit fails."""
         estimators = self.several, self.one
         try:
             with warnings.catch_warnings(action="ignore"):
                 fits = [self.fitted(own, columns) for own in estimators]
         except ValueError:
             return [np.nan] * len(estimators)
-        return [group_score(fit_of(mixture_behind(own)).result) for own in fits]
+        results = (fit_of(mixture_behind(own)).result for own in fits)
+        return [
+            np.nan if own.degeneracy or own.evidence is None else own.evidence for own in results
+        ]
 
 
 def _take(table: Any, columns: Columns) -> Any:
@@ -248,10 +251,9 @@ class _Search:
         if len(columns) == 1:
             self._margins[columns[0]] = one
         # One component gives all columns the same tails, and groups would gain by mending just
-        # that. So they must also beat independent columns, which count as one group too.
-        charges = self._charge * (len(columns) - 1)
-        independent = sum(self._margins[j] for j in columns) + charges
-        score = several - np.fmax(one, independent) - charges
+        # that. So they must also beat independent columns.
+        independent = sum(self._margins[j] for j in columns)
+        score = several - np.fmax(one, independent) - self._charge * (len(columns) - 1)
         return float(score) if np.isfinite(score) else -np.inf
 
     def climb(self, starts: Sequence[Columns], p: int) -> tuple[Columns, Array]:

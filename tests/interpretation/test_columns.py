@@ -77,6 +77,12 @@ def test_other_models_drop_the_idle_column(case):
     assert selection.to_frame()["selected"].sum() == len(selection.columns)
 
 
+def test_selection_keeps_the_columns_of_groups_that_overlap():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1500, 3)) + np.outer(rng.integers(2, size=1500), [0, 2, 1.5])
+    assert select_columns(GHMixture(2, "gaussian").fit(X), X).columns == [1, 2]
+
+
 def test_selection_says_when_there_are_no_groups():
     X = np.random.default_rng(0).normal(size=(200, 3))
     assert "one group describes the rows better" in str(select_columns(GHMixture(2).fit(X), X))
