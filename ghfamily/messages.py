@@ -96,11 +96,6 @@ def message_of(problem: BaseException | str) -> Message:
     return content if isinstance(content, Message) else Message(str(problem))
 
 
-def cause_of(problem: BaseException | str) -> Message:
-    """Return a message without its remedy, for a reader who cannot act on that."""
-    return Message(message_of(problem).cause)
-
-
 def prefixed(prefix: Sequence[Piece], problem: BaseException | str) -> Message:
     """Return a problem's record with something before its cause, such as the name of a file."""
     message = message_of(problem)

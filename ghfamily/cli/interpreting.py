@@ -8,12 +8,12 @@ from ghfamily.cli.fitting import counts_of, in_the_users_terms
 from ghfamily.cli.messages import Terminal, printable, say
 from ghfamily.cli.options import Given
 from ghfamily.interpretation.grouped import GroupedRows
+from ghfamily.interpretation.outside import outside_variables
 from ghfamily.interpretation.profiles import N_BOOTSTRAP, describe
 from ghfamily.interpretation.report.markup import listed
 from ghfamily.interpretation.report.subject import Subject
 from ghfamily.interpretation.report.writing import write
 from ghfamily.interpretation.resampling import StabilityResult, stability
-from ghfamily.interpretation.variables import outside_variables
 from ghfamily.workflow.pooling import Pool
 from ghfamily.workflow.populations import Populations
 from ghfamily.workflow.regression import Regression
@@ -24,6 +24,8 @@ def interpret(
 ) -> tuple[dict[str, Any], list[str]]:
     """Write any report. Return the other results as entries for JSON, and as tables."""
     model, X, y, weights = populations.model, data.X, None, counts_of(data, given)
+    if hasattr(model, "classes_"):
+        y = data.labels
     if isinstance(model, Regression):
         (X, y), model = model.split(data.inputs), model.regressor
     record: dict[str, Any] = {}
@@ -37,10 +39,9 @@ def interpret(
             results.append(description)
         stable = None
         if given["stability"]:
-            labels = data.labels if hasattr(model, "classes_") else y
             options = {"n_jobs": given["jobs"], "random_state": given["seed"]}
             stable = stability(
-                model, X, labels, censored=data.censored, sample_weight=weights, **options
+                model, X, y, censored=data.censored, sample_weight=weights, **options
             )
             record["stability"] = _records(stable)
             results.append(stable)

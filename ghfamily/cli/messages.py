@@ -11,7 +11,7 @@ import numpy as np
 
 from ghfamily.cli.wording import for_command
 from ghfamily.common import ProgressBar
-from ghfamily.messages import cause_of, worded
+from ghfamily.messages import worded
 
 _LARGE_FILE = 30_000_000  # bytes, from which reading takes long enough to be shown
 
@@ -58,7 +58,7 @@ def _progress(title: str, size: int) -> Iterator[Callable[[float], None]]:
 class Terminal:
     """The terminal is the command's listener, which writes each message to stderr at once.
 
-    It keeps them in `told` without their remedies, for a report.
+    It keeps them in `told`, for a report.
     """
 
     def __init__(self) -> None:
@@ -66,12 +66,12 @@ class Terminal:
 
     def note(self, message: str) -> None:
         """Write a note."""
-        self.told.append(worded(cause_of(message), for_command))
+        self.told.append(worded(message, for_command))
         say(message)
 
     def warn(self, message: str) -> None:
         """Write a warning."""
-        self.told.append(worded(cause_of(message), for_command))
+        self.told.append(worded(message, for_command))
         say(message, "warning")
 
     def progress(self, title: str, size: int) -> AbstractContextManager[Callable[[float], None]]:

@@ -137,8 +137,7 @@ def select_columns(
     if isinstance(model, GHClassifier) and y is None:
         raise ValueError("a GHClassifier is fitted again to its labels; pass them as y")
     X, y = (own.compute() if is_dask(own) else own for own in (X, y))
-    responses = None if isinstance(model, GHClassifier) else y
-    grouped = GroupedRows.of(model, X, responses, censored, sample_weight)
+    grouped = GroupedRows.of(model, X, y, censored, sample_weight)
     if grouped.fit.specification.fixed:
         raise ValueError("select_columns fits other columns, so the model cannot have fixed values")
     fits = _Fits.of(grouped, X, y, censored, sample_weight)

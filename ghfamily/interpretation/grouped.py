@@ -11,12 +11,14 @@ from ghfamily.common import Array
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.covariate_table import Table
 from ghfamily.data.inputs import Matrix, checked_summary, to_weights
+from ghfamily.data.labels import labelled_rows
 from ghfamily.data.rows import Rows
 from ghfamily.data.screening import Screen
 from ghfamily.data.summary import usable
 from ghfamily.density.grouping import Grouping
 from ghfamily.em.result import FitResult
 from ghfamily.estimators.base import MixtureEstimator, fit_of, grouping_of, matrix_for
+from ghfamily.estimators.classifier import GHClassifier, own_classes
 from ghfamily.estimators.clustering import GHClustering, hierarchy_of
 from ghfamily.estimators.regressor import GHRegressor, matrix_of, regression_of
 from ghfamily.fitting.prediction import Predictor
@@ -38,18 +40,29 @@ def mixture_behind(model: Any) -> MixtureEstimator:
     return model
 
 
+def _classes(model: GHClassifier, y: Any, n_rows: int) -> Array:
+    labels, is_known = labelled_rows(y, n_rows, model.unlabelled, own_classes(model))
+    places = {label: k for k, label in enumerate(model.classes_.tolist())}
+    if unknown := set(labels.tolist()) - places.keys():
+        raise ValueError(f"y has the label {unknown.pop()!r}, which is no class of the model")
+    classes = np.full(n_rows, -1)
+    classes[is_known] = [places[label] for label in labels.tolist()]
+    return classes
+
+
 @attrs.frozen(eq=False, slots=False)
 class GroupedRows:
     """n rows in memory, with their `weights` (n,), under a model with K groups.
 
     A noise component is the last group. A regressor's rows are its responses, and its X is in
-    `covariates`.
+    `covariates`. A classifier's `classes` (n,) are the positions of the rows' known groups, or -1.
     """
 
     model: Any
     matrix: Matrix
     weights: Array
     covariates: Table | None = None
+    classes: Array | None = None
 
     @classmethod
     def of(
@@ -62,8 +75,8 @@ class GroupedRows:
             if y is None:
                 raise ValueError("a GHRegressor's groups depend on its responses; pass them as y=")
             matrix, covariates = matrix_of(model, X, y, censored), Table.of(X)
-        elif y is not None:
-            raise ValueError("y has no use here unless the model is a GHRegressor")
+        elif y is not None and not isinstance(model, GHClassifier):
+            raise ValueError("y has no use unless the model is a GHRegressor or a GHClassifier")
         else:
             matrix = matrix_for(mixture, X, censored)
         weights = to_weights(sample_weight, matrix)
@@ -73,7 +86,15 @@ class GroupedRows:
         matrix = attrs.evolve(
             matrix.with_rows(rows), columns=schema.continuous_names, schema=schema
         )
-        return cls(model, matrix, attrs.evolve(rows, weights=weights).weights_or_ones(), covariates)
+        weights = attrs.evolve(rows, weights=weights).weights_or_ones()
+        has_labels = isinstance(model, GHClassifier) and y is not None
+        return cls(
+            model,
+            matrix,
+            weights,
+            covariates,
+            _classes(model, y, len(rows)) if has_labels else None,
+        )
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -114,8 +135,12 @@ class GroupedRows:
 
     @cached_property
     def probabilities(self) -> Array:
-        """Each row's probability for each group, shape (n, K)."""
-        return self.predictor.probabilities(self.matrix, self.grouping)
+        """Each row's probability for each group, shape (n, K). A labelled row is in its class."""
+        shares = self.predictor.probabilities(self.matrix, self.grouping)
+        if self.classes is not None:
+            is_known = self.classes >= 0
+            shares[is_known] = np.eye(shares.shape[1])[self.classes[is_known]]
+        return shares
 
     @cached_property
     def rows(self) -> Rows:
@@ -142,7 +167,8 @@ class GroupedRows:
             columns=[column[index] for column in self.covariates.columns]
         )
         matrix = self.matrix.with_rows(self.matrix.rows(index))
-        return type(self)(self.model, matrix, self.weights[index], covariates)
+        classes = None if self.classes is None else self.classes[index]
+        return type(self)(self.model, matrix, self.weights[index], covariates, classes)
 
     def sample_index(self, most: int) -> Array:
         """The positions of at most so many rows with weight, which are the same in every call."""

@@ -1,5 +1,6 @@
 """How the groups differ, in the fitted columns and in outside ones."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,15 +17,16 @@ from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.estimators.classifier import GHClassifier
 from ghfamily.estimators.clustering import GHClustering
+from ghfamily.exceptions import DataWarning
 from ghfamily.fitting.replicates import Original, replicate
 from ghfamily.fitting.specification import check_integer
 from ghfamily.interpretation.grouped import GroupedRows
+from ghfamily.interpretation.outside import doubts_about, outside_variables
 from ghfamily.interpretation.three_step import EqualityTest, GroupMeans
 from ghfamily.interpretation.variables import (
     FITTED,
     OUTSIDE,
     Variable,
-    outside_variables,
 )
 from ghfamily.reports import Table, to_html, with_error
 from ghfamily.search.order import matching_order
@@ -135,13 +137,15 @@ class GroupDescription:
             )
         if any(np.isnan(own.estimates).any() for own in self._profiles):
             yield "A dash stands where a group has no row with a value."
+        if any(np.isinf(own.errors[np.isfinite(own.estimates)]).any() for own in self._profiles):
+            yield "A question mark stands where a group has too few rows for a standard error."
 
 
 def _table_rows(profile: Profile) -> Iterator[list[str]]:
     def cells(k: int) -> Iterator[str]:
         return (profile.text(g, k) for g in range(len(profile.estimates)))
 
-    p_value = "" if profile.test is None else f"{profile.test.p_value:.2g}"
+    p_value = f"{test.p_value:.2g}" if (test := profile.test) and test.degrees_of_freedom else ""
     if profile.levels is None:
         yield [profile.name, *cells(0), p_value]
         return
@@ -176,7 +180,8 @@ def describe_groups(
     outside : frame, dict of columns, or array_like of shape (n,) or (n, k), optional
         Columns that took no part in the fit, in the order of X's rows. Text and categories get
         shares, and numbers get means. Missing cells are left out.
-    y : array_like of shape (n,) or (n, q), for a regressor
+    y : array_like, optional
+        A regressor's responses, or a classifier's labels. A labelled row then counts in its class.
     censored, sample_weight : array_like, optional
         As in the fit.
     n_bootstrap : int, default: 20
@@ -204,6 +209,8 @@ def describe(
             f"column {min(twice)!r} took part in the fit, so it cannot be outside: the groups "
             "would differ in it by construction"
         )
+    for doubt in doubts_about(outside):
+        warnings.warn(doubt, DataWarning, stacklevel=3)
     hidden = _hidden_parts(grouped, grouped.result.parameters, grouped.probabilities)
     n_refits, added = 0, [np.zeros(1)] * len(variables)
     if n_bootstrap and _needs_refits(grouped):
@@ -216,6 +223,8 @@ def describe(
         if variable.levels:  # a share is uncertain by one row, also where it is 0 or 1
             estimates = estimates.clip(0, 1) / estimates.clip(0, 1).sum(axis=1, keepdims=True)
             errors = np.maximum(errors, 1 / (means.sizes[:, None] + 1)).clip(max=0.5)
+        elif variable.role == OUTSIDE and means.x.size:  # the correction can overshoot
+            estimates = estimates.clip(means.x.min(), means.x.max())
         test = means.test() if variable.role == OUTSIDE else None
         profiles.append(
             Profile(variable.name, variable.role, variable.levels, estimates, errors, test)

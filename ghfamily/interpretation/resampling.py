@@ -75,10 +75,10 @@ class StabilityResult:
         rows = [
             [str(g), f"{size:.10g}", f"{index:.2f}", verdict] for g, size, index, verdict in each
         ]
-        share = np.mean(self.agreement < LEAST_AGREEMENT)
+        share = np.mean(self.agreement >= LEAST_AGREEMENT)
         remark = (
-            f"{share:.1%} of the rows stay with their group in under {LEAST_AGREEMENT:.0%} of the "
-            "refits."
+            f"{share:.1%} of the rows stay with their group in at least {LEAST_AGREEMENT:.0%} of "
+            "the refits."
         )
         return caption, Table(["group", "rows", "Jaccard", ""], rows, left=(0, 3)), remark
 

@@ -58,12 +58,15 @@ def separating_columns(values: Array, labels: Array, count: int = MOST_COLUMNS) 
 
     # For each pair: the gaps between the means and the variances, given the chosen columns.
     gaps, variances = means[a] - means[b], pooled([(d**2).sum(0) for d in deviations]) + 1e-4
+    seen = np.isfinite(values).mean(axis=0).clip(1e-9)
     distances = np.zeros((len(a), 1))
     factors: list[Array] = []
     chosen: list[int] = []
     while len(chosen) < count:
         candidates = distances + gaps**2 / variances
-        overlaps = logsumexp(-candidates / 8, axis=0)
+        with_it, without = logsumexp(-candidates / 8, axis=0), logsumexp(-distances / 8)
+        overlaps = logsumexp([with_it, np.full_like(with_it, without)], 0, [seen, 1 - seen])
+        overlaps -= np.log(seen)  # a row without the cell is not even drawn
         overlaps[chosen] = np.inf
         chosen.append(j := int(overlaps.argmin()))
         covariances = pooled([d[:, j] @ d for d in deviations])

@@ -38,7 +38,7 @@ class Covariates:
         gating = _find(source, gating)
         names = experts + gating
         if FILE in names and _is_file(source, FILE) and n_files == 1:
-            raise ValueError(f"the covariate {FILE!r} needs several files")
+            raise ValueError(f"{FILE!r} stands for the name of each file, and needs several files")
         return cls({name: _has_text(source, name) for name in names}, experts, gating)
 
     def read(self, source: Columns, sample: str) -> dict[str, Array]:

@@ -56,7 +56,3 @@ def fitted(name):
     """The model, X, and the arguments that go with X."""
     model, X, arguments = CASES[name]
     return model.fit(X, **arguments), X, arguments
-
-
-def without_labels(model, arguments):
-    return {} if isinstance(model, GHClassifier) else arguments

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 from sklearn.metrics import adjusted_rand_score
 
 from ghfamily import GHMixture, column_importance, select_columns
-from tests.interpretation.cases import CASES, PLAIN, Z, fitted, without_labels
+from tests.interpretation.cases import CASES, PLAIN, Z, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
 
@@ -43,7 +43,7 @@ def test_copies_share_their_importance(noise):
 @pytest.mark.parametrize("case", CASES)
 def test_every_model_ranks_its_columns(case):
     model, X, arguments = fitted(case)
-    importance = column_importance(model, X, **without_labels(model, arguments))
+    importance = column_importance(model, X, **arguments)
     assert importance.max() > 0.1 and importance.min() >= 0
     if "idle" in importance.columns:
         assert importance.argmax() == 0 and importance[2] < 0.03

@@ -46,6 +46,12 @@ def test_doubtful_rows_are_shown_in_the_best_columns():
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", "b")
 
 
+def test_a_column_that_is_nearly_empty_gets_no_axis():
+    X = PLAIN.assign(rare=PLAIN["a"][:10] + PLAIN["idle"])[["rare", "idle", "a"]]
+    ax = plot.uncertainty(GHMixture(2, "gaussian").fit(X), X, ax=Figure().subplots())
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", "idle")
+
+
 def test_the_evidence_says_why_its_peak_was_not_chosen():
     X = pd.DataFrame(np.random.default_rng(0).standard_t(3, (600, 2)))
     selection = GHMixture("auto", "gaussian").fit(X).selection_

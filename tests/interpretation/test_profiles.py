@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from ghfamily import GHMixture, describe_groups
-from tests.interpretation.cases import CASES, MIXED, OUTSIDE, PLAIN, Z, fitted, without_labels
+from ghfamily import GHClassifier, GHMixture, describe_groups
+from ghfamily.exceptions import DataWarning
+from tests.interpretation.cases import CASES, MIXED, OUTSIDE, PLAIN, Z, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
 
@@ -65,6 +66,37 @@ def test_weights_are_repetitions():
     pd.testing.assert_frame_equal(weighted.to_frame(), repeated.to_frame())
 
 
+def test_labelled_rows_count_in_their_classes():
+    X = PLAIN[["b", "idle"]]
+    model = GHClassifier().fit(X, Z)
+    assert (model.predict(X) != Z).any()
+    described = describe_groups(model, X, OUTSIDE, y=Z)
+    np.testing.assert_allclose(figures(described, "outcome"), OUTSIDE["outcome"].groupby(Z).mean())
+
+
+def test_categories_keep_their_order_and_a_mean_stays_among_the_values():
+    grade = pd.Categorical.from_codes(np.r_[-1, 2 * Z[1:]], ["low", "mid", "high"])
+    model = fitted("plain")[0]
+    described = describe_groups(model, PLAIN, pd.DataFrame({"grade": grade, "flag": Z == 1}))
+    assert list(figures(described, "grade", "level")) == ["low", "low", "high", "high"]
+    flags = figures(described, "flag")
+    np.testing.assert_allclose(figures(described, "grade")[2:], flags, atol=0.005)
+    assert flags.min() >= 0 and flags.max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (np.where(np.arange(240) < 5, -9999, OUTSIDE["outcome"]), "5 value.* such as -9999"),
+        ([f"patient {i}" for i in range(240)], "a level for nearly every row"),
+        (np.full(240, np.nan), "has no value"),
+    ],
+)
+def test_outside_columns_that_would_mislead(column, message):
+    with pytest.warns(DataWarning, match=f"column 'odd' .*{message}"):
+        describe_groups(fitted("plain")[0], PLAIN, {"odd": column})
+
+
 def test_censored_cells_count_at_what_they_hide():
     model, X, arguments = fitted("censored")
     true = PLAIN["idle"].groupby(model.predict(X, **arguments)).mean()
@@ -87,9 +119,7 @@ def test_every_type_of_column_is_in_its_own_units():
 def test_every_model_shows_the_true_difference(case):
     model, X, arguments = fitted(case)
     outside = OUTSIDE.mask(np.arange(len(X))[:, None] % [7, 11] == 3)
-    described = describe_groups(
-        model, X, outside, n_bootstrap=2, **without_labels(model, arguments)
-    )
+    described = describe_groups(model, X, outside, n_bootstrap=2, **arguments)
     np.testing.assert_allclose(np.sort(figures(described, "outcome")[:2]), [0, 2], atol=0.25)
     assert described.tests["outcome"].p_value < 1e-10 < described.tests["site"].p_value
     assert "outcome" in str(described) and "<table>" in described._repr_html_()
@@ -102,6 +132,8 @@ def test_every_model_shows_the_true_difference(case):
         ({"outside": OUTSIDE[::-1]}, "outside has the rows of its table in another order"),
         ({"outside": PLAIN[["b"]]}, "'b' took part in the fit"),
         ({"outside": {"x": np.r_[np.inf, Z[1:]]}}, "infinite"),
+        ({"outside": {"day": pd.date_range("2020", periods=240)}}, "'day' of outside has dates"),
+        ({"outside": "a"}, "outside must hold the values of columns"),
         ({"y": Z}, "y has no use"),
         ({"n_bootstrap": 1}, "n_bootstrap must be 0, or"),
     ],

@@ -14,7 +14,7 @@ import pytest
 
 import ghfamily
 from ghfamily import GHMixture, compare, load, stability, write_report
-from tests.interpretation.cases import CASES, MIXED, OUTSIDE, PLAIN, Z, fitted, without_labels
+from tests.interpretation.cases import CASES, MIXED, OUTSIDE, PLAIN, Z, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::ghfamily.exceptions.DataWarning")
 MARKUP = '<img src=x onerror="alert(1)"></td>$a&amp;b$'
@@ -36,9 +36,9 @@ def report(tmp_path):
 @pytest.mark.parametrize("case", CASES)
 def test_every_model_has_a_report_with_its_own_figures(report, case):
     model, X, arguments = fitted(case)
-    text = report(model, X, OUTSIDE, **without_labels(model, arguments))
+    text = report(model, X, OUTSIDE, **arguments)
     weights = arguments.get("sample_weight", np.ones(len(X)))
-    assert f"divides these {weights.sum():.0f} rows into 2 groups" in text
+    assert re.search(f"these {np.count_nonzero(weights)} (weighted )?rows into 2 groups", text)
     shares = re.search(r"They hold (\d+)% and (\d+)%", text).groups()
     np.testing.assert_allclose(
         sorted(map(int, shares)), sorted(100 * np.bincount(Z, weights) / weights.sum()), atol=2
@@ -66,7 +66,13 @@ def test_every_model_has_a_report_with_its_own_figures(report, case):
 )
 def test_what_was_decided_is_told(report, case, sentence):
     model, X, arguments = fitted(case)
-    assert sentence in report(model, X, **without_labels(model, arguments))
+    assert sentence in report(model, X, **arguments)
+
+
+def test_a_large_group_is_set_against_the_other_rows(report):
+    X = PLAIN[(Z == 0) | (np.arange(len(Z)) < 30)]
+    text = report(GHMixture(2).fit(X), X, notes=["pH was measured twice"])
+    assert "is low in a and b." in text and "That number was given" in text and " pH was" in text
 
 
 def test_rows_go_by_their_index(report):
@@ -85,7 +91,7 @@ def test_the_check_finds_a_wrong_model_and_passes_true_ones(report):
         GHMixture(1, "gaussian", covariance_type="diag").fit(X), X
     )
     for draws in rng.standard_t(5, (10, 300, 1)):
-        assert "no difference beyond chance" in report(GHMixture(1, "t").fit(draws), draws)
+        assert "fits the rows well: simulated" in report(GHMixture(1, "t").fit(draws), draws)
 
 
 def test_a_comparison_and_stability_on_request(report):
@@ -104,7 +110,7 @@ def test_other_containers_other_rows_and_a_loaded_model(report, tmp_path):
     array = fitted("array")[0]
     assert report(array, da.from_array(PLAIN.to_numpy(), 100)) == report(array, PLAIN.to_numpy())
     for few in (PLAIN[:1], PLAIN[:30].assign(idle=np.nan), PLAIN[Z == 0]):
-        assert "fitted to other rows, 240 in all" in report(model, few)
+        assert "fitted to other rows or weights, 240 in all" in report(model, few)
 
 
 @pytest.mark.parametrize(

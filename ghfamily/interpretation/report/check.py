@@ -102,8 +102,10 @@ class FitCheck:
         if large := [gap.name for gap in gaps if gap.verdict == "large"]:
             return f"The model does not fit the rows well, least of all in {large[0]}."
         if any(gap.verdict == "slight" for gap in gaps):
-            return "The rows differ from the model by more than chance, but only slightly."
-        return "A comparison of the rows with the model finds no difference beyond chance."
+            return (
+                "The model fits the rows fairly well: it is off by more than chance, but slightly."
+            )
+        return "The model fits the rows well: simulated ones are as like them as chance allows."
 
 
 def _columns(original: Original, rows: Rows) -> Array:

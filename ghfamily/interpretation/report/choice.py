@@ -1,6 +1,7 @@
 """The section on the number of groups, with its reason and its runners-up."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,13 @@ _GROUP_SCORE = (
     "The group score is the evidence, less a charge for the rows whose group is in doubt, and less "
     f"{COST_OF_A_GROUP:g} for each group. So it counts only groups that can be told apart."
 )
+
+
+def is_given(model: Any) -> bool:
+    """Whether the user set the number of groups, which no labels show."""
+    if isinstance(model, BayesianGHMixture | GHClassifier):
+        return False
+    return (model.n_clusters if isinstance(model, GHClustering) else model.n_components) != "auto"
 
 
 def reason(subject: Subject) -> str:

@@ -19,7 +19,6 @@ from ghfamily.interpretation.report.markup import (
 )
 from ghfamily.interpretation.report.subject import SHOWN_COLUMNS, Subject
 from ghfamily.interpretation.variables import COVARIATE, OUTSIDE, Variable
-from ghfamily.messages import cause_of
 
 _TYPES = {
     "continuous": "measurement",
@@ -38,17 +37,17 @@ def notes_on_the_fit(grouped: GroupedRows) -> list[str]:
         notes = PreparedData(grouped.matrix, specification, grouped.weights).notes
     except ValueError:  # too few rows for a fit, so the model was fitted to others
         return []
-    return [cause_of(note.message) for note in notes + grouped.result.notes(specification.tol)]
+    return [str(note.message) for note in notes + grouped.result.notes(specification.tol)]
 
 
 def section(subject: Subject) -> Iterator[Html]:
     grouped, weights = subject.grouped, subject.grouped.weights
     yield paragraph(
-        f"The table has {counted(len(grouped), 'row')}, and the model describes "
-        f"{counted(grouped.schema.n_columns, 'column')} of it.",
-        f"The rows have weights, by which they count as {weights.sum():,.0f}."
+        f"This report is about {counted(len(grouped), 'row')}, and the model describes "
+        f"{counted(grouped.schema.n_columns, 'column')}.",
+        f"The rows have weights, by which they count as {weights.sum():,.6g}."
         * bool((weights != 1).any()),
-        f"The model was fitted to other rows, {grouped.result.seen:,.0f} in all."
+        f"The model was fitted to other rows or weights, {grouped.result.seen:,.0f} in all."
         * (not grouped.are_its_rows and grouped.result.seen > 0),
     )
     yield from _columns(subject)
@@ -63,7 +62,9 @@ def section(subject: Subject) -> Iterator[Html]:
 def _as_sentence(note: str) -> str:
     """A message with a capital and a full stop, unless it starts with what may be a name."""
     first = note.partition(" ")[0].rstrip(":")
-    return (note[0].upper() + note[1:] if first.isalpha() else note) + "." * (note[-1:] != ".")
+    return (note[0].upper() + note[1:] if first.isalpha() and first.islower() else note) + "." * (
+        note[-1:] != "."
+    )
 
 
 def _columns(subject: Subject) -> Iterator[Html]:
@@ -112,5 +113,7 @@ def _decisions(subject: Subject) -> Iterator[str]:
             f"{percent(share)} of the rows have a censored cell, which says only that its value "
             "lies beyond a limit. It counts by the probability of that."
         )
+    if grouped.classes is not None:
+        yield "A row with a label counts in that class, whatever the model would say of it."
     if grouped.result.parts.noise.n_groups:
         yield "Scattered rows that suit no group are assigned to the noise."

@@ -20,10 +20,11 @@ from ghfamily.interpretation.report.markup import (
     tag,
 )
 from ghfamily.interpretation.report.subject import SHOWN_COLUMNS, Subject
+from ghfamily.interpretation.three_step import EqualityTest
 from ghfamily.interpretation.variables import OUTSIDE, Variable
 
 _GROUPS_ACROSS = 6  # in one table, so that it fits a printed page
-_NOTABLE, _NAMED_TRAITS = 0.4, 4  # standard deviations from the mean, and traits of a group
+_NOTABLE, _NAMED_TRAITS = 0.5, 4  # standard deviations from the others, and traits of a group
 _WARM, _COOL = "230,120,40", "50,120,210"
 
 
@@ -40,7 +41,7 @@ def section(subject: Subject) -> Iterator[Html]:
     yield from _tables(subject, inside)
     yield remark(
         "Each cell is a group's mean, or the share of its rows that have a level, ± a standard "
-        "error. Orange is above the mean of all rows, and blue is below it.",
+        "error. Orange is above the mean of the other rows, and blue is below it.",
         "The errors take the model as exact, so they are too small where groups overlap."
         * (not subject.description.n_refits and subject.grouped.n_clusters > 1),
         f"These are the {SHOWN_COLUMNS} columns that matter most." * (p > SHOWN_COLUMNS),
@@ -58,14 +59,15 @@ def section(subject: Subject) -> Iterator[Html]:
 
 
 def _deviations(profile: Profile, variable: Variable, subject: Subject) -> Array:
-    """How far each estimate (K, L) is from that of all rows, in their standard deviations."""
+    """How far each estimate (K, L) is from that of the other rows, in standard deviations."""
     sizes, estimates = subject.description.sizes, np.ma.masked_invalid(profile.estimates)
     overall = np.ma.average(estimates, axis=0, weights=sizes + 1e-300)
     if profile.levels is None:
         spread = np.ma.masked_invalid(variable.values[subject.sample_index]).std()
     else:  # a rare level is no trait of a group because a few of its rows have it
         spread = np.ma.sqrt(overall * (1 - overall)).clip(0.3)
-    return np.ma.filled((estimates - overall) / spread, 0)
+    shares = (sizes / sizes.sum())[:, None]
+    return np.ma.filled((estimates - overall) / spread / (1 - shares).clip(1e-6), 0)
 
 
 def _sizes(subject: Subject, shown: Sequence[tuple[Profile, Array]]) -> Iterator[Html]:
@@ -76,8 +78,10 @@ def _sizes(subject: Subject, shown: Sequence[tuple[Profile, Array]]) -> Iterator
     for g, key in enumerate(subject.keys):
         share = bar(shares[g] / shares.max(), subject.colours[g], percent(shares[g]))
         certainty = percent(certain[g] / assigned[g]) if assigned[g] else "-"
-        rows.append([key, f"{assigned[g]:,.0f}", share, certainty])
-    yield table(["", "rows", "share", "certainty"], rows, text=(0, 2))
+        rows.append([key, f"{assigned[g]:,.{2 * (weights.sum() < 10)}f}", share, certainty])
+    yield table(
+        ["", "weight" if (weights != 1).any() else "rows", "share", "certainty"], rows, text=(0, 2)
+    )
     yield remark(
         "Every row has a probability for each group, and is assigned to its likeliest. The "
         "certainty is the mean of that probability over a group's rows."
@@ -105,7 +109,7 @@ def _traits(shown: Sequence[tuple[Profile, Array]], g: int) -> str:
         for kind, opening in openings.items()
         if (names := [name for _, own, name in strongest if own == kind])
     ]
-    return (", and ".join(clauses) or "is near the mean of all rows in every column") + "."
+    return (", and ".join(clauses) or "has no mean that stands out by itself") + "."
 
 
 def _blocks(K: int) -> list[list[int]]:
@@ -124,10 +128,10 @@ def _rows(profile: Profile, deviations: Array, groups: list[int]) -> Iterator[li
     def cells(k: int) -> Iterator[Html]:
         for g in groups:
             own = deviations[g, k]
-            colour = f"rgba({_WARM if own > 0 else _COOL},{0.3 * min(abs(own), 2):.2f})"
+            colour = f"rgba({_WARM if own > 0 else _COOL},{0.22 * min(abs(own), 2.5):.2f})"
             yield cell(profile.text(g, k), style=f"background:{colour}")
 
-    p_value = [] if profile.test is None else [_p_value(profile.test.p_value)]
+    p_value = [] if profile.test is None else [_p_value(profile.test)]
     if profile.levels is None:
         yield [profile.name, *cells(0), *p_value]
         return
@@ -136,11 +140,13 @@ def _rows(profile: Profile, deviations: Array, groups: list[int]) -> Iterator[li
     for k in levels:
         yield [cell(str(profile.levels[k]), class_="text level"), *cells(k), *blanks[len(groups) :]]
     if hidden := len(profile.levels) - len(levels):
-        yield [cell(f"and {hidden:,} rarer levels", class_="text level"), *blanks]
+        yield [cell(f"and {hidden:,} more levels", class_="text level"), *blanks]
 
 
-def _p_value(value: float) -> str:
-    return "< 0.001" if value < 0.001 else f"{value:.2g}"
+def _p_value(test: EqualityTest) -> str:
+    if not test.degrees_of_freedom:
+        return "-"
+    return "< 0.001" if test.p_value < 0.001 else f"{test.p_value:.2g}"
 
 
 def _coefficients(subject: Subject, model: GHRegressor, responses: list[int]) -> Iterator[Html]:

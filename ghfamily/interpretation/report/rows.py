@@ -106,8 +106,9 @@ def _farthest(subject: Subject, i: int) -> str:
 def stability(subject: Subject, result: StabilityResult) -> Iterator[Html]:
     yield paragraph(
         f"The whole search was repeated on {len(result.replicates)} random subsets of the rows.",
-        f"{percent(subject.share_of(result.agreement < LEAST_AGREEMENT))} of the rows stayed with "
-        f"their group in under {LEAST_AGREEMENT:.0%} of the repeats.",
+        f"{percent(subject.share_of(result.agreement >= LEAST_AGREEMENT))} of the rows stayed with "
+        f"their group in at least {LEAST_AGREEMENT:.0%} of the repeats.",
+        "A single group is always found again if its number is given." * (len(result.groups) == 1),
     )
     each = zip(subject.keys, subject.colours, result.jaccard, result._verdicts(), strict=False)
     rows = [

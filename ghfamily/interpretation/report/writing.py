@@ -8,16 +8,15 @@ import numpy as np
 from ghfamily.common import PathLike
 from ghfamily.data.arrays import is_dask
 from ghfamily.data.threads import computing
-from ghfamily.estimators.classifier import GHClassifier
 from ghfamily.fitting.specification import check_flag
 from ghfamily.interpretation import resampling
 from ghfamily.interpretation.grouped import GroupedRows
+from ghfamily.interpretation.outside import doubts_about, outside_variables
 from ghfamily.interpretation.profiles import N_BOOTSTRAP, describe
 from ghfamily.interpretation.report import check, choice, data, groups, method, rows, separation
 from ghfamily.interpretation.report.markup import counted, listed, page, paragraph, percent, tag
 from ghfamily.interpretation.report.subject import DOUBTFUL, Subject
 from ghfamily.interpretation.resampling import StabilityResult
-from ghfamily.interpretation.variables import outside_variables
 from ghfamily.selection import Comparison
 from ghfamily.storage.atomic import atomic_path, check_writable
 
@@ -53,7 +52,8 @@ def write_report(
     path : str or path
     outside : frame, dict of columns, or array_like, optional
         As in `describe_groups`. If groups overlap, their standard errors take 20 more fits.
-    y : array_like, for a regressor, or for the stability of a classifier
+    y : array_like, optional
+        As in `describe_groups`. The stability of a classifier needs it.
     censored, sample_weight : array_like, optional
         As in the fit.
     comparison : Comparison, optional
@@ -69,8 +69,7 @@ def write_report(
         stability = check_flag("stability", stability)
     if not isinstance(title, str):
         raise TypeError(f"title must be text, got {type(title).__name__}")
-    responses = None if stability is True and isinstance(model, GHClassifier) else y
-    grouped = GroupedRows.of(model, X, responses, censored, sample_weight)
+    grouped = GroupedRows.of(model, X, y, censored, sample_weight)
     variables = outside_variables(outside, X, len(grouped))
     _check_comparison(comparison, model)
     description = describe(grouped, variables, N_BOOTSTRAP * bool(variables), 0)
@@ -82,7 +81,8 @@ def write_report(
         grouped.n_clusters,
     ):
         raise ValueError("stability must be the result for this model and these rows")
-    notes = [notes] if isinstance(notes, str) else [str(note) for note in notes]
+    notes = [notes] if isinstance(notes, str) else [str(note) for note in notes or ()]
+    notes += doubts_about(variables)
     subject = Subject(
         grouped=grouped,
         outside=variables,
@@ -148,7 +148,9 @@ def _findings(subject: Subject, fit_check: check.FitCheck | None) -> Iterator[st
     """The report in a few sentences."""
     grouped, G = subject.grouped, subject.grouped.n_clusters
     shares = np.bincount(subject.labels, grouped.weights, G + 1) / grouped.weights.sum()
-    rows = counted(grouped.weights.sum(), "row")
+    rows = counted(
+        int((grouped.weights > 0).sum()), "weighted " * int((grouped.weights != 1).any()) + "row"
+    )
     if G == 1:
         yield f"A statistical model describes these {rows} as one group."
     else:
@@ -156,6 +158,8 @@ def _findings(subject: Subject, fit_check: check.FitCheck | None) -> Iterator[st
         sizes = listed(list(map(percent, shares[:G]))) if G <= 5 else ends
         yield f"A statistical model divides these {rows} into {G} groups."
         yield f"They hold {sizes} of the rows."
+    if subject.comparison is None and choice.is_given(grouped.model):
+        yield "That number was given, and the data may not support it."
     yield f"{percent(shares[G])} of the rows are noise." * bool(shares[G])
     if G > 1:
         importance = subject.importance
@@ -164,7 +168,7 @@ def _findings(subject: Subject, fit_check: check.FitCheck | None) -> Iterator[st
         yield f"The groups differ most in {listed(names)}." * (0 < len(names) < len(importance))
         clear = subject.share_of(subject.certainties >= DOUBTFUL)
         yield f"{np.floor(100 * clear + 1e-9):.0f}% of the rows belong clearly to one group."
-    if subject.stability:
+    if subject.stability and G > 1:
         is_unstable = subject.stability.jaccard < resampling.UNSTABLE
         unstable = [subject.titles[g] for g in np.flatnonzero(is_unstable)]
         found = f"do not find {listed(unstable)} again" if unstable else "find much the same groups"

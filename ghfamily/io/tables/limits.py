@@ -113,13 +113,18 @@ def _flagged(source: Columns, column: str, side: int) -> Array:
     return sides[which]
 
 
+def _is_flag_of(column: str, name: str) -> bool:
+    rest = column.replace(name, " ", 1).lower()
+    return name in column and any(word in rest for word in _FLAG_WORDS)
+
+
 def unused_flags(source: Columns, fitted: Sequence[str]) -> Iterator[Message]:
     """Yield the note that some columns look like the flags of fitted ones, if any do."""
     if source.options.below_flags or source.options.above_flags:
         return
     for column in source.cells:
         if any(word in column.lower() for word in _FLAG_WORDS):
-            owners = [name for name in fitted if name != column and name in column]
+            owners = [name for name in fitted if _is_flag_of(column, name)]
             if owners and len(set(source.text(column))) <= 3:
                 pattern = column.replace(max(owners, key=len), NAME, 1)
                 yield Message(
