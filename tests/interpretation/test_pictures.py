@@ -47,7 +47,7 @@ def test_doubtful_rows_are_shown_in_the_best_columns():
 
 
 def test_a_column_that_is_nearly_empty_gets_no_axis():
-    X = PLAIN.assign(rare=PLAIN["a"][:10] + PLAIN["idle"])[["rare", "idle", "a"]]
+    X = PLAIN.assign(rare=3 * PLAIN["b"][:20])[["rare", "idle", "a"]]
     ax = plot.uncertainty(GHMixture(2, "gaussian").fit(X), X, ax=Figure().subplots())
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", "idle")
 
