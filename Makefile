@@ -6,7 +6,7 @@ OUT = demo-output
 COMPILE = $(CXX) -std=c++17 -Wall -Wextra -Werror kernel/*.cpp \
 	$$($(BIN)/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
-.PHONY: demo test test-numpy test-sanitized test-lowest wheel lint docs pictures bench bench-heavy clean
+.PHONY: demo test test-numpy test-pandas test-sanitized test-lowest wheel lint docs pictures bench bench-heavy clean
 
 demo: $(VENV)/.demo
 	mkdir -p $(OUT)
@@ -23,6 +23,14 @@ test-numpy: $(VENV)/.dev
 		--ignore tests/em/test_properties.py \
 		tests/density tests/distributions tests/em tests/mixing tests/search tests/test_released.py \
 		tests/estimators/test_classification.py
+
+# All that meets frames and files again, on pandas 3. anndata keeps the usual environment on pandas 2.
+test-pandas: $(VENV)/.dev
+	$(BIN)/pip install --quiet --disable-pip-version-check --upgrade --no-deps --target build/pandas "pandas>=3"
+	PYTHONPATH=$(abspath build/pandas) $(BIN)/pytest -q -n auto --dist worksteal \
+		tests/cli tests/io tests/workflow tests/columns tests/interpretation \
+		tests/test_frames.py tests/test_inputs.py tests/test_risk_in_time.py \
+		tests/estimators/test_covariate_values.py
 
 # The kernel's tests on a build under AddressSanitizer and UBSan. Python itself leaks by design.
 SANITIZED = build/sanitized

@@ -54,6 +54,7 @@ nav:
       - docs/classifying.md
       - docs/regression.md
       - docs/distributions.md
+      - docs/risk-in-time.md
       - docs/plots.md
       - docs/large-data.md
       - docs/cytometry.md

@@ -1,6 +1,7 @@
 import pickle
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -47,3 +48,11 @@ def test_a_comparison_and_a_bootstrap_are_tables(monkeypatch):
     result = compare(X, [NAME], 2, random_state=0)
     assert {NAME, "BIC", f"{result.rows[0].bic:.1f}"} <= set(cells(result))
     assert "weights[0]" in cells(bootstrap(result.best, X, n_bootstrap=3, random_state=0))
+
+
+def test_a_constant_column_has_no_deviation():
+    X = np.c_[np.random.default_rng(0).normal(size=50), np.full(50, 250_000.0)]
+    with pytest.warns(UserWarning, match="constant"):
+        figures = GHMixture(1, "gaussian").fit(X).summary().to_frame()
+    deviations = figures.loc[figures["parameter"] == "standard deviation", "value"]
+    np.testing.assert_allclose(deviations, X.std(axis=0), 0.05)

@@ -111,14 +111,8 @@ def test_comparing_families(run):
 
 def test_portfolio_risk(run):
     found = run("portfolio-risk")
-    assert "389 months, from 1990-02-01 to 2022-06-01" in found.output
-    assert found.risks["log evidence"].idxmax() == "t"
-    assert (found.risks[["value at risk", "shortfall"]].idxmin() == "gaussian").all()
-    assert found.risks["months beyond"].tolist() == [7, 3, 2]
-    contributions = found.stocks["contribution"]
-    assert contributions.sum() == pytest.approx(found.risks.loc["t", "shortfall"])
-    assert set(contributions.nlargest(2).index) == {"AAPL", "XRX"}
-    assert found.safest == pytest.approx([0.5, 0.08, 0.35, 0.08], abs=0.01)
+    assert [result.n_exceeded for result in found.results.values()] == [5, 38, 23, 55]
+    assert found.market.min_shortfall_portfolio(0.99, long_only=True) == pytest.approx([1, 0])
 
 
 def test_cytometry_study(run):

@@ -13,7 +13,9 @@ from ghfamily.cli import options
 from ghfamily.cli.messages import say, to_json
 from ghfamily.common import text_table
 
-_any_input = options.together(options.join, options.cytometry, options.outputs, options.reading)
+_any_input = options.together(
+    options.join, options.cytometry, options.outputs, options.holdings, options.reading
+)
 _fitted_input = options.together(
     options.selection, options.sampling, options.column_types, options.transformation, _any_input
 )
@@ -137,6 +139,7 @@ def compare(**given: Any) -> None:
 @click.argument("model_file", metavar="MODEL")
 @options.files
 @options.refit_shares
+@options.own_family
 @_any_input
 def predict(**given: Any) -> None:
     """Assign the rows of files with a saved model.

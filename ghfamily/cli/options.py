@@ -36,6 +36,7 @@ HEADINGS = {
     "output": "Results",
     "describe": "What the groups mean",
     "as_json": "Results",
+    "holdings": "Results",
     "delimiter": "Reading files",
     "limits": "Censored cells",
     "censored": "Censored cells",
@@ -129,10 +130,19 @@ def _names(lists: Sequence[str], look_up: Callable[[str], object]) -> list[str]:
     return names
 
 
-def _parse_families(_: object, __: object, lists: Sequence[str]) -> list[str]:
-    from ghfamily.families import get_family
+def _parse_families(context: click.Context, _: object, lists: Sequence[str]) -> list[Any]:
+    """Return the names of known families, and the law for any module:Class."""
+    from ghfamily.cli.own_laws import current_folder_on_path, imported_law
+    from ghfamily.families import get_family, registered
 
-    return _names(lists, get_family)
+    families: list[Any] = _names(lists, str)
+    for k, name in enumerate(families):
+        if ":" in name and name not in registered():
+            context.with_resource(current_folder_on_path())
+            families[k] = _checked(imported_law, name)
+        else:
+            _checked(get_family, name)
+    return families
 
 
 def _parse_structures(_: object, __: object, lists: Sequence[str]) -> list[str]:
@@ -182,7 +192,8 @@ def models(families: Sequence[str]) -> Decorator:
             callback=_parse_families,
             metavar="NAMES",
             show_default=True,
-            help="The kind of distribution that each group has. 'ghfamily families' lists them.",
+            help="The kind of distribution that each group has. 'ghfamily families' lists them, "
+            "and module:Class names a law of your own.",
         ),
         option(
             "--structure",
@@ -285,6 +296,16 @@ covariates = together(
     ),
 )
 
+own_family = option(
+    "-f",
+    "--family",
+    "families",
+    multiple=True,
+    callback=_parse_families,
+    metavar="MODULE:CLASS",
+    help="A law of your own that the model was fitted with. A model imports nothing by itself.",
+)
+
 refit_shares = option(
     "--refit-shares",
     is_flag=True,
@@ -382,6 +403,13 @@ transformation = together(
         help="Fit arcsinh(x / COFACTOR) of every column, scatter too.",
     ),
     option("--returns", is_flag=True, help="Fit the log returns of prices, in date order."),
+    option(
+        "--ewma",
+        type=float,
+        metavar="DECAY",
+        help="For returns: divide them by their exponentially weighted volatility, and show the "
+        "next day's risk. 0.94 is usual for daily prices.",
+    ),
 )
 
 cytometry = together(
@@ -427,6 +455,13 @@ outputs = together(
     option("--plot", metavar="FILE", help="Draw the clusters (.png, .pdf, .svg)."),
     option("--heatmap", metavar="FILE", help="Draw each cluster's median in each column."),
     as_json,
+)
+
+holdings = option(
+    "--holdings",
+    multiple=True,
+    metavar="NAME=SHARE",
+    help="With --ewma, or a model fitted so: the portfolio whose risk is shown.  [default: equal]",
 )
 
 interpretation = together(

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from ghfamily.cli import fitting, outputs, request, writing
+from ghfamily.cli import fitting, forecasting, outputs, request, writing
 from ghfamily.cli.destinations import with_folder
 from ghfamily.cli.messages import Terminal, printable, say, to_json
 from ghfamily.cli.options import Given
 from ghfamily.cli.report import describe
 from ghfamily.cli.translation import choices_of, events_of, reading_of, sampling_of
-from ghfamily.common import text_table
+from ghfamily.common import Array, text_table
 from ghfamily.estimators.loading import read_estimator
 from ghfamily.messages import naming_rows, rewording_errors
 from ghfamily.parts.noise import NOISE
@@ -35,6 +35,7 @@ class _Job(NamedTuple):
     data: Pool
     names: NameTable | None
     terminal: Terminal
+    holdings: Array | None
 
 
 def fit(given: Given) -> None:
@@ -84,6 +85,9 @@ def predict(given: Given) -> None:
     job = _read_for_predicting(given)
     files = job.files
     shares = {"shares": share_records(files, job.each)} if given["refit_shares"] else {}
+    risk, about_risk = dict[str, Any](), ""
+    if (holdings := forecasting.holdings_of(files, job.plan, given)) is not None:
+        risk, about_risk = forecasting.forecast(files[0], job.plan, job.overall.model, holdings)
     if given["output"] or given["counts"] or given["medians"] or len(files) > 1:
         counts = outputs.write_rows(files, job.plan, job.each, given)
         _write_medians(job.overall, job.data, counts, given)
@@ -95,13 +99,17 @@ def predict(given: Given) -> None:
     elif given["as_json"]:
         blocks = assign_file(files[0], job.plan, job.overall)
         results = outputs.all_results(job.overall, blocks)
-        print(to_json({name: column.to_pylist() for name, column in results.items()} | shares))
+        print(
+            to_json({name: column.to_pylist() for name, column in results.items()} | shares | risk)
+        )
+    elif about_risk and (given["output"] or given["holdings"]):
+        print(about_risk)
     elif not given["output"]:
         outputs.print_rows(files[0], job.plan, job.overall)
 
 
 def _read_for_predicting(given: Given) -> Replay:
-    model = assigning_model(read_estimator(given["model_file"]), given["refit_shares"])
+    model = assigning_model(_read_model(given), given["refit_shares"])
     saved = saved_preparation(model, given["join"], reading_of(given))
     events = events_of(given)
     events.check()
@@ -116,6 +124,18 @@ def _read_for_predicting(given: Given) -> Replay:
         refit_shares=given["refit_shares"],
         is_summarized=bool(given["plot"] or given["heatmap"] or given["medians"]),
     )
+
+
+def _read_model(given: Given) -> Any:
+    if known := [family for family in given["families"] if isinstance(family, str)]:
+        raise ValueError(f"--family {known[0]} has no use here; it takes only module:Class")
+    try:
+        return read_estimator(given["model_file"])
+    except ValueError as error:
+        if "register_family" not in str(error):
+            raise
+        cause = str(error).partition("; before loading")[0]
+        raise ValueError(f"{cause}; install its plugin, or give --family module:Class") from None
 
 
 def _read_for_fitting(given: Given) -> _Job:
@@ -134,7 +154,9 @@ def _read_for_fitting(given: Given) -> _Job:
         names.match([*range(max(given["groups"])), *noise])
     check_width = partial(request.check_size, given)
     plan = plan_fit(files, choices, check_width, mentions_zeros=not given["reg_covar"])
-    return _Job(files, plan, training_rows(files, plan, sampling, terminal), names, terminal)
+    holdings = forecasting.holdings_of(files, plan, given)
+    data = training_rows(files, plan, sampling, terminal)
+    return _Job(files, plan, data, names, terminal, holdings)
 
 
 def _checked_inputs(
@@ -178,13 +200,19 @@ def _write_results(job: _Job, model: Any, given: Given, comparison: Any) -> Coun
 def _interpret(
     job: _Job, model: Any, given: Given, comparison: Any
 ) -> tuple[dict[str, Any], list[str]]:
-    """Do what --describe, --stability and --report ask. Return the results for JSON and as text."""
-    if not (given["describe"] or given["stability"] or given["report"]):
-        return {}, []
-    from ghfamily.cli.interpreting import interpret
+    """Return any description, stability and risk, for JSON and as text. Write any report."""
+    record: dict[str, Any] = {}
+    tables: list[str] = []
+    if given["describe"] or given["stability"] or given["report"]:
+        from ghfamily.cli.interpreting import interpret
 
-    populations = populations_of(model, job.names)
-    return interpret(populations, job.data, comparison, given, job.terminal)
+        populations = populations_of(model, job.names)
+        record, tables = interpret(populations, job.data, comparison, given, job.terminal)
+    if job.holdings is not None:
+        risk, text = forecasting.forecast(job.files[0], job.plan, model, job.holdings)
+        record |= risk
+        tables.append(f"{text}\nThe model has seen these days; predict tests it on others.")
+    return record, tables
 
 
 def _write_medians(populations: Populations, data: Pool, counts: Counts, given: Given) -> None:

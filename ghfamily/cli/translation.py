@@ -36,6 +36,7 @@ def choices_of(given: Given) -> Choices:
         transform=given["transform"],
         arcsinh=given["arcsinh"],
         returns=given["returns"],
+        ewma=given["ewma"],
         join=given.get("join", False),
         events=events_of(given),
         reading=reading_of(given),

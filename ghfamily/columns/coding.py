@@ -17,7 +17,7 @@ from ghfamily.data.columns import to_names
 from ghfamily.data.covariate_table import Table
 from ghfamily.data.dask_table import DaskTable, to_table
 from ghfamily.data.inputs import Matrix, check_two_axes
-from ghfamily.data.rows import OTHER_COLUMNS
+from ghfamily.data.rows import OTHER_COLUMNS, Rows
 from ghfamily.exceptions import DataWarning
 from ghfamily.messages import Message, RowNumbers
 
@@ -111,3 +111,14 @@ def _positions(schema: Schema, table: Table, j: int, model: Categorical, is_used
         message = Message(["in row(s) ", rows, cause], "They count as missing", ". ")
         warnings.warn(DataWarning(message), stacklevel=2)
     return np.where(positions < 0, np.nan, positions)
+
+
+def columns_in_own_units(schema: Schema, rows: Rows) -> list[Array]:
+    """Each column (n,) of coded rows as it was given, but with levels as their positions."""
+    continuous = schema.in_own_units(rows.values)
+    if np.any(is_zero := schema.zero_cells(rows.auxiliary, schema.continuous_names)):
+        continuous = np.where(is_zero, 0.0, continuous)
+    others = rows.auxiliary.get(OTHER_COLUMNS, np.empty((0, 0)))
+    cells = dict(zip(schema.models, others.T, strict=True))
+    cells |= dict(zip(schema.continuous, continuous.T, strict=True))
+    return [np.ascontiguousarray(cells[j]) for j in range(schema.n_columns)]

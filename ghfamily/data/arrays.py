@@ -93,8 +93,11 @@ class Frame:
     def categories(self) -> dict[int, list[str]]:
         """The positions of the columns that are stored as categories, with any order of levels."""
         if hasattr(self.frame, "iloc"):
-            kinds = enumerate(self.frame.dtypes)
-            return {j: list(map(str, k.categories)) for j, k in kinds if hasattr(k, "categories")}
+            return {
+                j: list(map(str, getattr(kind, "categories", ())))
+                for j, kind in enumerate(self.frame.dtypes)
+                if hasattr(kind, "categories") or str(kind).startswith("dictionary<")  # Arrow's
+            }
         kinds = enumerate(self.frame.schema.values())
         return {j: [] for j, kind in kinds if kind in (nw.Categorical, nw.Enum)}
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.arrays import Frame, is_dask, is_null, to_floats, unwrap
+from ghfamily.data.categories import distinct_cells, level_key
 from ghfamily.data.columns import Names, describe_columns, positions, to_names
 from ghfamily.data.inputs import to_matrix
 from ghfamily.data.summary import LARGEST_VALUE
@@ -84,7 +85,8 @@ class Table(NamedTuple):
 
     def seen_levels(self, j: int, is_used: Array) -> set[str]:
         """The levels that the used rows have in a categorical column."""
-        return set(self._text(j)[is_used].tolist())
+        spellings, which = self._spellings(j)
+        return {spellings[k] for k in np.unique(which[is_used]).tolist()}
 
     def coded(self, j: int, levels: list[str] | None, is_used: Array | bool) -> Array:
         """Column j as numbers (n, 1), or as an indicator for each of its levels but the first."""
@@ -94,18 +96,23 @@ class Table(NamedTuple):
             values = to_floats(self.columns[j], f"{self.describe(j)} of X")
             self._refuse(j, ~(np.abs(values) <= LARGEST_VALUE), "is missing (NaN) or infinite")
             return values[:, None]
-        text = self._text(j)
-        is_level = text[:, None] == np.array(levels)
-        if (is_new := ~is_level.any(axis=1) & is_used).any():
+        # A cell is the level that is spelt as it is, or else the one of its value: 1.0 is 1.
+        spellings, which = self._spellings(j)
+        by_value = {level_key(level.strip()): k for k, level in enumerate(levels)}
+        exact = {level: k for k, level in enumerate(levels)}
+        known = [exact.get(own, by_value.get(level_key(own.strip()), -1)) for own in spellings]
+        codes = np.array(known)[which]
+        if (is_new := (codes < 0) & is_used).any():
             shown = ", ".join(map(repr, levels[:10])) + ", ..." * (len(levels) > 10)
-            level = str(text[is_new][0])
+            level = spellings[which[is_new.argmax()]]
             self._refuse(j, is_new, f"has the level {level!r}, and the fit saw only {shown}")
-        return is_level[:, 1:].astype(float)
+        return (codes[:, None] == np.arange(1, len(levels))).astype(float)
 
-    def _text(self, j: int) -> Array:
-        cells = self.columns[j].tolist()
-        self._refuse(j, np.array([is_null(cell) for cell in cells]), "is missing (NaN)")
-        return np.array(list(map(str, cells)))
+    def _spellings(self, j: int) -> tuple[list[str], Array]:
+        """A column's distinct cells as text, and each row's position among them."""
+        cells, which = distinct_cells(self.columns[j])
+        self._refuse(j, np.array(list(map(is_null, cells)))[which], "is missing (NaN)")
+        return [str(own.item() if isinstance(own, np.generic) else own) for own in cells], which
 
     def _refuse(self, j: int, is_wrong: Array, complaint: str) -> None:
         if is_wrong.any():

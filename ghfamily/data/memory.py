@@ -1,6 +1,8 @@
 """What this machine can hold, and do in reasonable time."""
 
+import ctypes
 import os
+import sys
 
 from ghfamily.messages import Argument, Message
 
@@ -16,9 +18,19 @@ _REMEDY = (
 def memory_limit() -> float:
     """The machine's memory in bytes, or 16 GB where the system does not tell."""
     try:
+        if sys.platform == "win32":
+            return _memory_on_windows()
         return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     except (AttributeError, ValueError, OSError):
         return 16e9
+
+
+def _memory_on_windows() -> float:
+    # MEMORYSTATUSEX is eight words: the first holds its size, and the second gets the total.
+    status = (ctypes.c_uint64 * 8)(64)
+    if not vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(status):
+        raise OSError("GlobalMemoryStatusEx failed")
+    return float(status[1])
 
 
 def check_memory(n_components: int, p: int) -> None:

@@ -1,10 +1,12 @@
 """The arguments of a distribution's methods as checked arrays, matched by name."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize
 
 from ghfamily.common import Array
 from ghfamily.data.arrays import real_array, to_floats, unwrap
@@ -80,10 +82,7 @@ def to_limits(target_return: Any, long_only: bool, bounds: Any, known: Names, p:
     if not isinstance(long_only, bool | np.bool_):
         raise ValueError(f"long_only must be True or False, got {long_only!r}")
     target = None if target_return is None else to_number(target_return, "target_return")
-    pair = (None, None) if bounds is None else bounds
-    is_sequence = isinstance(pair, tuple | list) or (isinstance(pair, np.ndarray) and pair.ndim)
-    if not is_sequence or len(pair) != 2:
-        raise ValueError(f"bounds must be a pair (low, high), got {bounds!r}")
+    pair = _to_sides(bounds, p)
     low = _to_bound(pair[0], known, p, "the lower bound", -np.inf)
     high = _to_bound(pair[1], known, p, "the upper bound", np.inf)
     names = describe_columns(known, p)
@@ -100,6 +99,45 @@ def to_limits(target_return: Any, long_only: bool, bounds: Any, known: Names, p:
     limits = Limits(low, high, target, wording)
     limits.check(names)
     return limits
+
+
+def _to_sides(bounds: Any, p: int) -> Any:
+    """The lower and the upper bounds, from those two, from SciPy's Bounds, or from p pairs."""
+    if bounds is None:
+        return None, None
+    if isinstance(bounds, optimize.Bounds):
+        return np.squeeze(bounds.lb), np.squeeze(bounds.ub)
+    n_items = len(bounds) if _is_positional(bounds) else 0
+    are_pairs = n_items == p and all(_is_positional(own) and len(own) == 2 for own in bounds)
+    if are_pairs and p != 2:
+        return list(zip(*bounds, strict=True))
+    if n_items != 2:
+        raise ValueError(
+            f"bounds must be a pair (low, high), or one for each of the {p} columns, got {bounds!r}"
+        )
+    if are_pairs:
+        _doubt_two_pairs(bounds)
+    return bounds
+
+
+def _is_positional(value: Any) -> bool:
+    return isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _doubt_two_pairs(bounds: Any) -> None:
+    """Two pairs are the lows and the highs. Say so, if they could be each asset's instead."""
+    (a, b), (c, d) = (
+        [np.nan if own is None else to_floats(own, "bounds").item() for own in pair]
+        for pair in bounds
+    )
+    is_possible = not (a > b or c > d or a + c > 1 or b + d < 1)
+    if is_possible and b != c:
+        warnings.warn(
+            f"bounds is read as (lows, highs), so the first asset lies from {bounds[0][0]} to "
+            f"{bounds[1][0]}. For a pair for each asset, or to end this warning, pass "
+            "scipy.optimize.Bounds(lows, highs)",
+            stacklevel=5,
+        )
 
 
 def _to_bound(value: Any, known: Names, p: int, name: str, unbounded: float) -> Array:

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize
 
 from ghfamily.common import Array, Seed, make_generator
 from ghfamily.data.arrays import to_floats, unwrap
@@ -32,7 +33,9 @@ from ghfamily.exceptions import DataWarning
 
 Indices: TypeAlias = int | str | Sequence[int | str]
 Bound: TypeAlias = ArrayLike | Mapping[str, float | None] | Sequence[float | None] | None
-Bounds: TypeAlias = tuple[Bound, Bound]
+Bounds: TypeAlias = (
+    tuple[Bound, Bound] | Sequence[tuple[float | None, float | None]] | optimize.Bounds
+)
 
 
 class Distribution(ABC):
@@ -288,7 +291,8 @@ class Distribution(ABC):
         bounds : pair (low, high), optional
             The least and the most of each holding. Each side is a number or has shape (p,), with
             None or an infinity for no bound. A dict or a Series is matched by name, and a column
-            that it leaves out has no bound on that side.
+            that it leaves out has no bound on that side. SciPy's ``Bounds`` works too, and so does
+            a pair for each holding, unless there are two: two pairs are the lows and the highs.
 
         Returns
         -------
@@ -397,3 +401,15 @@ class Distribution(ABC):
 def parameters_of(distribution: Distribution) -> Parameters:
     """The stacked parameters."""
     return distribution._parameters
+
+
+def scaled(distribution: Any, factors: Array) -> Any:
+    """The distribution with each column times a factor (p,), under the same names."""
+    parameters = distribution.affine(np.diag(factors))._parameters
+    return distribution._from_parameters(parameters, distribution.columns, distribution._caveat)
+
+
+def values_at_risk(distribution: Any, holdings: Array, level: float) -> Array:
+    """The value at risk of each of n portfolios (n, p)."""
+    distribution._warn_of_caveat()
+    return -tails.portfolio_quantiles(distribution._parameters, holdings, 1 - level)

@@ -39,6 +39,30 @@ def quantile(model: Parameters, q: Array, side: int) -> Array:
     return invert(lambda x, _, own: log_tail(model, x, own), centre, spread, q, side)
 
 
+def portfolio_quantiles(model: Parameters, holdings: Array, q: float) -> Array:
+    """One quantile of each of n portfolios (n, p), all at once."""
+    spreads = np.sqrt([model.scales.transformed(own[None]).diagonals[:, 0] for own in holdings]).T
+    locations, slants = model.locations @ holdings.T, model.skewness @ holdings.T / spreads
+
+    def of_component(g: int, x: Array, rows: Array, side: int) -> Array:
+        gap, slant = side * (x - locations[g, rows]) / spreads[g, rows], side * slants[g, rows]
+
+        def log_f(y: Array, own: Array) -> Array:
+            return special.log_ndtr((gap[own, None] - slant[own, None] * y) / np.sqrt(y))
+
+        bends = np.where(slant != 0, np.abs(gap / slant), 0)
+        return np.log(model.weights[g]) + model.laws[g].log_expectation(log_f, gap.size, bends)
+
+    def log_tails(x: Array, rows: Array, side: int) -> Array:
+        with np.errstate(all="ignore"):
+            each = [of_component(g, x, rows, side) for g in range(len(model.laws))]
+        return np.logaddexp.reduce(each)
+
+    return invert(
+        log_tails, model.weights @ locations, spreads.min(axis=0), np.full(len(holdings), q), 1
+    )
+
+
 def invert(
     log_tails: Callable[[Array, Array, int], Array],
     centre: Array,

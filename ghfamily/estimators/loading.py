@@ -72,7 +72,7 @@ def _steps_that_change_values(metadata: Mapping[str, Any]) -> list[str]:
     if cofactor := metadata.get("arcsinh"):
         steps.append(f"arcsinh(x / {cofactor})")
     if preparation.get("returns"):
-        steps.append("log returns")
+        steps.append("log returns" + " over their volatility" * ("ewma" in preparation))
     return steps
 
 

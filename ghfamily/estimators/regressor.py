@@ -46,6 +46,7 @@ from ghfamily.fitting.regression_data import (
     to_responses,
     with_covariates,
 )
+from ghfamily.fitting.regression_scores import covariate_importances, r_squared
 from ghfamily.fitting.specification import check_flag, count_workers
 from ghfamily.fitting.summary import coefficient_sections, summarize
 from ghfamily.fitting.tried import Selection
@@ -383,6 +384,15 @@ class GHRegressor(RegressorMixin, Estimator):
         return regression_of(self).labels.copy()
 
     @property
+    def feature_importances_(self) -> Array:
+        """Each column's share of what X does to the locations and the gates, shape (n_features,).
+
+        Scikit-learn's selectors use it with ``importance_getter="feature_importances_"``.
+        """
+        model, design = self._conditional.model, regression_of(self).design
+        return covariate_importances(model, design, self.n_features_in_)
+
+    @property
     def coef_names_(self) -> list[str]:
         """The d covariates of `coef_`, with a name like "sex[male]" for a level."""
         return regression_of(self).design.experts.names(self._columns)
@@ -467,6 +477,18 @@ class GHRegressor(RegressorMixin, Estimator):
             warnings.warn("score_samples needs y; without it every row scores 0", stacklevel=2)
             return np.zeros(len(covariate_rows(regression_of(self).design, table_for(self, X))))
         return self._predictor.log_density(matrix_of(self, X, y, censored))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, censored: Any = None) -> float:
+        """The R² of `predict` on the cells of y that are not missing, averaged over its columns.
+
+        A prediction beyond a censored cell's limit has no error. For a categorical column, it is
+        the share of the errors of its commonest level that the predictions avoid.
+        """
+        matrix = matrix_of(self, X, y, censored)
+        weights = to_weights(sample_weight, matrix)
+        rows = attrs.evolve(matrix.rows(), weights=None if weights is None else np.asarray(weights))
+        predicted = np.asarray(self.predict(X)).reshape(len(rows), -1)
+        return r_squared(regression_of(self).result.schema, rows, predicted)
 
     def outlier_scores(self, X: Any, y: Any, *, censored: Any = None) -> Array:
         """As in `GHMixture`, against draws at the mean covariates, shape (n,)."""

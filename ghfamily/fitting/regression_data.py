@@ -1,5 +1,6 @@
 """From a regression's X and y to responses that carry their covariates."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from ghfamily.data.columns import Names, describe_mismatch, to_names
 from ghfamily.data.covariate_table import Table, chosen_columns
 from ghfamily.data.dask_table import DaskTable
 from ghfamily.data.design import Design, Terms
+from ghfamily.data.far_values import far_values
 from ghfamily.data.inputs import Matrix, invalid_weight, to_dask_array, to_matrix, to_weights
 from ghfamily.data.rows import Rows, has_other_cell
 from ghfamily.exceptions import DataWarning
@@ -39,6 +41,7 @@ class RegressionData:
     names: Names
     n_features: int
     is_flat: bool
+    doubts: Sequence[str] = ()  # about the covariates' values
 
     @classmethod
     def of(
@@ -82,12 +85,25 @@ class RegressionData:
         elif [experts, gating] != [terms.columns for terms in design]:
             raise ValueError("experts and gating must be those of the model that is continued")
         matrix = with_covariates(responses, design, covariate_rows(design, table, counted))
-        return cls(matrix, weights, design, table.names, table.n_columns, is_flat)
+        doubts = next(filter(None, table.map(partial(_far_covariates, design), counted)), [])
+        return cls(matrix, weights, design, table.names, table.n_columns, is_flat, doubts)
 
     def notes(self) -> list[Note]:
         """The warnings that the covariates deserve."""
         redundant = self.design.describe_redundant(self.names)
-        return [Note(DataWarning, redundant)] if redundant else []
+        return [Note(DataWarning, own) for own in [redundant, *self.doubts] if own]
+
+
+def _far_covariates(design: Design, table: Table, weights: Array) -> list[Message]:
+    """Warnings of values like -99 in the numeric covariates of a piece of X."""
+    doubts = []
+    for j in (j for j, levels in design.levels.items() if levels is None):
+        column = np.where(weights > 0, table.coded(j, None, True)[:, 0], np.nan)
+        consequence = "They are fitted as they stand, and can decide the coefficients"
+        doubts += far_values(
+            column, f"the covariate in {table.describe(j)}", "X", consequence, table.first_row
+        )
+    return doubts
 
 
 def with_covariates(responses: Matrix, design: Design, covariates: Rows) -> Matrix:

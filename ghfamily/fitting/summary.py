@@ -36,7 +36,10 @@ def summarize(
     model = result.all_parameters.fitting_form()
     shown = len(columns) if len(columns) <= _MOST_COLUMNS else _SHOWN_COLUMNS
 
-    deviations = Section("standard deviation", columns, np.sqrt(component_variances(model)))
+    variances = component_variances(model)
+    if (relation := result.screen.relation) is not None:  # a constant's only keeps Σ regular
+        variances = np.where(relation[:, 1:].any(axis=1), variances, 0)
+    deviations = Section("standard deviation", columns, np.sqrt(variances))
     by_column = [deviations]
     if not coefficients:
         means = Section("mean", columns, component_means(model))

@@ -12,8 +12,7 @@ from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
 from ghfamily.data.arrays import Frame, check_row_order, is_dask, unwrap
 from ghfamily.data.columns import to_names
-from ghfamily.data.inputs import Matrix, checked_summary
-from ghfamily.data.screening import find_limits
+from ghfamily.data.far_values import far_values
 from ghfamily.interpretation.variables import OUTSIDE, Variable, variables_of
 
 _TIMES = np.datetime64, np.timedelta64, timedelta  # and whatever has a year
@@ -100,13 +99,6 @@ def doubts_about(variables: Sequence[Variable]) -> Iterator[str]:
         if not seen.size:
             yield f"{subject} has no value, so the groups cannot be compared in it"
         elif own.levels is None:
-            matrix = Matrix(seen[:, None])
-            summary = checked_summary(matrix.dataset(1), matrix)
-            if (limits := find_limits(summary, [subject], OUTSIDE)[0]) is not None:
-                far = seen[(seen < limits[0, 0]) | (seen > limits[1, 0])]
-                yield (
-                    f"{subject} has {far.size} value(s) far from all others, such as {far[0]:g}. "
-                    "They count in its means; if they stand for missing values, remove them"
-                )
+            yield from far_values(own.values, subject, OUTSIDE, "They count in its means")
         elif len(own.levels) > max(seen.size / 2, _MANY_LEVELS):
             yield f"{subject} has a level for nearly every row, so its figures mean nothing"

@@ -210,7 +210,7 @@ def describe(
             "would differ in it by construction"
         )
     for doubt in doubts_about(outside):
-        warnings.warn(doubt, DataWarning, stacklevel=3)
+        warnings.warn(DataWarning(doubt), stacklevel=3)
     hidden = _hidden_parts(grouped, grouped.result.parameters, grouped.probabilities)
     n_refits, added = 0, [np.zeros(1)] * len(variables)
     if n_bootstrap and _needs_refits(grouped):

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ghfamily.columns.categorical import Categorical
+from ghfamily.columns.coding import columns_in_own_units
 from ghfamily.columns.schema import Schema
 from ghfamily.common import Array
 from ghfamily.data.categories import Level
 from ghfamily.data.covariate_table import Table
-from ghfamily.data.rows import OTHER_COLUMNS, Rows
+from ghfamily.data.rows import Rows
 from ghfamily.estimators.regressor import GHRegressor, regression_of
 
 FITTED, COVARIATE, OUTSIDE = "fitted", "covariate", "outside"
@@ -30,16 +31,10 @@ class Variable(NamedTuple):
 
 def variables_of(schema: Schema, rows: Rows, names: Any, role: str) -> Iterator[Variable]:
     """The columns of a table that was coded by this schema."""
-    continuous = schema.in_own_units(rows.values)
-    is_zero = schema.zero_cells(rows.auxiliary, schema.continuous_names)
-    continuous = np.where(is_zero, 0.0, continuous) if np.any(is_zero) else continuous
-    others = rows.auxiliary.get(OTHER_COLUMNS, np.empty((0, 0)))
-    cells = dict(zip(schema.models, others.T, strict=True))
-    cells |= dict(zip(schema.continuous, continuous.T, strict=True))
-    for j, name in enumerate(names):
+    for j, (name, cells) in enumerate(zip(names, columns_in_own_units(schema, rows), strict=True)):
         model = schema.models.get(j)
         levels = model.levels if isinstance(model, Categorical) else None
-        yield Variable(name, role, np.ascontiguousarray(cells[j]), levels)
+        yield Variable(name, role, cells, levels)
 
 
 def covariates_of(model: GHRegressor, table: Table) -> Iterator[Variable]:

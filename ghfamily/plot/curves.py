@@ -7,7 +7,7 @@ import numpy as np
 
 from ghfamily.fitting.group_score import long_heading, why_not_the_densest
 from ghfamily.fitting.tried import Selection
-from ghfamily.plot.groups import Groups, Model
+from ghfamily.interpretation.grouped import mixture_behind
 from ghfamily.plot.style import axes_or_new, plain_text, style_of
 from ghfamily.selection import CRITERIA, Candidate, Comparison
 
@@ -81,9 +81,9 @@ def _series_of(row: Candidate) -> tuple[str, str, int]:
     return row.family + " + noise" * row.noise, row.covariance_type, row.n_factors * is_given
 
 
-def convergence(model: Model, ax: Any = None) -> Any:
+def convergence(model: Any, ax: Any = None) -> Any:
     """The objective after each iteration of the winning run."""
-    ax, history = axes_or_new(ax), Groups.of(model).mixture.history_
+    ax, history = axes_or_new(ax), mixture_behind(model).history_
     ax.plot(
         np.arange(1, history.size + 1), history, markersize=4 * (history.size < 80), **style_of(0)
     )

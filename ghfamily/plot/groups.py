@@ -18,6 +18,7 @@ from ghfamily.estimators.base import (
     matrix_for,
 )
 from ghfamily.estimators.clustering import GHClustering, hierarchy_of
+from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.fitting.prediction import Predictor
 from ghfamily.parts.noise import NoiseComponent
 
@@ -47,6 +48,11 @@ class Groups:
     @classmethod
     def of(cls, model: Model) -> "Groups":
         """Return the groups of any fitted estimator."""
+        if isinstance(model, GHRegressor):
+            raise TypeError(
+                "this picture has no place for a regressor's covariates; use plot.regression, or "
+                "write_report"
+            )
         if isinstance(model, GHClustering):
             level = hierarchy_of(model)
             return cls(model.mixture_, level.owners(), list(map(str, range(level.n_clusters))))

@@ -42,7 +42,7 @@ def prepared_blocks(file: Input, plan: Plan) -> Iterator[PreparedBlock]:
     """Yield the prepared rows of a file, block by block."""
     for source in file.blocks():
         covariates = plan.covariates.read(source, file.name)  # first, so that its guesses are told
-        outside = plan.outside.read(source, file.name)
+        outside = plan.outside.read(source, file.name, may_be_missing=True)
         prepared = plan.preparation.apply(source, plan.names)
         rows = prepared.positions
         labels = labels_of(source, source.find(plan.label))[rows] if plan.label else None

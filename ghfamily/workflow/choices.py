@@ -10,6 +10,7 @@ from ghfamily.io.cytometry.transforms import Rule
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.tables.columns import Columns
 from ghfamily.messages import Argument, Message, prefixed
+from ghfamily.risk.volatility import check_decay
 from ghfamily.workflow.mentions import (
     CENSORED,
     COLUMNS,
@@ -102,6 +103,7 @@ class Choices:
     transform: Sequence[Rule] = ()
     arcsinh: float | None = None
     returns: bool = False
+    ewma: float | None = None
     join: bool = False
     events: EventChoices = attrs.Factory(EventChoices)
     reading: ReadOptions = attrs.Factory(ReadOptions)
@@ -121,6 +123,10 @@ class Choices:
             raise _contradiction(CENSORED, RETURNS if self.returns else DROP_SATURATED)
         if self.join:
             self._check_join()
+        if self.ewma is not None:
+            check_decay(self.ewma, Argument("ewma", ...))
+            if not self.returns:
+                raise ValueError(Message([Argument("ewma", ...), " needs ", RETURNS]))
         if self.reading.date_order and not self.returns:
             raise ValueError(Message([DATE_ORDER, " needs ", RETURNS]))
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.io.guesses import Guess
 from ghfamily.io.tables.columns import Columns, NotNumeric
 from ghfamily.workflow.labels import labels_of
 from ghfamily.workflow.preparation import Prepared
@@ -41,11 +42,19 @@ class Covariates:
             raise ValueError(f"{FILE!r} stands for the name of each file, and needs several files")
         return cls({name: _has_text(source, name) for name in names}, experts, gating)
 
-    def read(self, source: Columns, sample: str) -> dict[str, Array]:
-        """Return the covariates as the file has them, with no compensation or transformation."""
-        return {
-            name: _column(source, name, is_text, sample) for name, is_text in self.is_text.items()
-        }
+    def read(self, source: Columns, sample: str, may_be_missing: bool = False) -> dict[str, Array]:
+        """Return the columns as the file has them, with no compensation or transformation."""
+        columns = {}
+        for name, is_text in self.is_text.items():
+            if _is_file(source, name):
+                columns[name] = np.array([sample] * len(source.table), object)
+            elif is_text:
+                columns[name] = (labels_of if may_be_missing else _levels)(
+                    source, source.find(name)
+                )
+            else:
+                columns[name] = source.exact_values(source.find(name))
+        return columns
 
 
 def with_covariates(prepared: Prepared, covariates: dict[str, Array]) -> Any:
@@ -55,8 +64,8 @@ def with_covariates(prepared: Prepared, covariates: dict[str, Array]) -> Any:
     for name, column in covariates.items():
         inputs[name] = column[rows]
         if (is_missing := inputs[name].isna().to_numpy()).any():
-            row = prepared.source.table.row_numbers[rows[is_missing.argmax()]]
-            raise ValueError(f"row {row}, column {name!r}: a covariate cannot be missing")
+            source, complaint = prepared.source, "is no value, and a covariate cannot be missing"
+            raise ValueError(source.about(source.find(name), rows[is_missing.argmax()], complaint))
     return inputs.assign(**prepared.sides) if prepared.sides else inputs
 
 
@@ -65,11 +74,20 @@ def _find(source: Columns, lists: Sequence[str]) -> tuple[str, ...]:
     return tuple(name if _is_file(source, name) else source.find(name) for name in names)
 
 
-def _column(source: Columns, name: str, is_text: bool, sample: str) -> Array:
-    if _is_file(source, name):
-        return np.array([sample] * len(source.table), object)
-    column = source.find(name)
-    return labels_of(source, column) if is_text else source.exact_values(column)
+def _levels(source: Columns, name: str) -> Array:
+    """Return a column of text. Among codes of its own form, such as EU and LA, NA is one too."""
+    labels, text = labels_of(source, name), np.array(source.text(name), object)
+    is_doubtful = np.array([label is None for label in labels])
+    spellings = set(text[is_doubtful])
+    forms = {(len(cell), cell.isalpha() and cell.isupper()) for cell in set(text)}
+    if len(spellings) != 1 or len(forms) != 1 or not forms.pop()[1]:
+        return labels
+    reason = f"{spellings.pop()!r} is written like the other levels"
+    option = "remove those rows if it means that the value is missing"
+    source.add_guess(
+        Guess(reason, "it is one of them", option, source.table.row_numbers[is_doubtful], [name])
+    )
+    return text
 
 
 def _has_text(source: Columns, name: str) -> bool:

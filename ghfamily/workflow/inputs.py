@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from ghfamily.io.formats.sources import Source
-from ghfamily.io.guesses import Guess
+from ghfamily.io.guesses import Guess, listing
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.reading import Content, read, read_frame
 from ghfamily.io.tables.columns import Columns
@@ -18,6 +18,7 @@ from ghfamily.messages import prefixed
 from ghfamily.workflow.listener import Listener
 
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
+_NAMED_FILES = 8
 
 
 @attrs.define(eq=False)
@@ -40,6 +41,7 @@ class Input:
     _content: Content | None = attrs.field(default=None, init=False)
     _first: Columns | None = attrs.field(default=None, init=False)
     _told: set[str] = attrs.field(factory=set, init=False)
+    _held: dict[tuple[bool, str], list[str]] | None = attrs.field(default=None, init=False)
 
     @property
     def source(self) -> Source:
@@ -92,18 +94,16 @@ class Input:
         self, guesses: Iterable[Guess] = (), notes: Iterable[str] = (), warnings: Iterable[str] = ()
     ) -> None:
         """Hand the listener these messages about the file, and each of them only once."""
-        for message in self._untold(guess.message for guess in guesses):
-            self.listener.warn(message)
-        for message in self._untold(notes):
-            self.listener.note(message)
-        for message in self._untold(warnings):
-            self.listener.warn(message)
-
-    def _untold(self, messages: Iterable[str]) -> Iterator[str]:
-        for message in messages:
-            if message not in self._told:
+        kinds = (True, (own.message for own in guesses)), (False, notes), (True, warnings)
+        for is_warning, messages in kinds:
+            for message in (own for own in messages if own not in self._told):
                 self._told.add(message)
-                yield message if self.is_alone else prefixed(f"{self.path}: ", message)
+                if self._held is not None:
+                    self._held.setdefault((is_warning, message), []).append(self.path)
+                else:
+                    _hand_over(
+                        self.listener, is_warning, message, "" if self.is_alone else self.path
+                    )
 
     def _read(self) -> Content:
         kind = self.source.kind
@@ -126,6 +126,26 @@ class FrameInput(Input):
 
     def _read(self) -> Content:
         return read_frame(self.frame, self.options)
+
+
+def _hand_over(listener: Listener, is_warning: bool, message: str, files: str) -> None:
+    message = prefixed(f"{files}: ", message) if files else message
+    (listener.warn if is_warning else listener.note)(message)
+
+
+@contextmanager
+def told_together(files: Sequence[Input]) -> Iterator[None]:
+    """Hold the files' messages back to the end, and then tell each once, with all its files."""
+    held: dict[tuple[bool, str], list[str]] = {}
+    for file in files:
+        file._held = None if file.is_alone else held
+    try:
+        yield
+    finally:
+        for file in files:
+            file._held = None
+        for (is_warning, message), paths in held.items():
+            _hand_over(files[0].listener, is_warning, message, listing(paths, _NAMED_FILES))
 
 
 def inputs_of(

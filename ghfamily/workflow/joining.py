@@ -4,30 +4,31 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from ghfamily.common import Array, import_extra
 from ghfamily.io.formats.sources import Source
 from ghfamily.io.guesses import Guess, listing
+from ghfamily.io.markets.chronology import Times, find_chronology
+from ghfamily.io.markets.prices import closing_prices, find_prices
+from ghfamily.io.markets.trading_days import trading_days, trading_rows
 from ghfamily.io.options import ReadOptions
-from ghfamily.io.prices import find_chronology, find_prices
 from ghfamily.io.table import unused_name
 from ghfamily.io.tables.columns import Columns
-from ghfamily.io.tables.names import words
 from ghfamily.io.tables.roles import find_roles
 from ghfamily.messages import Message
-from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.inputs import Input, told_together
 from ghfamily.workflow.listener import Listener
 from ghfamily.workflow.mentions import COLUMNS, JOIN
 from ghfamily.workflow.preparation import checked_prices
 
-_CLOSING = ("adj", "adjusted", "close", "last", "price", "nav", "settle")  # the first is preferred
-
 
 class Asset(NamedTuple):
-    """An asset is one file's prices, with their times in seconds since 1970."""
+    """An asset is one file's prices, from the earliest on, with their times and days."""
 
-    seconds: Array
+    times: Times
+    days: Array
     prices: Array
     guesses: list[Guess]
 
@@ -53,13 +54,14 @@ def joined_prices(
     Each file gives its column `price`, or else its closing prices, under the file's name.
     """
     assets = {}
-    for file in files:
-        with file.named_in_errors():
-            source = file.first
-            asset = _asset_of(source, _price_columns(source, price, exclude))
-        assets[file.name] = asset
-        file.tell(source.table.guesses + asset.guesses)
-        file.release()
+    with told_together(files):
+        for file in files:
+            with file.named_in_errors():
+                source = file.first
+                asset = _asset_of(source, _price_columns(source, price, exclude))
+            assets[file.name] = asset
+            file.tell(source.table.guesses + asset.guesses)
+            file.release()
     frame, guesses = _on_common_dates(assets)
     listener.note(f"joined {len(files)} files on their {len(frame)} common dates")
     return frame, guesses
@@ -77,38 +79,51 @@ def _price_columns(source: Columns, price: str | None, exclude: Sequence[str]) -
 
 def _asset_of(source: Columns, prices: Sequence[str]) -> Asset:
     """Read an asset from its columns of prices. Of several, the closing one is taken."""
-    name = prices[0]
-    guesses = []
-    if len(prices) > 1:
-        closing = ([n for n in prices if word in words(n).split()] for word in _CLOSING)
-        name, *others = next(filter(None, closing), prices)
-        if others:
-            cause = JOIN, f" takes one of {listing(prices, 10)}"
-            raise ValueError(Message(cause, ["name it in ", COLUMNS]))
-        reason = "it is named like a closing price"
-        option = Message([COLUMNS, " names another"])
-        guesses.append(Guess(reason, "it stands for the asset", option, (), [name]))
     chronology = find_chronology(source, prices)
-    if chronology.seconds is None:
+    name, *others = closing_prices(source, prices, chronology.order)
+    if others:
+        cause = JOIN, f" takes one of {listing([name, *others], 10)}"
+        raise ValueError(Message(cause, ["name it in ", COLUMNS]))
+    if chronology.times is None:
         raise ValueError(Message([JOIN, " needs a column of dates, such as 2024-01-31"]))
     values = checked_prices(source, name)
-    guesses = [*source.guesses(), *chronology.guesses, *guesses]
-    return Asset(chronology.seconds, values, guesses)
+    beside = [np.where(np.isnan(values), np.nan, source.numbers(n).values) for n in prices]
+    rows, closed = trading_rows(source, beside, chronology)
+    days, shifted = trading_days(times := chronology.times.take(rows))
+    guesses = [*source.guesses(), *chronology.guesses, *shifted]
+    guesses += [attrs.evolve(own, rows=()) for own in closed]  # so that the files share one message
+    if len(prices) > 1:
+        reason, option = "it is most like a closing price", Message([COLUMNS, " names another"])
+        guesses.append(Guess(reason, "it stands for the asset", option, (), [name]))
+    return Asset(times, days, values[rows], guesses)
 
 
 def _on_common_dates(assets: Mapping[str, Asset]) -> tuple[Any, list[Guess]]:
-    """Keep the dates that all assets have, so that each row's returns span the same time."""
-    pandas = import_extra("pandas", "cli")
-    times = [asset.seconds for asset in assets.values()]
-    shared = reduce(np.intersect1d, times)
+    """Keep the dates that all assets have, so that each row's returns span the same time.
+
+    Assets are matched by day, unless all have several prices a day.
+    """
+    pandas, guesses = import_extra("pandas", "cli"), []
+    within_days = [name for name, own in assets.items() if 2 * len(set(own.days)) <= len(own.days)]
+    is_by_day, columns = len(within_days) < len(assets), {}
+    has_zones = all(np.isfinite(own.times.offsets).all() for own in assets.values())
+    for name, own in assets.items():
+        stamps = own.times.instants if has_zones else own.times.clock
+        column = pandas.Series(own.prices, own.days if is_by_day else stamps)
+        columns[name] = column[~column.index.duplicated(keep="last")]
+    if is_by_day and (
+        several := [n for n, own in assets.items() if len(columns[n]) < len(own.days)]
+    ):
+        reason = f"there are several prices for a day in {listing(several, 8)}"
+        guesses.append(Guess(reason, "the last of each day is taken"))
+    times = [column.index.to_numpy() for column in columns.values()]
+    shared, n_dates = reduce(np.intersect1d, times), len(reduce(np.union1d, times))
     if len(shared) < 2:
         raise ValueError(Message([JOIN, f": the files have {len(shared)} date(s) in common"]))
-    columns = {name: pandas.Series(a.prices, a.seconds)[shared].array for name, a in assets.items()}
+    if n_dates > len(shared):
+        reason = f"{n_dates - len(shared)} of the {n_dates} dates are not in every file"
+        option = Message(["without ", JOIN, " the files are pooled"])
+        guesses.append(Guess(reason, "they are left out", option))
+    prices = {name: column.loc[shared].array for name, column in columns.items()}
     dates = pandas.to_datetime(shared, unit="s")
-    frame = pandas.DataFrame({unused_name("Date", columns): dates, **columns})
-    n_dates = len(reduce(np.union1d, times))
-    if n_dates == len(shared):
-        return frame, []
-    reason = f"{n_dates - len(shared)} of the {n_dates} dates are not in every file"
-    option = Message(["without ", JOIN, " the files are pooled"])
-    return frame, [Guess(reason, "they are left out", option)]
+    return pandas.DataFrame({unused_name("Date", prices): dates, **prices}), guesses

@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 
 from ghfamily.columns import Categorical
-from ghfamily.io import prices
 from ghfamily.io.cytometry import transforms
 from ghfamily.io.guesses import Guess
+from ghfamily.io.markets import prices
 from ghfamily.io.tables.columns import Columns
 from ghfamily.io.tables.limits import flag_columns
 from ghfamily.io.tables.roles import Roles, find_roles
@@ -148,6 +148,7 @@ def _chosen_preparation(
         arcsinh=choices.arcsinh,
         returns=choices.returns,
         price=choices.price,
+        ewma=choices.ewma,
         untransformed={titles[name]: is_categorical for name, is_categorical in as_written.items()},
         censoring=censoring.to_record(choices.reading),
     )

@@ -46,6 +46,9 @@ class PooledData:
         Take arcsinh(x / this cofactor) of every column, light scatter too.
     returns : bool, default: False
         Take the log returns of prices, in the order of their dates.
+    ewma : float, optional
+        With `returns`, divide them by their volatility, as `ghfamily.risk.filter_volatility` does
+        with this decay.
     join : bool, default: False
         With `returns`, take each sample for one asset, and join them as `join_prices` does.
         `columns` may then name the one column to take from each.
@@ -108,6 +111,7 @@ class PooledData:
         transform: str | float | Sequence[str] | Mapping[str, str | float] | None = None,
         arcsinh: float | None = None,
         returns: bool = False,
+        ewma: float | None = None,
         join: bool = False,
         compensate: Any = None,
         drop_saturated: bool = False,
@@ -127,6 +131,7 @@ class PooledData:
                 transform=parse_rules(transform),
                 arcsinh=arguments.to_cofactor(arcsinh),
                 returns=bool(returns),
+                ewma=ewma,
                 join=bool(join),
                 events=arguments.to_events(compensate, drop_saturated),
                 reading=arguments.to_reading(reading),

@@ -13,7 +13,7 @@ from ghfamily.messages import Message
 from ghfamily.workflow.blocks import PreparedBlock
 from ghfamily.workflow.censoring import ModelInput
 from ghfamily.workflow.first_pass import FileSummary, summarize_file
-from ghfamily.workflow.inputs import Input
+from ghfamily.workflow.inputs import Input, told_together
 from ghfamily.workflow.labels import similar_labels
 from ghfamily.workflow.listener import Listener
 from ghfamily.workflow.mentions import KEEP_SATURATED
@@ -81,10 +81,11 @@ def pool(
         samples = [Sample(most and most // len(files), (seed, k)) for k in range(len(files))]
     else:
         samples = [Sample(most, seed)] * len(files)
-    summaries = [
-        summarize_file(file, plan, is_first=k == 0, keep=partial(_offer, samples[k], k))
-        for k, file in enumerate(files)
-    ]
+    with told_together(files):
+        summaries = [
+            summarize_file(file, plan, is_first=k == 0, keep=partial(_offer, samples[k], k))
+            for k, file in enumerate(files)
+        ]
     for file, sample in zip(files, samples, strict=True):
         if not sample.n_seen:
             place = f" of {file.path}" if is_equal else ""

@@ -13,9 +13,11 @@ from ghfamily.io.cytometry.events import prepare_events
 from ghfamily.io.cytometry.spillover import Spillover, choose_spillover
 from ghfamily.io.cytometry.transforms import Arcsinh, Transform
 from ghfamily.io.guesses import GIVE_A_MATRIX, Guess
-from ghfamily.io.prices import find_chronology
+from ghfamily.io.markets.chronology import find_chronology
+from ghfamily.io.markets.trading_days import trading_rows
 from ghfamily.io.tables.columns import Columns
 from ghfamily.messages import Argument, Message, prefixed
+from ghfamily.risk import filter_volatility
 from ghfamily.workflow.censoring import side_columns
 from ghfamily.workflow.column_types import read_as_it_is, untransformed
 from ghfamily.workflow.mentions import COLUMNS, RETURNS
@@ -51,7 +53,8 @@ class Preparation:
     `was_compensated` says that there was one. `arcsinh` is one cofactor for every column. `layer`
     is for the reader of h5ad files, and `price` is the column that was named for joining files.
     The columns in `untransformed` skip the steps that change values, and its entries say whether
-    each is categorical. `censoring` says how limits were read, if they were.
+    each is categorical. `censoring` says how limits were read, if they were. `ewma` is the decay
+    of the volatility that returns are divided by.
     """
 
     layer: str | None = None
@@ -65,6 +68,7 @@ class Preparation:
     price: str | None = None
     untransformed: dict[str, bool] = attrs.field(factory=dict)
     censoring: dict[str, Any] | None = None
+    ewma: float | None = None
 
     def for_types(self, types: Mapping[str, str]) -> "Preparation":
         """Return the steps for a model of these types, which may have been fitted to a frame."""
@@ -92,6 +96,7 @@ class Preparation:
             **({"price": self.price} if self.price else {}),
             **({"untransformed": self.untransformed} if self.untransformed else {}),
             **({"censoring": self.censoring} if self.censoring else {}),
+            **({"ewma": self.ewma} if self.ewma else {}),
         }
         entries = {"preparation": record if any(record.values()) else None, "arcsinh": self.arcsinh}
         for key, value in entries.items():
@@ -121,6 +126,7 @@ class Preparation:
                 record.get("price"),
                 dict(record.get("untransformed", {})),
                 dict(record["censoring"]) if "censoring" in record else None,
+                float(record["ewma"]) if "ewma" in record else None,
             )
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(
@@ -138,15 +144,13 @@ class Preparation:
             source, measured, spillover, scales, self.drop_saturated
         )
         if self.returns:
-            order, _, about_dates = find_chronology(source, list(measured.values()))
-            if len(order) < 2:
-                raise ValueError("a return needs two prices, and the file has one row")
-            # A missing price spoils two returns.
-            levels = {n: checked_prices(source, c)[order] for n, c in measured.items()}
-            values = {n: np.diff(np.log(x)) for n, x in levels.items()}
-            positions = order[1:]
+            values, positions, about_dates = _log_returns(source, measured)
             notes.append("values are log returns, in the order of the dates")
             guesses += about_dates
+        if self.ewma:
+            filtered = filter_volatility(import_extra("pandas", "cli").DataFrame(values), self.ewma)
+            values = {name: own.to_numpy() for name, own in filtered.residuals.items()}
+            notes.append(f"each is divided by its volatility, with a decay of {self.ewma:g}")
         for name in (name for name in columns if name not in measured):
             values[name] = read_as_it_is(source, columns[name], self.untransformed[name])[positions]
         guesses = source.guesses() + guesses
@@ -179,6 +183,19 @@ class Preparation:
             reason = "the model is of compensated events, and this file has no spillover matrix"
             guesses.append(Guess(reason, "it is taken as compensated", GIVE_A_MATRIX))
         return spillover
+
+
+def _log_returns(
+    source: Columns, columns: Mapping[str, str]
+) -> tuple[dict[str, Array], Array, list[Guess]]:
+    """Return the returns and their rows. A price that is missing on a trading day spoils two."""
+    chronology = find_chronology(source, list(columns.values()))
+    prices = {name: checked_prices(source, column) for name, column in columns.items()}
+    rows, closed = trading_rows(source, list(prices.values()), chronology)
+    if len(rows) < 2:
+        raise ValueError("a return needs two prices, and the file has one row")
+    returns = {name: np.diff(np.log(own[rows])) for name, own in prices.items()}
+    return returns, rows[1:], chronology.guesses + closed
 
 
 def checked_prices(source: Columns, name: str) -> Array:

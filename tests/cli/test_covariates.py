@@ -159,3 +159,25 @@ def best(densities):
         bounds=[(1e-12, 1)] * K,
         tol=1e-14,
     ).x
+
+
+def test_na_is_a_level_only_among_codes_of_its_form(run):
+    rng = np.random.default_rng(0)
+    for levels, status, said in (
+        (["EU", "LA", "NA"], 0, "'NA' is written like the other levels"),
+        (["north", "south", "NA"], 1, "'NA' is no value"),
+    ):
+        pd.DataFrame({"region": levels * 30, "sales": rng.normal(size=90)}).to_csv(
+            "r.csv", index=False
+        )
+        printed = run("fit r.csv --covariates region -g 1", status)
+        assert said in printed.err and (status or "region[NA]" in printed.out)
+
+
+def test_each_word_in_a_numeric_column_is_counted(run):
+    cells = [*np.random.default_rng(0).normal(30, 3, 60).round(2), *["No Ct"] * 5, "lost"]
+    pd.DataFrame({"gene": cells}).to_csv("plate.csv", index=False)
+    assert (
+        "'No Ct' (5), 'lost' (1), so they are read as missing at random"
+        in run("fit plate.csv -g 1").err
+    )

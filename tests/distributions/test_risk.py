@@ -1,5 +1,6 @@
 import itertools
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -299,7 +300,7 @@ def test_only_bounds_that_stop_a_free_gain_give_it_a_minimum():
     ("arguments", "message"),
     [
         ({"bounds": 0.5}, "must be a pair"),
-        ({"bounds": [(0, 1)] * 3}, "must be a pair"),
+        ({"bounds": [(0, 1)] * 4}, "must be a pair"),
         ({"bounds": ([0, 0], 1)}, r"lower bound must be a number or have shape \(3,\)"),
         ({"bounds": (0, np.nan)}, "upper bound is NaN"),
         ({"bounds": (0, {"z": 1})}, "no column 'z'"),
@@ -317,3 +318,18 @@ def test_impossible_bounds_name_their_cause(method, arguments, message):
     d = NormalVarianceMean([1, 2, 3], SCALE, columns=list("abc"))
     with pytest.raises(ValueError, match=message):
         getattr(d, method)(**arguments)
+
+
+def test_bounds_in_scipys_forms_and_the_two_pairs_that_could_be_either():
+    def market(*variances):
+        zeros = np.zeros(len(variances))
+        return NormalVarianceMean(zeros, np.diag(variances), zeros, Gamma(3.0))
+
+    with pytest.warns(UserWarning, match=r"read as \(lows, highs\).* from 0.1 to 0.2"):
+        holdings = market(1, 4).min_variance_portfolio(bounds=[(0.1, 0.9), (0.2, 1.0)])
+    np.testing.assert_allclose(holdings, [0.1, 0.9])
+    with warnings.catch_warnings(action="error"):
+        clear = market(1, 4).min_variance_portfolio(bounds=optimize.Bounds([0.1, 0.2], [0.9, 1]))
+        only_one_way = market(1, 4).min_variance_portfolio(bounds=([0.3, 0.1], [0.7, 0.9]))
+        each = market(1, 1, 1).min_variance_portfolio(bounds=[(0.5, None), (0, 0.1), (None, 1)])
+    np.testing.assert_allclose([*clear, *only_one_way, *each], [0.8, 0.2, 0.7, 0.3, 0.5, 0.1, 0.4])

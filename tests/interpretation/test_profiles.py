@@ -87,7 +87,7 @@ def test_categories_keep_their_order_and_a_mean_stays_among_the_values():
 @pytest.mark.parametrize(
     ("column", "message"),
     [
-        (np.where(np.arange(240) < 5, -9999, OUTSIDE["outcome"]), "5 value.* such as -9999"),
+        (np.where(np.arange(240) < 5, -9999, OUTSIDE["outcome"]), "far from all others .-9999"),
         ([f"patient {i}" for i in range(240)], "a level for nearly every row"),
         (np.full(240, np.nan), "has no value"),
     ],

@@ -179,7 +179,7 @@ def test_a_killed_writer_is_cleared_up_and_a_live_one_is_not(tmp_path):
     )
     (tmp_path / ".model.20240131.json").write_text("a user's backup")
     subprocess.run([sys.executable, "-c", script, path], cwd=ROOT)
-    assert len(list(tmp_path.iterdir())) == 2
+    assert len(list(tmp_path.iterdir())) == 3  # with the temporary and its lock
     with atomic_path(path) as live:
         live.write_text("slow")
         load(DATA / "mixture_v1.json").save(path)

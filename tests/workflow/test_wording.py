@@ -20,7 +20,7 @@ def test_an_error_keeps_a_column_that_is_named_like_an_option(tmp_path, read):
 def test_a_guess_keeps_a_cell_that_is_like_an_option(tmp_path, read):
     path = tmp_path / "data.csv"
     path.write_text("--columns,b\n1.5,2.5\n2.5,1.5\n--strict,0.5\n0.5,3.5\n")
-    with pytest.warns(DataWarning, match="'--columns': .* '--strict', .*; strict= stops at them$"):
+    with pytest.warns(DataWarning, match="'--columns': .* '--strict' .*; strict= stops at them$"):
         read(path)
 
 

@@ -2,12 +2,15 @@
 
 import datetime
 import decimal
+import io
 import math
 import re
 import warnings
+import zipfile
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import attrs
 
@@ -21,6 +24,9 @@ MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
 _BYTES_PER_CELL = 250  # while a sheet is read
 _DIGITS = 15  # that a spreadsheet keeps of a number
 _EMPTY = Cell(None)
+# Only in attributes, so that no cell's text changes.
+_STRICT = re.compile(rb'((?:xmlns(?::\w+)?|Type)=["\'])http://purl\.oclc\.org/ooxml/(\w+)/')
+_USUAL = rb"\1http://schemas.openxmlformats.org/\2/2006/"
 
 
 @attrs.frozen
@@ -49,7 +55,8 @@ def read_sheet(source: Source, wanted: str | None, is_number: Callable[[str], bo
     """Read the sheet that is named, or else the first with numbers."""
     openpyxl, guesses = import_extra("openpyxl", "cli"), []
     # The warnings are about styles.
-    with source.open() as file, damaged("xlsx"), warnings.catch_warnings(action="ignore"):
+    with source.open() as given, damaged("xlsx"), warnings.catch_warnings(action="ignore"):
+        file = _transitional(given)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         names = [sheet.title for sheet in book.worksheets]
         visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
@@ -61,6 +68,8 @@ def read_sheet(source: Source, wanted: str | None, is_number: Callable[[str], bo
         if blanks := [(i, j) for i, j in blanks if i <= len(rows) + 1]:
             written = _cells(openpyxl.load_workbook(file, read_only=True)[name], blanks[-1][0])[1]
             blanks = sorted(set(blanks) - set(written))
+    if not name and wanted is None:
+        raise ValueError("the workbook has no visible sheet")
     if not name:
         raise ValueError(f"there is no sheet {wanted!r}; the sheets are {', '.join(names)}")
     if len(names) > 1 and wanted is None:
@@ -73,6 +82,20 @@ def read_sheet(source: Source, wanted: str | None, is_number: Callable[[str], bo
         advice = "to compute them, open and save the file in a spreadsheet"
         guesses.append(Guess(reason, "they count as missing", advice, sorted(dict(blanks))))
     return Sheet(rows, guesses)
+
+
+def _transitional(file: IO[bytes]) -> IO[bytes]:
+    """The workbook in the usual namespaces. One saved as Strict Open XML has others."""
+    with zipfile.ZipFile(file) as archive:
+        if "_rels/.rels" not in archive.namelist() or b"purl.oclc" not in archive.read(
+            "_rels/.rels"
+        ):
+            return file
+        check_room(sum(member.file_size for member in archive.infolist()))
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as usual:
+            for name in archive.namelist():
+                usual.writestr(name, _STRICT.sub(_USUAL, archive.read(name)))
+    return copy
 
 
 def _cells(sheet: Any, last: int | None = None) -> tuple[list[list[Cell]], list[tuple[int, int]]]:
@@ -110,12 +133,29 @@ def write_workbook(path: Path, blocks: Iterable[Mapping[str, Any]]) -> None:
             cell.data_type = "s"
         return cell
 
-    for k, columns in enumerate(blocks):
-        if k == 0:
-            sheet.append([to_cell(name) for name in columns])
-        for row in zip(*map(_to_cells, columns.values()), strict=True):
-            sheet.append([to_cell(*cell) for cell in row])
-    book.save(path)
+    try:
+        for k, columns in enumerate(blocks):
+            if k == 0:
+                sheet.append([to_cell(name) for name in columns])
+            for row in zip(*map(_to_cells, columns.values()), strict=True):
+                sheet.append([to_cell(*cell) for cell in row])
+        sheet.close()
+    except BaseException:
+        _abandon(sheet)
+        raise
+    # In memory, since an archive that fails to be written fails again when it is collected.
+    book.save(content := io.BytesIO())
+    path.write_bytes(content.getbuffer())
+
+
+def _abandon(sheet: Any) -> None:
+    """End a sheet's streams now. Left to the collector, they would print a traceback."""
+    rows, writer = (getattr(sheet, name) for name in ("_rows", "_writer"))
+    for stream in (rows, writer):
+        with suppress(Exception):
+            stream.close()
+    with suppress(Exception):
+        writer.cleanup()
 
 
 def _to_cells(column: Any) -> Iterable[Cell]:

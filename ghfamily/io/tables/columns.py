@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import compress
@@ -131,12 +131,18 @@ class Columns:
         if not self._words:
             return merged(self._guesses)
         rows = self.table.row_numbers[np.concatenate(list(self._words.values()))]
-        texts = [c[:30] for name, own in self._words.items() for c in self.written(name, own[:4])]
-        shown = ", ".join(map(repr, list(dict.fromkeys(texts))[:4]))
-        reason = f"{len(rows)} cell(s), such as {shown}, are no finite numbers like the others"
+        counts = Counter(c[:30] for n, own in self._words.items() for c in self.written(n, own))
+        shown = listing([f"{word!r} ({count})" for word, count in counts.most_common()], 6)
+        reason = f"{len(rows)} cell(s) are no finite numbers like the others: {shown}"
+        decision = "they are read as missing at random, which a word seldom is"
         option = Message([Argument("strict", ...), " stops at them"])
-        words = Guess(reason, "they are read as missing", option, np.unique(rows), [*self._words])
+        words = Guess(reason, decision, option, np.unique(rows), [*self._words])
         return [*merged(self._guesses), words]
+
+    def add_guess(self, guess: Guess) -> None:
+        """Record a decision about some cells, for `guesses`."""
+        if all(str(guess) != str(own) for own in self._guesses):
+            self._guesses.append(guess)
 
     def text(self, name: str) -> list[str]:
         """A column as it is written, trimmed."""

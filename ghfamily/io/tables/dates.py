@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,14 @@ import numpy as np
 from ghfamily.common import Array, import_extra
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
-_DAY, _SERIAL_1970 = 86_400, 25_569  # in seconds, and in a spreadsheet's days since 1900
+DAY, _SERIAL_1970 = 86_400, 25_569  # in seconds, and in a spreadsheet's days since 1900
 _THREE_NUMBERS = re.compile(r"\d\d?([./-])\d\d?\1(\d\d)?\d\d( \d\d?:[\d:]+( [AP]M)?)?")
 _DIGITS = {6: "%Y%m %y%m%d %d%m%y %m%d%y", 8: "%Y%m%d %d%m%Y %m%d%Y", 14: "%Y%m%d%H%M%S"}
-_ZONE_AT_MIDNIGHT = r"(?<=00:00:00)[+-]\d\d:?\d\d$"  # a trading day is the same day in every zone
+# After a time of day: an offset, or a zone's letters, which tell none.
+_ZONE = re.compile(
+    r"(?<=:\d\d)(\.\d+)? ?"
+    r"(?P<zone>(?P<utc>Z|UTC|GMT)?((?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)?|[A-Z]{3,4})$"
+)
 
 
 def are_compact_dates(x: Array) -> bool:
@@ -31,22 +35,27 @@ def from_count(x: Array) -> Array | None:
     """Seconds since 1970, if x could be Unix times or a spreadsheet's days, of 1995 to 2040."""
     low, high = np.fmin.reduce(x), np.fmax.reduce(x)
     if low >= 34_700 and high <= 51_000:
-        return (x - _SERIAL_1970) * _DAY
+        return (x - _SERIAL_1970) * DAY
     return next((x / k for k in (1, 1e3, 1e6, 1e9) if 8e8 * k <= low and high <= 2.2e9 * k), None)
 
 
 def readings(text: Sequence[str]) -> dict[str, Array]:
     """The ways to read most of the cells as times, in seconds since 1970 with NaN for the others.
 
+    They are those of the clock that is written, whatever its zone; see `utc_offsets`.
     Those that leave the fewest cells out are returned, by their order of day, month and year:
     "dmy" and "mdy" for 01/02/2024. The key is "" where no other order is thinkable.
     """
     text = [cell.zfill(8) if len(cell) == 7 and cell.isdecimal() else cell for cell in text]
+    if ":" in next(filter(None, text), ""):
+        text = [
+            cell[: own.start("zone")].rstrip() if (own := _ZONE.search(cell)) else cell
+            for cell in text
+        ]
     if not re.search(r"\d", example := next(filter(None, text), "")):
         return {}
     pandas, by_order = import_extra("pandas", "cli"), dict[str, Array]()
     cells = pandas.Series(text, dtype=object)
-    cells = cells.str.replace(_ZONE_AT_MIDNIGHT, "", regex=True) if ":" in example else cells
     with warnings.catch_warnings(action="ignore"):  # about the order of day and month
         patterns = dict.fromkeys(_patterns(pandas, example))
         parsed = [pandas.to_datetime(cells, format=p, errors="coerce", utc=True) for p in patterns]
@@ -62,6 +71,41 @@ def readings(text: Sequence[str]) -> dict[str, Array]:
             seconds = (times - start).dt.total_seconds().to_numpy(float, na_value=np.nan)
             by_order[order if len(order) == 3 else ""] = seconds
     return by_order
+
+
+def utc_offsets(text: Sequence[str]) -> Array:
+    """The seconds by which each cell's clock is ahead of UTC, or NaN if it does not say."""
+
+    def offset(cell: str) -> float:
+        if not (zone := _ZONE.search(cell)) or not (zone["hours"] or zone["utc"]):
+            return np.nan
+        hours = zone["hours"] or "+0"
+        return 3600 * int(hours) + 60 * int(hours[0] + (zone["minutes"] or "0"))
+
+    return np.array(list(map(offset, text)))
+
+
+def from_parts(parts: Mapping[str, Array]) -> Array | None:
+    """Seconds since 1970 from a year, a month and any finer parts, if they make dates."""
+    if (
+        not {"year", "month"}
+        <= parts.keys()
+        <= {"year", "quarter", "month", "day", "hour", "minute"}
+    ):
+        return None
+    pandas = import_extra("pandas", "cli")
+    fields = {"day": 1} | {name: own for name, own in parts.items() if name != "quarter"}
+    times = pandas.to_datetime(pandas.DataFrame(fields), errors="coerce")
+    return (
+        None
+        if times.isna().any()
+        else (times - pandas.Timestamp("1970")).dt.total_seconds().to_numpy()
+    )
+
+
+def weekdays(seconds: Array) -> Array:
+    """From 0 for Monday to 6 for Sunday."""
+    return (seconds // DAY + 3).astype(int) % 7
 
 
 def _patterns(pandas: Any, example: str) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""A table of prices: its rows in the order of time, and which of its columns are prices.
+"""The rows of a table of prices in the order of time.
 
 To reorder the rows takes more evidence than to leave them as they are.
 """
@@ -14,7 +14,7 @@ from ghfamily.io.guesses import Guess
 from ghfamily.io.tables import dates
 from ghfamily.io.tables.columns import Columns, NotNumeric
 from ghfamily.io.tables.names import CALENDAR, calendar_part, says
-from ghfamily.io.tables.roles import LIKELY, Roles, Sign, judge, roles_from
+from ghfamily.io.tables.roles import LIKELY, judge
 from ghfamily.messages import Argument, Message
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first", "": "as months"}
@@ -24,33 +24,27 @@ _RETURNS = Argument("returns", True)
 _SMOOTHER, _ENOUGH = 1.5, 20  # times less must prices move in an order, over so many rows
 
 
+class Times(NamedTuple):
+    """Each row's `clock` in seconds since 1970 as it is written, and its offset from UTC or NaN."""
+
+    clock: Array
+    offsets: Array
+
+    @property
+    def instants(self) -> Array:
+        """The seconds in UTC. A clock without a zone is taken as it is."""
+        return self.clock - np.nan_to_num(self.offsets)
+
+    def take(self, rows: Array) -> "Times":
+        return Times(self.clock[rows], self.offsets[rows])
+
+
 class Chronology(NamedTuple):
-    """The rows from the earliest on, and each one's seconds since 1970 if there are whole dates."""
+    """The rows from the earliest on, and their times if there are whole dates."""
 
     order: Array
-    seconds: Array | None
+    times: Times | None
     guesses: list[Guess]
-
-
-def find_prices(source: Columns, measurements: Sequence[str]) -> Roles:
-    """Leave out what comes with prices, such as volumes and dividends, unless all is like that."""
-    order = find_chronology(source, measurements).order
-    roles = roles_from(
-        {n: _sign_of_no_price(source.numbers(n).values[order], n) for n in measurements}
-    )
-    return roles if roles.measurements else Roles(list(measurements), {}, [])
-
-
-def _sign_of_no_price(x: Array, name: str) -> Sign:
-    """Return the evidence that a column, in the order of time, holds no prices."""
-    x, named = x[np.isfinite(x)], says(name, "not a price")
-    if np.mean(x <= 0) > 0.1:
-        return Sign(LIKELY + named, "not a price", "many of its values are not positive")
-    steps = np.diff(x := np.log(x[x > 0]), append=x[-1])
-    # The ratio of the variances is 2 for independent rows, and about 6/n for a random walk.
-    is_noise = steps.var() > min(1, 0.1 + 30 / len(x)) * x.var() or steps.std() > 0.3
-    weight = LIKELY * (len(x) >= 30 and steps.std() > 0.15) + 3 * named
-    return Sign(weight * is_noise, "not a price", "it jumps from one date to the next")
 
 
 def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
@@ -60,6 +54,7 @@ def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
         guess = Guess("found no dates", "the first row is taken for the earliest", _AS_WRITTEN)
         return Chronology(as_written, None, [] if asked == "rows" else [guess])
     keys, kinds, guesses = list[Array](), set[str](), list[Guess]()
+    offsets, parts = np.full(len(as_written), np.nan), dict[str, Array]()
     for name in dated:
         readings = _readings(source, name)
         kinds.add(how := _choose_reading(source, name, readings, prices))
@@ -67,7 +62,10 @@ def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
             reason = "the dates could be read otherwise"
             option = Message([_DATE_ORDER, " names another order"])
             guesses.append(Guess(reason, f"they are read {_ORDERS[how]}", option, (), [name]))
-        order = np.lexsort(keys := [readings[how], *keys])
+        own = _offsets(source, name)
+        offsets = np.where(np.isnan(own), offsets, own)
+        parts[calendar_part(name) or ""] = readings[how]
+        order = np.lexsort(keys := [readings[how] - np.nan_to_num(own), *keys])
         if not len(repeats := np.flatnonzero((np.diff(np.array(keys)[:, order]) == 0).all(axis=0))):
             break
     else:
@@ -85,7 +83,18 @@ def find_chronology(source: Columns, prices: Sequence[str]) -> Chronology:
             raise ValueError(Message(cause, [_AS_WRITTEN, ", and ", *sorting]))
         reason, used = "the dates are not in order", dated[: len(keys)]
         guesses.append(Guess(reason, "the rows are sorted by them", _AS_WRITTEN, (), used))
-    return Chronology(order, None if "number" in kinds else np.sum(keys, axis=0), guesses)
+    in_one = np.sum(keys, axis=0) + np.nan_to_num(offsets)
+    clock = dates.from_parts(parts) if "number" in kinds else in_one
+    return Chronology(order, None if clock is None else Times(clock, offsets), guesses)
+
+
+def _offsets(source: Columns, name: str) -> Array:
+    """Return each cell's offset from UTC, or NaN. Unix times are in UTC."""
+    with suppress(NotNumeric):
+        values = source.numbers(name).values
+        is_unix = values.min() > 1e8 and dates.from_count(values) is not None
+        return np.full(values.size, 0.0 if is_unix else np.nan)
+    return dates.utc_offsets(source.text(name))
 
 
 def _date_columns(source: Columns, prices: Sequence[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Tables of prices: their dates, their columns and their trading days."""
