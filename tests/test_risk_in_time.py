@@ -90,6 +90,8 @@ def test_true_forecasts_are_rejected_at_the_level():
     [
         (lambda: filter_volatility(RETURNS, 94), "decay must lie between 0 and 1"),
         (lambda: filter_volatility(RETURNS[::-1]), "from the earliest day on"),
+        (lambda: filter_volatility(RETURNS.rename(str)[::-1]), "from the earliest day on"),
+        (lambda: filter_volatility(np.exp(RETURNS.cumsum())), "and not prices"),
         (lambda: filter_volatility(RETURNS.assign(b=0.0)), "'b' has no return but 0"),
         (lambda: filter_volatility(RETURNS, volatility=TRUE[1:]), "a last row for the next day"),
         (lambda: filter_volatility(RETURNS, volatility=0 * TRUE), "'a' is not positive in row 0"),
@@ -103,6 +105,18 @@ def test_true_forecasts_are_rejected_at_the_level():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_what_would_falsify_a_forecast_is_reported():
+    split, stale = RETURNS.copy(), RETURNS.copy()
+    split.iloc[-8, 0], stale.iloc[-100:, 1] = -0.69, np.nan
+    with pytest.warns(UserWarning, match="8 day.* the return of column 'a' is .* split"):
+        filter_volatility(split)
+    filtered = filter_volatility(stale)
+    with pytest.warns(UserWarning, match="'b' has no return on the last 100"):
+        filtered.next_day(GHMixture(1).fit(filtered.residuals))
+    with pytest.warns(UserWarning, match="was it fitted to them"):
+        filtered.value_at_risk(GHMixture(1).fit(RETURNS), [1, 1])
 
 
 def test_the_command_gives_the_librarys_figures(tmp_path, monkeypatch, capsys):

@@ -1,15 +1,18 @@
 """The next day's risk and its backtest, for a model of returns over their volatility."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ghfamily.cli.messages import printable
+from ghfamily.cli.messages import printable, say
 from ghfamily.cli.options import Given
+from ghfamily.cli.wording import for_command
 from ghfamily.common import Array, text_table
 from ghfamily.io.guesses import listing
+from ghfamily.messages import worded
 from ghfamily.risk import backtest, filter_volatility
 from ghfamily.workflow.assignment import mixture_in
 from ghfamily.workflow.inputs import Input
@@ -51,7 +54,15 @@ def holdings_of(files: Sequence[Input], plan: Plan, given: Given) -> Array | Non
 
 
 def forecast(file: Input, plan: Plan, model: Any, holdings: Array) -> tuple[dict[str, Any], str]:
-    """Return the entry for JSON, and the same as text."""
+    """Return the entry for JSON, and the same as text. Each warning is given once."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = _forecast(file, plan, model, holdings)
+    for message in dict.fromkeys(worded(own.message, for_command) for own in caught or ()):
+        say(message, "warning")
+    return result
+
+
+def _forecast(file: Input, plan: Plan, model: Any, holdings: Array) -> tuple[dict[str, Any], str]:
     returns = attrs.evolve(plan.preparation, ewma=None).apply(file.first, plan.names).X
     filtered, model = filter_volatility(returns, plan.preparation.ewma), mixture_in(model)
     portfolio = filtered.next_day(model).affine(holdings)

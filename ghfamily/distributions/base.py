@@ -413,3 +413,9 @@ def values_at_risk(distribution: Any, holdings: Array, level: float) -> Array:
     """The value at risk of each of n portfolios (n, p)."""
     distribution._warn_of_caveat()
     return -tails.portfolio_quantiles(distribution._parameters, holdings, 1 - level)
+
+
+def central_widths(distribution: Any) -> Array:
+    """The distance from each column's 10% quantile to its 90% one, shape (p,)."""
+    model, each = distribution._parameters, np.eye(distribution.dimension)
+    return tails.portfolio_quantiles(model, each, 0.9) - tails.portfolio_quantiles(model, each, 0.1)

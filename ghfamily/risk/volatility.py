@@ -1,5 +1,6 @@
 """Returns divided by their volatility, and a model of those scaled back to any day."""
 
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -10,13 +11,16 @@ from scipy import signal
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import real_array, unwrap
 from ghfamily.data.columns import Names, align, describe_columns, to_names
+from ghfamily.data.far_values import far_values
 from ghfamily.distributions.arguments import by_name, to_levels
-from ghfamily.distributions.base import Distribution, scaled, values_at_risk
+from ghfamily.distributions.base import Distribution, central_widths, scaled, values_at_risk
 from ghfamily.estimators.base import MixtureEstimator, fit_of
+from ghfamily.exceptions import DataWarning
 from ghfamily.messages import Message, Piece
 
 DECAY = 0.94  # RiskMetrics' for daily returns
 _FIRST_ROWS = 30  # whose mean square starts the average
+_MOST_RATIO = 3.0  # of the widths of a model and of residuals like those that it was fitted to
 
 
 def check_decay(decay: Any, name: Piece = "decay") -> float:
@@ -65,6 +69,13 @@ class FilteredReturns:
         `model` is an estimator that was fitted to `residuals`, or its distribution.
         """
         distribution = self._distribution(model)
+        ages = np.isnan(self._returns[::-1]).argmin(axis=0)
+        if ages.any():
+            name = describe_columns(self._names, ages.size)[int(ages.argmax())]
+            message = (
+                f"{name} has no return on the last {ages.max()} day(s), so its volatility is old"
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
         return scaled(distribution, self._in_order_of(distribution, self._volatilities[-1]))
 
     def value_at_risk(self, model: Any, holdings: Any = None, level: float = 0.99) -> Any:
@@ -113,7 +124,17 @@ class FilteredReturns:
             )
         if model.dimension != (p := self._returns.shape[1]):
             raise ValueError(f"the model has {model.dimension} columns, and the returns {p}")
+        ratio = np.median(central_widths(model)) / self._typical_width()
+        if not 1 / _MOST_RATIO < ratio < _MOST_RATIO:
+            message = (
+                f"the model is {ratio:.2g} times as wide as the residuals; was it fitted to them?"
+            )
+            warnings.warn(message, DataWarning, stacklevel=3)
         return model
+
+    def _typical_width(self) -> float:
+        low, high = np.nanquantile(self._returns / self._volatilities[:-1], [0.1, 0.9], axis=0)
+        return float(np.median(high - low)) or 1.0
 
     def _in_order_of(self, distribution: Any, values: Array) -> Array:
         return align(values, self._names and list(self._names), distribution.columns, "returns")
@@ -143,9 +164,7 @@ def filter_volatility(
     """
     values, names = _to_columns(returns, "returns")
     described = describe_columns(names, values.shape[1])
-    has_dates = hasattr(returns, "iloc") and getattr(returns.index.dtype, "kind", "") == "M"
-    if has_dates and not returns.index.is_monotonic_increasing:
-        raise ValueError("returns must run from the earliest day on; sort them by their index")
+    _check_returns(returns, values)
     if volatility is None:
         decay = check_decay(DECAY if decay is None else decay)
         volatilities = np.column_stack(
@@ -165,7 +184,30 @@ def filter_volatility(
     if (is_wrong := ~(volatilities > 0)).any():
         row, j = np.argwhere(is_wrong)[0]
         raise ValueError(f"the volatility of {described[j]} is not positive in row {row}")
+    for name, own in zip(described, (values / volatilities[:-1]).T, strict=True):
+        if far_values(own, name, "returns", ""):
+            t = int(np.nanargmax(np.abs(own)))
+            message = (
+                f"{len(own) - t} day(s) from the end, the return of {name} is "
+                f"{abs(own[t]):.0f} times its volatility, and raises that for weeks. If it is a "
+                "split or an error, correct it"
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
     return FilteredReturns(values, volatilities, names, returns)
+
+
+def _check_returns(returns: Any, values: Array) -> None:
+    if len(values) > _FIRST_ROWS and not (values <= 0).any():
+        raise ValueError(
+            "returns has no loss on any day; pass the changes of prices, and not prices"
+        )
+    if hasattr(returns, "iloc") and getattr(returns.index.dtype, "kind", "") in "MO":
+        pandas = import_extra("pandas", "cli")
+        days = pandas.to_datetime(
+            returns.index.map(str), errors="coerce", format="ISO8601", utc=True
+        )
+        if days.notna().all() and not days.is_monotonic_increasing:
+            raise ValueError("returns must run from the earliest day on; sort them by their index")
 
 
 def _to_columns(table: Any, name: str) -> tuple[Array, Names]:

@@ -64,9 +64,15 @@ def with_covariates(prepared: Prepared, covariates: dict[str, Array]) -> Any:
     for name, column in covariates.items():
         inputs[name] = column[rows]
         if (is_missing := inputs[name].isna().to_numpy()).any():
-            source, complaint = prepared.source, "is no value, and a covariate cannot be missing"
-            raise ValueError(source.about(source.find(name), rows[is_missing.argmax()], complaint))
+            raise _missing(prepared.source, prepared.source.find(name), rows[is_missing.argmax()])
     return inputs.assign(**prepared.sides) if prepared.sides else inputs
+
+
+def _missing(source: Columns, name: str, i: int) -> ValueError:
+    complaint = "a covariate cannot be missing"
+    if isinstance(source.cells[name], np.ndarray):  # its cells' spellings are not kept
+        return ValueError(f"row {source.table.row_numbers[i]}, column {name!r}: {complaint}")
+    return ValueError(source.about(name, i, f"is no value, and {complaint}"))
 
 
 def _find(source: Columns, lists: Sequence[str]) -> tuple[str, ...]:

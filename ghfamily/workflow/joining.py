@@ -12,7 +12,7 @@ from ghfamily.io.formats.sources import Source
 from ghfamily.io.guesses import Guess, listing
 from ghfamily.io.markets.chronology import Times, find_chronology
 from ghfamily.io.markets.prices import closing_prices, find_prices
-from ghfamily.io.markets.trading_days import trading_days, trading_rows
+from ghfamily.io.markets.trading_days import days_out_of_step, trading_days, trading_rows
 from ghfamily.io.options import ReadOptions
 from ghfamily.io.table import unused_name
 from ghfamily.io.tables.columns import Columns
@@ -69,7 +69,8 @@ def joined_prices(
 
 def _price_columns(source: Columns, price: str | None, exclude: Sequence[str]) -> list[str]:
     if price:
-        return [source.find(price)]
+        names = source.split_names([price])  # of which each file needs one
+        return [source.find(next(filter(source.candidates, names), names[0]))]
     excluded = source.find_all(exclude)
     names = find_roles(source, [name for name in source.cells if name not in excluded]).measurements
     if not names:
@@ -83,7 +84,11 @@ def _asset_of(source: Columns, prices: Sequence[str]) -> Asset:
     name, *others = closing_prices(source, prices, chronology.order)
     if others:
         cause = JOIN, f" takes one of {listing([name, *others], 10)}"
-        raise ValueError(Message(cause, ["name it in ", COLUMNS]))
+        raise ValueError(
+            Message(
+                cause, ["name it in ", COLUMNS, ", with commas between the files' names for it"]
+            )
+        )
     if chronology.times is None:
         raise ValueError(Message([JOIN, " needs a column of dates, such as 2024-01-31"]))
     values = checked_prices(source, name)
@@ -124,6 +129,7 @@ def _on_common_dates(assets: Mapping[str, Asset]) -> tuple[Any, list[Guess]]:
         reason = f"{n_dates - len(shared)} of the {n_dates} dates are not in every file"
         option = Message(["without ", JOIN, " the files are pooled"])
         guesses.append(Guess(reason, "they are left out", option))
-    prices = {name: column.loc[shared].array for name, column in columns.items()}
+    prices = {name: column.loc[shared].to_numpy() for name, column in columns.items()}
+    guesses += days_out_of_step(prices)
     dates = pandas.to_datetime(shared, unit="s")
     return pandas.DataFrame({unused_name("Date", prices): dates, **prices}), guesses

@@ -24,7 +24,7 @@ def padded_labels(source: Columns, name: str) -> list[str]:
 
 
 def similar_labels(labels: Iterable[str | None]) -> list[list[str]]:
-    """Return the sets of labels that differ only in case or spaces."""
+    """Return the sets of labels that differ only in case, spaces or a final stop."""
     distinct = sorted(label for label in set(labels) if label is not None)
-    groups = grouped(("".join(fold(label).split()), label) for label in distinct)
+    groups = grouped(("".join(fold(label).split()).rstrip("."), label) for label in distinct)
     return [group for group in groups.values() if len(group) > 1]

@@ -147,7 +147,7 @@ def _warnings(data: Pool, plan: Plan, summaries: Sequence[FileSummary]) -> Itera
         for group in similar_labels(column):
             yield (
                 f"the labels {listing(list(map(repr, group)))} in column {name!r} "
-                "differ only in case or spaces, and count as different groups"
+                "differ only in case or spaces, or by a final stop, and count as different groups"
             )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any
+from warnings import catch_warnings
 
 import attrs
 import numpy as np
@@ -148,7 +149,10 @@ class Preparation:
             notes.append("values are log returns, in the order of the dates")
             guesses += about_dates
         if self.ewma:
-            filtered = filter_volatility(import_extra("pandas", "cli").DataFrame(values), self.ewma)
+            with catch_warnings(action="ignore"):  # a fit or a forecast tells of far returns
+                filtered = filter_volatility(
+                    import_extra("pandas", "cli").DataFrame(values), self.ewma
+                )
             values = {name: own.to_numpy() for name, own in filtered.residuals.items()}
             notes.append(f"each is divided by its volatility, with a decay of {self.ewma:g}")
         for name in (name for name in columns if name not in measured):

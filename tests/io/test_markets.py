@@ -39,6 +39,7 @@ def unix(times):
         {"Date": (DAYS + pd.Timedelta(hours=23)).tz_localize("America/Los_Angeles")},
         {"Date": DAYS.tz_localize("Asia/Kolkata")},
         {"Date": DAYS.tz_localize("Asia/Tokyo").tz_convert("UTC")},
+        {"Date": DAYS.tz_localize("Europe/London").tz_convert("UTC")},
         {"Date": DAYS.strftime("%Y-%m-%dT%H:%M:%S.000Z")},
         {"Date": AT_FOUR.strftime("%m/%d/%Y %H:%M EST")},
         {"timestamp": unix(AT_FOUR.tz_localize("Europe/Paris"))},
@@ -76,6 +77,7 @@ def test_beside_daily_prices_the_last_of_a_day_counts():
         {**BARS, "pre_close": np.r_[50, CLOSE[:-1]], "close": CLOSE},
         {"Last close": np.r_[50, CLOSE[:-1]], "Price": CLOSE},
         {"close": CLOSE / FACTOR, "adjClose": CLOSE, **{f"adj_{k}": v for k, v in BARS.items()}},
+        {"unadjClose": CLOSE / FACTOR, "Close": CLOSE},
         {"X.Close": CLOSE / FACTOR, "X.Adjusted": CLOSE},
         {"Last Price": BARS["open"], "Close Price": CLOSE, "Prev Close": np.r_[50, CLOSE[:-1]]},
     ],
@@ -99,6 +101,22 @@ def test_a_price_that_rests_by_chance_is_an_observation_unless_there_was_no_volu
     close = np.r_[CLOSE[:40], CLOSE[39:-1]]
     volume = RNG.lognormal(12, 1, N).round() * (np.arange(N) != 40)
     assert len(joined({"Date": DAYS, "Close": close, "Volume": volume})) == N - 1
+
+
+def test_assets_a_day_apart_are_reported():
+    with pytest.warns(DataWarning, match="b moves with a more on a neighbouring date"):
+        joined({"Date": DAYS[1:], "Close": PRICES["a"].to_numpy()[:-1]})
+
+
+def test_each_file_may_have_its_own_name_for_the_price():
+    pd.DataFrame({"Data": DAYS, "Otwarcie": BARS["open"], "Koniec": CLOSE}).to_csv(
+        "b.csv", index=False
+    )
+    np.testing.assert_allclose(join_prices(["a.csv", "b.csv"], "Close,Koniec"), PRICES[["a", "b"]])
+
+
+def test_one_wrong_price_does_not_cost_the_asset():
+    assert list(PooledData(PRICES.replace(CLOSE[50], 99999), returns=True).X) == [*"abc"]
 
 
 def test_one_warning_serves_all_files():

@@ -92,8 +92,8 @@ def test_a_model_without_names_takes_columns_by_position(command, tables):
 
 def test_the_layer_of_the_fit_is_read(command, tables):
     values = tables["a"][["CD3", "CD4"]].set_axis([f"cell {k}" for k in range(300)])
-    content = anndata.AnnData(values * 2, layers={"raw": values.to_numpy()})
-    content.write_h5ad("a.h5ad")
+    with anndata.settings.override(allow_write_nullable_strings=True):  # as pandas 3 has them
+        anndata.AnnData(values * 2, layers={"raw": values.to_numpy()}).write_h5ad("a.h5ad")
     command(f"fit a.h5ad --layer raw --arcsinh 5 {TWO} --save m.json")
     prepared = workflow.load("m.json").prepare("a.h5ad")
     np.testing.assert_array_equal(prepared, np.arcsinh(values / 5))

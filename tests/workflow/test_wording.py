@@ -32,7 +32,7 @@ def test_the_notes_keep_a_column_that_is_named_like_an_option():
 def test_join_prices_names_its_own_argument_after_the_name_of_a_sample():
     dates = pd.date_range("2024-01-01", periods=4)
     frame = pd.DataFrame({"Date": dates, "a": [1.5, 1.6, 1.4, 1.5], "b": [2.5, 2.6, 2.4, 2.7]})
-    message = "^--join: join_prices takes one of a, b; name it in price=$"
+    message = "^--join: join_prices takes one of a, b; name it in price=, with commas"
     with pytest.raises(ValueError, match=message):
         join_prices({"--join": frame, "other": frame})
 

@@ -29,7 +29,9 @@ def _sign_of_no_price(x: Array, name: str) -> Sign:
     x, named = x[np.isfinite(x)], says(name, "not a price")
     if np.mean(x <= 0) > 0.1:
         return Sign(LIKELY + named, "not a price", "many of its values are not positive")
-    steps = np.diff(x := np.log(x[x > 0]), append=x[-1])
+    x = np.log(x[x > 0])
+    x = x.clip(*np.quantile(x, [0.02, 0.98]))  # one wrong price does not make them all wrong
+    steps = np.diff(x, append=x[-1])
     # The ratio of the variances is 2 for independent rows, and about 6/n for a random walk.
     is_noise = steps.var() > min(1, 0.1 + 30 / len(x)) * x.var() or steps.std() > 0.3
     weight = LIKELY * (len(x) >= 30 and steps.std() > 0.15) + 3 * named
@@ -54,10 +56,12 @@ def closing_prices(source: Columns, names: Sequence[str], order: Array) -> list[
     names = [name for name in names if parts[name] & _ADJUSTED] or names
     for word in _CLOSING:
         names = [name for name in names if word in parts[name]] or names
+    names = [name for name in names if parts[name] <= set(_CLOSING)] or names
     are_equal = all(np.array_equal(columns[n], columns[names[0]], equal_nan=True) for n in names)
     return names[:1] if are_equal else names
 
 
 def _is_a_day_behind(x: Array, other: Array) -> bool:
     """Whether a column repeats the other's previous row, as yesterday's close does."""
-    return bool(np.mean(x[1:] == other[:-1]) > max(_NEARLY_ALL, np.mean(other[1:] == x[:-1])))
+    behind, ahead = (np.isclose(a[1:], b[:-1], 1e-6).mean() for a, b in ((x, other), (other, x)))
+    return bool(behind > max(_NEARLY_ALL, ahead))

@@ -1,6 +1,6 @@
 """The rows on which something was traded, and the day that each belongs to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +15,7 @@ from ghfamily.io.tables.names import words
 _FRIDAY, _SUNDAY = 4, 6
 _BY_CHANCE = 0.1  # at most, of the rows in which no price moves, for all of them to count as closed
 _LEAST_WEEKS = 4
+_BEYOND_CHANCE = 4.0  # standard errors
 
 
 def trading_rows(
@@ -66,9 +67,22 @@ def _is_always_flat(days: Array, is_flat: Array) -> Array:
 
 def trading_days(times: Times) -> tuple[Array, list[Guess]]:
     """Return each row's day, as the seconds of its midnight, whatever its time or its zone."""
-    days, counts = times.clock // DAY * DAY, np.bincount(weekdays(times.clock), minlength=7)
-    is_evening_in_utc = (times.offsets == 0).all() and (times.clock % DAY >= DAY / 2).all()
-    if not (is_evening_in_utc and counts[_SUNDAY] >= _LEAST_WEEKS and not counts[_FRIDAY]):
+    days = times.clock // DAY * DAY
+    is_evening = (times.offsets == 0) & (times.clock - days >= DAY / 2)  # in UTC
+    counts = np.bincount(weekdays(times.clock[is_evening]), minlength=7)
+    if counts[_SUNDAY] < _LEAST_WEEKS or counts[_FRIDAY]:
         return days, []
-    reason = "the times are evenings in UTC from Sunday to Thursday"
-    return days + DAY, [Guess(reason, "they are taken for the next day's midnight, further east")]
+    reason = "there are evenings in UTC from Sunday to Thursday"
+    decision = "they are taken for the next day's midnight, further east"
+    return days + DAY * is_evening, [Guess(reason, decision)]
+
+
+def days_out_of_step(prices: Mapping[str, Array]) -> Iterator[Guess]:
+    """Yield a doubt about each asset that moves with the first one's day before or after."""
+    (first, ours), *others = ((name, np.sign(np.diff(own))) for name, own in prices.items())
+    for name, theirs in others:
+        if len(ours) > 2:
+            lagged = max(np.mean(ours[1:] * theirs[:-1]), np.mean(ours[:-1] * theirs[1:]))
+            if lagged - abs(np.mean(ours * theirs)) > _BEYOND_CHANCE / np.sqrt(len(ours)):
+                reason = f"{name} moves with {first} more on a neighbouring date than on the same"
+                yield Guess(reason, "their dates may be out of step", "check their time zones")
