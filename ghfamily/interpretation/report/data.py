@@ -92,7 +92,8 @@ def _extent(variable: Variable, is_missing: Array) -> str:
         return counted(len(variable.levels), "level")
     if is_missing.all():
         return ""
-    return f"{np.fmin.reduce(variable.values):.4g} to {np.fmax.reduce(variable.values):.4g}"
+    ends = np.fmin.reduce(variable.values), np.fmax.reduce(variable.values)
+    return " to ".join(f"{end:,.0f}" if 1e4 <= abs(end) < 1e9 else f"{end:.4g}" for end in ends)
 
 
 def _decisions(subject: Subject) -> Iterator[str]:
