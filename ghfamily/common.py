@@ -60,6 +60,11 @@ def concrete_subclasses(cls: Any) -> Iterator[type]:
         yield from concrete_subclasses(subclass)
 
 
+def printable(text: str) -> str:
+    """Replace control characters by spaces, so that a file's do not reach a terminal or a page."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def text_table(header: list[str], rows: list[list[str]], left: tuple[int, ...] = (0,)) -> str:
     """Lay out cells in columns, right-aligned but for those in `left`."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]

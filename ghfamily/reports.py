@@ -39,6 +39,21 @@ class Table(NamedTuple):
         return f"<table><thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
 
 
+class Printed:
+    """A result that prints as its paragraphs and tables, in a terminal and in a notebook."""
+
+    __slots__ = ()
+
+    def _parts(self) -> Iterable[str | Table]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self._parts()))
+
+    def _repr_html_(self) -> str:
+        return to_html(*self._parts())
+
+
 class Figure(NamedTuple):
     """One value in a summary. A parameter such as a weight has no column."""
 

@@ -22,7 +22,7 @@ from ghfamily.fitting.tried import Selection
 from ghfamily.inference.models import fit_behind
 from ghfamily.messages import warn
 from ghfamily.mixing import MixingDistribution
-from ghfamily.reports import Table, to_html
+from ghfamily.reports import Printed, Table
 
 __all__ = ["Candidate", "Comparison", "Selection", "compare", "labelled_scorer"]
 
@@ -51,7 +51,7 @@ _SHARED_OPTIONS = (
 
 
 @attrs.frozen(repr=False)
-class Comparison:
+class Comparison(Printed):
     """The result of `compare`. Print it for a table.
 
     Attributes
@@ -88,12 +88,6 @@ class Comparison:
     def to_frame(self) -> Any:
         """The rows as a pandas DataFrame."""
         return import_extra("pandas", "cli").DataFrame(self.to_records())
-
-    def __repr__(self) -> str:
-        return "\n".join(map(str, self._parts()))
-
-    def _repr_html_(self) -> str:
-        return to_html(*self._parts())
 
     def _parts(self) -> tuple[str, Table]:
         header = [

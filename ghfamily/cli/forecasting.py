@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily.cli.messages import printable, say
+from ghfamily.cli.messages import say
 from ghfamily.cli.options import Given
 from ghfamily.cli.wording import for_command
-from ghfamily.common import Array, text_table
+from ghfamily.common import Array, printable, text_table
 from ghfamily.io.guesses import listing
 from ghfamily.messages import worded
 from ghfamily.risk import backtest, filter_volatility

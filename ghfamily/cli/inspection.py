@@ -7,11 +7,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ghfamily.cli.messages import Terminal, printable, to_json
+from ghfamily.cli.messages import Terminal, to_json
 from ghfamily.cli.options import Given
 from ghfamily.cli.translation import choices_of
 from ghfamily.cli.wording import for_command
-from ghfamily.common import text_table
+from ghfamily.common import printable, text_table
 from ghfamily.io.cytometry.channels import Channel
 from ghfamily.io.cytometry.spillover import choose_spillover
 from ghfamily.io.formats.delimited import ONE_COLUMN

@@ -5,8 +5,9 @@ from typing import Any
 
 from ghfamily.cli.destinations import with_folder
 from ghfamily.cli.fitting import counts_of, in_the_users_terms
-from ghfamily.cli.messages import Terminal, printable, say
+from ghfamily.cli.messages import Terminal, say
 from ghfamily.cli.options import Given
+from ghfamily.common import printable
 from ghfamily.interpretation.grouped import GroupedRows
 from ghfamily.interpretation.outside import outside_variables
 from ghfamily.interpretation.profiles import N_BOOTSTRAP, describe

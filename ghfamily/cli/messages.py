@@ -10,15 +10,10 @@ from typing import Any
 import numpy as np
 
 from ghfamily.cli.wording import for_command
-from ghfamily.common import ProgressBar
+from ghfamily.common import ProgressBar, printable
 from ghfamily.messages import worded
 
 _LARGE_FILE = 30_000_000  # bytes, from which reading takes long enough to be shown
-
-
-def printable(text: str) -> str:
-    """Replace control characters by spaces, so that a file's do not reach the terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def say(message: BaseException | str, label: str = "") -> None:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from ghfamily.cli import fitting, forecasting, outputs, request, writing
 from ghfamily.cli.destinations import with_folder
-from ghfamily.cli.messages import Terminal, printable, say, to_json
+from ghfamily.cli.messages import Terminal, say, to_json
 from ghfamily.cli.options import Given
 from ghfamily.cli.report import describe
 from ghfamily.cli.translation import choices_of, events_of, reading_of, sampling_of
-from ghfamily.common import Array, text_table
+from ghfamily.common import Array, printable, text_table
 from ghfamily.estimators.loading import read_estimator
 from ghfamily.messages import naming_rows, rewording_errors
 from ghfamily.parts.noise import NOISE

@@ -119,6 +119,10 @@ class Simulator(NamedTuple):
         """The nearest points of the grid."""
         return self.origins + np.round((values - self.origins) / self.steps) * self.steps
 
+    def on_grid(self, rows: Rows) -> Array:
+        """Recorded values, rounded so that they tie with draws to the last bit. Limits stay."""
+        return np.where(rows.sides(), rows.values, self.rounded(rows.values))
+
     def draw(self, rng: np.random.Generator) -> tuple[Matrix, float]:
         """Simulated rows, and the share of them that is set aside as noise, which is 0."""
         rows = rowwise.draw_rows(self.model, self.original.shape[0], self.original.auxiliary, rng)

@@ -22,7 +22,7 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.replicates import Original, Simulator, replicate
 from ghfamily.inference.models import Model, fit_behind, original_of, response_names
-from ghfamily.reports import Table, to_html
+from ghfamily.reports import Printed, Table
 
 # The probabilities at which distribution functions are compared. They lie closer in the tails.
 LEVELS = special.ndtr(np.linspace(-2.6, 2.6, 53))
@@ -32,7 +32,7 @@ _SHOWN_ASPECTS = 10
 
 
 @attrs.frozen(eq=False, repr=False)
-class GoodnessOfFitResult:
+class GoodnessOfFitResult(Printed):
     """The result of `goodness_of_fit`. Print it for a table, or give it to `plot.goodness_of_fit`.
 
     Attributes
@@ -76,12 +76,6 @@ class GoodnessOfFitResult:
         """
         columns = ["aspect", "distance", "p_value"]
         return import_extra("pandas", "cli").DataFrame(self._records(), columns=columns)
-
-    def __repr__(self) -> str:
-        return "\n".join(map(str, self._parts()))
-
-    def _repr_html_(self) -> str:
-        return to_html(*self._parts())
 
     def _records(self) -> list[tuple[str, float, float]]:
         return [
@@ -132,10 +126,7 @@ def goodness_of_fit(
     """
     original, rng = original_of(model, X, y, censored), make_generator(random_state)
     simulator = Simulator.of(original.parameters, original)
-    # A recorded value and a draw that is rounded to it must agree to the last bit, to be tied.
-    rows = original.matrix.rows()
-    values = np.where(rows.sides(), rows.values, simulator.rounded(rows.values))
-    on_grid = attrs.evolve(original.matrix, values=values)
+    on_grid = attrs.evolve(original.matrix, values=simulator.on_grid(original.matrix.rows()))
     observed = _excesses(simulator, on_grid, rng)
     function = partial(_excesses_of_a_draw, simulator, original)
     replicates, failures = replicate(function, n_bootstrap, n_jobs, rng, verbose)
@@ -193,14 +184,19 @@ def _excesses(simulator: Simulator, matrix: Matrix, rng: np.random.Generator) ->
     model, n = simulator.model, matrix.shape[0]
     n_samples = max(-(-_LEAST_DRAWS // n), _LEAST_SAMPLES)
     rows = Rows.join([matrix.rows(), *(simulator.draw(rng)[0].rows() for _ in range(n_samples))])
-    others = rows.auxiliary.get(OTHER_COLUMNS, np.empty((len(rows), 0)))
-    residuals = np.c_[residuals_of(model, rows), others]
+    residuals = compared_columns(model, rows)
     data = matrix.with_rows(rows).dataset(len(model.laws))
     evaluator = Evaluator(model, effort=FOR_FITS)
     log_density = data.map_rows(partial(rowwise.log_density, evaluator), np.empty(0))
     aspects = np.c_[residuals, _principal_scores(residuals, residuals[n:]), log_density]
     aspects[~usable(rows)] = np.nan
     return np.array([_excess(aspect[:n], aspect[n:]) for aspect in aspects.T])
+
+
+def compared_columns(model: Parameters, rows: Rows) -> Array:
+    """The residuals of the continuous columns, and then the cells of the others."""
+    others = rows.auxiliary.get(OTHER_COLUMNS, np.empty((len(rows), 0)))
+    return np.c_[residuals_of(model, rows), others]
 
 
 def residuals_of(model: Parameters, rows: Rows) -> Array:

@@ -27,7 +27,7 @@ from ghfamily.fitting.processes import run_all
 from ghfamily.interpretation.grouped import GroupedRows, mixture_behind
 from ghfamily.interpretation.importance import importance_of
 from ghfamily.interpretation.resampling import searching
-from ghfamily.reports import Table, to_html
+from ghfamily.reports import Printed, Table
 
 Columns: TypeAlias = tuple[int, ...]  # positions, in increasing order
 
@@ -46,7 +46,7 @@ _SHOWN_COLUMNS = 30
 
 
 @attrs.frozen(eq=False, repr=False)
-class ColumnSelection:
+class ColumnSelection(Printed):
     """The result of `select_columns`. Print it for a table.
 
     Attributes
@@ -78,12 +78,6 @@ class ColumnSelection:
         """A pandas DataFrame with each ``column``, whether it is ``selected``, and its ``gain``."""
         columns = {"column": list(self._keys), "selected": self.support, "gain": self.gains}
         return import_extra("pandas", "cli").DataFrame(columns)
-
-    def __repr__(self) -> str:
-        return "\n".join(map(str, self._parts()))
-
-    def _repr_html_(self) -> str:
-        return to_html(*self._parts())
 
     def _parts(self) -> tuple[str, Table]:
         caption = (
@@ -117,7 +111,7 @@ def select_columns(
 
     Irrelevant columns blur groups, since each one adds parameters to estimate. This looks for the
     set of columns on which the model's number of groups, or at least two, beats one group by most.
-    It takes about 10p fits of few columns.
+    It takes some tens of fits for each column.
 
     Parameters
     ----------

@@ -104,8 +104,9 @@ def column_importance(
     model : fitted estimator
     X : array_like or frame of shape (n, p)
         Of more than 10,000 rows a sample is used.
-    y : array_like of shape (n,) or (n, q), for a regressor
-        Its columns are then the ones that are judged, since covariates are taken as given.
+    y : array_like of shape (n,) or (n, q), optional
+        As in `describe_groups`. For a regressor, its columns are the ones that are judged, since
+        covariates are taken as given.
     censored, sample_weight : array_like, optional
         As in the fit.
 

@@ -28,7 +28,7 @@ from ghfamily.interpretation.variables import (
     OUTSIDE,
     Variable,
 )
-from ghfamily.reports import Table, to_html, with_error
+from ghfamily.reports import Printed, Table, with_error
 from ghfamily.search.order import matching_order
 
 N_BOOTSTRAP = 20
@@ -61,7 +61,7 @@ class Profile(NamedTuple):
 
 
 @attrs.frozen(eq=False, repr=False)
-class GroupDescription:
+class GroupDescription(Printed):
     """The result of `describe_groups`. Print it for a table.
 
     Attributes
@@ -112,12 +112,6 @@ class GroupDescription:
         pandas, records = import_extra("pandas", "cli"), self.to_records()
         levels = pandas.Series([record["level"] for record in records], dtype=object)
         return pandas.DataFrame(records).assign(level=levels)
-
-    def __repr__(self) -> str:
-        return "\n".join(map(str, self._parts()))
-
-    def _repr_html_(self) -> str:
-        return to_html(*self._parts())
 
     def _parts(self) -> Iterator[str | Table]:
         yield "Each group's mean, or its share of each level, ± a standard error."

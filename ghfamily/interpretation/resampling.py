@@ -15,7 +15,7 @@ from ghfamily.estimators.classifier import GHClassifier
 from ghfamily.estimators.regressor import GHRegressor
 from ghfamily.fitting.replicates import replicate
 from ghfamily.interpretation.grouped import GroupedRows
-from ghfamily.reports import Table, to_html
+from ghfamily.reports import Printed, Table
 
 # The distinct rows of a bootstrap sample. Its copies would count as evidence for more groups.
 _KEPT = 1 - math.exp(-1)
@@ -25,7 +25,7 @@ LEAST_AGREEMENT = 0.8
 
 
 @attrs.frozen(eq=False, repr=False)
-class StabilityResult:
+class StabilityResult(Printed):
     """The result of `stability`. Print it for a table.
 
     Attributes
@@ -56,12 +56,6 @@ class StabilityResult:
         """A pandas DataFrame with each ``group``, its ``rows``, ``jaccard`` and ``verdict``."""
         columns = {"group": self.groups, "rows": self.sizes, "jaccard": self.jaccard}
         return import_extra("pandas", "cli").DataFrame(columns | {"verdict": self._verdicts()})
-
-    def __repr__(self) -> str:
-        return "\n".join(map(str, self._parts()))
-
-    def _repr_html_(self) -> str:
-        return to_html(*self._parts())
 
     def _verdicts(self) -> list[str]:
         return [next(w for least, w in _VERDICTS.items() if own >= least) for own in self.jaccard]

@@ -9,7 +9,7 @@ from scipy import special
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import to_floats
 from ghfamily.distributions.arguments import to_levels
-from ghfamily.reports import Table, to_html
+from ghfamily.reports import Printed, Table
 
 _QUESTIONS = {
     "coverage": "Kupiec: is their number right?",
@@ -26,7 +26,7 @@ class RatioTest(NamedTuple):
 
 
 @attrs.frozen(eq=False, repr=False)
-class BacktestResult:
+class BacktestResult(Printed):
     """The result of `backtest`. Print it for a table.
 
     Attributes
@@ -59,12 +59,6 @@ class BacktestResult:
         """A pandas DataFrame with each ``test``, its ``statistic`` and its ``p_value``."""
         rows = [(name, *test) for name, test in self.tests.items()]
         return import_extra("pandas", "cli").DataFrame(rows, columns=["test", *RatioTest._fields])
-
-    def __repr__(self) -> str:
-        return "\n".join(map(str, self._parts()))
-
-    def _repr_html_(self) -> str:
-        return to_html(*self._parts())
 
     def _parts(self) -> tuple[str, Table]:
         caption = (

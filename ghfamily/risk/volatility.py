@@ -6,7 +6,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import signal
 
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import real_array, unwrap
@@ -226,6 +225,8 @@ def _to_columns(table: Any, name: str) -> tuple[Array, Names]:
 
 def _weighted(returns: Array, decay: float, name: str) -> Array:
     """The volatilities (n + 1,) of one asset."""
+    from scipy import signal  # slow to load, and every command imports this module
+
     is_seen = ~np.isnan(returns)
     squares = returns[is_seen] ** 2
     if not squares.any():

@@ -22,7 +22,7 @@ class Axis(NamedTuple):
     is_whole: bool = False  # whether only whole numbers get ticks
 
     @classmethod
-    def around(cls, values: Array, title: str, is_whole: bool = False) -> "Axis":
+    def around(cls, values: Array, title: str) -> "Axis":
         """The range of the values, but for any so far out that they would squash the rest."""
         values = values[np.isfinite(values)]
         if not values.size:
@@ -30,7 +30,7 @@ class Axis(NamedTuple):
         least, low, high, most = np.quantile(values, [0, 0.01, 0.99, 1])
         low, high = max(least, low - (high - low)), min(most, high + (high - low))
         margin = 0.05 * (high - low) or 0.5 * abs(low) or 1.0
-        return cls(float(low - margin), float(high + margin), title, is_whole)
+        return cls(float(low - margin), float(high + margin), title)
 
     def ticks(self, most: int) -> dict[float, str]:
         """Round values, with their labels."""

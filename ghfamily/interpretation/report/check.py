@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from ghfamily.common import Array
-from ghfamily.data.rows import OTHER_COLUMNS, Rows
+from ghfamily.data.rows import Rows
 from ghfamily.fitting.replicates import Original, Simulator
-from ghfamily.inference.goodness import residuals_of
+from ghfamily.inference.goodness import compared_columns
 from ghfamily.interpretation.grouped import GroupedRows
 from ghfamily.interpretation.report.charts import Axis, Chart, figure, keyed
 from ghfamily.interpretation.report.markup import Html, paragraph, remark, table, tag
@@ -50,9 +50,9 @@ class FitCheck:
         n, p = len(rows), grouped.schema.n_columns
         n_samples = int(np.clip(min(_LEAST_DRAWS, _MOST_CELLS // p) / n, 2, 50))
         draws = Rows.join([simulator.draw(rng)[0].rows() for _ in range(n_samples)])
-        recorded = np.where(rows.sides(), rows.values, simulator.rounded(rows.values))
-        self.values = _columns(original, Rows(recorded, auxiliary=rows.auxiliary))
-        self.draws = _columns(original, draws)
+        recorded = Rows(simulator.on_grid(rows), auxiliary=rows.auxiliary)
+        self.values = compared_columns(original.parameters, recorded)
+        self.draws = compared_columns(original.parameters, draws)
         self.names, self.n_continuous = _names(grouped), rows.values.shape[1]
         self.weights, self.draw_weights = grouped.weights, np.tile(grouped.weights, n_samples)
         self.column_gaps = [self._column_gap(j) for j in range(len(self.names))]
@@ -106,11 +106,6 @@ class FitCheck:
                 "The model fits the rows fairly well: it is off by more than chance, but slightly."
             )
         return "The model fits the rows well: simulated ones are as like them as chance allows."
-
-
-def _columns(original: Original, rows: Rows) -> Array:
-    others = rows.auxiliary.get(OTHER_COLUMNS, np.empty((len(rows), 0)))
-    return np.c_[residuals_of(original.parameters, rows), others]
 
 
 def _names(grouped: GroupedRows) -> list[str]:

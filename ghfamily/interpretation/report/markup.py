@@ -5,6 +5,8 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
+from ghfamily.common import printable
+
 # The page runs no script and fetches nothing, whatever it were to contain.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
@@ -18,7 +20,7 @@ def joined(content: Any) -> Html:
     if isinstance(content, Html):
         return content
     if isinstance(content, str):
-        return Html(escape("".join(c if c.isprintable() else " " for c in content)))
+        return Html(escape(printable(content)))
     return Html("".join(map(joined, content)))
 
 

@@ -52,10 +52,10 @@ def _no_volume(source: Columns) -> Array:
 
 def _is_no_chance(has_moved: Array, is_flat: Array) -> bool:
     """Whether all prices rest together far more often than each does beside the others."""
-    others = has_moved[~is_flat]
-    rests = (np.sum(~others, axis=0) + 1) / (len(others) + 2)
     if has_moved.shape[1] == 1:
         return False
+    others = has_moved[~is_flat]
+    rests = (np.sum(~others, axis=0) + 1) / (len(others) + 2)
     return bool(rests.prod() * len(is_flat) < _BY_CHANCE * is_flat.sum())
 
 
