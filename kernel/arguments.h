@@ -13,23 +13,30 @@ struct Rows {
     const char *values;
     Index n, row_stride, column_stride;
     bool single;
-    const std::int64_t *columns; // (p), those that are observed
+    const std::int64_t *columns; // (p), those that are read
+    Index n_missing;             // cells of each row that are NaN among those
+    Index n_factors;             // categorical covariates
+    const std::int64_t *levels;  // (n, n_factors), positions among the levels of all of them
 };
 
-// G components on the p observed columns. They may be one mixture of a stack of `total` components,
+// G components on those p columns. They may be one mixture of a stack of `total` components,
 // and then every axis of length G below is a part of one of that length.
 struct Components {
-    Index G, total, p;
+    Index G, total, p, n_levels;
     const double *locations; // (G, p)
     const double *whiteners; // (G, p, p), lower triangular; or if `diagonal`, (G, p)
     const double *skewness;  // (G, p), whitened
     const double *rho;       // (G), at least the squared length of that
     const double *added;     // (G), to every squared distance
     const double *constants; // (G), log weight and normalization
+    const double *shifts;    // (G, n_levels, p), of the location at each level
+    const double *precisions,
+        *slopes; // (G, p, p), and those times the skewness; if cells are missing
     bool diagonal;
 };
 
-// The posteriors of Y, as polynomials on cells of log distance or else given for each row.
+// The posteriors of Y, as polynomials on cells of log distance or else given for each row. If rows
+// miss cells, polynomials serve only components without skewness.
 struct Posteriors {
     double start, width;
     Index n_cells;
@@ -44,6 +51,7 @@ struct Pass {
     const std::uint8_t *allowed; // (classes, G)
     const double *log_terms;     // (G, n), added to the components' log joint densities
     const double *noise;         // (n), the log joint density of one more component
+    const double *memberships;   // (G, n); if given they are the shares, and Y is 1
     std::uint8_t *left;          // (n), set for the rows that the caller must do itself
     double *log_density;         // (n)
     double *shares;              // (G, n)
@@ -52,6 +60,9 @@ struct Pass {
     double *vectors;             // (2, G, p): Z, Z/Y
     double *scatter;             // (G, p, p): ZZ'/Y; or of diagonal components, (G, p)
     double *moments;             // (G, n_cells, TERMS): powers of the offset in each cell
+    double *unseen;              // (G, 1 + p, p), as in residuals.h
+    double *by_level;            // (G, n_levels, 2 + p): count, 1/Y, Z/Y
+    double *over_y;              // (G, n), each row's term in the sum of 1/Y
 };
 
 // n events in k dimensions, each at n_nodes values of y, as in special/orthants.py.
@@ -70,7 +81,7 @@ struct Orthants {
 
 struct Routines {
     const char *name;
-    void (*distances)(const Rows &, const Components &, double *);
+    void (*distances)(const Rows &, const Components &, double *, double *);
     void (*fused_pass)(const Rows &, const Components &, const Posteriors &, const Pass &);
     void (*gig_integrals)(Index, const double *, const double *, const double *, double *);
     void (*orthants)(const Orthants &);

@@ -1,4 +1,4 @@
-// Looking up and summing by level, as in columns/by_level.py.
+// Looking up and summing by level, as in data/by_level.py.
 #pragma once
 
 #include <algorithm>

@@ -38,104 +38,144 @@ Doubles zeros(const Shape &shape) {
     return array;
 }
 
-// Components on some columns. It keeps its arrays alive.
+template <class T> const T *checked(const std::optional<Dense<T>> &array, const Shape &shape) {
+    return array ? checked(*array, shape) : nullptr;
+}
+
+using Integers = Dense<std::int64_t>;
+
+bool are_below(const Integers &positions, Index end) {
+    const std::int64_t *first = positions.data();
+    return std::all_of(first, first + positions.size(),
+                       [end](std::int64_t position) { return 0 <= position && position < end; });
+}
+
+// Components and the rows that they are to read. It keeps its arrays alive.
 struct Model {
-    Dense<std::int64_t> columns;
-    Doubles locations, whiteners, skewness, rho, added, constants;
+    py::array values; // (all columns, n)
+    Integers columns, levels;
+    Doubles locations, whiteners, skewness, shifts, rho, added, constants;
+    Index n_missing;
+    std::optional<Doubles> precisions, slopes;
 
     Components components() const {
         const Index G = constants.size(), p = columns.size();
         require(G > 0 && p > 0, "there must be a component and a column");
+        require(!n_missing || (precisions && slopes), "missing cells need the precisions");
+        const Index n_levels = shifts.size() / (G * p);
         const bool diagonal = whiteners.ndim() == 2;
         return {G,
                 G,
                 p,
+                n_levels,
                 checked(locations, {G, p}),
                 checked(whiteners, diagonal ? Shape{G, p} : Shape{G, p, p}),
                 checked(skewness, {G, p}),
                 checked(rho, {G}),
                 checked(added, {G}),
                 constants.data(),
+                checked(shifts, {G, n_levels, p}),
+                checked(precisions, {G, p, p}),
+                checked(slopes, {G, p}),
                 diagonal};
     }
 
-    // `values` is (all columns, n).
-    Rows rows(const py::array &values) const {
+    Rows rows(const Components &components) const {
         const bool single = values.dtype().equal(py::dtype::of<float>());
         require(values.ndim() == 2 && (single || values.dtype().equal(py::dtype::of<double>())),
                 "values must be a matrix of float32 or float64");
-        for (Index j = 0; j < columns.size(); j++)
-            require(0 <= columns.data()[j] && columns.data()[j] < values.shape(0),
-                    "no such column");
+        require(are_below(columns, values.shape(0)), "no such column");
+        require(levels.ndim() == 2 && are_below(levels, components.n_levels), "no such level");
+        require(0 <= n_missing && n_missing < components.p, "a row must have an observed cell");
         return {static_cast<const char *>(values.data()),
                 values.shape(1),
                 values.strides(1),
                 values.strides(0),
                 single,
-                columns.data()};
+                columns.data(),
+                n_missing,
+                levels.shape(1),
+                checked(levels, {values.shape(1), levels.shape(1)})};
     }
 };
 
-Doubles distances(const Routines &routines, const Model &model, const py::array &values) {
+// Each row's delta (G, n), and its rho, which is (G, 1) unless cells are missing.
+py::tuple distances(const Routines &routines, const Model &model) {
     const Components components = model.components();
-    const Rows rows = model.rows(values);
-    Doubles result(Shape{components.G, rows.n});
-    double *out = result.mutable_data();
+    const Rows rows = model.rows(components);
+    Doubles deltas(Shape{components.G, rows.n});
+    Doubles rhos(Shape{components.G, rows.n_missing ? rows.n : 1});
+    double *delta = deltas.mutable_data(), *rho = rhos.mutable_data();
+    std::copy_n(components.rho, rows.n_missing ? 0 : components.G, rho);
     {
         py::gil_scoped_release release;
-        routines.distances(rows, components, out);
+        routines.distances(rows, components, delta, rho);
     }
-    return result;
+    return py::make_tuple(deltas, rhos);
 }
 
-py::tuple fused_pass(const Routines &routines, const Model &model, const py::array &values,
-                     double start, double width, Index n_cells, const Doubles &posteriors,
-                     const std::optional<Doubles> &weights,
-                     const std::optional<Dense<std::int64_t>> &labels,
-                     const std::optional<Dense<std::uint8_t>> &allowed,
-                     const std::optional<Doubles> &log_terms, const Doubles &noise, bool summed,
-                     bool by_row, Index mixtures) {
+// The results have the names that they have in `Pass`. Exactly one of `posteriors` and
+// `memberships` is given.
+py::dict fused_pass(const Routines &routines, const Model &model, double start, double width,
+                    Index n_cells, const std::optional<Doubles> &posteriors,
+                    const std::optional<Doubles> &memberships,
+                    const std::optional<Doubles> &weights, const std::optional<Integers> &labels,
+                    const std::optional<Dense<std::uint8_t>> &allowed,
+                    const std::optional<Doubles> &log_terms, const Doubles &noise, bool summed,
+                    bool by_row, Index mixtures) {
     Components components = model.components();
-    const Rows rows = model.rows(values);
+    const Rows rows = model.rows(components);
     const Index G = components.G, p = components.p, n = rows.n;
     require(0 < n_cells && n_cells < 1 << 20 && width > 0 && std::isfinite(start),
             "the lattice is not valid");
     require(mixtures > 0 && G % mixtures == 0, "the mixtures must have equally many components");
+    require(memberships ? !posteriors && !by_row : bool(posteriors),
+            "either posteriors or memberships are needed");
     components.G /= mixtures;
     Posteriors law{start, width, n_cells, nullptr, nullptr};
-    if (posteriors.ndim() == 3)
+    if (posteriors && posteriors->ndim() == 3)
         law.given = checked(posteriors, {4, G, n});
     else
         law.polynomials = checked(posteriors, {2, G, n_cells, TERMS});
 
     Pass out{};
-    out.log_terms = log_terms ? checked(*log_terms, {G, n}) : nullptr;
+    out.memberships = checked(memberships, {G, n});
+    out.log_terms = checked(log_terms, {G, n});
     out.noise = noise.size() ? checked(noise, {1, n}) : nullptr;
-    out.weights = weights ? checked(*weights, {n}) : nullptr;
+    out.weights = checked(weights, {n});
     if (labels && allowed) {
         const Index n_classes = allowed->size() / components.G;
-        out.labels = checked(*labels, {n}),
-        out.allowed = checked(*allowed, {n_classes, components.G});
+        out.labels = checked(labels, {n}),
+        out.allowed = checked(allowed, {n_classes, components.G});
         require(!n || *std::max_element(out.labels, out.labels + n) < n_classes, "no such class");
     }
+    py::dict results;
     Dense<bool> left(n);
+    results["left"] = left;
     out.left = reinterpret_cast<std::uint8_t *>(left.mutable_data());
     std::fill_n(out.left, n, 0);
-    py::list results;
-    auto result = [&results](Doubles array) { return results.append(array), array.mutable_data(); };
+    auto result = [&results](const char *name, Doubles array) {
+        return results[name] = array, array.mutable_data();
+    };
     if (summed) {
-        out.totals = result(zeros({mixtures, 3})), out.scalars = result(zeros({5, G}));
-        out.vectors = result(zeros({2, G, p}));
-        out.scatter = result(zeros({G, p, components.diagonal ? 1 : p}));
-        out.moments = result(zeros({G, n_cells, TERMS}));
+        out.totals = result("totals", zeros({mixtures, 3}));
+        out.scalars = result("scalars", zeros({5, G}));
+        out.vectors = result("vectors", zeros({2, G, p}));
+        out.scatter = result("scatter", zeros({G, p, components.diagonal ? 1 : p}));
+        out.moments = result("moments", zeros({G, n_cells, TERMS}));
+        out.by_level = result("by_level", zeros({G, components.n_levels, 2 + p}));
+        out.unseen = rows.n_missing ? result("unseen", zeros({G, 1 + p, p})) : nullptr;
+        out.over_y = rows.n_factors > 1 ? result("over_y", zeros({G, n})) : nullptr;
     }
-    if (by_row)
-        out.log_density = result(Doubles(mixtures * n)), out.shares = result(Doubles(Shape{G, n}));
+    if (by_row) {
+        out.log_density = result("log_density", Doubles(mixtures * n));
+        out.shares = result("shares", Doubles(Shape{G, n}));
+    }
     {
         py::gil_scoped_release release;
         routines.fused_pass(rows, components, law, out);
     }
-    return py::make_tuple(left, results);
+    return results;
 }
 
 // As gig_posterior in mixing/gig.py, (4, G, n). None if an argument is beyond the routine's range.
@@ -202,7 +242,7 @@ py::tuple orthants(const Routines &routines, const Doubles &correlations, const 
                           offsets.data(),
                           checked(drifts, {n, k}),
                           checked(y, {n, J}),
-                          log_weights ? checked(*log_weights, {n, J}) : nullptr,
+                          checked(log_weights, {n, J}),
                           log_p.mutable_data(),
                           times_root.mutable_data(),
                           over_root.mutable_data(),
@@ -301,7 +341,8 @@ Doubles sum_all(const Routines &, const Doubles &values, const Dense<std::int64_
 
 PYBIND11_MODULE(_compiled, module) {
     py::class_<Model>(module, "Model")
-        .def(py::init<Dense<std::int64_t>, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles>());
+        .def(py::init<py::array, Integers, Integers, Doubles, Doubles, Doubles, Doubles, Doubles,
+                      Doubles, Doubles, Index, std::optional<Doubles>, std::optional<Doubles>>());
     py::class_<Routines>(module, "Routines")
         .def_readonly("name", &Routines::name)
         .def("distances", distances)

@@ -28,6 +28,8 @@ namespace baseline {
 constexpr int LANES = 2;
 #include "lanes.h"
 #include "bessel.h"
+#include "tiles.h"
+#include "residuals.h"
 #include "pass.h"
 #include "orthants.h"
 }
@@ -38,6 +40,8 @@ namespace avx2 {
 constexpr int LANES = 4;
 #include "lanes.h"
 #include "bessel.h"
+#include "tiles.h"
+#include "residuals.h"
 #include "pass.h"
 #include "orthants.h"
 }
@@ -48,6 +52,8 @@ namespace avx512 {
 constexpr int LANES = 8;
 #include "lanes.h"
 #include "bessel.h"
+#include "tiles.h"
+#include "residuals.h"
 #include "pass.h"
 #include "orthants.h"
 }

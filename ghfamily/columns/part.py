@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 from ghfamily.columns.base import ColumnModel
-from ghfamily.columns.by_level import look_up, sum_by_level
 from ghfamily.columns.records import decode_column_model, encode_column_model
 from ghfamily.columns.tally import Tally, thinned
 from ghfamily.common import Array
 from ghfamily.covariance.scales import Scales
+from ghfamily.data.by_level import look_up, sum_by_level
 from ghfamily.data.rows import OTHER_COLUMNS, Block, Rows
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.base import ColumnPart, Sums, UpdateContext

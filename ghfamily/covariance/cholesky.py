@@ -1,6 +1,8 @@
 """Factorizing stacks of scale matrices."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +29,22 @@ def singular() -> FitError:
     return FitError("a component's scale matrix became singular")
 
 
+@contextmanager
+def singular_as_fit_error() -> Iterator[None]:
+    """Raise that error in place of NumPy's."""
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise singular() from None
+
+
 def factorize(scales: Array) -> Factors:
     """The factors of matrices (G, p, p), or a `FitError` if one is not positive definite."""
     if kernel.routines and scales.shape[1] <= _MOST_COMPILED:
         factors = Factors(*kernel.routines.factorize(scales))
     else:
-        try:
+        with singular_as_fit_error():
             roots = np.linalg.cholesky(scales)
-        except np.linalg.LinAlgError:
-            raise singular() from None
         whiteners = np.array([lapack.dtrtri(root.T, lower=False)[0].T for root in roots])
         log_determinants = 2 * np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
         factors = Factors(roots, whiteners, whiteners.mT @ whiteners, log_determinants)

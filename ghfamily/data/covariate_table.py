@@ -89,13 +89,13 @@ class Table(NamedTuple):
         return {spellings[k] for k in np.unique(which[is_used]).tolist()}
 
     def coded(self, j: int, levels: list[str] | None, is_used: Array | bool) -> Array:
-        """Column j as numbers (n, 1), or as an indicator for each of its levels but the first."""
+        """Column j as numbers, or as the positions of its cells among the `levels`, shape (n,)."""
         if levels is None:
             if self.columns[j].dtype.kind in "mM":
                 raise ValueError(f"{self.describe(j)} of X holds times; convert them to numbers")
             values = to_floats(self.columns[j], f"{self.describe(j)} of X")
             self._refuse(j, ~(np.abs(values) <= LARGEST_VALUE), "is missing (NaN) or infinite")
-            return values[:, None]
+            return values
         # A cell is the level that is spelt as it is, or else the one of its value: 1.0 is 1.
         spellings, which = self._spellings(j)
         by_value = {level_key(level.strip()): k for k, level in enumerate(levels)}
@@ -106,7 +106,7 @@ class Table(NamedTuple):
             shown = ", ".join(map(repr, levels[:10])) + ", ..." * (len(levels) > 10)
             level = spellings[which[is_new.argmax()]]
             self._refuse(j, is_new, f"has the level {level!r}, and the fit saw only {shown}")
-        return (codes[:, None] == np.arange(1, len(levels))).astype(float)
+        return codes.clip(0).astype(float)
 
     def _spellings(self, j: int) -> tuple[list[str], Array]:
         """A column's distinct cells as text, and each row's position among them."""

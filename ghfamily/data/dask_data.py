@@ -9,6 +9,7 @@ import attrs
 
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import fill_masked
+from ghfamily.data.covariates import stored, stored_like
 from ghfamily.data.dataset import ArrayData, Blocking, Dataset, call_through
 from ghfamily.data.rows import Auxiliary, Block, Rows
 from ghfamily.data.threads import computing
@@ -30,6 +31,11 @@ class DaskData(Dataset):
         da = import_extra("dask.array", "dask")
         return da.asarray(extra).rechunk((self.values.chunks[0], *extra.shape[1:]))
 
+    @property
+    def _kinds(self) -> Auxiliary:
+        """The auxiliary columns without their rows, for a task to read its chunks by."""
+        return {name: stored_like(own, None) for name, own in self.auxiliary.items()}
+
     @cached_property
     def _chunks(self) -> list[list[Any]]:
         """The delayed chunks of the values, the weights, the labels and the auxiliary columns."""
@@ -40,8 +46,8 @@ class DaskData(Dataset):
                 return [None] * len(values)
             return list(self._aligned(extra).to_delayed().ravel())
 
-        by_name = {name: chunks_of(columns) for name, columns in self.auxiliary.items()}
-        auxiliary = [{name: own[k] for name, own in by_name.items()} for k in range(len(values))]
+        of_each = [chunks_of(stored(own)) for own in self.auxiliary.values()]
+        auxiliary = [[own[k] for own in of_each] for k in range(len(values))]
         return [values, chunks_of(self.weights), chunks_of(self.labels), auxiliary]
 
     def map_pieces(
@@ -50,15 +56,17 @@ class DaskData(Dataset):
         dask = import_extra("dask", "dask")
         function = partial(call_through, self.screen, function)
         # A name of its own, or fits that share a cluster would run each other's function.
-        task = dask.delayed(_Task(function), name=f"ghfamily-{uuid4().hex}", traverse=False)
+        task = dask.delayed(
+            _Task(function, self._kinds), name=f"ghfamily-{uuid4().hex}", traverse=False
+        )
         columns = self._chunks if arguments is None else [*self._chunks, arguments]
         return dask.compute(*(task(*piece) for piece in zip(*columns, strict=True)))
 
     def map_rows(self, function: Callable[[Block], Array], like: Array) -> Any:
         return import_extra("dask.array", "dask").map_blocks(
-            partial(_map_chunk, function, self.blocking, self.screen, like, list(self.auxiliary)),
+            partial(_map_chunk, function, self.blocking, self.screen, like, self._kinds),
             self.values,
-            *map(self._aligned, self.auxiliary.values()),
+            *(self._aligned(stored(own)) for own in self.auxiliary.values()),
             chunks=(self.values.chunks[0], *like.shape[1:]),
             drop_axis=[1] if like.ndim == 1 else [],
             meta=like,
@@ -73,12 +81,19 @@ class _Task:
     """A function of `Rows`, wrapped so that Dask does not look inside it."""
 
     function: Callable[..., Any]
+    kinds: Auxiliary
 
     def __call__(
-        self, values: Array, weights: Array, labels: Array, auxiliary: Auxiliary, *arguments: Any
+        self, values: Array, weights: Array, labels: Array, chunks: list[Array], *arguments: Any
     ) -> Any:
+        auxiliary = _auxiliary(self.kinds, chunks)
         with computing():
             return self.function(Rows(fill_masked(values), weights, labels, auxiliary), *arguments)
+
+
+def _auxiliary(kinds: Auxiliary, chunks: Sequence[Array]) -> Auxiliary:
+    pairs = zip(kinds.items(), chunks, strict=True)
+    return {name: stored_like(kind, chunk) for (name, kind), chunk in pairs}
 
 
 def _map_chunk(
@@ -86,10 +101,10 @@ def _map_chunk(
     blocking: Blocking,
     screen: Any,
     like: Array,
-    names: list[str],
+    kinds: Auxiliary,
     values: Array,
-    *auxiliary: Array,
+    *chunks: Array,
 ) -> Array:
-    rows = Rows(fill_masked(values), auxiliary=dict(zip(names, auxiliary, strict=True)))
+    rows = Rows(fill_masked(values), auxiliary=_auxiliary(kinds, chunks))
     with computing():
         return ArrayData(rows, blocking=blocking, screen=screen).map_rows(function, like)

@@ -1,18 +1,23 @@
 """Covariates coded as numbers, and whitened for fitting."""
 
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+from scipy import linalg
 
 from ghfamily.common import Array
 from ghfamily.data.columns import Names, describe_columns
 from ghfamily.data.covariate_table import Table
+from ghfamily.data.covariates import Basis, Covariates
 from ghfamily.data.dask_table import DaskTable
+from ghfamily.data.rows import even_slices
 from ghfamily.messages import Argument, Message
 
 _COLLINEAR = 1e-10  # of a covariate's variance, that the earlier ones leave
+_CELLS_AT_ONCE = 2_000_000  # of indicators
 
 
 def find_levels(
@@ -49,7 +54,10 @@ def _levels_of_piece(
 
 
 class _Moments(NamedTuple):
-    """Some coded rows' weight, mean (D,) and extent (2, D), and R with R'R as their scatter."""
+    """Some coded rows' weight and mean (D,), and R with R'R as their scatter.
+
+    `extent` (2, q) has the least and the greatest value of each numeric column.
+    """
 
     weight: float
     mean: Array
@@ -57,12 +65,13 @@ class _Moments(NamedTuple):
     triangle: Array
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Terms:
     """Some columns of X as D coded ones, and these as the d that are fitted.
 
-    `levels` has None for a numeric column. The fitted covariates are (coded - `centre`) @
-    `whitener`, of shape (D, d), whose row is 0 for a coded column that the earlier ones determine.
+    `levels` has None for a numeric column. A categorical one is coded by an indicator for each
+    level but the first. The fitted covariates are (coded - `centre`) @ `whitener`, of shape (D, d),
+    whose row is 0 for a coded column that the earlier ones determine.
     """
 
     columns: list[int]
@@ -78,35 +87,109 @@ class Terms:
             return terms
         pieces = [piece for piece in table.map(terms._moments, weights / weights.sum()) if piece]
         centre = np.average([piece.mean for piece in pieces], 0, [piece.weight for piece in pieces])
-        is_constant = np.ptp(np.concatenate([piece.extent for piece in pieces]), axis=0) == 0
         within = [piece.triangle for piece in pieces]
         between = [piece.weight**0.5 * (piece.mean - centre) for piece in pieces]
-        centred = np.where(is_constant, 0, np.vstack([*within, *between]))
+        centred = np.vstack([*within, *between])
+        is_constant = np.ptp(np.concatenate([piece.extent for piece in pieces]), axis=0) == 0
+        centred[:, terms._numeric[is_constant]] = 0
         return attrs.evolve(terms, centre=centre, whitener=_whitener(centred))
 
+    @cached_property
+    def _starts(self) -> Array:
+        """Where each column's coded ones begin."""
+        return np.cumsum([0, *(1 if own is None else len(own) - 1 for own in self.levels)])
+
+    @cached_property
+    def _numeric(self) -> Array:
+        """Where the numeric columns are among the coded ones."""
+        return self._starts[:-1][[own is None for own in self.levels]]
+
+    @cached_property
+    def _indicators(self) -> list[slice]:
+        """Where each categorical column's indicators are."""
+        each = zip(pairwise(self._starts.tolist()), self.levels, strict=True)
+        return [slice(*ends) for ends, levels in each if levels is not None]
+
+    def _read(self, table: Table, weights: Array) -> tuple[Array, list[Array]]:
+        """The numeric columns (n, q), and each categorical one as positions among its levels.
+
+        Only a row that has weight must have known levels.
+        """
+        numeric, codes = [np.empty((table.n_rows, 0))], list[Array]()
+        for j, levels in zip(self.columns, self.levels, strict=True):
+            (numeric if levels is None else codes).append(table.coded(j, levels, weights > 0))
+        return np.column_stack(numeric), codes
+
     def _moments(self, table: Table, weights: Array) -> _Moments | None:
-        coded, total = self.coded(table, weights > 0), weights.sum()
+        """The scatter is that within the cells of the table of levels, and that between them."""
+        (numeric, codes), is_used, total = self._read(table, weights), weights > 0, weights.sum()
         if not total:
             return None
-        mean, used = weights @ coded / total, coded[weights > 0]
-        triangle: Any = np.linalg.qr((coded - mean) * np.sqrt(weights)[:, None], mode="r")
-        return _Moments(total, mean, np.array([used.min(axis=0), used.max(axis=0)]), triangle)
+        if not is_used.all():
+            numeric, weights, codes = (
+                numeric[is_used],
+                weights[is_used],
+                [c[is_used] for c in codes],
+            )
+        first, cell = _cells(codes, weights.size)
+        masses, mean = np.bincount(cell, weights), np.zeros(self._starts[-1])
+        cell_means = np.empty((masses.size, numeric.shape[1]))
+        for j, column in enumerate(numeric.T):  # from one of its values, which spares digits
+            cell_means[:, j] = (
+                column[0] + np.bincount(cell, weights * (column - column[0])) / masses
+            )
+        mean[self._numeric] = masses @ cell_means / total
+        for own, place in zip(codes, self._indicators, strict=True):
+            mean[place] = np.bincount(own.astype(int), weights, 1 + mean[place].size)[1:] / total
 
-    def coded(self, table: Table, is_used: Array | bool = True) -> Array:
-        """The columns as numbers, shape (n, D). Only a row that is used must have known levels."""
-        pairs = zip(self.columns, self.levels, strict=True)
-        nothing = np.empty((table.n_rows, 0))
-        return np.hstack([nothing, *(table.coded(j, levels, is_used) for j, levels in pairs)])
+        within = _triangle((numeric - cell_means[cell]) * np.sqrt(weights)[:, None])
+        triangle = np.zeros((len(within), mean.size))
+        triangle[:, self._numeric] = within
+        for some in even_slices(masses.size, max(_CELLS_AT_ONCE // max(mean.size, 1), mean.size)):
+            coded = np.zeros((masses[some].size, mean.size))
+            coded[:, self._numeric] = cell_means[some]
+            for own, place in zip(codes, self._indicators, strict=True):
+                coded[:, place] = own[first[some], None] == 1 + np.arange(mean[place].size)
+            triangle = _triangle(np.r_[triangle, (coded - mean) * np.sqrt(masses[some, None])])
+        extent = np.array([[own.min(), own.max()] for own in numeric.T]).reshape(-1, 2).T
+        return _Moments(total, mean, extent, triangle)
 
-    def whitened(self, table: Table, weights: Array) -> Array:
-        """The covariates as they are fitted, shape (n, d)."""
-        return (self.coded(table, weights > 0) - self.centre) @ self.whitener
+    def whitened(self, table: Table | DaskTable, weights: Array, with_one: bool = False) -> Any:
+        """The covariates as they are fitted, shape (n, d), or `with_one` after a column of 1.
 
-    def unwhitened(self, whitened: Array) -> Array:
-        """The inverse of `whitened`, shape (n, D). A redundant column is put at its mean."""
-        coded, is_fitted = np.tile(self.centre, (len(whitened), 1)), self.whitener.any(axis=1)
-        coded[:, is_fitted] += np.linalg.solve(self.whitener[is_fitted].T, whitened.T).T
-        return coded
+        If some have levels, they are `Covariates`.
+        """
+        if not self._indicators:
+            like = np.empty((0, with_one + self.size))
+            return table.map_rows(partial(self._stored, self.whitener, with_one), weights, like)
+        # The numeric columns get the scales that whitening gives them, whatever their own units.
+        axes, triangle = np.linalg.qr(self.whitener[self._numeric].T)
+        of_levels = [
+            np.r_[np.zeros((1, self.size)), self.whitener[own]] for own in self._indicators
+        ]
+        # A row has one level of the first covariate, which can therefore carry the constants.
+        of_levels[0] -= sum(self.centre[own] @ self.whitener[own] for own in self._indicators)
+        matrix = np.vstack([axes.T, *of_levels])
+        if with_one:
+            matrix = np.c_[np.zeros(len(matrix)), matrix]
+            matrix[len(triangle) : len(triangle) + len(of_levels[0]), 0] = 1
+        like = np.empty((0, len(triangle) + len(of_levels)))
+        values = table.map_rows(partial(self._stored, triangle.T, False), weights, like)
+        return Covariates(values, Basis(matrix, np.cumsum([0, *map(len, of_levels)])))
+
+    def _stored(self, whitener: Array, with_one: bool, table: Table, weights: Array) -> Array:
+        numeric, codes = self._read(table, weights)
+        numeric = (numeric - self.centre[self._numeric]) @ whitener
+        return np.column_stack([*[np.ones(len(numeric))] * with_one, numeric, *codes])
+
+    def effects(self, table: Table, coefficients: Array) -> Array:
+        """The centred coded columns times `coefficients` (G, D), shape (G, n)."""
+        numeric, codes = self._read(table, np.ones(table.n_rows))
+        effects = coefficients[:, self._numeric] @ (numeric - self.centre[self._numeric]).T
+        for own, place in zip(codes, self._indicators, strict=True):
+            shifts = np.c_[np.zeros(len(coefficients)), coefficients[:, place]]
+            effects += shifts[:, own.astype(int)] - shifts[:, 1:] @ self.centre[place, None]
+        return effects
 
     def names(self, columns: Names) -> list[str]:
         """The names of the coded columns, such as "age" and "sex[male]"."""
@@ -140,17 +223,34 @@ class Terms:
         return cls([int(j) for j in entry["columns"]], levels, centre, whitener)
 
 
+def _cells(codes: list[Array], n: int) -> tuple[Array, Array]:
+    """The first row of each combination of levels that occurs, and each row's combination."""
+    first, cell = np.zeros(1, np.intp), np.zeros(n, np.intp)
+    for own in codes:
+        keys = cell * int(own.max() + 1) + own.astype(np.intp)
+        _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
+    return first, cell
+
+
+def _triangle(rows: Array) -> Any:
+    """R of the QR decomposition, which has the rows' scatter but is short."""
+    return np.linalg.qr(rows, mode="r")
+
+
 def _whitener(centred: Array) -> Array:
     """The matrix that makes centred columns orthonormal. Of collinear ones, the first stay."""
-    triangle: Any = np.linalg.qr(centred, mode="r")  # as the rows, but short
-    kept = np.zeros((centred.shape[1], 0))
-    for j, column in enumerate(triangle.T):
-        combination = np.eye(1, len(kept), j)[0]
-        for _ in range(2):  # the second time removes the rounding of the first
-            combination -= kept @ ((triangle @ kept).T @ (triangle @ combination))
-        if (length := np.linalg.norm(triangle @ combination)) ** 2 > _COLLINEAR * column @ column:
-            kept = np.c_[kept, combination / length]
-    return kept
+    D = centred.shape[1]
+    triangle = _triangle(np.r_[centred, np.zeros((max(D - len(centred), 0), D))])
+    least, kept, identity = _COLLINEAR * (triangle**2).sum(axis=0), list[int](), np.eye(D)
+    for j in range(D):
+        k = len(kept)
+        if triangle[k, k] ** 2 > least[j]:
+            kept.append(j)
+        elif j < D - 1:
+            triangle = linalg.qr_delete(identity, triangle, k, which="col", check_finite=False)[1]
+    triangle, whitener = triangle[: len(kept), : len(kept)], np.zeros((D, len(kept)))
+    whitener[kept] = linalg.solve_triangular(triangle, np.diag(np.sign(triangle.diagonal())))
+    return whitener
 
 
 class Design(NamedTuple):

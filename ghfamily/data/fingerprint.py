@@ -3,6 +3,7 @@
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.covariates import stored
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.rows import Rows, even_slices
 
@@ -19,7 +20,7 @@ def _sum_of_hashes(rows: Rows) -> int:
     for part in (rows[piece] for piece in even_slices(len(rows), _ROWS_AT_ONCE)):
         hashes = np.full(len(part), 0x9E3779B97F4A7C15, np.uint64)
         labels = [] if part.labels is None else [part.labels]
-        auxiliary = [column for own in part.auxiliary.values() for column in own.T]
+        auxiliary = [column for own in part.auxiliary.values() for column in stored(own).T]
         for column in (*part.values.T, part.weights_or_ones(), *labels, *auxiliary):
             values = np.where(
                 np.isnan(column), np.inf, column.astype(float) + 0.0

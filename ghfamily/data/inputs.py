@@ -11,6 +11,7 @@ from sklearn.utils import check_array
 from ghfamily.common import Array, import_extra
 from ghfamily.data.arrays import Labelled, fill_masked, is_dask, real_array, unwrap
 from ghfamily.data.columns import Names, describe_columns, to_names
+from ghfamily.data.covariates import stored, stored_like
 from ghfamily.data.dask_data import DaskData
 from ghfamily.data.dataset import ArrayData, Blocking, Dataset
 from ghfamily.data.rows import Auxiliary, Block, Rows, block_rows
@@ -59,7 +60,10 @@ class Matrix:
 
     def rows(self, index: Any = slice(None)) -> Rows:
         """Some rows with their auxiliary columns, in memory and in float64."""
-        auxiliary = {name: np.asarray(own[index]) for name, own in self.auxiliary.items()}
+        auxiliary = {
+            name: stored_like(own, np.asarray(stored(own)[index]))
+            for name, own in self.auxiliary.items()
+        }
         return Rows(self.take(index), auxiliary=auxiliary)
 
     def with_rows(self, rows: Rows) -> "Matrix":

@@ -9,9 +9,11 @@ import numpy as np
 
 from ghfamily import kernel
 from ghfamily.common import Array
+from ghfamily.data.covariates import joined
 
 # The columns that the parts of a model read, as an array (n, ·) under the name of each part.
-Auxiliary: TypeAlias = Mapping[str, Array]
+# Covariates that have levels are `Covariates`, which stand for such an array.
+Auxiliary: TypeAlias = Mapping[str, Any]
 
 # The name of the auxiliary columns that the model describes, as it does the continuous ones. They
 # may have missing cells. Those of any other part are covariates, which it takes as given.
@@ -55,10 +57,7 @@ class Rows:
             np.concatenate([part.values for part in parts], dtype=float),
             np.concatenate([part.weights_or_ones() for part in parts]),
             np.concatenate(labels) if labels else None,
-            {
-                name: np.concatenate([p.auxiliary[name] for p in parts])
-                for name in parts[0].auxiliary
-            },
+            {name: joined([part.auxiliary[name] for part in parts]) for name in parts[0].auxiliary},
         )
 
     def weights_or_ones(self) -> Array:
@@ -161,7 +160,7 @@ def take_rows(auxiliary: Auxiliary, index: Any) -> Auxiliary:
     return {name: columns[index] for name, columns in auxiliary.items()}
 
 
-def covariates_among(auxiliary: Auxiliary) -> list[Array]:
+def covariates_among(auxiliary: Auxiliary) -> list[Any]:
     """The arrays that the model takes as given."""
     return [columns for name, columns in auxiliary.items() if name not in OUTCOMES]
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
+from ghfamily.data.covariates import Covariates, stored
 from ghfamily.data.dataset import Dataset
 from ghfamily.data.levels import Levels
 from ghfamily.data.rows import CENSORED, OTHER_COLUMNS, OUTCOMES, Rows, has_observed_cell
@@ -231,8 +232,11 @@ class DataSummary:
 
 
 def _longest_rows(rows: Rows) -> dict[str, float]:
-    given = {name: own for name, own in rows.auxiliary.items() if name not in OUTCOMES}
-    return {name: float(np.vecdot(own, own).max(initial=0) ** 0.5) for name, own in given.items()}
+    return {
+        name: float(Covariates.of(own).squared_lengths().max(initial=0) ** 0.5)
+        for name, own in rows.auxiliary.items()
+        if name not in OUTCOMES
+    }
 
 
 def _take_usable(rows: Rows, ranks: Array) -> Rows:
@@ -261,7 +265,7 @@ def _first_of_each_class(count: int, rows: Rows) -> Rows:
 def merge_ties(rows: Rows) -> Rows:
     """Sort the rows and merge copies, so that neither order nor repetition can matter."""
     keys = rows.values
-    for more in (rows.labels, *rows.auxiliary.values()):
+    for more in (rows.labels, *map(stored, rows.auxiliary.values())):
         keys = keys if more is None else np.column_stack([keys, more])
     keys = np.where(np.isnan(keys), np.inf, keys)
     order = np.argsort(keys[:, 0])

@@ -40,7 +40,7 @@ class DenseResiduals(Residuals):
         location = model.parts.location
         if isinstance(location, RegressedLocation):
             white_slopes = scales.whiteners @ location.coefficients
-            self.white -= white_slopes @ block.auxiliary[location.name].T
+            self.white -= location.covariates(block.auxiliary).times(white_slopes)
         if self.projection is not None:
             self.projection.project(self.white)
         if block.dimension == 0:  # nothing is observed; what is left is rounding

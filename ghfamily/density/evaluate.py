@@ -93,7 +93,7 @@ class Evaluator:
         zeros = np.zeros(len(parameters.laws))
         self.added, self.added_rho = (zeros if a is None else a for a in (added, added_rho))
         self.effort, self._laws = effort, Laws(parameters.laws)
-        self._tables: dict[tuple[int, ...], PosteriorTable] = {}
+        self._tables: dict[tuple[int, bytes], PosteriorTable] = {}
         self._marginals: dict[tuple[int, ...], Evaluator] = {}
         log_weights = np.log(np.maximum(parameters.shares, 1e-300))
         self.log_weights = log_weights if offset is None else log_weights + offset
@@ -165,16 +165,15 @@ class Evaluator:
         laws, key = self.parameters.laws, block.key
         if key is None or delta.shape[1] < TABLE_FROM or block.dimension == 0:
             return DirectLookup(delta, posteriors(laws, delta, rho, block.dimension))
-        return self.table(key, rho).look_up(delta)
+        return self.table(block.dimension, rho).look_up(delta)
 
-    def table(self, missing: tuple[int, ...], rho: Array) -> PosteriorTable:
-        """The table for rows with these missing columns. Two threads may build it, identically."""
-        if missing not in self._tables:
-            laws, p = self.parameters.laws, self.parameters.locations.shape[1]
-            self._tables[missing] = PosteriorTable(
-                laws, rho, p - len(missing), *self._table_range()
-            )
-        return self._tables[missing]
+    def table(self, dimension: int, rho: Array) -> PosteriorTable:
+        """The table for so many cells and this ρ. Two threads may build it, identically."""
+        key = dimension, rho.tobytes()
+        if key not in self._tables:
+            laws = self.parameters.laws
+            self._tables[key] = PosteriorTable(laws, rho, dimension, *self._table_range())
+        return self._tables[key]
 
     def _table_range(self) -> tuple[float, float]:
         smallest = float((self.added + self.delta_range.nearest / 20).min())

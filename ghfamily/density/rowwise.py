@@ -27,7 +27,7 @@ def memberships(
     if not suits_kernel(evaluator, block):
         return by_numpy(block)
     fused = fused_pass(evaluator, block, allowed)
-    (log_densities, shares), left = fused.by_row, fused.left
+    log_densities, shares, left = fused.results["log_density"], fused.results["shares"], fused.left
     if left.any():
         of_all = np.tile(left, evaluator.parameters.n_mixtures)
         log_densities[of_all], shares[:, left] = by_numpy(block.keep(left))

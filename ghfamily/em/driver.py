@@ -1,5 +1,6 @@
 """The EM loop."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Self, TypeAlias
 
@@ -82,11 +83,15 @@ class Run:
         return self
 
     def _try(self, proposal: Proposal) -> None:
-        problem, gain = self.problem, 0.0
+        problem, gain, trouble = self.problem, 0.0, None
         delta_range = DistanceRange(self.state.statistics.nearest, self.state.statistics.farthest)
         try:
-            trial = problem.evaluate(proposal.parameters, proposal.smoothing, delta_range)
-            trouble, gain = find_singularity(problem, trial), problem.gain(self.state, trial)
+            trial = problem.trial(proposal.parameters, proposal.smoothing, delta_range)
+            if math.isfinite(trial.statistics.log_likelihood):
+                gain = problem.gain(self.state, trial)
+            if gain > 0 or proposal.judge is None:  # a rejected proposal needs no priors
+                state = problem.adopt(trial)
+                trouble = find_singularity(problem, state)
         except FitError as error:
             trouble = str(error)
         accepted = not trouble and gain > 0
@@ -95,7 +100,7 @@ class Run:
         else:  # where EM itself leads is where the run is going
             self.failure = trouble
         if accepted:
-            self.state = trial
+            self.state = state
             self._climbed.append(self._climbed[-1] + gain)
             self._decide(gain, was_plain=proposal.judge is None)
 

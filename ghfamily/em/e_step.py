@@ -6,19 +6,14 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.covariance.dense import Dense
-from ghfamily.covariance.low_rank import LowRank
-from ghfamily.data.rows import UNLABELLED, Block
+from ghfamily.data.rows import Block
 from ghfamily.density.censored import CensoredResiduals
-from ghfamily.density.dense_residuals import lift_dense
 from ghfamily.density.evaluate import Evaluator
-from ghfamily.density.fused import Fused, fused_pass, split_covariates, suits_kernel
-from ghfamily.density.low_rank_residuals import lift_diagonal
-from ghfamily.density.residuals import Moments
+from ghfamily.density.fused import Fused, fused_pass, suits_kernel, whole_moments
+from ghfamily.density.lookup import Condensed
 from ghfamily.density.rowwise import restricted
 from ghfamily.em.profile import LATTICE, NODES, Profile, WeightedDistances
 from ghfamily.em.statistics import Statistics
-from ghfamily.parts.base import Sums
 from ghfamily.special.table import from_moments
 
 
@@ -32,7 +27,8 @@ class EStep:
     allowed : bool (K, G), optional
         The components that a row of each class may belong to.
     obey_labels : bool
-        Take the labels as the responsibilities. This turns a partition into a start.
+        Take the labels as the responsibilities. This turns a partition into a start, whose
+        components must be Gaussian.
     with_profile : bool
     """
 
@@ -42,43 +38,41 @@ class EStep:
     with_profile: bool = False
 
     def __call__(self, block: Block) -> Statistics:
-        if self.obey_labels and block.labels is not None and block.labels.ndim == 1:
-            own = np.eye(len(self.evaluator.parameters.laws), dtype=bool)
-            weights = (block.labels != UNLABELLED) * (
-                1.0 if block.weights is None else block.weights
-            )
-            return EStep(self.evaluator, own)(attrs.evolve(block, weights=weights))
         if not block.has_continuous_cells:
             return self._without_continuous_cells(block)
-        if self.obey_labels or not suits_kernel(self.evaluator, block):
+        if not suits_kernel(self.evaluator, block):
             return self._by_numpy(block)
-        fused = fused_pass(self.evaluator, block, self.allowed, LATTICE)
-        if self.evaluator.parameters.n_mixtures > 1 and fused.left.any():
-            return self._by_numpy(block)  # the other mixtures have already counted those rows
-        sums = self._from_kernel(block, fused)
-        return sums + self._by_numpy(block.keep(fused.left)) if fused.left.any() else sums
+        model, given = self.evaluator.parameters, self._given_memberships(block)
+        by_row = model.parts.sums_memberships or (self.with_profile and block.key is None)
+        fused = fused_pass(self.evaluator, block, self.allowed, LATTICE, given, by_row)
+        if not fused.left.any():
+            return self._from_kernel(block, fused, given)
+        if model.n_mixtures > 1 or given is not None:
+            return self._by_numpy(block)  # the kernel's sums have already counted those rows
+        return self._from_kernel(block, fused, None) + self._by_numpy(block.keep(fused.left))
 
-    def _from_kernel(self, block: Block, fused: Fused) -> Statistics:
-        totals, scalars, vectors, scatter, powers = fused.sums
-        count, y, inverse_y, log_y, nearest = scalars
-        profile, rho = Profile(), fused.rho
+    def _given_memberships(self, block: Block) -> Array | None:
+        """The rows' memberships (G, B), if the labels decide them."""
+        if not self.obey_labels or block.labels is None:
+            return None
+        if block.labels.ndim > 1:
+            return block.labels.T.astype(float, order="C")
+        return 1.0 * (block.labels == np.arange(len(self.evaluator.parameters.laws))[:, None])
+
+    def _from_kernel(self, block: Block, fused: Fused, given: Array | None) -> Statistics:
+        model, results = self.evaluator.parameters, fused.results
+        count, y, inverse_y, log_y, nearest = results["scalars"]
+        totals, weight = results["totals"], results.get("shares", given)
+        if weight is not None:
+            if fused.left.any():
+                weight[:, fused.left] = 0
+            if block.weights is not None:
+                weight *= block.weights
+        points = None
         if fused.table is not None:
-            delta, weight, y, log_y, lattice = fused.table.condense(from_moments(powers))
-            if self.with_profile:
-                distances = WeightedDistances(block.dimension, rho, delta, weight)
-                profile = Profile.of(block.key, distances, lattice)
-        elif self.with_profile:
-            distances = WeightedDistances(block.dimension, rho, NODES, from_moments(powers))
-            profile = Profile.of(block.key, distances, LATTICE)
-
-        model, moments = self.evaluator.parameters, Moments(vectors[0], vectors[1], scatter)
-        location: Sums = ()
-        if n_slopes := model.parts.location.n_slopes:
-            moments, location = split_covariates(moments, model.scales, n_slopes)
-        if isinstance(model.scales, LowRank):
-            moments = lift_diagonal(model, model.scales, fused.columns, moments, count, y)
-        elif isinstance(model.scales, Dense) and block.patterns is not None:
-            moments = lift_dense(model, model.scales, fused.columns, moments, count, y)
+            points = fused.table.condense(from_moments(results["moments"]))
+            y, log_y = points.y, points.log_y
+        moments, location = whole_moments(model, block, fused, count, y)
         return Statistics(
             totals[:, 0],
             float(totals[:, 1].sum()),
@@ -88,22 +82,12 @@ class EStep:
             inverse_y,
             log_y,
             *moments,
-            profile=profile,
+            profile=_profile(block, fused, points, weight) if self.with_profile else Profile(),
             nearest=nearest,
             farthest=float(totals[:, 2].max()),
             location=location,
-            parts=self._parts_from_kernel(block, fused),
+            parts={} if weight is None else model.parts.statistics(block, weight),
         )
-
-    def _parts_from_kernel(self, block: Block, fused: Fused) -> dict[str, Sums]:
-        """The parts' sums over the rows that the kernel has done."""
-        if not fused.by_row:
-            return {}
-        memberships = fused.by_row[1]
-        memberships[:, fused.left] = 0
-        if block.weights is not None:
-            memberships *= block.weights
-        return self.evaluator.parameters.parts.statistics(block, memberships)
 
     def _by_numpy(self, block: Block) -> Statistics:
         evaluation, parts = self.evaluator(block), self.evaluator.parameters.parts
@@ -166,7 +150,23 @@ class EStep:
 
     def _memberships(self, block: Block, log_joint: Array) -> tuple[Array, Array, Array]:
         """Each row's term of the log-likelihood, its memberships, and its probability of noise."""
-        if block.labels is not None and self.obey_labels:
-            nothing = np.zeros(len(block.labels))
-            return nothing, block.labels.T.astype(float), nothing
+        if (given := self._given_memberships(block)) is not None:
+            nothing = np.zeros(block.index.size)
+            return nothing, given, nothing
         return restricted(self.evaluator, log_joint, block, self.allowed)
+
+
+def _profile(block: Block, fused: Fused, points: Condensed | None, weight: Array | None) -> Profile:
+    """That of the rows which the kernel has done, from a table's `points` if it had one."""
+    distances = partial(WeightedDistances, block.dimension)
+    if points is not None:
+        own = distances(fused.rho, points.delta, points.weight)
+        return Profile.of(block.key, own, points.lattice)
+    if block.key is not None:
+        own = distances(fused.rho, NODES, from_moments(fused.results["moments"]))
+        return Profile.of(block.key, own, LATTICE)
+    assert fused.delta is not None and weight is not None
+    is_done = ~fused.left
+    return Profile.of(
+        None, distances(*(a[:, is_done] for a in (fused.rho, fused.delta, weight))), None
+    )

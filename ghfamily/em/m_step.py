@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.covariance.cholesky import singular
+from ghfamily.covariance.cholesky import singular_as_fit_error
 from ghfamily.covariance.scales import Scales
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.statistics import Statistics
@@ -76,10 +76,8 @@ def update_scales(
     solve: Callable[[Array, Array, Scales], Scales], scatter: Array, count: Array, old: Scales
 ) -> Scales:
     """Maximize over Σ by a structure's method. The sums include the prior's."""
-    try:
+    with singular_as_fit_error():
         return solve(scatter, count, old)
-    except np.linalg.LinAlgError:
-        raise singular() from None
 
 
 def update_laws(

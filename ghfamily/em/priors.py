@@ -16,7 +16,7 @@ from ghfamily.em.smoothing import rows_spent
 from ghfamily.em.statistics import Statistics
 from ghfamily.em.tempering import Tempering
 from ghfamily.parts.fixed import Fixed
-from ghfamily.parts.level_shifts import ShiftPrior
+from ghfamily.parts.level_shifts import LearntPrior
 
 FIRST_ROWS = 3.0  # the shrinkage of a start's matrices, for each row that a matrix needs
 VOLUME_ROWS = 2.0  # more than one, so that no component can shrink onto a single row
@@ -40,7 +40,7 @@ class PriorReference(NamedTuple):
     log_size: Array  # the rows' mean E[log Y | x], plus the log of the volume |Σ|^(1/p)
     centre: float  # the components' mean of the law's E[log Y] plus that log
     spent: Array  # the rows of each component that its slopes use up
-    shifts: ShiftPrior | None
+    shifts: LearntPrior | None
 
 
 def _log_volumes(parameters: Parameters) -> Array:
@@ -58,7 +58,7 @@ class Pseudodata(NamedTuple):
     reference: PriorReference | None = None
 
     @property
-    def shifts(self) -> ShiftPrior | None:
+    def shifts(self) -> LearntPrior | None:
         """The prior on the shifts between levels, if there is one."""
         return self.reference and self.reference.shifts
 

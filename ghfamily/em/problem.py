@@ -8,7 +8,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance import Structure
-from ghfamily.covariance.cholesky import singular
+from ghfamily.covariance.cholesky import singular_as_fit_error
 from ghfamily.data.dataset import ArrayData, Dataset
 from ghfamily.data.summary import DataSummary
 from ghfamily.data.ties import Ties
@@ -75,12 +75,18 @@ class PendingStep(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class EMState:
+class Trial:
     """Parameters, with the result of an E-step at them under `smoothing`."""
 
     parameters: Parameters
     statistics: Statistics
     smoothing: Smoothing | None
+
+
+@attrs.frozen(eq=False)
+class EMState(Trial):
+    """A trial with the priors that are learnt from it, and the objective under those."""
+
     prior: Pseudodata
     objective: float
     step: PendingStep | None = None
@@ -227,24 +233,32 @@ class Problem:
         evaluator = self.evaluator(parameters, smoothing, delta_range)
         return EStep(evaluator, self.allowed, with_profile=wanted)
 
-    def evaluate(
+    def trial(
         self,
         parameters: Parameters,
         smoothing: Smoothing | None,
         delta_range: DistanceRange = UNKNOWN_RANGE,
-    ) -> EMState:
-        """The E-step over all rows. `delta_range` is as in `Evaluator`."""
-        try:
+    ) -> Trial:
+        """The E-step over all rows, which is enough for `gain`. `Evaluator` takes `delta_range`."""
+        with singular_as_fit_error():
             e_step = self.e_step(parameters, smoothing, delta_range)
             if (
                 isinstance(self.data, ArrayData)
                 and len(self.data.rows) > self.data.blocking.size >= TABLE_FROM
             ):
                 rho = e_step.evaluator.with_added(parameters.rho[:, None])
-                e_step.evaluator.table((), rho)  # once, not in each thread
-            return self.state(parameters, self.data.sum(e_step), smoothing)
-        except np.linalg.LinAlgError:
-            raise singular() from None
+                p = parameters.locations.shape[1]
+                e_step.evaluator.table(p, rho)  # once, not in each thread
+            return Trial(parameters, self.data.sum(e_step), smoothing)
+
+    def adopt(self, trial: Trial) -> EMState:
+        """The state from which a run goes on after a trial."""
+        with singular_as_fit_error():
+            return self.state(trial.parameters, trial.statistics, trial.smoothing)
+
+    def evaluate(self, parameters: Parameters, smoothing: Smoothing | None) -> EMState:
+        """The state at some parameters."""
+        return self.adopt(self.trial(parameters, smoothing))
 
     def state(
         self,
@@ -319,14 +333,14 @@ class Problem:
             strengths["shifts"] = np.median(shifts.precisions, 1) * typical_y / self.priors.unit
         return strengths
 
-    def credited_log_likelihood(self, before: EMState, after: EMState) -> float:
+    def credited_log_likelihood(self, before: EMState, after: Trial) -> float:
         """That of `after`, with the whole offset of its smoothing, as EM's guarantee needs it."""
         if (smoothing := after.smoothing) is None:
             return after.statistics.log_likelihood
         withheld = smoothing.offset - smoothing.credit(self.summary.centre.size)
         return after.statistics.log_likelihood + float(before.statistics.count @ withheld)
 
-    def gain(self, before: EMState, after: EMState) -> float:
+    def gain(self, before: EMState, after: Trial) -> float:
         """The rise in the objective, with the priors and the smoothing as `before` has set them."""
         # The terms are summed as in the objective, so that a step which stays put gains exactly 0.
         objective = self.credited_log_likelihood(before, after)

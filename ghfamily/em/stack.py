@@ -13,7 +13,7 @@ from ghfamily.common import Array
 from ghfamily.density.censored_integrals import FOR_PILOTS
 from ghfamily.density.parameters import Parameters
 from ghfamily.em.priors import Priors, Pseudodata
-from ghfamily.em.problem import EMState, Problem
+from ghfamily.em.problem import EMState, Problem, Trial
 from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.starts import from_sums
 from ghfamily.em.statistics import Statistics
@@ -51,7 +51,7 @@ class StackedProblem(Problem):
     ) -> EMState:
         return EMState(parameters, sums.with_trace(), None, Pseudodata(), sums.log_likelihood)
 
-    def gain(self, before: EMState, after: EMState) -> float:
+    def gain(self, before: EMState, after: Trial) -> float:
         changes: Array = after.statistics.log_likelihoods - before.statistics.log_likelihoods
         return float(np.abs(changes).max())
 

@@ -20,7 +20,7 @@ from ghfamily.density.parameters import Parameters
 from ghfamily.em.conjugate import ConjugatePrior, Uncertainty
 from ghfamily.em.m_step import Regression, regress
 from ghfamily.em.priors import Pseudodata
-from ghfamily.em.problem import EMState, Problem
+from ghfamily.em.problem import EMState, Problem, Trial
 from ghfamily.em.smoothing import Smoothing
 from ghfamily.em.statistics import Statistics
 from ghfamily.parts.base import UpdateContext
@@ -137,10 +137,11 @@ class VariationalProblem(Problem):
         strengths = {"scales": prior.degrees * ones, "locations": kappa * typical}
         return strengths if self.symmetric else strengths | {"skewness": tau / typical}
 
-    def gain(self, before: EMState, after: EMState) -> float:
+    def gain(self, before: EMState, after: Trial) -> float:
         """The cost of the other columns is held as it was, since the M-step does not heed it."""
         held, new = (self._cost_of_columns(s.parameters, s.statistics) for s in (before, after))
-        penalty = after.prior.penalty + self.summary.unit * (held - new)
+        prior = self.pseudodata(after.parameters, after.statistics, after.smoothing)
+        penalty = prior.penalty + self.summary.unit * (held - new)
         return self.credited_log_likelihood(before, after) - penalty - before.objective
 
     def begin(self, start: Parameters) -> EMState:

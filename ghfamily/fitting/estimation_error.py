@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from ghfamily.common import Array
+from ghfamily.data.covariates import Covariates
 from ghfamily.data.rows import Rows
 from ghfamily.em.smoothing import rows_spent
 from ghfamily.exceptions import DataWarning
@@ -60,7 +61,7 @@ class EstimationError(NamedTuple):
         The leverage is that of a component whose covariates are spread as those of all rows are.
         """
         whitened = covariates.auxiliary.get(RegressedLocation.name, np.empty((len(covariates), 0)))
-        leverage = (1 + np.vecdot(whitened, whitened)) / self.rows
+        leverage = (1 + Covariates.of(whitened).squared_lengths()) / self.rows
         return np.sqrt(self.bias * (1 + leverage))
 
     def heavier(self, log_tails: Array) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.columns import describe_columns
+from ghfamily.data.covariates import Covariates
 from ghfamily.data.summary import SAMPLE_ROWS
 from ghfamily.em.result import FitResult
 from ghfamily.exceptions import DataWarning
@@ -28,19 +29,20 @@ def coverage_notes(result: FitResult, data: RegressionData) -> list[Note]:
     rows = data.matrix.rows(some)
     if data.weights is not None:
         rows = rows[np.asarray(data.weights[some]) > 0]
-    names, columns, indicators = _levels(data, rows.auxiliary[RegressedLocation.name])
+    levels, covariates = _levels(data), RegressedLocation.covariates(rows.auxiliary)
     notes = []
 
     responses = describe_columns(result.columns, result.n_columns)
-    if pairs := _absences(~np.isnan(rows.values), indicators):
-        listed = _listed([f"{responses[j]} of y at {names[k]}" for j, k in pairs])
+    if pairs := [(j, k) for j, k in _absences(~np.isnan(rows.values), covariates) if k in levels]:
+        listed = _listed([f"{responses[j]} of y at {levels[k][0]}" for j, k in pairs])
         cause = f"no value is observed for {listed}, so the data do not show that level's shift"
         notes.append(Note(DataWarning, cause))
 
     shares = Predictor(result, checked=True).probabilities(data.matrix.with_rows(rows))
     is_certain = shares[:, : len(result.parameters.laws)] > _CERTAIN
     gated = data.design.gating.columns  # for which an absent component is part of the model
-    if pairs := [(g, k) for g, k in _absences(is_certain, indicators) if columns[k] not in gated]:
+    names = {k: name for k, (name, column) in levels.items() if column not in gated}
+    if pairs := [(g, k) for g, k in _absences(is_certain, covariates) if k in names]:
         listed = _listed([f"component {g} at {names[k]}" for g, k in pairs])
         cause = (
             f"no row clearly belongs to {listed}, although the model gives every level the same "
@@ -51,23 +53,22 @@ def coverage_notes(result: FitResult, data: RegressionData) -> list[Note]:
     return notes
 
 
-def _levels(data: RegressionData, whitened: Array) -> tuple[list[str], list[int], Array]:
-    """Each level's name and column of X, and the rows' indicators (n, K) of the levels."""
-    terms, names, columns, indicators = data.design.experts, [], [], []
-    coded, sources = terms.unwhitened(whitened), np.array(terms.sources)
-    for j, levels in zip(terms.columns, terms.levels, strict=True):
-        if levels and terms.whitener[sources == j].any(axis=1).all():  # else others determine it
-            own = coded[:, sources == j] > 0.5
-            indicators += [~own.any(axis=1), *own.T]
-            names += attrs.evolve(terms, columns=[j], levels=[["", *levels]]).names(data.names)
-            columns += [j] * len(levels)
-    return names, columns, np.reshape(indicators, (-1, len(whitened))).T
+def _levels(data: RegressionData) -> dict[int, tuple[str, int]]:
+    """The name and the column of X of each level, by its place among all levels."""
+    terms, levels, start = data.design.experts, dict[int, tuple[str, int]](), 0
+    sources = np.array(terms.sources)
+    for j, own in zip(terms.columns, terms.levels, strict=True):
+        if own and terms.whitener[sources == j].any(axis=1).all():  # else others determine it
+            names = attrs.evolve(terms, columns=[j], levels=[["", *own]]).names(data.names)
+            levels |= {k: (name, j) for k, name in enumerate(names, start)}
+        start += len(own or ())
+    return levels
 
 
-def _absences(marks: Array, indicators: Array) -> list[tuple[int, int]]:
+def _absences(marks: Array, covariates: Covariates) -> list[tuple[int, int]]:
     """The pairs of a column of `marks` (n, m) and a level, which share no row but should."""
-    counts = marks.T.astype(float) @ indicators
-    expected = np.outer(marks.mean(axis=0), indicators.sum(axis=0))
+    counts = covariates.by_level(marks.T.astype(float))
+    expected = np.outer(marks.mean(axis=0), covariates.by_level(np.ones(len(marks))))
     return [(int(j), int(k)) for j, k in np.argwhere((counts == 0) & (expected >= _EXPECTED))]
 
 

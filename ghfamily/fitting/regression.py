@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ghfamily.common import Array
+from ghfamily.data.covariates import stored
 from ghfamily.data.design import Design
 from ghfamily.data.rows import Rows
 from ghfamily.density.parameters import Parameters
@@ -73,7 +74,9 @@ class Conditional:
         self, covariates: Rows, levels: Array, error: EstimationError | None = None
     ) -> Array:
         """The quantiles of each column alone, shape (n, levels, q), allowing for any `error`."""
-        keys = np.hstack([np.zeros((len(covariates), 1)), *covariates.auxiliary.values()])
+        keys = np.hstack(
+            [np.zeros((len(covariates), 1)), *map(stored, covariates.auxiliary.values())]
+        )
         _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         columns = range(self.model.locations.shape[1])
         each = [self._quantiles(covariates[first], levels, j, error) for j in columns]

@@ -98,7 +98,7 @@ def _far_covariates(design: Design, table: Table, weights: Array) -> list[Messag
     """Warnings of values like -99 in the numeric covariates of a piece of X."""
     doubts = []
     for j in (j for j, levels in design.levels.items() if levels is None):
-        column = np.where(weights > 0, table.coded(j, None, True)[:, 0], np.nan)
+        column = np.where(weights > 0, table.coded(j, None, True), np.nan)
         consequence = "They are fitted as they stand, and can decide the coefficients"
         doubts += far_values(
             column, f"the covariate in {table.describe(j)}", "X", consequence, table.first_row
@@ -136,17 +136,11 @@ def covariate_rows(design: Design, table: Table | DaskTable, weights: Array | No
     """
     weights = np.broadcast_to(1.0, table.n_rows) if weights is None else weights
     auxiliary = {}
-    if d := design.experts.size:
-        function = design.experts.whitened
-        auxiliary[RegressedLocation.name] = table.map_rows(function, weights, np.empty((0, d)))
-    if e := design.gating.size:
-        with_one = partial(_with_intercept, design.gating)
-        auxiliary[GatedWeights.name] = table.map_rows(with_one, weights, np.empty((0, 1 + e)))
+    if design.experts.size:
+        auxiliary[RegressedLocation.name] = design.experts.whitened(table, weights)
+    if design.gating.size:
+        auxiliary[GatedWeights.name] = design.gating.whitened(table, weights, with_one=True)
     return Rows(np.empty((table.n_rows, 0)), auxiliary=auxiliary)
-
-
-def _with_intercept(terms: Terms, table: Table, weights: Array) -> Array:
-    return np.c_[np.ones(table.n_rows), terms.whitened(table, weights)]
 
 
 def to_responses(

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ghfamily.columns.categorical import Categorical
 from ghfamily.columns.coding import columns_in_own_units
 from ghfamily.columns.schema import Schema
@@ -40,6 +38,5 @@ def variables_of(schema: Schema, rows: Rows, names: Any, role: str) -> Iterator[
 def covariates_of(model: GHRegressor, table: Table) -> Iterator[Variable]:
     """The covariates that a regressor uses."""
     for j, levels in sorted(regression_of(model).design.levels.items()):
-        name, coded = table.names[j] if table.names else f"x{j}", table.coded(j, levels, True)
-        values = coded[:, 0] if levels is None else coded @ np.arange(1.0, len(levels))
+        name, values = table.names[j] if table.names else f"x{j}", table.coded(j, levels, True)
         yield Variable(name, COVARIATE, values, None if levels is None else tuple(levels))

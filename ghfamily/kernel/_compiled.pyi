@@ -3,28 +3,34 @@ from ghfamily.common import Array
 class Model:
     def __init__(
         self,
+        values: Array,
         columns: Array,
+        levels: Array,
         locations: Array,
         whiteners: Array,
         skewness: Array,
+        shifts: Array,
         rho: Array,
         added: Array,
         constants: Array,
+        n_missing: int,
+        precisions: Array | None,
+        slopes: Array | None,
         /,
     ) -> None: ...
 
 class Routines:
     @property
     def name(self) -> str: ...
-    def distances(self, model: Model, values: Array, /) -> Array: ...
+    def distances(self, model: Model, /) -> tuple[Array, Array]: ...
     def fused_pass(
         self,
         model: Model,
-        values: Array,
         start: float,
         width: float,
         n_cells: int,
-        posteriors: Array,
+        posteriors: Array | None,
+        memberships: Array | None,
         weights: Array | None,
         labels: Array | None,
         allowed: Array | None,
@@ -34,7 +40,7 @@ class Routines:
         by_row: bool,
         n_mixtures: int,
         /,
-    ) -> tuple[Array, list[Array]]: ...
+    ) -> dict[str, Array]: ...
     def gig_posterior(
         self, laws: Array, delta: Array, rho: Array, dimension: int, /
     ) -> Array | None: ...

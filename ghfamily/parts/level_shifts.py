@@ -6,6 +6,7 @@ two is shrunk by a strength that is estimated from the data. docs/algorithm.md h
 
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from ghfamily.common import Array
@@ -47,32 +48,68 @@ class LevelCoding(NamedTuple):
         return 1 - self.shares
 
 
-class ShiftPrior(NamedTuple):
+@attrs.frozen(eq=False)
+class ShiftPrior:
     """Normal priors on the levels' shifts, which are held during one step of EM.
 
     In component g, level k's shift has the mean `targets` (G, K, p) and the covariance Σ over
-    `precisions` (G, K). `occam` is the cost of the freedom that this leaves.
+    `precisions` (G, K).
     """
 
     contrasts: Array
     targets: Array
     precisions: Array
-    occam: float
 
     def misses(self, slopes: Array) -> Array:
         """The targets less the shifts that the slopes (G, p, d) give, shape (G, K, p)."""
         return self.targets - self.contrasts @ slopes.mT
 
+
+@attrs.frozen(eq=False)
+class LearntPrior(ShiftPrior):
+    """Priors whose targets are the shrunken common shifts, as estimated at the `slopes` (G, p, d).
+
+    `weights` (G, K) make the common shifts of the components' own, and `common_precisions` (G, K)
+    are those of their prior around 0. `occam` is the cost of the freedom that all this leaves.
+    """
+
+    slopes: Array
+    weights: Array
+    common_precisions: Array
+    occam: float
+
     def penalty(self, slopes: Array, scales: Scales) -> float:
-        """Minus the log density of the prior, up to a constant."""
-        distances = (scales.whiten(self.misses(slopes)) ** 2).sum(axis=2)
-        return float((self.precisions * distances).sum()) / 2 + self.occam
+        """Minus the log density of the prior, up to a constant.
+
+        The targets may follow a move that the components share, if that costs less. Held in place,
+        they would refuse every extrapolation beyond one step of EM.
+        """
+
+        def cost(precisions: Array, shifts: Array) -> float:
+            return float((precisions * _squared_distances(shifts, scales)).sum()) / 2
+
+        misses, moves = self.misses(slopes), self.contrasts @ (slopes - self.slopes).mT
+        shared = (self.weights[:, :, None] * moves).sum(axis=0)
+        followed = cost(self.precisions, misses + shared)
+        followed += cost(self.common_precisions, self.targets + shared)
+        followed -= cost(self.common_precisions, self.targets)
+        return min(cost(self.precisions, misses), followed) + self.occam
+
+    def weighted(self, unit: float, share: Array) -> "LearntPrior":
+        """For rows of the weight `unit`, and with this `share` (G,) of its strength."""
+        factors = unit * share[:, None]
+        return attrs.evolve(
+            self,
+            precisions=factors * self.precisions,
+            common_precisions=factors * self.common_precisions,
+            occam=unit * self.occam,
+        )
 
 
 def learnt_prior(
-    coding: LevelCoding, shifts: Array, variances: Array, scales: Scales
-) -> tuple[Array, Array, float]:
-    """The targets, the precisions and the Occam cost of `ShiftPrior`, for rows of unit weight.
+    coding: LevelCoding, slopes: Array, shifts: Array, variances: Array, scales: Scales
+) -> LearntPrior:
+    """The prior for rows of unit weight, from an E-step at the `slopes`.
 
     `shifts` (G, K, p) are the unshrunken estimates, whose covariances are Σ times `variances`.
     """
@@ -90,9 +127,11 @@ def learnt_prior(
     ratios = _variance_ratios(coding, z_squared, variances, left, p)
     precisions = coding.degrees / (variances * (ratios - 1))
     logs = np.log(common_ratios) + (left * np.log(ratios)).sum(axis=0)
-    # The common shift's own distance from 0 is no part of `ShiftPrior.penalty`.
+    # The common shift's own distance from 0 is a constant in `LearntPrior.penalty`.
     distances = (_squared_distances(targets, scales) / variances).sum(axis=0) / (common_ratios - 1)
-    return targets, precisions, float(coding.degrees @ (p * logs + distances)) / 2
+    occam = float(coding.degrees @ (p * logs + distances)) / 2
+    of_common = coding.degrees / (variances * (common_ratios - 1))
+    return LearntPrior(coding.contrasts, targets, precisions, slopes, weights, of_common, occam)
 
 
 def common_shifts(shifts: Array, variances: Array, scales: Scales) -> tuple[Array, Array]:

@@ -13,12 +13,19 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.covariance.scales import Scales
+from ghfamily.data.covariates import Covariates
 from ghfamily.data.rows import Auxiliary, Block, Rows
 from ghfamily.data.screening import Screen
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.base import ComponentPart, Sums
 from ghfamily.parts.fixed import NOTHING_FIXED, Fixed
-from ghfamily.parts.level_shifts import LevelCoding, ShiftPrior, common_shifts, learnt_prior
+from ghfamily.parts.level_shifts import (
+    LearntPrior,
+    LevelCoding,
+    ShiftPrior,
+    common_shifts,
+    learnt_prior,
+)
 from ghfamily.parts.occam import unit_information
 
 # A covariate may not vary within a component. Its slope then stays, as if so many rows held it.
@@ -45,8 +52,13 @@ class CovariateSums(NamedTuple):
 
     u: Array  # Σ u, (G, d)
     u_over_y: Array  # Σ u E[1/Y], (G, d)
-    uu_over_y: Array  # Σ uu' E[1/Y], (G, d, d)
+    uu_over_y: Any  # Σ uu' E[1/Y], (G, d, d), or `Squares` that stand for it
     uz_over_y: Array  # Σ u E[Z/Y]', (G, d, p)
+
+    @classmethod
+    def of(cls, sums: Sums) -> "CovariateSums":
+        """The total over all blocks, as arrays."""
+        return cls(*map(np.asarray, sums))
 
 
 class Component(Protocol):
@@ -75,7 +87,7 @@ class ConstantLocation:
 
     def learnt_prior(
         self, equations: NormalEquations, sums: Sums, model: "Component", unit: float, share: Array
-    ) -> ShiftPrior | None:
+    ) -> LearntPrior | None:
         """The prior on any shifts between levels, from the sums of an E-step under `model`.
 
         `unit` is the weight of one row, and `share` (G,) that of the strength which is applied.
@@ -94,7 +106,7 @@ class ConstantLocation:
         """The equations and the sums, with the prior added as imaginary rows."""
         return equations, sums
 
-    def shift_penalty(self, scales: Scales, prior: ShiftPrior | None) -> float:
+    def shift_penalty(self, scales: Scales, prior: LearntPrior | None) -> float:
         """Minus the log density of that prior."""
         return 0.0
 
@@ -158,6 +170,11 @@ class RegressedLocation(ComponentPart):
         return self.coefficients.shape[2]
 
     @classmethod
+    def covariates(cls, auxiliary: Auxiliary) -> Covariates:
+        """Those of some rows."""
+        return Covariates.of(auxiliary[cls.name])
+
+    @classmethod
     def initial(cls, summary: DataSummary, least_variances: Array) -> Self:
         """The slopes of one regression through all rows.
 
@@ -165,12 +182,16 @@ class RegressedLocation(ComponentPart):
         fit, which give that level the mean of the others.
         """
         rows, slopes = summary.sample, []
+        u = cls.covariates(rows.auxiliary)
         for column in rows.values.T:
-            is_observed = ~np.isnan(column)
-            weights = rows.weights_or_ones()[is_observed]
-            table = np.c_[rows.auxiliary[cls.name], column][is_observed]
-            table = (table - np.average(table, 0, weights)) * np.sqrt(weights)[:, None]
-            slopes.append(np.linalg.lstsq(table[:, :-1], table[:, -1], 1e-6)[0])
+            shares = rows.weights_or_ones() * ~np.isnan(column)
+            shares /= shares.sum()
+            column, mean = np.nan_to_num(column), u.sums(shares)
+            covariance = np.asarray(u.squares(shares[None]))[0] - np.outer(mean, mean)
+            variances, axes = np.linalg.eigh(covariance)
+            # The covariates have unit variance over all rows.
+            axes, variances = axes[:, variances > 1e-12], variances[variances > 1e-12]
+            slopes.append(axes @ (u.sums(shares * (column - shares @ column)) @ axes / variances))
         return cls(np.array([slopes]))
 
     def described(self, description: Any, columns: Any) -> Self:
@@ -201,15 +222,12 @@ class RegressedLocation(ComponentPart):
 
     def learnt_prior(
         self, equations: NormalEquations, sums: Sums, model: Component, unit: float, share: Array
-    ) -> ShiftPrior | None:
+    ) -> LearntPrior | None:
         if not self.coding.contrasts.size:
             return None
         shifts, variances = self._unshrunken_shifts(equations, sums, model)
-        targets, precisions, occam = learnt_prior(
-            self.coding, shifts, unit * variances, model.scales
-        )
-        precisions = unit * precisions * share[:, None]
-        return ShiftPrior(self.coding.contrasts, targets, precisions, unit * occam)
+        prior = learnt_prior(self.coding, self.coefficients, shifts, unit * variances, model.scales)
+        return prior.weighted(unit, share)
 
     def tying_prior(
         self, equations: NormalEquations, sums: Sums, model: Component, n_mixtures: int
@@ -222,13 +240,13 @@ class RegressedLocation(ComponentPart):
         for own in np.arange(len(shifts)).reshape(n_mixtures, -1):
             targets[own] = common_shifts(shifts[own], variances[own], model.scales.take(own))[0]
             precisions[own] = _TYING * (1 / variances[own]).sum(axis=0)
-        return ShiftPrior(self.coding.contrasts, targets, precisions, 0.0)
+        return ShiftPrior(self.coding.contrasts, targets, precisions)
 
     def _unshrunken_shifts(
         self, equations: NormalEquations, sums: Sums, model: Component
     ) -> tuple[Array, Array]:
         """The least-squares shifts (G, K, p) given α, and their variances (G, K) in units of Σ."""
-        u, u_over_y, uu_over_y, uz_over_y = CovariateSums(*sums)
+        u, u_over_y, uu_over_y, uz_over_y = CovariateSums.of(sums)
         skewness, contrasts = model.scales.whitened(model.skewness), self.coding.contrasts
         mean_u = (u_over_y / equations.inverse_y)[:, :, None]
         information = uu_over_y - mean_u * u_over_y[:, None] + self._ridge(equations, DAMPING)
@@ -243,7 +261,7 @@ class RegressedLocation(ComponentPart):
     ) -> tuple[NormalEquations, Sums]:
         if prior is None:
             return equations, sums
-        u, u_over_y, uu_over_y, uz_over_y = CovariateSums(*sums)
+        u, u_over_y, uu_over_y, uz_over_y = CovariateSums.of(sums)
         misses, precisions = scales.whitened_rows(prior.misses(self.coefficients)), prior.precisions
         weighted = prior.contrasts.T * precisions[:, None]
         scatter = equations.scatter + scales.summed_outer(precisions[:, :, None] * misses, misses)
@@ -251,7 +269,7 @@ class RegressedLocation(ComponentPart):
             u, u_over_y, uu_over_y + weighted @ prior.contrasts, uz_over_y + weighted @ misses
         )
 
-    def shift_penalty(self, scales: Scales, prior: ShiftPrior | None) -> float:
+    def shift_penalty(self, scales: Scales, prior: LearntPrior | None) -> float:
         return 0.0 if prior is None else prior.penalty(self.coefficients, scales)
 
     def _ridge(self, equations: NormalEquations, rows: float) -> Array:
@@ -259,19 +277,19 @@ class RegressedLocation(ComponentPart):
         return (rows * equations.inverse_y / equations.n)[:, :, None] * np.eye(self.n_slopes)
 
     def shifts(self, auxiliary: Auxiliary) -> Array:
-        return self.coefficients @ auxiliary[self.name].T
+        return self.covariates(auxiliary).times(self.coefficients)
 
     def covariate_sums(
         self, block: Block, weight: Array, over_y: Array, z_over_y: Callable[[], Array]
     ) -> Sums:
-        u = block.auxiliary[self.name]
-        squares = (over_y[:, None] * u.T) @ u
-        return CovariateSums(weight @ u, over_y @ u, squares, (z_over_y() @ u).mT)
+        u = self.covariates(block.auxiliary)
+        products = u.sums(z_over_y()).mT
+        return CovariateSums(u.sums(weight), u.sums(over_y), u.squares(over_y), products)
 
     def partial_out(
         self, equations: NormalEquations, sums: Sums, scales: Scales, damping: float, is_held: Array
     ) -> tuple[NormalEquations, Callable[[Array, Array], Any]]:
-        u, u_over_y, uu_over_y, uz_over_y = CovariateSums(*sums)
+        u, u_over_y, uu_over_y, uz_over_y = CovariateSums.of(sums)
         ridge = self._ridge(equations, damping)
         # The regressions on u of the terms that α, μ and the residual have in a row.
         right = np.concatenate([u[..., None], u_over_y[..., None], uz_over_y], axis=2)
@@ -301,7 +319,7 @@ class RegressedLocation(ComponentPart):
         scales: tuple[Scales, Scales],
         shift: Array,
     ) -> tuple[NormalEquations, Sums]:
-        u, u_over_y, uu_over_y, uz_over_y = CovariateSums(*sums)
+        u, u_over_y, uu_over_y, uz_over_y = CovariateSums.of(sums)
         old_scales, new_scales = scales
         before = new_scales.whitened_rows(old_scales.unwhitened_rows(uz_over_y))
         before = before + u_over_y[:, :, None] * shift[:, None]

@@ -1,13 +1,14 @@
 """The mixing proportions: the same for every row, or a multinomial logit of covariates."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
-from scipy.special import log_softmax
 
 from ghfamily.common import Array
+from ghfamily.data.covariates import Covariates
 from ghfamily.data.rows import Auxiliary, Block
 from ghfamily.data.summary import DataSummary
 from ghfamily.parts.base import ComponentPart, Entry, Sums, UpdateContext
@@ -37,10 +38,27 @@ class ConstantWeights:
 
 
 class GateSums(NamedTuple):
-    """The gradient (G, 1 + e) of the expected log weights in the gates, and minus their Hessian."""
+    """The gradient (G, 1 + e) of the expected log weights in the gates, and their curvature.
+
+    `of_pairs` has the sum of π_g π_h uu' over the rows, for each two components g < h.
+    """
 
     score: Array
-    information: Array
+    of_pairs: Any
+
+    @property
+    def information(self) -> Array:
+        """Minus the Hessian, for the flattened gates."""
+        (G, width), of_pairs = self.score.shape, np.asarray(self.of_pairs)
+        blocks, (first, second) = np.zeros((G, G, width, width)), _pairs(G)
+        blocks[first, second] = blocks[second, first] = -of_pairs
+        blocks[np.arange(G), np.arange(G)] = -blocks.sum(axis=1)  # as the proportions sum to 1
+        return blocks.swapaxes(1, 2).reshape(G * width, G * width)
+
+
+@cache
+def _pairs(G: int) -> tuple[Array, ...]:
+    return np.triu_indices(G, 1)
 
 
 @attrs.frozen(eq=False)
@@ -83,14 +101,13 @@ class GatedWeights(ComponentPart):
         return {self.name: np.c_[np.ones(size), normal]}
 
     def statistics(self, block: Block, memberships: Array) -> Sums:
-        covariates, (G, width) = block.auxiliary[self.name], self.coefficients.shape
-        proportions = np.exp(self._log_weights(block.auxiliary))
+        covariates = Covariates.of(block.auxiliary[self.name])
+        proportions = np.exp(self._log_odds(block.auxiliary))
+        proportions /= proportions.sum(axis=0)
         expected = proportions * memberships.sum(axis=0)
-        left = expected[:, None] * covariates.T
-        right = proportions[:, None] * covariates.T
-        information = -left.reshape(G * width, -1) @ right.reshape(G * width, -1).T
-        information.reshape(G, width, G, width)[np.arange(G), :, np.arange(G)] += left @ covariates
-        return GateSums((memberships - expected) @ covariates, information)
+        first, second = _pairs(len(expected))
+        of_pairs = covariates.squares(expected[first] * proportions[second])
+        return GateSums(covariates.sums(memberships - expected), of_pairs)
 
     def updated(self, sums: Sums, context: UpdateContext) -> Self:
         """A Newton step, so shortened that it cannot lose.
@@ -98,7 +115,8 @@ class GatedWeights(ComponentPart):
         Along a step that changes no row's log odds by more than R, the curvature grows by at most a
         factor of exp(R), and the share log(1 + R)/R of the step is then the best that is certain.
         """
-        (score, information), gates = GateSums(*sums), self.coefficients
+        own, gates = GateSums(*sums), self.coefficients
+        score, information = own.score, own.information
         degrees, squares = self._prior_terms()
         precisions = np.zeros_like(gates)  # of the normal prior that has the same gradient here
         precisions[:, 1:] = context.prior_weight * degrees / (_PRIOR_SCALE**2 + squares)
@@ -110,9 +128,8 @@ class GatedWeights(ComponentPart):
 
     def moved(self, sums: Sums, new: Self) -> Sums:
         """The gradient at the new gates, as far as the Hessian foretells it."""
-        score, information = GateSums(*sums)
-        step = (new.coefficients - self.coefficients).ravel()
-        return GateSums(score - (information @ step).reshape(score.shape), information)
+        own, step = GateSums(*sums), (new.coefficients - self.coefficients).ravel()
+        return own._replace(score=own.score - (own.information @ step).reshape(own.score.shape))
 
     def penalty(self) -> float:
         degrees, squares = self._prior_terms()
@@ -133,7 +150,15 @@ class GatedWeights(ComponentPart):
         return part
 
     def _log_weights(self, auxiliary: Auxiliary) -> Array:
-        return log_softmax(self.coefficients @ auxiliary[self.name].T, axis=0)
+        log_odds = self._log_odds(auxiliary)
+        log_odds -= np.log(np.exp(log_odds).sum(axis=0))
+        return log_odds
+
+    def _log_odds(self, auxiliary: Auxiliary) -> Array:
+        """Against each row's likeliest component, shape (G, B)."""
+        log_odds = Covariates.of(auxiliary[self.name]).times(self.coefficients)
+        log_odds -= log_odds.max(axis=0)
+        return log_odds
 
     def _prior_terms(self) -> tuple[int, float]:
         """One more than the number of free slopes, and the sum of the centred slopes' squares."""

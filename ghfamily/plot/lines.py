@@ -57,10 +57,9 @@ def regression(
     )
     j, k = _covariate(model, table, covariate), _response(model, response)
     experts, probabilities = fit.design.experts, model.predict_proba(X, y, censored=censored)
-    labels, coded = probabilities.argmax(axis=1), experts.coded(table) - experts.centre
-    is_shown = np.array(experts.sources, int) == j
+    labels, is_shown = probabilities.argmax(axis=1), np.array(experts.sources, int) == j
     slopes, G = model.coef_[:, k], model.n_components_
-    along, others = (slopes[:, mask] @ coded[:, mask].T for mask in (is_shown, ~is_shown))
+    along, others = (experts.effects(table, slopes * mask) for mask in (is_shown, ~is_shown))
     values = (
         matrix.values[:, k] - np.r_[others, np.zeros((1, len(labels)))][labels, range(len(labels))]
     )
@@ -116,5 +115,4 @@ def _axis(model: GHRegressor, table: Table, j: int) -> tuple[Array, list[str]]:
     """Return each row's position along covariate j, and that covariate's levels if it has any."""
     levels = regression_of(model).design.levels.get(j)
     levels = levels or find_levels(table, [j], np.ones(table.n_rows))[0]
-    coded = table.coded(j, levels, True)
-    return (coded @ np.arange(1.0, len(levels)), levels) if levels else (coded[:, 0], [])
+    return table.coded(j, levels, True), levels or []

@@ -13,10 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ghfamily import GHMixture, NormalVarianceMean, kernel, show_config
-from ghfamily.columns.by_level import look_up, sum_by_level
 from ghfamily.covariance.cholesky import factorize, is_positive_definite
 from ghfamily.covariance.dense import Dense
 from ghfamily.covariance.low_rank import LowRank
+from ghfamily.data.by_level import look_up, sum_by_level
 from ghfamily.data.rows import Rows, make_blocks
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
@@ -215,9 +215,16 @@ def test_a_whole_fit_agrees(name):
 @each_set
 def test_wrong_shapes_are_refused(name):
     one = np.ones((1, 1))
-    model = kernel.compiled.Model([2], one, one[None], one, one[0], one[0], one[0])
-    with pytest.raises(ValueError, match="no such column"):
-        kernel.AVAILABLE[name].distances(model, np.ones((2, 5)))
+    components = one, one[None], one, one[None], one[0], one[0], one[0]
+    for column, level, n_missing, complaint in (
+        (2, 0, 0, "no such column"),
+        (1, 1, 0, "no such level"),
+        (1, 0, 1, "an observed cell"),
+    ):
+        rows = np.ones((2, 5)), [column], np.full((5, 1), level)
+        model = kernel.compiled.Model(*rows, *components, n_missing, one[None], one)
+        with pytest.raises(ValueError, match=complaint):
+            kernel.AVAILABLE[name].distances(model)
     with pytest.raises(ValueError, match="wrong shape"):
         kernel.AVAILABLE[name].gig_posterior(np.ones((2, 3)), np.ones((3, 4)), np.ones((3, 1)), 1)
     with running(name), pytest.raises(ValueError, match="wrong shape"):

@@ -1,0 +1,240 @@
+// The residuals x - location of a tile, where rows may have levels that shift them, or miss cells.
+//
+// Let P be the precision matrix, M a row's k missing cells, and A = P[M, M]. Given Y, the missing
+// residuals are normal with the mean f + Y d and the covariance Y A⁻¹, where
+//
+//     f = -A⁻¹ (P r)[M],        d = A⁻¹ (P α)[M],        r = the residual with 0 in M.
+//
+// With f filled in, the row has the distance and the linear term of its observed cells.
+
+// Of a pivot of A over its diagonal entry, or of a row's rho over that of a whole row. Below it
+// too many digits are lost, and the caller's orthogonal projection must do the row.
+constexpr double LEAST_SHARE = 1e-6;
+
+// What a component's sums know of the rows that they take. Each array has an entry for each row.
+struct Members {
+    const std::int32_t *rows; // in the tile, padded to whole vectors
+    Index count;
+    const double *weight, *mean, *inverse_mean;
+};
+
+class Residuals {
+    const Rows &rows;
+    const Components &model;
+    const Index p, k, wide; // a row is padded with zeros to `wide` cells
+    Buffer columns;         // (p, STRIDE), the result
+    Buffer values, own;     // (TILE, wide), (LANES, wide): the rows, and the residuals of a few
+    Buffer locations, shifts, precisions, zeros;
+    Buffer factor, fill, drift;        // (k, k), (k), (k) vectors
+    std::vector<std::int32_t> missing; // (TILE, k)
+    Index first = 0;
+
+    static void pad(const double *from, Index n, Index p, Index wide, double *to) {
+        for (Index i = 0; i < n; i++)
+            std::copy_n(from + i * p, p, to + i * wide);
+    }
+
+    double *entry(Index a, Index b) const { return factor.data + (a * k + b) * LANES; }
+
+    void subtract(Index g, const std::int32_t *some) {
+        for (int l = 0; l < LANES; l++) {
+            const std::int64_t *levels = rows.levels + (first + some[l]) * rows.n_factors;
+            for (Index j = 0; j < wide; j += LANES) {
+                const Vector x = load(values.data + some[l] * wide + j);
+                Vector r = x - load(locations.data + g * wide + j);
+                for (Index c = 0; c < rows.n_factors; c++)
+                    r -= load(shifts.data + (g * model.n_levels + levels[c]) * wide + j);
+                store(own.data + l * wide + j, x == x ? r : broadcast(k ? 0.0 : NAN));
+            }
+        }
+    }
+
+    // Sets `factor` to A, `fill` to -(P r)[M] and `drift` to (P α)[M].
+    void gather(Index g, const std::int32_t *some) {
+        const double *P = precisions.data + g * p * wide, *slopes = model.slopes + g * p;
+        for (Index a = 0; a < k; a++) {
+            Vector products[LANES], total{};
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++) {
+                const std::int32_t *cells = &missing[some[l] * k];
+                const double *line = P + cells[a] * wide;
+                Vector product{};
+                for (Index j = 0; j < wide; j += LANES)
+                    product += load(line + j) * load(own.data + l * wide + j);
+                products[l] = product;
+                drift.data[a * LANES + l] = slopes[cells[a]];
+                for (Index b = 0; b <= a; b++)
+                    entry(a, b)[l] = line[cells[b]];
+            }
+            transpose(products);
+            for (Vector product : products)
+                total -= product;
+            store(fill.data + a * LANES, total);
+        }
+    }
+
+    // Turns A into its Cholesky factor L, with the diagonal inverted. Returns log |A|, or NaN.
+    Vector factorize() {
+        Vector log_determinant{};
+        for (Index a = 0; a < k; a++) {
+            const Vector whole = load(entry(a, a));
+            Vector pivot = whole;
+            for (Index b = 0; b < a; b++) {
+                Vector rest = load(entry(a, b));
+                for (Index c = 0; c < b; c++)
+                    rest -= load(entry(a, c)) * load(entry(b, c));
+                rest *= load(entry(b, b));
+                store(entry(a, b), rest), pivot -= rest * rest;
+            }
+            const Mask is_exact = (pivot > LEAST_SHARE * whole) & (pivot > 1e-290);
+            store(entry(a, a), 1 / sqrt(is_exact ? pivot : whole));
+            log_determinant += is_exact ? log(pivot) : broadcast(NAN);
+        }
+        return log_determinant;
+    }
+
+    // Multiplies k vectors by the inverse of L, and returns their squared length.
+    Vector solve_lower(double *v) const {
+        Vector squares{};
+        for (Index a = 0; a < k; a++) {
+            Vector rest = load(v + a * LANES);
+            for (Index b = 0; b < a; b++)
+                rest -= load(entry(a, b)) * load(v + b * LANES);
+            rest *= load(entry(a, a));
+            store(v + a * LANES, rest), squares += rest * rest;
+        }
+        return squares;
+    }
+
+    void solve_upper(double *v) const {
+        for (Index a = k - 1; a >= 0; a--) {
+            Vector rest = load(v + a * LANES);
+            for (Index b = a + 1; b < k; b++)
+                rest -= load(entry(b, a)) * load(v + b * LANES);
+            store(v + a * LANES, rest * load(entry(a, a)));
+        }
+    }
+
+    // Turns `factor` into the inverse of L, and then into the lower triangle of that of A.
+    void invert() {
+        for (Index a = 0; a < k; a++)
+            for (Index b = 0; b < a; b++) {
+                Vector total{};
+                for (Index c = b; c < a; c++)
+                    total -= load(entry(a, c)) * load(entry(c, b));
+                store(entry(a, b), total * load(entry(a, a)));
+            }
+        for (Index a = 0; a < k; a++)
+            for (Index b = 0; b <= a; b++) {
+                Vector total{};
+                for (Index c = a; c < k; c++)
+                    total += load(entry(c, a)) * load(entry(c, b));
+                store(entry(a, b), total);
+            }
+    }
+
+    // Writes the residuals, with `fill` in their missing cells, to the tile from position `at`.
+    void write(const std::int32_t *some, Index at) {
+        for (Index j = 0; j < wide; j += LANES) {
+            Vector square[LANES];
+            for (int l = 0; l < LANES; l++)
+                square[l] = load(own.data + l * wide + j);
+            transpose(square);
+            for (int l = 0; l < LANES; l++)
+                store(columns.data + (j + l) * STRIDE + at, square[l]);
+        }
+        for (int l = 0; l < LANES; l++)
+            for (Index a = 0; a < k; a++)
+                columns.data[missing[some[l] * k + a] * STRIDE + at + l] = fill.data[a * LANES + l];
+    }
+
+  public:
+    // Whether every row is x less the component's location, so that the tile is read only once.
+    const bool are_plain;
+
+    Residuals(const Rows &rows, const Components &model, bool by_members = false)
+        : rows(rows), model(model), p(model.p), k(rows.n_missing), wide(round_up(p, LANES)),
+          columns(wide * STRIDE), values(by_members || k || rows.n_factors ? TILE * wide : 0),
+          own(LANES * wide), locations(model.G * wide), shifts(model.G * model.n_levels * wide),
+          precisions(k ? model.G * p * wide : 0), zeros(p), factor(k * k * LANES), fill(k * LANES),
+          drift(k * LANES), missing(TILE * k + 1), are_plain(!by_members && !k && !rows.n_factors) {
+        pad(model.locations, model.G, p, wide, locations.data);
+        pad(model.shifts, model.G * model.n_levels, p, wide, shifts.data);
+        pad(model.precisions, k ? model.G * p : 0, p, wide, precisions.data);
+    }
+
+    void read(Index first_row, Index size) {
+        first = first_row;
+        if (are_plain)
+            return read_tile(rows, p, first, size, columns.data, 1, STRIDE);
+        read_tile(rows, p, first, size, values.data, wide, 1);
+        for (Index i = 0; i < size && k; i++) {
+            std::int32_t *cells = &missing[i * k];
+            for (Index j = 0, found = 0; j < p && found < k; j++)
+                cells[found] = static_cast<std::int32_t>(j),
+                found += std::isnan(values.data[i * wide + j]);
+        }
+    }
+
+    // All rows under component g. If they miss cells, it also writes each one's rho, and what those
+    // cells add to the log of the density's constant, which is NaN for a row that must be left.
+    Tile of_all(Index g, Index size, double *rho, double *log_factor) {
+        if (are_plain)
+            return {columns.data, model.locations + g * p};
+        for (Index at = 0; at < size; at += LANES) {
+            std::int32_t some[LANES];
+            for (int l = 0; l < LANES; l++)
+                some[l] = static_cast<std::int32_t>(at + l < size ? at + l : 0);
+            subtract(g, some);
+            if (k) {
+                gather(g, some);
+                const Vector log_determinant = factorize();
+                solve_lower(fill.data), solve_upper(fill.data);
+                const Vector least = broadcast(LEAST_SHARE * model.rho[g]);
+                const Vector observed = model.rho[g] - solve_lower(drift.data);
+                store(rho + at, larger(observed, least));
+                store(log_factor + at, observed >= least ? -log_determinant / 2 : broadcast(NAN));
+            }
+            write(some, at);
+        }
+        return {columns.data, zeros.data};
+    }
+
+    // The members of component g, with f + d / E[1/Y] filled in. Their sums as if they were
+    // complete lack only terms in the missing cells, which are added to `unseen` (1 + p, p): the
+    // first row to Σ E[r], and the lower triangle of the others to Σ E[rr'/Y]. `doubt` gets NaN if
+    // a row fails.
+    Tile of_members(Index g, const Members &members, double *unseen, double *doubt) {
+        for (Index at = 0; at < members.count; at += LANES) {
+            const std::int32_t *some = members.rows + at;
+            subtract(g, some);
+            if (k) {
+                gather(g, some);
+                const Vector log_determinant = factorize();
+                for (int l = 0; l < LANES; l++)
+                    doubt[some[l]] += 0 * log_determinant[l];
+                for (double *v : {fill.data, drift.data})
+                    solve_lower(v), solve_upper(v);
+                invert();
+                const Vector weight = load(members.weight + at);
+                const Vector harmonic = 1 / load(members.inverse_mean + at);
+                const Vector excess = weight * (load(members.mean + at) - harmonic);
+                for (Index a = 0; a < k; a++) {
+                    const Vector d = load(drift.data + a * LANES), beyond = excess * d;
+                    store(fill.data + a * LANES, load(fill.data + a * LANES) + harmonic * d);
+                    for (Index b = 0; b <= a; b++)
+                        store(entry(a, b),
+                              weight * load(entry(a, b)) + beyond * load(drift.data + b * LANES));
+                    for (int l = 0; l < LANES; l++) {
+                        const std::int32_t *cells = &missing[some[l] * k];
+                        unseen[cells[a]] += beyond[l];
+                        for (Index b = 0; b <= a; b++)
+                            unseen[(1 + cells[a]) * p + cells[b]] += entry(a, b)[l];
+                    }
+                }
+            }
+            write(some, at);
+        }
+        return {columns.data, zeros.data};
+    }
+};
