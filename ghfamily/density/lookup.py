@@ -8,9 +8,16 @@ import attrs
 import numpy as np
 
 from ghfamily.common import Array
-from ghfamily.mixing.base import MixingDistribution, Posterior
+from ghfamily.mixing.base import MixingDistribution, Posterior, integrated_posteriors
 from ghfamily.mixing.gig import GIGType, gig_posterior
-from ghfamily.special.table import Lattice, interpolate, rough_cells, subdivide, to_powers
+from ghfamily.special.table import (
+    NODES_PER_CELL,
+    Lattice,
+    interpolate,
+    rough_cells,
+    subdivide,
+    to_powers,
+)
 
 _CELL_WIDTH, _SLICES, _FINER = 0.5, 32, 4
 _LOWEST, _HIGHEST = -16.0, 30.0  # of log δ; the few rows beyond are evaluated directly
@@ -27,6 +34,8 @@ def posteriors(
         result = gig_posterior(members, delta, rho, dimension)
     elif all(law is laws[0] for law in laws):
         result = laws[0].posterior(delta, rho, dimension)
+    elif all(type(law).posterior is MixingDistribution.posterior for law in laws):
+        result = integrated_posteriors(laws, delta, rho, dimension)
     else:
         each = [law.posterior(d, r, dimension) for law, d, r in zip(laws, delta, rho, strict=True)]
         result = Posterior(*np.stack(each, axis=1))
@@ -77,7 +86,7 @@ class PosteriorTable:
     ) -> None:
         self.laws, self.rho, self.dimension = laws, rho, dimension
         low, high = np.clip(np.log(np.maximum([smallest, largest], 1e-300)), _LOWEST, _HIGHEST)
-        first, last = low // _CELL_WIDTH - 1, max(low, high) // _CELL_WIDTH + 1
+        first, last = low // _CELL_WIDTH, max(low, high) // _CELL_WIDTH
         cells = Lattice(first * _CELL_WIDTH, _CELL_WIDTH, int(last - first) + 1)
         # Gaussians are all alike, and so are the many components of a stack of pilots.
         are_alike = all(law is laws[0] for law in laws) and (rho == rho[0]).all()
@@ -87,7 +96,7 @@ class PosteriorTable:
         self.cells, self.unserved = cells, _is_rough(self.values).reshape(distinct, -1)
         if self.unserved.any():
             self._refine()
-        self.unserved[:, [0, -1]] = True  # rows beyond the table land here
+        self._add_ends()
         self.values = self.values.repeat(copies, axis=1)
         self.unserved = self.unserved.repeat(copies, axis=0)
         self.delta = _nodes(self.cells, len(laws))
@@ -105,6 +114,16 @@ class PosteriorTable:
             values[:, g, rough[g]] = finer.reshape(4, -1, delta.shape[1])
             self.unserved[g, self.unserved[g]] = _is_rough(finer)
         self.values = values.reshape(4, G, -1)
+
+    def _add_ends(self) -> None:
+        """Add an empty cell at each end, in which the rows beyond the table land."""
+        inner, (G, n_cells) = self.cells, self.unserved.shape
+        self.cells = Lattice(inner.start - inner.width, inner.width, n_cells + 2)
+        values = np.zeros((4, G, (n_cells + 2) * NODES_PER_CELL))
+        values[:, :, NODES_PER_CELL:-NODES_PER_CELL] = self.values
+        unserved = np.ones((G, n_cells + 2), bool)
+        unserved[:, 1:-1] = self.unserved
+        self.values, self.unserved = values, unserved
 
     @cached_property
     def polynomials(self) -> Array:

@@ -14,7 +14,7 @@ from ghfamily.mixing.coordinates import climb, free_parameters
 from ghfamily.mixing.parameters import Domain, declared_domains
 from ghfamily.special import numerical
 from ghfamily.special.quadrature import LogIntegrand, integrate, quantiles
-from ghfamily.special.shared_rule import SharedRule
+from ghfamily.special.shared_rule import SharedRule, shared_posteriors
 
 
 class Posterior(NamedTuple):
@@ -133,19 +133,7 @@ class MixingDistribution(ABC):
             The number of coordinates, p.
         """
         delta, rho = np.broadcast_arrays(np.asarray(delta, float), np.asarray(rho, float))
-        terms, holds = self._shared_rule.posterior(delta.ravel(), rho.ravel(), dimension)
-        rest_delta, rest_rho = delta.reshape(-1, 1)[~holds], rho.reshape(-1, 1)[~holds]
-
-        def log_f(y: Array, rows: Array) -> Array:
-            return self.logpdf(y) + log_kernel(y, rest_delta[rows], rest_rho[rows], dimension)
-
-        if rest_delta.size:
-            terms[:, ~holds] = integrate(log_f, rest_delta.size, *self.support(), moments=True)
-        if (at_location := delta.ravel() == 0).any():
-            # Quadrature would report a pole as a large finite number.
-            for term, order in ((terms[0], 0), (terms[2], 1)):
-                if self.moment(-dimension / 2 - order) == np.inf:
-                    term[at_location] = np.inf
+        terms = integrated_posteriors([self], delta.reshape(1, -1), rho.reshape(1, -1), dimension)
         return Posterior(*(term.reshape(delta.shape) for term in terms))
 
     @cached_property
@@ -227,6 +215,48 @@ class ConditionalLaw(MixingDistribution):
 
     def support(self) -> tuple[float, float]:
         return self.prior.support()
+
+
+def integrated_posteriors(
+    laws: Sequence[MixingDistribution], delta: Array, rho: Array, dimension: int
+) -> Posterior:
+    """Law g's posterior at row g of `delta` (G, n) and of `rho` (G, n or 1), by quadrature.
+
+    Laws on one interval are integrated together, since a call costs more than its arithmetic.
+    """
+    terms, rho = np.empty((4, *delta.shape)), np.broadcast_to(rho, delta.shape)
+    by_interval: dict[tuple[float, float], list[int]] = {}
+    for g, law in enumerate(laws if delta.size else ()):
+        by_interval.setdefault(law._shared_rule.interval, []).append(g)
+    for own in by_interval.values():
+        rules = [laws[g]._shared_rule for g in own]
+        terms[:, own], holds = shared_posteriors(rules, delta[own], rho[own], dimension)
+        if not holds.all():
+            which, rows = np.nonzero(~holds)
+            places = np.array(own)[which], rows
+            terms[:, *places] = _adaptively(laws, places[0], delta[places], rho[places], dimension)
+    for g in np.flatnonzero((delta == 0).any(axis=1)):
+        # Quadrature would report a pole as a large finite number.
+        for term, order in ((terms[0, g], 0), (terms[2, g], 1)):
+            if laws[g].moment(-dimension / 2 - order) == np.inf:
+                term[delta[g] == 0] = np.inf
+    return Posterior(*terms)
+
+
+def _adaptively(
+    laws: Sequence[MixingDistribution], which: Array, delta: Array, rho: Array, dimension: int
+) -> Array:
+    """The posteriors (4, n) under the laws numbered `which` (n,), each by a rule of its own."""
+
+    def log_f(y: Array, rows: Array) -> Array:
+        values = log_kernel(y, delta[rows, None], rho[rows, None], dimension)
+        for g in np.unique(which[rows]):
+            is_own = which[rows] == g
+            values[is_own] += laws[g].logpdf(y if len(y) == 1 else y[is_own])
+        return values
+
+    interval = laws[which[0]]._shared_rule.interval
+    return np.array(integrate(log_f, which.size, *interval, moments=True))
 
 
 def log_kernel(y: Array, delta: Array | float, rho: Array | float, dimension: int) -> Array:

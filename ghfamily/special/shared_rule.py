@@ -4,8 +4,9 @@ The exponent of a row's integrand is linear in (δ, ρ, p), so all rows take two
 rule serves ordinary rows of ordinary laws, and says which it does not.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -39,42 +40,54 @@ class SharedRule:
     """This is one quadrature rule for all rows, under a law on (`lower`, `upper`)."""
 
     def __init__(self, logpdf: Callable[[Array], Array], lower: float, upper: float) -> None:
+        self.interval = float(lower), float(upper)
         with np.errstate(all="ignore"):
-            y, log_widths, slopes, self.terms = _nodes(float(lower), float(upper))
+            y, log_widths, slopes, self.terms = _nodes(*self.interval)
             log_mass = logpdf(y.copy()) + log_widths
-        self.log_y, self.is_finite = self.terms[:, 3], np.isfinite(log_mass)
+        self.is_finite = np.isfinite(log_mass)
         self.exponents = np.vstack([slopes, np.where(self.is_finite, log_mass, -1e30)])
 
-    def posterior(self, delta: Array, rho: Array, dimension: int) -> tuple[Array, Array]:
-        """The fields of the posterior (4, n), and the mask (n,) of rows for which they hold."""
-        rows = np.column_stack([delta, rho, np.full(delta.size, dimension), np.ones(delta.size)])
-        sums, peak = np.empty((delta.size, self.terms.shape[1])), np.empty(delta.size)
-        with np.errstate(all="ignore"):
-            nodes = self._nodes_that_matter(delta, rho, dimension)
-            for first in range(0, delta.size, _MOST_ROWS):
-                part = slice(first, first + _MOST_ROWS)
-                exponents = rows[part] @ self.exponents[:, nodes]
-                peak[part] = exponents.max(axis=1)
-                exponents -= peak[part, None]
-                sums[part] = np.exp(exponents.clip(min=-300), out=exponents) @ self.terms[nodes]
-            mean, inverse_mean, log_mean, cos, sin, *at_ends = sums[:, 1:].T / sums[:, 0]
-            evidence = peak + np.log(sums[:, 0]) + np.sqrt(delta * rho)
-            # As in the adaptive rule: it agrees with every third node, and its ends are empty.
-            holds = (np.hypot(cos, sin) < POSTERIOR_AGREEMENT) & (np.abs(peak) < 1e3)
-            holds &= at_ends[0] / inverse_mean + at_ends[1] / mean < 1e-14
-        return np.array([evidence, mean, inverse_mean, log_mean]), holds
 
-    def _nodes_that_matter(self, delta: Array, rho: Array, dimension: int) -> slice:
-        """Return the range of nodes at which the posterior of any row has mass.
+def shared_posteriors(
+    rules: Sequence[SharedRule], delta: Array, rho: Array, dimension: int
+) -> tuple[Array, Array]:
+    """The fields (4, K, n) of the posteriors, and the mask (K, n) of those that hold.
 
-        The posterior moves up with δ and down with ρ, so two corners bound those of all rows.
-        """
-        if not delta.size:
-            return slice(None)
-        corners = [[delta.min(), rho.max(), dimension, 1], [delta.max(), rho.min(), dimension, 1]]
-        exponents = np.array(corners) @ self.exponents
-        top = exponents.argmax(axis=1)[:, None]
-        tilt = np.abs(self.log_y - self.log_y[top])  # of the means of y and 1/y
-        is_negligible = exponents + tilt < exponents.max(axis=1, keepdims=True) - _LOG_CUTOFF
-        kept = np.flatnonzero(~is_negligible.all(axis=0))
-        return slice(kept[0], kept[-1] + 1)
+    The K rules are on one interval, and each takes one row of `delta` and `rho` (K, n).
+    """
+    (K, n), terms = delta.shape, rules[0].terms
+    rows, sums, peak = np.ones((K, n, 4)), np.empty((K, n, terms.shape[1])), np.empty((K, n))
+    rows[..., 0], rows[..., 1], rows[..., 2] = delta, rho, dimension
+    of_laws, n_laws = np.array([rule.exponents for rule in rules]), max(_MOST_ROWS // n, 1)
+    with np.errstate(all="ignore"):
+        matters = _nodes_that_matter(rows, of_laws, terms[:, 3])
+        for first_law, first_row in product(range(0, K, n_laws), range(0, n, _MOST_ROWS)):
+            laws = slice(first_law, first_law + n_laws)
+            kept = np.flatnonzero(matters[laws].any(axis=0))
+            part = laws, slice(first_row, first_row + _MOST_ROWS)
+            nodes = slice(kept[0], kept[-1] + 1)
+            exponents = rows[part] @ of_laws[laws, :, nodes]
+            peak[part] = exponents.max(axis=2)
+            exponents -= peak[part][..., None]
+            np.maximum(exponents, -300, out=exponents)
+            sums[part] = np.exp(exponents, out=exponents) @ terms[nodes]
+        total, *moments = sums.transpose(2, 0, 1)
+        mean, inverse_mean, log_mean, cos, sin, *at_ends = moments / total
+        evidence = peak + np.log(total) + np.sqrt(delta * rho)
+        # As in the adaptive rule: it agrees with every third node, and its ends are empty.
+        holds = (np.hypot(cos, sin) < POSTERIOR_AGREEMENT) & (np.abs(peak) < 1e3)
+        holds &= at_ends[0] / inverse_mean + at_ends[1] / mean < 1e-14
+    return np.array([evidence, mean, inverse_mean, log_mean]), holds
+
+
+def _nodes_that_matter(rows: Array, of_laws: Array, log_y: Array) -> Array:
+    """Mask (K, nodes) of the nodes at which the posterior of a law's outermost rows has mass.
+
+    The posterior moves up with δ and down with ρ, so two corners bound those of all rows.
+    """
+    corners = np.stack([rows.min(axis=1), rows.max(axis=1)], axis=1)
+    corners[:, :, 1] = corners[:, ::-1, 1]
+    exponents = corners @ of_laws
+    tilt = np.abs(log_y - log_y[exponents.argmax(axis=2)][..., None])  # of the means of y and 1/y
+    is_negligible = exponents + tilt < exponents.max(axis=2, keepdims=True) - _LOG_CUTOFF
+    return ~is_negligible.all(axis=1)
