@@ -219,7 +219,16 @@ def compare(
         for model in models:
             specification_of(model)  # a wrong argument is named before anything in X
     tables = [
-        Variant.of(X, y, sample_weight, (experts, gating), types, options.get("limits"), censored)
+        Variant.of(
+            X,
+            y,
+            sample_weight,
+            (experts, gating),
+            types,
+            options.get("limits"),
+            censored,
+            max(counts),
+        )
         for types in _listed("column_types", column_types)
     ]
     for table in tables[1:]:

@@ -65,6 +65,17 @@ struct Pass {
     double *over_y;              // (G, n), each row's term in the sum of 1/Y
 };
 
+// n rows under each of G laws, as in gig_posterior of mixing/gig.py.
+struct GIGRows {
+    Index G, n;
+    bool share_rho;
+    int dimension;
+    const double *laws;  // (G, 3): lam, chi, psi
+    const double *delta; // (G, n)
+    const double *rho;   // (G, n), or (G, 1) if the rows share it
+    double *out;         // (4, G, n): log evidence, E[Y], E[1/Y], E[log Y]
+};
+
 // n events in k dimensions, each at n_nodes values of y, as in special/orthants.py.
 struct Orthants {
     Index n, k, n_nodes;
@@ -83,7 +94,7 @@ struct Routines {
     const char *name;
     void (*distances)(const Rows &, const Components &, double *, double *);
     void (*fused_pass)(const Rows &, const Components &, const Posteriors &, const Pass &);
-    void (*gig_integrals)(Index, const double *, const double *, const double *, double *);
+    bool (*gig_posteriors)(const GIGRows &);
     void (*orthants)(const Orthants &);
     double (*multiply_add)(Index);
 };

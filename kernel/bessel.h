@@ -43,17 +43,20 @@ inline double digamma(double x) {
     return std::log(x) - 0.5 / x - series - shift;
 }
 
-// `out` is (4, n): the log of the integral plus sqrt(chi psi), E[Y], E[1/Y] and E[log Y].
-void gig_integrals(Index n, const double *lams, const double *chis, const double *psis,
-                   double *out) {
+inline Mask is_usual(Vector v) { return (v == 0) | ((v > 1e-100) & (v < 1e100)); }
+
+// The integrals of GIG densities: the log of each plus sqrt(chi psi), E[Y], E[1/Y] and E[log Y].
+class GIGIntegrals {
     double known_shape = -1, log_gamma = 0, log_mean = 0; // neighbours mostly share a law
-    for (Index first = 0; first < n; first += LANES) {
-        Vector lam, chi, psi, found[4] = {};
-        for (int l = 0; l < LANES; l++) {
-            Index i = std::min(first + l, n - 1);
-            lam[l] = lams[i], chi[l] = chis[i], psi[l] = psis[i];
-        }
-        Mask inner = (chi > 0) & (psi > 0), flip = lam < 0;
+
+  public:
+    Vector found[4] = {};
+
+    // Returns whether the arguments are within the range in which that works.
+    bool compute(Vector lam, Vector chi, Vector psi) {
+        if (any(~(is_usual(chi) & is_usual(psi) & (lam * lam < 1e8) & (chi + psi > 0))))
+            return false;
+        const Mask inner = (chi > 0) & (psi > 0), flip = lam < 0;
         if (any(inner)) {
             Vector a = sqrt(inner ? chi : broadcast(1)), b = sqrt(inner ? psi : broadcast(1));
             Vector scale = a / b, log_scale = log(scale);
@@ -64,22 +67,64 @@ void gig_integrals(Index n, const double *lams, const double *chis, const double
             found[3] = (flip ? -k.derivative : k.derivative) + log_scale;
         }
         if (any(~inner)) { // on an edge, Y or 1/Y is gamma
-            Vector rates = (chi + psi) / 2, log_rates = log(rates);
+            const Mask inverse = ~(psi > 0);
+            const Vector rate = (chi + psi) / 2, log_rate = log(rate);
+            const Vector shape = larger(inverse ? -lam : lam, Vector{});
+            Vector log_gammas, log_means;
             for (int l = 0; l < LANES; l++) {
-                if (inner[l])
-                    continue;
-                bool inverse = !(psi[l] > 0);
-                double shape = std::max(inverse ? -lam[l] : lam[l], 0.0);
-                if (shape != known_shape)
-                    known_shape = shape, log_gamma = std::lgamma(shape), log_mean = digamma(shape);
-                found[0][l] = log_gamma - shape * log_rates[l];
-                found[1 + inverse][l] = shape / rates[l];
-                found[2 - inverse][l] = rates[l] / std::max(shape - 1, 0.0);
-                found[3][l] = (log_mean - log_rates[l]) * (inverse ? -1 : 1);
+                if (!inner[l] && shape[l] != known_shape)
+                    known_shape = shape[l], log_gamma = std::lgamma(known_shape),
+                    log_mean = digamma(known_shape);
+                log_gammas[l] = log_gamma, log_means[l] = log_mean;
             }
+            const Vector mean = shape / rate, of_inverse = rate / larger(shape - 1, Vector{});
+            found[0] = inner ? found[0] : log_gammas - shape * log_rate;
+            found[1] = inner ? found[1] : inverse ? of_inverse : mean;
+            found[2] = inner ? found[2] : inverse ? mean : of_inverse;
+            found[3] = inner ? found[3] : inverse ? log_rate - log_means : log_means - log_rate;
         }
-        for (int field = 0; field < 4; field++)
-            for (int l = 0; l < LANES && first + l < n; l++)
-                out[field * n + first + l] = found[field][l];
+        return true;
     }
+};
+
+// Returns whether every argument was in range.
+bool gig_posteriors(const GIGRows &rows) {
+    GIGIntegrals integrals;
+    std::vector<double> log_norms(rows.G + LANES);
+    for (Index first = 0; first < rows.G; first += LANES) {
+        double law[3][LANES];
+        for (int l = 0; l < LANES; l++)
+            for (int k = 0; k < 3; k++)
+                law[k][l] = rows.laws[3 * std::min(first + l, rows.G - 1) + k];
+        if (!integrals.compute(load(law[0]), load(law[1]), load(law[2])))
+            return false;
+        store(&log_norms[first], integrals.found[0]);
+    }
+    const Index size = rows.G * rows.n;
+    for (Index first = 0, g = 0; first < size; first += LANES) {
+        Vector lam, chi, psi, delta, rho, log_norm;
+#pragma GCC unroll 8
+        for (int l = 0; l < LANES; l++) {
+            const Index i = std::min(first + l, size - 1);
+            g += i == (g + 1) * rows.n;
+            lam[l] = rows.laws[3 * g], chi[l] = rows.laws[3 * g + 1], psi[l] = rows.laws[3 * g + 2];
+            delta[l] = rows.delta[i], rho[l] = rows.rho[rows.share_rho ? g : i];
+            log_norm[l] = log_norms[g];
+        }
+        if (!integrals.compute(lam - rows.dimension / 2.0, chi + delta, psi + rho))
+            return false;
+        // Take off sqrt((chi + delta)(psi + rho)) - sqrt(chi psi) - sqrt(delta rho), without
+        // subtracting.
+        const Vector a = sqrt(chi), b = sqrt(psi), d = sqrt(delta), r = sqrt(rho);
+        const Vector total = sqrt((chi + delta) * (psi + rho)) + d * r + a * b + 1e-300;
+        integrals.found[0] =
+            integrals.found[0] - log_norm - (a * r - b * d) * (a * r - b * d) / total;
+        for (int field = 0; field < 4; field++)
+            if (double *to = rows.out + field * size + first; first + LANES <= size)
+                store(to, integrals.found[field]);
+            else
+                for (int l = 0; first + l < size; l++)
+                    to[l] = integrals.found[field][l];
+    }
+    return true;
 }

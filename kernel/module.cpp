@@ -188,37 +188,14 @@ std::optional<Doubles> gig_posterior(const Routines &routines, const Doubles &la
                  *rhos = checked(rho, {G, each});
     Doubles result(Shape{4, G, n});
     double *out = result.mutable_data();
-    bool in_range = true;
+    bool in_range;
     {
-        std::optional<py::gil_scoped_release>
-            release; // a short call should not wait to get it back
+        // A short call should not wait to get the GIL back.
+        std::optional<py::gil_scoped_release> release;
         if (size > 500)
             release.emplace();
-        // The laws' own integrals come last.
-        const Index total = size + G;
-        std::vector<double> lam(total), chi(total), psi(total), found(4 * total);
-        for (Index g = 0; g < G; g++)
-            for (Index i = 0; i <= n; i++) {
-                const Index k = i < n ? g * n + i : size + g;
-                lam[k] = triples[3 * g] - (i < n ? dimension / 2.0 : 0);
-                chi[k] = triples[3 * g + 1] + (i < n ? deltas[k] : 0);
-                psi[k] = triples[3 * g + 2] + (i < n ? rhos[each == 1 ? g : k] : 0);
-                for (double value : {chi[k], psi[k]})
-                    in_range &= value == 0 || (1e-100 < value && value < 1e100);
-                in_range &= std::abs(lam[k]) < 1e4 && chi[k] + psi[k] > 0;
-            }
-        if (in_range)
-            routines.gig_integrals(total, lam.data(), chi.data(), psi.data(), found.data());
-        for (Index field = 1; field < 4; field++)
-            std::copy_n(&found[field * total], size, out + field * size);
-        for (Index g = 0; g < G; g++) {
-            const double a = std::sqrt(triples[3 * g + 1]), b = std::sqrt(triples[3 * g + 2]);
-            for (Index k = g * n; k < (g + 1) * n; k++) {
-                const double d = std::sqrt(deltas[k]), r = std::sqrt(rhos[each == 1 ? g : k]);
-                const double sum = std::sqrt(chi[k] * psi[k]) + d * r + a * b + 1e-300;
-                out[k] = found[k] - found[size + g] - (a * r - b * d) * (a * r - b * d) / sum;
-            }
-        }
+        in_range =
+            routines.gig_posteriors({G, n, each == 1, dimension, triples, deltas, rhos, out});
     }
     return in_range ? std::optional(result) : std::nullopt;
 }

@@ -292,6 +292,9 @@ class FusedPass {
             out.totals[2] = *std::max_element(farthest, farthest + LANES);
         }
         for (Index g = 0; g < G && out.totals; g++) {
+            for (Index i = 0; i < p && rows.n_missing; i++)
+                for (Index j = 0, start = (g * (1 + p) + 1) * p; j < i; j++)
+                    out.unseen[start + j * p + i] = out.unseen[start + i * p + j];
             const double *least = nearest.data + g * LANES;
             out.scalars[4 * all + g] = *std::min_element(least, least + LANES);
             sums.write(g, out.vectors + g * p, out.vectors + (all + g) * p,

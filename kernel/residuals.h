@@ -23,10 +23,10 @@ class Residuals {
     const Components &model;
     const Index p, k, wide; // a row is padded with zeros to `wide` cells
     Buffer columns;         // (p, STRIDE), the result
-    Buffer values, own;     // (TILE, wide), (LANES, wide): the rows, and the residuals of a few
+    Buffer values, own;     // the rows (TILE, wide), and the residuals of LANES of them
     Buffer locations, shifts, precisions, zeros;
-    Buffer factor, fill, drift;        // (k, k), (k), (k) vectors
-    std::vector<std::int32_t> missing; // (TILE, k)
+    Buffer factor, fill, drift;               // (k, k), (k), (k) vectors
+    std::vector<std::int32_t> missing, cells; // (TILE, k), and (k, LANES) for those few
     Index first = 0;
 
     static void pad(const double *from, Index n, Index p, Index wide, double *to) {
@@ -36,40 +36,58 @@ class Residuals {
 
     double *entry(Index a, Index b) const { return factor.data + (a * k + b) * LANES; }
 
+    // Sets `own` and `cells` for the rows `some`. Lanes are the inner loops, which need no branch.
     void subtract(Index g, const std::int32_t *some) {
-        for (int l = 0; l < LANES; l++) {
-            const std::int64_t *levels = rows.levels + (first + some[l]) * rows.n_factors;
-            for (Index j = 0; j < wide; j += LANES) {
+        const Vector absent = broadcast(k ? 0.0 : NAN);
+        for (Index j = 0; j < wide; j += LANES) {
+            const Vector location = load(locations.data + g * wide + j);
+            Vector r[LANES];
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++)
+                r[l] = load(values.data + some[l] * wide + j) - location;
+            for (Index c = 0; c < rows.n_factors; c++)
+#pragma GCC unroll 8
+                for (int l = 0; l < LANES; l++) {
+                    const Index level = rows.levels[(first + some[l]) * rows.n_factors + c];
+                    r[l] -= load(shifts.data + (g * model.n_levels + level) * wide + j);
+                }
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++) {
                 const Vector x = load(values.data + some[l] * wide + j);
-                Vector r = x - load(locations.data + g * wide + j);
-                for (Index c = 0; c < rows.n_factors; c++)
-                    r -= load(shifts.data + (g * model.n_levels + levels[c]) * wide + j);
-                store(own.data + l * wide + j, x == x ? r : broadcast(k ? 0.0 : NAN));
+                store(own.data + (j + l) * LANES, x == x ? r[l] : absent);
             }
         }
+        for (Index a = 0; a < k; a++)
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++)
+                cells[a * LANES + l] = missing[some[l] * k + a];
     }
 
     // Sets `factor` to A, `fill` to -(P r)[M] and `drift` to (P α)[M].
-    void gather(Index g, const std::int32_t *some) {
+    void gather(Index g) {
         const double *P = precisions.data + g * p * wide, *slopes = model.slopes + g * p;
         for (Index a = 0; a < k; a++) {
-            Vector products[LANES], total{};
+            const double *lines[LANES];
+            Vector products[LANES] = {}, total{}, slope;
 #pragma GCC unroll 8
-            for (int l = 0; l < LANES; l++) {
-                const std::int32_t *cells = &missing[some[l] * k];
-                const double *line = P + cells[a] * wide;
-                Vector product{};
-                for (Index j = 0; j < wide; j += LANES)
-                    product += load(line + j) * load(own.data + l * wide + j);
-                products[l] = product;
-                drift.data[a * LANES + l] = slopes[cells[a]];
-                for (Index b = 0; b <= a; b++)
-                    entry(a, b)[l] = line[cells[b]];
-            }
+            for (int l = 0; l < LANES; l++)
+                lines[l] = P + cells[a * LANES + l] * wide, slope[l] = slopes[cells[a * LANES + l]];
+            for (Index j = 0; j < wide; j += LANES)
+#pragma GCC unroll 8
+                for (int l = 0; l < LANES; l++)
+                    products[l] += load(lines[l] + j) * load(own.data + (j + l) * LANES);
             transpose(products);
-            for (Vector product : products)
-                total -= product;
-            store(fill.data + a * LANES, total);
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++)
+                total -= products[l];
+            store(fill.data + a * LANES, total), store(drift.data + a * LANES, slope);
+            for (Index b = 0; b <= a; b++) {
+                Vector precision;
+#pragma GCC unroll 8
+                for (int l = 0; l < LANES; l++)
+                    precision[l] = lines[l][cells[b * LANES + l]];
+                store(entry(a, b), precision);
+            }
         }
     }
 
@@ -134,18 +152,21 @@ class Residuals {
     }
 
     // Writes the residuals, with `fill` in their missing cells, to the tile from position `at`.
-    void write(const std::int32_t *some, Index at) {
+    void write(Index at) {
         for (Index j = 0; j < wide; j += LANES) {
             Vector square[LANES];
+#pragma GCC unroll 8
             for (int l = 0; l < LANES; l++)
-                square[l] = load(own.data + l * wide + j);
+                square[l] = load(own.data + (j + l) * LANES);
             transpose(square);
+#pragma GCC unroll 8
             for (int l = 0; l < LANES; l++)
                 store(columns.data + (j + l) * STRIDE + at, square[l]);
         }
-        for (int l = 0; l < LANES; l++)
-            for (Index a = 0; a < k; a++)
-                columns.data[missing[some[l] * k + a] * STRIDE + at + l] = fill.data[a * LANES + l];
+        for (Index a = 0; a < k; a++)
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++)
+                columns.data[cells[a * LANES + l] * STRIDE + at + l] = fill.data[a * LANES + l];
     }
 
   public:
@@ -157,7 +178,8 @@ class Residuals {
           columns(wide * STRIDE), values(by_members || k || rows.n_factors ? TILE * wide : 0),
           own(LANES * wide), locations(model.G * wide), shifts(model.G * model.n_levels * wide),
           precisions(k ? model.G * p * wide : 0), zeros(p), factor(k * k * LANES), fill(k * LANES),
-          drift(k * LANES), missing(TILE * k + 1), are_plain(!by_members && !k && !rows.n_factors) {
+          drift(k * LANES), missing(TILE * k), cells(k * LANES),
+          are_plain(!by_members && !k && !rows.n_factors) {
         pad(model.locations, model.G, p, wide, locations.data);
         pad(model.shifts, model.G * model.n_levels, p, wide, shifts.data);
         pad(model.precisions, k ? model.G * p : 0, p, wide, precisions.data);
@@ -169,9 +191,9 @@ class Residuals {
             return read_tile(rows, p, first, size, columns.data, 1, STRIDE);
         read_tile(rows, p, first, size, values.data, wide, 1);
         for (Index i = 0; i < size && k; i++) {
-            std::int32_t *cells = &missing[i * k];
+            std::int32_t *places = &missing[i * k];
             for (Index j = 0, found = 0; j < p && found < k; j++)
-                cells[found] = static_cast<std::int32_t>(j),
+                places[found] = static_cast<std::int32_t>(j),
                 found += std::isnan(values.data[i * wide + j]);
         }
     }
@@ -187,7 +209,7 @@ class Residuals {
                 some[l] = static_cast<std::int32_t>(at + l < size ? at + l : 0);
             subtract(g, some);
             if (k) {
-                gather(g, some);
+                gather(g);
                 const Vector log_determinant = factorize();
                 solve_lower(fill.data), solve_upper(fill.data);
                 const Vector least = broadcast(LEAST_SHARE * model.rho[g]);
@@ -195,7 +217,7 @@ class Residuals {
                 store(rho + at, larger(observed, least));
                 store(log_factor + at, observed >= least ? -log_determinant / 2 : broadcast(NAN));
             }
-            write(some, at);
+            write(at);
         }
         return {columns.data, zeros.data};
     }
@@ -209,7 +231,7 @@ class Residuals {
             const std::int32_t *some = members.rows + at;
             subtract(g, some);
             if (k) {
-                gather(g, some);
+                gather(g);
                 const Vector log_determinant = factorize();
                 for (int l = 0; l < LANES; l++)
                     doubt[some[l]] += 0 * log_determinant[l];
@@ -222,18 +244,22 @@ class Residuals {
                 for (Index a = 0; a < k; a++) {
                     const Vector d = load(drift.data + a * LANES), beyond = excess * d;
                     store(fill.data + a * LANES, load(fill.data + a * LANES) + harmonic * d);
-                    for (Index b = 0; b <= a; b++)
-                        store(entry(a, b),
-                              weight * load(entry(a, b)) + beyond * load(drift.data + b * LANES));
+                    double *lines[LANES];
+#pragma GCC unroll 8
                     for (int l = 0; l < LANES; l++) {
-                        const std::int32_t *cells = &missing[some[l] * k];
-                        unseen[cells[a]] += beyond[l];
-                        for (Index b = 0; b <= a; b++)
-                            unseen[(1 + cells[a]) * p + cells[b]] += entry(a, b)[l];
+                        unseen[cells[a * LANES + l]] += beyond[l];
+                        lines[l] = unseen + (1 + cells[a * LANES + l]) * p;
+                    }
+                    for (Index b = 0; b <= a; b++) {
+                        const Vector term =
+                            weight * load(entry(a, b)) + beyond * load(drift.data + b * LANES);
+#pragma GCC unroll 8
+                        for (int l = 0; l < LANES; l++)
+                            lines[l][cells[b * LANES + l]] += term[l];
                     }
                 }
             }
-            write(some, at);
+            write(at);
         }
         return {columns.data, zeros.data};
     }

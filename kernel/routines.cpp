@@ -19,7 +19,7 @@
 #endif
 #define ROUTINES(set)                                                                              \
     Routines {                                                                                     \
-        #set, set::distances, set::fused_pass, set::gig_integrals, set::orthants,                  \
+        #set, set::distances, set::fused_pass, set::gig_posteriors, set::orthants,                 \
             set::multiply_add                                                                      \
     }
 

@@ -111,17 +111,19 @@ class Covariates:
 
     def squares(self, weights: Array) -> "Squares":
         """Σ weight × uu' for `weights` (K, n)."""
-        numeric, (n, q) = self.numeric, self.numeric.shape
+        numeric, (n, q) = np.ascontiguousarray(self.numeric.T), self.numeric.shape
         if len(weights) > q and not self.basis.n_factors:  # then the rows' own products are fewer
-            products = (numeric[:, :, None] * numeric[:, None]).reshape(n, q * q)
-            with_numeric = (weights @ products).reshape(len(weights), q, q)
+            products = (numeric[:, None] * numeric).reshape(q * q, n)
+            with_numeric = (weights @ products.T).reshape(len(weights), q, q)
         else:
-            weighted = weights[:, None] * numeric.T
-            with_numeric = np.concatenate([weighted @ numeric, self.by_level(weighted)], axis=2)
+            weighted = weights[:, None] * numeric
+            with_numeric = np.concatenate([weighted @ numeric.T, self.by_level(weighted)], axis=2)
         return Squares(self.basis, with_numeric, self.by_level(weights), self.by_pair(weights))
 
     def by_pair(self, weights: Array) -> Array:
         """The cross-tabulations of `weights` (K, n) by each two factors, flattened and joined."""
+        if self.basis.n_factors < 2:
+            return weights[:, :0]
         codes, sizes = self._codes, np.diff(self.basis.starts)
         first, second = np.triu_indices(sizes.size, 1)
         starts = np.cumsum([0, *(sizes[first] * sizes[second])])

@@ -1,7 +1,7 @@
 """Covariates coded as numbers, and whitened for fitting."""
 
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,6 +13,7 @@ from ghfamily.data.columns import Names, describe_columns
 from ghfamily.data.covariate_table import Table
 from ghfamily.data.covariates import Basis, Covariates
 from ghfamily.data.dask_table import DaskTable
+from ghfamily.data.memory import most_coefficients
 from ghfamily.data.rows import even_slices
 from ghfamily.messages import Argument, Message
 
@@ -80,10 +81,12 @@ class Terms:
     whitener: Array
 
     @classmethod
-    def of(cls, table: Table | DaskTable, columns: list[int], weights: Array) -> "Terms":
-        """Learn the levels and the whitening from the rows that have weight."""
-        terms = cls(columns, find_levels(table, columns, weights), np.empty(0), np.empty((0, 0)))
-        if not columns:
+    def of(
+        cls, table: Table | DaskTable, levels: dict[int, list[str] | None], weights: Array
+    ) -> "Terms":
+        """Learn the whitening of the columns with these `levels` from the rows that have weight."""
+        terms = cls(list(levels), list(levels.values()), np.empty(0), np.empty((0, 0)))
+        if not levels:
             return terms
         pieces = [piece for piece in table.map(terms._moments, weights / weights.sum()) if piece]
         centre = np.average([piece.mean for piece in pieces], 0, [piece.weight for piece in pieces])
@@ -110,48 +113,45 @@ class Terms:
         each = zip(pairwise(self._starts.tolist()), self.levels, strict=True)
         return [slice(*ends) for ends, levels in each if levels is not None]
 
-    def _read(self, table: Table, weights: Array) -> tuple[Array, list[Array]]:
-        """The numeric columns (n, q), and each categorical one as positions among its levels.
+    def _read(self, table: Table, weights: Array) -> tuple[Array, Array]:
+        """The numeric columns (q, n), and the categorical ones (c, n) as positions among levels.
 
         Only a row that has weight must have known levels.
         """
-        numeric, codes = [np.empty((table.n_rows, 0))], list[Array]()
+        numeric, codes, is_used = list[Array](), list[Array](), weights > 0
         for j, levels in zip(self.columns, self.levels, strict=True):
-            (numeric if levels is None else codes).append(table.coded(j, levels, weights > 0))
-        return np.column_stack(numeric), codes
+            (numeric if levels is None else codes).append(table.coded(j, levels, is_used))
+        n = table.n_rows
+        return np.reshape(numeric, (len(numeric), n)), np.array(codes, np.intp).reshape(
+            len(codes), n
+        )
 
     def _moments(self, table: Table, weights: Array) -> _Moments | None:
         """The scatter is that within the cells of the table of levels, and that between them."""
-        (numeric, codes), is_used, total = self._read(table, weights), weights > 0, weights.sum()
+        (numeric, codes), total = self._read(table, weights), weights.sum()
         if not total:
             return None
-        if not is_used.all():
-            numeric, weights, codes = (
-                numeric[is_used],
-                weights[is_used],
-                [c[is_used] for c in codes],
-            )
-        first, cell = _cells(codes, weights.size)
-        masses, mean = np.bincount(cell, weights), np.zeros(self._starts[-1])
-        cell_means = np.empty((masses.size, numeric.shape[1]))
-        for j, column in enumerate(numeric.T):  # from one of its values, which spares digits
-            cell_means[:, j] = (
-                column[0] + np.bincount(cell, weights * (column - column[0])) / masses
-            )
-        mean[self._numeric] = masses @ cell_means / total
+        order = np.flatnonzero(weights > 0)
+        order = order[np.lexsort(codes[:, order])] if len(codes) else order
+        numeric, codes, weights = numeric.take(order, 1), codes.take(order, 1), weights[order]
+        (first,) = np.nonzero(np.r_[True, np.diff(codes).any(axis=0)])  # row of each cell
+        masses, mean = np.add.reduceat(weights, first), np.zeros(self._starts[-1])
+        cell_means = np.add.reduceat(weights * numeric, first, axis=1) / masses
+        mean[self._numeric] = cell_means @ masses / total
         for own, place in zip(codes, self._indicators, strict=True):
-            mean[place] = np.bincount(own.astype(int), weights, 1 + mean[place].size)[1:] / total
+            mean[place] = np.bincount(own, weights, 1 + mean[place].size)[1:] / total
 
-        within = _triangle((numeric - cell_means[cell]) * np.sqrt(weights)[:, None])
+        deviations = numeric - cell_means.repeat(np.diff(first, append=weights.size), axis=1)
+        within = _triangle((deviations * np.sqrt(weights)).T)
         triangle = np.zeros((len(within), mean.size))
         triangle[:, self._numeric] = within
         for some in even_slices(masses.size, max(_CELLS_AT_ONCE // max(mean.size, 1), mean.size)):
             coded = np.zeros((masses[some].size, mean.size))
-            coded[:, self._numeric] = cell_means[some]
+            coded[:, self._numeric] = cell_means[:, some].T
             for own, place in zip(codes, self._indicators, strict=True):
                 coded[:, place] = own[first[some], None] == 1 + np.arange(mean[place].size)
             triangle = _triangle(np.r_[triangle, (coded - mean) * np.sqrt(masses[some, None])])
-        extent = np.array([[own.min(), own.max()] for own in numeric.T]).reshape(-1, 2).T
+        extent = np.array([numeric.min(axis=1), numeric.max(axis=1)])
         return _Moments(total, mean, extent, triangle)
 
     def whitened(self, table: Table | DaskTable, weights: Array, with_one: bool = False) -> Any:
@@ -179,16 +179,17 @@ class Terms:
 
     def _stored(self, whitener: Array, with_one: bool, table: Table, weights: Array) -> Array:
         numeric, codes = self._read(table, weights)
-        numeric = (numeric - self.centre[self._numeric]) @ whitener
-        return np.column_stack([*[np.ones(len(numeric))] * with_one, numeric, *codes])
+        numeric = whitener.T @ (numeric - self.centre[self._numeric, None])
+        # Each column lies together, which is how the sums over rows read them.
+        return np.vstack([np.ones((int(with_one), table.n_rows)), numeric, codes]).T
 
     def effects(self, table: Table, coefficients: Array) -> Array:
         """The centred coded columns times `coefficients` (G, D), shape (G, n)."""
         numeric, codes = self._read(table, np.ones(table.n_rows))
-        effects = coefficients[:, self._numeric] @ (numeric - self.centre[self._numeric]).T
+        effects = coefficients[:, self._numeric] @ (numeric - self.centre[self._numeric, None])
         for own, place in zip(codes, self._indicators, strict=True):
             shifts = np.c_[np.zeros(len(coefficients)), coefficients[:, place]]
-            effects += shifts[:, own.astype(int)] - shifts[:, 1:] @ self.centre[place, None]
+            effects += shifts[:, own] - shifts[:, 1:] @ self.centre[place, None]
         return effects
 
     def names(self, columns: Names) -> list[str]:
@@ -223,15 +224,6 @@ class Terms:
         return cls([int(j) for j in entry["columns"]], levels, centre, whitener)
 
 
-def _cells(codes: list[Array], n: int) -> tuple[Array, Array]:
-    """The first row of each combination of levels that occurs, and each row's combination."""
-    first, cell = np.zeros(1, np.intp), np.zeros(n, np.intp)
-    for own in codes:
-        keys = cell * int(own.max() + 1) + own.astype(np.intp)
-        _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
-    return first, cell
-
-
 def _triangle(rows: Array) -> Any:
     """R of the QR decomposition, which has the rows' scatter but is short."""
     return np.linalg.qr(rows, mode="r")
@@ -253,11 +245,50 @@ def _whitener(centred: Array) -> Array:
     return whitener
 
 
+def _check_size(
+    table: Table | DaskTable, levels: dict[int, list[str] | None], argument: str, n_components: int
+) -> None:
+    """Refuse at once more levels than could be fitted, and name the column that has the most."""
+    counts = {j: len(own) for j, own in levels.items() if own}
+    n_coded, limit = (
+        sum(counts.values()) - len(counts),
+        most_coefficients(n_components, argument == "gating"),
+    )
+    if n_coded > limit:
+        j = max(counts, key=counts.__getitem__)
+        cause = (
+            f"{describe_columns(table.names, table.n_columns)[j]} of X has {counts[j]:,} levels. "
+            f"All levels need {n_coded:,} coefficients in ",
+            Argument(argument),
+            f", and the limit for {n_components} component(s) is {limit:,}",
+        )
+        remedy = (
+            "merge its levels, or leave it out of ",
+            Argument("experts"),
+            " and ",
+            Argument("gating"),
+        )
+        raise ValueError(Message(cause, remedy))
+
+
 class Design(NamedTuple):
     """The covariates that move the locations, and those that move the weights."""
 
     experts: Terms
     gating: Terms
+
+    @classmethod
+    def of(
+        cls, table: Table | DaskTable, columns: list[list[int]], weights: Array, n_components: int
+    ) -> "Design":
+        """The design on the `columns` of the experts and of the gating, for so many components."""
+        used = list(dict.fromkeys(chain(*columns)))
+        levels = dict(zip(used, find_levels(table, used, weights), strict=True))
+        experts, gating = ({j: levels[j] for j in own} for own in columns)
+        for own, argument in zip((experts, gating), cls._fields, strict=True):
+            _check_size(table, own, argument, n_components)
+        terms = Terms.of(table, experts, weights)
+        return cls(terms, terms if columns[0] == columns[1] else Terms.of(table, gating, weights))
 
     @property
     def levels(self) -> dict[int, list[str] | None]:

@@ -8,6 +8,7 @@ from ghfamily.messages import Argument, Message
 
 _MATRICES_PER_COMPONENT = 100  # about what a search holds at its peak
 _MOST_WORK = 5 * 10**11  # some ten minutes, and most fits take several times the least
+_FEWEST_STEPS, _STARTS = 3, 16  # of a default fit
 _REMEDY = (
     "use ",
     Argument("covariance_type", "factor"),
@@ -52,3 +53,15 @@ def check_work(n_components: int, p: int, iterations: int) -> None:
             f"iterations × columns³ is at least {work:.1e}, and the limit is {_MOST_WORK:.0e}"
         )
         raise ValueError(Message([cause], _REMEDY))
+
+
+def most_coefficients(n_components: int, is_gating: bool) -> int:
+    """How many coded covariates the experts or the gating can have, by the limit of `check_work`.
+
+    Their systems are factorized for each component at every step, and the gates' all as one.
+    """
+    if is_gating:
+        systems = _FEWEST_STEPS * (n_components + (n_components - 1) ** 3)
+    else:
+        systems = _FEWEST_STEPS * n_components * (_STARTS if n_components > 1 else 1)
+    return int(round((_MOST_WORK / systems) ** (1 / 3), -1))

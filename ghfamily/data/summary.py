@@ -269,9 +269,14 @@ def merge_ties(rows: Rows) -> Rows:
         keys = keys if more is None else np.column_stack([keys, more])
     keys = np.where(np.isnan(keys), np.inf, keys)
     order = np.argsort(keys[:, 0])
-    if (keys[order[1:], 0] != keys[order[:-1], 0]).all():
+    is_new = np.r_[True, keys[order[1:], 0] != keys[order[:-1], 0]]
+    if is_new.all():
         return rows[order]
-    order = np.lexsort(keys.T[::-1])
-    (first,) = np.nonzero(np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
+    # Only the rows that tie in the first column need the others.
+    (places,) = np.nonzero(~(is_new & np.r_[is_new[1:], True]))
+    tied = np.sort(order[places])
+    order[places] = tied = tied[np.lexsort(keys[tied].T[::-1])]
+    is_new[places[1:]] = (keys[tied[1:]] != keys[tied[:-1]]).any(axis=1)
+    (first,) = np.nonzero(is_new)
     weights = np.add.reduceat(rows.weights_or_ones()[order], first)
     return attrs.evolve(rows[order[first]], weights=weights)

@@ -26,6 +26,7 @@ from ghfamily.parts.location import CovariateSums, RegressedLocation
 from ghfamily.special.table import Lattice
 
 _COVARIATE_UNIT = 2.0**-200  # a power of 2, so that dividing by it is exact
+_MOST_SHARING = 4  # the mixtures of a stack share a table, which then pays for fewer rows
 _ONE_CELL = Lattice(0.0, 1.0, 1)
 _MOST_DIAGONAL_COLUMNS = 100  # beyond them, a tile of residuals outgrows the cache
 
@@ -143,8 +144,9 @@ def fused_pass(
         cells = _ONE_CELL
     else:
         log_terms, noise = evaluator.log_terms(block), evaluator.noise_log_joint(block, allowed)
+        is_large = block.index.size * min(observed.n_mixtures, _MOST_SHARING) >= TABLE_FROM
         # Missing cells give each row its own ρ, which a table in δ cannot serve.
-        if block.index.size >= TABLE_FROM and not (fills_cells and observed.rho.any()):
+        if is_large and not (fills_cells and observed.rho.any()):
             table = evaluator.table(block.dimension, rho)
             cells, law = table.cells, table.polynomials
         else:
@@ -214,13 +216,11 @@ def whole_moments(
 def _with_unseen(moments: Moments, scales: Scales, unseen: Array) -> Moments:
     """Add what the spread of the missing cells adds, which kernel/residuals.h describes."""
     p = moments.z.shape[1]
-    z, lower = unseen[:, 0, -p:], unseen[:, -p:, -p:]  # any covariates come first
+    z, scatter = unseen[:, 0, -p:], unseen[:, -p:, -p:]  # any covariates come first
     if isinstance(scales, Dense):
-        scatter = lower + lower.mT
-        np.einsum("gii->gi", scatter)[:] /= 2
         scatter = scales.whiteners @ scatter @ scales.whiteners.mT
     else:
-        scatter = scales.on_axes(lower.diagonal(0, 1, 2))
+        scatter = scales.on_axes(scatter.diagonal(0, 1, 2))
     return Moments(moments.z + scales.whitened(z), moments.z_over_y, moments.zz_over_y + scatter)
 
 

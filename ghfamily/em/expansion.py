@@ -70,9 +70,8 @@ def expanded_step(
 def _along_the_scale(state: EMState) -> tuple[Array, Array]:
     """The slope of EM's lower bound in log c, for α and Σ times c, and minus its curvature."""
     old, sums, prior = state.parameters, state.statistics, state.prior
-    equations = sums.normal_equations()
-    equations = old.parts.location.with_prior(equations, sums.location, old.scales, prior.shifts)[0]
-    spread = old.scales.summed_distances(equations.scatter)
+    of_shifts = old.parts.location.prior_scatter(old.scales, prior.shifts)
+    spread = old.scales.summed_distances(sums.zz_over_y + of_shifts)
     if np.ndim(prior.scatter):
         spread = spread + old.scales.scatter_distances(np.asarray(prior.scatter))
     if state.smoothing is not None:

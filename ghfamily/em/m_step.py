@@ -44,9 +44,15 @@ def regress(
     count, scales, holds_location = sums.count, old.scales, fixed.mask("locations")
     if not (count > 1e-10 * count.sum()).all():
         raise FitError(f"component {count.argmin()} was left with no rows")
-    location = old.parts.location
-    with_prior = location.with_prior(sums.normal_equations(ridge), sums.location, scales, shifts)
-    equations, back_substitute = location.partial_out(*with_prior, scales, damping, holds_location)
+    location, equations = old.parts.location, sums.normal_equations(ridge)
+    scatter = equations.scatter + location.prior_scatter(scales, shifts)
+    equations, back_substitute = location.partial_out(
+        equations._replace(scatter=scatter),
+        location.with_prior(sums.location, scales, shifts),
+        scales,
+        damping,
+        holds_location,
+    )
     n, a, b, z, z_over_y, scatter = equations
 
     if symmetric:

@@ -100,6 +100,7 @@ class Variant(NamedTuple):
         column_types: Any,
         limits: Any,
         censored: Any,
+        n_components: int,
     ) -> "Variant":
         if y is None:
             matrix = to_typed_matrix(X, column_types, sample_weight, limits=limits)
@@ -113,6 +114,7 @@ class Variant(NamedTuple):
             column_types,
             limits=limits,
             censored=censored,
+            n_components=n_components,
         )
         return cls(column_types, data.matrix, data.weights, data, covariates)
 

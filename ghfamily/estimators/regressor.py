@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from copy import copy
 from functools import partial
+from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import attrs
@@ -39,6 +40,7 @@ from ghfamily.fitting.estimation_error import EstimationError, interpolation_not
 from ghfamily.fitting.imputation import expected_at
 from ghfamily.fitting.level_coverage import coverage_notes
 from ghfamily.fitting.prediction import Predictor
+from ghfamily.fitting.prepared import EXPECTED_COMPONENTS
 from ghfamily.fitting.regression import Conditional
 from ghfamily.fitting.regression_data import (
     RegressionData,
@@ -269,7 +271,7 @@ class GHRegressor(RegressorMixin, Estimator):
         other = self if self.warm_start and self._fit is not None else self.init
         if self.fixed is not None and np.size(self.fixed):
             return self._data_and_held_start(other, X, y, sample_weight, censored)
-        columns = self.experts, self.gating
+        columns, G = (self.experts, self.gating), self.n_components
         data = RegressionData.of(
             to_table(X),
             y,
@@ -278,6 +280,7 @@ class GHRegressor(RegressorMixin, Estimator):
             self.column_types,
             limits=self.limits,
             censored=censored,
+            n_components=max(int(G), 1) if isinstance(G, Integral) else EXPECTED_COMPONENTS,
         )
         if not isinstance(other, GHRegressor):
             return data, _Start({})

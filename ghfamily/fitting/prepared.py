@@ -33,7 +33,7 @@ from ghfamily.search.factors import first_factors
 from ghfamily.search.order import standard_order
 from ghfamily.search.settings import COSTLY_IF_WIDE, LOOSER_IF_COSTLY
 
-_EXPECTED_COMPONENTS = 3  # of an unknown number; it only sizes blocks, and checks the memory
+EXPECTED_COMPONENTS = 3  # of an unknown number; it only sizes blocks, and checks the limits
 _LARGEST_MEAN_WEIGHT = 3.0  # of weights that are no whole numbers, without a warning
 
 
@@ -69,7 +69,7 @@ class PreparedData:
         n_threads: int = 1,
         screen: Screen | None = None,
     ) -> None:
-        n_components, self.allowed = specification.n_components or _EXPECTED_COMPONENTS, allowed
+        n_components, self.allowed = specification.n_components or EXPECTED_COMPONENTS, allowed
         if specification.structure.is_dense:
             check_memory(n_components, matrix.shape[1])
             check_work(

@@ -55,11 +55,13 @@ class RegressionData:
         *,
         limits: Any = None,
         censored: Any = None,
+        n_components: int = 1,
     ) -> "RegressionData":
         """Convert X and y.
 
         `columns` holds the arguments ``experts`` and ``gating``. The covariates are coded by
-        `design` if one is given. The other arguments are as in `to_responses`.
+        `design` if one is given, and else for a model of `n_components`. The other arguments are
+        as in `to_responses`.
         """
         responses, is_flat = to_responses(y, table, column_types, sample_weight, limits, censored)
         weights = to_weights(sample_weight, responses)
@@ -81,7 +83,7 @@ class RegressionData:
                 )
             )
         if design is None:
-            design = Design(Terms.of(table, experts, counted), Terms.of(table, gating, counted))
+            design = Design.of(table, [experts, gating], counted, n_components)
         elif [experts, gating] != [terms.columns for terms in design]:
             raise ValueError("experts and gating must be those of the model that is continued")
         matrix = with_covariates(responses, design, covariate_rows(design, table, counted))

@@ -235,7 +235,7 @@ def integrated_posteriors(
             which, rows = np.nonzero(~holds)
             places = np.array(own)[which], rows
             terms[:, *places] = _adaptively(laws, places[0], delta[places], rho[places], dimension)
-    for g in np.flatnonzero((delta == 0).any(axis=1)):
+    for g in np.flatnonzero((delta == 0).any(axis=1)).tolist():
         # Quadrature would report a pole as a large finite number.
         for term, order in ((terms[0, g], 0), (terms[2, g], 1)):
             if laws[g].moment(-dimension / 2 - order) == np.inf:

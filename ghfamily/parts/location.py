@@ -100,11 +100,13 @@ class ConstantLocation:
         """A prior that gives the components of each mixture of a stack nearly the same shifts."""
         return None
 
-    def with_prior(
-        self, equations: NormalEquations, sums: Sums, scales: Scales, prior: ShiftPrior | None
-    ) -> tuple[NormalEquations, Sums]:
-        """The equations and the sums, with the prior added as imaginary rows."""
-        return equations, sums
+    def prior_scatter(self, scales: Scales, prior: ShiftPrior | None) -> Array | float:
+        """What the prior, as imaginary rows, adds to the scatter of the equations."""
+        return 0.0
+
+    def with_prior(self, sums: Sums, scales: Scales, prior: ShiftPrior | None) -> Sums:
+        """The sums, with those rows."""
+        return sums
 
     def shift_penalty(self, scales: Scales, prior: LearntPrior | None) -> float:
         """Minus the log density of that prior."""
@@ -256,18 +258,20 @@ class RegressedLocation(ComponentPart):
         changes = model.scales.unwhitened_rows(solved @ score)
         return contrasts @ self.coefficients.mT + changes, np.vecdot(solved, contrasts)
 
-    def with_prior(
-        self, equations: NormalEquations, sums: Sums, scales: Scales, prior: ShiftPrior | None
-    ) -> tuple[NormalEquations, Sums]:
+    def prior_scatter(self, scales: Scales, prior: ShiftPrior | None) -> Array | float:
         if prior is None:
-            return equations, sums
+            return 0.0
+        misses = scales.whitened_rows(prior.misses(self.coefficients))
+        return scales.summed_outer(prior.precisions[:, :, None] * misses, misses)
+
+    def with_prior(self, sums: Sums, scales: Scales, prior: ShiftPrior | None) -> Sums:
+        if prior is None:
+            return sums
         u, u_over_y, uu_over_y, uz_over_y = CovariateSums.of(sums)
-        misses, precisions = scales.whitened_rows(prior.misses(self.coefficients)), prior.precisions
-        weighted = prior.contrasts.T * precisions[:, None]
-        scatter = equations.scatter + scales.summed_outer(precisions[:, :, None] * misses, misses)
-        return equations._replace(scatter=scatter), CovariateSums(
-            u, u_over_y, uu_over_y + weighted @ prior.contrasts, uz_over_y + weighted @ misses
-        )
+        misses, roots = scales.whitened_rows(prior.misses(self.coefficients)), prior.precisions**0.5
+        rows = roots[:, :, None] * prior.contrasts
+        products = rows.mT @ (roots[:, :, None] * misses)
+        return CovariateSums(u, u_over_y, uu_over_y + rows.mT @ rows, uz_over_y + products)
 
     def shift_penalty(self, scales: Scales, prior: LearntPrior | None) -> float:
         return 0.0 if prior is None else prior.penalty(self.coefficients, scales)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
+from scipy import linalg
 
 from ghfamily.common import Array
+from ghfamily.covariance.dense import outer
 from ghfamily.data.covariates import Covariates
 from ghfamily.data.rows import Auxiliary, Block
 from ghfamily.data.summary import DataSummary
@@ -48,17 +50,23 @@ class GateSums(NamedTuple):
 
     @property
     def information(self) -> Array:
-        """Minus the Hessian, for the flattened gates."""
+        """Minus the Hessian, for the flattened `_contrasts` of the gates."""
         (G, width), of_pairs = self.score.shape, np.asarray(self.of_pairs)
-        blocks, (first, second) = np.zeros((G, G, width, width)), _pairs(G)
-        blocks[first, second] = blocks[second, first] = -of_pairs
-        blocks[np.arange(G), np.arange(G)] = -blocks.sum(axis=1)  # as the proportions sum to 1
-        return blocks.swapaxes(1, 2).reshape(G * width, G * width)
+        first, second = _pairs(G)
+        differences = (_contrasts(G)[:, first] - _contrasts(G)[:, second]).T
+        blocks = np.tensordot(outer(differences, differences), of_pairs, (0, 0))
+        return blocks.swapaxes(1, 2).reshape((G - 1) * width, (G - 1) * width)
 
 
 @cache
 def _pairs(G: int) -> tuple[Array, ...]:
     return np.triu_indices(G, 1)
+
+
+@cache
+def _contrasts(G: int) -> Array:
+    """Orthonormal contrasts (G - 1, G). What all gates share does not change the proportions."""
+    return linalg.helmert(G)
 
 
 @attrs.frozen(eq=False)
@@ -116,20 +124,24 @@ class GatedWeights(ComponentPart):
         factor of exp(R), and the share log(1 + R)/R of the step is then the best that is certain.
         """
         own, gates = GateSums(*sums), self.coefficients
-        score, information = own.score, own.information
         degrees, squares = self._prior_terms()
-        precisions = np.zeros_like(gates)  # of the normal prior that has the same gradient here
-        precisions[:, 1:] = context.prior_weight * degrees / (_PRIOR_SCALE**2 + squares)
-        curvature = information + np.diag(precisions.ravel() + 1e-9 * (1 + information.trace()))
-        step = np.linalg.solve(curvature, (score - precisions * gates).ravel()).reshape(gates.shape)
+        precisions = np.zeros(gates.shape[1])  # of the normal prior that has the same gradient here
+        precisions[1:] = context.prior_weight * degrees / (_PRIOR_SCALE**2 + squares)
+        curvature, contrasts = own.information, _contrasts(len(gates))
+        damping = 1e-9 * (1 + curvature.trace())
+        curvature[np.diag_indices_from(curvature)] += np.tile(precisions, len(contrasts)) + damping
+        gradient = contrasts @ (own.score - precisions * gates)
+        step = contrasts.T @ np.linalg.solve(curvature, gradient.ravel()).reshape(gradient.shape)
         widest_contrast = np.linalg.norm(step[:, None] - step, axis=2).max()
         largest_change = context.summary.longest_rows[self.name] * widest_contrast + 1e-300
         return self._centred(gates + step * (math.log1p(largest_change) / largest_change))
 
     def moved(self, sums: Sums, new: Self) -> Sums:
         """The gradient at the new gates, as far as the Hessian foretells it."""
-        own, step = GateSums(*sums), (new.coefficients - self.coefficients).ravel()
-        return own._replace(score=own.score - (own.information @ step).reshape(own.score.shape))
+        own, contrasts = GateSums(*sums), _contrasts(len(self.coefficients))
+        step = contrasts @ (new.coefficients - self.coefficients)
+        change = contrasts.T @ (own.information @ step.ravel()).reshape(step.shape)
+        return own._replace(score=own.score - change)
 
     def penalty(self) -> float:
         degrees, squares = self._prior_terms()

@@ -41,7 +41,7 @@ def run_pilots(sample: SearchSample, problem: Problem, partitions: Sequence[Arra
     stacked = StackedProblem.of(
         problem, settings.PILOT_LAW, settings.PILOT_TOL, settings.PILOT_SHRINKAGE
     )
-    for part in _parts(sample, G, len(partitions)):
+    for part in _parts(sample, problem, len(partitions)):
         shares = np.array(partitions[part]).T[:, :, None] == np.arange(G)
         try:
             start = start_from(stacked, shares.reshape(len(shares), -1), sample.data)
@@ -52,12 +52,11 @@ def run_pilots(sample: SearchSample, problem: Problem, partitions: Sequence[Arra
     return sorted(pilots, key=lambda pilot: (pilot.is_sound, pilot.log_likelihood), reverse=True)
 
 
-def _parts(sample: SearchSample, G: int, count: int) -> list[slice]:
+def _parts(sample: SearchSample, problem: Problem, count: int) -> list[slice]:
     """Divide the pilots into stacks that fit the cache. Large ones have no overhead to share."""
-    n, p = sample.rows.values.shape
-    size = max(
-        settings.STACK_CELLS // (G * max(p, 1) * max(min(n, sample.data.blocking.size), p)), 1
-    )
+    (n, p), d = sample.rows.values.shape, problem.parts.location.n_slopes
+    cells = max(max(p, 1) * max(min(n, sample.data.blocking.size), p), d * d)
+    size = max(settings.STACK_CELLS // (problem.n_components * cells), 1)
     return [slice(first, first + size) for first in range(0, count, size)]
 
 

@@ -22,7 +22,7 @@ PILOT_LAW = InverseGamma(df=10, fixed=True)  # robust, and needs no Bessel funct
 PILOT_TOL = 1e-4  # a pilot is only a start
 PILOT_ITERATIONS = 3
 PILOT_SHRINKAGE = 0.15  # of the matrices, as a share of a start's
-STACK_CELLS = 1_000_000  # of components × columns × rows
+STACK_CELLS = 1_000_000  # of components × columns × rows, or of components × covariates²
 SAME_CLUSTERS = 0.93  # the `likeness` from which two pilots count as one
 LARGEST_GAP = 0.02  # of a pilot that goes on, behind the best, for each row and column
 GAP_COLUMNS = 5  # fewer columns count as so many in a gap
