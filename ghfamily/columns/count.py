@@ -84,7 +84,11 @@ def _log_rising_over_power(size: Array | float, x: Array | float) -> Array:
     def remainder(z: Array) -> Array:
         return (1 - 1 / (30 * z * z)) / (12 * z)
 
+    def directly() -> Array:
+        return gammaln(size + x) - gammaln(size) - x * np.log(size)
+
+    if np.all(is_small := np.less(size, _STIRLING_FROM)):
+        return directly()
     large = np.maximum(size, _STIRLING_FROM)
     series = (large + x - 0.5) * np.log1p(x / large) - x + remainder(large + x) - remainder(large)
-    direct = gammaln(size + x) - gammaln(size) - x * np.log(size)
-    return np.where(size < _STIRLING_FROM, direct, series)
+    return np.where(is_small, directly(), series) if is_small.any() else series

@@ -86,6 +86,19 @@ class OtherColumns(ColumnPart):
         """The part with the pooled models as one more group, if there is noise."""
         return self.joined([self.of(self.names, self.pooled)] * n_noise_groups)
 
+    def only(self, kept: Array) -> Self:
+        """The part for the columns with these positions."""
+        return attrs.evolve(
+            self,
+            coefficients=np.hstack([self.coefficients[:, :0], *(self._by_column[k] for k in kept)]),
+            names=tuple(self.names[k] for k in kept),
+            pooled=tuple(self.pooled[k] for k in kept),
+        )
+
+    @cached_property
+    def _by_column(self) -> list[Array]:
+        return [own for _, own in self._split(self.coefficients)]
+
     @property
     def n_columns(self) -> int:
         return len(self.names)

@@ -39,11 +39,11 @@ class Predictor:
         function = partial(rowwise.log_density, Evaluator(self.result.parameters))
         return self._map(matrix, self._columns_only, function, np.empty(0))
 
-    def outlier_scores(self, matrix: Matrix) -> Array:
+    def outlier_scores(self, matrix: Matrix, only_rare: bool = False) -> Array:
         """The scores of `OutlierScorer`, shape (n,)."""
         if not self.result.n_columns:
             raise ValueError("outlier_scores needs a continuous column; see score_samples")
-        scorer = OutlierScorer(self.result.parameters)
+        scorer = OutlierScorer(self.result.parameters, only_rare)
         return self._map(matrix, self._columns_only, scorer, np.empty(0))
 
     def probabilities(self, matrix: Matrix, grouping: Grouping | None = None) -> Array:

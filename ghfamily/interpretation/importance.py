@@ -9,7 +9,7 @@ import numpy as np
 
 from ghfamily.common import Array, import_extra
 from ghfamily.data.inputs import Matrix
-from ghfamily.data.rows import Rows, without_other_cells
+from ghfamily.data.rows import OTHER_COLUMNS, Rows
 from ghfamily.data.screening import Screen
 from ghfamily.data.threads import computing
 from ghfamily.density import rowwise
@@ -142,6 +142,7 @@ class _Separation:
         self.grouping = Grouping(grouped.grouping.owners[: len(self.model.laws)], np.arange(K))
         self.truth = grouped.probabilities[:, :K] * grouped.weights[:, None] / grouped.weights.sum()
         self.places = {j: k for k, j in enumerate(self.schema.continuous)}
+        self.other_places = {j: k for k, j in enumerate(self.schema.models)}
         kept, relation = result.screen.kept, result.screen.relation
         self.read = np.arange(result.n_columns) if kept is None else kept
         # The columns of an exact linear relation can each be recovered from the others.
@@ -155,29 +156,33 @@ class _Separation:
             is_used = (slopes > 1e-6 * slopes.max(axis=1, keepdims=True, initial=0)).any(axis=0)
             related = np.r_[related, self.read[: is_used.size][is_used]]
         self.recoverable = {self.schema.continuous[k] for k in related.tolist()}
-        self.baseline = self._log_score(np.empty(0, int), list(self.schema.models))
+        self.baseline = self._log_score(np.empty(0, int), [])
 
     def without(self, columns: list[int]) -> float:
         """The separation in all columns of the table but these."""
         dropped = [self.places[j] for j in columns if j in self.places]
-        return self._log_score(np.setdiff1d(self.read, dropped), columns) - self.baseline
+        others = [j for j in self.other_places if j not in columns]
+        return self._log_score(np.setdiff1d(self.read, dropped), others) - self.baseline
 
     def of_one(self, j: int) -> float:
         """The separation in one column of the table."""
         own = [self.places[j]] if j in self.places and self.places[j] not in self.constant else []
-        others = [k for k in self.schema.models if k != j]
+        others = [j] if j in self.other_places else []
         return self._log_score(np.array(own, int), others) - self.baseline
 
-    def _log_score(self, continuous: Array, hidden: list[int]) -> float:
-        """The mean log membership, given some continuous columns and the others not `hidden`."""
-        is_hidden = np.isin(list(self.schema.models), hidden)
-        rows = attrs.evolve(
-            self.rows, auxiliary=without_other_cells(self.rows.auxiliary, is_hidden)
-        )
+    def _log_score(self, continuous: Array, others: list[int]) -> float:
+        """The mean log membership, given some continuous columns and some `others` of the table."""
+        model, rows = self.model, self.rows
+        if self.other_places:
+            kept = np.array([self.other_places[j] for j in others], int)
+            part = model.parts.by_name[OTHER_COLUMNS].only(kept)
+            model = attrs.evolve(model, parts=model.parts.replacing(part))
+            cells = {OTHER_COLUMNS: rows.auxiliary[OTHER_COLUMNS][:, kept]}
+            rows = attrs.evolve(rows, auxiliary={**rows.auxiliary, **cells})
         if continuous.size:
-            model, rows = self.model.marginal(continuous), Screen(kept=continuous)(rows)
+            model, rows = model.marginal(continuous), Screen(kept=continuous)(rows)
         else:  # one column of missing cells stands for none
-            model = self.model.marginal(self.read[:1])
+            model = model.marginal(self.read[:1])
             rows = Screen(kept=self.read[:1])(rows)
             rows = attrs.evolve(rows, values=np.full(rows.values.shape, np.nan))
         shares = self.grouping.summed(_probabilities(model, rows))

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ghfamily.common import Array
 
 _FEWEST = 3  # rows on each side of a cut
+_MOST_DECOMPOSED = 400  # columns; beyond them Lanczos's method is faster than finding all axes
 # What the best cut of a normal sample loses for each row, as `_best_threshold` scores it.
 _NORMAL_LOSS = np.log(2) + np.log(1 - 2 / np.pi) / 2
 
@@ -32,15 +34,25 @@ def find_cuts(points: Array, weights: Array, labels: Array) -> list[Cut]:
     cuts: list[Cut] = []
     for g in np.unique(labels[labels >= 0]).tolist():
         rows, own = points[labels == g], weights[labels == g]
-        if len(rows) < 2 * _FEWEST:
+        if len(rows) < 2 * _FEWEST or (rows == rows[0]).all():
             continue
         centre = own @ rows / own.sum()
         rows = rows - centre
-        axis = np.linalg.eigh((rows.T * own) @ rows)[1][:, -1]
+        axis = _longest_axis(rows, own)
         gain, threshold = _best_threshold(rows @ axis, own)
         if np.isfinite(gain):
             cuts.append(Cut(gain, g, axis, threshold + axis @ centre))
     return sorted(cuts, key=lambda cut: cut.gain, reverse=True)
+
+
+def _longest_axis(rows: Array, weights: Array) -> Array:
+    """The first principal axis of centred rows."""
+    p = rows.shape[1]
+    if p <= _MOST_DECOMPOSED:
+        return np.linalg.eigh((rows.T * weights) @ rows)[1][:, -1]
+    scatter = LinearOperator((p, p), lambda v: (weights * (rows @ v.ravel())) @ rows, dtype=float)
+    farthest = rows[np.vecdot(rows, rows).argmax()]
+    return eigsh(scatter, 1, v0=farthest, tol=1e-10)[1][:, 0]
 
 
 def _best_threshold(projections: Array, weights: Array) -> tuple[float, float]:

@@ -60,7 +60,7 @@ def _doubtful(subject: Subject) -> Iterator[Html]:
 
 def _outlying(subject: Subject) -> Iterator[Html]:
     grouped = subject.grouped
-    scores = grouped.predictor.outlier_scores(grouped.matrix)
+    scores = grouped.predictor.outlier_scores(grouped.matrix, only_rare=True)
     is_outlying = (scores > _OUTLYING) & (grouped.weights > 0)
     expected = np.count_nonzero(grouped.weights) / 10**_OUTLYING
     yield tag("h3", "Outlying rows")
