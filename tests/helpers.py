@@ -7,6 +7,7 @@ import numpy as np
 from scipy import integrate, special, stats
 from sklearn.base import clone
 
+from ghfamily.data.covariates import Basis, Covariates
 from ghfamily.data.inputs import to_matrix
 from ghfamily.em.m_step import update_laws
 from ghfamily.estimators.base import specification_of
@@ -31,6 +32,12 @@ def groups(n=300, p=2, G=2, gap=8.0, seed=0, shape=3.0):
 
 def with_holes(X, share=0.2, seed=0):
     return np.where(np.random.default_rng(seed).random(X.shape) < share, np.nan, X)
+
+
+def random_covariates(rng, n, q, sizes, d):
+    """q numeric covariates and categorical ones of these sizes, mixed into d at random."""
+    values = np.c_[rng.normal(size=(n, q)), np.floor(rng.random((n, len(sizes))) * sizes)]
+    return Covariates(values, Basis(rng.normal(size=(q + sum(sizes), d)), np.cumsum([0, *sizes])))
 
 
 def assert_close(actual, expected, tolerance):

@@ -47,8 +47,9 @@ class EStep:
         fused = fused_pass(self.evaluator, block, self.allowed, LATTICE, given, by_row)
         if not fused.left.any():
             return self._from_kernel(block, fused, given)
-        if model.n_mixtures > 1 or given is not None:
-            return self._by_numpy(block)  # the kernel's sums have already counted those rows
+        # The sums of a stack or of a start may have counted a row before it was left.
+        if fused.left.all() or model.n_mixtures > 1 or given is not None:
+            return self._by_numpy(block)
         return self._from_kernel(block, fused, None) + self._by_numpy(block.keep(fused.left))
 
     def _given_memberships(self, block: Block) -> Array | None:

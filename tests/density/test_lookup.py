@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ghfamily.density.lookup import PosteriorTable
+from ghfamily.density.lookup import PosteriorTable, posteriors
 from ghfamily.mixing import GIG, Contaminated, Exponential, Gamma, InverseGamma, Pareto, PointMass
 from ghfamily.mixing.discrete import Atoms
-from tests.helpers import LogNormal, assert_close
+from tests.helpers import LogNormal, LogUniform, PlainGamma, assert_close
 
 LAWS = [
     *(Gamma(0.1), Gamma(2.5), Gamma(500), Exponential(), InverseGamma(0.5), InverseGamma(1000)),
@@ -42,3 +42,19 @@ def test_the_point_mass_has_the_posterior_of_one_atom():
     arguments = [[0], [3], [1e8]], [0, 0.7], 4
     expected = Atoms((1.0,), (1.0,)).posterior(*arguments)
     assert_close(PointMass().posterior(*arguments), np.array(expected), 1e-14)
+
+
+def test_laws_that_are_integrated_together_each_get_their_own_posterior():
+    """The far rows need adaptive rules, and one law has another interval."""
+    laws, rho = (
+        [PlainGamma(2.0), LogUniform(), PlainGamma(0.7), PlainGamma(40.0)],
+        np.c_[[0.1, 1, 2, 3]],
+    )
+    delta = np.geomspace(1e-8, 1e8, 4 * 90).reshape(90, 4).T
+    delta[2, 0] = 0  # a pole
+    found = np.array(posteriors(laws, delta, rho, 3))
+    for g, law in enumerate(laws):
+        closed = Gamma(law.shape) if isinstance(law, PlainGamma) else law
+        exact = np.array(closed.posterior(delta[g], rho[g], 3))
+        assert_close(found[:, g, 1:], exact[:, 1:], 1e-8)
+    assert found[0, 2, 0] == np.inf

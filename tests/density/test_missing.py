@@ -1,8 +1,14 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import integrate, optimize, special
 
 from ghfamily import GHClassifier, GHMixture, NormalVarianceMean, compare
+from ghfamily.data.inputs import to_matrix
+from ghfamily.data.rows import Rows
+from ghfamily.data.summary import merge_ties
+from ghfamily.estimators.base import predictor_of
 from ghfamily.mixing import Gamma
 from tests.helpers import FAMILIES, LogNormal, assert_close, groups, with_holes
 
@@ -74,3 +80,28 @@ def test_the_classifier_and_compare_take_missing_cells():
     classifier = GHClassifier(random_state=0).fit(X, np.where(np.arange(200) < 30, labels, -1))
     assert (classifier.transduction_ == labels).mean() > 0.97
     assert compare(X, ["vg"], [1, 2, 3], random_state=0).best.n_components == 2
+
+
+def test_only_rare_outlier_scores_spare_no_rare_row():
+    X = groups(1500, 12, 2)[0]
+    X[:30] += np.random.default_rng(0).normal(0, 3, (30, 12))
+    X = with_holes(X, 0.25)
+    predictor = predictor_of(GHMixture(2).fit(X[30:]))
+    whole, rare = (predictor.outlier_scores(to_matrix(X), own) for own in (False, True))
+    is_spared = rare != whole
+    assert (whole > 3).sum() > 15
+    assert is_spared.mean() > 0.7
+    assert whole[is_spared].max() < 2.5
+    assert not rare[is_spared].any()
+
+
+@given(st.integers(0, 999), st.integers(1, 60))
+def test_rows_that_tie_or_miss_their_first_cell_are_sorted_and_merged(seed, n):
+    rng = np.random.default_rng(seed)
+    X = rng.choice([0, 1, 2, np.nan], (n, 3))
+    X[rng.random(n) < 0.3, 0] += rng.random()
+    X[:3, 0] = rng.random(3)[:n]
+    merged = merge_ties(Rows(X))
+    distinct, counts = np.unique(np.nan_to_num(X, nan=9), axis=0, return_counts=True)
+    assert np.array_equal(np.nan_to_num(merged.values, nan=9), distinct)
+    assert np.array_equal(merged.weights_or_ones(), counts)

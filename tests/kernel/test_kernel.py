@@ -21,16 +21,17 @@ from ghfamily.data.rows import Rows, make_blocks
 from ghfamily.density.evaluate import Evaluator
 from ghfamily.density.parameters import Parameters
 from ghfamily.density.rowwise import draw, draw_rows, memberships
+from ghfamily.distributions.base import parameters_of
 from ghfamily.em.e_step import EStep
 from ghfamily.em.shrinkage import shrink_eigenvalues
 from ghfamily.exceptions import FitError
 from ghfamily.families import get_family
-from ghfamily.mixing import GIG, Gamma, InverseGamma
+from ghfamily.mixing import GIG, Gamma, InverseGamma, PointMass
 from ghfamily.parts.composition import Parts
 from ghfamily.parts.location import RegressedLocation
 from ghfamily.parts.noise import NoiseComponent
 from ghfamily.parts.weights import GatedWeights
-from tests.helpers import DATA, FAMILIES, LogNormal, assert_close, groups
+from tests.helpers import DATA, FAMILIES, LogNormal, assert_close, groups, random_covariates
 
 each_set = pytest.mark.parametrize("name", [name for name in kernel.AVAILABLE if name != "numpy"])
 LAWS = [get_family(name).start(3) for name in FAMILIES]
@@ -77,12 +78,17 @@ def cases(draw_one):
     n, diagonal = rng.choice([1, 7, 256, 257, 700, 1501]), rng.random() < 0.3
     model = mixture(rng, law, G, p, diagonal)
     covariates = {"gates": rng.normal(size=(n, 3)), "slopes": rng.normal(size=(n, 2))}
+    if rng.random() < 0.6:
+        sizes = rng.integers(1, 6, rng.integers(1, 4)).tolist()
+        covariates["slopes"] = random_covariates(rng, n, rng.integers(3), sizes, 2)
     auxiliary = {name: u for name, u in covariates.items() if name in model.parts.by_name}
     drawn = draw_rows(model, n, auxiliary, rng)
     X, labels = drawn.values, drawn.labels
     X = X.clip(-1e6, 1e6).astype(rng.choice([np.float32, float]), order=rng.choice(["C", "F"]))
     if p > 1 and rng.random() < 0.3:
         X[:, rng.permutation(p)[: rng.integers(1, p)]] = np.nan
+    elif p > 1 and rng.random() < 0.5:  # equally many cells, but each row has its own
+        X[rng.random(X.shape).argsort(axis=1) < rng.integers(1, p)] = np.nan
     weights = rng.choice([0, 0.5, 3], n) if rng.random() < 0.5 else None
     labels = np.where(rng.random(n) < 0.5, labels, -1) if rng.random() < 0.5 else None
     return model, Rows(X, weights, labels, auxiliary)
@@ -96,7 +102,7 @@ def test_each_row_agrees_also_at_poles_and_in_far_tails(name, case):
     X, G = np.array(rows.values, float), len(model.laws)
     odd = [model.locations[0] + c * model.skewness[0] + c**0.5 for c in (0, 1e-12, 1e5, 1e12)]
     odd.append(np.full(X.shape[1], 1e90))
-    X[1:6] = np.where(np.isnan(X[0]), np.nan, odd)[: len(X) - 1]
+    X[1:6] = np.where(np.isnan(X[1:6]), np.nan, np.array(odd)[: len(X) - 1])
     for values in (rows.values, X):
         (block,) = make_blocks(attrs.evolve(rows, values=values), 9999)
         (density, shares), (exact, exact_shares) = both(
@@ -111,7 +117,7 @@ def test_each_row_agrees_also_at_poles_and_in_far_tails(name, case):
 
 
 @each_set
-@settings(max_examples=80)
+@settings(max_examples=120)
 @given(cases())
 def test_the_statistics_agree(name, case):
     model, rows = case
@@ -150,6 +156,64 @@ def test_the_statistics_agree(name, case):
     assert_close(
         found.profile.evaluate(*trial)[0], exact.profile.evaluate(*trial)[0], 1e-5 * len(rows)
     )
+
+
+def assert_same_sums(found, exact, tolerance):
+    for field in ("count", "y", "inverse_y", "z", "z_over_y", "zz_over_y"):
+        assert_close(getattr(found, field), getattr(exact, field), tolerance)
+    for ours, theirs in zip(found.location, exact.location, strict=True):
+        assert_close(ours, theirs, tolerance)
+
+
+@each_set
+@settings(max_examples=60)
+@given(cases(), st.booleans())
+def test_the_sums_of_a_start_agree(name, case, are_shares):
+    model, rows = case
+    G, rng = len(model.laws), np.random.default_rng(0)
+    model = attrs.evolve(model, laws=(PointMass(),) * G)
+    labels = rng.dirichlet(np.ones(G), len(rows)) if are_shares else rng.integers(-1, G, len(rows))
+    (block,) = make_blocks(attrs.evolve(rows, labels=labels), 9999)
+    found, exact = both(name, lambda: EStep(Evaluator(attrs.evolve(model)), None, True)(block))
+    assert_same_sums(found, exact, 1e-8 * len(rows))
+
+
+@each_set
+@pytest.mark.parametrize("n", [60, 900])
+def test_a_stack_with_levels_and_missing_cells_agrees(name, n):
+    rng = np.random.default_rng(n)
+    model = attrs.evolve(
+        mixture(rng, InverseGamma(10), 6, 5, False),
+        skewness=np.zeros((6, 5)),
+        parts=Parts([RegressedLocation(rng.normal(size=(6, 5, 3)))]),
+        n_mixtures=3,
+    )
+    X = np.where(rng.random((n, 5)).argsort(axis=1) < 2, np.nan, rng.normal(0, 3, (n, 5)))
+    rows = Rows(X, auxiliary={"slopes": random_covariates(rng, n, 1, [3, 4], 3)})
+    (block,) = make_blocks(rows, 9999)
+    found, exact = both(name, lambda: EStep(Evaluator(attrs.evolve(model)))(block))
+    assert_close(found.log_likelihoods, exact.log_likelihoods, 1e-9)
+    assert_same_sums(found, exact, 1e-7)
+
+
+@each_set
+@pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-11])
+def test_nearly_collinear_missing_cells_keep_their_digits(name, gap):
+    """The marginal of the observed cells is well conditioned, and so gives the reference."""
+    rng = np.random.default_rng(0)
+    roots = np.eye(5) + np.tril(rng.normal(0, 0.5, (5, 5)), -1)
+    roots[4] = roots[3] + np.eye(5)[4] * gap**0.5
+    arguments = np.zeros(5), roots @ roots.T, roots @ rng.normal(size=5), Gamma(3.0)
+    X, patterns = NormalVarianceMean(*arguments).rvs(40, 0), [[3, 4], [0, 4]]
+    X[:20, patterns[0]] = X[20:, patterns[1]] = np.nan
+    with running(name):
+        d = NormalVarianceMean(*arguments)
+        model, (block,) = parameters_of(d), make_blocks(Rows(X), 9999)
+        found = memberships(Evaluator(model), block)[0][np.argsort(block.index)]
+        for rows, missing in zip(np.split(np.arange(40), 2), patterns, strict=True):
+            kept = np.delete(np.arange(5), missing)
+            expected = d.marginal(kept.tolist()).logpdf(X[rows][:, kept])
+            assert_close(found[rows], expected, 1e-9 + 1e-15 / gap)
 
 
 @each_set
@@ -278,3 +342,16 @@ def test_a_cell_that_is_no_level_is_refused(name, cell):
         for routine, given_array in ((look_up, np.ones((3, 5))), (sum_by_level, np.ones((3, 1)))):
             with pytest.raises(ValueError, match="no such level"):
                 routine(cells, starts, given_array)
+
+
+@each_set
+def test_a_block_that_is_left_whole_has_its_profile(name):
+    """All the skewness lies in a missing cell, so that no row keeps the digits of its ρ."""
+    model = Parameters(np.ones(1), np.zeros((1, 3)), np.eye(3)[None], np.eye(1, 3), (Gamma(2.0),))
+    (block,) = make_blocks(Rows(np.array([[np.nan, np.nan, 1], [np.nan, 2, np.nan]])), 9)
+    found, exact = both(
+        name, lambda: EStep(Evaluator(attrs.evolve(model)), with_profile=True)(block) * 2
+    )
+    assert_same_sums(found, exact, 1e-10)
+    trial = [Gamma(3.0)], np.arange(1), np.ones(1)
+    assert_close(found.profile.evaluate(*trial), exact.profile.evaluate(*trial), 1e-10)

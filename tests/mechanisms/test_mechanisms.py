@@ -99,7 +99,7 @@ def scores(problem, seed, *switches):
 
 
 def count_e_steps(problem, seed, *switches):
-    counting = mock.patch.object(Problem, "evaluate", autospec=True, side_effect=Problem.evaluate)
+    counting = mock.patch.object(Problem, "trial", autospec=True, side_effect=Problem.trial)
     with switched_off(*switches), counting as evaluate:
         problems.fit(problem(seed))
     return evaluate.call_count

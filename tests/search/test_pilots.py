@@ -82,3 +82,14 @@ def test_the_best_cut_parts_two_groups_and_not_one_long_one(share):
 
 def test_no_cut_parts_equal_rows():
     assert find_cuts(np.zeros((20, 2)), np.ones(20), np.zeros(20, int)) == []
+
+
+def test_a_cut_of_very_many_columns_is_across_the_first_principal_axis():
+    rng = np.random.default_rng(0)
+    truth, weights = rng.random(300) < 0.4, rng.integers(1, 4, 300)
+    X = rng.normal(size=(300, 700)) + np.outer(truth, rng.normal(size=700))
+    (cut,) = find_cuts(X, 1.0 * weights, np.zeros(300, int))
+    rows = X.repeat(weights, axis=0)
+    axis = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)[2][0]
+    assert abs(cut.direction @ axis) == pytest.approx(1, abs=1e-12)
+    assert (cut.is_beyond(X) == truth).mean() in (0, 1)

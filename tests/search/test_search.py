@@ -136,13 +136,14 @@ def test_the_default_search_is_the_same_for_every_seed():
 @pytest.fixture
 def family_steps(monkeypatch):
     """The sizes of the mixtures in each E-step that is not a pilot's."""
-    sizes, original = [], Problem.state
+    sizes, original = [], Problem.trial
 
     def counted(self, *arguments):
-        sizes.append(self.n_components)
+        if type(self) is Problem:
+            sizes.append(self.n_components)
         return original(self, *arguments)
 
-    monkeypatch.setattr(Problem, "state", counted)
+    monkeypatch.setattr(Problem, "trial", counted)
     return sizes
 
 
