@@ -42,6 +42,9 @@ struct Posteriors {
     Index n_cells;
     const double *polynomials; // (2, G, n_cells, TERMS): log evidence, E[1/Y]; NaN if unserved
     const double *given;       // (4, G, n): log evidence, E[Y], E[1/Y], E[log Y]
+    // With those, for rows that miss cells, (4, G, n): the distance, the linear term, rho, and what
+    // the cells add to the log of the constant.
+    const double *measures;
 };
 
 // Any pointer but `left` may be null.
@@ -92,7 +95,7 @@ struct Orthants {
 
 struct Routines {
     const char *name;
-    void (*distances)(const Rows &, const Components &, double *, double *);
+    void (*distances)(const Rows &, const Components &, double *);
     void (*fused_pass)(const Rows &, const Components &, const Posteriors &, const Pass &);
     bool (*gig_posteriors)(const GIGRows &);
     void (*orthants)(const Orthants &);

@@ -99,25 +99,23 @@ struct Model {
     }
 };
 
-// Each row's delta (G, n), and its rho, which is (G, 1) unless cells are missing.
-py::tuple distances(const Routines &routines, const Model &model) {
+Doubles distances(const Routines &routines, const Model &model) {
     const Components components = model.components();
     const Rows rows = model.rows(components);
-    Doubles deltas(Shape{components.G, rows.n});
-    Doubles rhos(Shape{components.G, rows.n_missing ? rows.n : 1});
-    double *delta = deltas.mutable_data(), *rho = rhos.mutable_data();
-    std::copy_n(components.rho, rows.n_missing ? 0 : components.G, rho);
+    Doubles result(Shape{rows.n_missing ? 4 : 1, components.G, rows.n});
+    double *out = result.mutable_data();
     {
         py::gil_scoped_release release;
-        routines.distances(rows, components, delta, rho);
+        routines.distances(rows, components, out);
     }
-    return py::make_tuple(deltas, rhos);
+    return result;
 }
 
 // The results have the names that they have in `Pass`. Exactly one of `posteriors` and
 // `memberships` is given.
 py::dict fused_pass(const Routines &routines, const Model &model, double start, double width,
                     Index n_cells, const std::optional<Doubles> &posteriors,
+                    const std::optional<Doubles> &measures,
                     const std::optional<Doubles> &memberships,
                     const std::optional<Doubles> &weights, const std::optional<Integers> &labels,
                     const std::optional<Dense<std::uint8_t>> &allowed,
@@ -132,7 +130,7 @@ py::dict fused_pass(const Routines &routines, const Model &model, double start, 
     require(memberships ? !posteriors && !by_row : bool(posteriors),
             "either posteriors or memberships are needed");
     components.G /= mixtures;
-    Posteriors law{start, width, n_cells, nullptr, nullptr};
+    Posteriors law{start, width, n_cells, nullptr, nullptr, checked(measures, {4, G, n})};
     if (posteriors && posteriors->ndim() == 3)
         law.given = checked(posteriors, {4, G, n});
     else

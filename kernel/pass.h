@@ -2,21 +2,20 @@
 
 constexpr double NEGLIGIBLE = 1e-12; // a share that is left out of a component's sums
 
-// `out` and, if cells are missing, `rhos` are (G, n). They include what the components add.
-void distances(const Rows &rows, const Components &model, double *out, double *rhos) {
+// `out` is (4, G, n), with the fields of `Posteriors::measures`, or only the first for whole rows.
+void distances(const Rows &rows, const Components &model, double *out) {
     Residuals residuals(rows, model);
     Whitener whitener(model);
-    Buffer z(model.p * STRIDE), distance(TILE), linear(TILE), rho(TILE), log_factor(TILE);
+    Buffer z(model.p * STRIDE), fields(4 * TILE);
+    double *distance = fields.data, *linear = distance + TILE, *rho = linear + TILE;
     for (Index first = 0; first < rows.n; first += TILE) {
         Index size = std::min(TILE, rows.n - first);
         residuals.read(first, size);
         for (Index g = 0; g < model.G; g++) {
-            const Tile tile = residuals.of_all(g, size, rho.data, log_factor.data);
-            whitener.whiten(g, tile, size, z.data, distance.data, linear.data);
-            for (Index i = 0; i < size; i++)
-                out[g * rows.n + first + i] = distance.data[i] + model.added[g];
-            if (rows.n_missing)
-                std::copy_n(rho.data, size, rhos + g * rows.n + first);
+            const Tile tile = residuals.of_all(g, size, rho, rho + TILE);
+            whitener.whiten(g, tile, size, z.data, distance, linear);
+            for (Index k = 0; k < (rows.n_missing ? 4 : 1); k++)
+                std::copy_n(fields.data + k * TILE, size, out + (k * model.G + g) * rows.n + first);
         }
     }
 }
@@ -75,15 +74,28 @@ class FusedPass {
     Buffer polynomials, moments;     // copies in which each cell is one line of the cache
     std::vector<std::int32_t> cells; // (G, TILE)
     alignas(64) double distance[TILE] = {}, linear[TILE] = {}, weight[TILE] = {}, doubt[TILE] = {};
-    alignas(64) double noise[TILE] = {}, rhos[TILE] = {},
-                       log_factors[TILE] = {}, farthest[LANES] = {};
+    alignas(64) double noise[TILE] = {}, farthest[LANES] = {};
+    alignas(64) double rhos[TILE] = {}, log_factors[TILE] = {}; // of rows that miss cells
     Index first = 0, size = 0;
     bool any_left = false;
 
+    // Sets the rows' distances and what goes with them, and unless they are known, their residuals.
+    void measure(Index g) {
+        if (!law.measures) {
+            const Tile tile = residuals.of_all(g, size, rhos, log_factors);
+            double *own = z.data + g * whitener.padded * STRIDE;
+            return whitener.whiten(g, tile, size, own, distance, linear);
+        }
+        double *fields[] = {distance, linear, rhos, log_factors};
+        for (Index k = 0; k < 4; k++) {
+            std::copy_n(law.measures + (k * all + g) * rows.n + first, size, fields[k]);
+            std::fill(fields[k] + size, fields[k] + round_up(size, LANES), fields[k][0]);
+        }
+    }
+
     // The log joint density of component g, and where each row lies in the table.
     void evaluate(Index g) {
-        const Tile tile = residuals.of_all(g, size, rhos, log_factors);
-        whitener.whiten(g, tile, size, z.data + g * whitener.padded * STRIDE, distance, linear);
+        measure(g);
         double *own = joint.data + g * TILE, *offset = offsets.data + g * TILE;
         std::int32_t *cell = &cells[g * TILE];
         Vector least = load(nearest.data + g * LANES), per_width = broadcast(1 / law.width);
@@ -209,8 +221,9 @@ class FusedPass {
         Index count = static_cast<Index>(sum(counted));
         if (!count)
             return;
-        // Missing cells are filled anew once Y is known, and a start has no residuals yet.
-        const bool whitens_again = rows.n_missing || out.memberships;
+        // Missing cells that were only measured are filled once Y is known, as are those of a
+        // start.
+        const bool whitens_now = law.measures || out.memberships;
         // Copying the members together pays if they are few, and keeps out what is not finite.
         const bool are_few = count * (p + 12) < size * (p + 4) * 0.6;
         if (any_left || law.given || are_few || !residuals.are_plain) {
@@ -221,7 +234,7 @@ class FusedPass {
                 w[k] = k < count ? w[i] : 0, packed_offsets[k] = offset[i],
                 packed_cells[k] = cell[i];
             }
-            for (Index j = 0; j < p && !whitens_again; j++)
+            for (Index j = 0; j < p && !whitens_now; j++)
                 for (Index k = 0; k < count; k++)
                     packed.data[j * STRIDE + k] = own[j * STRIDE + members[k]];
             own = packed.data, offset = packed_offsets, cell = packed_cells;
@@ -251,11 +264,12 @@ class FusedPass {
         out.scalars[2 * all + g] += sum(inverse_y), out.scalars[3 * all + g] += sum(log_y);
 
         const Members taken{members, count, w, means, inverse_means};
-        if (whitens_again) {
-            double *unseen = rows.n_missing ? out.unseen + g * (1 + p) * p : nullptr;
+        double *unseen = rows.n_missing ? out.unseen + g * (1 + p) * p : nullptr;
+        if (whitens_now) {
             const Tile tile = residuals.of_members(g, taken, unseen, doubt);
             whitener.whiten(g, tile, count, packed.data, distance, linear);
-        }
+        } else if (rows.n_missing)
+            residuals.add_unseen(g, taken, unseen);
         sums.add(g, own, w, u, count);
         if (rows.n_factors)
             add_by_level(g, taken, own, u);
@@ -317,7 +331,8 @@ void fused_pass(const Rows &rows, const Components &stack, const Posteriors &law
         advance(model.locations, G * p), advance(model.skewness, G * p);
         advance(model.whiteners, G * square), advance(model.shifts, G * model.n_levels * p);
         advance(model.precisions, G * p * p), advance(model.slopes, G * p);
-        advance(out.memberships, G * n), advance(out.unseen, G * (1 + p) * p);
+        advance(law.measures, G * n), advance(out.memberships, G * n),
+            advance(out.unseen, G * (1 + p) * p);
         advance(out.by_level, G * model.n_levels * (2 + p)), advance(out.over_y, G * n);
         advance(model.rho, G), advance(model.added, G), advance(model.constants, G);
         advance(law.polynomials, G * law.n_cells * TERMS), advance(law.given, G * n);

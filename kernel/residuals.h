@@ -36,7 +36,7 @@ class Residuals {
 
     double *entry(Index a, Index b) const { return factor.data + (a * k + b) * LANES; }
 
-    // Sets `own` and `cells` for the rows `some`. Lanes are the inner loops, which need no branch.
+    // Sets `own` to r for the rows `some`. Lanes are the inner loops, which need no branch.
     void subtract(Index g, const std::int32_t *some) {
         const Vector absent = broadcast(k ? 0.0 : NAN);
         for (Index j = 0; j < wide; j += LANES) {
@@ -57,32 +57,19 @@ class Residuals {
                 store(own.data + (j + l) * LANES, x == x ? r[l] : absent);
             }
         }
-        for (Index a = 0; a < k; a++)
-#pragma GCC unroll 8
-            for (int l = 0; l < LANES; l++)
-                cells[a * LANES + l] = missing[some[l] * k + a];
     }
 
-    // Sets `factor` to A, `fill` to -(P r)[M] and `drift` to (P α)[M].
-    void gather(Index g) {
-        const double *P = precisions.data + g * p * wide, *slopes = model.slopes + g * p;
+    // Sets `cells` to M and `factor` to A.
+    void gather(Index g, const std::int32_t *some) {
         for (Index a = 0; a < k; a++) {
             const double *lines[LANES];
-            Vector products[LANES] = {}, total{}, slope;
 #pragma GCC unroll 8
-            for (int l = 0; l < LANES; l++)
-                lines[l] = P + cells[a * LANES + l] * wide, slope[l] = slopes[cells[a * LANES + l]];
-            for (Index j = 0; j < wide; j += LANES)
-#pragma GCC unroll 8
-                for (int l = 0; l < LANES; l++)
-                    products[l] += load(lines[l] + j) * load(own.data + (j + l) * LANES);
-            transpose(products);
-#pragma GCC unroll 8
-            for (int l = 0; l < LANES; l++)
-                total -= products[l];
-            store(fill.data + a * LANES, total), store(drift.data + a * LANES, slope);
+            for (int l = 0; l < LANES; l++) {
+                cells[a * LANES + l] = missing[some[l] * k + a];
+                lines[l] = precisions.data + (g * p + cells[a * LANES + l]) * wide;
+            }
             for (Index b = 0; b <= a; b++) {
-                Vector precision;
+                Vector precision{};
 #pragma GCC unroll 8
                 for (int l = 0; l < LANES; l++)
                     precision[l] = lines[l][cells[b * LANES + l]];
@@ -133,6 +120,39 @@ class Residuals {
         }
     }
 
+    // Sets `fill` to f.
+    void find_fill(Index g) {
+        for (Index a = 0; a < k; a++) {
+            Vector products[LANES] = {}, total{};
+            for (Index j = 0; j < wide; j += LANES)
+#pragma GCC unroll 8
+                for (int l = 0; l < LANES; l++) {
+                    const double *line = precisions.data + (g * p + cells[a * LANES + l]) * wide;
+                    products[l] += load(line + j) * load(own.data + (j + l) * LANES);
+                }
+            transpose(products);
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++)
+                total -= products[l];
+            store(fill.data + a * LANES, total);
+        }
+        solve_lower(fill.data), solve_upper(fill.data);
+    }
+
+    // Sets `drift` to d, and returns the part of rho that lies in the missing cells.
+    Vector find_drift(Index g) {
+        for (Index a = 0; a < k; a++) {
+            Vector slope{};
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++)
+                slope[l] = model.slopes[g * p + cells[a * LANES + l]];
+            store(drift.data + a * LANES, slope);
+        }
+        const Vector squares = solve_lower(drift.data);
+        solve_upper(drift.data);
+        return squares;
+    }
+
     // Turns `factor` into the inverse of L, and then into the lower triangle of that of A.
     void invert() {
         for (Index a = 0; a < k; a++)
@@ -149,6 +169,28 @@ class Residuals {
                     total += load(entry(c, a)) * load(entry(c, b));
                 store(entry(a, b), total);
             }
+    }
+
+    // Adds weight × excess × d to the first row of `unseen` (1 + p, p), and
+    // weight × (A⁻¹ + excess × dd') to the lower triangle of the others.
+    void add_spread(Vector weight, Vector excess, double *unseen) {
+        invert();
+        for (Index a = 0; a < k; a++) {
+            const Vector beyond = weight * excess * load(drift.data + a * LANES);
+            double *lines[LANES];
+#pragma GCC unroll 8
+            for (int l = 0; l < LANES; l++) {
+                unseen[cells[a * LANES + l]] += beyond[l];
+                lines[l] = unseen + (1 + cells[a * LANES + l]) * p;
+            }
+            for (Index b = 0; b <= a; b++) {
+                const Vector term =
+                    weight * load(entry(a, b)) + beyond * load(drift.data + b * LANES);
+#pragma GCC unroll 8
+                for (int l = 0; l < LANES; l++)
+                    lines[l][cells[b * LANES + l]] += term[l];
+            }
+        }
     }
 
     // Writes the residuals, with `fill` in their missing cells, to the tile from position `at`.
@@ -209,11 +251,11 @@ class Residuals {
                 some[l] = static_cast<std::int32_t>(at + l < size ? at + l : 0);
             subtract(g, some);
             if (k) {
-                gather(g);
+                gather(g, some);
                 const Vector log_determinant = factorize();
-                solve_lower(fill.data), solve_upper(fill.data);
+                find_fill(g);
                 const Vector least = broadcast(LEAST_SHARE * model.rho[g]);
-                const Vector observed = model.rho[g] - solve_lower(drift.data);
+                const Vector observed = model.rho[g] > 0 ? model.rho[g] - find_drift(g) : least;
                 store(rho + at, larger(observed, least));
                 store(log_factor + at, observed >= least ? -log_determinant / 2 : broadcast(NAN));
             }
@@ -223,44 +265,33 @@ class Residuals {
     }
 
     // The members of component g, with f + d / E[1/Y] filled in. Their sums as if they were
-    // complete lack only terms in the missing cells, which are added to `unseen` (1 + p, p): the
-    // first row to Σ E[r], and the lower triangle of the others to Σ E[rr'/Y]. `doubt` gets NaN if
-    // a row fails.
+    // complete lack only terms in the missing cells, which are added to `unseen`: its first row to
+    // Σ E[r], and the others to Σ E[rr'/Y]. `doubt` gets NaN if a row fails.
     Tile of_members(Index g, const Members &members, double *unseen, double *doubt) {
         for (Index at = 0; at < members.count; at += LANES) {
             const std::int32_t *some = members.rows + at;
             subtract(g, some);
             if (k) {
-                gather(g);
+                gather(g, some);
                 const Vector log_determinant = factorize();
                 for (int l = 0; l < LANES; l++)
                     doubt[some[l]] += 0 * log_determinant[l];
-                for (double *v : {fill.data, drift.data})
-                    solve_lower(v), solve_upper(v);
-                invert();
-                const Vector weight = load(members.weight + at);
+                find_fill(g), find_drift(g);
                 const Vector harmonic = 1 / load(members.inverse_mean + at);
-                const Vector excess = weight * (load(members.mean + at) - harmonic);
-                for (Index a = 0; a < k; a++) {
-                    const Vector d = load(drift.data + a * LANES), beyond = excess * d;
-                    store(fill.data + a * LANES, load(fill.data + a * LANES) + harmonic * d);
-                    double *lines[LANES];
-#pragma GCC unroll 8
-                    for (int l = 0; l < LANES; l++) {
-                        unseen[cells[a * LANES + l]] += beyond[l];
-                        lines[l] = unseen + (1 + cells[a * LANES + l]) * p;
-                    }
-                    for (Index b = 0; b <= a; b++) {
-                        const Vector term =
-                            weight * load(entry(a, b)) + beyond * load(drift.data + b * LANES);
-#pragma GCC unroll 8
-                        for (int l = 0; l < LANES; l++)
-                            lines[l][cells[b * LANES + l]] += term[l];
-                    }
-                }
+                for (Index a = 0; a < k * LANES; a += LANES)
+                    store(fill.data + a, load(fill.data + a) + harmonic * load(drift.data + a));
+                add_spread(load(members.weight + at), load(members.mean + at) - harmonic, unseen);
             }
             write(at);
         }
         return {columns.data, zeros.data};
+    }
+
+    // The same terms without skewness, under which `of_all` has already filled in the right values.
+    void add_unseen(Index g, const Members &members, double *unseen) {
+        for (Index at = 0; at < members.count; at += LANES) {
+            gather(g, members.rows + at), factorize();
+            add_spread(load(members.weight + at), Vector{}, unseen);
+        }
     }
 };

@@ -138,7 +138,7 @@ def fused_pass(
     rho, fills_cells = evaluator.with_added(observed.rho[:, None]), columns.size > block.dimension
     model = _compiled_model(evaluator, observed, block, columns, rho)
 
-    table = delta = law = log_terms = None
+    table = delta = law = measures = log_terms = None
     cells, noise = lattice or _ONE_CELL, np.empty(0)
     if memberships is not None:
         cells = _ONE_CELL
@@ -150,8 +150,10 @@ def fused_pass(
             table = evaluator.table(block.dimension, rho)
             cells, law = table.cells, table.polynomials
         else:
-            delta, rho = kernel.routines.distances(model)
-            delta, rho = np.fmin(delta, 1e300), rho if block.key is None else rho[:, :1]
+            measured = kernel.routines.distances(model)
+            delta = np.fmin(measured[0] + evaluator.added[:, None], 1e300)
+            if fills_cells:
+                measures, rho = measured, measured[2] if block.key is None else measured[2, :, :1]
             law = np.asarray(posteriors(observed.laws, delta, rho, block.dimension))
     results = kernel.routines.fused_pass(
         model,
@@ -159,6 +161,7 @@ def fused_pass(
         cells.width,
         cells.n_cells,
         law,
+        measures,
         memberships,
         block.weights,
         block.labels if memberships is None else None,

@@ -22,7 +22,7 @@ class Model:
 class Routines:
     @property
     def name(self) -> str: ...
-    def distances(self, model: Model, /) -> tuple[Array, Array]: ...
+    def distances(self, model: Model, /) -> Array: ...
     def fused_pass(
         self,
         model: Model,
@@ -30,6 +30,7 @@ class Routines:
         width: float,
         n_cells: int,
         posteriors: Array | None,
+        measures: Array | None,
         memberships: Array | None,
         weights: Array | None,
         labels: Array | None,
