@@ -84,9 +84,11 @@ pictures: $(VENV)/.dev
 # DATA is one or more folders of CSV files; without it, data that PyPI packages ship are used.
 # WIDE_DATA is the same for files of hundreds or thousands of columns.
 # MIXED_DATA is the same for files that have columns of text too.
+# CELLS is one large CSV file of cytometry.
 # STUDY is a folder with one CSV file for each sample of a cytometry study.
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/real_paths.py $(if $(CELLS),--cells $(CELLS))
 	$(BIN)/python benchmarks/whole_fits.py $(DATA)
 	$(BIN)/python benchmarks/search.py $(DATA)
 	$(BIN)/python benchmarks/quality.py $(DATA)

@@ -77,9 +77,8 @@ def real_data(
         labels = None
         if "class" in frame:
             known = frame.pop("class")
-            labels = pd.factorize(known.mask(known == 0) if name == "dlbcl" else known)[
-                0
-            ]  # 0: ungated
+            # In dlbcl, 0 marks the cells outside all gates.
+            labels = pd.factorize(known.mask(known == 0) if name == "dlbcl" else known)[0]
         G = GROUPS.get(name, 1) if labels is None else int(labels.max()) + 1
         data[name] = frame.to_numpy(float), labels, G
     return data

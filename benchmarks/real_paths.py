@@ -5,6 +5,7 @@ sample of cytometry; without it the line "groups" simulates one.
 """
 
 import argparse
+import tempfile
 from collections.abc import Callable
 from functools import partial
 
@@ -15,7 +16,7 @@ from sklearn.mixture import GaussianMixture
 from speed import LogNormal, ours
 from threadpoolctl import threadpool_limits
 
-from ghfamily import GHMixture, GHRegressor
+from ghfamily import GHMixture, GHRegressor, write_report
 
 Timer = Callable[[], float]
 Pair = tuple[Timer, Timer]
@@ -61,6 +62,16 @@ def returns(n_days: int = 2500, n_assets: int = 200) -> np.ndarray:
     return 0.01 * (market + sectors + own) / np.sqrt(rng.gamma(2.5, 0.4, (n_days, 1)))
 
 
+def categories(n: int, k: int) -> pd.DataFrame:
+    """Eight continuous columns, and k of five levels that lean to the row's group."""
+    (X, labels), rng = simulate(n, 8, 3), np.random.default_rng(0)
+    codes = np.where(rng.random((k, n)) < 0.2, labels, rng.integers(5, size=(k, n)))
+    columns = {
+        f"c{j}": pd.Categorical.from_codes(own, list("abcde")) for j, own in enumerate(codes)
+    }
+    return pd.DataFrame({f"x{j}": own for j, own in enumerate(X.T)} | columns)
+
+
 def missing(p: int) -> Pair:
     X = separate_groups(10_000, p)
     return fitting(GHMixture(3), with_holes(X)), fitting(GHMixture(3), X)
@@ -97,9 +108,26 @@ def groups(path: str | None = None) -> Pair:
     return fitting(GHMixture(40), X), fitting(GaussianMixture(40, random_state=0), X)
 
 
-def auto() -> Pair:
-    X = returns()
-    return fitting(GHMixture("auto"), X), fitting(GHMixture(1), X)
+def auto(structure: str) -> Pair:
+    X, model = returns(), partial(GHMixture, covariance_type=structure)
+    return fitting(model("auto"), X), fitting(model(1), X)
+
+
+def wide_table() -> Pair:
+    return fitting(GHMixture(3), categories(10_000, 800)), fitting(
+        GHMixture(3), categories(10_000, 80)
+    )
+
+
+def report() -> Pair:
+    X, model = with_holes(separate_groups(10_000, 30)), GHMixture(3)
+    model.fit(X)
+
+    def write() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            write_report(model, X, f"{folder}/report.html")
+
+    return partial(seconds, write), fitting(model, X)
 
 
 LINES = {
@@ -110,7 +138,10 @@ LINES = {
     "plugin": ("an iteration of a logpdf plugin over VG*'s", plugin, 9),
     "threads": ("an iteration on one thread over two", threads, 9),
     "groups": ("40 groups over one GaussianMixture", groups, 3),
-    "auto": ('"auto" over one group, 200 assets', auto, 3),
+    "auto": ('"auto" over one group, 200 assets', partial(auto, "full"), 1),
+    "factors": ("the same, with factors", partial(auto, "factor"), 3),
+    "categories": ("800 categorical columns over 80", wide_table, 3),
+    "report": ("a report over its fit, 20% missing in 30 columns", report, 5),
 }
 
 

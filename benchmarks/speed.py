@@ -116,11 +116,8 @@ def main() -> None:
             print("The kernel's share of the core's peak:", share_of_peak(X, labels, G))
 
     X, labels = simulate(N)
-    holes = np.where(np.random.default_rng(0).random(X.shape) < 0.1, np.nan, X)
     others = {
         "vg": per_iteration(partial(ours, labels, "vg"), X),
-        "10% missing": per_iteration(partial(ours, labels, "vg"), holes),
-        "log-normal plugin": per_iteration(partial(ours, labels, LogNormal()), X),
         **{f: per_iteration(partial(ours, labels, f), X) for f in ("slash", "contaminated")},
     }
     report("Against built-in vg, p = 8", others)

@@ -43,7 +43,7 @@ inline void exchange(Vector &a, Vector &b, std::integer_sequence<int, l...>) {
 }
 
 // Of LANES vectors. Each stage is one instruction for each vector.
-template <int width = 1> inline void transpose(Vector *v) {
+template <int width = 1> [[gnu::always_inline]] inline void transpose(Vector *v) {
     if constexpr (width < LANES) {
 #pragma GCC unroll 8
         for (int k = 0; k < LANES; k++)
@@ -78,7 +78,7 @@ inline Vector small_expm1(Vector x) {
 }
 
 // For x up to 700. Below -300 it is 0, since denormal numbers would slow all that follows.
-inline Vector exp(Vector x, double least = -300) {
+[[gnu::always_inline]] inline Vector exp(Vector x, double least = -300) {
     Vector shifted = larger(x, broadcast(least)) * (1 / LOG_2) + ROUNDER, k = shifted - ROUNDER;
     Vector rest = x - k * 0x1.62e42fee00000p-1 - k * 0x1.a39ef35793c76p-33;
     Vector power = (Vector)(((Bits)shifted + 1023) << 52);
@@ -86,7 +86,7 @@ inline Vector exp(Vector x, double least = -300) {
 }
 
 // For normal positive x, from the series of atanh.
-inline Vector log(Vector x) {
+[[gnu::always_inline]] inline Vector log(Vector x) {
     constexpr std::uint64_t root_half = 0x3fe6a09e667f3bcd, one = 0x3ff0000000000000;
     Bits bits = (Bits)x + (one - root_half);
     Vector exponent = (Vector)((bits >> 52) | 0x4330000000000000) - (0x1p52 + 1023);

@@ -22,9 +22,8 @@ def _sum_of_hashes(rows: Rows) -> int:
         labels = [] if part.labels is None else [part.labels]
         auxiliary = [column for own in part.auxiliary.values() for column in stored(own).T]
         for column in (*part.values.T, part.weights_or_ones(), *labels, *auxiliary):
-            values = np.where(
-                np.isnan(column), np.inf, column.astype(float) + 0.0
-            )  # one NaN, one 0
+            # All NaNs are to be one value, and so are both zeros.
+            values = np.where(np.isnan(column), np.inf, column.astype(float) + 0.0)
             hashes = _mix(hashes ^ values.view(np.uint64))
         total += int(hashes.sum())
     return total

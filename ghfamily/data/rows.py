@@ -189,9 +189,8 @@ def block_rows(n_components: int, n_features: int) -> int:
     """Rows to a block: few enough for the cache, enough to hide Python's overhead."""
     each = n_components * (n_features + 4)
     least = 4_000_000 // each if kernel.routines else 0  # the kernel keeps to the cache by itself
-    fewest = int(
-        np.clip(2_000_000 // max(n_features, 1), 16, 1024)
-    )  # wide rows must not fill the memory
+    # Wide rows must not fill the memory.
+    fewest = int(np.clip(2_000_000 // max(n_features, 1), 16, 1024))
     return int(np.clip(max(1_200_000 // each, min(least, 5000)), fewest, 32768))
 
 
@@ -226,12 +225,14 @@ def make_blocks(rows: Rows, size: int, maybe_missing: bool = True) -> Iterator[B
     masks, which = absent[order[is_first]], np.cumsum(is_first) - 1
     # Rare patterns are pooled by their number of missing cells; a common one stands alone.
     rare = np.bincount(which) < _COMMON_PATTERN
-    group = np.where(rare, -1 - masks.sum(axis=1), np.arange(len(masks)))[which]
-    for name in np.unique(group):
+    of_pattern = np.where(rare, -1 - masks.sum(axis=1), np.arange(len(masks)))
+    group = of_pattern[which]
+    for name in np.unique(of_pattern):
         members = np.flatnonzero(group == name)
         for part in even_slices(members.size, size):
-            index = order[members[part]]
-            used, pattern = np.unique(which[members[part]], return_inverse=True)
+            index, starts = order[members[part]], is_first[members[part]]
+            starts[0] = True
+            used, pattern = which[members[part][starts]], starts.cumsum() - 1
             columns = np.nonzero(masks[used])[1].reshape(used.size, -1)
             yield block(
                 rows[index],
@@ -247,9 +248,8 @@ def _blocks_with_censoring(rows: Rows, size: int) -> Iterator[Block]:
     counts = np.count_nonzero(sides, axis=1)
     for k in np.unique(counts).tolist():
         members = np.flatnonzero(counts == k)
-        for block in make_blocks(
-            exact[members], max(size // max(k, 1), 1)
-        ):  # a cell costs as a row
+        fewer = max(size // max(k, 1), 1)  # a censored cell costs as much as a row
+        for block in make_blocks(exact[members], fewer):
             index = members[block.index]
             columns = np.nonzero(sides[index])[1].reshape(index.size, k)
             places = index[:, None], columns

@@ -140,9 +140,7 @@ class Evaluator:
 
         Rows that miss the same cells use the marginal model, which is exact near a pole too.
         """
-        if (
-            not block.has_continuous_cells
-        ):  # no smoothing applies, since there is no density to smooth
+        if not block.has_continuous_cells:  # there is no density to smooth
             log_shares = np.log(np.maximum(self.parameters.shares, 1e-300))[:, None]
             log_joint, log_terms = log_shares.repeat(block.index.size, 1), self.log_terms(block)
             return log_joint if log_terms is None else log_joint + log_terms

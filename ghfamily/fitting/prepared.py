@@ -209,9 +209,7 @@ class PreparedData:
             tol *= p  # such an objective grows with the columns, and is flat in most directions
             if structure.is_dense and n_components * p**3 > COSTLY_IF_WIDE:
                 tol *= LOOSER_IF_COSTLY
-        if specification.fixed.holds_all(
-            *COMPONENTS
-        ):  # then nothing is left for a safeguard to act on
+        if specification.fixed.holds_all(*COMPONENTS):  # nothing is left for a safeguard to act on
             reg_covar = np.zeros(p)
         elif specification.regularized:
             reg_covar = reg_covar + self.parts.location.least_variance * summary.spread**2
