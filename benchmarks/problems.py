@@ -437,6 +437,15 @@ def many_levels(seed: int) -> Case:
     return Case(GHRegressor(2), pd.DataFrame({"site": sites.astype(str)}), classes, 240, y)
 
 
+def shared_shifts(seed: int) -> Case:
+    """Two groups with one-sided errors, which forty sites of fifty rows shift alike."""
+    rng = np.random.default_rng(seed)
+    sites = np.arange(2000 + HELD_OUT_ROWS) % 40
+    classes, shifts = rng.integers(2, size=sites.size), rng.normal(size=(40, 1))
+    y = rng.gamma(2, 0.7, (sites.size, 1)) + 12 * classes[:, None] + shifts[sites]
+    return Case(GHRegressor(2), pd.DataFrame({"site": sites.astype(str)}), classes, 2000, y)
+
+
 def batches(seed: int) -> Case:
     """Two groups in four batches, which hold them in very different shares, and shift both."""
     rng = np.random.default_rng(seed)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from ghfamily import GHMixture
 from ghfamily.data.inputs import Matrix
 from ghfamily.data.rows import Rows, make_blocks
-from ghfamily.estimators.base import specification_of
+from ghfamily.estimators.base import fit_of, specification_of
 from ghfamily.fitting.prepared import PreparedData
 
 MILLION = 1_000_000
@@ -80,7 +80,7 @@ def workers(X: np.ndarray, start: GHMixture) -> None:
     rows = X[:10_000]
     specification = specification_of(start).sized(5)
     problem = PreparedData(Matrix(rows), specification).problem(specification)
-    task = problem.e_step(start._model)
+    task = problem.e_step(fit_of(start).result.parameters, None)
     size = len(pickle.dumps(task))
     result = task(next(make_blocks(Rows(rows), len(rows))))
     print(

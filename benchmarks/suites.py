@@ -69,6 +69,7 @@ SIMULATED: dict[str, dict[Problem, int]] = {
     "half missing": {problems.half_missing: 6},
     "many slopes": {problems.many_slopes: 12},
     "many levels": {problems.many_levels: 6},
+    "shared shifts": {problems.shared_shifts: 4},
     "batches": {problems.batches: 9},
     "one type": {problems.groups_in_one_type: 12},
     "censored": {problems.censored_groups: 10},

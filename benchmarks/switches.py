@@ -224,6 +224,10 @@ ITERATION = {
         ("plateau",),
         edited("em.anderson.Anderson.propose", "@ step < 0", "@ step < -np.inf"),
     ),
+    "shared moves": switch(
+        ("shared shifts",),
+        edited("parts.level_shifts.LearntPrior.penalty", "misses), followed)", "misses), np.inf)"),
+    ),
     "expansion": switch(TRUTH, replaced("em.problem.Problem.searches_shapes", False)),
     "confirming step": switch(
         ("plateau",), edited("em.driver.Run._decide", "not self.problem.accelerate", "True")

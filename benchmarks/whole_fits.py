@@ -11,16 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from ghfamily import GHMixture, compare
 
-MANY_GROUPS = {"nilsson_rare": 40}  # as in the literature on rare cells; the peer gets one start
-
 
 def ratio(ours: Callable[[], object], peer: Callable[[], object], rounds: int) -> dict[str, float]:
     times = interleaved({"ours": lambda: seconds(ours), "peer": lambda: seconds(peer)}, rounds)
     return {**times.median(), "ratio": (times.ours / times.peer).median()}
 
 
-def fits(X: np.ndarray, G: int, starts: int, rounds: int) -> dict[str, float]:
-    models = GHMixture(G, random_state=0), GaussianMixture(G, n_init=starts, random_state=0)
+def fits(X: np.ndarray, G: int, rounds: int) -> dict[str, float]:
+    models = GHMixture(G, random_state=0), GaussianMixture(G, n_init=10, random_state=0)
     return ratio(lambda: models[0].fit(X), lambda: models[1].fit(X), rounds)
 
 
@@ -29,12 +27,10 @@ def main() -> None:
     small, others = {}, {}
     for name, (raw, _, G) in real_data().items():
         X = (raw - raw.mean(axis=0)) / raw.std(axis=0)
-        if name in MANY_GROUPS:
-            others[name] = fits(X, MANY_GROUPS[name], 1, 1)
-        elif len(X) < 1000:
-            small[name] = fits(X, G, 10, 5)
+        if len(X) < 1000:
+            small[name] = fits(X, G, 5)
         elif len(X) < 35_000:
-            others[name] = fits(X, G, 10, 1)
+            others[name] = fits(X, G, 1)
     show("Under 1,000 rows, seconds beside GaussianMixture(n_init=10)", small, 2)
     print(f"median ratio: {np.median([row['ratio'] for row in small.values()]):.1f}")
 

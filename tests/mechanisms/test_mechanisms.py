@@ -86,6 +86,7 @@ CHEAPER = {
     "typical Y from the rows": (problems.spectra, (0, 2)),
     "surplus component": (problems.unknown_number, (0,)),
     "Anderson": (problems.sharp_peak, (0, 1)),
+    "shared moves": (problems.shared_shifts, (0, 1)),
     "expansion": (problems.sharp_peak, (0, 1)),
 }
 
@@ -100,9 +101,9 @@ def scores(problem, seed, *switches):
 
 def count_e_steps(problem, seed, *switches):
     counting = mock.patch.object(Problem, "trial", autospec=True, side_effect=Problem.trial)
-    with switched_off(*switches), counting as evaluate:
+    with switched_off(*switches), counting as trial:
         problems.fit(problem(seed))
-    return evaluate.call_count
+    return trial.call_count
 
 
 @pytest.mark.parametrize("switch", BETTER)
