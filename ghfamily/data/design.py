@@ -1,7 +1,7 @@
 """Covariates coded as numbers, and whitened for fitting."""
 
 from functools import cached_property, partial
-from itertools import chain, pairwise
+from itertools import chain, filterfalse, pairwise
 from typing import Any, NamedTuple
 
 import attrs
@@ -19,6 +19,8 @@ from ghfamily.messages import Argument, Message
 
 _COLLINEAR = 1e-10  # of a covariate's variance, that the earlier ones leave
 _CELLS_AT_ONCE = 2_000_000  # of indicators
+_MOST_INDICATORS = 8  # of one covariate; for so few, matrix products are faster than sums by level
+_LEAVE_OUT = "leave it out of ", Argument("experts"), " and ", Argument("gating")
 
 
 def find_levels(
@@ -36,8 +38,7 @@ def find_levels(
                 f"{describe_columns(table.names, table.n_columns)[j]} of X has {len(seen)} levels "
                 f"in {n_used} rows, so it looks like an identifier"
             )
-            remedy = "leave it out of ", Argument("experts"), " and ", Argument("gating")
-            raise ValueError(Message([cause], remedy))
+            raise ValueError(Message([cause], _LEAVE_OUT))
         order = dict.fromkeys(level for piece in pieces for level in piece[j][1])
         levels[j] = [level for level in order or sorted(seen) if level in seen]
     return [levels.get(j) for j in columns]
@@ -121,10 +122,8 @@ class Terms:
         numeric, codes, is_used = list[Array](), list[Array](), weights > 0
         for j, levels in zip(self.columns, self.levels, strict=True):
             (numeric if levels is None else codes).append(table.coded(j, levels, is_used))
-        n = table.n_rows
-        return np.reshape(numeric, (len(numeric), n)), np.array(codes, np.intp).reshape(
-            len(codes), n
-        )
+        shape = -1, table.n_rows
+        return np.reshape(numeric, shape), np.reshape(codes, shape).astype(np.intp)
 
     def _moments(self, table: Table, weights: Array) -> _Moments | None:
         """The scatter is that within the cells of the table of levels, and that between them."""
@@ -149,7 +148,7 @@ class Terms:
             coded = np.zeros((masses[some].size, mean.size))
             coded[:, self._numeric] = cell_means[:, some].T
             for own, place in zip(codes, self._indicators, strict=True):
-                coded[:, place] = own[first[some], None] == 1 + np.arange(mean[place].size)
+                coded[:, place] = _indicate(own[first[some]], place).T
             triangle = _triangle(np.r_[triangle, (coded - mean) * np.sqrt(masses[some, None])])
         extent = np.array([numeric.min(axis=1), numeric.max(axis=1)])
         return _Moments(total, mean, extent, triangle)
@@ -157,18 +156,17 @@ class Terms:
     def whitened(self, table: Table | DaskTable, weights: Array, with_one: bool = False) -> Any:
         """The covariates as they are fitted, shape (n, d), or `with_one` after a column of 1.
 
-        If some have levels, they are `Covariates`.
+        If some have many levels, they are `Covariates`.
         """
-        if not self._indicators:
+        whitener, by_level = self.whitener[self._spelt_out], [*filter(_is_long, self._indicators)]
+        if not by_level:
             like = np.empty((0, with_one + self.size))
-            return table.map_rows(partial(self._stored, self.whitener, with_one), weights, like)
-        # The numeric columns get the scales that whitening gives them, whatever their own units.
-        axes, triangle = np.linalg.qr(self.whitener[self._numeric].T)
-        of_levels = [
-            np.r_[np.zeros((1, self.size)), self.whitener[own]] for own in self._indicators
-        ]
+            return table.map_rows(partial(self._stored, whitener, with_one), weights, like)
+        # The other columns get the scales that whitening gives them, whatever their own units.
+        axes, triangle = np.linalg.qr(whitener.T)
+        of_levels = [np.r_[np.zeros((1, self.size)), self.whitener[own]] for own in by_level]
         # A row has one level of the first covariate, which can therefore carry the constants.
-        of_levels[0] -= sum(self.centre[own] @ self.whitener[own] for own in self._indicators)
+        of_levels[0] -= sum(self.centre[own] @ self.whitener[own] for own in by_level)
         matrix = np.vstack([axes.T, *of_levels])
         if with_one:
             matrix = np.c_[np.zeros(len(matrix)), matrix]
@@ -177,11 +175,32 @@ class Terms:
         values = table.map_rows(partial(self._stored, triangle.T, False), weights, like)
         return Covariates(values, Basis(matrix, np.cumsum([0, *map(len, of_levels)])))
 
+    @cached_property
+    def _spelt_out(self) -> Array:
+        """Where the coded columns are that are stored as such: numbers, then short indicators."""
+        return np.r_[self._numeric, *filterfalse(_is_long, self._indicators)].astype(np.intp)
+
     def _stored(self, whitener: Array, with_one: bool, table: Table, weights: Array) -> Array:
         numeric, codes = self._read(table, weights)
-        numeric = whitener.T @ (numeric - self.centre[self._numeric, None])
+        columns, by_level = [numeric], []
+        for own, place in zip(codes, self._indicators, strict=True):
+            if _is_long(place):
+                by_level.append(own)
+            else:
+                columns.append(_indicate(own, place))
+        whitened = whitener.T @ (np.vstack(columns) - self.centre[self._spelt_out, None])
         # Each column lies together, which is how the sums over rows read them.
-        return np.vstack([np.ones((int(with_one), table.n_rows)), numeric, codes]).T
+        return np.vstack([np.ones((int(with_one), table.n_rows)), whitened, *by_level]).T
+
+    def coded_sums(self, covariates: Covariates, weights: Array) -> Array:
+        """The sums (K, D) of the coded columns, for `weights` (K, n) on the whitened rows.
+
+        A redundant column is taken at its mean.
+        """
+        sums, is_fitted = np.outer(weights.sum(axis=1), self.centre), self.whitener.any(axis=1)
+        centred = np.linalg.solve(self.whitener[is_fitted].T, covariates.sums(weights).T)
+        sums[:, is_fitted] += centred.T
+        return sums
 
     def effects(self, table: Table, coefficients: Array) -> Array:
         """The centred coded columns times `coefficients` (G, D), shape (G, n)."""
@@ -224,6 +243,15 @@ class Terms:
         return cls([int(j) for j in entry["columns"]], levels, centre, whitener)
 
 
+def _is_long(indicators: slice) -> bool:
+    return indicators.stop - indicators.start > _MOST_INDICATORS
+
+
+def _indicate(codes: Array, indicators: slice) -> Array:
+    """An indicator (n,) for each level but the first."""
+    return codes == 1 + np.arange(indicators.stop - indicators.start)[:, None]
+
+
 def _triangle(rows: Array) -> Any:
     """R of the QR decomposition, which has the rows' scatter but is short."""
     return np.linalg.qr(rows, mode="r")
@@ -250,10 +278,8 @@ def _check_size(
 ) -> None:
     """Refuse at once more levels than could be fitted, and name the column that has the most."""
     counts = {j: len(own) for j, own in levels.items() if own}
-    n_coded, limit = (
-        sum(counts.values()) - len(counts),
-        most_coefficients(n_components, argument == "gating"),
-    )
+    n_coded = sum(counts.values()) - len(counts)
+    limit = most_coefficients(n_components, is_gating=argument == "gating")
     if n_coded > limit:
         j = max(counts, key=counts.__getitem__)
         cause = (
@@ -262,13 +288,7 @@ def _check_size(
             Argument(argument),
             f", and the limit for {n_components} component(s) is {limit:,}",
         )
-        remedy = (
-            "merge its levels, or leave it out of ",
-            Argument("experts"),
-            " and ",
-            Argument("gating"),
-        )
-        raise ValueError(Message(cause, remedy))
+        raise ValueError(Message(cause, ["merge its levels, or ", *_LEAVE_OUT]))
 
 
 class Design(NamedTuple):

@@ -12,7 +12,7 @@ from ghfamily.common import Array
 from ghfamily.data.covariates import joined
 
 # The columns that the parts of a model read, as an array (n, ·) under the name of each part.
-# Covariates that have levels are `Covariates`, which stand for such an array.
+# Covariates that have many levels are `Covariates`, which stand for such an array.
 Auxiliary: TypeAlias = Mapping[str, Any]
 
 # The name of the auxiliary columns that the model describes, as it does the continuous ones. They

@@ -5,7 +5,7 @@ import numpy as np
 
 from ghfamily.common import Array
 from ghfamily.data.columns import describe_columns
-from ghfamily.data.covariates import Covariates
+from ghfamily.data.rows import Rows
 from ghfamily.data.summary import SAMPLE_ROWS
 from ghfamily.em.result import FitResult
 from ghfamily.exceptions import DataWarning
@@ -29,21 +29,19 @@ def coverage_notes(result: FitResult, data: RegressionData) -> list[Note]:
     rows = data.matrix.rows(some)
     if data.weights is not None:
         rows = rows[np.asarray(data.weights[some]) > 0]
-    levels, covariates = _levels(data), RegressedLocation.covariates(rows.auxiliary)
     notes = []
 
     responses = describe_columns(result.columns, result.n_columns)
-    if pairs := [(j, k) for j, k in _absences(~np.isnan(rows.values), covariates) if k in levels]:
-        listed = _listed([f"{responses[j]} of y at {levels[k][0]}" for j, k in pairs])
+    if absences := _absences(~np.isnan(rows.values), data, rows):
+        listed = _listed([f"{responses[j]} of y at {level}" for j, level, _ in absences])
         cause = f"no value is observed for {listed}, so the data do not show that level's shift"
         notes.append(Note(DataWarning, cause))
 
     shares = Predictor(result, checked=True).probabilities(data.matrix.with_rows(rows))
     is_certain = shares[:, : len(result.parameters.laws)] > _CERTAIN
     gated = data.design.gating.columns  # for which an absent component is part of the model
-    names = {k: name for k, (name, column) in levels.items() if column not in gated}
-    if pairs := [(g, k) for g, k in _absences(is_certain, covariates) if k in names]:
-        listed = _listed([f"component {g} at {names[k]}" for g, k in pairs])
+    if absences := [own for own in _absences(is_certain, data, rows) if own[2] not in gated]:
+        listed = _listed([f"component {g} at {level}" for g, level, _ in absences])
         cause = (
             f"no row clearly belongs to {listed}, although the model gives every level the same "
             "weights. The shifts there may stand for the wrong group"
@@ -53,23 +51,22 @@ def coverage_notes(result: FitResult, data: RegressionData) -> list[Note]:
     return notes
 
 
-def _levels(data: RegressionData) -> dict[int, tuple[str, int]]:
-    """The name and the column of X of each level, by its place among all levels."""
-    terms, levels, start = data.design.experts, dict[int, tuple[str, int]](), 0
-    sources = np.array(terms.sources)
-    for j, own in zip(terms.columns, terms.levels, strict=True):
-        if own and terms.whitener[sources == j].any(axis=1).all():  # else others determine it
-            names = attrs.evolve(terms, columns=[j], levels=[["", *own]]).names(data.names)
-            levels |= {k: (name, j) for k, name in enumerate(names, start)}
-        start += len(own or ())
-    return levels
+def _absences(marks: Array, data: RegressionData, rows: Rows) -> list[tuple[int, str, int]]:
+    """Each column of `marks` (n, m) and level that share no row but should.
 
-
-def _absences(marks: Array, covariates: Covariates) -> list[tuple[int, int]]:
-    """The pairs of a column of `marks` (n, m) and a level, which share no row but should."""
-    counts = covariates.by_level(marks.T.astype(float))
-    expected = np.outer(marks.mean(axis=0), covariates.by_level(np.ones(len(marks))))
-    return [(int(j), int(k)) for j, k in np.argwhere((counts == 0) & (expected >= _EXPECTED))]
+    Each entry has that column, the level's name, and its column of X.
+    """
+    terms, weights = data.design.experts, np.c_[marks, np.ones(len(marks))].T
+    sums = terms.coded_sums(RegressedLocation.covariates(rows.auxiliary), weights)
+    sources, found = np.array(terms.sources), []
+    for j, levels in zip(terms.columns, terms.levels, strict=True):
+        if levels and terms.whitener[sources == j].any(axis=1).all():  # else others determine it
+            others = sums[:, sources == j]
+            counts = np.c_[weights.sum(axis=1) - others.sum(axis=1), others].round()
+            is_absent = (counts[:-1] == 0) & (np.outer(marks.mean(axis=0), counts[-1]) >= _EXPECTED)
+            names = attrs.evolve(terms, columns=[j], levels=[["", *levels]]).names(data.names)
+            found += [(m, names[k], j) for m, k in np.argwhere(is_absent).tolist()]
+    return sorted(found, key=lambda absence: absence[0])
 
 
 def _listed(items: list[str]) -> str:

@@ -69,7 +69,7 @@ def awkward_frame(n=400):
         "site": [f"s{k:02}" for k in site],
         "altitude": rng.normal(size=12)[site],
         "only": "one",
-        "shift": rng.choice(list("abc"), n),
+        "shift": rng.choice(list("abcdefghij"), n),
         "constant": 0.1,
     }
     return pd.DataFrame(columns), rng.choice([0, 0.5, 2], n)
@@ -87,7 +87,7 @@ def test_whitening_keeps_the_first_of_collinear_columns():
         "constant",
     ]
     u = np.asarray(terms.whitened(table, weights, with_one=True))
-    np.testing.assert_allclose((u.T * weights) @ u / weights.sum(), np.eye(15), atol=1e-6)
+    np.testing.assert_allclose((u.T * weights) @ u / weights.sum(), np.eye(22), atol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:the covariate")
@@ -107,10 +107,10 @@ def test_crossed_and_nested_levels_give_weighted_least_squares(holes):
 
 def test_gates_on_levels_are_the_multinomial_logit_of_separate_groups():
     rng, n = np.random.default_rng(0), 3000
-    frame = pd.DataFrame({name: rng.choice(list("abcd"), n) for name in ("site", "shift")})
+    frame = pd.DataFrame({name: rng.choice(list("abcdefghij"), n) for name in ("site", "shift")})
     frame["dose"] = rng.normal(size=n)
     dense = indicators(frame)
-    labels = (dense.to_numpy() @ rng.normal(0, 0.7, (7, 3)) + rng.gumbel(size=(n, 3))).argmax(
+    labels = (dense.to_numpy() @ rng.normal(0, 0.4, (19, 3)) + rng.gumbel(size=(n, 3))).argmax(
         axis=1
     )
     model = GHRegressor(3, experts=None, gating="all", init=labels, **PLAIN)
@@ -152,7 +152,7 @@ def test_memory_does_not_grow_as_rows_times_levels():
 
 
 def test_levels_in_dask_and_in_a_saved_stream(tmp_path):
-    frame, y, labels, _ = sites(2400, 6)
+    frame, y, labels, _ = sites(2400, 10)
     frame["shift"] = np.random.default_rng(1).choice(list("ab"), 2400)
     model = GHRegressor(2, "gaussian", gating="all", init=1 * labels, tol=1e-10).fit(frame, y)
     lazy = GHRegressor(**model.get_params()).fit(dd.from_pandas(frame, 3), y)
