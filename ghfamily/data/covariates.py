@@ -1,8 +1,10 @@
-"""Whitened covariates, stored with one number for each categorical one, however many its levels.
+"""Whitened covariates, stored with one number for each categorical one that has many levels.
 
 Let v be a row's q numeric covariates, followed by an indicator for each of the L levels of its c
 categorical ones. Its d whitened covariates are u = v T. Neither v nor u is formed: a product with u
 is a look-up by level, and a sum over rows is a sum by level, to which T is applied afterwards.
+
+A covariate of few levels comes from `design.py` as indicators, which count as numeric here.
 """
 
 from collections.abc import Sequence
@@ -181,9 +183,11 @@ class Squares:
         right, start = np.hstack([self.with_numeric @ matrix, of_levels]), 0  # Σ vv' T
         for first, second in combinations(self.basis.factors(), 2):
             shape = len(matrix[first]), len(matrix[second])
-            table = self.by_pair[:, start : (start := start + shape[0] * shape[1])]
-            right[:, first] += table.reshape(-1, *shape) @ matrix[second]
-            right[:, second] += table.reshape(-1, *shape).mT @ matrix[first]
+            stop = start + shape[0] * shape[1]
+            table = self.by_pair[:, start:stop].reshape(-1, *shape)
+            right[:, first] += table @ matrix[second]
+            right[:, second] += table.mT @ matrix[first]
+            start = stop
         return matrix.T @ right
 
 

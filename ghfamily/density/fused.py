@@ -35,15 +35,19 @@ class Fused(NamedTuple):
     """What the kernel returns, and what it worked with.
 
     `results` has the arrays of `Pass` in kernel/arguments.h, by name. They do not cover the rows
-    in the mask `left` (B,). The posteriors came from `table`, or else from each row's `delta`.
+    that are `left`. The posteriors came from `table`, or else from each row's `delta`.
     """
 
     results: dict[str, Array]
-    left: Array
     columns: Array
     rho: Array  # (G, 1), or (G, B) if the rows' patterns differ
     table: PosteriorTable | None
     delta: Array | None
+
+    @property
+    def left(self) -> Array:
+        """The mask (B,) of the rows that are left to NumPy."""
+        return self.results["left"]
 
 
 class _Rows(NamedTuple):
@@ -172,7 +176,7 @@ def fused_pass(
         by_row and memberships is None,
         evaluator.parameters.n_mixtures,
     )
-    return Fused(results, results["left"], columns, rho, table, delta)
+    return Fused(results, columns, rho, table, delta)
 
 
 def _compiled_model(
